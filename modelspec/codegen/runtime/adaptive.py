@@ -1,0 +1,174 @@
+"""Continuous time, with error control: scipy's DOP853, and Radau while the model is stiff."""
+
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+from scipy.integrate import DOP853, Radau
+
+from modelspec.codegen.runtime.clock import INSTANT, MAX_EVENTS, MAX_STEPS
+from modelspec.codegen.runtime.course import Course
+from modelspec.codegen.runtime.crossing import first_crossing
+from modelspec.codegen.runtime.motion import TINY, Motion
+from modelspec.codegen.runtime.records import Array, SimulationError
+from modelspec.codegen.runtime.tolerances import Tolerances
+
+NOTHING_CROSSED = np.zeros(0, dtype=int)
+
+
+def integrate(course: Course, kind: type[Motion] = Motion) -> None:
+    motion = kind(course)
+    motion.settle(NOTHING_CROSSED)
+    stepper, stops = Stepper(motion), Pace(course, 300, 10 * MAX_EVENTS)
+    while course.t < course.end:
+        motion.settle(stepper.advance(course.calendar.next_stop))
+        if stops.is_hopeless():
+            since = f"events or switches pile up: there are {stops.batch} between t = {stops.since:.10g}"
+            raise SimulationError("pile_up", f"{since} and {course.place(course.t, course.y)}")
+
+
+class Pace:
+    """Tells early that a run would pass a limit, from how far it gets with each batch of stops or steps."""
+
+    def __init__(self, course: Course, batch: int, limit: int) -> None:
+        self.course, self.batch, self.limit = course, batch, limit
+        self.count, self.since, self.progress = 0, course.t, np.inf
+
+    def is_hopeless(self) -> bool:
+        self.count += 1
+        if self.count % self.batch:
+            return False
+        progress = self.course.t - self.since
+        too_slow = progress * self.limit < self.batch * (self.course.end - self.course.t)
+        if self.count > self.limit or (too_slow and self.count > self.batch and progress <= 1.05 * self.progress):
+            return True
+        self.since, self.progress = self.course.t, progress
+        return False
+
+
+class Stepper:
+    def __init__(self, motion: Motion) -> None:
+        self.motion, self.course = motion, motion.course
+        self.tolerances = Tolerances(self.course)
+        self.steps = Pace(self.course, 10_000, MAX_STEPS)
+        self.is_stiff = False
+        self.h: float | None = None
+
+    def advance(self, stop: float) -> Array:
+        """Go on to `stop`, or to the first spent margin. Returns the indices of the spent ones."""
+        course, motion = self.course, self.motion
+        velocity = motion.velocity(course.t, course.y)
+        if not np.isfinite(velocity).all():
+            self.give_up(velocity)
+        self.tolerances.start(velocity)
+        motion.give = np.where(course.y == course.lower, self.tolerances.absolute + 4 * np.spacing(abs(course.y)), 0)
+        solver = self.solver(stop)
+        while course.t < stop:
+            a, before, path = course.t, course.y, self.step(solver)
+            if path is None:
+                self.recover()
+                break
+            crossing = first_crossing(lambda times, path=path: motion.margins(times, path(times)), a, solver.t)
+            if crossing is not None and course.model.has_peaks and solver.t_bound == stop > crossing:
+                solver = self.solver(crossing)  # a step sees a narrow peak only if it ends there
+                continue
+            crossed = self.follow(path, solver, crossing, stop)
+            afresh = self.tolerances.follow(before)
+            if self.steps.is_hopeless():
+                pace = f"the solver's steps are so short that the run would take over {MAX_STEPS:,} of them"
+                raise SimulationError("run_too_large", f"{pace}, at {course.place(course.t, course.y)}")
+            if crossed is not None:
+                return crossed
+            if self.steps.count % max(30, len(before)) == 0:
+                afresh |= self.review(path, a)
+            if (afresh or solver.status == "finished") and course.t < stop:
+                solver = self.solver(stop)
+        return NOTHING_CROSSED
+
+    def solver(self, stop: float) -> Any:
+        course = self.course
+        options: dict[str, Any] = {"atol": self.tolerances.absolute, "first_step": self.h and min(self.h, stop - course.t)}
+        if not self.is_stiff:
+            return DOP853(self.motion.velocity, course.t, course.y, stop, rtol=course.rtol, **options)
+        # Radau estimates its error at a far lower order than it has, so this tolerance gives like results.
+        rtol = max(course.rtol, min(30 * course.rtol, 1e-6))
+        return Radau(self.motion.velocity, course.t, course.y, stop, rtol=rtol, jac=self.jacobian, **options)
+
+    def step(self, solver: Any) -> Callable[[Any], Array] | None:
+        """One step, as the state over its time, or None if none could be taken."""
+        try:
+            solver.step()
+        except (ValueError, np.linalg.LinAlgError):  # Radau's way to meet a value that is not finite
+            return None
+        if solver.status == "failed" or not np.isfinite(solver.y).all():
+            return None
+        self.h = max(solver.step_size, self.h or 0) if solver.status == "finished" else solver.step_size
+        path: Callable[[Any], Array] = solver.dense_output()
+        return path
+
+    def follow(self, path: Callable[[Any], Array], solver: Any, crossing: float | None, stop: float) -> Array | None:
+        """Move along a step as far as the margins allow, and fill the rows on the way."""
+        course, motion = self.course, self.motion
+        t, y, crossed = solver.t, solver.y, None
+        if crossing is not None:
+            times = np.array([crossing])
+            crossed = np.flatnonzero(motion.margins(times, path(times)) <= 0)
+            t, y = stop if stop - crossing <= INSTANT * abs(stop) else crossing, path(crossing)
+        rows = course.rows_until(t, inclusive=False)
+        if rows.stop > rows.start:
+            course.rows[:, rows] = np.maximum(path(course.times[rows]), course.lower[:, None])
+            if not np.isfinite(course.rows[:, rows]).all():
+                self.give_up(motion.velocity(course.t, course.y))
+            motion.record(rows)
+        course.move_to(t, np.where(course.y == course.lower, np.maximum(y, course.lower), y))
+        return crossed
+
+    def jacobian(self, t: float, y: Array) -> Array:
+        here = self.motion.velocity(t, y)
+        nudges = 1e-8 * np.maximum(np.abs(y), np.maximum(self.tolerances.absolute / self.course.rtol, TINY * 1e10))
+        columns = [(self.motion.velocity(t, y + nudge) - here) / nudge.sum() for nudge in np.diag(nudges)]
+        return np.nan_to_num(np.transpose(columns), nan=0, posinf=0, neginf=0)
+
+    def review(self, path: Callable[[Any], Array], a: float) -> bool:
+        """Find out whether stiffness or rounding is what keeps the steps short. Returns whether anything changed."""
+        course, was_stiff, h = self.course, self.is_stiff, self.h or 0.0
+        if course.end - course.t < 50 * h:
+            return False
+        jacobian = self.jacobian(course.t, course.y)
+        moving = np.flatnonzero(~self.motion.held)
+        rates = np.linalg.eigvals(jacobian[np.ix_(moving, moving)])
+        fastest_decay = np.abs(rates[rates.real < -0.01 * np.abs(rates)]).max(initial=0)
+        self.is_stiff = bool(h * fastest_decay > (0.2 if was_stiff else 1.5))
+        if self.is_stiff != was_stiff:
+            return True
+        return self.tolerances.allow_for_noise(self.motion, path, a, course.t, np.abs(np.diag(jacobian)))
+
+    def recover(self) -> None:
+        """The steps have shrunk to nothing. They do that on the last stretch to a bound, where sqrt(x) has no slope."""
+        course = self.course
+        velocity = self.motion.velocity(course.t, course.y)
+        landing = (course.y > course.lower) & (course.y + 1e-10 * abs(course.t) * velocity <= course.lower)
+        infant = (course.y == 0) & (self.tolerances.noise == 0) & ~self.motion.held
+        if landing.any():
+            course.move_to(course.t, np.where(landing, course.lower, course.y))
+        elif infant.any():  # or as a state leaves zero along a root, such as sqrt(t - 50)
+            self.tolerances.noise[infant] = 1e-16 * max(self.tolerances.peak.max(), course.rtol)
+        else:
+            self.give_up(velocity)
+        self.h = None
+
+    def give_up(self, velocity: Array) -> NoReturn:
+        course, count = self.course, self.course.count
+        course.checked_flows(course.t, course.y)
+        haste = np.nan_to_num(np.abs(velocity[:count] / course.y[:count]), posinf=0)
+        i = int(np.argmax(haste))
+        name = course.model.states[i]
+        place = course.place(course.t, course.y, name)
+        if np.abs(course.y).max() > 1e250 or (haste[i] * abs(course.t) > 1e10 and velocity[i] * course.y[i] > 0):
+            raise course.blow_up(course.t, course.y, None if np.abs(course.y).max() > 1e250 else name)
+        for ahead in abs(course.t) * 10.0 ** np.arange(-15, -8):
+            course.checked_flows(course.t + ahead, np.maximum(course.y + ahead * velocity, course.lower))
+        terms = course.model.fragile_terms(np.float64(course.t), course.y, course.p)
+        _, text, value = max(terms, key=lambda term: np.nan_to_num(abs(term[2])), default=("", "", 0))
+        cause = f", as `{text}` grows without limit" if abs(value) > 1e4 else ""
+        raise SimulationError("solver_stuck", f"the rate of `{name}` reaches {velocity[i]:.3g} at {place}{cause}", name)

@@ -1,0 +1,81 @@
+"""Formulas such as x*log(K/x) at x = 0, which floating point cannot evaluate but which have a limit."""
+
+from collections.abc import Callable, Sequence
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from modelspec.codegen.runtime.records import Array, stacked
+
+# The point itself, then rungs that lead down to it. Each is four close values, which show where rounding takes over.
+APPROACH = np.append(0, np.outer(10.0 ** (-np.arange(2, 270) / 3), 1 + 1e-6 * np.arange(4)))
+VERDICTS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal, np.sign, np.floor, np.ceil)
+
+
+class Approach(np.ndarray[Any, Any]):
+    """A value at a point, and then on the way to it. A condition such as `x > 0` keeps its verdict at the point."""
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        plain = [np.asarray(value) for value in inputs]
+        result = getattr(ufunc, method)(*plain, **options)
+        if ufunc in VERDICTS and not any(np.isnan(value.flat[0]) for value in plain):
+            result = np.full_like(result, result.flat[0])
+        return result.view(Approach)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        result = super().__array_function__(function, types, arguments, options)
+        return result.view(Approach) if function in (np.where, np.select) else result
+
+
+def with_limits(formulas: Callable[..., Sequence[Any]], t: float, y: Array, p: SimpleNamespace, lower: Array) -> Array:
+    """The formulas' values at one point, with their limit where they are not finite and have one."""
+    values = stacked(formulas(np.float64(t), y, p))
+    point = np.array([t, *y, *vars(p).values()], dtype=float)
+    signed = np.array([False, *(lower < 0), *(False for _ in vars(p))])
+    for count in (1 + len(y), len(point)):  # first time and the states approach zero, then parameters too
+        missing, zeros = np.flatnonzero(~np.isfinite(values)), np.flatnonzero(point[:count] == 0)
+        if not (len(missing) and len(zeros)):
+            continue
+        paths = approaches(len(zeros), signed[zeros])
+        near: list[Any] = list(point)
+        for index, path in zip(zeros, paths, strict=True):
+            near[index] = path.view(Approach)
+        near_p = SimpleNamespace(**dict(zip(vars(p), near[1 + len(y) :], strict=True)))
+        ladders = stacked(formulas(near[0], near[1 : 1 + len(y)], near_p), paths[0])
+        for index in missing:
+            limit = common_limit(ladders[index, :, 1:])
+            values[index] = values[index] if np.isnan(limit) else limit
+    return values
+
+
+def approaches(count: int, signed: Array) -> Array:
+    """Ways for `count` variables to go to zero: together, and with each much faster and much slower than the rest."""
+    singled_out = np.eye(count)[:, : count if count > 1 else 0]
+    if count > 8:  # halves that tell every two variables apart
+        singled_out = (np.arange(count)[:, None] >> np.arange(count.bit_length())) & 1
+    powers = np.hstack([np.ones((count, 1)), 1 + 2 * singled_out, 3 - 2 * singled_out])
+    paths = APPROACH ** powers[:, :, None]
+    return np.hstack([paths, np.where(signed[:, None, None], -paths, paths)]) if signed.any() else paths
+
+
+def common_limit(ladders: Array) -> float:
+    """The limit along every path on which the formula is defined, or NaN if they differ."""
+    limits = [ladder_limit(ladder) for ladder in ladders if not np.isnan(ladder).all()]
+    agree = limits and np.ptp(limits) <= 1e-5 * np.max(np.abs(limits))
+    return limits[0] if agree else np.nan
+
+
+def ladder_limit(ladder: Array) -> float:
+    rungs = ladder.reshape(-1, 4)
+    rungs = rungs[np.isfinite(rungs).all(axis=1)]
+    values = rungs[:, 0]
+    nearby = np.maximum(np.abs(values), np.abs(np.append(values[1:], 0)))
+    noisy = np.abs(np.diff(rungs, 3)[:, 0]) > 1e-8 * nearby  # as (1 - exp(-x))/x is, long before it drops to 0
+    values = values[: np.argmax(noisy)] if noisy.any() else values
+    if len(values) < 4:
+        return np.nan
+    if np.ptp(values[-2:]) <= 1e-5 * abs(values[-1]):
+        return float(values[-1])
+    tail = np.abs(values[len(values) // 2 :])
+    return 0.0 if (np.diff(tail) <= 0).all() and tail[-1] < 0.02 * tail[0] else np.nan

@@ -1,0 +1,182 @@
+"""simulator.py: a model's formulas as numpy functions, followed by the runtime that they need."""
+
+import textwrap
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import jinja2
+import sympy
+from sympy import Expr, S, Symbol
+
+from modelspec.codegen.numpy_printer import SimulatorPrinter
+from modelspec.codegen.python_names import docstring_text, python_names, string_literal
+from modelspec.codegen.runtime_text import Runtime, runtime
+from modelspec.codegen.switch_table import SwitchTable
+from modelspec.diagnostics import printable
+from modelspec.model import TIME, Event, Model
+from modelspec.model import operators as op
+from modelspec.model.printing import written
+from modelspec.model.records import Quantity
+from modelspec.model.trees import needed, nodes, symbols_in, written_out
+from modelspec.symbolic.calculus import Calculus, interior_meanings, net_rates
+from modelspec.symbolic.forms import Arranger, canonical
+from modelspec.version import VERSION
+
+_ALWAYS_FINITE = (sympy.sin, sympy.cos, sympy.tanh, sympy.atan, sympy.asinh)
+
+
+@dataclass(frozen=True)
+class SimulatorSource:
+    """The file in four parts, so that the engine can compile the runtime once for many models."""
+
+    header: str
+    model: str
+    runtime: Runtime
+    footer: str
+
+    def __str__(self) -> str:
+        return f"{self.header}\n{self.runtime.imports}\n\n{self.model}\n\n{self.runtime.code}\n\n{self.footer}"
+
+
+def simulator_source(model: Model, with_jacobian: bool = True) -> SimulatorSource:
+    """A run does not call the Jacobian, whose size is the square of the model's, so the engine leaves it out."""
+    view = _View(model)
+    template = _template().make_module({"view": view, "model": model, "version": VERSION})
+    method = "map" if model.kind == "map" else model.simulation.method
+    parts = {"map": ("maps",), "auto": ("adaptive", "switched") if view.switches else ("adaptive",)}
+    imports = [("types", "SimpleNamespace"), ("numpy as np", "")]
+    if any(formula.has(op.Factorial) for formula in view.all_formulas()):
+        imports.append(("scipy", "special"))
+    return SimulatorSource(
+        header=template.header(),  # type: ignore[attr-defined]
+        model=template.functions(with_jacobian),  # type: ignore[attr-defined]
+        runtime=runtime(("driver", *parts.get(method, ("fixed_step",)), "command"), tuple(imports)),
+        footer=template.footer(method),  # type: ignore[attr-defined]
+    )
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("modelspec.codegen"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        autoescape=False,  # Python, not HTML: the author's text passes through the filters below
+    )
+    environment.filters |= {"literal": string_literal, "names": _tuple_of, "docstring": _paragraphs, "note": _note}
+    return environment.get_template("simulator.py.jinja")
+
+
+def _tuple_of(names: Iterable[str]) -> str:
+    literals = [string_literal(name) for name in names]
+    return f"({', '.join(literals)}{',' * (len(literals) == 1)})"
+
+
+def _paragraphs(text: str) -> str:
+    wrapped = (textwrap.wrap(part, 110, break_long_words=False) for part in text.split("\n"))
+    return "\n".join("\n".join(map(docstring_text, lines)) for lines in wrapped)
+
+
+def _note(quantity: Quantity) -> str:
+    text = " ".join(filter(None, [quantity.description, quantity.unit and f"({quantity.unit})"]))
+    return f"  # {printable(text)}".rstrip() if text else ""
+
+
+class _View:
+    """What the template fills its slots with. Every string here is already code."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        is_adaptive = model.kind == "ode" and model.simulation.method == "auto"
+        table = SwitchTable(model) if is_adaptive else None
+        self.switches = table.switches if table else []
+        self.landmarks = table.landmarks if table else []
+        self.has_peaks = table is not None and table.has_peaks
+        self.attributes = python_names((p.name for p in model.parameters), frozenset())
+        variables = [*(s.name for s in model.states), *(s.catch_name for s in model.harvested)]
+        self.locals = python_names([*variables, *(definition.name for definition in model.definitions)])
+        self.unpacked = ", ".join(self.locals[name] for name in variables) + "," * (len(variables) == 1)
+        labels = (f"event_{event.name}" for event in model.events)
+        self.actions = list(python_names(labels, frozenset(self.locals.values())).values())
+        names = {Symbol(name): own for name, own in self.locals.items()} | {TIME: "t"}
+        names |= {Symbol(name): f"p.{own}" for name, own in self.attributes.items()}
+        self.plain, self.switched = SimulatorPrinter(names), SimulatorPrinter(names, table)
+        self._definitions = {definition.symbol: definition for definition in model.definitions}
+
+    def constant(self, formula: Expr) -> str:
+        return self.plain.value(written_out(formula, self._model.defined))
+
+    def parameters(self) -> list[Quantity]:
+        """In the author's order, except that each follows those that it is made from."""
+        by_symbol = {parameter.symbol: parameter for parameter in self._model.parameters}
+        return [by_symbol[symbol] for symbol in needed(by_symbol, self._model.formulas) if symbol in by_symbol]
+
+    def preamble(self, formulas: Iterable[Expr], printer: SimulatorPrinter) -> Iterator[str]:
+        """The lines that unpack the state and compute the definitions that the formulas rest on."""
+        if printer is self.switched and self.switches:
+            yield "switch = switch or Switches()"
+        yield f"{self.unpacked} = state"
+        wanted = set(needed(formulas, self._model.defined))
+        for symbol in needed([symbol for symbol in self._definitions if symbol in wanted], self._model.defined):
+            definition = self._definitions[symbol]
+            yield f"{self.locals[symbol.name]} = {printer.named(definition.formula)}{_note(definition)}"
+
+    def jacobian(self) -> list[tuple[str, str, Expr]]:
+        model, meanings = self._model, interior_meanings(self._model)
+        calculus, arrange = Calculus(dict(zip(meanings, canonical(meanings.values()), strict=True))), Arranger(model)
+        return [
+            (row.name, column.name, arrange(slope))
+            for row, rate in zip(model.states, net_rates(model), strict=True)
+            for column in model.states
+            if (slope := calculus.slope(rate, column.symbol)) != 0
+        ]
+
+    def timing(self, event: Event) -> str:
+        times = {"every": event.every, "first": event.first, "until": event.until}
+        arguments = [f", {key}={self.constant(time)}" for key, time in times.items() if time is not None]
+        return "".join(arguments) + (f", at=[{', '.join(map(self.constant, event.at))}]" if event.at else "")
+
+    def _owned(self) -> Iterator[tuple[str, Expr]]:
+        model = self._model
+        for symbol in needed(model.defined, model.defined):
+            if self._definitions[symbol].role != "yield":
+                yield symbol.name, model.defined[symbol]
+        for state in model.states:
+            yield from ((state.name, formula) for formula in (state.equation, state.harvest) if formula is not None)
+        for event in model.events:
+            yield from ((event.name, assignment.formula) for assignment in (*event.harvest, *event.set))
+
+    def all_formulas(self) -> Iterator[Expr]:
+        model = self._model
+        yield from (formula for _, formula in self._owned())
+        yield from (*model.formulas.values(), *model.simulation.numbers.values())
+        yield from (formula for state in model.states for formula in (state.initial, state.minimum))
+        yield from (f for e in model.events for f in (e.when, e.every, e.first, e.until, *e.at) if f is not None)
+
+    def fragile_terms(self) -> list[tuple[str, str, Expr]]:
+        """Each term that can fail to be finite while its parts are, innermost first."""
+        terms = ((owner, node) for owner, formula in self._owned() for node in nodes(formula) if _is_fragile(node))
+        return [(owner, written(node).removeprefix("-"), node) for owner, node in dict.fromkeys(terms)]
+
+    def declared_not_finite(self) -> list[str]:
+        not_finite, found = {S.Infinity, S.NegativeInfinity, S.NaN}, []
+        for symbol in needed(self._model.formulas, self._model.formulas):
+            if not not_finite.isdisjoint(nodes(self._model.formulas[symbol])):
+                not_finite.add(symbol)
+        for owner, formula in self._owned():
+            if not not_finite.isdisjoint(nodes(formula)):
+                found.append(owner)
+        return list(dict.fromkeys(found))
+
+
+def _is_fragile(node: Expr) -> bool:
+    if not symbols_in(node):
+        return False
+    if node.is_Mul:
+        return any(factor.is_Pow and factor.exp is S.NegativeOne and symbols_in(factor) for factor in node.args)
+    if node.is_Pow:
+        return not (node.exp.is_Integer and node.exp.p >= -1)
+    is_smooth = node.func in op.SMOOTH.values() and node.func not in _ALWAYS_FINITE
+    return is_smooth or isinstance(node, op.CommonLog | op.Factorial | op.Remainder)

@@ -1,0 +1,120 @@
+"""The places where a model's formulas change their rule during a run, numbered for the integrator."""
+
+from dataclasses import dataclass, replace
+
+import sympy
+from sympy import Expr, S, Symbol
+
+from modelspec.model import TIME, Model
+from modelspec.model import operators as op
+from modelspec.model.printing import written
+from modelspec.model.trees import as_written, needed, nodes
+from modelspec.symbolic.calculus import Calculus
+from modelspec.symbolic.forms import Arranger, canonical
+
+_PERIODIC = (sympy.sin, sympy.cos, sympy.tan)
+
+
+@dataclass(frozen=True)
+class Switch:
+    number: int
+    text: str
+    kind: str
+    only_state: str | None
+
+
+def in_pairs(extreme: Expr) -> Expr:
+    """min(a, b, c) as min(min(a, b), c), since a switch compares two things."""
+    *rest, last = extreme.args
+    return as_written(extreme.func, as_written(extreme.func, *rest), last) if rest[1:] else extreme
+
+
+class SwitchTable:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._states = {state.symbol for state in model.states}
+        self._variables = {TIME, *self._states, *(Symbol(state.catch_name) for state in model.harvested)}
+        self._movers: dict[Expr, frozenset[Symbol]] = {}
+        self._found: dict[tuple[object, ...], Switch] = {}
+        roots = [*model.dynamics(), *(event.when for event in model.events if event.when is not None)]
+        formulas = [*roots, *(model.defined[symbol] for symbol in needed(roots, model.defined))]
+        self._add_all(formulas)
+        self.landmarks = self._landmarks(formulas)
+        self.has_peaks = bool(self.landmarks)
+        if any(switch.only_state for switch in self.switches):
+            # If the state slides along its bound, as with `Q if x > 0 else 0`, the test inside its yield does too.
+            self.landmarks += [d.formula.args[1] for d in model.with_role("yield") if self._is_capped(d.name)]
+        self._add_all(self.landmarks)
+
+    @property
+    def switches(self) -> list[Switch]:
+        return list(self._found.values())
+
+    def number(self, node: Expr) -> int | None:
+        switch = self._found.get(_key(node))
+        return switch.number if switch else None
+
+    def _is_capped(self, yield_name: str) -> bool:
+        state = next(state for state in self._model.states if state.yield_name == yield_name)
+        return state.harvest is not None and state.minimum is not S.NegativeInfinity
+
+    def _moved_by(self, node: Expr) -> frozenset[Symbol]:
+        """The variables with which the value changes smoothly, while every switch is frozen."""
+        if node not in self._movers:
+            parts = node.args[::2] if isinstance(node, op.Choice) else node.args
+            if isinstance(node, op.Condition | op.Signum | op.RoundDown | op.RoundUp):
+                parts = ()
+            elif node in self._model.defined:
+                parts = (self._model.defined[node],)
+            self._movers[node] = frozenset({node} & self._variables).union(*map(self._moved_by, parts))
+        return self._movers[node]
+
+    def _add_all(self, formulas: list[Expr]) -> None:
+        for node in nodes(*formulas):
+            if isinstance(node, op.SWITCHES):
+                self._add(node)
+
+    def _add(self, node: Expr) -> None:
+        if len(node.args) > 2:
+            node = in_pairs(node)
+            self._add(node.args[0])
+        movers = frozenset().union(*map(self._moved_by, node.args))
+        if not movers:
+            return
+        kind = "stair" if isinstance(node, op.STAIRS) else "kink" if isinstance(node, op.KINKS) else "jump"
+        only_state = str(next(iter(movers))) if len(movers) == 1 and movers <= self._states else None
+        switch = self._found.setdefault(_key(node), Switch(len(self._found), written(node), kind, only_state))
+        if kind == "jump":
+            self._found[_key(node)] = replace(switch, kind=kind)
+
+    def _landmarks(self, formulas: list[Expr]) -> list[Expr]:
+        """Switches that change nothing, but stop the solver where a smooth term in `t` could hide a peak.
+
+        A function of u(t) is monotone between the zeros of u and those of its slope (between quarter turns, for a
+        sine), and a step cannot pass over a feature of a monotone term without its ends showing it.
+        """
+        inner = [
+            node
+            for node in nodes(*formulas)
+            if (node.is_Pow or node.func in op.SMOOTH.values()) and self._moved_by(node) == {TIME}
+        ]
+        if not inner:
+            return []
+        calculus = Calculus(dict(zip(self._model.defined, canonical(self._model.defined.values()), strict=True)))
+        arrange, marks = Arranger(self._model), []
+        for node in inner:
+            for argument in (part for part in node.args if self._moved_by(part)):
+                (inside,) = canonical([argument])
+                if node.func in _PERIODIC:
+                    marks.append(as_written(op.RoundDown, arrange(2 * inside / S.Pi)))
+                elif argument != TIME:
+                    marks.append(as_written(op.Signum, argument))
+                marks.append(as_written(op.Signum, arrange(calculus.slope(inside, TIME))))
+        return [mark for mark in dict.fromkeys(marks) if self._moved_by(mark.args[0])]
+
+
+def _key(node: Expr) -> tuple[object, ...]:
+    """Switches with one level share a number."""
+    if isinstance(node, op.STAIRS):
+        return (node.func, *node.args)
+    return (*node.args, S.Zero)[:2]

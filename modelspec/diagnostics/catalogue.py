@@ -1,0 +1,139 @@
+"""Every error and warning. Messages are made from these entries, and so is docs/errors.md.
+
+A code keeps its meaning for good: add new ones, and never renumber.
+"""
+
+from dataclasses import dataclass
+from enum import Enum
+
+GROUPS = {
+    "E1": "Files",
+    "E2": "Sections and keys",
+    "E3": "Formulas",
+    "E4": "Names and values",
+    "E5": "Calls and builds",
+    "E6": "Runs",
+    "W1": "Warnings about a spec or a build",
+    "W2": "Warnings about a run",
+    "W3": "Warnings about an analysis",
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    code: str
+    message: str
+    hint: str
+
+
+class Code(Enum):
+    UNREADABLE = Entry("E101", "cannot read `{path}`: {reason}", "check the path and the file's permissions")
+    NOT_TEXT = Entry("E102", "this is not a text file: {reason}", "save the spec as plain text, in UTF-8")
+    YAML_SYNTAX = Entry("E103", "this is not valid YAML: {reason}", "check the indentation and the brackets")
+    DUPLICATE_KEY = Entry("E104", "`{key}` is given twice; the first is on line {line}", "keep one of the two")
+    MIXED_INDENT = Entry(
+        "E105", "tabs and spaces are mixed, and the meaning depends on the width of a tab", "indent with spaces"
+    )
+    TOO_LARGE = Entry("E106", "{what} is past the limit of {limit}", "the limits are listed in docs/spec.md")
+    SPLIT_AT_COMMA = Entry(
+        "E107",
+        "inside {{ }} or [ ] a comma ends the value, which cuts this formula in two",
+        'put the formula in quotes, as in {x: "max(a, b)"}, or on a line of its own',
+    )
+    EXTENDS_CYCLE = Entry("E108", "`extends` goes round in a circle: {chain}", "one of these specs must stand alone")
+    NEWER_FORMAT = Entry(
+        "E109", "this spec has format {found}, and this modelspec reads up to {known}", "install a newer modelspec"
+    )
+
+    UNKNOWN_KEY = Entry("E201", "`{key}` is not a key of {owner}", "remove it, or check its indentation")
+    MISSING_KEY = Entry("E202", "{owner} has no `{key}`", "add it")
+    WRONG_SHAPE = Entry("E203", "{owner} should be {expected}", "docs/spec.md has an example of each section")
+    UNKNOWN_CHOICE = Entry("E204", "`{word}` is not {what}", "check the spelling")
+    NO_EQUATION = Entry("E205", "the state `{name}` has no equation", "add one under `equations`")
+    BAD_EVENT = Entry("E206", "the event `{name}` {fault}", "an event has `every` or `at`, or else `when`")
+    NOTHING_TO_REMOVE = Entry("E207", "`null` removes a key, but there is no `{key}` to remove", "check the spelling")
+    UNSAFE_NAME = Entry(
+        "E208",
+        "`{name}` cannot name {what}",
+        "use letters, digits, spaces, `-`, `_` and `.`, and start with a letter or a digit",
+    )
+
+    SYNTAX = Entry("E301", "{reason}", "docs/spec.md lists the operators and functions")
+    UNDECLARED = Entry("E302", "`{name}` is not declared", "declare it under `parameters`, `states` or `definitions`")
+    MISSING_OPERATOR = Entry("E303", "there is no operator between `{left}` and `{right}`", "a product needs `*`")
+    UNKNOWN_FUNCTION = Entry("E304", "`{name}` is not a function", "docs/spec.md lists the functions")
+    ARGUMENT_COUNT = Entry("E305", "`{name}` takes {expected}, not {found}", "check the commas and brackets")
+    COMMA_IN_NUMBER = Entry(
+        "E306",
+        "the comma in `{text}` could be a decimal mark or a thousands separator",
+        "write numbers without commas, as in 1000 or 1.5",
+    )
+    NOT_A_CONDITION = Entry("E307", "`{text}` is a number, and a condition is needed here", "compare it, as in `x > 0`")
+
+    BAD_NAME = Entry("E401", "`{name}` cannot be declared: {reason}", "choose another name")
+    DECLARED_TWICE = Entry("E402", "`{name}` is already {role}, on line {line}", "rename one of the two")
+    CIRCULAR = Entry("E403", "`{name}` is defined from itself: {chain}", "give one of these a value of its own")
+    NOT_CONSTANT = Entry(
+        "E404", "{owner} must be constant, but `{name}` changes over time", "use numbers and parameters only"
+    )
+    WRONG_TARGET = Entry("E405", "`{name}` is not {expected}", "declare it under `states`")
+    BAD_VALUE = Entry("E406", "{owner} {fault}", "correct the value, or the parameters that it is made from")
+    BELOW_MIN = Entry(
+        "E407",
+        "`{name}` starts at {value}, below its `min` of {minimum}",
+        "a state has `min: 0` unless it says otherwise; write `min: -inf` for one that may be negative",
+    )
+
+    BAD_CALL = Entry("E501", "{reason}", "`--help` shows how the command is used")
+    SAME_NAME = Entry("E502", "`{other}` is also named `{name}`", "give one of the two another `name`")
+    IN_THE_WAY = Entry(
+        "E503", "`{path}` is in the way, and this command did not make it", "move it, or choose another place"
+    )
+    UNWRITABLE = Entry("E504", "cannot write `{path}`: {reason}", "check the folder, its permissions and free space")
+    STALE = Entry("E505", "`{path}` {fault}", "run `modelspec build`")
+    INTERNAL = Entry("E599", "modelspec itself failed: {reason}", "this is a defect: please report it, with the spec")
+
+    UNDEFINED = Entry("E601", "{detail}", "guard the term with `if`, or keep the state away from that value")
+    BLOW_UP = Entry("E602", "{detail}", "check the signs in its equation, or end the run earlier")
+    PILE_UP = Entry("E603", "{detail}", "make the event move the state well clear of its own trigger")
+    RUN_TOO_LARGE = Entry("E604", "{detail}", "shorten the run, or use a larger `step` or `every`")
+    SOLVER_STUCK = Entry("E605", "{detail}", "look for a rate that jumps or grows without limit there")
+
+    UNUSED = Entry("W101", "the {role} `{name}` is never used", "use it or remove it; is it misspelt?")
+    LEGACY_ENCODING = Entry(
+        "W102", "this file is not UTF-8, and was read as Windows-1252", "if this line looks wrong, save it as UTF-8"
+    )
+    HARVESTED_TWICE = Entry(
+        "W103",
+        "the equation of `{name}` already subtracts this harvest, so it is taken twice",
+        "leave the harvest out of `equations`",
+    )
+    EDIT_KEPT = Entry("W104", "`{path}` had been edited; that version is kept as `{copy}`", "edit the spec instead")
+    ORPHAN = Entry("W105", "`{path}` was built from a spec that is no longer here", "delete it if it is not needed")
+
+    REACHED_BOUND = Entry("W201", "{detail}", "if the state may go lower, give it another `min`")
+    NO_VALUE = Entry("W202", "{detail}", "guard the term with `if`")
+    UNDERFLOW = Entry("W203", "{detail}", "if it should recover from there, model its logarithm")
+    ROUNDING = Entry("W204", "{detail}", "rewrite its rate so that no two nearly equal terms are subtracted")
+    NEGATIVE_HARVEST = Entry("W205", "{detail}", "write `max(0, ...)` if nothing should be taken then")
+    GRAZING = Entry("W206", "{detail}", "move the threshold away from the level at which the state settles")
+    SENSITIVE = Entry(
+        "W207",
+        "from t = {time} on, `{name}` may be off by more than a millionth of its largest value: {evidence}",
+        "the model may be chaotic or on a knife edge; trust the pattern there, and not single values",
+    )
+    FIXED_STEP = Entry("W208", "{detail}", "`method: auto` finds the moment of each")
+
+    INCOMPLETE = Entry("W301", "there may be other equilibria: {reason}", "docs/methods.md describes the search")
+    NO_EQUILIBRIA_SOUGHT = Entry(
+        "W302", "no equilibria were sought: {reason}", "a variant with constant rates can be analysed"
+    )
+    EVENTS_IGNORED = Entry(
+        "W303",
+        "equilibria and conserved quantities are those between events: they ignore {names}",
+        "the time series shows the effect of the events",
+    )
+    NOT_CONSERVED = Entry("W304", "`{name}` is declared as conserved, but is not", "check its formula and the rates")
+    CONSERVED_CUT_SHORT = Entry(
+        "W305", "the search for conserved quantities was cut short: {reason}", "declare one to have it checked"
+    )

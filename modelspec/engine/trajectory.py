@@ -1,0 +1,61 @@
+"""One run of a model, made by the very code that `build` writes to simulator.py."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modelspec.codegen.runtime_text import Runtime
+from modelspec.codegen.simulator import simulator_source
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
+from modelspec.model import Model
+from modelspec.model.printing import written
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    series: Mapping[str, Floats]
+    columns: tuple[str, ...]
+    events: tuple[tuple[float, str], ...]
+    bounds: tuple[tuple[float, str], ...]
+    warnings: tuple[Diagnostic, ...]
+    settings: Mapping[str, Any]
+
+
+@cache
+def _runtime_names(runtime: Runtime) -> dict[str, Any]:
+    names: dict[str, Any] = {"__name__": __name__}
+    exec(compile(f"{runtime.imports}\n{runtime.code}", "<simulator runtime>", "exec"), names)
+    return names
+
+
+class Simulator:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        source = simulator_source(model, with_jacobian=False)
+        self._names = dict(_runtime_names(source.runtime))
+        exec(compile(f"{source.model}\n{source.footer}", "<simulator>", "exec"), self._names)
+
+    def run(self, values: Mapping[str, float] | None = None, **settings: float) -> Trajectory:
+        try:
+            run = self._names["simulate"](values, **settings)
+        except self._names["SimulationError"] as error:
+            raise ComputationError(self._explained(error)) from None
+        except ValueError as error:
+            raise SpecError(diagnose(Code.BAD_CALL, reason=error)) from None
+        warnings = tuple(diagnose(Code[kind.upper()], detail=message) for kind, message in run.warnings)
+        return Trajectory(run.series, run.columns, tuple(run.events), tuple(run.bounds), warnings, run.settings)
+
+    def _explained(self, error: Any) -> Diagnostic:
+        """The simulator's message, with the place in the spec."""
+        places, detail = self._model.places, error.message
+        state = next((state for state in self._model.states if state.name == error.state), None)
+        if state is not None and error.kind == "blow_up":
+            detail += f"; its equation is `{written(state.equation)}`"
+        span = places.get(f"equations.{error.state}") or places.get(f"events.{error.state}")
+        return diagnose(Code[error.kind.upper()], span, detail=detail)

@@ -1,0 +1,13 @@
+"""Sizes past which a spec is refused. The limits of a run are in the simulator, which stands alone."""
+
+FILE_BYTES = 1_000_000
+YAML_NESTING = 30
+YAML_NODES = 200_000  # with aliases expanded
+YAML_CHARACTERS = 4_000_000  # with aliases expanded
+EXTENDS_CHAIN = 30
+FORMULA_NESTING = 50
+NUMBER_DIGITS = 400
+EXPANDED_NODES = 200_000  # of one formula, with its definitions written out
+EXPANDED_DEPTH = 400
+FAMILY_RUNS = 400
+SHOWN_DIAGNOSTICS = 100

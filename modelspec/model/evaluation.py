@@ -1,0 +1,164 @@
+"""The numerical value of a formula, found by walking its tree. No text is ever executed."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from sympy import Add, Expr, Mul, Pow, Symbol
+
+from modelspec.model import operators as op
+from modelspec.model.records import Model
+from modelspec.model.trees import is_reciprocal, needed, nodes
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    """A kind of number: how to make one from a sympy constant, and what each node does to it."""
+
+    number: Callable[[Expr], Any]
+    divide: Callable[[Any, Any], Any]
+    functions: Mapping[type, Callable[..., Any]]
+
+
+def _choose(*arguments: Any) -> Any:
+    chosen = arguments[-1]
+    for value, condition in reversed(list(zip(arguments[:-1:2], arguments[1::2], strict=True))):
+        chosen = np.where(condition != 0, value, chosen)
+    return chosen
+
+
+def _special(name: str) -> Callable[[Any], Any]:
+    def at_successor(x: Any) -> Any:
+        import scipy.special  # slow to import, and rarely needed
+
+        return getattr(scipy.special, name)(x + 1)
+
+    return at_successor
+
+
+def _float(constant: Expr) -> Any:
+    try:
+        return np.float64(constant.p / constant.q if constant.is_Rational else float(constant))
+    except OverflowError:
+        return np.float64(math.inf if constant.p > 0 else -math.inf)
+    except TypeError:  # complex
+        return np.float64(math.nan)
+
+
+# What does not depend on the kind of number.
+COMMON: dict[type, Callable[..., Any]] = {
+    Add: lambda *terms: reduce(operator.add, terms),
+    op.Below: lambda a, b: 1.0 * (a < b),
+    op.AtMost: lambda a, b: 1.0 * (a <= b),
+    op.Above: lambda a, b: 1.0 * (a > b),
+    op.AtLeast: lambda a, b: 1.0 * (a >= b),
+    op.Same: lambda a, b: 1.0 * (a == b),
+    op.Differs: lambda a, b: 1.0 * (a != b),
+    op.AllOf: lambda *parts: math.prod(parts),
+    op.AnyOf: lambda *parts: 1.0 * (sum(parts) > 0),
+    op.OddOf: lambda *parts: sum(parts) % 2,
+    op.Negation: lambda part: 1 - part,
+    op.Truth: lambda value: value,
+    op.Magnitude: abs,
+}
+FLOATS = Arithmetic(
+    number=_float,
+    divide=np.divide,
+    functions={
+        **COMMON,
+        **{node: getattr(np, name) for name, node in op.SMOOTH.items()},
+        Pow: np.power,
+        op.HeldPower: np.power,
+        op.Choice: _choose,
+        op.Least: lambda *parts: reduce(np.minimum, parts),
+        op.Greatest: lambda *parts: reduce(np.maximum, parts),
+        op.Signum: np.sign,
+        op.RoundDown: np.floor,
+        op.RoundUp: np.ceil,
+        op.Remainder: np.mod,
+        op.CommonLog: np.log10,
+        op.Factorial: _special("gamma"),
+        op.Digamma: _special("digamma"),
+    },
+)
+
+
+class Evaluator:
+    """Formulas, prepared for evaluation at many points. What is undefined comes out as NaN or infinite."""
+
+    def __init__(self, formulas: Sequence[Expr], arithmetic: Arithmetic = FLOATS) -> None:
+        self._nodes = list(nodes(*formulas))
+        slot = {node: index for index, node in enumerate(self._nodes)}
+        self._results = [slot[formula] for formula in formulas]
+        self._inputs = [(slot[node], node) for node in self._nodes if node.is_Symbol]
+        self._constants = [None if node.args or node.is_Symbol else arithmetic.number(node) for node in self._nodes]
+        self._steps = [(slot[node], *_step(node, slot, arithmetic)) for node in self._nodes if node.args]
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def _all(self, values: Mapping[Symbol, Any]) -> list[Any]:
+        slots = list(self._constants)
+        for index, symbol in self._inputs:
+            slots[index] = values[symbol]
+        with np.errstate(all="ignore"):
+            for index, function, parts in self._steps:
+                slots[index] = function(*[slots[part] for part in parts])
+        return slots
+
+    def __call__(self, values: Mapping[Symbol, Any]) -> list[Any]:
+        slots = self._all(values)
+        return [slots[index] for index in self._results]
+
+    def sizes(self, values: Mapping[Symbol, Any]) -> list[Any]:
+        """How large each formula would be if none of its terms cancelled: the scale of its rounding error."""
+        slots = self._all(values)
+        sizes = [abs(value) for value in slots]
+        with np.errstate(all="ignore"):
+            for index, _, parts in self._steps:
+                node = self._nodes[index]
+                if node.is_Add:
+                    sizes[index] = sum(sizes[part] for part in parts)
+                elif node.is_Mul:
+                    divides = map(is_reciprocal, node.args)
+                    sizes[index] = math.prod(
+                        np.divide(1, abs(slots[part])) if below else sizes[part]
+                        for part, below in zip(parts, divides, strict=True)
+                    )
+                elif node.is_Pow and node.exp.is_Integer and node.exp.p > 0:
+                    sizes[index] = sizes[parts[0]] ** slots[parts[1]]
+                elif node.func in (op.SMOOTH["sin"], op.SMOOTH["cos"], op.SMOOTH["tan"]):
+                    sizes[index] = sizes[index] + np.minimum(sizes[parts[0]], 1)
+                elif node.func is op.SMOOTH["log"]:
+                    sizes[index] = sizes[index] + 1
+        return [sizes[index] for index in self._results]
+
+
+def _step(node: Expr, slot: Mapping[Expr, int], arithmetic: Arithmetic) -> tuple[Callable[..., Any], list[int]]:
+    if node.func is not Mul:
+        return arithmetic.functions[node.func], [slot[part] for part in node.args]
+    # Dividing, where the author divides, rounds as the simulator does: 49/49 is 1, and 49*(1/49) is not.
+    actions = [arithmetic.divide if is_reciprocal(part) else operator.mul for part in node.args]
+
+    def product(*factors: Any) -> Any:
+        result = 1
+        for action, factor in zip(actions, factors, strict=True):
+            result = action(result, factor)
+        return result
+
+    return product, [slot[part.args[0] if is_reciprocal(part) else part] for part in node.args]
+
+
+def value_of(formula: Expr, values: Mapping[Symbol, Any]) -> float:
+    return float(Evaluator([formula])(values)[0])
+
+
+def parameter_values(model: Model) -> dict[Symbol, float]:
+    values: dict[Symbol, float] = {}
+    for symbol in needed([parameter.symbol for parameter in model.parameters], model.formulas):
+        values[symbol] = value_of(model.formulas[symbol], values)
+    return values

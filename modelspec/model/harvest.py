@@ -1,0 +1,22 @@
+"""What is really taken from a state, which is less than its harvest once the stock is gone."""
+
+from sympy import Expr, S
+
+from modelspec.model import operators as op
+from modelspec.model.records import Definition, State
+from modelspec.model.trees import as_written, difference
+
+
+def yield_definition(state: State, kind: str) -> Definition:
+    formula = S.Zero if state.harvest is None else _taken(state, kind)
+    return Definition(name=state.yield_name, formula=formula, role="yield", description=f"harvest of {state.name}")
+
+
+def _taken(state: State, kind: str) -> Expr:
+    if state.minimum is S.NegativeInfinity:
+        return state.harvest
+    spare = state.equation if kind == "ode" or state.minimum is S.Zero else difference(state.equation, state.minimum)
+    capped = as_written(op.Least, state.harvest, as_written(op.Greatest, spare, S.Zero))
+    if kind == "map":
+        return capped
+    return as_written(op.Choice, state.harvest, as_written(op.Differs, state.symbol, state.minimum), capped)

@@ -1,0 +1,160 @@
+"""A model as its author wrote it. Formulas are unevaluated sympy trees, which keep the author's order."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+from sympy import Expr, Symbol
+
+from modelspec.diagnostics import Span
+
+TIME = Symbol("t")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quantity:
+    name: str
+    unit: str = ""
+    description: str = ""
+
+    @property
+    def symbol(self) -> Symbol:
+        return Symbol(self.name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter(Quantity):
+    value: Expr
+    range: tuple[Expr, Expr] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class State(Quantity):
+    initial: Expr
+    minimum: Expr
+    equation: Expr
+    harvest: Expr | None = None  # continuous; events may harvest a state that has none
+
+    @property
+    def yield_name(self) -> str:
+        return f"yield_{self.name}"
+
+    @property
+    def catch_name(self) -> str:
+        return f"catch_{self.name}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Definition(Quantity):
+    """A named formula. The `yield_X` of a harvested state is one too, written by the compiler."""
+
+    formula: Expr
+    role: Literal["definition", "output", "conserved", "yield"]
+
+
+@dataclass(frozen=True)
+class Assignment:
+    name: str
+    formula: Expr
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    name: str
+    description: str = ""
+    when: Expr | None = None
+    every: Expr | None = None
+    first: Expr | None = None
+    until: Expr | None = None
+    at: tuple[Expr, ...] = ()
+    harvest: tuple[Assignment, ...] = ()
+    set: tuple[Assignment, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """What the spec says of a run. The simulator holds the defaults for the rest."""
+
+    start: Expr | None = None
+    end: Expr | None = None
+    step: Expr | None = None
+    rtol: Expr | None = None
+    atol: Expr | None = None
+    method: str = "auto"
+    time_unit: str = ""
+
+    @property
+    def numbers(self) -> dict[str, Expr]:
+        given = {"start": self.start, "end": self.end, "step": self.step, "rtol": self.rtol, "atol": self.atol}
+        return {name: formula for name, formula in given.items() if formula is not None}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The values that a parameter or an initial value takes in a family of runs."""
+
+    name: str
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Request:
+    """An analysis to run: the model with the request's overrides, and the analysis's own options."""
+
+    command: str
+    model: "Model"
+    options: Mapping[str, Any]
+    changes: tuple[Assignment, ...] = ()
+    title: str = ""
+    description: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    name: str
+    variant: str | None = None
+    title: str
+    description: str = ""
+    kind: Literal["ode", "map"]
+    parameters: tuple[Parameter, ...]
+    states: tuple[State, ...]
+    definitions: tuple[Definition, ...] = ()
+    events: tuple[Event, ...] = ()
+    simulation: Simulation = Simulation()
+    # Where things were written, for later messages: keyed by a declared name, `simulation.end` or `events.cull.at`.
+    places: Mapping[str, Span] = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}/{self.variant}" if self.variant else self.name
+
+    @cached_property
+    def harvested(self) -> tuple[State, ...]:
+        by_events = {taken.name for event in self.events for taken in event.harvest}
+        return tuple(state for state in self.states if state.harvest is not None or state.name in by_events)
+
+    @cached_property
+    def formulas(self) -> dict[Symbol, Expr]:
+        """What each definition and parameter stands for."""
+        return {p.symbol: p.value for p in self.parameters} | self.defined
+
+    @cached_property
+    def defined(self) -> dict[Symbol, Expr]:
+        return {definition.symbol: definition.formula for definition in self.definitions}
+
+    def with_role(self, *roles: str) -> tuple[Definition, ...]:
+        return tuple(definition for definition in self.definitions if definition.role in roles)
+
+    @cached_property
+    def columns(self) -> tuple[Quantity, ...]:
+        """What a run reports after `t`, in order."""
+        catches = (Quantity(name=s.catch_name, unit=s.unit, description="total catch") for s in self.harvested)
+        return (*self.states, *self.with_role("output", "conserved"), *self.with_role("yield"), *catches)
+
+    def dynamics(self) -> Iterator[Expr]:
+        """The formulas that move the states between events."""
+        for state in self.states:
+            yield state.equation
+            if state.harvest is not None:
+                yield state.harvest

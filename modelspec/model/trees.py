@@ -1,0 +1,118 @@
+"""Building and walking formulas without letting sympy rearrange them."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+
+from sympy import Add, Expr, Mul, Pow, S, Symbol
+
+
+def as_written(node: type, *arguments: Expr) -> Expr:
+    return node(*arguments, evaluate=False)
+
+
+def negated(formula: Expr) -> Expr:
+    if formula.is_Rational and formula.p > 0 or formula is S.Infinity:
+        return -formula
+    factors = formula.args if formula.is_Mul and not is_negative(formula) else (formula,)
+    return as_written(Mul, S.NegativeOne, *factors)
+
+
+def difference(left: Expr, right: Expr) -> Expr:
+    return as_written(Add, *Add.make_args(left), negated(right))
+
+
+def reciprocal(formula: Expr) -> Expr:
+    return as_written(Pow, formula, S.NegativeOne)
+
+
+def is_reciprocal(formula: Expr) -> bool:
+    return bool(formula.is_Pow) and formula.args[1] is S.NegativeOne
+
+
+def is_negative(formula: Expr) -> bool:
+    """Whether the formula is written with a leading minus."""
+    lead = formula.args[0] if formula.is_Mul else formula
+    return lead is S.NegativeInfinity or bool(lead.is_Rational and lead.p < 0)
+
+
+def without_minus(formula: Expr) -> Expr:
+    if not formula.is_Mul:
+        return -formula
+    lead, *rest = formula.args
+    return as_written(Mul, *([] if lead is S.NegativeOne else [-lead]), *rest)
+
+
+def nodes(*formulas: Expr) -> Iterator[Expr]:
+    """Every distinct part of the formulas, each after its own parts, from left to right."""
+    seen: set[Expr] = set()
+    pending = [(formula, False) for formula in reversed(formulas)]
+    while pending:
+        node, ready = pending.pop()
+        if ready:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            pending.append((node, True))
+            pending.extend((part, False) for part in reversed(node.args))
+
+
+def symbols_in(*formulas: Expr) -> list[Symbol]:
+    """In order of appearance. sympy's `free_symbols` is a set, whose order changes from run to run."""
+    return [node for node in nodes(*formulas) if node.is_Symbol]
+
+
+def rebuilt(formulas: Iterable[Expr], rule: Callable[[Expr, list[Expr]], Expr]) -> list[Expr]:
+    """Rewrite from the leaves up. The rule gets each node and its rewritten arguments."""
+    roots = list(formulas)
+    done: dict[Expr, Expr] = {}
+    for node in nodes(*roots):
+        done[node] = rule(node, [done[part] for part in node.args])
+    return [done[root] for root in roots]
+
+
+def substituted(formula: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+    def rule(node: Expr, parts: list[Expr]) -> Expr:
+        return replacements.get(node, as_written(node.func, *parts) if parts else node)
+
+    return rebuilt([formula], rule)[0]
+
+
+class CircularError(Exception):
+    def __init__(self, chain: list[Symbol]) -> None:
+        self.chain = chain
+
+
+def needed(formulas: Iterable[Expr], meanings: Mapping[Symbol, Expr]) -> list[Symbol]:
+    """The names in `meanings` that the formulas rest on, each after those that it rests on itself."""
+    order: dict[Symbol, None] = {}
+    path: dict[Symbol, None] = {}
+    stack = [iter(symbols_in(*formulas))]
+    while stack:
+        symbol = next(stack[-1], None)
+        if symbol is None:
+            stack.pop()
+            if path:
+                order[path.popitem()[0]] = None
+        elif symbol in path:
+            chain = list(path)
+            raise CircularError([*chain[chain.index(symbol) :], symbol])
+        elif symbol in meanings and symbol not in order:
+            path[symbol] = None
+            stack.append(iter(symbols_in(meanings[symbol])))
+    return list(order)
+
+
+def written_out(formula: Expr, meanings: Mapping[Symbol, Expr]) -> Expr:
+    """The formula with each name in `meanings` replaced by what it stands for, all the way down."""
+    done: dict[Symbol, Expr] = {}
+    for symbol in needed([formula], meanings):
+        done[symbol] = substituted(meanings[symbol], done)
+    return substituted(formula, done) if done else formula
+
+
+def dependents(sources: Iterable[Symbol], meanings: Mapping[Symbol, Expr]) -> set[Symbol]:
+    """The sources, and every name in `meanings` that rests on one of them."""
+    found = set(sources)
+    for symbol in needed(meanings, meanings):
+        if not found.isdisjoint(symbols_in(meanings[symbol])):
+            found.add(symbol)
+    return found

@@ -1,0 +1,94 @@
+"""Checks on what rests on what: circles, constants that are not, formulas that swell, names never used."""
+
+from collections.abc import Iterable
+
+from sympy import Add, Expr, Symbol
+
+from modelspec import limits
+from modelspec.diagnostics import Code, Problems, Span
+from modelspec.model import TIME, Model
+from modelspec.model.trees import CircularError, dependents, is_negative, needed, nodes, symbols_in, without_minus
+from modelspec.spec.expressions import FAULTY, where_named
+from modelspec.spec.scope import Scope, Use
+
+
+def check_dependencies(model: Model, scope: Scope, problems: Problems) -> dict[Symbol, Expr]:
+    """Returns what each parameter and definition stands for, with FAULTY where that cannot be known."""
+    meanings = _without_circles(model, scope, problems)
+    varying = [TIME, *(s.symbol for s in model.states), *(Symbol(s.catch_name) for s in model.harvested)]
+    varying += [definition.symbol for definition in model.with_role("yield")]
+    changing = dependents(varying, {symbol: meanings[symbol] for symbol in model.defined})
+    for use in scope.uses:
+        culprit = next((symbol for symbol in symbols_in(use.formula) if symbol in changing), None)
+        if use.constant and culprit is not None:
+            span = use.scalar.part(*where_named(use.scalar, culprit.name))
+            hint = "move it to `definitions`" if use.constant.startswith("the parameter") else None
+            if use.constant.startswith("the initial") and scope.role(culprit.name) == "state":
+                hint = f"make the initial value of `{culprit}` a parameter, and use that in both"
+            problems.add(Code.NOT_CONSTANT, span, hint, owner=use.constant, name=culprit)
+    _check_sizes(scope.uses, meanings, problems)
+    return meanings
+
+
+def _without_circles(model: Model, scope: Scope, problems: Problems) -> dict[Symbol, Expr]:
+    meanings = dict(model.formulas)
+    while True:
+        try:
+            needed(meanings, meanings)
+        except CircularError as error:
+            first, hint = error.chain[0], None
+            span = model.places.get(first.name)
+            if own := [symbol for symbol in error.chain if scope.role(symbol.name) == "yield"]:
+                hint = f"`{own[0]}` is made from its state's equation and harvest, so those cannot use it"
+                uses = [use for use in scope.uses if own[0] in symbols_in(use.formula)]
+                span = span or uses[0].scalar.part(*where_named(uses[0].scalar, own[0].name))
+            problems.add(Code.CIRCULAR, span, hint, name=first, chain=" → ".join(map(str, error.chain)))
+            meanings[first] = FAULTY
+        else:
+            return meanings
+
+
+def _check_sizes(uses: list[Use], meanings: dict[Symbol, Expr], problems: Problems) -> None:
+    """Thirty definitions that each use the last one twice would make a formula of a billion parts."""
+    measured: dict[Expr, tuple[int, int]] = {}
+
+    def measure(formula: Expr) -> tuple[int, int]:
+        for node in nodes(formula):
+            if node not in measured:
+                parts = [measured[part] for part in node.args]
+                measured[node] = (1 + sum(size for size, _ in parts), 1 + max((d for _, d in parts), default=0))
+        return measured[formula]
+
+    for symbol in needed(meanings, meanings):
+        measured[symbol] = measure(meanings[symbol])
+    for use in uses:
+        size, depth = measure(use.formula)
+        if size > limits.EXPANDED_NODES or depth > limits.EXPANDED_DEPTH:
+            limit = f"{limits.EXPANDED_NODES:,} parts, {limits.EXPANDED_DEPTH} deep"
+            problems.add(Code.TOO_LARGE, use.scalar.span, what="this formula, written out in full,", limit=limit)
+            problems.raise_errors()
+
+
+def warn_of_double_harvest(model: Model, problems: Problems) -> None:
+    for state in model.states:
+        losses = [without_minus(term) for term in Add.make_args(state.equation) if is_negative(term)]
+        if state.harvest is not None and _factors(state.harvest) in map(_factors, losses):
+            problems.add(Code.HARVESTED_TWICE, model.places.get(f"harvest.{state.name}"), name=state.name)
+
+
+def _factors(term: Expr) -> frozenset[Expr]:
+    return frozenset(term.args if term.is_Mul else (term,))
+
+
+def warn_of_unused(scopes: Iterable[Scope], problems: Problems) -> None:
+    """A name counts as used if the spec, a variant or an analysis uses it."""
+    used: set[Symbol] = set()
+    declared: dict[Symbol, tuple[str, Span | None]] = {}
+    for scope in scopes:
+        used.update(symbols_in(*(use.formula for use in scope.uses)))
+        for symbol, span in scope.declared_at.items():
+            if (role := scope.role(symbol.name)) in ("parameter", "definition") and span:
+                declared.setdefault(symbol, (role, span))
+    unused = [(symbol, *declared[symbol]) for symbol in declared if symbol not in used]
+    for symbol, role, span in unused[: limits.SHOWN_DIAGNOSTICS]:
+        problems.add(Code.UNUSED, span, role=role, name=symbol)

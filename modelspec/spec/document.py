@@ -1,0 +1,111 @@
+"""A spec file, merged over the specs that it extends, with each of its variants merged over it."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from modelspec import limits
+from modelspec.diagnostics import Code, Diagnostic, Problems, Source, Span, SpecError, diagnose, suggestion
+from modelspec.spec.nodes import Entry, Node, Null, Scalar, Table
+from modelspec.spec.normal_form import normalised
+from modelspec.spec.shapes import SPEC
+from modelspec.spec.source import read_source
+from modelspec.spec.yaml_text import parse_yaml
+from modelspec.version import FORMAT
+
+_NOT_INHERITED = ("name", "title", "description", "variants", "analyses")
+# Windows keeps all but the last for devices; the last is the page that lists the models.
+_TAKEN_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|index\.html", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Document:
+    name: str
+    name_at: Span
+    tree: Table
+    variants: dict[str, Table]
+    sources: tuple[Source, ...]  # this file, then those that it extends
+    diagnostics: tuple[Diagnostic, ...]
+
+
+def is_safe_name(name: str) -> bool:
+    """Whether the name is a plain folder name on every system."""
+    plain = all(c.isalnum() or c in "_-. ()+,'&=" or unicodedata.category(c).startswith("M") for c in name)
+    fits = 0 < len(name.encode("utf-8", "replace")) <= 150
+    return plain and fits and name[0] not in ". -" and name[-1] not in ". " and not _TAKEN_NAMES.fullmatch(name)
+
+
+def read_document(path: Path) -> Document:
+    """Raises only where nothing can be read; lesser errors are in the result, to be shown with later ones."""
+    problems = Problems()
+    try:
+        tree, sources = _extended(path, problems, (), None)
+    except SpecError as error:
+        raise SpecError(*dict.fromkeys((*error.diagnostics, *problems.in_order()))) from None
+    given = tree.get("name")
+    name, name_at = tree.text("name") or path.stem, (given and given.span) or Span(sources[0], 0, 0)
+    if not is_safe_name(name):
+        problems.add(Code.UNSAFE_NAME, name_at, name=name, what="a folder")
+    base = tree.without("variants").without_nulls()
+    variants = {}
+    for label, entry in tree.table("variants").entries.items():
+        if not is_safe_name(label):
+            problems.add(Code.UNSAFE_NAME, entry.key.span, name=label, what="a variant")
+        if isinstance(entry.value, Table):
+            variants[label] = _merged(base.without("description", "analyses"), entry.value, problems)
+    return Document(name, name_at, base, variants, sources, problems.in_order())
+
+
+def _extended(
+    path: Path, problems: Problems, children: tuple[Path, ...], named_at: Span | None
+) -> tuple[Table, tuple[Source, ...]]:
+    source = read_source(path, problems, named_at)
+    if any(path.samefile(child) for child in children):
+        chain = " → ".join(file.name for file in (*children, path))
+        raise SpecError(diagnose(Code.EXTENDS_CYCLE, named_at, chain=chain))
+    if len(children) > limits.EXTENDS_CHAIN:
+        raise SpecError(diagnose(Code.TOO_LARGE, named_at, what="the chain of `extends`", limit=limits.EXTENDS_CHAIN))
+    tree = _own_tree(source, problems)
+    parent = tree.get("extends")
+    if not isinstance(parent, Scalar):
+        return tree, (source,)
+    parent_path = path.parent / parent.text.strip().replace("\\", "/")
+    inherited, sources = _extended(parent_path, problems, (*children, path), parent.span)
+    merged = _merged(inherited.without(*_NOT_INHERITED).without_nulls(), tree.without("variants"), problems)
+    # The nulls inside variants are kept for when those are merged.
+    own = {key: entry for key, entry in tree.entries.items() if key == "variants"}
+    return Table(merged.entries | own, tree.span), (source, *sources)
+
+
+def _own_tree(source: Source, problems: Problems) -> Table:
+    parsed = parse_yaml(source, problems)
+    _check_format(parsed, problems)
+    tree = normalised(parsed, SPEC, "a spec", problems)
+    if not isinstance(tree, Table):
+        raise SpecError()
+    return Table(tree.entries, Span(source, 0, 0))
+
+
+def _check_format(tree: Node, problems: Problems) -> None:
+    """This comes first: what a newer format adds would otherwise be reported as a heap of mistakes."""
+    for key, entry in tree.entries.items() if isinstance(tree, Table) else ():
+        if key.lower() == "format" and isinstance(entry.value, Scalar):
+            version = re.fullmatch(r"0*([1-9][0-9]{0,8})(\.0*)?", entry.value.text.strip())
+            if not version:
+                problems.add(Code.WRONG_SHAPE, entry.value.span, owner="`format`", expected="a whole number from 1")
+            elif int(version[1]) > FORMAT:
+                raise SpecError(diagnose(Code.NEWER_FORMAT, entry.value.span, found=version[1], known=FORMAT))
+
+
+def _merged(base: Table, overlay: Table, problems: Problems) -> Table:
+    entries = dict(base.entries)
+    for key, entry in overlay.entries.items():
+        if isinstance(entry.value, Null):
+            if entries.pop(key, None) is None:
+                problems.add(Code.NOTHING_TO_REMOVE, entry.key.span, suggestion(key, entries), key=key)
+        elif isinstance(entry.value, Table):
+            entries[key] = Entry(entry.key, _merged(base.table(key), entry.value, problems))
+        else:
+            entries[key] = entry
+    return Table(entries, overlay.span)

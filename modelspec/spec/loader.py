@@ -1,0 +1,70 @@
+"""A document to its models: the whole front end, in order."""
+
+import sys
+from dataclasses import dataclass
+
+from modelspec import limits
+from modelspec.commands import COMMANDS
+from modelspec.diagnostics import Code, Diagnostic, Problems, Source, Span, SpecError, diagnose, suggestion
+from modelspec.model import Model, Request
+from modelspec.spec.dependencies import check_dependencies, warn_of_double_harvest, warn_of_unused
+from modelspec.spec.document import Document
+from modelspec.spec.nodes import Table
+from modelspec.spec.requests import RequestReader
+from modelspec.spec.scope import Scope
+from modelspec.spec.sections import ModelReader
+from modelspec.spec.values import check_values
+
+_FRAMES_PER_LEVEL = 12  # sympy and the printers recurse through a formula
+
+
+@dataclass(frozen=True)
+class Spec:
+    base: Model
+    variants: dict[str, Model]
+    requests: tuple[Request, ...]
+    warnings: tuple[Diagnostic, ...]
+    sources: tuple[Source, ...]
+
+    def model(self, variant: str | None) -> Model:
+        if variant is not None and variant not in self.variants:
+            raise SpecError(_no_such_variant(variant, self.variants, None))
+        return self.base if variant is None else self.variants[variant]
+
+
+def _no_such_variant(name: str, variants: dict[str, Model], span: Span | None) -> Diagnostic:
+    hint = suggestion(name, variants, or_list=True) if variants else "this spec has no variants"
+    return diagnose(Code.UNKNOWN_CHOICE, span, hint, word=name, what="a variant of this spec")
+
+
+def compile_spec(document: Document) -> Spec:
+    """Raises SpecError with every independent mistake in the spec, its variants and its analyses."""
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_PER_LEVEL * limits.EXPANDED_DEPTH))
+    problems = Problems()
+    problems.extend(document.diagnostics)
+    scopes: list[Scope] = []
+
+    def read(tree: Table, variant: str | None) -> Model:
+        reader = ModelReader(tree, problems)
+        model = reader.read(document.name, variant)
+        check_values(model, check_dependencies(model, reader.scope, problems), problems)
+        warn_of_double_harvest(model, problems)
+        scopes.append(reader.scope)
+        return model
+
+    base = read(document.tree, None)
+    variants = {name: read(tree, name) for name, tree in document.variants.items()}
+    requests = []
+    for call in (item for item in document.tree.items("analyses") if isinstance(item, Table) and scopes[0].is_whole):
+        (name,) = call.entries
+        options = call.table(name).without_nulls()
+        variant = options.get("variant")
+        if variant is not None and options.text("variant") not in variants:
+            problems.extend([_no_such_variant(options.text("variant"), variants, variant.span)])
+            continue
+        reader = RequestReader(variants.get(options.text("variant"), base), problems)
+        requests.append(reader.read(COMMANDS[name], options))
+        scopes.append(reader.scope)
+    problems.raise_errors()  # a formula that could not be read would make its names look unused
+    warn_of_unused(scopes, problems)
+    return Spec(base, variants, tuple(requests), problems.in_order(), document.sources)

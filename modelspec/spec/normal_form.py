@@ -1,0 +1,165 @@
+"""Hold a tree to its shape: report what does not fit, and spell the rest one way."""
+
+import re
+from dataclasses import dataclass
+
+from modelspec.diagnostics import Code, Problems, suggestion
+from modelspec.spec.nodes import Broken, Entry, Items, Node, Null, Scalar, Table
+from modelspec.spec.shapes import SPEC, Call, Formula, ListOf, Named, Record, Shape, Text
+
+# What people write, coming from other tools, for a key that is spelt quite differently here.
+_SYNONYMS = {
+    "params": ("parameters",),
+    "constants": ("parameters",),
+    "variables": ("states",),
+    "odes": ("equations",),
+    "rates": ("equations",),
+    "type": ("kind",),
+    "init": ("initial",),
+    "value": ("initial",),
+    "initial": ("value",),
+    "formula": ("value",),
+    "start": ("initial", "from"),
+    "end": ("until",),
+    "stop": ("end", "until"),
+    "dt": ("step",),
+    "time": ("at", "simulation"),
+    "if": ("when",),
+    "lower": ("min",),
+    "minimum": ("min",),
+}
+
+
+def normalised(node: Node, shape: Shape, owner: str, problems: Problems) -> Node:
+    return _Normaliser(problems).node(node, shape, owner)
+
+
+@dataclass(frozen=True)
+class _Normaliser:
+    problems: Problems
+
+    def node(self, node: Node, shape: Shape, owner: str) -> Node:
+        if isinstance(node, Broken) or (isinstance(node, Null) and node.written):
+            return node
+        match shape:
+            case Formula():
+                return node if isinstance(node, Scalar) else self._not_a_formula(node, owner)
+            case Text():
+                return self._text(node, shape, owner)
+            case ListOf():
+                return self._list(node, shape, owner)
+            case Named():
+                return self._named(node, shape, owner)
+            case Record():
+                return self._record(node, shape, owner)
+            case Call():
+                return self._call(node, shape)
+
+    def _misfit(self, node: Node, owner: str, expected: str, hint: str | None = None) -> Broken:
+        self.problems.add(Code.WRONG_SHAPE, node.span, hint, owner=owner, expected=expected)
+        return Broken(node.span)
+
+    def _not_a_formula(self, node: Node, owner: str) -> Broken:
+        hint = "write it after the colon"
+        if isinstance(node, Items):
+            hint = (
+                "a line that starts with `- ` and [ ] both make a list: "
+                "put a leading minus straight after the colon, and group with ( )"
+            )
+        elif isinstance(node, Table):
+            hint = "check the indentation of the lines below it"
+        return self._misfit(node, owner, "a number or a formula", hint)
+
+    def _text(self, node: Node, shape: Text, owner: str) -> Node:
+        if isinstance(node, Null):
+            return Scalar("", node.span) if not shape.choices else self._misfit(node, owner, "given a value")
+        if not isinstance(node, Scalar):
+            return self._misfit(node, owner, "text", "put text in quotes if it starts with [ or {, or holds `: `")
+        word = node.text.strip().lower()
+        if shape.choices and word not in shape.choices:
+            hint = suggestion(word, shape.choices, or_list=True)
+            self.problems.add(Code.UNKNOWN_CHOICE, node.span, hint, word=node.text, what=f"a choice for {owner}")
+            return Broken(node.span)
+        # A lone surrogate, which a YAML escape can make, could not be written to any file.
+        return Scalar(word if shape.choices else node.text.encode("utf-8", "replace").decode(), node.span)
+
+    def _list(self, node: Node, shape: ListOf, owner: str) -> Node:
+        items = node.items if isinstance(node, Items) else () if isinstance(node, Null) else (node,)
+        if isinstance(node, Table) and isinstance(shape.item, Call):  # the dashes were left out
+            items = tuple(Table({key: entry}, entry.key.span) for key, entry in node.entries.items())
+        if shape.form and len(items) != len(shape.form):
+            return self._misfit(node, owner, f"[{', '.join(shape.form)}]", "write numbers without commas in them")
+        filled = (Null(item.span, written=False) if isinstance(item, Null) else item for item in items)
+        return Items(tuple(self.node(item, shape.item, f"each item of {owner}") for item in filled), node.span)
+
+    def _table(self, node: Node, owner: str) -> Table | Broken:
+        if isinstance(node, Table):
+            return node
+        if isinstance(node, Null):
+            return Table({}, node.span)
+        hint = None
+        if isinstance(node, Items):
+            hint = "leave out the dashes or the [ ]"
+        elif isinstance(node, Scalar) and re.search(r"\w\s*=|\w:\S", node.text):
+            hint = "write a colon and a space between each name and its value"
+        return self._misfit(node, owner, "entries of the form `name: value`", hint)
+
+    def _named(self, node: Node, shape: Named, owner: str) -> Node:
+        table = self._table(node, owner)
+        if isinstance(table, Broken):
+            return table
+        entries = {
+            name: Entry(entry.key, self.node(entry.value, shape.entry, f"`{name}`"))
+            for name, entry in table.entries.items()
+        }
+        return Table(entries, table.span)
+
+    def _record(self, node: Node, shape: Record, owner: str) -> Node:
+        if shape.shorthand and not isinstance(node, Table):
+            value = self.node(node, shape.keys[shape.shorthand], owner)
+            return Table({shape.shorthand: Entry(Scalar(shape.shorthand, node.span), value)}, node.span)
+        table = self._table(node, owner)
+        if isinstance(table, Broken):
+            return table
+        entries: dict[str, Entry] = {}
+        present = {written.lower() for written in table.entries}
+        for written, entry in table.entries.items():
+            key: str | None = written.lower()
+            if key in entries and (first := entries[key].key.span):
+                self.problems.add(Code.DUPLICATE_KEY, entry.key.span, key=written, line=first.line)
+                continue
+            if key not in shape.keys:
+                key = self._meant(entry, shape, owner, present | set(entries))
+            if key is not None:
+                entries[key] = Entry(entry.key, self.node(entry.value, shape.keys[key], f"`{key}`"))
+        return Table(entries, table.span)
+
+    def _meant(self, entry: Entry, shape: Record, owner: str, present: set[str]) -> str | None:
+        """Report an unknown key. If it is a slip for a known one, read it as that, to spare follow-on errors."""
+        word = entry.key.text.lower()
+        synonym = next((key for key in _SYNONYMS.get(word, ()) if key in shape.keys), None)
+        hint = f"did you mean `{synonym}`?" if synonym else suggestion(word, shape.keys)
+        meant = hint.split("`")[1] if hint else None
+        if isinstance(entry.value, Null) and not meant and "description" in present:
+            hint = "inside { }, put text that holds a comma in quotes"
+        elif word in SPEC.keys and not synonym:
+            hint, meant = f"`{word}` belongs at the top level of a spec, with no indentation", None
+        elif word == "max" and "min" in shape.keys:
+            hint, meant = "a state has no upper bound; limit its rate with `if` or `min`", None
+        hint = hint or suggestion(word, shape.keys, or_list=True)
+        self.problems.add(Code.UNKNOWN_KEY, entry.key.span, hint, key=entry.key.text, owner=owner)
+        return None if meant in present else meant
+
+    def _call(self, node: Node, shape: Call) -> Node:
+        if isinstance(node, Scalar):
+            node = Table({node.text: Entry(node, Table({}, node.span))}, node.span)
+        if not isinstance(node, Table) or len(node.entries) != 1:
+            hint = "indent the options further than the command's name"
+            return self._misfit(node, "each item of `analyses`", "one command, with its options under it", hint)
+        (entry,) = node.entries.values()
+        name = entry.key.text.lower()
+        if name not in shape.commands:
+            hint = suggestion(name, shape.commands, or_list=True)
+            self.problems.add(Code.UNKNOWN_CHOICE, entry.key.span, hint, word=entry.key.text, what="an analysis")
+            return Broken(node.span)
+        return Table({name: Entry(entry.key, self._record(entry.value, shape.commands[name], f"`{name}`"))}, node.span)

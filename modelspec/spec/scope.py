@@ -1,0 +1,87 @@
+"""The names that a model declares, and the formulas that use them."""
+
+from dataclasses import dataclass
+
+from sympy import Expr, Symbol
+
+from modelspec.diagnostics import Code, Problems, Span
+from modelspec.model import TIME, Model
+from modelspec.spec.expressions import FAULTY, parse_formula
+from modelspec.spec.nodes import Node, Scalar
+from modelspec.spec.tokens import KEYWORDS, is_name, name_key
+
+
+@dataclass(frozen=True)
+class Use:
+    """A formula where it was written. `constant` says what it is, if it must not change over time."""
+
+    scalar: Scalar
+    formula: Expr
+    constant: str
+
+
+class Scope:
+    def __init__(self, problems: Problems) -> None:
+        self._problems = problems
+        self._roles = {"t": "time"}
+        self.names: dict[str, Symbol] = {"t": TIME}
+        self.declared_at: dict[Symbol, Span | None] = {}
+        self.uses: list[Use] = []
+        self.is_whole = True  # false once a section of declarations could not be read
+
+    @classmethod
+    def of(cls, model: Model, problems: Problems) -> "Scope":
+        scope = cls(problems)
+        named = [(p.name, "parameter") for p in model.parameters] + [(s.name, "state") for s in model.states]
+        named += [(d.name, d.role) for d in model.definitions] + [(s.catch_name, "catch") for s in model.harvested]
+        for name, role in named:
+            scope._add(name, role, None)
+        return scope
+
+    def _add(self, name: str, role: str, span: Span | None) -> None:
+        self.names[name_key(name)] = Symbol(name)
+        self._roles[name_key(name)] = role
+        self.declared_at[Symbol(name)] = span
+
+    def role(self, name: str) -> str | None:
+        return self._roles.get(name_key(name))
+
+    def with_role(self, *roles: str) -> list[str]:
+        return [str(self.names[key]) for key, role in self._roles.items() if role in roles]
+
+    def declare(self, key: Scalar, role: str) -> None:
+        name = key.text
+        if name_key(name) == "t" or name in KEYWORDS:
+            reason = "it is an operator" if name in KEYWORDS else "it is time"
+            self._problems.add(Code.BAD_NAME, key.span, name=name, reason=reason)
+        elif earlier := self.role(name):
+            first = self.declared_at[self.names[name_key(name)]]
+            hint = "to report a definition, move it to `outputs`" if (earlier, role) == ("definition", "output") else None
+            fields = {"name": name, "role": f"declared as {earlier}", "line": first.line if first else 1}
+            self._problems.add(Code.DECLARED_TWICE, key.span, hint, **fields)
+        else:
+            if not is_name(name):
+                reason = "a name has letters, digits and `_`, and does not start with a digit"
+                self._problems.add(Code.BAD_NAME, key.span, name=name, reason=reason)
+            self._add(name, role, key.span)
+
+    def declare_harvested(self, state: str) -> None:
+        if self.role(state) != "state":
+            return
+        for role in ("yield", "catch"):
+            name = f"{role}_{self.names[name_key(state)]}"
+            if self.role(name) not in (None, role):
+                span = self.declared_at[self.names[name_key(name)]]
+                self._problems.add(Code.BAD_NAME, span, name=name, reason=f"it is the {role} of `{state}`")
+            else:
+                self._add(name, role, None)
+
+    def formula(self, node: Node | None, constant: str = "") -> Expr:
+        if not isinstance(node, Scalar):
+            return FAULTY
+        found = Problems()
+        formula = parse_formula(node, self.names, found)
+        unknown = Code.UNDECLARED.value.code
+        self._problems.extend(d for d in found.in_order() if self.is_whole or d.code != unknown)
+        self.uses.append(Use(node, FAULTY if found.error_count else formula, constant))
+        return self.uses[-1].formula

@@ -1,0 +1,139 @@
+"""The keys of the spec format. The reader and the JSON Schema are both made from these."""
+
+from dataclasses import dataclass, replace
+
+from modelspec.commands import COMMANDS, SETTINGS, Kind, Option
+
+
+@dataclass(frozen=True)
+class Formula:
+    help: str
+
+
+@dataclass(frozen=True)
+class Text:
+    help: str
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class ListOf:
+    """With no `form`, a lone value counts as a list of one."""
+
+    help: str
+    item: "Shape"
+    form: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Named:
+    """A mapping whose keys the author chooses."""
+
+    help: str
+    entry: "Shape"
+
+
+@dataclass(frozen=True)
+class Record:
+    """A mapping with fixed keys, in any case. A bare value stands for `{shorthand: value}`."""
+
+    help: str
+    keys: dict[str, "Shape"]
+    shorthand: str = ""
+
+
+@dataclass(frozen=True)
+class Call:
+    """An entry of `analyses`: a command's name, alone or with its options."""
+
+    help: str
+    commands: dict[str, Record]
+
+
+Shape = Formula | Text | ListOf | Named | Record | Call
+
+FLAG = ("true", "false", "yes", "no")
+_CONSTANT = Formula("A number, or a formula of parameters.")
+_LABELS: dict[str, Shape] = {
+    "unit": Text("The unit, shown in tables and on axes. It is not checked."),
+    "description": Text("What it stands for."),
+}
+
+
+def _option(option: Option) -> Shape:
+    shapes: dict[Kind, Shape] = {
+        Kind.NUMBER: Formula(option.help),
+        Kind.TEXT: Text(option.help, option.choices),
+        Kind.FLAG: Text(option.help, FLAG),
+        Kind.NAMES: ListOf(option.help, Text("A name in the model.")),
+        Kind.VALUES: Named(option.help, _CONSTANT),
+        Kind.GRIDS: Named(option.help, ListOf("A grid, with both ends.", _CONSTANT, ("low", "high", "count"))),
+    }
+    return shapes[option.kind]
+
+
+def options_shape(help: str, options: tuple[Option, ...]) -> Record:
+    return Record(help, {option.name: _option(option) for option in options})
+
+
+def _formulas(help: str) -> Named:
+    return Named(help, Record("A formula.", {"value": Formula("The formula."), **_LABELS}, "value"))
+
+
+_PARAMETER = Record(
+    "A constant.",
+    {"value": _CONSTANT, **_LABELS, "range": ListOf("The values of interest.", _CONSTANT, ("low", "high"))},
+    "value",
+)
+_STATE = Record(
+    "A quantity that changes over time.",
+    {"initial": _CONSTANT, "min": Formula("Its lower bound: 0 unless given, -inf for none."), **_LABELS},
+    "initial",
+)
+_EVENT = Record(
+    "Something that happens at an instant.",
+    {
+        "every": Formula("The time between firings."),
+        "from": Formula("The time of the first firing, if not start + every."),
+        "until": Formula("The last time at which `every` may fire."),
+        "at": ListOf("Times at which it fires.", _CONSTANT),
+        "when": Formula("A condition; the event fires each time that it turns true."),
+        "harvest": Named("Amounts taken from states, capped at what is there.", Formula("The amount.")),
+        "set": Named("New values for states or parameters.", Formula("The new value.")),
+        "description": _LABELS["description"],
+    },
+)
+_RUN = options_shape("How the model is run.", SETTINGS)
+_ANALYSIS = Call(
+    "An analysis command with its options.",
+    {name: options_shape(command.summary, command.entry_options) for name, command in COMMANDS.items()},
+)
+
+OVERLAY = Record(
+    "Sections that are merged over the spec, key by key.",
+    {
+        "title": Text("The heading of the report."),
+        "description": Text("What the model is about."),
+        "kind": Text("Continuous time (ode) or discrete time (map).", ("ode", "map")),
+        "parameters": Named("The constants of the model.", _PARAMETER),
+        "states": Named("The state variables, with their initial values.", _STATE),
+        "definitions": _formulas("Named formulas, in any order."),
+        "equations": Named("Each state's rate of change, or in a map its next value.", Formula("Without harvest.")),
+        "harvest": Named("What is taken from a state, and counted as catch.", Formula("The harvest.")),
+        "outputs": _formulas("Named formulas that a run reports."),
+        "conserved": _formulas("Formulas that the author claims are conserved."),
+        "events": Named("Timed and triggered events.", _EVENT),
+        "simulation": replace(_RUN, keys={**_RUN.keys, "time_unit": Text("The unit of time, for labels.")}),
+        "analyses": ListOf("What the report holds beyond its automatic part.", _ANALYSIS),
+    },
+)
+SPEC = Record(
+    "A harvest or population model.",
+    {
+        "format": Text("The version of the spec format; 1 if absent."),
+        "name": Text("The name of the output folder; the file's stem if absent."),
+        "extends": Text("The path of a spec that this one is merged over, relative to this file."),
+        **OVERLAY.keys,
+        "variants": Named("Other versions of the model.", OVERLAY),
+    },
+)

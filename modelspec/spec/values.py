@@ -1,0 +1,115 @@
+"""Checks on the values of a model's constants."""
+
+import math
+from collections.abc import Mapping
+
+from sympy import Expr, Symbol
+
+from modelspec.diagnostics import Code, Problems
+from modelspec.model import Event, Model
+from modelspec.model.evaluation import value_of
+from modelspec.model.printing import written
+from modelspec.model.trees import needed, nodes, symbols_in
+from modelspec.spec.expressions import NOT_FINITE
+
+
+class Constants:
+    """Evaluates constant formulas. None stands for a value that rests on something already reported."""
+
+    def __init__(self, model: Model, meanings: Mapping[Symbol, Expr], problems: Problems) -> None:
+        self._model, self._problems = model, problems
+        self._values: dict[Symbol, float] = {}
+        parameters = {parameter.symbol for parameter in model.parameters}
+        for symbol in needed(meanings, meanings):
+            value = self._raw(meanings[symbol])
+            if value is None:
+                continue
+            if math.isfinite(value) or symbol not in parameters or self._is_declared_so(meanings[symbol]):
+                self._values[symbol] = value
+            else:
+                self._not_finite(meanings[symbol], symbol.name, f"the parameter `{symbol}`")
+
+    def _raw(self, formula: Expr | None) -> float | None:
+        known = formula is not None and all(symbol in self._values for symbol in symbols_in(formula))
+        return value_of(formula, self._values) if known else None
+
+    def _is_declared_so(self, formula: Expr) -> bool:
+        return any(node in NOT_FINITE or not math.isfinite(self._values.get(node, 0)) for node in nodes(formula))
+
+    def _not_finite(self, formula: Expr, place: str, owner: str) -> None:
+        given = ", ".join(f"{symbol} = {self._values[symbol]:g}" for symbol in symbols_in(formula))
+        self.refuse(place, owner, f"is `{written(formula)}`, which has no finite value" + f" at {given}" * bool(given))
+
+    def refuse(self, place: str, owner: str, fault: str, hint: str | None = None) -> None:
+        self._problems.add(Code.BAD_VALUE, self._model.places.get(place), hint, owner=owner, fault=fault)
+
+    def value(self, formula: Expr | None, place: str, owner: str, also: float | None = None) -> float | None:
+        """A finite value, or the one infinity that `also` allows."""
+        value = self._raw(formula)
+        if value is None or math.isfinite(value) or value == also:
+            return value
+        self._not_finite(formula, place, owner)
+        return None
+
+    def positive(self, formula: Expr | None, place: str, owner: str, also: float | None = None) -> float | None:
+        value = self.value(formula, place, owner, also)
+        if value is None or value > 0:
+            return value
+        self.refuse(place, owner, f"is {value:g}, and must be above zero")
+        return None
+
+
+def check_values(model: Model, meanings: Mapping[Symbol, Expr], problems: Problems) -> Constants:
+    constants = Constants(model, meanings, problems)
+    for parameter in model.parameters:
+        place, owner = f"{parameter.name}.range", f"the range of `{parameter.name}`"
+        low, high = (constants.value(end, place, owner) for end in parameter.range or (None, None))
+        if low is not None and high is not None and low >= high:
+            constants.refuse(place, owner, f"is [{low:g}, {high:g}], and must go from low to high")
+    for state in model.states:
+        initial = constants.value(state.initial, state.name, f"the initial value of `{state.name}`")
+        minimum = constants.value(state.minimum, f"{state.name}.min", f"the `min` of `{state.name}`", -math.inf)
+        if initial is not None and minimum is not None and initial < minimum:
+            fields = {"name": state.name, "value": f"{initial:g}", "minimum": f"{minimum:g}"}
+            problems.add(Code.BELOW_MIN, model.places.get(state.name), None, **fields)
+    start = _check_run(model, constants)
+    for event in model.events:
+        _check_times(event, start if model.kind == "map" else None, constants)
+    return constants
+
+
+def _check_run(model: Model, constants: Constants) -> float | None:
+    run = model.simulation
+    start = 0.0 if run.start is None else constants.value(run.start, "simulation.start", "`start`")
+    end = constants.value(run.end, "simulation.end", "`end`")
+    step = constants.positive(run.step, "simulation.step", "`step`")
+    constants.positive(run.atol, "simulation.atol", "`atol`")
+    rtol = constants.positive(run.rtol, "simulation.rtol", "`rtol`")
+    if rtol is not None and rtol >= 1:
+        constants.refuse("simulation.rtol", "`rtol`", f"is {rtol:g}, and must be below 1", "leave it out")
+    if start is not None and end is not None and end < start:
+        constants.refuse("simulation.end", "`end`", f"is {end:g}, which is before the start at {start:g}")
+    if model.kind == "map":
+        _check_whole(end, start, "simulation.end", "`end`", constants)
+        _check_whole(step, 0, "simulation.step", "`step`", constants)
+        if run.method != "auto":
+            constants.refuse("simulation.method", "`method`", "is for ODEs, and this model is a map", "leave it out")
+    return start
+
+
+def _check_times(event: Event, map_start: float | None, constants: Constants) -> None:
+    place = f"events.{event.name}"
+    every = constants.positive(event.every, f"{place}.every", "`every`", math.inf)
+    _check_whole(every, None if map_start is None else 0, f"{place}.every", "`every`", constants)
+    constants.value(event.until, f"{place}.until", "`until`", math.inf)
+    times = {f"{place}.from": event.first} | {f"{place}.at.{index}": time for index, time in enumerate(event.at)}
+    for where, formula in times.items():
+        owner = f"this time of `{event.name}`"
+        _check_whole(constants.value(formula, where, owner, math.inf), map_start, where, owner, constants)
+
+
+def _check_whole(time: float | None, origin: float | None, place: str, owner: str, constants: Constants) -> None:
+    if time is None or origin is None or math.isinf(time - origin):
+        return
+    if abs(time - origin - round(time - origin)) > 1e-9:
+        constants.refuse(place, owner, f"is {time:g}, which falls between two steps", "a map moves in steps of 1")
