@@ -38,6 +38,8 @@ def combined(node: Expr, parts: list[Expr]) -> Expr:
         return power(*parts)
     if isinstance(node, op.Operator):
         return _folded(node.func, parts)
+    if node.func is sympy.log and isinstance(parts[0], sympy.exp):  # true of real numbers, which sympy does not assume
+        return parts[0].exp
     result = node.func(*parts)
     if node.func in (sympy.tan, sympy.tanh):  # sympy turns tan(x + pi/2) into a cotangent, which we do not print
         return result if not result.has(sympy.cot, sympy.coth) else as_written(node.func, *parts)

@@ -1,0 +1,130 @@
+"""A model's rates as one system of equations, and the smooth cases that its bounds and switches break it into."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+
+from sympy import Add, Expr, S, Symbol
+
+from modelspec.model import TIME, Model
+from modelspec.model.trees import symbols_in
+from modelspec.symbolic.budget import Budget
+from modelspec.symbolic.calculus import Calculus, interior_meanings, net_rates
+from modelspec.symbolic.constants import ExactValues, has_no_value
+from modelspec.symbolic.faces import Undefined, UnknownLimit, is_never_negative, on_face, singular_faces
+from modelspec.symbolic.forms import canonical
+from modelspec.symbolic.regimes import Regime, Requirement, Slide, regimes
+
+
+@dataclass(frozen=True)
+class Case:
+    """Smooth equations, in the parameters' names. Their roots are equilibria wherever the requirements hold."""
+
+    changes: Mapping[Symbol, Expr]  # of each state that no bound holds
+    fixed: Mapping[Symbol, Expr]
+    held: tuple[Symbol, ...] = ()
+    requirements: tuple[Requirement, ...] = ()
+    slides: tuple[Slide, ...] = ()
+
+    @property
+    def unknowns(self) -> list[Symbol]:
+        return [*(state for state in self.changes if state not in self.fixed), *(slide.share for slide in self.slides)]
+
+    @property
+    def equations(self) -> list[Expr]:
+        """Those of the unknown states first, in their order."""
+        changes = sorted(self.changes.items(), key=lambda pair: pair[0] in self.fixed)
+        on_threshold = (need.level for need in self.requirements if need.signs == {0} and symbols_in(need.level))
+        return [*(change for _, change in changes), *(slide.level for slide in self.slides), *on_threshold]
+
+
+class System:
+    def __init__(self, model: Model) -> None:
+        self.model, self.is_map = model, model.kind == "map"
+        self.states = [state.symbol for state in model.states]
+        self.values = ExactValues(model)
+        self.bounds = dict(zip(self.states, canonical((s.minimum for s in model.states), model.defined), strict=True))
+        self.rates = net_rates(model, model.defined)
+        self.interior_rates = net_rates(model, interior_meanings(model))
+        self.skipped_a_limit = False
+
+    @cached_property
+    def jacobian(self) -> list[list[Expr]]:
+        return Calculus().jacobian(self.interior_rates, self.states)
+
+    @cached_property
+    def changes(self) -> list[Expr]:
+        """What is zero at an equilibrium."""
+        return [rate - state if self.is_map else rate for rate, state in zip(self.rates, self.states, strict=True)]
+
+    @cached_property
+    def changes_at_values(self) -> list[Expr]:
+        return self.values.of_all(self.changes)
+
+    @cached_property
+    def lower(self) -> dict[Symbol, Expr]:
+        return dict(zip(self.states, self.values.of_all(self.bounds.values()), strict=True))
+
+    def obstacle(self) -> str:
+        """Why the model has no equilibria in the usual sense, if that is so."""
+        others = [symbol for symbol in symbols_in(*self.changes_at_values) if symbol not in self.bounds]
+        if others:
+            return "the rates depend on time" if TIME in others else f"the rates depend on `{others[0]}`, a running total"
+        broken = [state for state, change in zip(self.states, self.changes_at_values, strict=True) if has_no_value(change)]
+        return f"the equation of `{broken[0]}` has no finite value with these parameters" if broken else ""
+
+    @cached_property
+    def holdable(self) -> list[Symbol]:
+        """The states whose rate may point outward at their bound."""
+        signed = {state for state, bound in self.lower.items() if bound < 0}
+        found = []
+        for state, change in zip(self.states, self.changes, strict=True):
+            if self.lower[state] is S.NegativeInfinity:
+                continue
+            try:
+                if not is_never_negative(self.values(on_face(change, {state: self.bounds[state]}, self.values)), signed):
+                    found.append(state)
+            except UnknownLimit:
+                self.skipped_a_limit = True
+            except Undefined:
+                continue
+        return found
+
+    def cases(self, budget: Budget) -> Iterator[Case]:
+        for size in range(len(self.holdable) + 1):
+            for held in combinations(self.holdable, size):
+                face = {state: self.bounds[state] for state in held}
+                if (changes := self._on_face(self.changes, face)) is not None:
+                    for regime in regimes(changes, self.values, budget, sliding=not self.is_map):
+                        yield from self._with_singular_faces(self._case(regime, face), budget, set())
+
+    def _on_face(self, formulas: Sequence[Expr], face: Mapping[Symbol, Expr]) -> list[Expr] | None:
+        try:
+            return [on_face(formula, face, self.values) for formula in formulas]
+        except (Undefined, UnknownLimit) as problem:
+            self.skipped_a_limit |= isinstance(problem, UnknownLimit)
+            return None
+
+    def _case(self, regime: Regime, face: dict[Symbol, Expr]) -> Case:
+        changes, calculus = dict(zip(self.states, regime.formulas, strict=True)), Calculus()
+        outward = [changes.pop(state) for state in face]
+        for slide in regime.slides:  # both sides must push towards the threshold
+            outward.append(Add(*(calculus.slope(slide.level, x) * calculus.slope(f, slide.share) for x, f in changes.items())))
+        requirements = (*regime.requirements, *(Requirement(level, frozenset({-1})) for level in outward))
+        return Case(changes, face, tuple(face), requirements, regime.slides)
+
+    def _with_singular_faces(self, case: Case, budget: Budget, seen: set[frozenset[Symbol]]) -> Iterator[Case]:
+        """The solvers leave out the points where a divisor is zero. At zero populations the rates may have a limit."""
+        yield case
+        may_be_zero = [x for x in case.unknowns if x in self.lower and self.lower[x] <= 0]
+        for states in singular_faces(self.values.of_all(case.changes.values()), may_be_zero):
+            if states | set(case.fixed) in seen:
+                continue
+            seen.add(states | set(case.fixed))
+            budget.spend(20_000 * len(self.states))
+            face = {state: S.Zero for state in self.states if state in states}
+            changes = self._on_face(list(case.changes.values()), face)
+            if changes is not None:
+                narrower = replace(case, changes=dict(zip(case.changes, changes, strict=True)), fixed={**case.fixed, **face})
+                yield from self._with_singular_faces(narrower, budget, seen)
