@@ -38,8 +38,13 @@ class Command:
     own_options: tuple[Option, ...] = ()
 
     @property
+    def call_options(self) -> tuple[Option, ...]:
+        """The keywords of the Python method. There, the variant is chosen by `load`."""
+        return (SET, *SETTINGS, *self.own_options)
+
+    @property
     def options(self) -> tuple[Option, ...]:
-        return (VARIANT, SET, *SETTINGS, *self.own_options)
+        return (VARIANT, *self.call_options)
 
     @property
     def entry_options(self) -> tuple[Option, ...]:

@@ -137,3 +137,4 @@ class Code(Enum):
     CONSERVED_CUT_SHORT = Entry(
         "W305", "the search for conserved quantities was cut short: {reason}", "declare one to have it checked"
     )
+    RUN_FAILS = Entry("W306", "the model's own run fails, so no drift was measured: {reason}", "`simulate` says more")

@@ -63,6 +63,11 @@ class Diagnostic:
     def is_error(self) -> bool:
         return self.code.startswith("E")
 
+    def to_dict(self) -> dict[str, object]:
+        span = self.span
+        place = {"file": span.source.path, "line": span.line, "column": span.column} if span else {}
+        return {"code": self.code, "message": self.message, "hint": self.hint, **place}
+
     def __str__(self) -> str:
         place = f"{self.span}: " if self.span else ""
         lines = [printable(f"{place}{'error' if self.is_error else 'warning'} {self.code}: {self.message}")]

@@ -25,6 +25,7 @@ class Trajectory:
     bounds: tuple[tuple[float, str], ...]
     warnings: tuple[Diagnostic, ...]
     settings: Mapping[str, Any]
+    initial: Mapping[str, float]
 
 
 @cache
@@ -49,7 +50,9 @@ class Simulator:
         except ValueError as error:
             raise SpecError(diagnose(Code.BAD_CALL, reason=error)) from None
         warnings = tuple(diagnose(Code[kind.upper()], detail=message) for kind, message in run.warnings)
-        return Trajectory(run.series, run.columns, tuple(run.events), tuple(run.bounds), warnings, run.settings)
+        return Trajectory(
+            run.series, run.columns, tuple(run.events), tuple(run.bounds), warnings, run.settings, run.initial
+        )
 
     def _explained(self, error: Any) -> Diagnostic:
         """The simulator's message, with the place in the spec."""

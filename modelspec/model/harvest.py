@@ -7,9 +7,10 @@ from modelspec.model.records import Definition, State
 from modelspec.model.trees import as_written, difference
 
 
-def yield_definition(state: State, kind: str) -> Definition:
+def yield_definition(state: State, kind: str, time_unit: str) -> Definition:
     formula = S.Zero if state.harvest is None else _taken(state, kind)
-    return Definition(name=state.yield_name, formula=formula, role="yield", description=f"harvest of {state.name}")
+    unit = state.unit and f"{state.unit} per {time_unit}"
+    return Definition(name=state.yield_name, formula=formula, role="yield", unit=unit, description="rate of harvest")
 
 
 def _taken(state: State, kind: str) -> Expr:

@@ -84,6 +84,12 @@ class Simulation:
     method: str = "auto"
     time_unit: str = ""
 
+    def one_time_unit(self, kind: str) -> str:
+        """As it reads after "per"."""
+        unit = self.time_unit
+        is_plural = unit in ("years", "months", "weeks", "days", "hours", "minutes", "seconds", "generations", "steps")
+        return (unit[:-1] if is_plural else unit) or ("step" if kind == "map" else "unit of time")
+
     @property
     def numbers(self) -> dict[str, Expr]:
         given = {"start": self.start, "end": self.end, "step": self.step, "rtol": self.rtol, "atol": self.atol}

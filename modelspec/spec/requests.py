@@ -24,7 +24,7 @@ def request_from_call(command: Command, model: Model, given: Mapping[str, Any]) 
     """Raises SpecError if an option is wrong."""
     problems = Problems()
     tree = _as_node({name: value for name, value in given.items() if value is not None})
-    options = normalised(tree, options_shape("", command.options), f"`{command.name}`", problems)
+    options = normalised(tree, options_shape("", command.call_options), f"`{command.name}`", problems)
     assert isinstance(options, Table)
     request = RequestReader(model, problems).read(command, options)
     problems.raise_errors()

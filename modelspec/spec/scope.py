@@ -56,7 +56,9 @@ class Scope:
             self._problems.add(Code.BAD_NAME, key.span, name=name, reason=reason)
         elif earlier := self.role(name):
             first = self.declared_at[self.names[name_key(name)]]
-            hint = "to report a definition, move it to `outputs`" if (earlier, role) == ("definition", "output") else None
+            hint = (
+                "to report a definition, move it to `outputs`" if (earlier, role) == ("definition", "output") else None
+            )
             fields = {"name": name, "role": f"declared as {earlier}", "line": first.line if first else 1}
             self._problems.add(Code.DECLARED_TWICE, key.span, hint, **fields)
         else:

@@ -40,7 +40,9 @@ class ModelReader:
         kind: Literal["ode", "map"] = "map" if tree.text("kind") == "map" else "ode"
         states = self._states()
         definitions = [self._definition(e, role) for key, role in _FORMULA_SECTIONS.items() for e in self._entries(key)]
-        definitions += [yield_definition(state, kind) for state in states if self.scope.role(state.yield_name)]
+        simulation = self._simulation()
+        harvested = [state for state in states if self.scope.role(state.yield_name) == "yield"]
+        definitions += [yield_definition(state, kind, simulation.one_time_unit(kind)) for state in harvested]
         return Model(
             name=name,
             variant=variant,
@@ -51,7 +53,7 @@ class ModelReader:
             states=states,
             definitions=tuple(definitions),
             events=tuple(map(self._event, self._entries("events"))),
-            simulation=self._simulation(),
+            simulation=simulation,
             places=self._places,
         )
 

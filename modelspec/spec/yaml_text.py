@@ -196,7 +196,9 @@ def _explained(error: yaml.MarkedYAMLError, tidied: _Tidied) -> SpecError:
         mark, reason = error.context_mark, "this bracket is not closed, or a comma is missing inside it"
     elif "mapping values" in problem:
         reason = "a second `: ` follows in the same entry"
-        hint = "line this key up with its neighbours, check the line above for `name: value`, or quote text with a colon"
+        hint = (
+            "line this key up with its neighbours, check the line above for `name: value`, or quote text with a colon"
+        )
     elif "block" in context:
         reason = "this does not line up with the entries above, or follows a finished value"
         hint = "indent the entries of a section alike, and group formulas with ( ), not [ ] or { }"

@@ -130,7 +130,9 @@ class _Solver:
         square = math.prod(p ** (n // 2) for p, n in sympy.factorint(abs(content), limit=1000).items())
         inside = math.prod((factor for factor, n in factors if n % 2), start=ring.one * (content // square**2))
         outside = sympy.Mul(square, *(ring.formula(factor) ** (n // 2) for factor, n in factors))
-        return outside * sympy.sqrt(min(ring.formula(inside), ring.factored_formula((inside, ring.one)), key=sympy.count_ops))
+        return outside * sympy.sqrt(
+            min(ring.formula(inside), ring.factored_formula((inside, ring.one)), key=sympy.count_ops)
+        )
 
 
 def _undone(function: Expr, value: Expr, unknowns: set[Symbol]) -> Expr | None:

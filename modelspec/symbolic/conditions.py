@@ -54,7 +54,9 @@ def stability(
         for block in strongly_connected_components((range(len(states)), links)):
             if len(block) > (2 if system.is_map else 3):
                 return None
-            claims += [(level, True) for level in _criteria([[matrix[i][j] for j in block] for i in block], system.is_map)]
+            claims += [
+                (level, True) for level in _criteria([[matrix[i][j] for j in block] for i in block], system.is_map)
+            ]
         return _simplified(claims, feasible, system, budget)
     except (OverBudget, ZeroDivisionError, Undefined, UnknownLimit):
         return None
@@ -82,7 +84,8 @@ def _criteria(matrix: list[list[Expr]], is_map: bool) -> list[Expr]:
     """What must be positive. For a map, `matrix` is the Jacobian less the identity."""
     size = len(matrix)
     a = [
-        (-1) ** k * Add(*(_determinant([[matrix[i][j] for j in rows] for i in rows]) for rows in combinations(range(size), k)))
+        (-1) ** k
+        * Add(*(_determinant([[matrix[i][j] for j in rows] for i in rows]) for rows in combinations(range(size), k)))
         for k in range(1, size + 1)
     ]
     if is_map:
@@ -90,7 +93,9 @@ def _criteria(matrix: list[list[Expr]], is_map: bool) -> list[Expr]:
     return a if size < 3 else [a[0], a[2], a[0] * a[1] - a[2]]
 
 
-def _simplified(claims: list[tuple[Expr, bool]], given: Conditions, system: System, budget: Budget) -> Conditions | None:
+def _simplified(
+    claims: list[tuple[Expr, bool]], given: Conditions, system: System, budget: Budget
+) -> Conditions | None:
     """Each claim is that a formula is positive: strictly, or not."""
     signed = {symbol for symbol, value in system.values.precise.items() if value < 0}
     positive = [condition.args[0] - condition.args[1] for condition in given if isinstance(condition, op.Comparison)]
@@ -134,4 +139,6 @@ def _open_factors(product: Expr, signed: set[Symbol], positive: list[Expr]) -> t
 
 
 def _with_positive_roots(formula: Expr) -> Expr:
-    return formula.xreplace({node: Symbol("<root>") for node in nodes(formula) if node.is_Pow and not node.exp.is_Integer})
+    return formula.xreplace(
+        {node: Symbol("<root>") for node in nodes(formula) if node.is_Pow and not node.exp.is_Integer}
+    )

@@ -58,7 +58,9 @@ class Conservation:
             change = self._change(canonical([claim.formula], self._meanings)[0])
             holds = self._is_zero(change, vary_parameters=False)
             in_general = holds and self._is_zero(replaced([change], self._linked)[0], vary_parameters=True)
-            found.append(Conserved(claim.name, written_out(claim.formula, self._meanings), "declared", holds, in_general))
+            found.append(
+                Conserved(claim.name, written_out(claim.formula, self._meanings), "declared", holds, in_general)
+            )
         return tuple(found)
 
     def _real(self, formula: Expr) -> Expr:
@@ -79,7 +81,13 @@ class Conservation:
         values = self._system.values
         try:
             found = list(regimes([formula], values, Budget(3e6), sliding=False))
-            branches = Precise([r.formulas[0] for r in found if all(need.signs != {0} or not need.level.has(*self._rates, TIME) for need in r.requirements)])
+            branches = Precise(
+                [
+                    r.formulas[0]
+                    for r in found
+                    if all(need.signs != {0} or not need.level.has(*self._rates, TIME) for need in r.requirements)
+                ]
+            )
         except OverBudget:
             branches = Precise([formula])
         results = []

@@ -139,7 +139,10 @@ class _Describer:
         for slide in rest.case.slides:
             level = self._system.values(slide.level)
             x = symbols_in(level)[0]
-            sides = [{**rest.point, x: rest.point[x] + step * (abs(rest.point[x]) or 1) * rest.noise**0.8} for step in (-1, 1)]
+            sides = [
+                {**rest.point, x: rest.point[x] + step * (abs(rest.point[x]) or 1) * rest.noise**0.8}
+                for step in (-1, 1)
+            ]
             below, above = (self._outputs(side) for side in sorted(sides, key=lambda side: precise_value(level, side)))
             share, on = rest.point[slide.share], self._outputs(rest.point)
             values = [v - o + b + share * (a - b) for v, o, b, a in zip(values, on, below, above, strict=True)]

@@ -27,7 +27,9 @@ class _Branch:
     solved: tuple[tuple[int, Poly], ...]  # a variable, and the polynomial, linear in it, that gives it
 
 
-def exact_roots(equations: Sequence[Expr], unknowns: Sequence[Symbol], scales: Sequence[float], budget: Budget) -> Roots:
+def exact_roots(
+    equations: Sequence[Expr], unknowns: Sequence[Symbol], scales: Sequence[float], budget: Budget
+) -> Roots:
     """`scales` only guide where a continuum is sampled."""
     ring = Ring(equations, budget, unknowns)
     if len(ring.generators) > len(unknowns):
@@ -84,7 +86,9 @@ class _Solver:
             return self._eliminate(branch, lone[k], variable)
         if has_product:
             factors, rest = branch.equations[len(lone)], _without(branch.equations, len(lone))
-            return [_Branch((*rest, (f,)), (*branch.nonzero, *factors[:k]), branch.solved) for k, f in enumerate(factors)]
+            return [
+                _Branch((*rest, (f,)), (*branch.nonzero, *factors[:k]), branch.solved) for k, f in enumerate(factors)
+            ]
         basis = groebner_basis(lone, self._budget) if len(lone) > 1 else lone
         equations = tuple(map(self._factors, basis))
         is_settled = len(basis) == len(lone) and all(len(fs) == 1 and fs[0] in lone for fs in equations)
@@ -145,7 +149,9 @@ class _Solver:
             with flint.ctx.workprec(bits):
                 roots = [root.real for root, _ in minimal.complex_roots() if root.imag.is_zero()]
                 points = [self._coordinates(leaf, solution, root) for root in roots]
-                if all(x.rel_accuracy_bits() > 400 or abs(x) < flint.arb(2) ** -1100 for point in points for x in point):
+                if all(
+                    x.rel_accuracy_bits() > 400 or abs(x) < flint.arb(2) ** -1100 for point in points for x in point
+                ):
                     return [dict(zip(self._ring.generators, map(_as_precise, point), strict=True)) for point in points]
             bits *= 2
 
@@ -166,7 +172,9 @@ class _Solver:
             self._roots.doubt = "a curved set of equilibria could hide isolated ones"
         samples: list[Point] = []
         for seed in range(_SAMPLES if len(self._scales) <= 12 else 4):
-            pins = tuple((self._pin(variable, u, seed),) for variable, u in zip(free, scattered(len(free), seed), strict=True))
+            pins = tuple(
+                (self._pin(variable, u, seed),) for variable, u in zip(free, scattered(len(free), seed), strict=True)
+            )
             for sliced in self._leaves(replace(leaf, equations=(*leaf.equations, *pins))):
                 samples += [] if self._free_variables(sliced) else self._points(sliced)
         if samples:

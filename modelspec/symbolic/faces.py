@@ -57,7 +57,10 @@ def _limit(formula: Expr, face: Mapping[Symbol, Expr], values: ExactValues) -> E
     base = {symbol: mp.mpf(0.5 + u) for symbol, u in zip(symbols, scattered(len(symbols), 1), strict=True)}
 
     def along(powers: Sequence[int], distance: str) -> object:
-        near = {x: precise_value(values(face[x]), {}) + base[x] * mp.mpf(distance) ** n for x, n in zip(moving, powers, strict=True)}
+        near = {
+            x: precise_value(values(face[x]), {}) + base[x] * mp.mpf(distance) ** n
+            for x, n in zip(moving, powers, strict=True)
+        }
         return precise_value(numeric, base | near)
 
     paths = [[1] * len(moving)] + [[a if x == y else b for y in moving] for x in moving for a, b in ((1, 3), (3, 1))]
@@ -94,7 +97,9 @@ def _zero_sets(formula: Expr, states: set[Symbol]) -> Iterator[frozenset[Symbol]
     if formula.is_Add:
         options = [list(_zero_sets(term, states)) for term in formula.args]
         if all(options):
-            yield from (frozenset().union(*sets) for sets, _ in zip(product(*options), range(_MOST_FACES), strict=False))
+            yield from (
+                frozenset().union(*sets) for sets, _ in zip(product(*options), range(_MOST_FACES), strict=False)
+            )
             return
     inside = frozenset(states.intersection(symbols_in(formula)))
     if inside and replaced([formula], dict.fromkeys(inside, S.Zero))[0] == 0:

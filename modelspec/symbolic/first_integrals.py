@@ -97,7 +97,9 @@ class _Search:
             self._budget.spend(1000)
             if self._is_map and isinstance(trial, sympy.log):
                 growth = tidied(self._rates[trial.args[0]] / trial.args[0], self._budget)
-                self._changes[trial] = Symbol(f"<{trial}>") if growth == 0 else sympy.expand_log(sympy.log(growth), force=True)
+                self._changes[trial] = (
+                    Symbol(f"<{trial}>") if growth == 0 else sympy.expand_log(sympy.log(growth), force=True)
+                )
             else:
                 self._changes[trial] = change_of(trial, self._rates, self._is_map)
         return self._changes[trial]
@@ -113,7 +115,9 @@ class _Search:
         for support in self._supports(columns, constants):
             weights = _null_vector([columns[k] for k in support], constants, ring)
             if weights is not None:
-                terms = [ring.factored_formula((w, ring.one)) * trials[k] for w, k in zip(weights, support, strict=True)]
+                terms = [
+                    ring.factored_formula((w, ring.one)) * trials[k] for w, k in zip(weights, support, strict=True)
+                ]
                 self._keep_if_new(Add(*terms) * (-1 if is_negative(terms[0]) else 1))
 
     def _supports(self, columns: list[Poly], constants: list[int]) -> Iterator[list[int]]:
@@ -131,11 +135,17 @@ class _Search:
 
     def _keep_if_new(self, formula: Expr) -> None:
         self._budget.spend(3000)
-        point = {**self._parameters, **{x: 0.5 + u for x, u in zip(self._states, scattered(len(self._states), 2), strict=True)}}
+        point = {
+            **self._parameters,
+            **{x: 0.5 + u for x, u in zip(self._states, scattered(len(self._states), 2), strict=True)},
+        }
         gradient = Precise(Calculus().jacobian([formula], self._states)[0])(point)
         for lead, row in self._gradients:  # elimination, to 100 digits: the parameters may be of any size
             factor = gradient[lead] / row[lead]
-            gradient = [0 if abs(a - factor * b) <= 1e-50 * abs(a) else a - factor * b for a, b in zip(gradient, row, strict=True)]
+            gradient = [
+                0 if abs(a - factor * b) <= 1e-50 * abs(a) else a - factor * b
+                for a, b in zip(gradient, row, strict=True)
+            ]
         if any(gradient) and np.isfinite([float(entry) for entry in gradient]).all():
             self._gradients.append((next(i for i, entry in enumerate(gradient) if entry), gradient))
             self.found.append(formula)

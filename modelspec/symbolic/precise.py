@@ -98,4 +98,6 @@ def precise_value(formula: Expr, point: Point) -> Any:
 
 def scattered(count: int, seed: int) -> list[float]:
     """Numbers in (0, 1) with no simple relation between them, the same on every machine."""
-    return [math.modf(math.sqrt(2 + 7.31 * seed + 1.77 * index * (index + seed + 3)) * 97.13)[0] for index in range(count)]
+    return [
+        math.modf(math.sqrt(2 + 7.31 * seed + 1.77 * index * (index + seed + 3)) * 97.13)[0] for index in range(count)
+    ]

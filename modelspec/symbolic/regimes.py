@@ -93,7 +93,9 @@ class _Splitter:
         surface, orientation = self._surface(node)
         level = orientation * _level(node)
         if surface in decided:
-            yield from self.split(replace(regime, formulas=self._on_side(regime.formulas, surface, decided[surface])), decided)
+            yield from self.split(
+                replace(regime, formulas=self._on_side(regime.formulas, surface, decided[surface])), decided
+            )
             return
         sides = [-1, 0, 1] if symbols_in(surface) else [0 if surface in (0, sympy.nan) else 1 if surface > 0 else -1]
         versions = {side: self._on_side(regime.formulas, surface, side) for side in sides}

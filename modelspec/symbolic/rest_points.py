@@ -64,19 +64,25 @@ class _Finder:
         scales = {x: max(abs(hint[x]) for hint in hints) or 1.0 for x in system.states}
         numbers = [abs(float(node)) for node in nodes(*system.changes_at_values) if node.is_Rational and node != 0]
         sizes = np.clip([*scales.values(), *numbers, *(1 / max(number, 1e-30) for number in numbers)], 1e-30, 1e30)
-        self._landscape = Landscape({x: min(max(s, 1e-30), 1e30) for x, s in scales.items()}, (min(sizes), max(sizes)), hints)
+        self._landscape = Landscape(
+            {x: min(max(s, 1e-30), 1e30) for x, s in scales.items()}, (min(sizes), max(sizes)), hints
+        )
 
     def find(self) -> Rest:
         try:
             for case in self._system.cases(self._budget):
                 self._solve(case)
         except OverBudget:
-            self._doubts.insert(0, "its bounds and switches make too many cases to solve each, so it was searched numerically")
+            self._doubts.insert(
+                0, "its bounds and switches make too many cases to solve each, so it was searched numerically"
+            )
             self._search_whole()
         if self._system.skipped_a_limit:
             self._doubts.append("a rate that is 0/0 where a state is zero has a limit there that was not worked out")
         families = self._largest_families()
-        points = self._distinct([p for p in self._points if not any(self._lies_on(p.point, p.noise, f) for f in families)])
+        points = self._distinct(
+            [p for p in self._points if not any(self._lies_on(p.point, p.noise, f) for f in families)]
+        )
         return Rest(tuple(points), tuple(families), next(iter(self._doubts), ""))
 
     def _solve(self, case: Case) -> None:
@@ -119,7 +125,10 @@ class _Finder:
         """All at once, switches and all, with each state that can be held at its bound in some of the starts."""
         system = self._system
         bounds = {state: float(self._lower[state]) for state in system.holdable}
-        roots, changes = self._search(system.changes_at_values, system.states, bounds), Precise(system.changes_at_values)
+        roots, changes = (
+            self._search(system.changes_at_values, system.states, bounds),
+            Precise(system.changes_at_values),
+        )
         for point in roots.points:
             rates = dict(zip(system.states, changes.cleaned(point, roots.noise), strict=True))
             held = {x: system.bounds[x] for x in bounds if point[x] == bounds[x] and rates[x] < 0}
@@ -137,7 +146,9 @@ class _Finder:
         fixed = {x: precise_value(self._values(bound), {}) for x, bound in case.fixed.items()}
         needs = list(case.requirements)
         if case.held or case.slides:  # these have no meaning outside the bounds
-            needs += [Requirement(x - bound, frozenset({0, 1})) for x, bound in self._system.lower.items() if bound.is_finite]
+            needs += [
+                Requirement(x - bound, frozenset({0, 1})) for x, bound in self._system.lower.items() if bound.is_finite
+            ]
         levels = Precise(self._values.of_all(need.level for need in needs))
 
         def verdicts(point: Point) -> list[tuple[bool, Any]]:
@@ -154,7 +165,9 @@ class _Finder:
             if inside:
                 equations = (*(x - self._values(bound) for x, bound in case.fixed.items()), *family.equations)
                 self._families.append(RestFamily(RootFamily(equations, family.dimension, inside), case, roots.noise))
-            elif not any(not column[0][0] and len({float(v) for _, v in column}) == 1 for column in zip(*table, strict=True)):
+            elif not any(
+                not column[0][0] and len({float(v) for _, v in column}) == 1 for column in zip(*table, strict=True)
+            ):
                 self._doubts.append("a line of equilibria may reach into a narrow range of one of the rules")
 
     def _snapped(self, point: dict[Symbol, Any], noise: float) -> Point:
@@ -187,7 +200,9 @@ class _Finder:
         for k, rest in enumerate(points):
             close = (np.abs(table[kept] - table[k]) <= 1e-7 * np.abs(table[k])).all(axis=1)
             rivals = (points[kept[i]] for i in np.flatnonzero(close))
-            if not any(rest.noise > EXACT_NOISE or _same(rest.point, rival.point, self._system.states) for rival in rivals):
+            if not any(
+                rest.noise > EXACT_NOISE or _same(rest.point, rival.point, self._system.states) for rival in rivals
+            ):
                 kept.append(k)
         return [points[k] for k in kept]
 

@@ -52,7 +52,9 @@ class _Search:
     def run(self) -> Roots:
         x, pinned, widths = self._starts()
         x = self._newton(x, pinned, widths)
-        x = np.where(self._is_root(zeroed := np.where(np.abs(x) < 1e-7 * self._scales, 0, x), pinned)[:, None], zeroed, x)
+        x = np.where(
+            self._is_root(zeroed := np.where(np.abs(x) < 1e-7 * self._scales, 0, x), pinned)[:, None], zeroed, x
+        )
         found = self._is_root(x, pinned)
         x, pinned = x[found], pinned[found]
         _, first = np.unique(np.hstack([x.astype(np.float32) + 0, pinned]), axis=0, return_index=True)
@@ -121,7 +123,11 @@ class _Search:
             step = np.nan_to_num(-np.linalg.solve(normal, jacobian.mT @ residuals[:, :, None])[:, :, 0])
             length = np.abs(step).max(axis=1)
             step *= np.minimum(1, (2 - 1.3 * (iteration % 3 == 2)) / (length + 1e-300))[:, None]
-            moved = np.where(length[:, None] < 1e-6, here + step * np.hypot(here, width), width * np.sinh(np.arcsinh(here / width) + step))
+            moved = np.where(
+                length[:, None] < 1e-6,
+                here + step * np.hypot(here, width),
+                width * np.sinh(np.arcsinh(here / width) + step),
+            )
             x[active] = np.where(pinned[active], here, np.where(good[:, None], moved, (here + last_good[active]) / 2))
             last_good[active[good]] = here[good]
             active = active[np.where(good, length > 1e-14, iteration > 0)]
@@ -134,7 +140,9 @@ class _Search:
         sizes = _columns(self._rates.sizes(self._values(x)), len(x))
         # The last place of a coordinate can matter more than the rounding of the terms, as in exp(1e5*(x - 1)).
         reach = np.nan_to_num(np.abs(self._linearised(x, pinned)[1]) @ np.abs(x)[:, :, None], posinf=0)[:, :, 0]
-        small = (np.abs(residuals) <= _RESIDUAL * np.nan_to_num(sizes, posinf=0) + 1e-15 * reach) & np.isfinite(residuals)
+        small = (np.abs(residuals) <= _RESIDUAL * np.nan_to_num(sizes, posinf=0) + 1e-15 * reach) & np.isfinite(
+            residuals
+        )
         small[:, : x.shape[1]] |= pinned
         verdict: Array = small.all(axis=1) & (np.abs(x) < 1e100).all(axis=1)
         return verdict
@@ -160,9 +168,13 @@ class _Search:
         for k in np.flatnonzero(~is_isolated):
             by_zeros.setdefault(((x[k] == 0).tobytes(), int(dimensions[k])), []).append(int(k))
         for (_, dimension), members in by_zeros.items():
-            zeros = {unknown: S.Zero for unknown, value in zip(self._unknowns, x[members[0]], strict=True) if value == 0}
+            zeros = {
+                unknown: S.Zero for unknown, value in zip(self._unknowns, x[members[0]], strict=True) if value == 0
+            }
             left = replaced(self._equations, zeros)
-            live = [i for i, equation in enumerate(left) if equation != 0 and not (i < x.shape[1] and pinned[members[0], i])]
+            live = [
+                i for i, equation in enumerate(left) if equation != 0 and not (i < x.shape[1] and pinned[members[0], i])
+            ]
             # An equation that is flat but not identically zero only seems to vanish, as exp(-x) does far out.
             real = [k for k in members if (np.abs(scaled[k, live]).max(axis=1, initial=0) > _SINGULAR).all()]
             if real:

@@ -38,13 +38,21 @@ def spectrum(matrix: list[list[Any]], sizes: Array, noise: float, is_map: bool) 
     elif not is_clear:
         noise = max(noise, 1e-13)
     # An error e in the entries moves a double eigenvalue by sqrt(e).
-    errors = [scale * (noise**0.5 if sum(abs(z - w) <= 4 * scale * noise**0.5 for w in found) > 1 else noise) for z in found]
+    errors = [
+        scale * (noise**0.5 if sum(abs(z - w) <= 4 * scale * noise**0.5 for w in found) > 1 else noise) for z in found
+    ]
     distances = [abs(z) - 1 if is_map else z.real for z in found]
     growth = [0 if abs(d) <= error else int(mp.sign(d)) for d, error in zip(distances, errors, strict=True)]
-    cleaned = [complex(*(float(p) if abs(p) > e else 0 for p in (z.real, z.imag))) for z, e in zip(found, errors, strict=True)]
-    order = sorted(range(len(found)), key=lambda k: (float(f"{float(distances[k]):.12g}"), cleaned[k].real, -cleaned[k].imag))
+    cleaned = [
+        complex(*(float(p) if abs(p) > e else 0 for p in (z.real, z.imag))) for z, e in zip(found, errors, strict=True)
+    ]
+    order = sorted(
+        range(len(found)), key=lambda k: (float(f"{float(distances[k]):.12g}"), cleaned[k].real, -cleaned[k].imag)
+    )
     directions = list(vectors.T) if is_clear else [_null_vector(rough, cleaned, k) for k in range(len(found))]
-    return Spectrum(*(tuple(items[k] for k in order) for items in (cleaned, list(map(_normalised, directions)), growth)))
+    return Spectrum(
+        *(tuple(items[k] for k in order) for items in (cleaned, list(map(_normalised, directions)), growth))
+    )
 
 
 def _exact_eigenvalues(matrix: list[list[Any]]) -> list[Any]:

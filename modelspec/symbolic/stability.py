@@ -65,8 +65,14 @@ class Judge:
             limit = self._common_limit(rest, free)
             if limit is None:
                 return None
-            if not (is_finite and np.allclose(np.array(matrix, dtype=float), limit[0], rtol=1e-4, atol=1e-4 * limit[1])):
-                matrix, sizes, noise = np.where(np.abs(limit[0]) > 1e-12 * limit[1], limit[0], 0).tolist(), limit[1], 1e-7
+            if not (
+                is_finite and np.allclose(np.array(matrix, dtype=float), limit[0], rtol=1e-4, atol=1e-4 * limit[1])
+            ):
+                matrix, sizes, noise = (
+                    np.where(np.abs(limit[0]) > 1e-12 * limit[1], limit[0], 0).tolist(),
+                    limit[1],
+                    1e-7,
+                )
         if free and rest.noise > EXACT_NOISE and _is_nearly_singular(matrix, sizes, self._system.is_map):
             noise = 1e-6  # the search finds a multiple root to only half its digits, or fewer
         return matrix, sizes, noise
@@ -109,7 +115,11 @@ class Judge:
         if any(all(pull > 0 for pull in pulls[x]) for x in at_bound):
             return Behaviour("unstable", "degenerate")
         if len(free) == 1:
-            sides = {bool(p[free[0]] > rest.point[free[0]]) for p, pull in zip(points, pulls[free[0]], strict=True) if pull > 0}
+            sides = {
+                bool(p[free[0]] > rest.point[free[0]])
+                for p, pull in zip(points, pulls[free[0]], strict=True)
+                if pull > 0
+            }
             least = -1 if self._system.is_map and not at_bound else -mp.inf  # a map may overshoot
             if sides or all(least <= pull < 0 for pull in pulls[free[0]]):
                 return Behaviour("unstable" if sides else "stable", "degenerate")

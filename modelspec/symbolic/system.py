@@ -70,8 +70,12 @@ class System:
         """Why the model has no equilibria in the usual sense, if that is so."""
         others = [symbol for symbol in symbols_in(*self.changes_at_values) if symbol not in self.bounds]
         if others:
-            return "the rates depend on time" if TIME in others else f"the rates depend on `{others[0]}`, a running total"
-        broken = [state for state, change in zip(self.states, self.changes_at_values, strict=True) if has_no_value(change)]
+            return (
+                "the rates depend on time" if TIME in others else f"the rates depend on `{others[0]}`, a running total"
+            )
+        broken = [
+            state for state, change in zip(self.states, self.changes_at_values, strict=True) if has_no_value(change)
+        ]
         return f"the equation of `{broken[0]}` has no finite value with these parameters" if broken else ""
 
     @cached_property
@@ -83,7 +87,9 @@ class System:
             if self.lower[state] is S.NegativeInfinity:
                 continue
             try:
-                if not is_never_negative(self.values(on_face(change, {state: self.bounds[state]}, self.values)), signed):
+                if not is_never_negative(
+                    self.values(on_face(change, {state: self.bounds[state]}, self.values)), signed
+                ):
                     found.append(state)
             except UnknownLimit:
                 self.skipped_a_limit = True
@@ -110,7 +116,9 @@ class System:
         changes, calculus = dict(zip(self.states, regime.formulas, strict=True)), Calculus()
         outward = [changes.pop(state) for state in face]
         for slide in regime.slides:  # both sides must push towards the threshold
-            outward.append(Add(*(calculus.slope(slide.level, x) * calculus.slope(f, slide.share) for x, f in changes.items())))
+            outward.append(
+                Add(*(calculus.slope(slide.level, x) * calculus.slope(f, slide.share) for x, f in changes.items()))
+            )
         requirements = (*regime.requirements, *(Requirement(level, frozenset({-1})) for level in outward))
         return Case(changes, face, tuple(face), requirements, regime.slides)
 
@@ -126,5 +134,7 @@ class System:
             face = {state: S.Zero for state in self.states if state in states}
             changes = self._on_face(list(case.changes.values()), face)
             if changes is not None:
-                narrower = replace(case, changes=dict(zip(case.changes, changes, strict=True)), fixed={**case.fixed, **face})
+                narrower = replace(
+                    case, changes=dict(zip(case.changes, changes, strict=True)), fixed={**case.fixed, **face}
+                )
                 yield from self._with_singular_faces(narrower, budget, seen)

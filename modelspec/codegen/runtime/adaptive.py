@@ -87,7 +87,10 @@ class Stepper:
 
     def solver(self, stop: float) -> Any:
         course = self.course
-        options: dict[str, Any] = {"atol": self.tolerances.absolute, "first_step": self.h and min(self.h, stop - course.t)}
+        options: dict[str, Any] = {
+            "atol": self.tolerances.absolute,
+            "first_step": self.h and min(self.h, stop - course.t),
+        }
         if not self.is_stiff:
             return DOP853(self.motion.velocity, course.t, course.y, stop, rtol=course.rtol, **options)
         # Radau estimates its error at a far lower order than it has, so this tolerance gives like results.

@@ -20,7 +20,9 @@ class Course:
         self.harvested = np.array([self.index[name] for name in model.harvested], dtype=int)
         self._given = dict(given)
         self._read_parameters()
-        initial = (given.get(name, value) for name, value in zip(model.states, model.initial_state(self.p), strict=True))
+        initial = (
+            given.get(name, value) for name, value in zip(model.states, model.initial_state(self.p), strict=True)
+        )
         self.y = np.array([*initial, *(0 for _ in model.harvested)], dtype=float)
         for name, value, bound in zip(model.states, self.y, self.lower, strict=False):
             if not (np.isfinite(value) and value >= bound):
@@ -187,6 +189,8 @@ class Course:
             converges = gap < 1e-4 * gaps[0] and abs(ratio - before) < 0.01 * (1 - ratio)
             converges = converges and self.t + gap * ratio / (1 - ratio) <= self.end
             if converges or gap < 1e-10 * abs(self.t):
-                message = f"events pile up: `{name}` fires ever faster, and without end, near {self.place(self.t, self.y)}"
+                message = (
+                    f"events pile up: `{name}` fires ever faster, and without end, near {self.place(self.t, self.y)}"
+                )
                 raise SimulationError("pile_up", message)
         self._gaps[name] = (self.t, gaps)

@@ -18,6 +18,7 @@ def run_model(model: Model, given: Mapping[str, float] | None, **options: float 
             raise ValueError(f"`{name}` is not one of {', '.join([*model.parameter_names, *model.states])}")
     with np.errstate(all="ignore"):  # what is not finite is dealt with where it arises
         course = Course(model, given or {}, options)
+        initial = dict(zip(model.states, course.y.tolist(), strict=False))
         model.advance(course)
         series = all_series(course)
     stops = [arrival for arrival in course.arrivals if arrival not in course.resets]
@@ -27,7 +28,7 @@ def run_model(model: Model, given: Mapping[str, float] | None, **options: float 
         course.warn("reached_bound", name, f"`{name}` is stopped by its lower bound at t = {first:.6g}{again}")
     settings = {name: getattr(course, name) for name in ("start", "end", "step", "rtol", "atol")}
     warnings = [(kind, message) for (kind, _), message in course.warnings.items()]
-    return Run(series, ("t", *model.columns), course.fired, course.arrivals, warnings, settings)
+    return Run(series, ("t", *model.columns), course.fired, course.arrivals, warnings, settings, initial)
 
 
 def all_series(course: Course) -> dict[str, Array]:

@@ -79,6 +79,7 @@ class Run(Mapping[str, Array]):
     bounds: list[tuple[float, str]]
     warnings: list[tuple[str, str]]
     settings: dict[str, float | None]
+    initial: dict[str, float]  # before any event at the start
 
     def __getitem__(self, name: str) -> Array:
         return self.series[name]

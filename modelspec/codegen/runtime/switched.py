@@ -100,7 +100,9 @@ class SwitchedMotion(Motion):
         on_threshold = np.abs(literal.offsets) <= tolerances
         by_state = gradients[:, :-1].any(axis=1)
         sides = np.where(by_state, 0, np.sign(gradients[:, -1]))
-        thresholds = grouped(np.flatnonzero(on_threshold & by_state), gradients, course.model.switches, course.model.states)
+        thresholds = grouped(
+            np.flatnonzero(on_threshold & by_state), gradients, course.model.switches, course.model.states
+        )
         if thresholds:
             self.take_sides(thresholds, sides, tolerances)
         self.slides = [threshold for threshold in thresholds if threshold.upper is not None]
@@ -121,7 +123,9 @@ class SwitchedMotion(Motion):
 
         # A slide that still holds needs no new decision, which keeps a hundred of them cheap.
         shares = self.sliding(t, y)[1][:, 0] if len(self.slides) > 2 else []
-        going_on = {tuple(s.members): (s, share) for s, share in zip(self.slides, shares, strict=False) if 0 < share < 1}
+        going_on = {
+            tuple(s.members): (s, share) for s, share in zip(self.slides, shares, strict=False) if 0 < share < 1
+        }
         for threshold in thresholds:
             if tuple(threshold.members) in going_on:
                 slide, threshold.share = going_on[tuple(threshold.members)]
@@ -148,8 +152,12 @@ class SwitchedMotion(Motion):
             return
         course = self.course
         changed = self.modes[:, 1:] != self.modes[:, :1]
-        all_upper = np.where(changed.any(axis=1), self.modes[np.arange(len(changed)), 1 + changed.argmax(axis=1)], self.modes[:, 0])
-        nets = self.nets_by_mode(np.array([course.t]), course.y[:, None], np.column_stack([self.modes, all_upper]))[:, :, 0]
+        all_upper = np.where(
+            changed.any(axis=1), self.modes[np.arange(len(changed)), 1 + changed.argmax(axis=1)], self.modes[:, 0]
+        )
+        nets = self.nets_by_mode(np.array([course.t]), course.y[:, None], np.column_stack([self.modes, all_upper]))[
+            :, :, 0
+        ]
         if (np.abs(blend(nets[:, :-1], np.ones(1)) - nets[:, -1]) > 1e-9 * np.abs(nets).max(axis=1)).any():
             texts = " and ".join(f"`{course.model.switches[slide.members[0]].text}`" for slide in self.slides[:3])
             place = course.place(course.t, course.y)

@@ -32,7 +32,9 @@ def grouped(numbers: Array, gradients: Array, switches: Sequence[Switch], states
         gradient, switch = gradients[number], switches[number]
         lead = gradient[np.flatnonzero(gradient)[0]]
         normal = gradient / lead
-        threshold = thresholds.setdefault((normal.astype(np.float32) + 0).tobytes(), Threshold([], [], normal, False, None))
+        threshold = thresholds.setdefault(
+            (normal.astype(np.float32) + 0).tobytes(), Threshold([], [], normal, False, None)
+        )
         threshold.members.append(int(number))
         threshold.orientations.append(np.sign(lead))
         threshold.can_slide |= switch.kind != "kink"
@@ -81,7 +83,9 @@ def choose_sides(
         if np.abs(change).max() > 1e-9:
             moved = np.abs(normals) @ np.abs(np.nan_to_num(velocities - velocities[:, 1:2])).sum(axis=1)
             waiting = {id(threshold), *map(id, queue)}
-            queue.extend(other for other, shift in zip(thresholds, moved, strict=True) if shift and id(other) not in waiting)
+            queue.extend(
+                other for other, shift in zip(thresholds, moved, strict=True) if shift and id(other) not in waiting
+            )
 
 
 def side_weights(threshold: Threshold) -> Array:

@@ -1,0 +1,1 @@
+"""One module per question. Each has a function of its own name, which returns a frozen result."""

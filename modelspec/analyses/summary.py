@@ -1,0 +1,103 @@
+"""What `analyze` tells its callers, in plain numbers and in formulas of the spec's own language."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from sympy import Expr
+
+from modelspec.model import Model
+from modelspec.model.printing import derived
+from modelspec.symbolic import equilibria as found
+from modelspec.symbolic.conserved import Conserved
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    point: dict[str, float]
+    formula: dict[str, str] | None
+    feasible: bool
+    held: tuple[str, ...]
+    thresholds: tuple[str, ...]
+    jacobian: tuple[tuple[float, ...], ...] | None
+    eigenvalues: tuple[complex, ...] | None
+    eigenvectors: tuple[tuple[complex, ...], ...] | None
+    stability: str
+    type: str
+    feasible_if: tuple[str, ...] | None
+    stable_if: tuple[str, ...] | None
+    outputs: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Continuum:
+    equations: tuple[str, ...]
+    where: tuple[str, ...]
+    dimension: int
+    held: tuple[str, ...]
+    sample: dict[str, float]
+
+
+@dataclass(frozen=True)
+class ConservedQuantity:
+    name: str
+    expression: str
+    origin: str
+    holds: bool
+    holds_for_all_parameters: bool
+    drift: float | None
+
+
+@dataclass(frozen=True)
+class Summary:
+    states: tuple[str, ...]
+    jacobian: tuple[tuple[str, ...], ...]
+    equilibria: tuple[Equilibrium, ...]
+    complete: bool
+    continua: tuple[Continuum, ...]
+    conserved: tuple[ConservedQuantity, ...]
+
+
+def _texts(formulas: Iterable[Expr]) -> tuple[str, ...]:
+    return tuple(map(derived, formulas))
+
+
+def _equilibrium(equilibrium: found.Equilibrium) -> Equilibrium:
+    behaviour, formula = equilibrium.behaviour, equilibrium.formula
+    return Equilibrium(
+        point=equilibrium.point,
+        formula=None if formula is None else dict(zip(formula, _texts(formula.values()), strict=True)),
+        feasible=equilibrium.feasible,
+        held=equilibrium.held,
+        thresholds=_texts(equilibrium.thresholds),
+        jacobian=behaviour.jacobian,
+        eigenvalues=behaviour.spectrum.values if behaviour.spectrum else None,
+        eigenvectors=behaviour.spectrum.vectors if behaviour.spectrum else None,
+        stability=behaviour.stability,
+        type=behaviour.kind,
+        feasible_if=None if equilibrium.feasible_if is None else _texts(equilibrium.feasible_if),
+        stable_if=None if equilibrium.stable_if is None else _texts(equilibrium.stable_if),
+        outputs=equilibrium.values,
+    )
+
+
+def summarised(
+    model: Model,
+    jacobian: Sequence[Sequence[Expr]],
+    equilibria: found.Equilibria,
+    complete: bool,
+    conserved: Sequence[Conserved],
+    drifts: Sequence[float | None],
+) -> Summary:
+    return Summary(
+        states=tuple(state.name for state in model.states),
+        jacobian=tuple(map(_texts, jacobian)),
+        equilibria=tuple(map(_equilibrium, equilibria.points)),
+        complete=complete,
+        continua=tuple(
+            Continuum(_texts(c.equations), _texts(c.where), c.dimension, c.held, c.sample) for c in equilibria.continua
+        ),
+        conserved=tuple(
+            ConservedQuantity(c.name, derived(c.formula), c.origin, c.holds, c.holds_for_all_parameters, drift)
+            for c, drift in zip(conserved, drifts, strict=True)
+        ),
+    )

@@ -1,0 +1,100 @@
+"""A loaded spec, with a method for each analysis."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypedDict, Unpack, overload
+
+from modelspec.analyses.dispatch import answer
+from modelspec.api.results import Analysis, Family, Result, Run, wrapped
+from modelspec.commands import COMMANDS
+from modelspec.diagnostics import Diagnostic
+from modelspec.model.evaluation import parameter_values
+from modelspec.spec.document import read_document
+from modelspec.spec.loader import Spec, compile_spec
+from modelspec.spec.requests import request_from_call
+
+Value = float | str  # a number, or a constant formula such as "K/2"
+
+
+class Overrides(TypedDict, total=False):
+    """What every analysis takes. `set` maps parameters to values, and states to initial values."""
+
+    set: Mapping[str, Value] | None
+    start: Value | None
+    end: Value | None
+    step: Value | None
+    rtol: Value | None
+    atol: Value | None
+    method: str | None
+
+
+class Drawing(Overrides, total=False):
+    show: Sequence[str] | None
+    log: bool
+
+
+def load(path: str | os.PathLike[str], variant: str | None = None) -> "Model":
+    """Read a spec, or one of its variants. Raises SpecError with every mistake in it."""
+    return Model(compile_spec(read_document(Path(path))), variant)
+
+
+class Model:
+    """Made by `load`. It never changes: overrides apply to one call."""
+
+    def __init__(self, spec: Spec, variant: str | None) -> None:
+        self._spec, self._model = spec, spec.model(variant)
+
+    @property
+    def name(self) -> str:
+        return self._model.name
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(state.name for state in self._model.states)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        values = parameter_values(self._model)
+        return {parameter.name: values[parameter.symbol] for parameter in self._model.parameters}
+
+    @property
+    def variants(self) -> tuple[str, ...]:
+        return tuple(self._spec.variants)
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        return self._spec.warnings
+
+    @overload
+    def simulate(self, *, vary: None = None, **options: Unpack[Drawing]) -> Run: ...
+
+    @overload
+    def simulate(self, *, vary: Mapping[str, tuple[Value, Value, int]], **options: Unpack[Drawing]) -> Family: ...
+
+    def simulate(self, **options: Any) -> Result:
+        """Run the model. With `vary={"name": (low, high, count)}`, run a family.
+
+        `set`, `start`, `end`, `step`, `rtol`, `atol` and `method` override the spec.
+        `show` and `log` choose what the result's figure draws.
+        """
+        return self._answer("simulate", options)
+
+    def analyze(self, **options: Unpack[Overrides]) -> Analysis:
+        """Find the equilibria, their stability, the Jacobian and the conserved quantities."""
+        result = self._answer("analyze", options)
+        assert isinstance(result, Analysis)
+        return result
+
+    def _answer(self, command: str, options: Mapping[str, Any]) -> Result:
+        request = request_from_call(COMMANDS[command], self._model, options)
+        return wrapped(command, answer(request), self.warnings)
+
+    def __repr__(self) -> str:
+        return f"<modelspec.Model {self._model.label}: {self._model.kind} of {', '.join(self.states)}>"
+
+    def _repr_html_(self) -> str:
+        from modelspec.report.pages import notebook_html
+        from modelspec.report.sections.model import model_sections
+
+        return notebook_html(model_sections(self._model))

@@ -1,0 +1,187 @@
+"""What the analyses return. Figures and pages are imported only when one is asked for, since that takes a while."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modelspec.analyses.dispatch import Outcome, as_json
+from modelspec.analyses.simulate import Runs
+from modelspec.codegen.runtime.records import write_csv
+from modelspec.diagnostics import Diagnostic, suggestion
+from modelspec.report.blocks import Bullets, Section
+from modelspec.report.sections import presenter
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from modelspec.analyses.analyze import Facts
+    from modelspec.analyses.summary import ConservedQuantity, Continuum, Equilibrium
+
+
+class Result:
+    _command: str
+
+    def __init__(self, outcome: Outcome, spec_warnings: tuple[Diagnostic, ...]) -> None:
+        self._outcome, self._spec_warnings = outcome, spec_warnings
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        return (*self._spec_warnings, *self._outcome.warnings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with `--json`."""
+        return as_json(self._outcome, self._spec_warnings)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """The result's matplotlib figure, also saved to `path` if one is given."""
+        from modelspec.report.figures import drawn, save
+
+        figure = drawn(lambda: presenter(self._command).figure(self._outcome))
+        if path is not None:
+            save(lambda: figure, Path(path))
+        return figure
+
+    def _sections(self) -> list[Section]:
+        from modelspec.report.phrases import sentence
+
+        warnings = [Section("Warnings", (Bullets(tuple(map(sentence, self.warnings))),))] if self.warnings else []
+        return [*presenter(self._command).sections(self._outcome), *warnings]
+
+    def _print(self, file: TextIO) -> None:
+        """As the command does without `--json`."""
+        raise NotImplementedError
+
+    def _repr_html_(self) -> str:
+        from modelspec.report.pages import notebook_html
+
+        return notebook_html(self._sections())
+
+
+class _Series(Result):
+    _command = "simulate"
+    _outcome: Runs
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        with open(path, "w", encoding="utf-8", newline="") as file:
+            self._print(file)
+
+    def _print(self, file: TextIO) -> None:
+        """In a family, the varied values follow the run's own columns."""
+        for index, member in enumerate(self._outcome.members):
+            run, varied = member.run, {}
+            for name, value in member.at.items():
+                column = f"initial {name}" if name in run.columns else name
+                varied[column] = np.broadcast_to(value, run.series["t"].shape)
+            write_csv(file, {**run.series, **varied}, [*run.columns, *varied], header=index == 0)
+
+
+class Run(_Series):
+    """One run. `run["N"]` is any name in the model, or `t`, as an array over time."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self._outcome.members[0].run.columns
+
+    @property
+    def events(self) -> tuple[tuple[float, str], ...]:
+        """The time and name of each event that fired."""
+        return self._outcome.members[0].run.events
+
+    @property
+    def bounds(self) -> tuple[tuple[float, str], ...]:
+        """The time and state of each arrival at a bound."""
+        return self._outcome.members[0].run.bounds
+
+    @property
+    def at(self) -> Mapping[str, float]:
+        """In a family, the varied values."""
+        return self._outcome.members[0].at
+
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
+        series = self._outcome.members[0].run.series
+        if name not in series:
+            raise KeyError(
+                f"`{name}` is not in this run; {suggestion(str(name), series, or_list=True) or 'see `columns`'}"
+            )
+        return series[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._outcome.members[0].run.series
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __repr__(self) -> str:
+        return f"<modelspec.Run of {self._outcome.model.label}: {len(self['t'])} rows of {', '.join(self.columns)}>"
+
+
+class Family(_Series):
+    """The runs of a grid of values."""
+
+    @property
+    def runs(self) -> Sequence[Run]:
+        alone = (
+            replace(self._outcome, members=(m,), is_family=False, warnings=m.run.warnings)
+            for m in self._outcome.members
+        )
+        return tuple(Run(outcome, self._spec_warnings) for outcome in alone)
+
+    def __repr__(self) -> str:
+        return f"<modelspec.Family of {self._outcome.model.label}: {len(self._outcome.members)} runs>"
+
+
+class Analysis(Result):
+    """The attributes, and those of their items, have the names of the JSON keys."""
+
+    _command = "analyze"
+    _outcome: "Facts"
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self._outcome.summary.states
+
+    @property
+    def jacobian(self) -> tuple[tuple[str, ...], ...]:
+        return self._outcome.summary.jacobian
+
+    @property
+    def equilibria(self) -> "tuple[Equilibrium, ...]":
+        return self._outcome.summary.equilibria
+
+    @property
+    def complete(self) -> bool:
+        return self._outcome.summary.complete
+
+    @property
+    def continua(self) -> "tuple[Continuum, ...]":
+        return self._outcome.summary.continua
+
+    @property
+    def conserved(self) -> "tuple[ConservedQuantity, ...]":
+        return self._outcome.summary.conserved
+
+    def _print(self, file: TextIO) -> None:
+        import shutil
+
+        from modelspec.report.findings import findings
+        from modelspec.report.terminal import as_text
+
+        opening = Section(self._outcome.model.title, (Bullets(tuple(findings(self._outcome))),))
+        width = shutil.get_terminal_size().columns if file.isatty() else 120
+        print(as_text([opening, *presenter(self._command).sections(self._outcome)], width, file.isatty()), file=file)
+
+    def __repr__(self) -> str:
+        from modelspec.report.terminal import as_text
+
+        return as_text(self._sections())
+
+
+def wrapped(command: str, outcome: Outcome, spec_warnings: tuple[Diagnostic, ...]) -> Result:
+    if isinstance(outcome, Runs):
+        return (Family if outcome.is_family else Run)(outcome, spec_warnings)
+    return {kind._command: kind for kind in (Analysis,)}[command](outcome, spec_warnings)

@@ -1,0 +1,1 @@
+"""From folders of specs to folders of generated files."""

@@ -1,0 +1,101 @@
+"""The files of one spec, made in memory."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from modelspec.analyses.analyze import analyze
+from modelspec.analyses.dispatch import Outcome, answer, as_json, strict
+from modelspec.analyses.simulate import Runs, simulate
+from modelspec.codegen.simulator import simulator_source
+from modelspec.diagnostics import ComputationError, Diagnostic
+from modelspec.model import Model
+from modelspec.model.evaluation import parameter_values
+from modelspec.model.printing import written
+from modelspec.report.blocks import plain
+from modelspec.report.composition import compose_report
+from modelspec.report.figures import as_svg
+from modelspec.report.pages import html_page, markdown_page
+from modelspec.spec.document import Document
+from modelspec.spec.loader import compile_spec
+from modelspec.version import FORMAT, VERSION
+
+
+@dataclass(frozen=True)
+class Generated:
+    files: dict[str, bytes]
+    card: dict[str, str]
+    warnings: tuple[Diagnostic, ...]
+
+
+def generate(document: Document) -> Generated:
+    """Raises if the spec is wrong, or if its own run or one of its analyses fails."""
+    spec = compile_spec(document)
+    model = spec.base
+    runs = simulate(model)
+    facts = analyze(model, runs)
+    variants = {variant: _run_or_failure(variant) for variant in spec.variants.values()}
+    answers = [(request, answer(request)) for request in spec.requests]
+    report = compose_report(facts, runs, variants, answers)
+    numbers = {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": model.name,
+        "title": model.title,
+        "kind": model.kind,
+        "findings": [plain(finding) for finding in report.findings],
+        "parameters": strict({symbol.name: value for symbol, value in parameter_values(model).items()}),
+        **as_json(facts, (*spec.warnings, *runs.warnings)),
+        "simulation": {"settings": strict(runs.members[0].run.settings), **_brief(runs)},
+        "variants": {variant.variant: _brief(result) for variant, result in variants.items()},
+        "analyses": [
+            {
+                "command": request.command,
+                "variant": request.model.variant,
+                "set": {change.name: written(change.formula) for change in request.changes},
+                "result": _brief(outcome),
+            }
+            for request, outcome in answers
+        ],
+    }
+    texts = {
+        "simulator.py": str(simulator_source(model)),
+        "analysis.json": _json_text(numbers),
+        "report.html": html_page(report.title, report.sections),
+        "report.md": markdown_page(report.title, report.sections),
+        **{f"figures/{picture.name}.svg": as_svg(picture.draw) for picture in report.pictures},
+    }
+    card = {
+        "title": model.title,
+        "finding": plain(report.findings[0]),
+        "figure": f"figures/{report.pictures[0].name}.svg",
+    }
+    warnings = (*spec.warnings, *runs.warnings, *facts.warnings)
+    return Generated({name: text.encode() for name, text in texts.items()}, card, warnings)
+
+
+def _run_or_failure(variant: Model) -> Runs | Diagnostic:
+    try:
+        return simulate(variant)
+    except ComputationError as failure:
+        return failure.diagnostics[0]
+
+
+def _brief(outcome: Outcome | Diagnostic) -> dict[str, Any]:
+    """A run is kept as its last row, which is what the report quotes. The simulator makes the rest."""
+    if isinstance(outcome, Diagnostic):
+        return {"error": {"code": outcome.code, "message": outcome.message}}
+    data = as_json(outcome)
+    for run in data.get("runs", [data]) if isinstance(outcome, Runs) else ():
+        run["final"] = {name: values[-1] for name, values in run.pop("series").items()}
+        run["event_count"] = len(run.pop("events"))
+    return data
+
+
+def _json_text(data: dict[str, Any]) -> str:
+    """Indented, but with a list of numbers on one line."""
+    text = json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False)
+    return (
+        re.sub(r"\[\n[-+.,e\d\s]*\]", lambda numbers: re.sub(r"\n *", "", numbers[0]).replace(",", ", "), text) + "\n"
+    )

@@ -1,0 +1,65 @@
+"""The entry point, which turns every failure into a message and an exit status."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+import click
+
+from modelspec.cli import project_commands
+from modelspec.cli.analysis_commands import analysis_command
+from modelspec.cli.messages import example, show
+from modelspec.commands import COMMANDS
+from modelspec.diagnostics import Code, ModelspecError, SpecError, diagnose
+from modelspec.version import VERSION
+
+_INTERRUPTED = 130
+
+
+@click.group(
+    commands=[
+        project_commands.build,
+        project_commands.check,
+        project_commands.new,
+        project_commands.schema,
+        *map(analysis_command, COMMANDS.values()),
+    ],
+    epilog=example("new perch", "analyze perch.yaml", "build perch.yaml"),
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(VERSION, prog_name="modelspec")
+def modelspec() -> None:
+    """Compile harvest and population models from YAML specs."""
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status."""
+    try:
+        modelspec.main(arguments, prog_name="modelspec", standalone_mode=False)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except click.Abort:
+        click.echo("interrupted", err=True)
+        return _INTERRUPTED
+    except ModelspecError as error:
+        show(error.diagnostics)
+        return 2 if isinstance(error, SpecError) else 1
+    except Exception as error:
+        if os.environ.get("MODELSPEC_TRACEBACK"):
+            raise
+        show([diagnose(Code.INTERNAL, reason=f"{type(error).__name__}: {error}")])
+        return 1
+    return 0
+
+
+def main() -> None:
+    # The matrices are small, so a pool of BLAS threads only costs time to start, and competes with our own workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    sys.exit(run())

@@ -1,0 +1,85 @@
+"""What a report is made of, apart from how HTML, Markdown or a terminal shows it. A `str` is always plain text."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Math:
+    latex: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Verbatim:
+    text: str
+
+
+Inline = str | Math | Verbatim
+Line = tuple[Inline, ...]
+Phrase = Inline | Line
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    line: Line
+
+
+@dataclass(frozen=True)
+class Bullets:
+    lines: tuple[Line, ...]
+
+
+@dataclass(frozen=True)
+class Equations:
+    rows: tuple[Math, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    headers: tuple[Line, ...]
+    rows: tuple[tuple[Line, ...], ...]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`draw` returns a matplotlib figure. It is called only by an output that can show one."""
+
+    name: str
+    caption: Line
+    draw: Callable[[], Any]
+
+
+Block = Paragraph | Bullets | Equations | Table | Picture
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: tuple[Block, ...]
+
+
+def line(*phrases: Phrase) -> Line:
+    return tuple(part for phrase in phrases for part in (phrase if isinstance(phrase, tuple) else (phrase,)) if part)
+
+
+def paragraph(*phrases: Phrase) -> Paragraph:
+    return Paragraph(line(*phrases))
+
+
+def joined(phrases: Iterable[Phrase], last: str = " and ", between: str = ", ") -> Line:
+    items = list(phrases)
+    separators = [*[between] * (len(items) - 2), last, ""][-len(items) :]
+    return line(*(part for pair in zip(items, separators, strict=False) for part in pair))
+
+
+def table(headers: Sequence[Phrase], rows: Iterable[Sequence[Phrase]]) -> Table:
+    """A column that is empty in every row is left out."""
+    cells = [[line(cell) for cell in row] for row in rows]
+    used = [index for index in range(len(headers)) if any(row[index] for row in cells)]
+    return Table(tuple(line(headers[i]) for i in used), tuple(tuple(row[i] for i in used) for row in cells))
+
+
+def plain(phrase: Phrase) -> str:
+    return "".join(part if isinstance(part, str) else part.text for part in line(phrase))

@@ -1,0 +1,65 @@
+"""A whole report: which sections it has, and in what order."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from modelspec.analyses.analyze import Facts
+from modelspec.analyses.dispatch import Outcome
+from modelspec.analyses.simulate import Runs
+from modelspec.diagnostics import Diagnostic
+from modelspec.model import Model, Request
+from modelspec.report import phrases
+from modelspec.report.blocks import Block, Bullets, Line, Paragraph, Picture, Section, joined, line, paragraph
+from modelspec.report.findings import findings
+from modelspec.report.sections import analyze, presenter
+from modelspec.report.sections.methods import methods_section
+from modelspec.report.sections.model import model_sections
+from modelspec.report.sections.own_run import run_section, variants_section
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    findings: tuple[Line, ...]
+    sections: tuple[Section, ...]
+
+    @property
+    def pictures(self) -> list[Picture]:
+        return [block for section in self.sections for block in section.blocks if isinstance(block, Picture)]
+
+
+def compose_report(
+    facts: Facts, runs: Runs, variants: Mapping[Model, Runs | Diagnostic], answers: Sequence[tuple[Request, Outcome]]
+) -> Report:
+    model, found = facts.model, tuple(findings(facts))
+    sections = [Section("Findings", (Bullets(found),))]
+    if model.description:
+        sections.append(Section("About the model", tuple(_paragraphs(model.description))))
+    sections += [*model_sections(model), *analyze.sections(facts), run_section(facts, runs)]
+    sections += [variants_section(runs, variants)] if variants else []
+    sections += [_requested(number, *answer) for number, answer in enumerate(answers, start=1)]
+    sections.append(methods_section(facts, runs.members[0]))
+    return Report(model.title, found, tuple(sections))
+
+
+def _paragraphs(text: str) -> Iterator[Paragraph]:
+    """A folded YAML text marks a paragraph with one line break, and a literal one with two."""
+    parts = text.split("\n\n" if "\n\n" in text else "\n")
+    return (paragraph(" ".join(part.split())) for part in parts if part.strip())
+
+
+def _requested(number: int, request: Request, outcome: Outcome) -> Section:
+    parts: list[Section] = presenter(request.command).sections(outcome)
+    changes: list[Line] = [(f"the variant {request.model.variant}",)] if request.model.variant else []
+    changes += [
+        (phrases.equals(phrases.name(change.name), phrases.written(change.formula)),) for change in request.changes
+    ]
+    blocks: list[Block] = [
+        *_paragraphs(request.description),
+        *([paragraph("With ", joined(changes), ":")] if changes else []),
+    ]
+    for block in (block for part in parts for block in part.blocks):
+        blocks.append(replace(block, name=f"{block.name}-{number}") if isinstance(block, Picture) else block)
+    if outcome.warnings:
+        blocks.append(Bullets(tuple(line(phrases.sentence(warning)) for warning in outcome.warnings[:12])))
+    return Section(request.title or f"{parts[0].title}, analysis {number}", tuple(blocks))

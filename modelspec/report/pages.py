@@ -1,0 +1,80 @@
+"""Blocks as HTML and as Markdown."""
+
+import base64
+import html
+import re
+from collections.abc import Callable, Sequence
+from functools import cache
+from xml.etree.ElementTree import tostring
+
+from latex2mathml.converter import convert_to_element
+from markupsafe import Markup, escape
+
+from modelspec.diagnostics import printable
+from modelspec.report.blocks import Inline, Line, Math, Picture, Section, Verbatim, plain
+from modelspec.report.templating import render
+
+_LONGEST_TYPESET = 3000  # characters of LaTeX; beyond that it would fit no page
+_NUMBER = re.compile(r"-?[0-9.]+")
+
+
+@cache
+def _mathml(latex: str, display: str) -> Markup:
+    # A formula in a line of text or in a table is still set full size, so that its fractions can be read.
+    element = convert_to_element(latex, display=display)
+    element.attrib = {"display": "block"} if display == "block" else {"displaystyle": "true"}
+    for node in element.iter():
+        node.text = node.text and html.unescape(node.text)  # the library leaves its entities as text
+    return Markup(tostring(element, encoding="unicode"))
+
+
+def _html(part: Inline, display: str = "inline") -> Markup:
+    if isinstance(part, str):
+        return escape(printable(part))
+    if isinstance(part, Verbatim) or len(part.latex) > _LONGEST_TYPESET:
+        return Markup("<code>{}</code>").format(printable(part.text))
+    return escape(part.latex.replace("-", "−")) if _NUMBER.fullmatch(part.latex) else _mathml(part.latex, display)
+
+
+def _markdown(part: Inline) -> str:
+    if isinstance(part, Math) and len(part.latex) <= _LONGEST_TYPESET:
+        # GitHub's form, inside which Markdown leaves backslashes and underscores alone.
+        return part.latex if _NUMBER.fullmatch(part.latex) else f"$`{part.latex}`$"
+    if isinstance(part, str):
+        text = re.sub(r"[\\`*_\[\]|$~#{}]", r"\\\g<0>", html.escape(printable(part), quote=False))
+        return re.sub(r"^\s*(\d+|(?=[-+=]))(?=[-+=.)])", r"\1\\", text)
+    return "`" + printable(part.text).replace("`", "'").replace("|", r"\|") + "`"
+
+
+def _html_line(line: Line) -> Markup:
+    return Markup().join(map(_html, line))
+
+
+def _file(picture: Picture) -> str:
+    return f"figures/{picture.name}.svg"
+
+
+def html_page(
+    title: str,
+    sections: Sequence[Section],
+    template: str = "report.html.jinja",
+    source: Callable[[Picture], str] = _file,
+) -> str:
+    context = {"show": _html_line, "display": lambda math: _html(math, "block"), "plain": plain, "source": source}
+    return render(template, title=printable(title), sections=sections, **context)
+
+
+def markdown_page(title: str, sections: Sequence[Section]) -> str:
+    context = {"show": lambda line: "".join(map(_markdown, line)), "plain": plain, "source": _file}
+    return render("report.md.jinja", title=title, sections=sections, **context).rstrip() + "\n"
+
+
+def notebook_html(sections: Sequence[Section]) -> str:
+    """With its figures inside it."""
+
+    def embedded(picture: Picture) -> str:
+        from modelspec.report.figures import as_svg  # matplotlib is slow to import
+
+        return "data:image/svg+xml;base64," + base64.b64encode(as_svg(picture.draw).encode()).decode()
+
+    return html_page("", sections, "fragment.html.jinja", embedded)

@@ -1,0 +1,87 @@
+"""Numbers, names and formulas, as parts of a sentence."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+from sympy import Expr
+
+from modelspec.diagnostics import Diagnostic
+from modelspec.model import Model
+from modelspec.model.printing import SpecPrinter
+from modelspec.report.blocks import Line, Math, Verbatim, joined, line
+from modelspec.report.latex import LatexPrinter, name_latex
+
+_MOST_NAMED = 6
+
+
+def number(value: float, digits: int = 6) -> Math:
+    if not math.isfinite(value):
+        sign = "-" * (value < 0)
+        return Math(r"\text{undefined}", "undefined") if math.isnan(value) else Math(rf"{sign}\infty", f"{sign}inf")
+    rounded = float(f"{value:.{digits}g}") + 0.0
+    if rounded == 0 or 1e-4 <= abs(rounded) < 1e9:
+        text = f"{rounded:.{digits + 4}f}".rstrip("0").rstrip(".") if abs(rounded) < 1 else f"{rounded:.15g}"
+        return Math(text, text)
+    mantissa, exponent = f"{rounded:.{digits - 1}e}".split("e")
+    mantissa = mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa
+    return Math(rf"{mantissa} \times " * (mantissa != "1") + f"10^{{{int(exponent)}}}", f"{mantissa}e{int(exponent)}")
+
+
+def complex_number(value: complex, digits: int = 6, sign: str = "") -> Math:
+    real, imaginary = number(value.real, digits), number(abs(value.imag), digits)
+    if not value.imag:
+        return real
+    latex, text = (r"\pm", "±") if sign == "±" else ("+", "+") if value.imag > 0 else ("-", "-")
+    if not value.real:
+        return Math(rf"{latex.strip('+')} {imaginary.latex}\,i", f"{text.strip('+')}{imaginary.text}i")
+    return Math(rf"{real.latex} {latex} {imaginary.latex}\,i", f"{real.text} {text} {imaginary.text}i")
+
+
+def name(text: str) -> Math:
+    return Math(name_latex(text), text)
+
+
+def formula(tree: Expr, fractions: bool = True) -> Math:
+    return Math(LatexPrinter(fractions).value(tree), SpecPrinter(fractions).value(tree))
+
+
+def written(tree: Expr) -> Math:
+    return formula(tree, fractions=False)
+
+
+def equals(*sides: Math) -> Math:
+    return Math(" = ".join(side.latex for side in sides), " = ".join(side.text for side in sides))
+
+
+def vector(entries: Iterable[Math]) -> Math:
+    items = list(entries)
+    return Math("(" + r",\ ".join(item.latex for item in items) + ")", f"({', '.join(item.text for item in items)})")
+
+
+def matrix(rows: Sequence[Sequence[Math]]) -> Math:
+    latex = r" \\ ".join(" & ".join(entry.latex for entry in row) for row in rows)
+    text = ",\n     ".join(f"[{', '.join(entry.text for entry in row)}]" for row in rows)
+    return Math(rf"\begin{{pmatrix}} {latex} \end{{pmatrix}}", f"[{text}]")
+
+
+def amount(value: float, unit: str, digits: int = 4) -> Line:
+    return line(number(value, digits), f" {unit}" * bool(unit))
+
+
+def point(values: Mapping[str, float], model: Model, digits: int = 4) -> Line:
+    """`N = 1200 fish and A = 13.2`."""
+    units = {column.name: column.unit for column in (*model.columns, *model.parameters)}
+    named = [line(equals(name(x), number(v, digits)), f" {units[x]}" * bool(units[x])) for x, v in values.items()]
+    if len(named) > _MOST_NAMED:
+        named[_MOST_NAMED - 1 :] = [(f"{len(named) - _MOST_NAMED + 1} more",)]
+    return joined(named)
+
+
+def moment(time: float) -> Math:
+    return equals(name("t"), number(time))
+
+
+def sentence(diagnostic: Diagnostic) -> Line:
+    """A warning's message, with its quoted code set apart."""
+    parts = f"{diagnostic.message[:1].upper()}{diagnostic.message[1:]}.".split("`")
+    return line(*(Verbatim(part) if index % 2 else part for index, part in enumerate(parts)))

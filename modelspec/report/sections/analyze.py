@@ -1,0 +1,189 @@
+"""Equilibria, the Jacobian and conserved quantities."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from sympy import Expr
+
+from modelspec.analyses.analyze import Facts
+from modelspec.diagnostics import counted
+from modelspec.report import phrases
+from modelspec.report.blocks import Block, Bullets, Equations, Line, Math, Section, joined, line, paragraph, table
+from modelspec.report.findings import describe_continuum
+from modelspec.symbolic.conditions import NEVER
+from modelspec.symbolic.equilibria import Equilibrium
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ROWS = 30
+_MOST_COLUMNS = 6  # states, beyond which a point or a matrix no longer fits the page
+_WIDEST_MATRIX = 130  # characters in a row
+_MOST_ENTRIES = 150
+
+
+def figure(facts: Facts) -> "Figure":
+    from modelspec.report.equilibrium_figure import equilibrium_figure  # matplotlib is slow to import
+
+    return equilibrium_figure(facts)
+
+
+def sections(facts: Facts) -> list[Section]:
+    shown = list(enumerate(facts.equilibria.points, start=1))
+    if len(shown) > _MOST_ROWS:
+        shown = sorted(
+            sorted(shown, key=lambda pair: (not pair[1].feasible, pair[1].behaviour.stability != "stable"))[:_MOST_ROWS]
+        )
+    found = [
+        Section("Equilibria", tuple(_equilibria(facts, shown))),
+        Section("Jacobian", tuple(_jacobian(facts, shown))),
+    ]
+    return [*found, Section("Conserved quantities", tuple(_conserved(facts)))] if facts.conserved else found
+
+
+def _behaviour(equilibrium: Equilibrium) -> Line:
+    stability, kind = equilibrium.behaviour.stability, equilibrium.behaviour.kind
+    words = {"saddle": "saddle (unstable)", "centre": "centre (neutral)", "degenerate": f"{stability} (degenerate)"}
+    notes: list[Line] = [(words.get(kind, f"{stability} {kind}"),)]
+    notes += [("infeasible",)] * (not equilibrium.feasible)
+    if equilibrium.held:
+        notes.append(line(joined(map(phrases.name, equilibrium.held)), " held at the bound"))
+    notes += [line("on the threshold ", phrases.formula(threshold)) for threshold in equilibrium.thresholds]
+    return joined(notes, "; ", "; ")
+
+
+def _eigenvalues(equilibrium: Equilibrium) -> Line:
+    spectrum = equilibrium.behaviour.spectrum
+    if spectrum is None:
+        return ("no Jacobian here",)
+    values = [phrases.complex_number(value, sign="±") for value in spectrum.values if value.imag >= 0]
+    return line("…, " * (len(values) > _MOST_COLUMNS), joined(values[-_MOST_COLUMNS:], ", "))
+
+
+def _equilibria(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[Block]:
+    model, found = facts.model, facts.equilibria
+    if facts.obstacle:
+        yield paragraph(f"None were sought, because {facts.obstacle.replace('`', '')}.")
+        return
+    words = ("fixed point", "fixed points") if model.kind == "map" else ("equilibrium", "equilibria")
+    total = counted(len(found.points), *(f"isolated {word}" if found.continua else word for word in words))
+    if facts.complete:
+        opening = f"Solved exactly, the model has {total.replace('0 ', 'no ', not found.points)}"
+        opening += ", and there are no others." if found.points and not found.continua else "."
+    else:
+        opening = f"The search found {total}. There may be others: {found.doubt}."
+    ignored = " They ignore the events." * bool(model.events and found.points)
+    cut = f" The table shows {len(shown)}, the feasible and stable first; the JSON result has all." * (
+        len(shown) < len(found.points)
+    )
+    yield paragraph(opening, ignored, cut)
+    if shown:
+        yield _point_table(facts, shown)
+    if found.continua:
+        yield paragraph("These sets of points are equilibria throughout:")
+        yield Bullets(tuple(describe_continuum(continuum) for continuum in found.continua[:_MOST_ROWS]))
+    if model.parameters:
+        yield from _formulas(shown)
+
+
+def _point_table(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Block:
+    states = [state.name for state in facts.model.states]
+    outputs = [name for name in shown[0][1].values if any(e.values[name] for _, e in shown if e.feasible)]
+    outputs = outputs[: max(_MOST_COLUMNS - len(states), 0)]
+
+    def numbers(e: Equilibrium) -> list[Line | Math | str]:
+        if len(states) > _MOST_COLUMNS:
+            return [joined((phrases.number(value, 4) for value in e.point.values()), ", ")]
+        return [
+            *map(phrases.number, e.point.values()),
+            *(phrases.number(e.values[x]) if e.feasible else "" for x in outputs),
+        ]
+
+    columns = ["States, in order"] if len(states) > _MOST_COLUMNS else list(map(phrases.name, [*states, *outputs]))
+    rows = [(str(index), *numbers(e), _behaviour(e), _eigenvalues(e)) for index, e in shown]
+    return table(("No.", *columns, "Behaviour", "Multipliers" if facts.model.kind == "map" else "Eigenvalues"), rows)
+
+
+def _condition(conditions: Sequence[Expr] | None, always: str) -> Line:
+    if conditions is None:
+        return ()
+    return ("never",) if conditions == NEVER else joined(map(phrases.formula, conditions)) or (always,)
+
+
+def _formulas(shown: list[tuple[int, Equilibrium]]) -> Iterator[Block]:
+    rows = [
+        (
+            str(index),
+            joined((phrases.equals(phrases.name(x), phrases.formula(f)) for x, f in e.formula.items()), ", "),
+            _condition(e.feasible_if, "always"),
+            _condition(e.stable_if, "whenever feasible" if e.feasible_if else "always"),
+        )
+        for index, e in shown
+        if e.formula and (e.feasible or len(shown) <= _MOST_COLUMNS)
+    ]
+    if rows:
+        yield paragraph(
+            "In the parameters' names. The conditions take every parameter that is not negative now to stay positive, "
+            "and those for stability take the point to be feasible. What has no short formula is left out."
+        )
+        yield table(("No.", "Formula", "Feasible if", "Stable if"), rows)
+
+
+def _jacobian(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[Block]:
+    model, symbol = facts.model, Math("J", "J")
+    names = [phrases.name(state.name) for state in model.states]
+    what = "next values" if model.kind == "map" else "rates"
+    entries = [(i, j, entry) for i, row in enumerate(facts.jacobian) for j, entry in enumerate(row) if entry != 0]
+    if len(entries) > _MOST_ENTRIES:
+        yield paragraph(
+            f"It has {len(entries):,} entries that are not zero. The JSON result and the simulator hold them."
+        )
+        return
+    rows = [[phrases.formula(entry) for entry in row] for row in facts.jacobian] if len(names) <= _MOST_COLUMNS else []
+    if rows and sum(max(len(entry.text) for entry in column) for column in zip(*rows, strict=True)) <= _WIDEST_MATRIX:
+        yield paragraph(
+            f"The derivatives of the {what}{', net of harvest,' * bool(model.harvested)} by ", joined(names), ":"
+        )
+        yield Equations((phrases.equals(symbol, phrases.matrix(rows)),))
+    else:
+        yield paragraph(f"The derivatives of the {what}, net of any harvest, that are not zero:")
+        yield table(("Equation", "By", "Derivative"), ((names[i], names[j], phrases.formula(e)) for i, j, e in entries))
+    local = [_local_row(index, e) for index, e in shown if e.behaviour.jacobian and len(names) <= 4]
+    if local:
+        held = " Where a state is held at its bound, it is the Jacobian of the others." * any(e.held for _, e in shown)
+        yield paragraph("At each equilibrium:", held)
+        yield table(("No.", "Jacobian", "Eigenvalues, with their eigenvectors"), local)
+
+
+def _local_row(index: int, equilibrium: Equilibrium) -> tuple[str, Math, Line]:
+    jacobian, spectrum = equilibrium.behaviour.jacobian, equilibrium.behaviour.spectrum
+    assert jacobian is not None and spectrum is not None
+    pairs = [
+        line(phrases.complex_number(value, 4), ": ", phrases.vector(phrases.complex_number(v, 4) for v in vector))
+        + (", and the conjugate",) * bool(value.imag)
+        for value, vector in zip(spectrum.values, spectrum.vectors, strict=True)
+        if value.imag >= 0
+    ]
+    return (
+        str(index),
+        phrases.matrix([[phrases.number(entry, 4) for entry in row] for row in jacobian]),
+        joined(pairs, "; ", "; "),
+    )
+
+
+def _conserved(facts: Facts) -> Iterator[Block]:
+    rows = []
+    for quantity, drift in zip(facts.conserved[:_MOST_ROWS], facts.drifts, strict=False):
+        verdict = "yes" if quantity.holds_for_all_parameters else "only at these values" if quantity.holds else "no"
+        stated = phrases.equals(phrases.name(quantity.name), phrases.formula(quantity.formula))
+        rows.append(
+            (stated, quantity.origin, verdict, "no value on this run" if drift is None else phrases.number(drift, 1))
+        )
+    yield table(("Quantity", "Origin", "Conserved", "Drift"), rows)
+    is_disturbed = bool(facts.model.events or (facts.runs and facts.runs.members[0].run.bounds))
+    cause = (
+        "Here it includes the effect of events and bounds."
+        if is_disturbed
+        else "For a conserved quantity it is the solver's error."
+    )
+    yield paragraph("Drift is the largest change along the run, relative to the first value. ", cause)

@@ -1,0 +1,91 @@
+"""The model as its author wrote it: equations, events and parameters."""
+
+from collections.abc import Iterator
+
+from sympy import Add, Expr
+
+from modelspec.model import Event, Model, State
+from modelspec.model.evaluation import parameter_values, value_of
+from modelspec.model.trees import as_written, negated, written_out
+from modelspec.report import phrases
+from modelspec.report.blocks import Block, Bullets, Equations, Line, Math, Section, joined, line, paragraph, table
+from modelspec.report.latex import name_latex
+
+
+def model_sections(model: Model) -> list[Section]:
+    return [Section("Equations", tuple(_equations(model))), Section("States and parameters", tuple(_constants(model)))]
+
+
+def _equation(state: State, is_map: bool) -> Math:
+    symbol = name_latex(state.name)
+    left = (
+        Math(f"{symbol}(t + 1)", f"next {state.name}")
+        if is_map
+        else Math(rf"\frac{{d{symbol}}}{{dt}}", f"d{state.name}/dt")
+    )
+    if state.harvest is None:
+        return phrases.equals(left, phrases.written(state.equation))
+    return phrases.equals(left, phrases.written(as_written(Add, state.equation, negated(state.harvest))))
+
+
+def _equations(model: Model) -> Iterator[Block]:
+    yield Equations(tuple(_equation(state, model.kind == "map") for state in model.states))
+    harvests = [
+        line(phrases.written(s.harvest), " from ", phrases.name(s.name)) for s in model.states if s.harvest is not None
+    ]
+    if harvests:
+        which = joined(harvests) if len(harvests) <= 4 else line(f"the last term of {len(harvests)} of the equations")
+        yield paragraph("The harvest, which counts as catch, is ", which, ".")
+    named = model.with_role("definition", "output")
+    if named:
+        rows = [
+            (phrases.equals(phrases.name(d.name), phrases.written(d.formula)), d.unit, d.description) for d in named
+        ]
+        yield table(("Definitions and outputs", "Unit", "Meaning"), rows)
+    if model.events:
+        yield paragraph("Events:")
+        yield Bullets(tuple(map(_event, model.events)))
+
+
+def _event(event: Event) -> Line:
+    def at(word: str, time: Expr | None) -> Line:
+        return () if time is None else line(f" {word} ", phrases.equals(phrases.name("t"), phrases.written(time)))
+
+    times = [line("when ", phrases.written(event.when), " turns true")] if event.when is not None else []
+    if event.every is not None:
+        times.append(
+            line("at intervals of ", phrases.written(event.every), at("from", event.first), at("until", event.until))
+        )
+    if event.at:
+        times.append(line("at ", phrases.name("t"), " = ", joined(map(phrases.written, event.at))))
+    actions = [line("take ", phrases.written(a.formula), " from ", phrases.name(a.name)) for a in event.harvest]
+    actions += [line("set ", phrases.name(a.name), " to ", phrases.written(a.formula)) for a in event.set]
+    note = f" {event.description}" * bool(event.description)
+    return line(f"{event.name}: ", joined(times), ", ", joined(actions) or "do nothing", ".", note)
+
+
+def _constants(model: Model) -> Iterator[Block]:
+    values = parameter_values(model)
+
+    def constant(formula: Expr) -> Math:
+        number = phrases.number(value_of(written_out(formula, model.defined), values))
+        stated = phrases.written(formula)
+        is_literal = formula.is_Number or not (formula.args or formula.is_Symbol)
+        return stated if is_literal or stated.text == number.text else phrases.equals(stated, number)
+
+    states = [
+        (phrases.name(s.name), constant(s.initial), constant(s.minimum), s.unit, s.description) for s in model.states
+    ]
+    yield table(("State", "Initial value", "Lower bound", "Unit", "Meaning"), states)
+    if model.parameters:
+        rows = [
+            (
+                phrases.name(p.name),
+                constant(p.value),
+                joined(map(constant, p.range or ()), " to "),
+                p.unit,
+                p.description,
+            )
+            for p in model.parameters
+        ]
+        yield table(("Parameter", "Value", "Range", "Unit", "Meaning"), rows)

@@ -1,0 +1,38 @@
+"""`modelspec new`."""
+
+import os
+from pathlib import Path
+
+from modelspec.diagnostics import Code, SpecError, diagnose, suggestion
+from modelspec.spec.document import SUFFIXES, is_safe_name
+
+_HERE = Path(__file__).parent
+
+
+def bundled_specs() -> dict[str, Path]:
+    """A wheel carries them inside the package; in a checkout they are beside it."""
+    packaged = _HERE.parent / "bundled"
+    folder = packaged if packaged.is_dir() else _HERE.parent.parent / "specs"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def new(name: str | os.PathLike[str], source: str | None = None) -> Path:
+    """Write `name`.yaml: a commented starter, or a copy of the bundled spec `source`. It never overwrites a file."""
+    path = Path(name)
+    if not is_safe_name(path.stem if path.suffix.lower() in SUFFIXES else path.name):
+        raise SpecError(diagnose(Code.UNSAFE_NAME, name=name, what="a spec"))
+    path = path if path.suffix.lower() in SUFFIXES else path.with_name(f"{path.name}.yaml")
+    template: Path | None = _HERE / "starter.yaml"
+    if source is not None:
+        template = bundled_specs().get(source.removesuffix(".yaml"))
+    if template is None:
+        hint = suggestion(source or "", bundled_specs(), or_list=True)
+        raise SpecError(diagnose(Code.UNKNOWN_CHOICE, None, hint, word=source, what="a bundled spec"))
+    try:
+        with path.open("xb") as file:
+            file.write(template.read_bytes())
+    except FileExistsError:
+        raise SpecError(diagnose(Code.IN_THE_WAY, None, "choose another name", path=path)) from None
+    except OSError as error:
+        raise SpecError(diagnose(Code.UNWRITABLE, path=path, reason=error.strerror)) from None
+    return path

@@ -1,0 +1,37 @@
+title: Baleen whales and krill
+description: >
+  Krill and whales in continuous time, each as a fraction of its largest possible stock. The krill
+  set the whales' carrying capacity, so the rates are undefined when there are no krill. Fishing
+  for krill takes food from the whales, and whaling leaves more krill to catch.
+
+parameters:
+  r1: {value: 0.3, range: [0.05, 10], unit: per year, description: krill growth rate}
+  r2: {value: 0.4, unit: per year, description: whale growth rate}
+  nu: {value: 1, range: [0, 5], description: strength of predation}
+  F1: {value: 0.5, range: [0, 1], description: krill fishing effort}
+  F2: {value: 0, range: [0, 1], description: whaling effort}
+
+states:
+  x1: {initial: 0.3, description: krill}
+  x2: {initial: 0.2, description: whales}
+
+equations:
+  x1: r1*x1*(1 - x1 - nu*x2)
+  x2: r2*x2*(1 - x2/x1)
+
+harvest:
+  x1: r1*F1*x1
+  x2: r2*F2*x2
+
+simulation: {end: 40, time_unit: years}
+
+analyses:
+  - analyze:
+      title: With slower krill, a node
+      set: {r1: 4/15}
+  - simulate:
+      title: What krill fishing costs the whales
+      vary: {F1: [0.1, 0.9, 5]}
+      set: {F2: 0.5}
+      end: 200
+      show: [yield_x1, yield_x2]
