@@ -18,8 +18,12 @@ def publish(folder: Path, files: Mapping[str, bytes], stamp: Stamp) -> list[Diag
     ours = (read_stamp(folder) or Stamp()).files
     changes: dict[str, bytes | None] = {}  # None deletes
     warnings = []
-    if os.path.lexists(folder) and not folder.is_dir():
-        raise SpecError(diagnose(Code.IN_THE_WAY, path=folder))
+    for parent in {(folder / name).parent for name in files}:
+        if os.path.lexists(parent) and not parent.is_dir():
+            raise SpecError(diagnose(Code.IN_THE_WAY, path=parent))
+    if os.path.lexists(folder / STAMP_FILE) and read_stamp(folder) is None:
+        hint = "it is not a readable record of a build; if the folder holds nothing of yours, delete the folder"
+        raise SpecError(diagnose(Code.IN_THE_WAY, None, hint, path=folder / STAMP_FILE))
     for name in dict.fromkeys([*files, *ours]):
         path, content = folder / name, content_of(folder / name)
         present = None if content is None else digest(content)

@@ -18,7 +18,7 @@ from modelspec.model import TIME, Event, Model
 from modelspec.model import operators as op
 from modelspec.model.printing import written
 from modelspec.model.records import Quantity
-from modelspec.model.trees import needed, nodes, symbols_in, written_out
+from modelspec.model.trees import is_negative, needed, nodes, symbols_in, without_minus, written_out
 from modelspec.symbolic.calculus import Calculus, interior_meanings, net_rates
 from modelspec.symbolic.forms import Arranger, canonical
 from modelspec.version import VERSION
@@ -157,8 +157,13 @@ class _View:
 
     def fragile_terms(self) -> list[tuple[str, str, Expr]]:
         """Each term that can fail to be finite while its parts are, innermost first."""
-        terms = ((owner, node) for owner, formula in self._owned() for node in nodes(formula) if _is_fragile(node))
-        return [(owner, written(node).removeprefix("-"), node) for owner, node in dict.fromkeys(terms)]
+        terms = (
+            (owner, without_minus(node) if is_negative(node) else node)
+            for owner, formula in self._owned()
+            for node in nodes(formula)
+            if _is_fragile(node)
+        )
+        return [(owner, written(node), node) for owner, node in dict.fromkeys(terms)]
 
     def declared_not_finite(self) -> list[str]:
         not_finite, found = {S.Infinity, S.NegativeInfinity, S.NaN}, []

@@ -24,6 +24,7 @@ class Entry:
     code: str
     message: str
     hint: str
+    meaning: str = ""  # for the docs, where the message alone does not tell
 
 
 class Code(Enum):
@@ -58,7 +59,12 @@ class Code(Enum):
         "use letters, digits, spaces, `-`, `_` and `.`, and start with a letter or a digit",
     )
 
-    SYNTAX = Entry("E301", "{reason}", "docs/spec.md lists the operators and functions")
+    SYNTAX = Entry(
+        "E301",
+        "{reason}",
+        "docs/spec.md lists the operators and functions",
+        "the formula cannot be read; the message says where it goes wrong",
+    )
     UNDECLARED = Entry("E302", "`{name}` is not declared", "declare it under `parameters`, `states` or `definitions`")
     MISSING_OPERATOR = Entry("E303", "there is no operator between `{left}` and `{right}`", "a product needs `*`")
     UNKNOWN_FUNCTION = Entry("E304", "`{name}` is not a function", "docs/spec.md lists the functions")
@@ -77,27 +83,61 @@ class Code(Enum):
         "E404", "{owner} must be constant, but `{name}` changes over time", "use numbers and parameters only"
     )
     WRONG_TARGET = Entry("E405", "`{name}` is not {expected}", "declare it under `states`")
-    BAD_VALUE = Entry("E406", "{owner} {fault}", "correct the value, or the parameters that it is made from")
+    BAD_VALUE = Entry(
+        "E406",
+        "{owner} {fault}",
+        "correct the value, or the parameters that it is made from",
+        "a value is out of range, or not finite",
+    )
     BELOW_MIN = Entry(
         "E407",
         "`{name}` starts at {value}, below its `min` of {minimum}",
         "a state has `min: 0` unless it says otherwise; write `min: -inf` for one that may be negative",
     )
 
-    BAD_CALL = Entry("E501", "{reason}", "`--help` shows how the command is used")
+    BAD_CALL = Entry(
+        "E501", "{reason}", "`--help` shows how the command is used", "an option or argument of the call is wrong"
+    )
     SAME_NAME = Entry("E502", "`{other}` is also named `{name}`", "give one of the two another `name`")
     IN_THE_WAY = Entry(
         "E503", "`{path}` is in the way, and this command did not make it", "move it, or choose another place"
     )
     UNWRITABLE = Entry("E504", "cannot write `{path}`: {reason}", "check the folder, its permissions and free space")
-    STALE = Entry("E505", "`{path}` {fault}", "run `modelspec build`")
+    STALE = Entry(
+        "E505",
+        "`{path}` {fault}",
+        "run `modelspec build`",
+        "`build --check` found output that is missing, edited or out of date",
+    )
     INTERNAL = Entry("E599", "modelspec itself failed: {reason}", "this is a defect: please report it, with the spec")
 
-    UNDEFINED = Entry("E601", "{detail}", "guard the term with `if`, or keep the state away from that value")
-    BLOW_UP = Entry("E602", "{detail}", "check the signs in its equation, or end the run earlier")
-    PILE_UP = Entry("E603", "{detail}", "make the event move the state well clear of its own trigger")
-    RUN_TOO_LARGE = Entry("E604", "{detail}", "shorten the run, or use a larger `step` or `every`")
-    SOLVER_STUCK = Entry("E605", "{detail}", "look for a rate that jumps or grows without limit there")
+    UNDEFINED = Entry(
+        "E601",
+        "{detail}",
+        "guard the term with `if`, or keep the state away from that value",
+        "a term has no finite value and no limit; the message names it, with the time and the state",
+    )
+    BLOW_UP = Entry(
+        "E602", "{detail}", "check the signs in its equation, or end the run earlier", "a state grows without limit"
+    )
+    PILE_UP = Entry(
+        "E603",
+        "{detail}",
+        "make the event move the state well clear of its own trigger",
+        "events or switches come ever faster, or trigger one another without end",
+    )
+    RUN_TOO_LARGE = Entry(
+        "E604",
+        "{detail}",
+        "shorten the run, or use a larger `step` or `every`",
+        "the run is past a limit on rows, events or steps",
+    )
+    SOLVER_STUCK = Entry(
+        "E605",
+        "{detail}",
+        "look for a rate that jumps or grows without limit there",
+        "the solver cannot go on, as a rate grows without limit or a slide is not defined",
+    )
 
     UNUSED = Entry("W101", "the {role} `{name}` is never used", "use it or remove it; is it misspelt?")
     LEGACY_ENCODING = Entry(
@@ -111,18 +151,47 @@ class Code(Enum):
     EDIT_KEPT = Entry("W104", "`{path}` had been edited; that version is kept as `{copy}`", "edit the spec instead")
     ORPHAN = Entry("W105", "`{path}` was built from a spec that is no longer here", "delete it if it is not needed")
 
-    REACHED_BOUND = Entry("W201", "{detail}", "if the state may go lower, give it another `min`")
-    NO_VALUE = Entry("W202", "{detail}", "guard the term with `if`")
-    UNDERFLOW = Entry("W203", "{detail}", "if it should recover from there, model its logarithm")
-    ROUNDING = Entry("W204", "{detail}", "rewrite its rate so that no two nearly equal terms are subtracted")
-    NEGATIVE_HARVEST = Entry("W205", "{detail}", "write `max(0, ...)` if nothing should be taken then")
-    GRAZING = Entry("W206", "{detail}", "move the threshold away from the level at which the state settles")
+    REACHED_BOUND = Entry(
+        "W201", "{detail}", "if the state may go lower, give it another `min`", "a state was stopped by its lower bound"
+    )
+    NO_VALUE = Entry(
+        "W202", "{detail}", "guard the term with `if`", "an output has no finite value in some rows; the run goes on"
+    )
+    UNDERFLOW = Entry(
+        "W203",
+        "{detail}",
+        "if it should recover from there, model its logarithm",
+        "a state fell below 1e-280, and was taken as 0",
+    )
+    ROUNDING = Entry(
+        "W204",
+        "{detail}",
+        "rewrite its rate so that no two nearly equal terms are subtracted",
+        "a state is so small that the rounding error of its rate blurs it",
+    )
+    NEGATIVE_HARVEST = Entry(
+        "W205",
+        "{detail}",
+        "write `max(0, ...)` if nothing should be taken then",
+        "a harvest is negative, so it adds to the stock",
+    )
+    GRAZING = Entry(
+        "W206",
+        "{detail}",
+        "move the threshold away from the level at which the state settles",
+        "a trigger was reached so slowly that its time is uncertain",
+    )
     SENSITIVE = Entry(
         "W207",
         "from t = {time} on, `{name}` may be off by more than a millionth of its largest value: {evidence}",
         "the model may be chaotic or on a knife edge; trust the pattern there, and not single values",
     )
-    FIXED_STEP = Entry("W208", "{detail}", "`method: auto` finds the moment of each")
+    FIXED_STEP = Entry(
+        "W208",
+        "{detail}",
+        "`method: auto` finds the moment of each",
+        "`euler` and `rk4` read conditions only at their steps",
+    )
 
     INCOMPLETE = Entry("W301", "there may be other equilibria: {reason}", "docs/methods.md describes the search")
     NO_EQUILIBRIA_SOUGHT = Entry(

@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -49,20 +49,24 @@ def _float(constant: Expr) -> Any:
         return np.float64(math.nan)
 
 
+def _verdict(test: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *parts: 1.0 * test(*parts)
+
+
 # What does not depend on the kind of number.
 COMMON: dict[type, Callable[..., Any]] = {
     Add: lambda *terms: reduce(operator.add, terms),
-    op.Below: lambda a, b: 1.0 * (a < b),
-    op.AtMost: lambda a, b: 1.0 * (a <= b),
-    op.Above: lambda a, b: 1.0 * (a > b),
-    op.AtLeast: lambda a, b: 1.0 * (a >= b),
-    op.Same: lambda a, b: 1.0 * (a == b),
-    op.Differs: lambda a, b: 1.0 * (a != b),
+    op.Below: _verdict(operator.lt),
+    op.AtMost: _verdict(operator.le),
+    op.Above: _verdict(operator.gt),
+    op.AtLeast: _verdict(operator.ge),
+    op.Same: _verdict(operator.eq),
+    op.Differs: _verdict(operator.ne),
     op.AllOf: lambda *parts: math.prod(parts),
     op.AnyOf: lambda *parts: 1.0 * (sum(parts) > 0),
     op.OddOf: lambda *parts: sum(parts) % 2,
-    op.Negation: lambda part: 1 - part,
-    op.Truth: lambda value: value,
+    op.Negation: partial(operator.sub, 1),
+    op.Truth: operator.pos,
     op.Magnitude: abs,
 }
 FLOATS = Arithmetic(

@@ -10,7 +10,7 @@ def as_written(node: type, *arguments: Expr) -> Expr:
 
 
 def negated(formula: Expr) -> Expr:
-    if formula.is_Rational and formula.p > 0 or formula is S.Infinity:
+    if (formula.is_Rational and formula.p > 0) or formula is S.Infinity:
         return -formula
     factors = formula.args if formula.is_Mul and not is_negative(formula) else (formula,)
     return as_written(Mul, S.NegativeOne, *factors)

@@ -1,5 +1,7 @@
 """The equilibria among the states, for `analyze --plot`."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -16,7 +18,7 @@ def equilibrium_figure(facts: Facts) -> Figure:
     run = facts.runs.members[0].run if facts.runs else None
     across = names[0] if len(names) == 2 else "t"
     if run:
-        style = {"marker": ".", "linewidth": 0.5} if model.kind == "map" else {}
+        style: dict[str, Any] = {"marker": ".", "linewidth": 0.5} if model.kind == "map" else {}
         axes.plot(run.series[across], run.series[names[-1]], label="the run", **stroke(0), **style)
         axes.plot(run.series[across][:1], run.series[names[-1]][:1], "s", label="its start", color=stroke(0)["color"])
     for stability, fill in _FILLS.items():

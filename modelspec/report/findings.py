@@ -2,20 +2,21 @@
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from modelspec.analyses.analyze import Facts
 from modelspec.diagnostics import Code, counted
 from modelspec.engine.trajectory import Trajectory
-from modelspec.model import Model
+from modelspec.model import Model, State
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, joined, line
 from modelspec.symbolic.equilibria import Continuum, Equilibrium
 
 _SETTLED = 1e-3  # of a state's range over the run
 _NEARLY_GONE = 1e-6  # of a state's peak
+_VISIBLE_SWING = 0.01  # an overshoot, as a part of the displacement before it
 _MOST_LISTED = 4
 _SAID_ANOTHER_WAY = (Code.EVENTS_IGNORED.value.code,)
 
@@ -48,62 +49,61 @@ def nearest_stable(facts: Facts, run: Trajectory) -> tuple[Equilibrium, float] |
 
 
 def _of_equilibria(facts: Facts) -> Iterator[Line]:
-    model, stable = facts.model, stable_ones(facts)
     if facts.obstacle:
         return
+    model, stable = facts.model, stable_ones(facts)
+    feasible = [equilibrium for equilibrium in facts.equilibria.points if equilibrium.feasible]
+    unsettled = [e for e in feasible if e.behaviour.stability in ("neutral", "undetermined")]
     opening = "Without its events, the model has " if model.events else "The model has "
-    known = "" if facts.complete else " known"
+    known = "" if facts.complete else "known "
     if len(stable) == 1:
         where = phrases.point(stable[0].point, model)
-        yield line(opening, f"one{known} stable equilibrium: ", where, ".", _remarks(stable[0], model))
+        yield line(opening, f"one {known}stable equilibrium: ", where, ".", *_remarks(stable[0], model))
     elif stable:
-        yield line(opening, f"{len(stable)}{known} stable equilibria, so its fate depends on where it starts.")
+        yield line(opening, f"{len(stable)} {known}stable equilibria, so its fate depends on where it starts.")
         for equilibrium in stable[:_MOST_LISTED]:
-            yield line("One is at ", phrases.point(equilibrium.point, model), ".", _remarks(equilibrium, model))
-    unsettled = [
-        e for e in facts.equilibria.points if e.feasible and e.behaviour.stability not in ("stable", "unstable")
-    ]
-    if not (stable or unsettled or facts.equilibria.continua):
-        feasible = sum(equilibrium.feasible for equilibrium in facts.equilibria.points)
-        rest = f"{counted(feasible, f'feasible equilibrium', 'feasible equilibria')}{known}, and {'it is not' if feasible == 1 else 'none is'} stable"
-        yield line(opening, rest if feasible else f"no{known} feasible equilibrium", ".")
+            yield line("One is at ", phrases.point(equilibrium.point, model), ".", *_remarks(equilibrium, model))
+    elif not (unsettled or facts.equilibria.continua):
+        total = counted(len(feasible), f"{known}feasible equilibrium", f"{known}feasible equilibria")
+        verdict = {0: f"no {known}feasible equilibrium", 1: f"{total}, and it is unstable"}
+        yield line(opening, verdict.get(len(feasible), f"{total}, and none is stable"), ".")
     for equilibrium in unsettled[:_MOST_LISTED]:
         where = phrases.point(equilibrium.point, model)
         if equilibrium.behaviour.stability == "neutral":
-            fate = "runs that start near it stay near it, but do not settle on it"
-            yield line(
-                opening,
-                f"a {'centre' if equilibrium.behaviour.kind == 'centre' else 'neutral equilibrium'} at ",
-                where,
-                f": {fate}.",
-            )
+            kind = "centre" if equilibrium.behaviour.kind == "centre" else "neutral equilibrium"
+            yield line(opening, f"a {kind} at ", where, ": runs that start near it stay near it, but do not settle.")
         else:
             yield line(opening, "an equilibrium at ", where, " whose stability the linear terms do not decide.")
 
 
-def _remarks(equilibrium: Equilibrium, model: Model) -> Line:
-    remarks: list[Line] = []
-    absent = [s.name for s in model.states if equilibrium.point[s.name] == 0 and s.minimum == 0]
-    if absent and len(absent) <= _MOST_LISTED:
-        remarks.append(
-            line(" There, ", joined(map(phrases.name, absent)), f" {'is' if len(absent) == 1 else 'are'} gone.")
-        )
+def _remarks(equilibrium: Equilibrium, model: Model) -> Iterator[Line]:
+    absent = [phrases.name(s.name) for s in model.states if equilibrium.point[s.name] == 0 and s.minimum == 0]
+    if 0 < len(absent) <= _MOST_LISTED:
+        yield line(" There, ", joined(absent), " is gone." if len(absent) == 1 else " are gone.")
     if equilibrium.thresholds:
         on = joined(map(phrases.formula, equilibrium.thresholds))
-        remarks.append(line(" The rules on both sides of ", on, " push the state there."))
-    yields = [(s, value) for s in model.harvested if (value := equilibrium.values.get(s.yield_name, 0)) > 0]
-    if yields:
-        parts = (
-            line(phrases.amount(value, state.unit), " of ", phrases.name(state.name))
-            for state, value in yields[:_MOST_LISTED]
-        )
-        remarks.append(line(" It yields ", joined(parts), f" per {model.simulation.one_time_unit(model.kind)}."))
+        yield line(" The rules on both sides of ", on, " push the state there.")
+    yields = {state: equilibrium.values.get(state.yield_name, 0) for state in model.harvested}
+    if any(yields.values()):
+        yield line(" The yield ", _amounts(yields, f" per {model.simulation.one_time_unit(model.kind)}"), ".")
     spectrum = equilibrium.behaviour.spectrum
     if spectrum and spectrum.values and (slowest := spectrum.values[-1]).imag:
-        period = 2 * math.pi / abs(cmath.phase(slowest) if model.kind == "map" else slowest.imag)
-        length = phrases.amount(period, model.simulation.time_unit or "steps" * (model.kind == "map"), 3)
-        remarks.append(line(" It is approached in damped oscillations, with a period of ", length, "."))
-    return line(*remarks)
+        turn = abs(cmath.phase(slowest) if model.kind == "map" else slowest.imag)
+        decay = -math.log(abs(slowest)) if model.kind == "map" else -slowest.real
+        if math.exp(-decay * math.pi / turn) > _VISIBLE_SWING:
+            period = phrases.amount(
+                2 * math.pi / turn, model.simulation.time_unit or "steps" * (model.kind == "map"), 3
+            )
+            yield line(" It is approached in damped oscillations, with a period of ", period, ".")
+
+
+def _amounts(taken: Mapping[State, float], per: str = "") -> Line:
+    parts = [
+        line("of ", phrases.name(state.name), " is ", phrases.amount(value, state.unit), per)
+        for state, value in taken.items()
+        if value
+    ]
+    return line(joined(parts[:_MOST_LISTED]), ", among others" * (len(parts) > _MOST_LISTED))
 
 
 def describe_continuum(continuum: Continuum) -> Line:
@@ -121,33 +121,28 @@ def _of_continuum(continuum: Continuum) -> Line:
 
 def _of_run(facts: Facts, run: Trajectory) -> Iterator[Line]:
     model, end = facts.model, phrases.moment(run.series["t"][-1])
-    start = line("From ", phrases.point(run.initial, model))
-    final = phrases.point({state.name: run.series[state.name][-1] for state in model.states}, model)
-    nearest = nearest_stable(facts, run)
+    start, nearest = line("From ", phrases.point(run.initial, model)), nearest_stable(facts, run)
     if nearest and nearest[1] <= _SETTLED:
-        target = (
-            "that equilibrium"
-            if len(stable_ones(facts)) == 1
-            else line("the one at ", phrases.point(nearest[0].point, model))
+        which = line("the one at ", phrases.point(nearest[0].point, model))
+        yield line(
+            start,
+            ", the run settles at ",
+            which if stable_ones(facts)[1:] else "that equilibrium",
+            " by its end at ",
+            end,
+            ".",
         )
-        yield line(start, ", the run has settled at ", target, " by its end at ", end, ".")
     else:
+        final = phrases.point({state.name: run.series[state.name][-1] for state in model.states}, model)
         after = f" after {counted(len(run.events), 'event')}," if model.events else ""
         unsettled = " It has not settled at a stable equilibrium by then." * bool(nearest)
-        yield line(start, f", the run ends at ", end, f",{after} with ", final, ".", unsettled)
-    catches = [(state, total) for state in model.harvested if (total := run.series[state.catch_name][-1])]
-    if catches:
-        parts = (
-            line(phrases.amount(total, state.unit), " of ", phrases.name(state.name))
-            for state, total in catches[:_MOST_LISTED]
-        )
-        yield line(
-            "The total catch of the run is ", joined(parts), ", among others" * (len(catches) > _MOST_LISTED), "."
-        )
+        yield line(start, ", the run ends at ", end, f",{after} with ", final, ".", unsettled)
+    catches = {state: run.series[state.catch_name][-1] for state in model.harvested}
+    if any(catches.values()):
+        yield line("Over the run, the catch ", _amounts(catches), ".")
     series = {state.name: run.series[state.name] for state in model.states if state.minimum == 0}
-    for name in [name for name, values in series.items() if 0 < values[-1] < _NEARLY_GONE * values.max()][
-        :_MOST_LISTED
-    ]:
+    dwindled = [name for name, values in series.items() if 0 < values[-1] < _NEARLY_GONE * values.max()]
+    for name in dwindled[:_MOST_LISTED]:
         last, peak = phrases.number(series[name][-1], 2), phrases.number(series[name].max(), 4)
         yield line(phrases.name(name), " is all but gone at the end: ", last, ", down from ", peak, ".")
 

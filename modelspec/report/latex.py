@@ -1,6 +1,7 @@
 """Formulas as LaTeX, in the order in which they were written."""
 
 import re
+from itertools import pairwise
 
 from sympy import Expr, Mul, S
 from sympy.printing.latex import greek_letters_set
@@ -9,10 +10,8 @@ from modelspec.model import operators as op
 from modelspec.model.printing import Binding, SpecPrinter
 from modelspec.model.trees import as_written, is_negative, is_reciprocal, without_minus
 
-_GREEK = {
-    *greek_letters_set,
-    *(f"{word.title()}" for word in "gamma delta theta lambda xi pi sigma phi psi omega".split()),
-}
+_CAPITALS = {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"}
+_GREEK = {*greek_letters_set, *_CAPITALS} - {"omicron", "lamda"}  # those two have no LaTeX command
 _SIGNS = {"<": r"\lt", "<=": r"\le", ">": r"\gt", ">=": r"\ge", "==": "=", "!=": r"\ne"}
 _FENCES = {
     op.Magnitude: (r"\vert", r"\vert"),
@@ -27,7 +26,7 @@ _FUNCTIONS = {
 
 
 def _word(word: str) -> str:
-    if word in _GREEK - {"omicron", "lamda"}:
+    if word in _GREEK:
         return f"\\{word}"
     escaped = word.replace("_", r"\_")
     return word if word.isdigit() or (len(word) == 1 and word != "_") else f"\\text{{{escaped}}}"
@@ -43,7 +42,7 @@ class LatexPrinter(SpecPrinter):
     def number(self, number: Expr) -> str:
         text = super().number(number)
         if "/" in text:
-            return "-" * (number.p < 0) + rf"\frac{{{abs(number.p)}}}{{{number.q}}}"
+            return ("-" if number.p < 0 else "") + rf"\frac{{{abs(number.p)}}}{{{number.q}}}"
         mantissa, _, exponent = text.partition("e")
         return text if not exponent else rf"{mantissa} \times 10^{{{exponent}}}"
 
@@ -76,7 +75,7 @@ class LatexPrinter(SpecPrinter):
 
     def _side_by_side(self, factors: list[str]) -> str:
         text = factors[0]
-        for before, factor in zip(factors, factors[1:], strict=False):
+        for before, factor in pairwise(factors):
             is_word = any(re.match(r"\\text", part) for part in (before, factor))
             needs_dot = is_word or factor[0].isdigit() or (before[0].isdigit() and factor.startswith(r"\frac"))
             text += (r" \cdot " if needs_dot else r" \, ") + factor

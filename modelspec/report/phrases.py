@@ -31,7 +31,7 @@ def complex_number(value: complex, digits: int = 6, sign: str = "") -> Math:
     real, imaginary = number(value.real, digits), number(abs(value.imag), digits)
     if not value.imag:
         return real
-    latex, text = (r"\pm", "±") if sign == "±" else ("+", "+") if value.imag > 0 else ("-", "-")
+    latex, text = (r"\,\pm\,", "±") if sign == "±" else ("+", "+") if value.imag > 0 else ("-", "-")
     if not value.real:
         return Math(rf"{latex.strip('+')} {imaginary.latex}\,i", f"{text.strip('+')}{imaginary.text}i")
     return Math(rf"{real.latex} {latex} {imaginary.latex}\,i", f"{real.text} {text} {imaginary.text}i")

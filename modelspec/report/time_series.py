@@ -88,8 +88,10 @@ def time_series(
 def _draw(axes: Axes, run: Trajectory, name: str, until: float, is_map: bool, text: str, style: dict[str, Any]) -> None:
     shown = run.series["t"] <= until
     times, values = run.series["t"][shown], run.series[name][shown]
-    marks = {"marker": "o", "markersize": 3, "linewidth": 0.9} if len(times) <= (60 if is_map else 1) else {}
-    thin = {"linewidth": 0.7} if len(run.events) > 40 else {}
+    marks: dict[str, Any] = (
+        {"marker": "o", "markersize": 3, "linewidth": 0.9} if len(times) <= (60 if is_map else 1) else {}
+    )
+    thin: dict[str, Any] = {"linewidth": 0.7} if len(run.events) > 40 else {}
     axes.plot(times, np.where(np.abs(values) < 1e300, values, np.nan), label=text, **(style | thin | marks))
 
 
@@ -104,6 +106,6 @@ def _finish(axes: Axes, panel: Sequence[Quantity], log: bool) -> None:
     if log and high > 0:
         axes.set_yscale("log", nonpositive="mask")
     elif np.isfinite([low, high]).all() and high - low < 1e-7 * abs(high):  # else rounding error would fill the panel
-        axes.set_ylim(sorted([0, 1.2 * high]))
+        axes.set_ylim(min(0, 1.2 * high), max(0, 1.2 * high))
     elif 0 <= low < 0.5 * high:
         axes.set_ylim(bottom=-0.03 * high)

@@ -263,7 +263,8 @@ class _Parser:
         return suggestion(name, [*declared, "pi", "inf"]) or HABITS.get(name)
 
     def _call(self, name: Token) -> Expr:
-        opening, arguments = self._advance(), []
+        opening = self._advance()
+        arguments: list[Expr] = []
         with self._nested():
             while self._next.text != ")" or arguments:
                 arguments.append(self._choice())

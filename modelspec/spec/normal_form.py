@@ -154,7 +154,7 @@ class _Normaliser:
         if isinstance(node, Scalar):
             node = Table({node.text: Entry(node, Table({}, node.span))}, node.span)
         if not isinstance(node, Table) or len(node.entries) != 1:
-            hint = "indent the options further than the command's name"
+            hint: str | None = "indent the options further than the command's name"
             return self._misfit(node, "each item of `analyses`", "one command, with its options under it", hint)
         (entry,) = node.entries.values()
         name = entry.key.text.lower()

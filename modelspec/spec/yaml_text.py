@@ -3,6 +3,7 @@
 import re
 from bisect import bisect_right
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import yaml
@@ -21,10 +22,10 @@ _NULLS = ("null", "Null", "NULL", "~")
 class _Parser(yaml.BaseLoader):
     def check_block_entry(self) -> bool:
         # After `key:` or inside brackets no list can start, so `- x` there is a formula with a leading minus.
-        return bool(self.allow_simple_key and not self.flow_level and super().check_block_entry())  # type: ignore[no-untyped-call]
+        return bool(self.allow_simple_key and not self.flow_level and super().check_block_entry())
 
     def check_plain(self) -> bool:
-        return bool(self.peek() == "-" or super().check_plain())  # type: ignore[no-untyped-call]
+        return bool(self.peek() == "-" or super().check_plain())
 
 
 class _Tidied:
@@ -59,7 +60,7 @@ class _Composer:
         found: list[Node] = []
         for event in self._events:
             if isinstance(event, yaml.DocumentStartEvent):
-                node = self._node(next(self._events), 0)
+                node = _or_null(self._node(next(self._events), 0))
                 found += [] if isinstance(node, Null) else [node]
         if len(found) > 1:
             self._refuse(found[1].span, "a second document starts here", "a file holds one spec; remove the `---`")
@@ -94,7 +95,7 @@ class _Composer:
         if isinstance(event, yaml.ScalarEvent):
             node = Scalar(event.value, span)
         elif isinstance(event, yaml.SequenceStartEvent):
-            node = self._items(self._children(depth), span, event.flow_style)
+            node = self._items(self._children(depth), span, bool(event.flow_style))
         else:
             node = self._table(self._children(depth), span, event.flow_style)
         if event.anchor:
@@ -108,7 +109,7 @@ class _Composer:
         return children
 
     def _items(self, children: list[Node], span: Span, in_brackets: bool) -> Node:
-        for item, following in zip(children, children[1:], strict=False):
+        for item, following in pairwise(children):
             # `[1,500]` may well be two numbers, but nobody writes zero as 000.
             if in_brackets and self._was_cut(item, following, r"0\d\d"):
                 return Broken(item.span)
@@ -172,7 +173,7 @@ def _compose(source: Source, tab_width: int) -> tuple[Node, Problems]:
     tidied = _Tidied(source, tab_width)
     try:
         composer = _Composer(tidied)
-        return _or_null(composer.document()), composer.problems
+        return composer.document(), composer.problems
     except yaml.reader.ReaderError as error:
         span = tidied.span(error.position, error.position + 1)
         raise SpecError(diagnose(Code.NOT_TEXT, span, reason="it holds a control character")) from None

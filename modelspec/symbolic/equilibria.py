@@ -69,7 +69,7 @@ def find_equilibria(
 
     def order(pair: tuple[RestPoint, Behaviour]) -> tuple[object, ...]:
         coordinates = [float(f"{float(pair[0].point[x]):.9g}") for x in system.states]
-        return (not describer.is_feasible(pair[0].point), coordinates)
+        return (not describer.is_feasible(pair[0].point), coordinates, [pair[0].point[x] for x in system.states])
 
     judged.sort(key=order)
     # Where there are too many for each to get a formula, the stable ones go first.
@@ -123,7 +123,7 @@ class _Describer:
             thresholds=tuple(self._relation(op.Same, slide.level) for slide in case.slides),
             behaviour=behaviour,
             values=self._values_at(rest),
-            formula=formulas and {x.name: formula for x, formula in zip(system.states, formulas, strict=True)},
+            formula={x.name: f for x, f in zip(system.states, formulas, strict=True)} if formulas else None,
             feasible_if=feasible_if,
             stable_if=stable_if,
         )

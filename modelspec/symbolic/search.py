@@ -1,4 +1,4 @@
-"""Roots of any system, by Newton's method from thousands of starts at every scale. It cannot prove that none is missed."""
+"""Roots of any system, by Newton's method from many starts at every scale. It cannot prove that none is missed."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -51,7 +51,9 @@ def spectrum(matrix: list[list[Any]], sizes: Array, noise: float, is_map: bool) 
     )
     directions = list(vectors.T) if is_clear else [_null_vector(rough, cleaned, k) for k in range(len(found))]
     return Spectrum(
-        *(tuple(items[k] for k in order) for items in (cleaned, list(map(_normalised, directions)), growth))
+        values=tuple(cleaned[k] for k in order),
+        vectors=tuple(_normalised(directions[k]) for k in order),
+        growth=tuple(growth[k] for k in order),
     )
 
 

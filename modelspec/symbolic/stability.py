@@ -56,10 +56,10 @@ class Judge:
         return [[entries[i * count + j] for j in indices] for i in indices]
 
     def _linearised(self, rest: RestPoint, free: list[Symbol]) -> tuple[Matrix, Any, float] | None:
-        """The Jacobian, the sizes of its terms and their noise. On a switch or at 0/0, it is the limit from all sides."""
+        """The Jacobian, the sizes of its terms and their noise. On a switch or at 0/0, it is a limit from all sides."""
         noise = rest.noise if rest.noise == EXACT_NOISE else 1e-12
         matrix = self._block(self._jacobian.cleaned(rest.point, noise), free)
-        sizes = np.array(self._block(self._jacobian.sizes(rest.point), free))
+        sizes: Any = np.array(self._block(self._jacobian.sizes(rest.point), free))
         is_finite = all(abs(entry) < 1e300 for row in matrix for entry in row)
         if free and not (is_finite and self._is_smooth):
             limit = self._common_limit(rest, free)
@@ -79,7 +79,8 @@ class Judge:
 
     def _neighbours(self, rest: RestPoint, free: list[Symbol], tiny: str) -> list[Point]:
         """Points all round the equilibrium, but not outside a bound that it lies on."""
-        points, reach = [], 1e-30 if rest.noise == EXACT_NOISE else 1e-8
+        points: list[Point] = []
+        reach = 1e-30 if rest.noise == EXACT_NOISE else 1e-8
         for seed in range(16):
             point = dict(rest.point)
             for x, u in zip(free, scattered(len(free), seed // 2), strict=True):
@@ -93,7 +94,7 @@ class Judge:
         for tiny in ("1e-30", "1e-3000"):  # the first keeps 1 - exp(-x) alive, and the second kills x^0.05
             points = self._neighbours(rest, free, tiny)
             limits = np.array([self._block(self._jacobian(point), free) for point in points], dtype=float)
-            sizes = np.array(self._block(self._jacobian.sizes(self._neighbours(rest, free, "1e-30")[0]), free))
+            sizes: Any = np.array(self._block(self._jacobian.sizes(self._neighbours(rest, free, "1e-30")[0]), free))
             sizes = np.maximum(sizes, np.abs(limits[0]))
             # An entry that vanishes with the distance is judged against its row and column.
             floor = 1e-12 * np.minimum.outer(sizes.max(axis=1), sizes.max(axis=0)).clip(1e-6)

@@ -8,12 +8,12 @@ from itertools import combinations
 from sympy import Add, Expr, S, Symbol
 
 from modelspec.model import TIME, Model
-from modelspec.model.trees import symbols_in
+from modelspec.model.trees import rebuilt, symbols_in
 from modelspec.symbolic.budget import Budget
 from modelspec.symbolic.calculus import Calculus, interior_meanings, net_rates
 from modelspec.symbolic.constants import ExactValues, has_no_value
 from modelspec.symbolic.faces import Undefined, UnknownLimit, is_never_negative, on_face, singular_faces
-from modelspec.symbolic.forms import canonical
+from modelspec.symbolic.forms import canonical, combined
 from modelspec.symbolic.regimes import Regime, Requirement, Slide, regimes
 
 
@@ -45,9 +45,19 @@ class System:
         self.states = [state.symbol for state in model.states]
         self.values = ExactValues(model)
         self.bounds = dict(zip(self.states, canonical((s.minimum for s in model.states), model.defined), strict=True))
-        self.rates = net_rates(model, model.defined)
+        self.rates = self._without_idle_clocks(net_rates(model, model.defined))
         self.interior_rates = net_rates(model, interior_meanings(model))
         self.skipped_a_limit = False
+
+    def _without_idle_clocks(self, rates: list[Expr]) -> list[Expr]:
+        """A term such as a*sin(t) does not make the rates depend on time while `a` is zero."""
+        clocks = [TIME, *(Symbol(state.catch_name) for state in self.model.harvested)]
+
+        def rule(node: Expr, parts: list[Expr]) -> Expr:
+            node = combined(node, parts)
+            return self.values(node) if node.has(*clocks) and not self.values(node).has(*clocks) else node
+
+        return rates if set(clocks).isdisjoint(symbols_in(*rates)) else rebuilt(rates, rule)
 
     @cached_property
     def jacobian(self) -> list[list[Expr]]:

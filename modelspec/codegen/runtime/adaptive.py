@@ -1,6 +1,7 @@
 """Continuous time, with error control: scipy's DOP853, and Radau while the model is stiff."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -68,7 +69,7 @@ class Stepper:
             if path is None:
                 self.recover()
                 break
-            crossing = first_crossing(lambda times, path=path: motion.margins(times, path(times)), a, solver.t)
+            crossing = first_crossing(partial(self.margins_along, path), a, solver.t)
             if crossing is not None and course.model.has_peaks and solver.t_bound == stop > crossing:
                 solver = self.solver(crossing)  # a step sees a narrow peak only if it ends there
                 continue
@@ -76,7 +77,8 @@ class Stepper:
             afresh = self.tolerances.follow(before)
             if self.steps.is_hopeless():
                 pace = f"the solver's steps are so short that the run would take over {MAX_STEPS:,} of them"
-                raise SimulationError("run_too_large", f"{pace}, at {course.place(course.t, course.y)}")
+                kind = "solver_stuck" if self.cause() else "run_too_large"
+                raise SimulationError(kind, f"{pace}, at {course.place(course.t, course.y)}{self.cause()}")
             if crossed is not None:
                 return crossed
             if self.steps.count % max(30, len(before)) == 0:
@@ -84,6 +86,9 @@ class Stepper:
             if (afresh or solver.status == "finished") and course.t < stop:
                 solver = self.solver(stop)
         return NOTHING_CROSSED
+
+    def margins_along(self, path: Callable[[Any], Array], times: Array) -> Array:
+        return self.motion.margins(times, path(times))
 
     def solver(self, stop: float) -> Any:
         course = self.course
@@ -114,8 +119,7 @@ class Stepper:
         course, motion = self.course, self.motion
         t, y, crossed = solver.t, solver.y, None
         if crossing is not None:
-            times = np.array([crossing])
-            crossed = np.flatnonzero(motion.margins(times, path(times)) <= 0)
+            crossed = np.flatnonzero(self.margins_along(path, np.array([crossing])) <= 0)
             t, y = stop if stop - crossing <= INSTANT * abs(stop) else crossing, path(crossing)
         rows = course.rows_until(t, inclusive=False)
         if rows.stop > rows.start:
@@ -130,7 +134,7 @@ class Stepper:
         here = self.motion.velocity(t, y)
         nudges = 1e-8 * np.maximum(np.abs(y), np.maximum(self.tolerances.absolute / self.course.rtol, TINY * 1e10))
         columns = [(self.motion.velocity(t, y + nudge) - here) / nudge.sum() for nudge in np.diag(nudges)]
-        return np.nan_to_num(np.transpose(columns), nan=0, posinf=0, neginf=0)
+        return np.where(np.isfinite(columns), columns, 0).T
 
     def review(self, path: Callable[[Any], Array], a: float) -> bool:
         """Find out whether stiffness or rounding is what keeps the steps short. Returns whether anything changed."""
@@ -171,7 +175,16 @@ class Stepper:
             raise course.blow_up(course.t, course.y, None if np.abs(course.y).max() > 1e250 else name)
         for ahead in abs(course.t) * 10.0 ** np.arange(-15, -8):
             course.checked_flows(course.t + ahead, np.maximum(course.y + ahead * velocity, course.lower))
-        terms = course.model.fragile_terms(np.float64(course.t), course.y, course.p)
-        _, text, value = max(terms, key=lambda term: np.nan_to_num(abs(term[2])), default=("", "", 0))
-        cause = f", as `{text}` grows without limit" if abs(value) > 1e4 else ""
-        raise SimulationError("solver_stuck", f"the rate of `{name}` reaches {velocity[i]:.3g} at {place}{cause}", name)
+        message = f"the rate of `{name}` reaches {velocity[i]:.3g} at {place}{self.cause()}"
+        raise SimulationError("solver_stuck", message, name)
+
+    def cause(self) -> str:
+        """A term that is huge, and would be far smaller a hair's breadth away."""
+        course = self.course
+        here, beside = (
+            course.model.fragile_terms(np.float64(course.t * x), course.y * x, course.p) for x in (1, 1 - 1e-4)
+        )
+        poles = (
+            text for (_, text, near), (_, _, far) in zip(here, beside, strict=True) if abs(near) > 30 * abs(far) > 0
+        )
+        return next((f", as `{text}` grows without limit" for text in poles), "")

@@ -22,11 +22,11 @@ def refuse_past(count: float, limit: int, what: str) -> None:
 
 def evenly_spaced(origin: float, spacing: float, first: int, last: int) -> Array:
     """origin + k*spacing, in whole numbers where that is possible, so that 3*0.1 is 0.3."""
-    counts = first + np.arange(max(last - first + 1, 0), dtype=float)
+    counts: Array = first + np.arange(max(last - first + 1, 0), dtype=float)
     a, b = (Fraction(x).limit_denominator(10**9) for x in (origin, spacing))
     unit = math.lcm(a.denominator, b.denominator)
     if (float(a), float(b)) == (origin, spacing) and (abs(a) + abs(b) * (abs(last) + 1) + 1) * unit < 2**53:
-        return (int(a * unit) + int(b * unit) * counts) / unit
+        return np.asarray((int(a * unit) + int(b * unit) * counts) / unit)
     return origin + spacing * counts
 
 

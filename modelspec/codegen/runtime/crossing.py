@@ -43,8 +43,8 @@ def narrowed(margins: Callable[[Array], Array], times: Array, values: Array) -> 
     """The first floating-point time with a spent margin. The even samples halve the search; the guess speeds it up."""
     finest = 1e-17 * (times[-1] - times[0])
     while True:
-        spent = (values[:, 1:] <= 0).any(axis=0)
-        k = int(np.argmax(spent)) if spent.any() else len(spent) - 1
+        spent = np.flatnonzero((values[:, 1:] <= 0).any(axis=0))
+        k = spent[0] if len(spent) else len(times) - 2
         low, high = times[k], times[k + 1]
         if high - low <= max(np.spacing(abs(high)), finest):
             return float(high)

@@ -48,7 +48,7 @@ def all_series(course: Course) -> dict[str, Array]:
     for row in np.flatnonzero(~np.isfinite(values[checked]).all(axis=0)):
         if failures < 1000:  # by then the formula has shown that it has no limit
             at_row = versions[bisect_right(firsts, row) - 1]
-            failures += not mend_row(course, list(named), values[:, row], row, at_row)
+            failures += not mend_row(course, list(named), values[:, row], int(row), at_row)
     series = {"t": times, **dict(zip(model.states, course.rows, strict=False)), **dict(zip(named, values, strict=True))}
     for name, catch in zip(model.harvested, course.rows[course.count :], strict=True):
         series[f"catch_{name}"] = catch

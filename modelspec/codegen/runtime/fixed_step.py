@@ -22,7 +22,7 @@ def rk4_change(course: Course, h: float) -> Array:
     k2 = stage_rates(course, t + h / 2, y + h / 2 * k1)
     k3 = stage_rates(course, t + h / 2, y + h / 2 * k2)
     k4 = stage_rates(course, t + h, y + h * k3)
-    return h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+    return np.asarray(h / 6 * (k1 + 2 * k2 + 2 * k3 + k4))
 
 
 def advance_by_steps(course: Course, method: str) -> None:

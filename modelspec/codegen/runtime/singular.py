@@ -51,7 +51,7 @@ def with_limits(formulas: Callable[..., Sequence[Any]], t: float, y: Array, p: S
 
 def approaches(count: int, signed: Array) -> Array:
     """Ways for `count` variables to go to zero: together, and with each much faster and much slower than the rest."""
-    singled_out = np.eye(count)[:, : count if count > 1 else 0]
+    singled_out: Array = np.eye(count)[:, : count if count > 1 else 0]
     if count > 8:  # halves that tell every two variables apart
         singled_out = (np.arange(count)[:, None] >> np.arange(count.bit_length())) & 1
     powers = np.hstack([np.ones((count, 1)), 1 + 2 * singled_out, 3 - 2 * singled_out])

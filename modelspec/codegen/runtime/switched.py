@@ -20,7 +20,7 @@ class SwitchedMotion(Motion):
     def __init__(self, course: Course) -> None:
         super().__init__(course)
         self.is_stair = np.array([switch.kind == "stair" for switch in course.model.switches])[:, None]
-        self.modes = np.zeros((len(self.is_stair), 1))  # one column, and one more for each slide
+        self.modes: Array = np.zeros((len(self.is_stair), 1))  # one column, and one more for each slide
         self.slides: list[Threshold] = []
         self.reached = np.zeros(len(self.is_stair))  # tolerances that keep what was just reached on its threshold
         self.onward: Mapping[str, Any] = {}
@@ -122,7 +122,7 @@ class SwitchedMotion(Motion):
             return self.nets_by_mode(t, y, self.chosen(tolerances, columns)[0].modes)[:, :, 0]
 
         # A slide that still holds needs no new decision, which keeps a hundred of them cheap.
-        shares = self.sliding(t, y)[1][:, 0] if len(self.slides) > 2 else []
+        shares = self.sliding(t, y)[1][:, 0] if len(self.slides) > 2 else np.zeros(0)
         going_on = {
             tuple(s.members): (s, share) for s, share in zip(self.slides, shares, strict=False) if 0 < share < 1
         }

@@ -14,7 +14,7 @@ SMALLEST = 1e-280
 class Tolerances:
     """The error of each state is held relative to its own size, with two exceptions.
 
-    A state that starts from zero has no size yet. A state whose rate is mostly rounding error cannot be known that well.
+    A state that starts from zero has no size yet. One whose rate is mostly rounding error cannot be known that well.
     """
 
     def __init__(self, course: Course) -> None:
@@ -58,12 +58,13 @@ class Tolerances:
         return bool(grown.any() or lost.any())
 
     def allow_for_noise(self, motion: Motion, path: Callable[[Array], Array], a: float, b: float, decay: Array) -> bool:
-        """Measure the rounding error of the rates along a step, as their eighth difference. Returns whether it matters."""
+        """Measure the rounding error of the rates along a step, by their eighth difference. Returns if it matters."""
         course, times = self.course, np.linspace(a, b, 9)
         rates = np.array([motion.velocity(t, y) for t, y in zip(times, path(times).T, strict=True)])
         error = (b - a) * np.abs(np.diff(rates, 8, axis=0)[0]) / 100 / (1 + (b - a) * decay)
-        scale = np.maximum(self.peak.max(), np.abs(rates[-1]) * (course.end - course.start))
-        noisy = (error > 0.003 * (self.absolute + course.rtol * np.abs(course.y))) & (error < 1e-12 * scale)
+        tolerance, usual = self.absolute + course.rtol * np.abs(course.y), max(self.peak.max(), 1)
+        # Only a small state, and only a small error: a rate that leaps about near a pole is not rounding.
+        noisy = (error > 0.003 * tolerance) & (error < 1e-12 * usual) & (np.abs(course.y) < 1e-3 * usual)
         if course.atol is not None or not noisy.any():
             return False
         self.noise = np.where(noisy, 3000 * error, self.noise)

@@ -150,8 +150,8 @@ def _jacobian(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[Bl
         yield table(("Equation", "By", "Derivative"), ((names[i], names[j], phrases.formula(e)) for i, j, e in entries))
     local = [_local_row(index, e) for index, e in shown if e.behaviour.jacobian and len(names) <= 4]
     if local:
-        held = " Where a state is held at its bound, it is the Jacobian of the others." * any(e.held for _, e in shown)
-        yield paragraph("At each equilibrium:", held)
+        held = ", leaving out any state that is held at its bound" * any(e.held for _, e in shown)
+        yield paragraph("At each equilibrium", held, ":")
         yield table(("No.", "Jacobian", "Eigenvalues, with their eigenvectors"), local)
 
 

@@ -71,7 +71,8 @@ def _equilibria(facts: Facts) -> Line:
     else:
         residual = phrases.number(1e-13)
         how = line(
-            "Equilibria that exact algebra could not reach were sought by Newton's method from many starts, to a relative residual of ",
+            "Equilibria that exact algebra could not reach were sought by Newton's method from many starts, ",
+            "to a relative residual of ",
             residual,
             ".",
         )

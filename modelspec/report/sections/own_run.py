@@ -16,7 +16,7 @@ from modelspec.report.findings import nearest_stable
 from modelspec.report.sections import simulate
 from modelspec.report.time_series import Curve, time_series
 
-_BRIEF = 0.15  # of the run: an approach this short is drawn again by itself
+_BRIEF = 0.3  # of the run: an approach this short is drawn again by itself
 _MOST_DRAWN = 8
 
 

@@ -46,7 +46,8 @@ def final_columns(runs: Runs) -> list[str]:
 
 def _final_values(runs: Runs, members: Sequence[Member]) -> Block:
     varied, columns = list(members[0].at), ["t", *final_columns(runs)]
-    headers = [*(line(_varied(x, runs).removesuffix(x), phrases.name(x)) for x in varied), *map(phrases.name, columns)]
+    headers = [line(_varied(x, runs).removesuffix(x), phrases.name(x)) for x in varied]
+    headers += [line(phrases.name(column)) for column in columns]
     rows = ([*member.at.values(), *(member.run.series[name][-1] for name in columns)] for member in members)
     return table(headers, ([phrases.number(value) for value in row] for row in rows))
 

@@ -1,0 +1,39 @@
+import pytest
+from hypothesis import HealthCheck, settings
+from support import Shell, write
+
+import modelspec
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def spec(tmp_path):
+    """Saves a spec's text, and returns its path."""
+    return lambda content, name="model.yaml": write(tmp_path / name, content)
+
+
+@pytest.fixture
+def load(spec):
+    return lambda content, **options: modelspec.load(spec(content), **options)
+
+
+@pytest.fixture
+def run(load):
+    return lambda content, **options: load(content).simulate(**options)
+
+
+@pytest.fixture
+def analyze(load):
+    return lambda content, **options: load(content).analyze(**options)
+
+
+@pytest.fixture
+def shell(tmp_path, monkeypatch, capsys):
+    """The command line, run in this process from an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MODELSPEC_TRACEBACK", "1")
+    return Shell(capsys)

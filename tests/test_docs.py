@@ -1,0 +1,69 @@
+"""Every example in the docs runs, and prints what the page shows. `...` stands for any text."""
+
+import re
+import shutil
+import sys
+
+import pytest
+from support import ROOT, write
+
+import modelspec
+from modelspec import limits
+from modelspec.codegen.runtime import clock
+from modelspec.commands import COMMANDS
+from modelspec.spec.builtins import FUNCTIONS
+from modelspec.spec.shapes import SPEC
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def blocks(page):
+    return re.findall(r"^```(yaml|console|python)\n(.*?)^```$", text_of(page), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_examples(page, shell, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "specs", tmp_path / "specs")
+    shutil.copytree(ROOT / "generated/cod-effort", tmp_path / "generated/cod-effort")
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    names = {}
+    for language, code in blocks(page):
+        first, _, rest = code.partition("\n")
+        if language == "yaml":
+            path = write(tmp_path / first.removeprefix("# "), code)
+            assert path.name == "slip.yaml" or modelspec.check(path) == ()
+            assert path.name == "slip.yaml" or len(modelspec.load(path).simulate()["t"]) > 1
+        elif language == "python":
+            exec(code, names)
+        else:
+            done = shell(first.removeprefix("$ modelspec "), status=2 if "error E" in rest else 0)
+            pattern = ".*".join(re.escape(part.strip("\n")) for part in rest.split("..."))
+            assert re.search(pattern, done.err + done.out, re.DOTALL), done.err + done.out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = page.parent / file if file else page
+        assert target.exists()
+        headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE) if anchor else [""]
+        assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_is_whole():
+    spec, commands = text_of("docs/spec.md"), text_of("docs/commands.md")
+    assert [key for key in SPEC.keys if f"`{key}`" not in spec] == []
+    assert [name for name in FUNCTIONS if re.sub("^(arc|a)(?=[cst][eioas])|h$", "", name) not in spec] == []
+    assert [option.name for c in COMMANDS.values() for option in c.options if f"`--{option.name}" not in commands] == []
+    numbers = {name: value for module in (limits, clock) for name, value in vars(module).items() if type(value) is int}
+    assert [name for name, value in numbers.items() if f"{value:,} " not in spec] == ["SHOWN_DIAGNOSTICS"]
+
+
+@pytest.mark.parametrize("command", COMMANDS.values(), ids=COMMANDS)
+def test_the_examples_in_the_help(shell, tmp_path, command):
+    shutil.copytree(ROOT / "specs", tmp_path / "specs")
+    assert shell(f"{command.name} {command.example}").out

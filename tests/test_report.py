@@ -1,0 +1,132 @@
+import ast
+import json
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+from support import LOGISTIC, ROOT, write
+
+import modelspec
+from modelspec.report.phrases import number
+
+NASTY = "<script>alert(1)</script> \"\"\" ''' {{ 7*7 }} $\\bad{$ [x](y) *b* `c` | \\N{ \u2028import os\r=1+1 \\"
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture
+def findings(spec, tmp_path):
+    def build(text):
+        assert modelspec.build(spec(text), tmp_path / "out")[0].status == "built"
+        return " ".join(json.loads((tmp_path / "out/model/analysis.json").read_bytes())["findings"])
+
+    return build
+
+
+@pytest.mark.parametrize(
+    ("text", "phrases"),
+    [
+        (LOGISTIC, ["one stable equilibrium: N = 1000", "N = 599.9", "has not settled"]),
+        (
+            "states: {x: 0.5}\nequations: {x: x*(1 - x)*(x - 0.2)}",
+            ["2 stable equilibria", "x is gone", "the one at x = 1"],
+        ),
+        (
+            "states: {x: 0.5}\nequations: {x: x*(1 - x)}\nharvest: {x: 0.5}",
+            ["stopped by its lower bound at t = 1.5708", "0.7854"],
+        ),
+        ("states: {x: 1}\nequations: {x: sin(t) + 1 - x}", ["the rates depend on time"]),
+        ("states: {x: 1}\nequations: {x: x*log(2/x)}", ["one known stable", "may be other equilibria"]),
+        (
+            "states: {S: 0.9, I: 0.1}\nequations: {S: -3*S*I, I: 3*S*I - I}",
+            ["a line of equilibria", "is conserved", "I is all but gone"],
+        ),
+        (
+            "states: {x: 1, y: 1}\nequations: {x: x*(1 - x/4 - y/(1 + x)), y: y*(x/(1 + x) - 0.5)}",
+            ["3 feasible equilibria, and none is stable"],
+        ),
+    ],
+)
+def test_findings_are_made_from_the_results(findings, text, phrases):
+    said = findings(text)
+    assert all(phrase in said for phrase in phrases), said
+
+
+def test_a_variant_that_fails_is_reported(findings, tmp_path):
+    findings(LOGISTIC + "variants: {wild: {equations: {N: N^2}}}")
+    assert "wild: the run fails" in Page(tmp_path / "out/model/report.html").text
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(path.parent for path in ROOT.glob("generated/*/report.md")), ids=lambda folder: folder.name
+)
+def test_reports_share_their_figures_and_work_offline(folder):
+    page, markdown = Page(folder / "report.html"), (folder / "report.md").read_text(encoding="utf-8")
+    files = [link for link in page.links if not link.startswith("#")]
+    assert files == re.findall(r"\]\((figures/.*)\)", markdown) != []
+    assert all((folder / file).is_file() for file in files)
+    assert "mfrac" in page.tags or "msub" in page.tags
+    assert "\\" not in page.text and re.findall("^## (.*)", markdown, re.MULTILINE)[0] == "Findings"
+
+
+def test_text_stays_text(shell, tmp_path):
+    text = json.dumps(NASTY)
+    write(
+        tmp_path / "model.yaml",
+        f"""
+        title: {text}
+        description: {text}
+        parameters: {{r: {{value: 1, unit: {text}, description: {text}}}}}
+        states: {{_x: {{initial: 1, unit: "$a^$", description: "$b_$ <b>"}}}}
+        equations: {{_x: r - _x}}
+        events: {{{text}: {{when: _x > 0.5, description: {text}, harvest: {{_x: 0.1}}}}}}
+        simulation: {{time_unit: "$c^$", end: 1}}
+        variants: {{_v: {{description: {text}}}}}
+        analyses: [{{simulate: {{title: {text}, description: {text}}}}}]
+        """,
+    )
+    shell("build model.yaml")
+    folder = tmp_path / "generated/model"
+    tree = ast.parse((folder / "simulator.py").read_bytes())
+    assert ast.get_docstring(tree).startswith(NASTY[:50])
+    assert "os" not in [alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names]
+    for page in (Page(folder / "report.html"), Page(tmp_path / "generated/index.html")):
+        assert not {"script", "b"} & set(page.tags) and NASTY[:50] in page.text
+    markdown = (folder / "report.md").read_text(encoding="utf-8")
+    assert not any(raw in markdown for raw in ("<script>", "[x](y)", " *b* ", " $\\bad", "<b>"))
+    drawn = " ".join(ElementTree.parse(folder / "figures/variants.svg").getroot().itertext())
+    assert all(words in drawn for words in ("$a^$", "$b_$ <b>", "$c^$", "_v"))
+    assert shell("simulate model.yaml").out.startswith("t,_x,yield__x,catch__x\n")
+    assert shell("simulate model.yaml --json").json["events"][0]["name"] == NASTY
+    assert "<script>" not in modelspec.load(tmp_path / "model.yaml").analyze()._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (0, "0"),
+        (-0.0, "0"),
+        (1200, "1200"),
+        (20000 / 3, "6666.67"),
+        (0.000451482, "0.000451482"),
+        (9.9999996e-5, "0.0001"),
+        (1.25e-49, "1.25e-49"),
+        (1e9, "1e9"),
+        (123456789, "123457000"),
+    ],
+)
+def test_numbers(value, text):
+    assert number(value).text == text

@@ -1,0 +1,126 @@
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.integrate import quad
+from support import codes, failure, final
+
+
+@pytest.mark.parametrize(
+    ("season", "total"),
+    [
+        ("10 if 50 < t < 50.1 else 0", 1),
+        ("1 if mod(t, 10) < 0.01 else 0", 0.1),
+        ("t/10 - floor(t/10) > 0.999", 0.1),
+        ("abs(t - 50) < 0.05", 0.1),
+        ("max(0, 1 - abs(t - 50)/0.05)", 0.05),
+        ("sin(2*pi*t/20) > 0.9999", 100 * math.acos(0.9999) / math.pi),
+        ("(t - 37)^2 < 1e-4", 0.02),
+        ("exp(-(t - 50.3)^2/1e-6)", math.sqrt(math.pi * 1e-6)),
+        ("1/(1 + exp(-1000*(t - 60))) - 1/(1 + exp(-1000*(t - 60.1)))", 0.1),
+        ("cos(pi*t/50)^2000", 100 * math.comb(2000, 1000) / 2**2000),
+        ("tan(pi*t/50) > 1", 25),
+        ("ceil(t/40) + sign(t - 75)", 180 - 50),
+    ],
+)
+def test_no_season_is_stepped_over(run, season, total):
+    result = run(f"""
+        states: {{x: {{initial: 1, min: -inf}}}}
+        equations: {{x: "{season}"}}
+        simulation: {{step: 100}}
+    """)
+    assert final(result, "x") - 1 == approx(total, rel=1e-6)
+
+
+def test_threshold_policy_slides(run):
+    result = run("""
+        states: {x: 0.2}
+        definitions: {effort: 0.9 if x > 0.5 else 0}
+        equations: {x: x*(1 - x)}
+        harvest: {x: effort*x}
+        simulation: {end: 20}
+    """)
+    assert final(result, "x", "catch_x", "yield_x", "effort") == approx([0.5, (20 - math.log(4)) / 4, 0.25, 0.5])
+    assert np.ptp(result["x"][result["t"] > 2]) == 0
+
+
+def test_a_slide_ends_when_one_side_lets_go(run):
+    result = run("""
+        states: {x: 1}
+        equations: {x: t}
+        harvest: {x: 2 if x > 1 else 0}
+        simulation: {end: 3, step: 1}
+    """)
+    assert (result["x"], result["catch_x"]) == (approx([1, 1, 1, 1.5]), approx([0, 0.5, 2, 4]))
+
+
+def test_one_threshold_that_is_written_twice(run):
+    result = run("""
+        parameters: {K: 2, low: 1}
+        states: {x: 2}
+        equations: {x: 0.1 + (0.3 if low > x else 0)}
+        harvest: {x: 0.6 if x/K >= 0.5 else 0}
+    """)
+    assert final(result, "x", "yield_x") == approx([1, 0.6 * 0.4 / 0.9])
+
+
+def test_two_stocks_slide_at_once(run):
+    result = run("""
+        states: {x: 1, y: 1}
+        equations: {x: x*(1 - x), y: 0.3*y*(1 - y)}
+        harvest: {x: x*(x > 0.5), y: y*(0.4 < y)}
+    """)
+    assert final(result, "x", "y", "yield_x", "yield_y") == approx([0.5, 0.4, 0.25, 0.072])
+
+
+def test_a_mixed_fishery_is_limited_by_its_weaker_stock(run):
+    result = run("""
+        states: {x: 1, y: 1}
+        definitions: {E: 0.9 if x > 0.5 and y > 0.4 else 0}
+        equations: {x: x*(1 - x), y: 0.3*y*(1 - y)}
+        harvest: {x: E*x, y: 0.5*E*y}
+    """)
+    assert final(result, "x", "y", "E") == approx([0.64, 0.4, 0.36])
+
+
+def test_slides_on_curved_and_on_moving_thresholds(run):
+    curved = run("""
+        states: {x: 1, y: 0.5}
+        equations: {x: x, y: -0.01*y}
+        harvest: {x: 3*x if x*y > 0.25 else 0}
+    """)
+    assert final(curved, "x", "yield_x") == approx([0.5 * math.e, 0.99 * 0.5 * math.e])
+    moving = run("""
+        states: {x: 2}
+        equations: {x: x}
+        harvest: {x: 5*x if x > 2 + sin(t) else 0}
+        simulation: {end: 10}
+    """)
+    assert final(moving, "catch_x") == approx(quad(lambda t: 2 + math.sin(t) - math.cos(t), 0, 10)[0])
+
+
+def test_a_branch_is_not_evaluated_where_it_has_no_value(run):
+    result = run("""
+        states: {x: 2}
+        equations: {x: -1 - (sqrt(x - 1) if x > 1 else 0)}
+        simulation: {end: 1}
+    """)
+    assert final(result, "x") == approx(2 - 2 * math.log(2))
+
+
+def test_slides_that_multiply_are_refused(run):
+    text = """
+        states: {x: 1, y: 1}
+        equations: {x: 1 - 2*(x > 1), y: 1 - 2*(y > 1) - (x > 1)*(y > 1)}
+    """
+    assert failure(lambda: run(text)).code == "E605"
+
+
+def test_fixed_steps_say_that_they_can_miss_a_season(run):
+    result = run("""
+        states: {x: 1}
+        equations: {x: 1 if 0.2 < t < 0.3 else 0}
+        simulation: {end: 2, step: 1, method: euler}
+    """)
+    assert (final(result, "x"), codes(result.warnings)) == (1, ["W208"])
