@@ -70,9 +70,11 @@ def test_declared_quantities_are_checked(analyze):
 
 
 def test_a_leak_in_a_short_season_is_found(analyze):
-    analysis = analyze(
-        "states: {x: 1, y: 1}\nequations: {x: y - x, y: x - y - (y if 50 < t < 50.01 else 0)}\nconserved: {total: x + y}"
-    )
+    analysis = analyze("""
+        states: {x: 1, y: 1}
+        equations: {x: y - x, y: x - y - (y if 50 < t < 50.01 else 0)}
+        conserved: {total: x + y}
+    """)
     assert [(q.origin, q.holds) for q in analysis.conserved] == [("declared", False)]
 
 

@@ -60,7 +60,7 @@ def test_the_reference_is_whole():
     assert [name for name in FUNCTIONS if re.sub("^(arc|a)(?=[cst][eioas])|h$", "", name) not in spec] == []
     assert [option.name for c in COMMANDS.values() for option in c.options if f"`--{option.name}" not in commands] == []
     numbers = {name: value for module in (limits, clock) for name, value in vars(module).items() if type(value) is int}
-    assert [name for name, value in numbers.items() if f"{value:,} " not in spec] == ["SHOWN_DIAGNOSTICS"]
+    assert [name for name, value in numbers.items() if f" {value:,} " not in spec] == []
 
 
 @pytest.mark.parametrize("command", COMMANDS.values(), ids=COMMANDS)

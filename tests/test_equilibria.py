@@ -201,7 +201,7 @@ def test_conditions_predict_the_verdict_at_other_values(load):
     for K, m in [(0.5, 0.5), (2.9, 0.5), (3.1, 0.5), (2, 0.2), (9, 0.85)]:
         x = m / (1 - m)
         assert all(evaluate(c, K=K, m=m) for c in inner.feasible_if) == (x < K)
-        assert x > K or all(evaluate(c, K=K, m=m) for c in inner.stable_if) == (K < 1 + 2 * x)
+        assert x > K or all(evaluate(c, K=K, m=m) for c in inner.stable_if) == (1 + 2 * x > K)
 
 
 def test_what_does_not_apply_is_said(analyze):
@@ -217,3 +217,96 @@ def test_powers_that_sympy_would_take_hours_over(analyze):
     )
     assert points(analysis, "x") == approx([1 / 0.37])
     assert points(analyze("states: {x: 0.5}\nequations: {x: 1 - x^1000}"), "x") == approx([1, -1])
+
+
+def test_a_plus_group_has_one_eigenvalue_many_times(analyze):
+    ages = ", ".join(f"x{i}: 0.8*x{i - 1}" for i in range(1, 9))
+    analysis = analyze(f"""
+        kind: map
+        states: {{{", ".join(f"x{i}: 1" for i in range(10))}}}
+        definitions: {{B: {" + ".join(f"x{i}" for i in range(1, 10))}}}
+        equations: {{x0: 2*B/(1 + 0.01*B), {ages}, x9: 0.8*(x8 + x9)}}
+    """)
+    fished = analysis.equilibria[-1]
+    assert (fished.type, fished.eigenvalues) == ("node", approx([0] * 8 + sorted(np.roots([40, -32, -1]))))
+
+
+def test_fishing_at_msy_above_its_own_threshold(analyze):
+    analysis = analyze("states: {N: 80}\nequations: {N: N*(1 - N/100)}\nharvest: {N: N/2 if N > 50 else 0}")
+    assert at(analysis, N=50).stability == "stable"
+
+
+def test_a_stretch_of_a_threshold_is_a_continuum(analyze):
+    analysis = analyze("""
+        states: {N: 80, P: 5}
+        equations: {N: N*(1 - N/100) - 0.02*N*P, P: 0.01*N*P - 0.2*P}
+        harvest: {N: N/2 if N > 20 else 0}
+    """)
+    assert [(c.equations, set(c.where)) for c in analysis.continua] == [(("N == 20",), {"40 >= P", "P >= 15"})]
+    assert points(analysis, "N") == [0, 50]
+
+
+def test_irrational_constants(analyze):
+    survival = analyze("kind: map\nparameters: {M: 0.2, R: 10}\nstates: {N: 1}\nequations: {N: N*exp(-M) + R}")
+    assert evaluate(survival.equilibria[0].formula["N"], M=1, R=2) == approx(2 / (1 - 1 / math.e)) and survival.complete
+    fold = analyze("states: {N: 0.8}\nequations: {N: N*(1 - N^2)}\nharvest: {N: 2/(3*sqrt(3))}")
+    assert (at(fold, N=1 / math.sqrt(3)).stability, fold.complete) == ("undetermined", False)
+    replacement = analyze(
+        "kind: map\nparameters: {f: exp(0.3)}\nstates: {J: 1, A: 1}\nequations: {J: f*A, A: exp(-0.3)*J}"
+    )
+    assert (replacement.equilibria, len(replacement.continua)) == ((), 1)
+    pitchfork = analyze(f"parameters: {{a: sqrt(2)}}\nstates: {{x: {FREE}}}\nequations: {{x: (a^2 - 2)*x - x^3}}")
+    assert [e.stability for e in pitchfork.equilibria] == ["undetermined"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "rate", "conditions"),
+    [
+        ("map", "a*N/(1 + N^b)", ("1 > a",)),
+        ("ode", "N*(1 - N^b) - a*N", ("a > 1",)),
+        ("ode", "N*(1 - N) - a*N^(2*b)", None),
+    ],
+)
+def test_conditions_at_zero_do_not_rest_on_todays_exponent(analyze, kind, rate, conditions):
+    analysis = analyze(f"kind: {kind}\nparameters: {{a: 0.5, b: 0.5}}\nstates: {{N: 1}}\nequations: {{N: {rate}}}")
+    assert at(analysis, N=0).stable_if == conditions
+
+
+def test_washout_exists_whichever_resource_limits(analyze):
+    analysis = analyze("""
+        parameters: {a: 1, b: 2}
+        states: {R: 1, S: 1, X: 1}
+        definitions: {growth: "X*min(R, S)"}
+        equations: {R: a - R - growth, S: b - S - growth, X: growth - X/2}
+    """)
+    assert at(analysis, R=1, S=2, X=0).feasible_if == ()
+
+
+def test_parameters_at_zero_and_at_infinity(analyze):
+    quota = analyze("parameters: {h: 0}\nstates: {N: 5}\nequations: {N: N*(1 - N/100)}\nharvest: {N: 10*N/(h + N)}")
+    assert at(quota, N=0).held == ("N",)
+    open_sea = analyze(
+        "parameters: {K: inf, a: 2}\nstates: {x: 1, y: 1}\nequations: {x: x*(a - x/K - y), y: y*(x - 1)}", end=1
+    )
+    assert (at(open_sea, x=1, y=2).formula, len(open_sea.conserved)) == ({"x": "1", "y": "a"}, 1)
+
+
+def test_von_bertalanffy(analyze):
+    grown = at(analyze("parameters: {a: 3, b: 0.5}\nstates: {w: 1}\nequations: {w: a*w^(2/3) - b*w}"), w=216)
+    assert evaluate(grown.formula["w"], a=4, b=2) == approx(8)
+
+
+def test_a_weak_allee_effect_in_a_large_stock(analyze):
+    analysis = analyze("kind: map\nstates: {N: 1e8}\nequations: {N: N*exp((1 - N/1e9)*(N - 500)/1e9)}")
+    assert [e.stability for e in analysis.equilibria] == ["stable", "unstable", "stable"]
+
+
+def test_a_closed_epidemic_rests_where_its_total_allows(analyze):
+    within = analyze("""
+        parameters: {b: 0.0005, g: 0.1, N: 1000}
+        states: {S: N - 10, I: 10}
+        equations: {S: g*I - b*S*I, I: b*S*I - g*I}
+    """).within_totals
+    assert (within.totals, within.complete, at(within, S=1000, I=0).stability) == ({"H1": 1000}, True, "unstable")
+    endemic = at(within, S=200, I=800)
+    assert (endemic.eigenvalues, evaluate(endemic.formula["I"], b=1, g=2, N=7)) == (approx((-0.4,)), 5)

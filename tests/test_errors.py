@@ -122,6 +122,7 @@ CALLS = [
     ("W206", event("{when: N >= K - 1e-8, set: {N: 1}}"), ["simulate model.yaml --end 100"]),
     ("W207", rate("3.9*N*(1 - N/K)") + "kind: map", ["simulate model.yaml --end 200"]),
     ("W208", rate("r if N < K else 0"), ["simulate model.yaml --method rk4"]),
+    ("W209", event("{at: 5, set: {r: yield_N}}") + "harvest: {N: K if N > 10 else 0}", ["simulate model.yaml"]),
     ("W301", rate("r*N*log(K/N)"), ["analyze model.yaml"]),
     ("W302", rate("r*t/K"), ["analyze model.yaml"]),
     ("W303", event("{at: 1, set: {N: 1}}"), ["analyze model.yaml"]),

@@ -30,9 +30,9 @@ def test_regenerating_gives_the_same_numbers(path, tmp_path):
     assert modelspec.build(path, tmp_path)[0].status == "built"
     new, old = tmp_path / path.stem, ROOT / "generated" / path.stem
     fresh, committed = (leaves(json.loads((folder / "analysis.json").read_bytes())) for folder in (new, old))
-    # A drift is rounding error, which differs between machines.
-    assert fresh == {
-        key: pytest.approx(value, rel=1e-7, abs=1e-8 if "drift" in key else 1e-15) for key, value in committed.items()
-    }
+    assert fresh.keys() == committed.keys()
+    for key, value in committed.items():
+        noise = 1e-8 if "drift" in key else 1e-15  # a drift is rounding error, which differs between machines
+        assert fresh[key] == (pytest.approx(value, rel=1e-7, abs=noise) if isinstance(value, float) else value), key
     assert (new / "simulator.py").read_text(encoding="utf-8") == (old / "simulator.py").read_text(encoding="utf-8")
     assert {file.name for file in new.glob("figures/*")} == {file.name for file in old.glob("figures/*")}

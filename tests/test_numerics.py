@@ -160,3 +160,24 @@ def test_chaos_is_flagged_once_it_matters(load):
         equations: {x: 10*(y - x), y: x*(28 - z) - y, z: x*y - 8/3*z}
     """)
     assert [codes(lorenz.simulate(end=end).warnings) for end in (25, 2)] == [["W207"], []]
+
+
+def test_a_limit_whose_terms_cancel_on_the_diagonal(run):
+    result = run("""
+        states: {S: 0, I: 0, R: 0}
+        equations: {S: 10 - 0.3*S*I/(S + I + R), I: 0.3*S*I/(S + I + R) - 0.1*I, R: 0.1*I}
+    """)
+    assert final(result, "S", "I") == approx([1000, 0])
+
+
+@pytest.mark.parametrize(("m", "power"), [(1, "(m - 1)"), (0, "m")])
+def test_pella_tomlinson_becomes_fox(run, m, power):
+    result = run(
+        f"parameters: {{m: {m}}}\nstates: {{N: 10}}\nequations: {{N: 0.1*N*(1 - (N/100)^{power})/{power}}}", end=10
+    )
+    assert final(result, "N") == approx(100 * 0.1 ** math.exp(-1))
+
+
+def test_a_root_of_time_in_a_calendar_year(run):
+    result = run("states: {N: 0}\nequations: {N: 'sqrt(max(0, t - 2002))'}", start=2000, end=2005)
+    assert final(result, "N") == approx(2 * math.sqrt(3))

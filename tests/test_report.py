@@ -10,7 +10,7 @@ from support import LOGISTIC, ROOT, write
 import modelspec
 from modelspec.report.phrases import number
 
-NASTY = "<script>alert(1)</script> \"\"\" ''' {{ 7*7 }} $\\bad{$ [x](y) *b* `c` | \\N{ \u2028import os\r=1+1 \\"
+NASTY = "<script>alert(1)</script> \"\"\" ''' {{ 7*7 }} $\\bad{$ [x](y) *b* `c` | \\N{ \u2028import this\r=1+1 \\"
 
 
 class Page(HTMLParser):
@@ -48,6 +48,8 @@ def findings(spec, tmp_path):
             "states: {x: 0.5}\nequations: {x: x*(1 - x)}\nharvest: {x: 0.5}",
             ["stopped by its lower bound at t = 1.5708", "0.7854"],
         ),
+        ("states: {x: 1e9}\nequations: {x: 1 - 0.1*x}", ["x = 45410", "has not settled"]),
+        ("states: {x: 10, y: 0}\nequations: {x: -1, y: 1}\noutputs: {u: log(x)}", ["except while a bound holds"]),
         ("states: {x: 1}\nequations: {x: sin(t) + 1 - x}", ["the rates depend on time"]),
         ("states: {x: 1}\nequations: {x: x*log(2/x)}", ["one known stable", "may be other equilibria"]),
         (
@@ -102,7 +104,7 @@ def test_text_stays_text(shell, tmp_path):
     folder = tmp_path / "generated/model"
     tree = ast.parse((folder / "simulator.py").read_bytes())
     assert ast.get_docstring(tree).startswith(NASTY[:50])
-    assert "os" not in [alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names]
+    assert "this" not in [alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names]
     for page in (Page(folder / "report.html"), Page(tmp_path / "generated/index.html")):
         assert not {"script", "b"} & set(page.tags) and NASTY[:50] in page.text
     markdown = (folder / "report.md").read_text(encoding="utf-8")

@@ -40,7 +40,7 @@ def test_functions_accept_arrays():
 
 def test_it_refuses_a_wrong_call():
     simulate = standalone(RULE)["simulate"]
-    for options in ({"set": {"k": 1}}, {"set": {"prey": -1}}, {"end": -1}, {"step": 0}):
+    for options in ({"set": {"k": 1}}, {"set": {"prey": -1}}, {"end": -1}, {"step": 0}, {"atol": 0}, {"rtol": np.nan}):
         with pytest.raises(ValueError):
             simulate(**options)
 
@@ -51,7 +51,7 @@ def test_it_keeps_the_authors_names_and_order():
 
 
 def test_no_two_parts_of_the_file_share_a_name():
-    files = [*(ROOT / "modelspec/codegen/runtime").glob("*.py")]
+    files = [*(ROOT / "modelspec/codegen/runtime").glob("*.py"), ROOT / "modelspec/model/decimals.py"]
     defined = Counter()
     for statement in (statement for file in files for statement in ast.parse(file.read_bytes()).body):
         targets = statement.targets if isinstance(statement, ast.Assign) else []

@@ -124,3 +124,49 @@ def test_fixed_steps_say_that_they_can_miss_a_season(run):
         simulation: {end: 2, step: 1, method: euler}
     """)
     assert (final(result, "x"), codes(result.warnings)) == (1, ["W208"])
+
+
+@pytest.mark.parametrize(
+    "rate", ["exp(-((age - 30)/0.05)^2)", "exp(-((t - when)/0.05)^2)", "exp(-((log(size) - 0.3)/0.0005)^2)"]
+)
+def test_a_narrow_peak_in_a_state_is_not_stepped_over(run, rate):
+    result = run(f"""
+        states: {{x: 1, age: 0, when: 50, size: 1}}
+        equations: {{x: {rate}, age: 1, when: 0, size: size/100}}
+    """)
+    assert final(result, "x") - 1 == approx(0.05 * math.sqrt(math.pi))
+
+
+@pytest.mark.parametrize("share", ["catch_B/(catch_A + catch_B) > 0.2", "catch_B/t > 0.125"])
+def test_a_condition_that_starts_as_zero_over_zero(run, share):
+    result = run(
+        f"states: {{A: 100, B: 100}}\nequations: {{A: 0, B: 0}}\nharvest: {{A: 0.5, B: 0 if {share} else 0.5}}"
+    )
+    assert final(result, "catch_B") == approx(12.5)
+
+
+def test_outputs_see_the_yield_of_a_slide(load):
+    model = load("""
+        states: {N: 100}
+        equations: {N: 0.5*N*(1 - N/100)}
+        harvest: {N: 30 if N > 40 else 0}
+        outputs: {price: 100/(1 + yield_N)}
+    """)
+    assert final(model.simulate(), "yield_N", "price") == approx([12, 100 / 13])
+    assert model.analyze().equilibria[-1].outputs == approx({"yield_N": 12, "price": 100 / 13})
+
+
+@pytest.mark.parametrize(
+    ("setting", "season", "catch"),
+    [
+        ("kind: map\nsimulation: {end: 120}", "mod(t/12, 1) < 4/12", 40),
+        ("simulation: {end: 10, step: 0.1, method: euler}", "mod(t, 1) < 0.3", 3),
+        ("simulation: {start: 2000, end: 2010, step: 1/12, method: euler}", "t - floor(t) < 1/12", 10 / 12),
+        ("kind: map\nsimulation: {end: 1}", "floor(N*1.15) - 100 + ceil(0.07*N) + mod(0.3, 0.1)", 22),
+    ],
+)
+def test_decimals_are_exact_at_the_edge_of_a_season(run, setting, season, catch):
+    result = run(
+        f'states: {{N: 100}}\nequations: {{N: {"N" if "map" in setting else 0}}}\nharvest: {{N: "{season}"}}\n{setting}'
+    )
+    assert final(result, "catch_N") == approx(catch)

@@ -15,6 +15,7 @@ It needs only numpy and scipy:
 import argparse
 import csv
 import math
+import os
 import sys
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -151,6 +152,7 @@ class Switch:
     text: str
     kind: str
     only_state: str | None = None  # if nothing else that moves enters it
+    read_by: tuple[str, ...] = ()  # the events that use a definition or a yield which holds it
 
 
 @dataclass(frozen=True)
@@ -295,7 +297,9 @@ class Calendar:
 
 # The point itself, then rungs that lead down to it. Each is four close values, which show where rounding takes over.
 APPROACH = np.append(0, np.outer(10.0 ** (-np.arange(2, 270) / 3), 1 + 1e-6 * np.arange(4)))
-VERDICTS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal, np.sign, np.floor, np.ceil)
+CLOSE = 100  # a place on the rungs, 1e-9 from the point. A path that is undefined there is outside the domain.
+EITHER_SIDE = np.array([0, 1e-4, 2e-4, -1e-4, -2e-4])
+VERDICTS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal, np.sign, np.floor, np.rint)
 
 
 class Approach(np.ndarray[Any, Any]):
@@ -318,35 +322,51 @@ def with_limits(formulas: Callable[..., Sequence[Any]], t: float, y: Array, p: S
     values = stacked(formulas(np.float64(t), y, p))
     point = np.array([t, *y, *vars(p).values()], dtype=float)
     signed = np.array([False, *(lower < 0), *(False for _ in vars(p))])
-    for count in (1 + len(y), len(point)):  # first time and the states approach zero, then parameters too
-        missing, zeros = np.flatnonzero(~np.isfinite(values)), np.flatnonzero(point[:count] == 0)
-        if not (len(missing) and len(zeros)):
+    is_zero, is_parameter = point == 0, np.arange(len(point)) > len(y)
+    # The time and states that are zero move first. Then the rest do, for 0/0 at m = 1. Lastly, all that is zero.
+    the_rest = np.isfinite(point) & (is_parameter | ~is_zero)
+    for moving, from_zero in ((is_zero & ~is_parameter, True), (the_rest, False), (is_zero, True)):
+        missing = np.flatnonzero(~np.isfinite(values))
+        if not (len(missing) and moving.any()):
             continue
-        paths = approaches(len(zeros), signed[zeros])
+        paths = approaches(signed[moving]) if from_zero else np.multiply.outer(speeds(moving.sum()), EITHER_SIDE)
         near: list[Any] = list(point)
-        for index, path in zip(zeros, paths, strict=True):
-            near[index] = path.view(Approach)
+        for index, path in zip(np.flatnonzero(moving), paths, strict=True):
+            near[index] = (point[index] + (point[index] if index and point[index] else 1) * path).view(Approach)
         near_p = SimpleNamespace(**dict(zip(vars(p), near[1 + len(y) :], strict=True)))
-        ladders = stacked(formulas(near[0], near[1 : 1 + len(y)], near_p), paths[0])
+        ladders = stacked(formulas(near[0], near[1 : 1 + len(y)], near_p), paths[0])[:, :, 1:]
         for index in missing:
-            limit = common_limit(ladders[index, :, 1:])
+            limit = common_limit(ladders[index]) if from_zero else middle_value(ladders[index])
             values[index] = values[index] if np.isnan(limit) else limit
     return values
 
 
-def approaches(count: int, signed: Array) -> Array:
-    """Ways for `count` variables to go to zero: together, and with each much faster and much slower than the rest."""
-    singled_out: Array = np.eye(count)[:, : count if count > 1 else 0]
-    if count > 8:  # halves that tell every two variables apart
-        singled_out = (np.arange(count)[:, None] >> np.arange(count.bit_length())) & 1
-    powers = np.hstack([np.ones((count, 1)), 1 + 2 * singled_out, 3 - 2 * singled_out])
-    paths = APPROACH ** powers[:, :, None]
+def speeds(count: int) -> Array:
+    """Two directions. Unlike speeds, or the terms of S*I/(S + I) - I/2 would cancel all the way."""
+    return np.asarray(np.exp(np.sin(np.outer(np.arange(1, count + 1), [1, 2]))))
+
+
+def middle_value(around: Array) -> float:
+    """Of a formula that is smooth across the point, by Richardson's extrapolation from both sides."""
+    means, jumps = (around[:, :2] + around[:, 2:]) / 2, np.abs(around[:, :2] - around[:, 2:])
+    middle, size = (4 * means[:, 0] - means[:, 1]) / 3, np.abs(around).max()
+    is_smooth = (np.ptp(means, axis=1) <= 0.01 * size).all() and (jumps[:, 0] <= 0.6 * jumps[:, 1] + 1e-9 * size).all()
+    return float(middle[0]) if is_smooth and np.ptp(middle) <= 1e-6 * size else np.nan
+
+
+def approaches(signed: Array) -> Array:
+    """Ways for variables to go to zero: together, and with each much faster and much slower than the rest."""
+    count, ranks = len(signed), np.arange(len(signed))[:, None]
+    # Each by itself or, of many, halves that tell every two apart.
+    groups = ranks == np.arange(count * (count > 1)) if count <= 8 else (ranks >> np.arange(count.bit_length())) & 1
+    powers = np.hstack([np.ones(ranks.shape), 1 + 2 * groups, 3 - 2 * groups])
+    paths = speeds(count)[:, :1, None] * APPROACH ** powers[:, :, None]
     return np.hstack([paths, np.where(signed[:, None, None], -paths, paths)]) if signed.any() else paths
 
 
 def common_limit(ladders: Array) -> float:
     """The limit along every path on which the formula is defined, or NaN if they differ."""
-    limits = [ladder_limit(ladder) for ladder in ladders if not np.isnan(ladder).all()]
+    limits = [ladder_limit(ladder) for ladder in ladders if not np.isnan(ladder[CLOSE])]
     agree = limits and np.ptp(limits) <= 1e-5 * np.max(np.abs(limits))
     return limits[0] if agree else np.nan
 
@@ -391,7 +411,10 @@ class Course:
         self.t = self.start = float(settings.get("start", 0))
         self.end = float(settings.get("end", self.start + 100))
         self.step = float(settings.get("step", 1 if model.is_map else (self.end - self.start) / 500 or 1))
+        if not (0 < settings.get("rtol", 0.5) < 1 and 0 < settings.get("atol", 1) < np.inf):
+            raise ValueError("`rtol` must be between 0 and 1, and `atol` above 0")
         self.rtol, self.atol = max(settings.get("rtol", 1e-10), 3e-14), settings.get("atol")
+        self.effort_left = settings.get("effort", np.inf)  # in solver steps, for a caller that can do without the run
         if not (-np.inf < self.start <= self.end < np.inf and 0 < self.step < np.inf):
             raise ValueError(f"a run cannot go from t = {self.start:g} to {self.end:g} with a step of {self.step:g}")
         self.times = row_times(self.start, self.end, self.step, len(model.columns))
@@ -412,6 +435,11 @@ class Course:
     def _read_parameters(self) -> None:
         self.p = self.model.parameters(self._given)
         self.lower = np.array([*self.model.lower_bounds(self.p), *(-np.inf for _ in self.harvested)], dtype=float)
+
+    def spend(self, effort: float) -> None:
+        self.effort_left -= effort
+        if self.effort_left < 0:
+            raise SimulationError("run_too_large", f"it is long, and was left off at t = {self.t:.6g}")
 
     def warn(self, kind: str, name: str, message: str) -> None:
         self.warnings.setdefault((kind, name), message)
@@ -681,13 +709,14 @@ def turning_points(series: Array) -> list[float]:
 
 def narrowed(margins: Callable[[Array], Array], times: Array, values: Array) -> float:
     """The first floating-point time with a spent margin. The even samples halve the search; the guess speeds it up."""
-    finest = 1e-17 * (times[-1] - times[0])
+    from_zero = times[0] == 0  # where floating point has no end of ever smaller times
+    finest = 1e-17 * (times[-1] if from_zero else min(times[-1] - times[0], abs(times[0])))
     while True:
         spent = np.flatnonzero((values[:, 1:] <= 0).any(axis=0))
         k = spent[0] if len(spent) else len(times) - 2
         low, high = times[k], times[k + 1]
         if high - low <= max(np.spacing(abs(high)), finest):
-            return float(high)
+            return float(max(high, finest) if from_zero else high)
         row = np.argmax(values[:, k + 1] <= 0)
         guess = np.nan_to_num(values[row, k] / (values[row, k] - values[row, k + 1]))
         fractions = np.concatenate([SAMPLES[1:-1], np.clip(guess + AROUND_GUESS, 0, 1)])
@@ -763,14 +792,16 @@ class Motion:
         return flows
 
     def velocity(self, t: float, y: Array) -> Array:
-        velocity = self.net(t, y)
+        return self.held_back(self.net(t, y))
+
+    def held_back(self, net: Array) -> Array:
+        """Stop the held states, in place. An empty stock yields no more than flows into it."""
         if self.any_held:
             count, harvested = self.course.count, self.course.harvested
-            # An empty stock yields no more than flows into it.
-            inflow = np.maximum(velocity[harvested] + velocity[count:], 0)
-            velocity[count:] = np.where(self.held[harvested] & (velocity[count:] > 0), inflow, velocity[count:])
-            velocity[self.held] *= 0
-        return velocity
+            inflow = np.maximum(net[harvested] + net[count:], 0)
+            net[count:] = np.where((self.held[harvested] & (net[count:] > 0).T).T, inflow, net[count:])
+            net[self.held] *= 0
+        return net
 
     def margins(self, times: Array, states: Array) -> Array:
         """One row per margin, one column per time."""
@@ -804,6 +835,7 @@ class Tolerances:
         self.peak = np.abs(course.y)
         self.infant_below = np.zeros(len(course.y))
         self.noise = np.zeros(len(course.y))
+        self.born_at = np.full(len(course.y), -np.inf)
         self.has_been_negative = course.y < 0
 
     @property
@@ -819,6 +851,7 @@ class Tolerances:
             smallest_state = min(self.peak[self.peak > 0], default=1.0)
             first_growth = np.where(velocity == 0, np.inf, 1e-6 * np.abs(velocity) * (course.end - course.start))
             infant_below = np.minimum(1e-12 * smallest_state, first_growth)
+            self.born_at[course.y == 0] = course.t
             self.infant_below = np.where(course.y == 0, infant_below, self.infant_below)
 
     def follow(self, before: Array) -> bool:
@@ -852,6 +885,14 @@ class Tolerances:
         self.noise = np.where(noisy, 3000 * error, self.noise)
         return True
 
+    def allow_for_birth(self, motion: Motion) -> bool:
+        """A state that leaves zero along a root, as with sqrt(t - 2000), is known no better than the time is."""
+        course, tick = self.course, 1e3 * np.spacing(abs(self.course.t))
+        blur = tick * np.abs(motion.velocity(course.t + 1e3 * tick, course.y))
+        newborn = (course.t - self.born_at <= 1e-6 * abs(course.t)) & (blur > 2 * self.noise) & (blur < 1e-9)
+        self.noise[newborn] = blur[newborn]
+        return bool(newborn.any())
+
     def warn_of_noise(self) -> None:
         course = self.course
         blurred = (self.noise > 1e-6 * np.abs(course.y)) & ~self.has_been_negative & (np.abs(course.y) < self.peak)
@@ -873,6 +914,7 @@ def integrate(course: Course, kind: type[Motion] = Motion) -> None:
     stepper, stops = Stepper(motion), Pace(course, 300, 10 * MAX_EVENTS)
     while course.t < course.end:
         motion.settle(stepper.advance(course.calendar.next_stop))
+        course.spend(4)
         if stops.is_hopeless():
             since = f"events or switches pile up: there are {stops.batch} between t = {stops.since:.10g}"
             raise SimulationError("pile_up", f"{since} and {course.place(course.t, course.y)}")
@@ -925,6 +967,7 @@ class Stepper:
                 continue
             crossed = self.follow(path, solver, crossing, stop)
             afresh = self.tolerances.follow(before)
+            course.spend(1)
             if self.steps.is_hopeless():
                 pace = f"the solver's steps are so short that the run would take over {MAX_STEPS:,} of them"
                 kind = "solver_stuck" if self.cause() else "run_too_large"
@@ -1005,12 +1048,9 @@ class Stepper:
         course = self.course
         velocity = self.motion.velocity(course.t, course.y)
         landing = (course.y > course.lower) & (course.y + 1e-10 * abs(course.t) * velocity <= course.lower)
-        infant = (course.y == 0) & (self.tolerances.noise == 0) & ~self.motion.held
         if landing.any():
             course.move_to(course.t, np.where(landing, course.lower, course.y))
-        elif infant.any():  # or as a state leaves zero along a root, such as sqrt(t - 50)
-            self.tolerances.noise[infant] = 1e-16 * max(self.tolerances.peak.max(), course.rtol)
-        else:
+        elif not self.tolerances.allow_for_birth(self.motion):
             self.give_up(velocity)
         self.h = None
 
@@ -1059,7 +1099,11 @@ def print_run(simulate: Callable[..., Run]) -> None:
     for _, message in run.warnings:
         print(f"warning: {message}", file=sys.stderr)
     sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
-    write_csv(sys.stdout, run, run.columns)
+    try:
+        write_csv(sys.stdout, run, run.columns)
+        sys.stdout.flush()
+    except BrokenPipeError:  # as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 MODEL = Model(

@@ -19,6 +19,9 @@ from modelspec.symbolic.conserved import Conservation, Conserved
 from modelspec.symbolic.equilibria import Equilibria, find_equilibria
 from modelspec.symbolic.forms import Arranger
 from modelspec.symbolic.system import System
+from modelspec.symbolic.totals import WithinTotals, within_totals
+
+_RUN_EFFORT = 8000  # solver steps. The run only serves to measure drift, and must not keep the answer waiting.
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Facts:
     model: Model
     jacobian: tuple[tuple[Expr, ...], ...]
     equilibria: Equilibria
+    within_totals: WithinTotals | None
     obstacle: str  # why no equilibria were sought, if none were
     has_rounded_constants: bool
     conserved: tuple[Conserved, ...]
@@ -40,7 +44,8 @@ class Facts:
 
     @cached_property
     def summary(self) -> Summary:
-        return summarised(self.model, self.jacobian, self.equilibria, self.complete, self.conserved, self.drifts)
+        conserved = zip(self.conserved, self.drifts, strict=True)
+        return summarised(self.model, self.jacobian, self.equilibria, self.complete, self.within_totals, conserved)
 
     def data(self) -> dict[str, Any]:
         return asdict(self.summary)
@@ -50,7 +55,7 @@ def analyze(model: Model, runs: Runs | None = None) -> Facts:
     """`runs` is the model's own run, if that has been made already."""
     warnings: list[Diagnostic] = []
     try:
-        runs = runs or simulate(model)
+        runs = runs or simulate(model, effort=_RUN_EFFORT)
     except ComputationError as failure:
         warnings.append(diagnose(Code.RUN_FAILS, reason=failure.diagnostics[0].message))
     run = runs.members[0].run if runs else None
@@ -64,6 +69,7 @@ def analyze(model: Model, runs: Runs | None = None) -> Facts:
         model=model,
         jacobian=tuple(tuple(map(arrange, row)) for row in system.jacobian),
         equilibria=equilibria,
+        within_totals=within_totals(system, conservation.quantities, hints) if equilibria.continua else None,
         obstacle=obstacle,
         has_rounded_constants=system.values.rounded,
         conserved=conservation.quantities,

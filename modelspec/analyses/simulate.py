@@ -46,13 +46,16 @@ class Runs:
         return self.members[0].data()
 
 
-def simulate(model: Model, vary: tuple[Grid, ...] = (), show: tuple[str, ...] = (), log: bool = False) -> Runs:
+def simulate(
+    model: Model, vary: tuple[Grid, ...] = (), show: tuple[str, ...] = (), log: bool = False, effort: float = np.inf
+) -> Runs:
+    """A run that takes more solver steps than `effort` fails."""
     simulator, members, warnings = Simulator(model), [], list(_fixed_step_warnings(model))
     points = list(product(*(grid.values for grid in vary)))
     for values in points:
         at = dict(zip((grid.name for grid in vary), values, strict=True))
         try:
-            run = simulator.run(at)
+            run = simulator.run(at, effort=effort)
         except ModelspecError as failure:
             raise type(failure)(*(_with_point(diagnostic, at) for diagnostic in failure.diagnostics)) from None
         if len(points) * len(run.series["t"]) * len(run.columns) > MAX_CELLS:

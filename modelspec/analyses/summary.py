@@ -8,6 +8,7 @@ from sympy import Expr
 from modelspec.model import Model
 from modelspec.model.printing import derived
 from modelspec.symbolic import equilibria as found
+from modelspec.symbolic import totals
 from modelspec.symbolic.conserved import Conserved
 
 
@@ -38,6 +39,13 @@ class Continuum:
 
 
 @dataclass(frozen=True)
+class WithinTotals:
+    totals: dict[str, float]
+    equilibria: tuple[Equilibrium, ...]
+    complete: bool
+
+
+@dataclass(frozen=True)
 class ConservedQuantity:
     name: str
     expression: str
@@ -54,6 +62,7 @@ class Summary:
     equilibria: tuple[Equilibrium, ...]
     complete: bool
     continua: tuple[Continuum, ...]
+    within_totals: WithinTotals | None
     conserved: tuple[ConservedQuantity, ...]
 
 
@@ -85,8 +94,8 @@ def summarised(
     jacobian: Sequence[Sequence[Expr]],
     equilibria: found.Equilibria,
     complete: bool,
-    conserved: Sequence[Conserved],
-    drifts: Sequence[float | None],
+    within: totals.WithinTotals | None,
+    conserved: Iterable[tuple[Conserved, float | None]],
 ) -> Summary:
     return Summary(
         states=tuple(state.name for state in model.states),
@@ -96,8 +105,11 @@ def summarised(
         continua=tuple(
             Continuum(_texts(c.equations), _texts(c.where), c.dimension, c.held, c.sample) for c in equilibria.continua
         ),
+        within_totals=WithinTotals(within.totals, tuple(map(_equilibrium, within.points)), within.complete)
+        if within
+        else None,
         conserved=tuple(
             ConservedQuantity(c.name, derived(c.formula), c.origin, c.holds, c.holds_for_all_parameters, drift)
-            for c, drift in zip(conserved, drifts, strict=True)
+            for c, drift in conserved
         ),
     )

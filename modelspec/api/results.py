@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from modelspec.analyses.analyze import Facts
-    from modelspec.analyses.summary import ConservedQuantity, Continuum, Equilibrium
+    from modelspec.analyses.summary import ConservedQuantity, Continuum, Equilibrium, WithinTotals
 
 
 class Result:
@@ -160,6 +160,10 @@ class Analysis(Result):
     @property
     def continua(self) -> "tuple[Continuum, ...]":
         return self._outcome.summary.continua
+
+    @property
+    def within_totals(self) -> "WithinTotals | None":
+        return self._outcome.summary.within_totals
 
     @property
     def conserved(self) -> "tuple[ConservedQuantity, ...]":

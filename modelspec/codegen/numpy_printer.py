@@ -16,9 +16,9 @@ _UFUNCS = {
     op.Greatest: "np.maximum",
     op.Magnitude: "np.abs",
     op.Signum: "np.sign",
-    op.RoundDown: "np.floor",
-    op.RoundUp: "np.ceil",
-    op.Remainder: "np.mod",
+    op.RoundDown: "floor",
+    op.RoundUp: "ceil",
+    op.Remainder: "mod",
     op.CommonLog: "np.log10",
 }
 _LOGIC = {op.AllOf: " & ", op.AnyOf: " | ", op.OddOf: " ^ "}
@@ -105,6 +105,8 @@ class SimulatorPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
         if isinstance(formula, op.Comparison):
             if side := self._switched("compare", formula):
                 return f"{side} {formula.word} 0"
+            if S.Zero not in formula.args:  # against zero there is no rounding to allow for
+                return f"{self.call('compare', *formula.args)} {formula.word} 0"
             return f" {formula.word} ".join(map(self.value, formula.args))
         if formula.func in _LOGIC:
             return _LOGIC[formula.func].join(f"({self.condition(part)})" for part in formula.args)

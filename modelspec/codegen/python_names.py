@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 from modelspec.diagnostics import printable
 
-_USED_BY_FUNCTIONS = frozenset({"np", "special", "p", "t", "state", "switch", "Switches", "Event", "growth", "harvest"})
+_GLOBALS = {"np", "special", "Switches", "Event", "compare", "floor", "ceil", "mod"}
+_USED_BY_FUNCTIONS = frozenset({*_GLOBALS, "p", "t", "state", "switch", "growth", "harvest"})
 
 
 def python_names(names: Iterable[str], taken: frozenset[str] = _USED_BY_FUNCTIONS) -> dict[str, str]:

@@ -23,13 +23,14 @@ class _Module:
 
 @cache
 def _module(name: str) -> _Module:
-    text = files(_PACKAGE).joinpath(f"{name}.py").read_text(encoding="utf-8")
+    package, _, stem = name.rpartition(".")
+    text = files(package or _PACKAGE).joinpath(f"{stem}.py").read_text(encoding="utf-8")
     head, _, _ = text.partition("\n\n\n")  # the docstring, the imports and any constants
     tree = ast.parse(head)
     needs, imports, last = [], [], 0
     for statement in tree.body:
-        if isinstance(statement, ast.ImportFrom) and (statement.module or "").startswith(_PACKAGE):
-            needs.append((statement.module or "").rpartition(".")[2])
+        if isinstance(statement, ast.ImportFrom) and (statement.module or "").startswith("modelspec."):
+            needs.append((statement.module or "").removeprefix(f"{_PACKAGE}."))
         elif isinstance(statement, ast.ImportFrom):
             imports += [(statement.module or "", alias.name) for alias in statement.names]
         elif isinstance(statement, ast.Import):

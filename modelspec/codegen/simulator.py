@@ -46,12 +46,15 @@ def simulator_source(model: Model, with_jacobian: bool = True) -> SimulatorSourc
     method = "map" if model.kind == "map" else model.simulation.method
     parts = {"map": ("maps",), "auto": ("adaptive", "switched") if view.switches else ("adaptive",)}
     imports = [("types", "SimpleNamespace"), ("numpy as np", "")]
-    if any(formula.has(op.Factorial) for formula in view.all_formulas()):
+    if any(isinstance(node, op.Factorial) for node in nodes(*view.all_formulas())):
         imports.append(("scipy", "special"))
+    # A derivative of min or max holds a comparison too.
+    rounds = any(isinstance(node, op.SWITCHES) for node in nodes(*view.all_formulas()))
+    wanted = ("driver", *parts.get(method, ("fixed_step",)), *["modelspec.model.decimals"] * rounds, "command")
     return SimulatorSource(
         header=template.header(),  # type: ignore[attr-defined]
         model=template.functions(with_jacobian),  # type: ignore[attr-defined]
-        runtime=runtime(("driver", *parts.get(method, ("fixed_step",)), "command"), tuple(imports)),
+        runtime=runtime(wanted, tuple(imports)),
         footer=template.footer(method),  # type: ignore[attr-defined]
     )
 
@@ -121,7 +124,10 @@ class _View:
         wanted = set(needed(formulas, self._model.defined))
         for symbol in needed([symbol for symbol in self._definitions if symbol in wanted], self._model.defined):
             definition = self._definitions[symbol]
-            yield f"{self.locals[symbol.name]} = {printer.named(definition.formula)}{_note(definition)}"
+            code = printer.named(definition.formula)
+            if definition.role == "yield" and printer is self.switched and any(s.kind != "kink" for s in self.switches):
+                code = f"switch.taken({string_literal(symbol.name.removeprefix('yield_'))}, {code})"
+            yield f"{self.locals[symbol.name]} = {code}{_note(definition)}"
 
     def jacobian(self) -> list[tuple[str, str, Expr]]:
         model, meanings = self._model, interior_meanings(self._model)

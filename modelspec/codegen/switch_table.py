@@ -8,7 +8,7 @@ from sympy import Expr, S, Symbol
 from modelspec.model import TIME, Model
 from modelspec.model import operators as op
 from modelspec.model.printing import written
-from modelspec.model.trees import as_written, needed, nodes
+from modelspec.model.trees import as_written, is_negative, needed, nodes
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import Arranger, canonical
 
@@ -21,6 +21,7 @@ class Switch:
     text: str
     kind: str
     only_state: str | None
+    read_by: tuple[str, ...] = ()
 
 
 def in_pairs(extreme: Expr) -> Expr:
@@ -39,6 +40,7 @@ class SwitchTable:
         roots = [*model.dynamics(), *(event.when for event in model.events if event.when is not None)]
         formulas = [*roots, *(model.defined[symbol] for symbol in needed(roots, model.defined))]
         self._add_all(formulas)
+        self._note_readers()
         self.landmarks = self._landmarks(formulas)
         self.has_peaks = bool(self.landmarks)
         if any(switch.only_state for switch in self.switches):
@@ -87,30 +89,44 @@ class SwitchTable:
         if kind == "jump":
             self._found[_key(node)] = replace(switch, kind=kind)
 
+    def _note_readers(self) -> None:
+        model = self._model
+        for event in model.events:
+            own = [*(a.formula for a in (*event.harvest, *event.set)), *([] if event.when is None else [event.when])]
+            named = [model.defined[symbol] for symbol in needed(own, model.defined)]
+            named = [formula for formula in named if not isinstance(formula, op.Condition)]  # true or false on it too
+            for key in {_key(node) for node in nodes(*named) if isinstance(node, op.Comparison)} & set(self._found):
+                self._found[key] = replace(self._found[key], read_by=(*self._found[key].read_by, event.name))
+
     def _landmarks(self, formulas: list[Expr]) -> list[Expr]:
-        """Switches that change nothing, but stop the solver where a smooth term in `t` could hide a peak.
+        """Switches that change nothing, but stop the solver where a smooth term could hide a narrow peak.
 
         A function of u(t) is monotone between the zeros of u and those of its slope (between quarter turns, for a
-        sine), and a step cannot pass over a feature of a monotone term without its ends showing it.
+        sine), and a step cannot pass over a feature of a monotone term without its ends showing it. A state such as
+        age, whose rate no state moves, counts as time. In any other, a peak is sought only at the zero of (x - c)^2.
         """
-        inner = [
-            node
-            for node in nodes(*formulas)
-            if (node.is_Pow or node.func in op.SMOOTH.values()) and self._moved_by(node) == {TIME}
-        ]
-        if not inner:
-            return []
-        calculus = Calculus(dict(zip(self._model.defined, canonical(self._model.defined.values()), strict=True)))
-        arrange, marks = Arranger(self._model), []
+        model, smooth = self._model, [n for n in nodes(*formulas) if n.is_Pow or n.func in op.SMOOTH.values()]
+        clocks = {TIME, *(s.symbol for s in model.states if s.harvest is None and self._moved_by(s.equation) <= {TIME})}
+        inner = [node for node in smooth if self._moved_by(node) and self._moved_by(node) <= clocks]
+        squares = [node.base for node in smooth if node.is_Pow and node.exp.is_even and _has_difference(node.base)]
+        marks = [as_written(op.Signum, base) for base in squares]
+        if inner:
+            calculus = Calculus(dict(zip(model.defined, canonical(model.defined.values()), strict=True)))
+            arrange = Arranger(model)
         for node in inner:
             for argument in (part for part in node.args if self._moved_by(part)):
                 (inside,) = canonical([argument])
                 if node.func in _PERIODIC:
                     marks.append(as_written(op.RoundDown, arrange(2 * inside / S.Pi)))
-                elif argument != TIME:
+                elif argument not in clocks:
                     marks.append(as_written(op.Signum, argument))
-                marks.append(as_written(op.Signum, arrange(calculus.slope(inside, TIME))))
+                for clock in sorted(self._moved_by(argument), key=str):
+                    marks.append(as_written(op.Signum, arrange(calculus.slope(inside, clock))))
         return [mark for mark in dict.fromkeys(marks) if self._moved_by(mark.args[0])]
+
+
+def _has_difference(formula: Expr) -> bool:
+    return any(node.is_Add and any(map(is_negative, node.args)) for node in nodes(formula))
 
 
 def _key(node: Expr) -> tuple[object, ...]:

@@ -192,6 +192,12 @@ class Code(Enum):
         "`method: auto` finds the moment of each",
         "`euler` and `rk4` read conditions only at their steps",
     )
+    EVENT_ON_SLIDE = Entry(
+        "W209",
+        "{detail}",
+        "write the event in terms of the states, or make the rule a steep ramp",
+        "an event reads a value that has no single meaning while the state slides along a threshold",
+    )
 
     INCOMPLETE = Entry("W301", "there may be other equilibria: {reason}", "docs/methods.md describes the search")
     NO_EQUILIBRIA_SOUGHT = Entry(
@@ -206,4 +212,6 @@ class Code(Enum):
     CONSERVED_CUT_SHORT = Entry(
         "W305", "the search for conserved quantities was cut short: {reason}", "declare one to have it checked"
     )
-    RUN_FAILS = Entry("W306", "the model's own run fails, so no drift was measured: {reason}", "`simulate` says more")
+    RUN_FAILS = Entry(
+        "W306", "the model's own run did not finish, so no drift was measured: {reason}", "`simulate` says more"
+    )

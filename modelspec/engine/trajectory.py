@@ -44,7 +44,7 @@ class Simulator:
 
     def run(self, values: Mapping[str, float] | None = None, **settings: float) -> Trajectory:
         try:
-            run = self._names["simulate"](values, **settings)
+            run = self._names["run_model"](self._names["MODEL"], values, **settings)
         except self._names["SimulationError"] as error:
             raise ComputationError(self._explained(error)) from None
         except ValueError as error:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from sympy import Add, Expr, Mul, Pow, Symbol
 
+from modelspec.model import decimals
 from modelspec.model import operators as op
 from modelspec.model.records import Model
 from modelspec.model.trees import is_reciprocal, needed, nodes
@@ -69,6 +70,12 @@ COMMON: dict[type, Callable[..., Any]] = {
     op.Truth: operator.pos,
     op.Magnitude: abs,
 }
+
+
+def _compared(test: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
+    return test(decimals.compare(a, b), 0)
+
+
 FLOATS = Arithmetic(
     number=_float,
     divide=np.divide,
@@ -81,9 +88,10 @@ FLOATS = Arithmetic(
         op.Least: lambda *parts: reduce(np.minimum, parts),
         op.Greatest: lambda *parts: reduce(np.maximum, parts),
         op.Signum: np.sign,
-        op.RoundDown: np.floor,
-        op.RoundUp: np.ceil,
-        op.Remainder: np.mod,
+        op.RoundDown: decimals.floor,
+        op.RoundUp: decimals.ceil,
+        op.Remainder: decimals.mod,
+        **{node: partial(_compared, COMMON[node]) for node in op.COMPARISONS.values()},
         op.CommonLog: np.log10,
         op.Factorial: _special("gamma"),
         op.Digamma: _special("digamma"),

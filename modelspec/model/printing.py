@@ -52,7 +52,9 @@ class InfixPrinter(Printer):  # type: ignore[misc]
     power_sign = "^"
 
     def number(self, number: Expr) -> str:
-        return decimal(number) or str(number)
+        if text := decimal(number):
+            return text
+        return str(number) if max(abs(number.p), number.q) < 10**30 else f"{float(number):.16g}".replace("e+", "e")
 
     def binding(self, formula: Expr) -> Binding:
         if formula.is_Add or is_negative(formula):

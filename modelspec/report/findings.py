@@ -14,7 +14,7 @@ from modelspec.report import phrases
 from modelspec.report.blocks import Line, joined, line
 from modelspec.symbolic.equilibria import Continuum, Equilibrium
 
-_SETTLED = 1e-3  # of a state's range over the run
+_SETTLED = 1e-3
 _NEARLY_GONE = 1e-6  # of a state's peak
 _VISIBLE_SWING = 0.01  # an overshoot, as a part of the displacement before it
 _MOST_LISTED = 4
@@ -34,28 +34,53 @@ def findings(facts: Facts) -> list[Line]:
 
 
 def stable_ones(facts: Facts) -> list[Equilibrium]:
-    return [e for e in facts.equilibria.points if e.feasible and e.behaviour.stability == "stable"]
+    return [equilibrium for equilibrium in _reachable(facts) if equilibrium.behaviour.stability == "stable"]
+
+
+def _reachable(facts: Facts) -> list[Equilibrium]:
+    return [e for e in (facts.within_totals or facts.equilibria).points if e.feasible]
+
+
+def describe_totals(facts: Facts) -> Line:
+    totals = facts.within_totals.totals if facts.within_totals else {}
+    kept = (quantity for quantity in facts.conserved if quantity.name in totals)
+    return joined(phrases.equals(phrases.formula(q.formula), phrases.number(totals[q.name])) for q in kept)
 
 
 def nearest_stable(facts: Facts, run: Trajectory) -> tuple[Equilibrium, float] | None:
-    """The stable equilibrium nearest to the end of the run, and its distance as a part of the states' ranges."""
+    """The stable equilibrium nearest to the end of the run, and its relative distance."""
 
-    def distance(equilibrium: Equilibrium) -> float:
-        gaps = ((np.abs(run.series[name] - value), abs(value)) for name, value in equilibrium.point.items())
-        return max(float(gap[-1] / (max(gap.max(), 1e-6 * size) or 1)) for gap, size in gaps)
+    def distance(name: str, equilibrium: Equilibrium) -> float:
+        value = equilibrium.point[name]
+        gaps = np.abs(run.series[name] - value)
+        if value or not gaps[-1]:
+            return float(gaps[-1] / (abs(value) or 1))
+        # Zero has no size to compare with, so the state must be small beside its peak, and still shrinking.
+        middle, last_quarter = np.array_split(gaps, 4)[2:] if len(gaps) >= 4 else (gaps, gaps)
+        is_closing = name not in equilibrium.held and last_quarter.max() <= 0.7 * middle.max()
+        return float(gaps[-1] / gaps.max()) if is_closing else 1.0
 
     candidates = [] if facts.model.events else stable_ones(facts)
-    return min(((e, distance(e)) for e in candidates), key=lambda pair: pair[1], default=None)
+    distances = ((e, max(distance(name, e) for name in e.point)) for e in candidates)
+    return min(distances, key=lambda pair: pair[1], default=None)
 
 
 def _of_equilibria(facts: Facts) -> Iterator[Line]:
     if facts.obstacle:
         return
     model, stable = facts.model, stable_ones(facts)
-    feasible = [equilibrium for equilibrium in facts.equilibria.points if equilibrium.feasible]
+    feasible = _reachable(facts)
     unsettled = [e for e in feasible if e.behaviour.stability in ("neutral", "undetermined")]
-    opening = "Without its events, the model has " if model.events else "The model has "
-    known = "" if facts.complete else "known "
+    opening = line("Without its events, the model has " if model.events else "The model has ")
+    if facts.within_totals:
+        opening = line(
+            "With ",
+            describe_totals(facts),
+            " as at the start",
+            " and no events" * bool(model.events),
+            ", the model has ",
+        )
+    known = "" if (facts.within_totals or facts).complete else "known "
     if len(stable) == 1:
         where = phrases.point(stable[0].point, model)
         yield line(opening, f"one {known}stable equilibrium: ", where, ".", *_remarks(stable[0], model))
@@ -63,7 +88,7 @@ def _of_equilibria(facts: Facts) -> Iterator[Line]:
         yield line(opening, f"{len(stable)} {known}stable equilibria, so its fate depends on where it starts.")
         for equilibrium in stable[:_MOST_LISTED]:
             yield line("One is at ", phrases.point(equilibrium.point, model), ".", *_remarks(equilibrium, model))
-    elif not (unsettled or facts.equilibria.continua):
+    elif not unsettled and (facts.within_totals or not facts.equilibria.continua):
         total = counted(len(feasible), f"{known}feasible equilibrium", f"{known}feasible equilibria")
         verdict = {0: f"no {known}feasible equilibrium", 1: f"{total}, and it is unstable"}
         yield line(opening, verdict.get(len(feasible), f"{total}, and none is stable"), ".")
@@ -155,4 +180,7 @@ def _of_conserved(facts: Facts) -> Iterator[Line]:
     for quantity in (declared if len(declared) >= len(derived) else derived)[:_MOST_LISTED]:
         stated = phrases.equals(phrases.name(quantity.name), phrases.formula(quantity.formula))
         scope = "" if quantity.holds_for_all_parameters else ", but only with these parameter values"
+        drift = facts.drifts[facts.conserved.index(quantity)]
+        if facts.runs and facts.runs.members[0].run.bounds and (drift is None or drift > 1e-6):
+            scope += ", except while a bound holds a state, as one does in this run"
         yield line(stated, f" is conserved{between}{scope}.")

@@ -16,7 +16,7 @@ _MOST_NAMED = 6
 
 def number(value: float, digits: int = 6) -> Math:
     if not math.isfinite(value):
-        sign = "-" * (value < 0)
+        sign = "-" if value < 0 else ""
         return Math(r"\text{undefined}", "undefined") if math.isnan(value) else Math(rf"{sign}\infty", f"{sign}inf")
     rounded = float(f"{value:.{digits}g}") + 0.0
     if rounded == 0 or 1e-4 <= abs(rounded) < 1e9:

@@ -4,16 +4,16 @@ The root's value says which factor vanishes and which sign a square root takes, 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy
 from sympy import Expr, S, Symbol
 
 from modelspec.model import operators as op
-from modelspec.model.trees import symbols_in
+from modelspec.model.trees import rebuilt, symbols_in
 from modelspec.symbolic.budget import Budget, OverBudget
-from modelspec.symbolic.forms import power, replaced
+from modelspec.symbolic.forms import combined, power
 from modelspec.symbolic.polynomials import Poly, Ring, coefficients, factored, tidied, variables_of
 from modelspec.symbolic.precise import Point, Precise, mp, precise_value, scattered
 
@@ -74,13 +74,21 @@ class _Solver:
             if not steps:
                 return None
             step, used = min(steps, key=lambda pair: pair[0].rank)
-            equations = replaced((ring.formula(f) for f in factors if f != used), {step.generator: step.value})
+            equations = self._substituted((ring.formula(f) for f in factors if f != used), step)
             if step.generator.is_Symbol:
-                found = dict(zip(found, replaced(found.values(), {step.generator: step.value}), strict=True))
+                found = dict(zip(found, self._substituted(found.values(), step), strict=True))
                 found[step.generator] = step.value
             else:
                 equations.append(_undone(step.generator, step.value, self._unknowns))
         return {x: tidied(formula, self._budget, self._point) for x, formula in found.items()}
+
+    def _substituted(self, formulas: Iterable[Expr], step: _Step) -> list[Expr]:
+        def rule(node: Expr, parts: list[Expr]) -> Expr:
+            if node.is_Pow and parts[0] is S.Zero and precise_value(parts[1], self._point) > 0:
+                return S.Zero
+            return step.value if node == step.generator else combined(node, parts)
+
+        return rebuilt(formulas, rule)
 
     def _involved(self, formula: Expr) -> set[Symbol]:
         return self._unknowns.intersection(symbols_in(formula))
@@ -95,6 +103,8 @@ class _Solver:
 
     def _steps(self, ring: Ring, factor: Poly) -> Iterator[_Step]:
         moving = {v: inside for v in variables_of(factor) if (inside := self._involved(ring.generators[v]))}
+        if len(moving) > 1 and len(factor) <= 40 and (step := self._balance_of_powers(ring.formula(factor))):
+            yield step
         for variable, inside in moving.items():
             generator, degree = ring.generators[variable], int(factor.degrees()[variable])
             is_alone = len(moving) == 1
@@ -108,7 +118,24 @@ class _Solver:
                 continue
             if (value := self._root(ring, parts, generator)) is not None:
                 slope_moves = any(v in moving for v in variables_of(parts[-1]))
-                yield _Step((degree > 1, len(moving), slope_moves, len(factor)), generator, value)
+                is_state = not (generator.is_Symbol and generator.name.startswith("<"))  # a share goes first
+                yield _Step((degree > 1, len(moving), is_state, slope_moves, len(factor)), generator, value)
+
+    def _balance_of_powers(self, formula: Expr) -> _Step | None:
+        """a*x^p = b*x^q, as in von Bertalanffy's growth."""
+        x, *others = self._involved(formula)
+        groups: dict[Expr, Expr] = {}
+        for term in sympy.Add.make_args(formula) if not others else ():
+            weight, powers = term.as_independent(x, as_Add=False)
+            pairs = [part.as_base_exp() for part in sympy.Mul.make_args(powers) if part != 1]
+            if any(base != x or exponent.has(x) for base, exponent in pairs):
+                return None
+            total = sympy.Add(*(exponent for _, exponent in pairs))
+            groups[total] = groups.get(total, 0) + weight
+        if len(groups) != 2 or self._point[x] == 0:
+            return None
+        (p, a), (q, b) = sorted(groups.items(), key=lambda pair: precise_value(pair[0], self._point))
+        return _Step((1, 1), x, power(tidied(-a / b, self._budget, self._point), 1 / (q - p)))
 
     def _root(self, ring: Ring, parts: list[Poly], generator: Expr) -> Expr | None:
         if len(parts) == 2:

@@ -14,7 +14,7 @@ from modelspec.model import operators as op
 from modelspec.model.trees import is_negative, nodes, rebuilt, symbols_in
 from modelspec.symbolic.budget import Budget, OverBudget
 from modelspec.symbolic.calculus import Calculus
-from modelspec.symbolic.faces import Undefined, UnknownLimit, is_never_negative, on_face
+from modelspec.symbolic.faces import Undefined, for_all_parameters, is_never_negative
 from modelspec.symbolic.forms import combined, power
 from modelspec.symbolic.polynomials import tidied
 from modelspec.symbolic.precise import precise_value
@@ -32,10 +32,10 @@ def feasibility(system: System, case: Case, solution: Mapping[Symbol, Expr], bud
         for need in (need for need in case.requirements if need.signs != {0}):
             if need.signs >= {-1, 1}:
                 continue
-            level = on_face(need.level, solution, system.values)
+            level = for_all_parameters(need.level, solution, system.values.negative)
             claims.append((level if 1 in need.signs else -level, 0 not in need.signs))
         return _simplified(claims, (), system, budget)
-    except (OverBudget, ZeroDivisionError, Undefined, UnknownLimit):
+    except (OverBudget, ZeroDivisionError, Undefined):
         return None
 
 
@@ -48,7 +48,7 @@ def stability(
     states = list(case.changes)
     try:
         rows = Calculus().jacobian(list(case.changes.values()), states)
-        matrix = [[tidied(_unnested(on_face(entry, solution, system.values)), budget) for entry in row] for row in rows]
+        matrix = [[_entry_at(entry, solution, system, budget) for entry in row] for row in rows]
         links = [(i, j) for i, row in enumerate(matrix) for j, entry in enumerate(row) if entry != 0]
         claims = []
         for block in strongly_connected_components((range(len(states)), links)):
@@ -58,19 +58,28 @@ def stability(
                 (level, True) for level in _criteria([[matrix[i][j] for j in block] for i in block], system.is_map)
             ]
         return _simplified(claims, feasible, system, budget)
-    except (OverBudget, ZeroDivisionError, Undefined, UnknownLimit):
+    except (OverBudget, ZeroDivisionError, Undefined):
         return None
 
 
-def _unnested(formula: Expr) -> Expr:
-    """(u^(1/p))^p as u, which holds where the equilibrium is feasible."""
+def _entry_at(entry: Expr, solution: Mapping[Symbol, Expr], system: System, budget: Budget) -> Expr:
+    """N*(N/K)^(p - 1) has a value at N = 0 once N is cancelled, and (u^(1/p))^p is u where it is feasible."""
+    positive = set(system.values.precise) - system.values.negative
+    budget.spend(200 * sum(1 for _ in nodes(entry)))
 
-    def rule(node: Expr, parts: list[Expr]) -> Expr:
-        if not (node.is_Pow and parts[0].is_Pow and not parts[0].exp.is_Integer):
+    def with_plain_powers(node: Expr, parts: list[Expr]) -> Expr:
+        if not node.is_Pow or parts[1].is_Integer:
             return combined(node, parts)
-        return Mul(*(power(parts[0].base, term) for term in Add.make_args(sympy.expand(parts[0].exp * parts[1]))))
+        base, exponent = parts
+        if base.is_Mul and all(factor.as_base_exp()[0] in positive for factor in base.args):
+            return Mul(*(with_plain_powers(node, [factor, exponent]) for factor in base.args))
+        if base.is_Pow and (base.base in positive or not base.exp.is_Integer):
+            base, exponent = base.base, sympy.expand(base.exp * exponent)
+        return Mul(*(power(base, term) for term in Add.make_args(exponent)))
 
-    return rebuilt([formula], rule)[0]
+    cancelled = tidied(rebuilt([entry], with_plain_powers)[0], budget)
+    there = for_all_parameters(cancelled, solution, system.values.negative)
+    return tidied(rebuilt([there], with_plain_powers)[0], budget)
 
 
 def _determinant(matrix: Sequence[Sequence[Expr]]) -> Expr:
@@ -97,7 +106,7 @@ def _simplified(
     claims: list[tuple[Expr, bool]], given: Conditions, system: System, budget: Budget
 ) -> Conditions | None:
     """Each claim is that a formula is positive: strictly, or not."""
-    signed = {symbol for symbol, value in system.values.precise.items() if value < 0}
+    signed = system.values.negative
     positive = [condition.args[0] - condition.args[1] for condition in given if isinstance(condition, op.Comparison)]
     found: dict[Expr, Expr] = {}
     for level, is_strict in claims:

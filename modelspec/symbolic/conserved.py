@@ -96,7 +96,7 @@ class Conservation:
             moving = {**sample, **values.precise} if vary_parameters else sample
             shifts = zip(moving.items(), scattered(len(moving), seed), strict=True)
             point = {**values.precise, **{x: mp.mpf(v or 1) * 2 ** ((u - 0.6) * seed / 8) for (x, v), u in shifts}}
-            results += [r for r in branches.cleaned(point, 1e-14 if values.rounded else EXACT_NOISE) if mp.isfinite(r)]
+            results += [r for r in branches.cleaned(point, EXACT_NOISE) if mp.isfinite(r)]
         return bool(results) and not any(results)
 
     @cached_property

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from sympy import Add, Expr, S, Symbol
+from sympy import Add, Expr, Symbol
 
 from modelspec.model import operators as op
 from modelspec.model.printing import derived
@@ -12,10 +12,10 @@ from modelspec.model.trees import as_written, is_negative, symbols_in
 from modelspec.symbolic import conditions
 from modelspec.symbolic.budget import Budget, OverBudget
 from modelspec.symbolic.closed_forms import closed_form
-from modelspec.symbolic.faces import Undefined, UnknownLimit, on_face
-from modelspec.symbolic.forms import Arranger, canonical, replaced
+from modelspec.symbolic.forms import Arranger, replaced
+from modelspec.symbolic.outputs_at_rest import OutputsAtRest
 from modelspec.symbolic.polynomials import tidied
-from modelspec.symbolic.precise import Point, Precise, mp, precise_value
+from modelspec.symbolic.precise import Point, Precise, precise_value
 from modelspec.symbolic.rest_points import RestFamily, RestPoint, find_rest
 from modelspec.symbolic.spectrum import Spectrum
 from modelspec.symbolic.stability import Behaviour, Judge
@@ -24,7 +24,7 @@ from modelspec.symbolic.system import Case, System
 _LONGEST_FORMULA = 170  # characters
 _LONGEST_CONDITION = 100
 _FORMULA_WORK = 1e6
-_ALL_FORMULAS_WORK = 6e6
+_ALL_FORMULAS_WORK = 4e6
 _RELATIONS = {(-1,): op.Below, (-1, 0): op.AtMost, (1,): op.Above, (0, 1): op.AtLeast, (-1, 1): op.Differs}
 
 
@@ -82,10 +82,7 @@ class _Describer:
     def __init__(self, system: System) -> None:
         self._system, self._arrange, self._budget = system, Arranger(system.model), Budget(_ALL_FORMULAS_WORK)
         self._lower = {state: precise_value(bound, {}) for state, bound in system.lower.items()}
-        reported = [definition.symbol for definition in system.model.with_role("output", "yield")]
-        formulas = dict(zip(reported, system.values.of_all(canonical(reported, system.model.defined)), strict=True))
-        self._reported = {name: f for name, f in formulas.items() if set(symbols_in(f)) <= set(system.states)}
-        self._outputs = Precise(list(self._reported.values()))
+        self._outputs = OutputsAtRest(system)
 
     def is_feasible(self, point: Point) -> bool:
         return all(point[x] >= bound for x, bound in self._lower.items())
@@ -97,10 +94,11 @@ class _Describer:
         arranged = None if formulas is None else tuple(map(self._arrange, formulas))
         return arranged if arranged is not None and all(len(derived(f)) <= longest for f in arranged) else None
 
-    def _solution(self, case: Case, point: Point, noise: float) -> dict[Symbol, Expr] | None:
-        equations = replaced(case.equations, case.fixed)
+    def _solution(self, case: Case, point: Point, noise: float, in_numbers: bool = False) -> dict[Symbol, Expr] | None:
+        equations, values = replaced(case.equations, case.fixed), self._system.values
+        equations = values.of_all(equations) if in_numbers else equations
         budget = Budget(_FORMULA_WORK, self._budget)
-        solution = closed_form(equations, case.unknowns, {**self._system.values.precise, **point}, noise, budget)
+        solution = closed_form(equations, case.unknowns, {**values.precise, **point}, noise, budget)
         return None if solution is None else {**case.fixed, **solution}
 
     def equilibrium(self, rest: RestPoint, behaviour: Behaviour) -> Equilibrium:
@@ -112,8 +110,11 @@ class _Describer:
         if solution is not None and formulas is not None:
             budget = Budget(_FORMULA_WORK, self._budget)
             feasible = conditions.feasibility(system, case, solution, budget)
-            feasible_if = self._short(feasible, _LONGEST_CONDITION)
-            if feasible != conditions.NEVER and behaviour.jacobian is not None:
+            in_any_regime = self._feasibility_in_any_regime(case, solution, budget)
+            # Then it outlives its regime, whose Jacobian would give the wrong conditions for stability.
+            outlives = in_any_regime is not None and in_any_regime != feasible
+            feasible_if = self._short(in_any_regime if outlives else feasible, _LONGEST_CONDITION)
+            if feasible != conditions.NEVER and behaviour.jacobian is not None and not outlives:
                 given = feasible if feasible and feasible_if else ()
                 stable_if = self._short(conditions.stability(system, case, solution, given, budget), _LONGEST_CONDITION)
         return Equilibrium(
@@ -122,31 +123,22 @@ class _Describer:
             held=tuple(x.name for x in case.held),
             thresholds=tuple(self._relation(op.Same, slide.level) for slide in case.slides),
             behaviour=behaviour,
-            values=self._values_at(rest),
+            values=self._outputs(rest),
             formula={x.name: f for x, f in zip(system.states, formulas, strict=True)} if formulas else None,
             feasible_if=feasible_if,
             stable_if=stable_if,
         )
 
-    def _values_at(self, rest: RestPoint) -> dict[str, float]:
-        """On a threshold, an output that switches there is its mean over the two sides, as it is in a run."""
-        values = self._outputs(rest.point)
-        zeros = {x: S.Zero for x in self._system.states if rest.point[x] == 0}
-        for k, formula in enumerate(self._reported.values()):
-            with suppress(Undefined, UnknownLimit):
-                if zeros and not mp.isfinite(values[k]):
-                    values[k] = precise_value(on_face(formula, zeros, self._system.values), rest.point)
-        for slide in rest.case.slides:
-            level = self._system.values(slide.level)
-            x = symbols_in(level)[0]
-            sides = [
-                {**rest.point, x: rest.point[x] + step * (abs(rest.point[x]) or 1) * rest.noise**0.8}
-                for step in (-1, 1)
-            ]
-            below, above = (self._outputs(side) for side in sorted(sides, key=lambda side: precise_value(level, side)))
-            share, on = rest.point[slide.share], self._outputs(rest.point)
-            values = [v - o + b + share * (a - b) for v, o, b, a in zip(values, on, below, above, strict=True)]
-        return {name.name: float(value) for name, value in zip(self._reported, values, strict=True)}
+    def _feasibility_in_any_regime(
+        self, case: Case, solution: Mapping[Symbol, Expr], budget: Budget
+    ) -> tuple[Expr, ...] | None:
+        """If the formula is a root whichever way the switches stand, as a washout is under any `min` of growth."""
+        if case.held or case.slides or not case.requirements:
+            return None
+        with suppress(OverBudget, ZeroDivisionError):
+            if all(tidied(change, budget) == 0 for change in replaced(self._system.changes, solution)):
+                return conditions.feasibility(self._system, replace(case, requirements=()), solution, budget)
+        return None
 
     def _relation(self, kind: type, level: Expr) -> Expr:
         gains, losses = ([t for t in Add.make_args(level) if is_negative(t) == side] for side in (False, True))
@@ -156,19 +148,27 @@ class _Describer:
         system, case, family = self._system, rest.case, rest.family
         sample = next(filter(self.is_feasible, family.samples), family.samples[0])
         solution = self._solution(case, sample, rest.noise)
+        # It may exist only because two parameters happen to agree.
+        in_numbers = solution is None
+        solution = self._solution(case, sample, rest.noise, in_numbers) if in_numbers else solution
         is_whole = solution is not None and len(case.unknowns) + len(case.fixed) - len(solution) == family.dimension
         if solution is not None and is_whole and self._covers(solution, rest):
             equations = [as_written(op.Same, x, self._arrange(solution[x])) for x in system.states if x in solution]
         else:
             solution = {}
-            equations = [self._relation(op.Same, equation) for equation in family.equations]
+            shown = (equation for equation in family.equations if set(symbols_in(equation)) <= set(system.states))
+            equations = [self._relation(op.Same, _with_small_numbers(equation)) for equation in shown]
         where = []
         for need in case.requirements:
             try:
-                level = tidied(replaced([need.level], solution)[0], Budget(_FORMULA_WORK))
+                (level,) = replaced([need.level], solution)
+                level = tidied(system.values(level) if in_numbers else level, Budget(_FORMULA_WORK))
+                level = level.as_coeff_Mul()[1] * (-1 if is_negative(level) else 1)
             except (OverBudget, ZeroDivisionError):
                 level = need.level
-            if not set(system.states).isdisjoint(symbols_in(level)) and tuple(sorted(need.signs)) in _RELATIONS:
+            names = set(symbols_in(level))
+            is_of_states = names & set(system.states) and names.isdisjoint(slide.share for slide in case.slides)
+            if is_of_states and tuple(sorted(need.signs)) in _RELATIONS:
                 where.append(self._relation(_RELATIONS[tuple(sorted(need.signs))], level))
         held = tuple(x.name for x in case.held)
         return Continuum(tuple(equations), tuple(where), family.dimension, held, self._numbers(sample))
@@ -178,3 +178,8 @@ class _Describer:
         gaps = Precise([x - formula for x, formula in solution.items()])
         points = ({**self._system.values.precise, **sample} for sample in rest.family.samples)
         return not any(any(gaps.cleaned(point, rest.noise**0.5)) for point in points)
+
+
+def _with_small_numbers(equation: Expr) -> Expr:
+    largest = max(abs(term.as_coeff_Mul()[0]) for term in Add.make_args(equation))
+    return equation / largest if largest > 1000 else equation

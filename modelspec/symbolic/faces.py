@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
 import sympy
-from sympy import Expr, S, Symbol
+from sympy import Add, Expr, S, Symbol
 
 from modelspec.model import operators as op
-from modelspec.model.trees import nodes, rebuilt, symbols_in
+from modelspec.model.trees import as_written, nodes, rebuilt, symbols_in
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.constants import ExactValues, has_no_value
 from modelspec.symbolic.forms import combined, replaced
-from modelspec.symbolic.precise import mp, precise_value, scattered
+from modelspec.symbolic.precise import EXACT_NOISE, Precise, mp, precise_value, scattered
 
 _MOST_FACES = 64
 
@@ -25,11 +25,17 @@ class UnknownLimit(Exception):
 
 
 def on_face(formula: Expr, face: Mapping[Symbol, Expr], values: ExactValues) -> Expr:
+    """In the parameters' names as far as may be, but true only at their present values."""
     if face.keys().isdisjoint(symbols_in(formula)):
         return formula
     at_values = dict(zip(face, values.of_all(face.values()), strict=True))
-    if not has_no_value(replaced([values(formula)], at_values)[0]):
-        return _substituted(formula, face, values)
+    (direct,) = values.of_all(replaced([values(formula)], at_values))
+    if not has_no_value(direct):
+        general = _substituted(formula, face, values)
+        symbols = symbols_in(direct, values(general))
+        point = dict(zip(symbols, map(mp.mpf, scattered(len(symbols), 3)), strict=True))
+        gap = Precise([as_written(Add, values(general), -direct)]).cleaned(point, EXACT_NOISE)[0]
+        return direct if abs(gap) > 0 or has_no_value(values(general)) else general  # N/(h + N) is 1 while h is 0
     try:
         if formula.is_Add or formula.is_Mul or isinstance(formula, op.Operator):
             whole = combined(formula, [on_face(part, face, values) for part in formula.args])
@@ -38,6 +44,20 @@ def on_face(formula: Expr, face: Mapping[Symbol, Expr], values: ExactValues) -> 
     except Undefined:
         pass
     return _limit(formula, face, values)
+
+
+def for_all_parameters(formula: Expr, point: Mapping[Symbol, Expr], signed: set[Symbol]) -> Expr:
+    """Substitute where that is right for all positive parameters: 0^p is 0, but 0^(p - 1) depends on p."""
+
+    def rule(node: Expr, parts: list[Expr]) -> Expr:
+        if node.is_Pow and parts[0] is S.Zero and not parts[1].is_Number:
+            return S.Zero if is_never_negative(parts[1], signed) else S.NaN
+        return point[node] if node in point else combined(node, parts)
+
+    (result,) = rebuilt([formula], rule)
+    if has_no_value(result):
+        raise Undefined
+    return result
 
 
 def _substituted(formula: Expr, face: Mapping[Symbol, Expr], values: ExactValues) -> Expr:

@@ -82,7 +82,7 @@ def finite_solutions(basis: list[Poly], variables: Sequence[int], budget: Budget
     matrices = _multiplications(basis, variables, budget)
     size = matrices[0].nrows()
     for attempt in count():
-        budget.spend(size**3 * (20 + size * max(map(weight, basis)) / max(map(len, basis))) / 10)
+        budget.spend(size**3 * (20 + size * max(map(weight, basis)) / max(map(len, basis))) / 3)
         form = sum((m * (attempt + 1) ** k for k, m in enumerate(matrices[1:], start=1)), matrices[0])
         characteristic = form.charpoly()
         if characteristic.gcd(characteristic.derivative()).degree() == 0:

@@ -91,6 +91,9 @@ class Precise:
         pairs = zip(self(point), self.sizes(point), strict=True)
         return [mp.zero if abs(value) <= noise * size else value for value, size in pairs]
 
+    def roughly(self, point: Point) -> list[float]:
+        return list(map(float, self._rough({symbol: np.float64(float(value)) for symbol, value in point.items()})))
+
 
 def precise_value(formula: Expr, point: Point) -> Any:
     return mp.mpf(Evaluator([formula], PRECISE)(point)[0])

@@ -112,6 +112,6 @@ class _Splitter:
             share = Symbol(f"<share {len(regime.slides)}>")
             pairs = zip(versions[-1], versions[1], strict=True)
             mixed = tuple(below if below == above else (1 - share) * below + share * above for below, above in pairs)
-            inside = (Requirement(end, frozenset({1})) for end in (share, 1 - share))
+            inside = (Requirement(end, frozenset({0, 1})) for end in (share, 1 - share))
             slides = (*regime.slides, Slide(level, share))
             yield from self.split(Regime(mixed, (*regime.requirements, *inside), slides), {**decided, surface: 0})

@@ -23,6 +23,7 @@ _WORK = 3e7
 _EXACT_WORK = 1.5e7
 _SEARCH_WORK = 4e5  # for each unknown
 _MOST_SEARCHED = 60  # roots kept of a periodic system, which has no end of them
+_NOT_RATIONAL = "the equations are not rational, so they were searched numerically"
 _TOO_LARGE = "the system is too large to solve exactly, so it was searched numerically"
 
 
@@ -96,14 +97,30 @@ class _Finder:
             return
         scales = [self._landscape.scales.get(x, 0.5) for x in case.unknowns]
         try:
-            self._admit(case, exact_roots(equations, case.unknowns, scales, self._exact_budget))
+            roots = exact_roots(equations, case.unknowns, scales, self._exact_budget)
         except ZeroDivisionError:
             return
         except (NotRational, OverBudget) as reason:
-            self._budget.spend(_SEARCH_WORK * len(case.unknowns) ** 1.3)
-            not_rational = "the equations are not rational, so they were searched numerically"
-            self._doubts.append(not_rational if isinstance(reason, NotRational) else _TOO_LARGE)
-            self._admit(case, self._search(equations, case.unknowns, {}))
+            roots = self._paid_search(equations, case.unknowns)
+            self._doubts.append(_NOT_RATIONAL if isinstance(reason, NotRational) else _TOO_LARGE)
+        else:
+            roots = self._allowing_for_rounding(roots, equations, case.unknowns)
+        self._admit(case, roots)
+
+    def _paid_search(self, equations: list[Expr], unknowns: list[Symbol]) -> Roots:
+        self._budget.spend(_SEARCH_WORK * len(unknowns) ** 1.3)
+        return self._search(equations, unknowns, {})
+
+    def _allowing_for_rounding(self, exact: Roots, equations: list[Expr], unknowns: list[Symbol]) -> Roots:
+        """At a bifurcation, rounding a constant such as sqrt(3) splits a root or loses it. A search finds it."""
+        if not (self._values.rounded and any(node.is_Rational and node.q > 10**40 for node in nodes(*equations))):
+            return exact
+        found = self._paid_search(equations, unknowns)
+        widest, widest_found = (max((family.dimension for family in r.families), default=0) for r in (exact, found))
+        if not found.has_multiple_root and widest_found <= widest:
+            return exact
+        self._doubts.append("its irrational constants put it at a bifurcation, where only a numerical search applies")
+        return found
 
     def _search(self, equations: list[Expr], unknowns: list[Symbol], bounds: Mapping[Symbol, float]) -> Roots:
         """A state whose rate is zero without it is searched for as absent, and by its rate per head as present."""
@@ -162,7 +179,10 @@ class _Finder:
             samples = [{**sample, **fixed} for sample in family.samples]
             table = [verdicts(sample) for sample in samples]
             inside = tuple(s for s, row in zip(samples, table, strict=True) if all(holds for holds, _ in row))
-            if inside:
+            states = [[float(sample[x]) for x in self._system.states] for sample in inside]
+            if case.slides and len(inside) > 1 and np.allclose(states[0], states[-1], rtol=1e-9, atol=0):
+                self._points.append(RestPoint(inside[0], case, roots.noise))  # only the share is free
+            elif inside:
                 equations = (*(x - self._values(bound) for x, bound in case.fixed.items()), *family.equations)
                 self._families.append(RestFamily(RootFamily(equations, family.dimension, inside), case, roots.noise))
             elif not any(
@@ -179,7 +199,11 @@ class _Finder:
     def _lies_on(self, point: Point, noise: float, rest: RestFamily) -> bool:
         """On the family or at its edge."""
         noise, point = max(noise, rest.noise), {**rest.family.samples[0], **point}
-        if any(Precise(rest.family.equations).cleaned(point, noise)):
+        equations = Precise(rest.family.equations)
+        for share in (slide.share for slide in rest.case.slides):  # whatever share would put the point on the family
+            ends = zip(equations({**point, share: mp.zero}), equations({**point, share: mp.one}), strict=True)
+            point[share] = next((a / (a - b) for a, b in ends if a != b), point[share])
+        if any(equations.cleaned(point, noise)):
             return False
         needs = rest.case.requirements
         levels = Precise(self._values.of_all(need.level for need in needs)).cleaned(point, noise)

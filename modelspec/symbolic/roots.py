@@ -21,4 +21,5 @@ class Roots:
     noise: float
     points: list[Point] = field(default_factory=list)
     families: list[RootFamily] = field(default_factory=list)
+    has_multiple_root: bool = False
     doubt: str = ""  # why there may be others; empty if it is proved that there are none

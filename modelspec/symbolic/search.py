@@ -18,6 +18,7 @@ Array = NDArray[Any]
 _RESIDUAL = 1e-13  # relative to the size of an equation's terms
 _SINGULAR = 1e-6
 _ITERATIONS = 120
+_PATIENCE = 80  # iterations, after which a start that still takes long steps is given up; fewer in a large system
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ class _Search:
         singular_values = np.linalg.svd(rates_by_size, compute_uv=False)
         is_isolated = singular_values[:, -1] > _SINGULAR
         if not is_isolated.all():
-            is_isolated[~is_isolated] = self._sort_singular(x[~is_isolated], pinned[~is_isolated], roots)
+            is_multiple = self._sort_singular(x[~is_isolated], pinned[~is_isolated], roots)
+            is_isolated[~is_isolated], roots.has_multiple_root = is_multiple, bool(is_multiple.any())
         flattest_first = np.argsort(singular_values[:, -1], kind="stable")  # the best copy of a multiple root
         kept = flattest_first[is_isolated[flattest_first]]
         roots.points = [self._point(row) for row in self._distinct(x[kept], pinned[kept])]
@@ -87,7 +89,7 @@ class _Search:
             turns = np.arange(total // 2 ** len(choices) * 2 ** len(choices))
             pinned[: len(turns), choices] = (turns[:, None] >> np.arange(len(choices))) & 1
             pinned[len(turns) // 2 + 2 ** len(choices) :: 2] = False
-        for row, hint in enumerate(self._landscape.hints):
+        for row, hint in enumerate(self._landscape.hints, start=-len(self._landscape.hints)):
             x[row] = [hint.get(unknown, 0.5) for unknown in self._unknowns]
             pinned[row] = np.abs(x[row] - self._pins) < 1e-6 * self._scales
         x = np.where(pinned, self._pins, x)
@@ -130,7 +132,8 @@ class _Search:
             )
             x[active] = np.where(pinned[active], here, np.where(good[:, None], moved, (here + last_good[active]) / 2))
             last_good[active[good]] = here[good]
-            active = active[np.where(good, length > 1e-14, iteration > 0)]
+            is_lost = (length > 0.1) & (iteration > _PATIENCE / len(self._unknowns) ** 0.4)
+            active = active[np.where(good, length > 1e-14, iteration > 0) & ~is_lost]
             if len(active) == 0:
                 break
         return x

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from modelspec.symbolic.precise import mp
 
 Array = NDArray[Any]
-_LARGEST_EXACT = 14
+_LARGEST_EXACT = 40
 
 
 @dataclass(frozen=True)
@@ -27,20 +27,16 @@ def spectrum(matrix: list[list[Any]], sizes: Array, noise: float, is_map: bool) 
     if not matrix:
         return Spectrum((), (), ())
     rough = np.array(matrix, dtype=float)
-    # The spectral radius of the sizes, since it does not depend on the units of the states.
-    scale = float(np.abs(np.linalg.eigvals(np.maximum(sizes, np.abs(rough)))).max())
+    scale = _scale(rough, sizes)
     values, vectors = np.linalg.eig(rough)
-    gaps = np.abs(values[:, None] - values) + scale * np.eye(len(values))
-    is_clear = gaps.min() > 1e-4 * scale and np.abs(np.abs(values) - 1 if is_map else values.real).min() > 1e-6 * scale
     found: list[Any] = values.astype(complex).tolist()
-    if not is_clear and len(matrix) <= _LARGEST_EXACT:
-        found = _exact_eigenvalues(matrix)
-    elif not is_clear:
-        noise = max(noise, 1e-13)
-    # An error e in the entries moves a double eigenvalue by sqrt(e).
-    errors = [
-        scale * (noise**0.5 if sum(abs(z - w) <= 4 * scale * noise**0.5 for w in found) > 1 else noise) for z in found
-    ]
+    errors = [max(noise, 1e-13) * scale] * len(found)
+    is_clear = floats_suffice(rough, sizes, is_map)
+    if not is_clear:
+        is_small = len(matrix) <= _LARGEST_EXACT
+        found, errors = _merged(
+            _exact_eigenvalues(matrix) if is_small else found, scale, noise if is_small else max(noise, 1e-13)
+        )
     distances = [abs(z) - 1 if is_map else z.real for z in found]
     growth = [0 if abs(d) <= error else int(mp.sign(d)) for d, error in zip(distances, errors, strict=True)]
     cleaned = [
@@ -55,6 +51,41 @@ def spectrum(matrix: list[list[Any]], sizes: Array, noise: float, is_map: bool) 
         vectors=tuple(_normalised(directions[k]) for k in order),
         growth=tuple(growth[k] for k in order),
     )
+
+
+def _scale(matrix: Array, sizes: Array) -> float:
+    """The spectral radius of the sizes, since it does not depend on the units of the states."""
+    return float(np.abs(np.linalg.eigvals(np.maximum(sizes, np.abs(matrix)))).max())
+
+
+def floats_suffice(matrix: Array, sizes: Array, is_map: bool) -> bool:
+    """Whether the eigenvalues are well conditioned, and far from each other and from the edge."""
+    (values, vectors), scale = np.linalg.eig(matrix), _scale(matrix, sizes)
+    gaps = np.abs(values[:, None] - values) + scale * np.eye(len(values))
+    margin = np.abs(np.abs(values) - 1 if is_map else values.real).min()
+    if not (gaps.min() > 1e-4 * scale and margin > 1e-6 * scale):
+        return False
+    return bool(np.linalg.cond(vectors / (np.abs(vectors).max(axis=1)[:, None] + 1e-300)) < 1e5)
+
+
+def _merged(values: list[Any], scale: float, noise: float) -> tuple[list[Any], list[float]]:
+    """With the error of each. Noise e spreads a k-fold eigenvalue into a ring of radius e^(1/k), about the true one.
+
+    The ring is known by its shape: the sums of the powers of its offsets are all as small as the noise.
+    """
+    values, errors = list(values), [noise * scale] * len(values)
+    left = list(range(len(values)))
+    while left and scale:
+        left = [k for _, k in sorted((abs(values[k] - values[left[0]]), k) for k in left)]
+        for count in range(len(left), 0, -1):
+            middle = sum(values[k] for k in left[:count]) / count
+            offsets = [(values[k] - middle) / scale for k in left[:count]]
+            if all(abs(sum(offset**n for offset in offsets)) <= 10 * count * noise for n in range(2, count + 1)):
+                break
+        for k in left[:count]:
+            values[k], errors[k] = middle, errors[k] + scale * min(float(max(map(abs, offsets))), noise**0.5)
+        del left[:count]
+    return values, errors
 
 
 def _exact_eigenvalues(matrix: list[list[Any]]) -> list[Any]:

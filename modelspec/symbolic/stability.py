@@ -11,7 +11,7 @@ from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.precise import EXACT_NOISE, Point, Precise, mp, precise_value, scattered
 from modelspec.symbolic.regimes import has_switches
 from modelspec.symbolic.rest_points import RestPoint
-from modelspec.symbolic.spectrum import Spectrum, spectrum
+from modelspec.symbolic.spectrum import Spectrum, floats_suffice, spectrum
 from modelspec.symbolic.system import System
 
 Stability = Literal["stable", "unstable", "neutral", "undetermined"]
@@ -39,9 +39,12 @@ class Judge:
         self._lower = {state: precise_value(bound, {}) for state, bound in system.lower.items()}
 
     def behaviour(self, rest: RestPoint) -> Behaviour:
-        if rest.case.slides:
-            return self._of_slide(rest)
         free = [state for state in self._system.states if state not in rest.case.held]
+        if rest.case.slides:
+            is_one_sided = any(
+                min(rest.point[s.share], 1 - rest.point[s.share]) <= rest.noise for s in rest.case.slides
+            )
+            return self._without_jacobian(rest, free) if is_one_sided else self._of_slide(rest)
         linear = self._linearised(rest, free)
         if linear is None:
             return self._without_jacobian(rest, free)
@@ -58,8 +61,12 @@ class Judge:
     def _linearised(self, rest: RestPoint, free: list[Symbol]) -> tuple[Matrix, Any, float] | None:
         """The Jacobian, the sizes of its terms and their noise. On a switch or at 0/0, it is a limit from all sides."""
         noise = rest.noise if rest.noise == EXACT_NOISE else 1e-12
-        matrix = self._block(self._jacobian.cleaned(rest.point, noise), free)
         sizes: Any = np.array(self._block(self._jacobian.sizes(rest.point), free))
+        if self._is_smooth and len(free) > 4:  # a large model has thousands of equilibria, and floats settle most
+            rough: Any = np.array(self._block(self._jacobian.roughly(rest.point), free))
+            if np.isfinite(rough).all() and floats_suffice(rough, sizes, self._system.is_map):
+                return np.where(np.abs(rough) > 1e-14 * sizes, rough, 0).tolist(), sizes, 1e-12
+        matrix = self._block(self._jacobian.cleaned(rest.point, noise), free)
         is_finite = all(abs(entry) < 1e300 for row in matrix for entry in row)
         if free and not (is_finite and self._is_smooth):
             limit = self._common_limit(rest, free)
@@ -73,9 +80,18 @@ class Judge:
                     limit[1],
                     1e-7,
                 )
-        if free and rest.noise > EXACT_NOISE and _is_nearly_singular(matrix, sizes, self._system.is_map):
-            noise = 1e-6  # the search finds a multiple root to only half its digits, or fewer
+        if free and is_finite and rest.noise > EXACT_NOISE:
+            noise = max(noise, self._noise_of_search(rest, free, np.array(matrix, dtype=float), sizes))
         return matrix, sizes, noise
+
+    def _noise_of_search(self, rest: RestPoint, free: list[Symbol], matrix: Any, sizes: Any) -> float:
+        """The flatter the equations, the less well a root is known: a double one to only half its digits."""
+        spans = np.array([abs(float(rest.point[x])) for x in free])
+        present = np.ix_(spans > 0, spans > 0)
+        slopes, terms = ((m * spans)[present] for m in (matrix - self._system.is_map * np.eye(len(free)), sizes))
+        rows = np.maximum(terms, np.abs(slopes)).max(axis=1, initial=0)[:, None] + 1e-300
+        flatness = np.linalg.svd(slopes / rows, compute_uv=False).min(initial=1)
+        return 0 if flatness > 1e-3 else min(1e-13 / (flatness + 1e-300), 1e-6)
 
     def _neighbours(self, rest: RestPoint, free: list[Symbol], tiny: str) -> list[Point]:
         """Points all round the equilibrium, but not outside a bound that it lies on."""
@@ -147,14 +163,6 @@ class Judge:
         along = tangents.T @ (flow - control @ np.linalg.solve(pull, normals @ flow)) @ tangents
         sizes = np.abs(tangents.T) @ np.abs(flow) @ np.abs(tangents)
         return Behaviour(*_classified(spectrum(along.tolist(), sizes, 1e-12, is_map=False), True))
-
-
-def _is_nearly_singular(matrix: Matrix, sizes: Any, is_map: bool) -> bool:
-    values = np.linalg.eigvals(np.array(matrix, dtype=float)) - is_map
-    entries = np.array(matrix, dtype=float) - is_map * np.eye(len(matrix))
-    rows = np.maximum(sizes, np.abs(entries)).max(axis=1)[:, None] + 1e-300
-    is_small = np.abs(values).min() < 1e-6 * np.abs(np.linalg.eigvals(sizes)).max()
-    return bool(is_small and np.linalg.svd(entries / rows, compute_uv=False)[-1] < 1e-6)
 
 
 def _classified(found: Spectrum, attracts_elsewhere: bool) -> tuple[Stability, Kind]:

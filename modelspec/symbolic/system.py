@@ -1,5 +1,6 @@
 """A model's rates as one system of equations, and the smooth cases that its bounds and switches break it into."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -45,8 +46,10 @@ class System:
         self.states = [state.symbol for state in model.states]
         self.values = ExactValues(model)
         self.bounds = dict(zip(self.states, canonical((s.minimum for s in model.states), model.defined), strict=True))
-        self.rates = self._without_idle_clocks(net_rates(model, model.defined))
-        self.interior_rates = net_rates(model, interior_meanings(model))
+        # Algebra cannot treat an infinite parameter as a name: N/K is then just 0.
+        infinite = {x: self.values(x) for x, value in self.values.precise.items() if abs(value) == math.inf}
+        self.rates = self._without_idle_clocks(net_rates(model, model.defined | infinite))
+        self.interior_rates = net_rates(model, interior_meanings(model) | infinite)
         self.skipped_a_limit = False
 
     def _without_idle_clocks(self, rates: list[Expr]) -> list[Expr]:
@@ -125,11 +128,16 @@ class System:
     def _case(self, regime: Regime, face: dict[Symbol, Expr]) -> Case:
         changes, calculus = dict(zip(self.states, regime.formulas, strict=True)), Calculus()
         outward = [changes.pop(state) for state in face]
-        for slide in regime.slides:  # both sides must push towards the threshold
-            outward.append(
+        pushes = []
+        for slide in regime.slides:  # a threshold that both sides push away from is no place of rest
+            pushes.append(
                 Add(*(calculus.slope(slide.level, x) * calculus.slope(f, slide.share) for x, f in changes.items()))
             )
-        requirements = (*regime.requirements, *(Requirement(level, frozenset({-1})) for level in outward))
+        requirements = (
+            *regime.requirements,
+            *(Requirement(level, frozenset({-1})) for level in outward),
+            *(Requirement(level, frozenset({-1, 0})) for level in pushes),
+        )
         return Case(changes, face, tuple(face), requirements, regime.slides)
 
     def _with_singular_faces(self, case: Case, budget: Budget, seen: set[frozenset[Symbol]]) -> Iterator[Case]:

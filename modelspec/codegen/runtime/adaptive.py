@@ -23,6 +23,7 @@ def integrate(course: Course, kind: type[Motion] = Motion) -> None:
     stepper, stops = Stepper(motion), Pace(course, 300, 10 * MAX_EVENTS)
     while course.t < course.end:
         motion.settle(stepper.advance(course.calendar.next_stop))
+        course.spend(4)
         if stops.is_hopeless():
             since = f"events or switches pile up: there are {stops.batch} between t = {stops.since:.10g}"
             raise SimulationError("pile_up", f"{since} and {course.place(course.t, course.y)}")
@@ -75,6 +76,7 @@ class Stepper:
                 continue
             crossed = self.follow(path, solver, crossing, stop)
             afresh = self.tolerances.follow(before)
+            course.spend(1)
             if self.steps.is_hopeless():
                 pace = f"the solver's steps are so short that the run would take over {MAX_STEPS:,} of them"
                 kind = "solver_stuck" if self.cause() else "run_too_large"
@@ -155,12 +157,9 @@ class Stepper:
         course = self.course
         velocity = self.motion.velocity(course.t, course.y)
         landing = (course.y > course.lower) & (course.y + 1e-10 * abs(course.t) * velocity <= course.lower)
-        infant = (course.y == 0) & (self.tolerances.noise == 0) & ~self.motion.held
         if landing.any():
             course.move_to(course.t, np.where(landing, course.lower, course.y))
-        elif infant.any():  # or as a state leaves zero along a root, such as sqrt(t - 50)
-            self.tolerances.noise[infant] = 1e-16 * max(self.tolerances.peak.max(), course.rtol)
-        else:
+        elif not self.tolerances.allow_for_birth(self.motion):
             self.give_up(velocity)
         self.h = None
 

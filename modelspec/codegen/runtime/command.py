@@ -1,6 +1,7 @@
 """`python simulator.py`."""
 
 import argparse
+import os
 import sys
 from collections.abc import Callable
 
@@ -23,4 +24,8 @@ def print_run(simulate: Callable[..., Run]) -> None:
     for _, message in run.warnings:
         print(f"warning: {message}", file=sys.stderr)
     sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
-    write_csv(sys.stdout, run, run.columns)
+    try:
+        write_csv(sys.stdout, run, run.columns)
+        sys.stdout.flush()
+    except BrokenPipeError:  # as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -32,7 +32,10 @@ class Course:
         self.t = self.start = float(settings.get("start", 0))
         self.end = float(settings.get("end", self.start + 100))
         self.step = float(settings.get("step", 1 if model.is_map else (self.end - self.start) / 500 or 1))
+        if not (0 < settings.get("rtol", 0.5) < 1 and 0 < settings.get("atol", 1) < np.inf):
+            raise ValueError("`rtol` must be between 0 and 1, and `atol` above 0")
         self.rtol, self.atol = max(settings.get("rtol", 1e-10), 3e-14), settings.get("atol")
+        self.effort_left = settings.get("effort", np.inf)  # in solver steps, for a caller that can do without the run
         if not (-np.inf < self.start <= self.end < np.inf and 0 < self.step < np.inf):
             raise ValueError(f"a run cannot go from t = {self.start:g} to {self.end:g} with a step of {self.step:g}")
         self.times = row_times(self.start, self.end, self.step, len(model.columns))
@@ -53,6 +56,11 @@ class Course:
     def _read_parameters(self) -> None:
         self.p = self.model.parameters(self._given)
         self.lower = np.array([*self.model.lower_bounds(self.p), *(-np.inf for _ in self.harvested)], dtype=float)
+
+    def spend(self, effort: float) -> None:
+        self.effort_left -= effort
+        if self.effort_left < 0:
+            raise SimulationError("run_too_large", f"it is long, and was left off at t = {self.t:.6g}")
 
     def warn(self, kind: str, name: str, message: str) -> None:
         self.warnings.setdefault((kind, name), message)

@@ -41,13 +41,14 @@ def turning_points(series: Array) -> list[float]:
 
 def narrowed(margins: Callable[[Array], Array], times: Array, values: Array) -> float:
     """The first floating-point time with a spent margin. The even samples halve the search; the guess speeds it up."""
-    finest = 1e-17 * (times[-1] - times[0])
+    from_zero = times[0] == 0  # where floating point has no end of ever smaller times
+    finest = 1e-17 * (times[-1] if from_zero else min(times[-1] - times[0], abs(times[0])))
     while True:
         spent = np.flatnonzero((values[:, 1:] <= 0).any(axis=0))
         k = spent[0] if len(spent) else len(times) - 2
         low, high = times[k], times[k + 1]
         if high - low <= max(np.spacing(abs(high)), finest):
-            return float(high)
+            return float(max(high, finest) if from_zero else high)
         row = np.argmax(values[:, k + 1] <= 0)
         guess = np.nan_to_num(values[row, k] / (values[row, k] - values[row, k + 1]))
         fractions = np.concatenate([SAMPLES[1:-1], np.clip(guess + AROUND_GUESS, 0, 1)])

@@ -34,6 +34,7 @@ def advance_by_steps(course: Course, method: str) -> None:
         course.record_instant()
         if course.filled == len(course.times):
             return
+        course.spend(0.2)
         t = min(course.times[course.filled], course.calendar.next_stop)
         change = change_over(course, t - course.t)
         y = course.y + change

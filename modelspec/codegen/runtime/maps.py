@@ -19,6 +19,7 @@ def iterate_map(course: Course) -> None:
             course.filled += 1
         if number == round(steps):
             break
+        course.spend(0.1)
         y = course.checked_flows(course.t, course.y)
         if len(harvested):
             growth, wanted = y[harvested], y[count:].copy()

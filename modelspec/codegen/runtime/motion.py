@@ -74,14 +74,16 @@ class Motion:
         return flows
 
     def velocity(self, t: float, y: Array) -> Array:
-        velocity = self.net(t, y)
+        return self.held_back(self.net(t, y))
+
+    def held_back(self, net: Array) -> Array:
+        """Stop the held states, in place. An empty stock yields no more than flows into it."""
         if self.any_held:
             count, harvested = self.course.count, self.course.harvested
-            # An empty stock yields no more than flows into it.
-            inflow = np.maximum(velocity[harvested] + velocity[count:], 0)
-            velocity[count:] = np.where(self.held[harvested] & (velocity[count:] > 0), inflow, velocity[count:])
-            velocity[self.held] *= 0
-        return velocity
+            inflow = np.maximum(net[harvested] + net[count:], 0)
+            net[count:] = np.where((self.held[harvested] & (net[count:] > 0).T).T, inflow, net[count:])
+            net[self.held] *= 0
+        return net
 
     def margins(self, times: Array, states: Array) -> Array:
         """One row per margin, one column per time."""

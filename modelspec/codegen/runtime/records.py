@@ -42,6 +42,7 @@ class Switch:
     text: str
     kind: str
     only_state: str | None = None  # if nothing else that moves enters it
+    read_by: tuple[str, ...] = ()  # the events that use a definition or a yield which holds it
 
 
 @dataclass(frozen=True)

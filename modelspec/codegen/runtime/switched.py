@@ -9,7 +9,7 @@ from modelspec.codegen.runtime.clock import INSTANT
 from modelspec.codegen.runtime.course import Course
 from modelspec.codegen.runtime.motion import TINY, Motion
 from modelspec.codegen.runtime.records import Array, SimulationError, stacked
-from modelspec.codegen.runtime.switches import Choosing, Frozen, Switches
+from modelspec.codegen.runtime.switches import Choosing, Frozen, Sliding, Switches
 from modelspec.codegen.runtime.thresholds import Threshold, blend, choose_sides, grouped, side_columns
 
 ROUNDING = 1e-13  # of a level, relative to the size of its terms
@@ -49,11 +49,18 @@ class SwitchedMotion(Motion):
             message = f"the state only grazes `{grazed}`, so whether `{name}` fires at t = {course.t:.6g} is uncertain"
             course.warn("grazing", name, message)
         self.check_slides()
+        for switch in (course.model.switches[number] for slide in self.slides for number in slide.members):
+            for name in switch.read_by:
+                message = f"from t = {course.t:.6g} the state slides along `{switch.text}`, and `{name}` reads a value"
+                course.warn(
+                    "event_on_slide", name, f"{message} that switches there as one side has it, not as the mean"
+                )
         self.record(course.record_instant())
 
     def note_reached(self, crossed: Array) -> None:
         count, columns = self.modes.shape
         rows = crossed[crossed < 2 * count * columns] % (count * columns)
+        rows = rows[~np.isnan(self.modes.flat[rows])]  # a level that was 0/0 has a value now, but not on its threshold
         arrived = rows[self.is_stair[rows // columns, 0] | (self.modes.flat[rows] != 0)] // columns
         numbers = [*arrived, *(number for slide in self.slides for number in slide.members)]
         self.reached = np.zeros(count)
@@ -95,7 +102,9 @@ class SwitchedMotion(Motion):
         noise = ROUNDING * np.abs(gradients[:, :-1]) @ np.abs(y) + np.abs(np.diff(around)).min(axis=1)
         is_pole = np.abs(around[:, 1]) > 2 * np.abs(around[:, ::2]).max(axis=1)  # tan(t) changes sign, but not at zero
         noise = np.where(is_pole, 0, np.nan_to_num(noise, posinf=0))
-        tolerances = np.where(is_pole, 0, np.maximum(self.reached, noise))
+        # Nor is a level on its threshold if it has jumped across.
+        reached = np.where(self.reached <= 1e7 * noise + 1e3 * TINY, self.reached, 0)
+        tolerances = np.where(is_pole, 0, np.maximum(reached, noise))
         literal, touching = self.chosen(tolerances, level_sides)
         on_threshold = np.abs(literal.offsets) <= tolerances
         by_state = gradients[:, :-1].any(axis=1)
@@ -209,10 +218,12 @@ class SwitchedMotion(Motion):
         return np.vstack([margins.reshape(-1, len(times)), *rest])
 
     def record(self, rows: slice) -> None:
-        """While the state slides, a yield or an output that switches with it is its mean over both sides."""
+        """While the state slides, a named value that switches with it is its mean over both sides."""
         course = self.course
         if self.slides and rows.stop > rows.start:
             times, states = course.times[rows], course.rows[:, rows]
-            named = course.model.named_values(times, states, course.p, Frozen(self.modes[:, :, None]))
-            values = blend(stacked(list(named.values()), times, self.low[0]), self.sliding(times, states)[1])
+            net, shares = self.sliding(times, states)
+            yields = dict(zip(course.model.harvested, self.held_back(net)[course.count :], strict=True))
+            named = course.model.named_values(times, states, course.p, Sliding(self.modes[:, :, None], yields))
+            values = blend(stacked(list(named.values()), times, self.low[0]), shares)
             course.blended.append((rows.start, dict(zip(named, values, strict=True))))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from modelspec.codegen.runtime.records import Array
+from modelspec.model.decimals import compare, floor, mod
 
 
 class Switches:
@@ -17,10 +18,10 @@ class Switches:
         return np.sign(level)
 
     def floor(self, number: int, level: Any) -> Any:
-        return np.floor(level)
+        return floor(level)
 
     def compare(self, number: int, a: Any, b: Any) -> Any:
-        return self.sign(number, a - b)
+        return compare(a, b)
 
     def ceil(self, number: int, a: Any) -> Any:
         return -self.floor(number, -a)
@@ -35,11 +36,17 @@ class Switches:
         return np.maximum(a, b)
 
     def mod(self, number: int, a: Any, b: Any) -> Any:
-        return np.mod(a, b)
+        return mod(a, b)
+
+    def taken(self, state: str, value: Any) -> Any:
+        return value
 
 
 class ByMode(Switches):
     """Every switch in terms of `sign` and `floor`, whose value is its mode."""
+
+    def compare(self, number: int, a: Any, b: Any) -> Any:
+        return self.sign(number, a - b)
 
     def abs(self, number: int, a: Any) -> Any:
         return self.sign(number, a) * a
@@ -68,6 +75,17 @@ class Frozen(ByMode):
         return self.modes[number]
 
     floor = sign
+
+
+class Sliding(Frozen):
+    """On a threshold, a yield is not that of either side, but what keeps the state there."""
+
+    def __init__(self, modes: Array, yields: dict[str, Array]) -> None:
+        super().__init__(modes)
+        self.yields = yields
+
+    def taken(self, state: str, value: Any) -> Any:
+        return self.yields[state]
 
 
 class Choosing(ByMode):

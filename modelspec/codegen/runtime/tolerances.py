@@ -22,6 +22,7 @@ class Tolerances:
         self.peak = np.abs(course.y)
         self.infant_below = np.zeros(len(course.y))
         self.noise = np.zeros(len(course.y))
+        self.born_at = np.full(len(course.y), -np.inf)
         self.has_been_negative = course.y < 0
 
     @property
@@ -37,6 +38,7 @@ class Tolerances:
             smallest_state = min(self.peak[self.peak > 0], default=1.0)
             first_growth = np.where(velocity == 0, np.inf, 1e-6 * np.abs(velocity) * (course.end - course.start))
             infant_below = np.minimum(1e-12 * smallest_state, first_growth)
+            self.born_at[course.y == 0] = course.t
             self.infant_below = np.where(course.y == 0, infant_below, self.infant_below)
 
     def follow(self, before: Array) -> bool:
@@ -69,6 +71,14 @@ class Tolerances:
             return False
         self.noise = np.where(noisy, 3000 * error, self.noise)
         return True
+
+    def allow_for_birth(self, motion: Motion) -> bool:
+        """A state that leaves zero along a root, as with sqrt(t - 2000), is known no better than the time is."""
+        course, tick = self.course, 1e3 * np.spacing(abs(self.course.t))
+        blur = tick * np.abs(motion.velocity(course.t + 1e3 * tick, course.y))
+        newborn = (course.t - self.born_at <= 1e-6 * abs(course.t)) & (blur > 2 * self.noise) & (blur < 1e-9)
+        self.noise[newborn] = blur[newborn]
+        return bool(newborn.any())
 
     def warn_of_noise(self) -> None:
         course = self.course

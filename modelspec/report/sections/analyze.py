@@ -9,7 +9,7 @@ from modelspec.analyses.analyze import Facts
 from modelspec.diagnostics import counted
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Bullets, Equations, Line, Math, Section, joined, line, paragraph, table
-from modelspec.report.findings import describe_continuum
+from modelspec.report.findings import describe_continuum, describe_totals
 from modelspec.symbolic.conditions import NEVER
 from modelspec.symbolic.equilibria import Equilibrium
 
@@ -82,6 +82,12 @@ def _equilibria(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[
     if found.continua:
         yield paragraph("These sets of points are equilibria throughout:")
         yield Bullets(tuple(describe_continuum(continuum) for continuum in found.continua[:_MOST_ROWS]))
+    if within := facts.within_totals:
+        reachable = list(enumerate(within.points[:_MOST_ROWS], start=len(found.points) + 1))
+        scope = ", a run can rest at these. Their stability is against changes that keep the totals."
+        yield paragraph("With ", describe_totals(facts), scope, " There may be others." * (not within.complete))
+        yield _point_table(facts, reachable)
+        shown = shown + reachable
     if model.parameters:
         yield from _formulas(shown)
 
@@ -124,7 +130,7 @@ def _formulas(shown: list[tuple[int, Equilibrium]]) -> Iterator[Block]:
     if rows:
         yield paragraph(
             "In the parameters' names. The conditions take every parameter that is not negative now to stay positive, "
-            "and those for stability take the point to be feasible. What has no short formula is left out."
+            "and those for stability take the point to be strictly feasible. What has no short formula is left out."
         )
         yield table(("No.", "Formula", "Feasible if", "Stable if"), rows)
 

@@ -1,0 +1,39 @@
+"""What the benchmarks share."""
+
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+# A child's peak memory starts from its parent's, so a small process stands between the two.
+_GO_BETWEEN = """
+import os, subprocess, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL).pid, 0)
+print(os.waitstatus_to_exitcode(status), time.perf_counter() - start, usage.ru_maxrss)
+"""
+
+
+@dataclass(frozen=True)
+class Measured:
+    status: int
+    seconds: float
+    megabytes: float
+
+
+def process(*command, **options):
+    printed = subprocess.check_output([sys.executable, "-c", _GO_BETWEEN, *map(str, command)], text=True, **options)
+    status, seconds, peak = printed.split()
+    return Measured(int(status), float(seconds), int(peak) / (1e6 if sys.platform == "darwin" else 1e3))
+
+
+def modelspec(*arguments, **options):
+    return process(os.path.join(os.path.dirname(sys.executable), "modelspec"), *arguments, **options)
+
+
+def print_table(headers, rows):
+    for row in (headers, ["---"] * len(headers), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)

@@ -1,0 +1,25 @@
+"""Comparing and rounding as the spec's exact decimals do: 0.3/0.1 is 3, though floating point falls just short."""
+
+from typing import Any
+
+import numpy as np
+
+
+def compare(a: Any, b: Any) -> Any:
+    """The sign of a - b. The margin is wide enough for the rounding error of mod(t, 1) in the year 2000."""
+    is_tie = (a == b) | (np.abs(a - b) <= 1e-11 * np.minimum(np.abs(a), np.abs(b)))
+    return np.where(is_tie, 0.0, np.sign(a - b))
+
+
+def floor(a: Any) -> Any:
+    nearest = np.rint(a)
+    return np.where(np.abs(a - nearest) <= 2e-15 * np.abs(a), nearest, np.floor(a))
+
+
+def ceil(a: Any) -> Any:
+    return -floor(-a)
+
+
+def mod(a: Any, b: Any) -> Any:
+    ratio = np.divide(a, b)
+    return np.where(np.abs(ratio - np.rint(ratio)) < 2e-15 * np.abs(ratio), 0.0, np.mod(a, b))
