@@ -5,9 +5,11 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.integrate import quad
+from scipy.integrate import DOP853, quad
 from scipy.stats import poisson
 from support import codes, failure, final
+
+from modelspec.codegen.runtime import tableau
 
 
 def test_a_rare_population_recovers(run):
@@ -181,3 +183,11 @@ def test_pella_tomlinson_becomes_fox(run, m, power):
 def test_a_root_of_time_in_a_calendar_year(run):
     result = run("states: {N: 0}\nequations: {N: 'sqrt(max(0, t - 2002))'}", start=2000, end=2005)
     assert final(result, "N") == approx(2 * math.sqrt(3))
+
+
+def test_the_tableau_is_the_one_that_scipy_has():
+    assert np.array_equal(tableau.STAGE_WEIGHTS[:13, :12], np.vstack([DOP853.A, DOP853.B]))
+    assert np.array_equal(tableau.STAGE_WEIGHTS[13:], DOP853.A_EXTRA)
+    assert np.array_equal(tableau.ERROR_WEIGHTS[:, :13], [DOP853.E5, DOP853.E3])
+    assert np.array_equal(tableau.PATH_WEIGHTS, DOP853.D)
+    assert approx(tableau.STAGE_WEIGHTS.sum(axis=1)) == tableau.STAGE_TIMES

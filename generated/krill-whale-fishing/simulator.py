@@ -427,6 +427,9 @@ class Course:
         self.harvested = np.array([self.index[name] for name in model.harvested], dtype=int)
         self._given = dict(given)
         self._read_parameters()
+        for name, own in model.parameter_names.items() if np.isfinite(list(given.values())).all() else ():
+            if not np.isfinite(getattr(self.p, own)) and name not in model.declared_not_finite:
+                raise ValueError(f"the parameter `{name}` has no finite value")
         initial = (
             given.get(name, value) for name, value in zip(model.states, model.initial_state(self.p), strict=True)
         )

@@ -28,7 +28,6 @@ from typing import Any, NoReturn, TextIO
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
-from scipy.integrate import DOP853, Radau
 
 STATES = ("x", "y")
 HARVESTED = ()
@@ -416,6 +415,9 @@ class Course:
         self.harvested = np.array([self.index[name] for name in model.harvested], dtype=int)
         self._given = dict(given)
         self._read_parameters()
+        for name, own in model.parameter_names.items() if np.isfinite(list(given.values())).all() else ():
+            if not np.isfinite(getattr(self.p, own)) and name not in model.declared_not_finite:
+                raise ValueError(f"the parameter `{name}` has no finite value")
         initial = (
             given.get(name, value) for name, value in zip(model.states, model.initial_state(self.p), strict=True)
         )
@@ -754,7 +756,13 @@ class Motion:
         self.course = course
         self.held = np.zeros(len(course.y), dtype=bool)
         self.any_held = False
+        self.sources = list(enumerate(course.harvested.tolist(), start=course.count))
         self.give = np.zeros(len(course.y))  # how far a state that leaves its bound may dip below it
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the only margins are the distances to the bounds."""
+        return not (self.any_held or self.course.model.switches)
 
     def settle(self, crossed: Array) -> None:
         """Deal with an instant: fire its events, and choose how to go on. `crossed` lists the spent margins."""
@@ -784,7 +792,7 @@ class Motion:
         """The equations and harvests at one point. A solver may try a point beyond a bound or a switch."""
         course = self.course
         flows = np.array(course.flows(np.float64(t), y, course.p, *switch), dtype=float)
-        if not np.isfinite(flows).all() and np.isfinite(y).all():
+        if not math.isfinite(sum(flows.tolist())) and np.isfinite(y).all():  # the quickest test, in the hottest place
             for rule in {switch: None, (): None}:
                 y = np.maximum(y, course.lower)
                 mended = with_limits(lambda *at, rule=rule: course.flows(*at, *rule), t, y, course.p, course.lower)
@@ -804,8 +812,8 @@ class Motion:
         return nets
 
     def less_harvest(self, flows: Array) -> Array:
-        if len(flows) > self.course.count:
-            flows[self.course.harvested] -= flows[self.course.count :]
+        for catch, state in self.sources:
+            flows[state] -= flows[catch]
         return flows
 
     def velocity(self, t: float, y: Array) -> Array:
@@ -833,6 +841,168 @@ class Motion:
 
     def record(self, rows: slice) -> None:
         """Note whatever else these rows need, beyond their states."""
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The coefficients of Dormand and Prince's method of order 8, as Hairer, Norsett and Wanner give it (DOP853).
+
+def padded(rows: list[list[float]]) -> Array:
+    return np.array([row + [0] * (16 - len(row)) for row in rows], dtype=float)
+
+
+# fmt: off
+# Row 12 is the step itself. The last three stages are needed only for values inside the step.
+STAGE_WEIGHTS = padded([
+    [],
+    [0.05260015195876773],
+    [0.0197250569845379, 0.0591751709536137],
+    [0.02958758547680685, 0, 0.08876275643042054],
+    [0.2413651341592667, 0, -0.8845494793282861, 0.924834003261792],
+    [0.037037037037037035, 0, 0, 0.17082860872947386, 0.12546768756682242],
+    [0.037109375, 0, 0, 0.17025221101954405, 0.06021653898045596, -0.017578125],
+    [0.03709200011850479, 0, 0, 0.17038392571223998, 0.10726203044637328, -0.015319437748624402,
+     0.008273789163814023],
+    [0.6241109587160757, 0, 0, -3.3608926294469414, -0.868219346841726, 27.59209969944671, 20.154067550477894,
+     -43.48988418106996],
+    [0.47766253643826434, 0, 0, -2.4881146199716677, -0.590290826836843, 21.230051448181193, 15.279233632882423,
+     -33.28821096898486, -0.020331201708508627],
+    [-0.9371424300859873, 0, 0, 5.186372428844064, 1.0914373489967295, -8.149787010746927, -18.52006565999696,
+     22.739487099350505, 2.4936055526796523, -3.0467644718982196],
+    [2.273310147516538, 0, 0, -10.53449546673725, -2.0008720582248625, -17.9589318631188, 27.94888452941996,
+     -2.8589982771350235, -8.87285693353063, 12.360567175794303, 0.6433927460157636],
+    [0.054293734116568765, 0, 0, 0, 0, 4.450312892752409, 1.8915178993145003, -5.801203960010585, 0.3111643669578199,
+     -0.1521609496625161, 0.20136540080403034, 0.04471061572777259],
+    [0.056167502283047954, 0, 0, 0, 0, 0, 0.25350021021662483, -0.2462390374708025, -0.12419142326381637,
+     0.15329179827876568, 0.00820105229563469, 0.007567897660545699, -0.008298],
+    [0.03183464816350214, 0, 0, 0, 0, 0.028300909672366776, 0.053541988307438566, -0.05492374857139099, 0, 0,
+     -0.00010834732869724932, 0.0003825710908356584, -0.00034046500868740456, 0.1413124436746325],
+    [-0.42889630158379194, 0, 0, 0, 0, -4.697621415361164, 7.683421196062599, 4.06898981839711, 0.3567271874552811, 0,
+     0, 0, -0.0013990241651590145, 2.9475147891527724, -9.15095847217987],
+])
+# The differences from formulas of order 5 and 3.
+ERROR_WEIGHTS = padded([
+    [0.01312004499419488, 0, 0, 0, 0, -1.2251564463762044, -0.4957589496572502, 1.6643771824549864,
+     -0.35032884874997366, 0.3341791187130175, 0.08192320648511571, -0.022355307863886294],
+    [-0.18980075407240762, 0, 0, 0, 0, 4.450312892752409, 1.8915178993145003, -5.801203960010585, -0.4226823213237919,
+     -0.1521609496625161, 0.20136540080403034, 0.02265179219836082],
+])
+# The higher terms of the interpolant, of order 7.
+PATH_WEIGHTS = padded([
+    [-8.428938276109013, 0, 0, 0, 0, 0.5667149535193777, -3.0689499459498917, 2.38466765651207, 2.117034582445028,
+     -0.871391583777973, 2.2404374302607883, 0.6315787787694688, -0.08899033645133331, 18.148505520854727,
+     -9.194632392478356, -4.436036387594894],
+    [10.427508642579134, 0, 0, 0, 0, 242.28349177525817, 165.20045171727028, -374.5467547226902, -22.113666853125306,
+     7.733432668472264, -30.674084731089398, -9.332130526430229, 15.697238121770845, -31.139403219565178,
+     -9.35292435884448, 35.81684148639408],
+    [19.985053242002433, 0, 0, 0, 0, -387.0373087493518, -189.17813819516758, 527.8081592054236, -11.57390253995963,
+     6.8812326946963, -1.0006050966910838, 0.7777137798053443, -2.778205752353508, -60.19669523126412,
+     84.32040550667716, 11.99229113618279],
+    [-25.69393346270375, 0, 0, 0, 0, -154.18974869023643, -231.5293791760455, 357.6391179106141, 93.40532418362432,
+     -37.45832313645163, 104.0996495089623, 29.8402934266605, -43.53345659001114, 96.32455395918828,
+     -39.17726167561544, -149.72683625798564],
+])
+(STAGE_TIMES,) = padded([
+    [0, 0.05260015195876773, 0.0789002279381516, 0.1183503419072274, 0.2816496580927726, 0.3333333333333333, 0.25,
+     0.3076923076923077, 0.6512820512820513, 0.6, 0.8571428571428571, 1, 1, 0.1, 0.2, 0.7777777777777778],
+])
+# fmt: on
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# One step at a time: explicit, or implicit for a stiff model.
+
+Velocity = Callable[[float, Array], Array]
+STAGES = [(STAGE_TIMES[s], STAGE_WEIGHTS[s, :s].copy()) for s in range(16)]
+
+
+class Explicit:
+    """DOP853. scipy has it too, but importing that takes longer than most runs."""
+
+    def __init__(
+        self, velocity: Velocity, t: float, y: Array, bound: float, rtol: float, atol: Array, h: float
+    ) -> None:
+        self.velocity, self.t, self.y, self.bound, self.rtol, self.atol, self.h = velocity, t, y, bound, rtol, atol, h
+        self.terms: Array | None = None
+        self.slopes = np.zeros((16, len(y)))
+        self.slopes[12] = velocity(t, y)
+
+    def step(self) -> bool:
+        """Returns whether a step could be taken."""
+        self.start, self.origin, self.terms, growth = self.t, self.y, None, 10.0
+        self.slopes[0] = self.slopes[12]
+        while self.h >= 4 * np.spacing(abs(self.start)) + 1e-300:
+            end = self.bound if self.start + self.h >= self.bound else self.start + self.h
+            h = self.taken = end - self.start
+            y = self.stages(1, 13)
+            scale = self.atol + self.rtol * np.maximum(np.abs(self.origin), np.abs(y))
+            fifth, third = np.square(ERROR_WEIGHTS[:, :13] @ self.slopes[:13] / scale).sum(axis=1)
+            error = h * fifth / np.sqrt((fifth + 0.01 * third + 1e-300) * len(y))
+            if error < 1 and np.isfinite(y + self.slopes[12]).all():
+                # A step that its bound cut short says nothing against the longer one.
+                self.h = max(h * min(growth, 0.9 * (error + 1e-16) ** -0.125), self.h * (end == self.bound))
+                self.t, self.y = end, y
+                return True
+            self.h, growth = h * (max(0.2, 0.9 * error**-0.125) if 1 <= error < np.inf else 0.2), 1.0
+        return False
+
+    def stages(self, first: int, last: int) -> Array:
+        for s in range(first, last):
+            time, weights = STAGES[s]
+            y: Array = self.origin + self.taken * weights.dot(self.slopes[:s])
+            self.slopes[s] = self.velocity(self.start + time * self.taken, y)
+        return y
+
+    def path(self, times: Any) -> Array:
+        """The state inside the last step."""
+        if self.terms is None:
+            self.stages(13, 16)
+            change, (first, last) = self.y - self.origin, self.taken * self.slopes[[0, 12]]
+            higher = self.taken * (PATH_WEIGHTS @ self.slopes)
+            self.terms = np.array([self.origin, change, first - change, 2 * change - first - last, *higher]).T
+        x = (times - self.start) / self.taken
+        return np.asarray(self.terms @ np.array([x**0, x, 1 - x, x, 1 - x, x, 1 - x, x]).cumprod(axis=0))
+
+    def stays_above(self, lower: Array) -> bool:
+        """Whether each state plainly kept clear of its bound in the last step: it moved one way, or not far."""
+        least, most = self.slopes[:13].min(axis=0), self.slopes[:13].max(axis=0)
+        room = np.minimum(self.origin, self.y) - lower
+        return bool(((room > 0) & ((least > 0) | (most < 0) | (room > 2 * self.taken * (most - least)))).all())
+
+
+class Implicit:
+    """scipy's Radau."""
+
+    def __init__(
+        self,
+        velocity: Velocity,
+        t: float,
+        y: Array,
+        bound: float,
+        rtol: float,
+        atol: Array,
+        h: float,
+        jacobian: Velocity,
+    ) -> None:
+        from scipy.integrate import Radau
+
+        # It estimates its error at a far lower order than it has, so this tolerance gives like results.
+        rtol = max(rtol, min(30 * rtol, 1e-6))
+        self.solver = Radau(velocity, t, y, bound, rtol=rtol, atol=atol, jac=jacobian, first_step=min(h, bound - t))
+        self.t, self.y, self.bound, self.h = t, y, bound, h
+
+    def step(self) -> bool:
+        try:
+            self.solver.step()
+        except (ValueError, np.linalg.LinAlgError):  # its way to meet a value that is not finite
+            return False
+        if self.solver.status == "failed" or not np.isfinite(self.solver.y).all():
+            return False
+        self.t, self.y, self.path = self.solver.t, self.solver.y, self.solver.dense_output()
+        self.h = max(self.solver.step_size, self.h * (self.t == self.bound))
+        return True
+
+    def stays_above(self, lower: Array) -> bool:
+        return False
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -920,15 +1090,16 @@ class Tolerances:
 
 
 # ----------------------------------------------------------------------------------------------------------------------
-# Continuous time, with error control: scipy's DOP853, and Radau while the model is stiff.
+# Continuous time, with error control: DOP853, and Radau while the model is stiff.
 
 NOTHING_CROSSED = np.zeros(0, dtype=int)
+Solver = Explicit | Implicit
 
 
 def integrate(course: Course, kind: type[Motion] = Motion) -> None:
     motion = kind(course)
     motion.settle(NOTHING_CROSSED)
-    stepper, stops = Stepper(motion), Pace(course, 300, 10 * MAX_EVENTS)
+    stepper, stops = Stepper(motion), Pace(course, 100, 10 * MAX_EVENTS)
     while course.t < course.end:
         motion.settle(stepper.advance(course.calendar.next_stop))
         course.spend(4)
@@ -962,7 +1133,7 @@ class Stepper:
         self.tolerances = Tolerances(self.course)
         self.steps = Pace(self.course, 10_000, MAX_STEPS)
         self.is_stiff = False
-        self.h: float | None = None
+        self.h = 0.0
 
     def advance(self, stop: float) -> Array:
         """Go on to `stop`, or to the first spent margin. Returns the indices of the spent ones."""
@@ -972,68 +1143,61 @@ class Stepper:
             self.give_up(velocity)
         self.tolerances.start(velocity)
         motion.give = np.where(course.y == course.lower, self.tolerances.absolute + 4 * np.spacing(abs(course.y)), 0)
+        self.h = self.h or self.first_step(velocity)
         solver = self.solver(stop)
         while course.t < stop:
-            a, before, path = course.t, course.y, self.step(solver)
-            if path is None:
+            a, before = course.t, course.y
+            if not solver.step():
                 self.recover()
                 break
-            crossing = first_crossing(partial(self.margins_along, path), a, solver.t)
-            if crossing is not None and course.model.has_peaks and solver.t_bound == stop > crossing:
+            self.h, crossing = solver.h, None
+            if not (motion.is_free and solver.stays_above(course.lower)):
+                crossing = first_crossing(partial(self.margins_along, solver), a, solver.t)
+            if crossing is not None and course.model.has_peaks and solver.bound == stop > crossing:
                 solver = self.solver(crossing)  # a step sees a narrow peak only if it ends there
                 continue
-            crossed = self.follow(path, solver, crossing, stop)
+            crossed = self.follow(solver, crossing, stop)
             afresh = self.tolerances.follow(before)
-            course.spend(1)
-            if self.steps.is_hopeless():
-                pace = f"the solver's steps are so short that the run would take over {MAX_STEPS:,} of them"
-                kind = "solver_stuck" if self.cause() else "run_too_large"
-                raise SimulationError(kind, f"{pace}, at {course.place(course.t, course.y)}{self.cause()}")
+            self.count_step()
             if crossed is not None:
                 return crossed
             if self.steps.count % max(30, len(before)) == 0:
-                afresh |= self.review(path, a)
-            if (afresh or solver.status == "finished") and course.t < stop:
+                afresh |= self.review(solver, a)
+            if (afresh or solver.t == solver.bound) and course.t < stop:
                 solver = self.solver(stop)
         return NOTHING_CROSSED
 
-    def margins_along(self, path: Callable[[Any], Array], times: Array) -> Array:
-        return self.motion.margins(times, path(times))
-
-    def solver(self, stop: float) -> Any:
+    def first_step(self, velocity: Array) -> float:
         course = self.course
-        options: dict[str, Any] = {
-            "atol": self.tolerances.absolute,
-            "first_step": self.h and min(self.h, stop - course.t),
-        }
-        if not self.is_stiff:
-            return DOP853(self.motion.velocity, course.t, course.y, stop, rtol=course.rtol, **options)
-        # Radau estimates its error at a far lower order than it has, so this tolerance gives like results.
-        rtol = max(course.rtol, min(30 * course.rtol, 1e-6))
-        return Radau(self.motion.velocity, course.t, course.y, stop, rtol=rtol, jac=self.jacobian, **options)
+        haste = np.abs(velocity[course.y != 0] / course.y[course.y != 0]).max(initial=100 / (course.end - course.start))
+        return max(float(0.01 / haste), 1e3 * np.spacing(abs(course.t)), 1e-200)
 
-    def step(self, solver: Any) -> Callable[[Any], Array] | None:
-        """One step, as the state over its time, or None if none could be taken."""
-        try:
-            solver.step()
-        except (ValueError, np.linalg.LinAlgError):  # Radau's way to meet a value that is not finite
-            return None
-        if solver.status == "failed" or not np.isfinite(solver.y).all():
-            return None
-        self.h = max(solver.step_size, self.h or 0) if solver.status == "finished" else solver.step_size
-        path: Callable[[Any], Array] = solver.dense_output()
-        return path
+    def count_step(self) -> None:
+        course = self.course
+        course.spend(1)
+        if self.steps.is_hopeless():
+            pace = f"the solver's steps are so short that the run would take over {MAX_STEPS:,} of them"
+            kind = "solver_stuck" if self.cause() else "run_too_large"
+            raise SimulationError(kind, f"{pace}, at {course.place(course.t, course.y)}{self.cause()}")
 
-    def follow(self, path: Callable[[Any], Array], solver: Any, crossing: float | None, stop: float) -> Array | None:
+    def margins_along(self, solver: Solver, times: Array) -> Array:
+        return self.motion.margins(times, solver.path(times))
+
+    def solver(self, stop: float) -> Solver:
+        course = self.course
+        problem = (self.motion.velocity, course.t, course.y, stop, course.rtol, self.tolerances.absolute, self.h)
+        return Implicit(*problem, self.jacobian) if self.is_stiff else Explicit(*problem)
+
+    def follow(self, solver: Solver, crossing: float | None, stop: float) -> Array | None:
         """Move along a step as far as the margins allow, and fill the rows on the way."""
         course, motion = self.course, self.motion
         t, y, crossed = solver.t, solver.y, None
         if crossing is not None:
-            crossed = np.flatnonzero(self.margins_along(path, np.array([crossing])) <= 0)
-            t, y = stop if stop - crossing <= INSTANT * abs(stop) else crossing, path(crossing)
+            crossed = np.flatnonzero(self.margins_along(solver, np.array([crossing])) <= 0)
+            t, y = stop if stop - crossing <= INSTANT * abs(stop) else crossing, solver.path(crossing)
         rows = course.rows_until(t, inclusive=False)
         if rows.stop > rows.start:
-            course.rows[:, rows] = np.maximum(path(course.times[rows]), course.lower[:, None])
+            course.rows[:, rows] = np.maximum(solver.path(course.times[rows]), course.lower[:, None])
             if not np.isfinite(course.rows[:, rows]).all():
                 self.give_up(motion.velocity(course.t, course.y))
             motion.record(rows)
@@ -1046,9 +1210,9 @@ class Stepper:
         columns = [(self.motion.velocity(t, y + nudge) - here) / nudge.sum() for nudge in np.diag(nudges)]
         return np.where(np.isfinite(columns), columns, 0).T
 
-    def review(self, path: Callable[[Any], Array], a: float) -> bool:
+    def review(self, solver: Solver, a: float) -> bool:
         """Find out whether stiffness or rounding is what keeps the steps short. Returns whether anything changed."""
-        course, was_stiff, h = self.course, self.is_stiff, self.h or 0.0
+        course, was_stiff, h = self.course, self.is_stiff, solver.t - a
         if course.end - course.t < 50 * h:
             return False
         jacobian = self.jacobian(course.t, course.y)
@@ -1058,7 +1222,7 @@ class Stepper:
         self.is_stiff = bool(h * fastest_decay > (0.2 if was_stiff else 1.5))
         if self.is_stiff != was_stiff:
             return True
-        return self.tolerances.allow_for_noise(self.motion, path, a, course.t, np.abs(np.diag(jacobian)))
+        return self.tolerances.allow_for_noise(self.motion, solver.path, a, course.t, np.abs(np.diag(jacobian)))
 
     def recover(self) -> None:
         """The steps have shrunk to nothing. They do that on the last stretch to a bound, where sqrt(x) has no slope."""
@@ -1069,7 +1233,7 @@ class Stepper:
             course.move_to(course.t, np.where(landing, course.lower, course.y))
         elif not self.tolerances.allow_for_birth(self.motion):
             self.give_up(velocity)
-        self.h = None
+        self.h = 0.0
 
     def give_up(self, velocity: Array) -> NoReturn:
         course, count = self.course, self.course.count

@@ -1,5 +1,6 @@
 """The entry point, which turns every failure into a message and an exit status."""
 
+import gc
 import io
 import os
 import sys
@@ -62,4 +63,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
-    sys.exit(run())
+    # Importing sympy makes objects by the hundred thousand and frees none, so sweeping them again and again is waste.
+    gc.set_threshold(200_000, 20, 100)
+    status = run()
+    gc.freeze()  # and so is a last sweep on the way out
+    sys.exit(status)

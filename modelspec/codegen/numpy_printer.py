@@ -6,10 +6,11 @@ import sympy
 from sympy import Add, Expr, S, Symbol
 from sympy.printing.numpy import NumPyPrinter
 
+from modelspec.codegen.small_values import without_cancellation
 from modelspec.codegen.switch_table import SwitchTable, in_pairs
 from modelspec.model import operators as op
 from modelspec.model.printing import Binding, InfixPrinter, decimal
-from modelspec.model.trees import as_written, is_negative, symbols_in, without_minus
+from modelspec.model.trees import as_written, symbols_in
 
 _UFUNCS = {
     op.Least: "np.minimum",
@@ -56,21 +57,14 @@ class SimulatorPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
         return self._names[symbol]
 
     def _print_Add(self, formula: Expr, order: None = None) -> str:
-        # 1 - exp(-x) loses its digits as x gets small, and a rare population needs them.
-        if len(formula.args) == 2:
-            first, second = formula.args
-            if first is S.One and is_negative(second) and isinstance(growth := without_minus(second), sympy.exp):
-                return "-" + self.call("np.expm1", *growth.args)
-            if isinstance(first, sympy.exp) and second is S.NegativeOne:
-                return self.call("np.expm1", *first.args)
-        return super()._print_Add(formula)
+        return self._accurate(formula) or super()._print_Add(formula)
 
     def _print_log(self, formula: Expr) -> str:
-        terms = list(Add.make_args(formula.args[0]))
-        if S.One in terms and len(terms) == 2:
-            terms.remove(S.One)
-            return self.call("np.log1p", terms[0])
-        return self.call("np.log", *formula.args)
+        return self._accurate(formula) or self.call("np.log", *formula.args)
+
+    def _accurate(self, formula: Expr) -> str | None:
+        form = without_cancellation(formula)
+        return None if form is None else "-" * (form[0] < 0) + self.call(f"np.{form[1]}", form[2])
 
     def _print_Pow(self, formula: Expr, rational: bool = False) -> str:
         if formula.base.is_Integer and formula.exp.is_Integer and formula.exp is not S.NegativeOne:

@@ -176,6 +176,7 @@ class _View:
         for symbol in needed(self._model.formulas, self._model.formulas):
             if not not_finite.isdisjoint(nodes(self._model.formulas[symbol])):
                 not_finite.add(symbol)
+                found.append(symbol.name)
         for owner, formula in self._owned():
             if not not_finite.isdisjoint(nodes(formula)):
                 found.append(owner)

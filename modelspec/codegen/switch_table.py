@@ -18,10 +18,14 @@ _PERIODIC = (sympy.sin, sympy.cos, sympy.tan)
 @dataclass(frozen=True)
 class Switch:
     number: int
-    text: str
+    node: Expr  # the first with this level
     kind: str
     only_state: str | None
     read_by: tuple[str, ...] = ()
+
+    @property
+    def text(self) -> str:
+        return written(self.node)
 
 
 def in_pairs(extreme: Expr) -> Expr:
@@ -85,7 +89,7 @@ class SwitchTable:
             return
         kind = "stair" if isinstance(node, op.STAIRS) else "kink" if isinstance(node, op.KINKS) else "jump"
         only_state = str(next(iter(movers))) if len(movers) == 1 and movers <= self._states else None
-        switch = self._found.setdefault(_key(node), Switch(len(self._found), written(node), kind, only_state))
+        switch = self._found.setdefault(_key(node), Switch(len(self._found), node, kind, only_state))
         if kind == "jump":
             self._found[_key(node)] = replace(switch, kind=kind)
 

@@ -206,6 +206,8 @@ def _explained(error: yaml.MarkedYAMLError, tidied: _Tidied) -> SpecError:
     elif "alias" in context or "anchor" in context or "cannot start" in problem:
         mark, reason = error.context_mark or mark, "a value cannot start with this character"
         hint = "put text in quotes; a formula starts with a name, a number, `-` or `(`"
+        if mark and tidied.text.startswith("```", mark.index):
+            hint = "remove the lines with ```, which belong to the page that this was copied from"
     at = mark.index if mark else 0
     return SpecError(diagnose(Code.YAML_SYNTAX, tidied.span(at, at + 1), hint, reason=reason))
 

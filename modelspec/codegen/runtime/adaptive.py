@@ -1,26 +1,26 @@
-"""Continuous time, with error control: scipy's DOP853, and Radau while the model is stiff."""
+"""Continuous time, with error control: DOP853, and Radau while the model is stiff."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
-from scipy.integrate import DOP853, Radau
 
 from modelspec.codegen.runtime.clock import INSTANT, MAX_EVENTS, MAX_STEPS
 from modelspec.codegen.runtime.course import Course
 from modelspec.codegen.runtime.crossing import first_crossing
 from modelspec.codegen.runtime.motion import TINY, Motion
 from modelspec.codegen.runtime.records import Array, SimulationError
+from modelspec.codegen.runtime.solvers import Explicit, Implicit
 from modelspec.codegen.runtime.tolerances import Tolerances
 
 NOTHING_CROSSED = np.zeros(0, dtype=int)
+Solver = Explicit | Implicit
 
 
 def integrate(course: Course, kind: type[Motion] = Motion) -> None:
     motion = kind(course)
     motion.settle(NOTHING_CROSSED)
-    stepper, stops = Stepper(motion), Pace(course, 300, 10 * MAX_EVENTS)
+    stepper, stops = Stepper(motion), Pace(course, 100, 10 * MAX_EVENTS)
     while course.t < course.end:
         motion.settle(stepper.advance(course.calendar.next_stop))
         course.spend(4)
@@ -54,7 +54,7 @@ class Stepper:
         self.tolerances = Tolerances(self.course)
         self.steps = Pace(self.course, 10_000, MAX_STEPS)
         self.is_stiff = False
-        self.h: float | None = None
+        self.h = 0.0
 
     def advance(self, stop: float) -> Array:
         """Go on to `stop`, or to the first spent margin. Returns the indices of the spent ones."""
@@ -64,68 +64,61 @@ class Stepper:
             self.give_up(velocity)
         self.tolerances.start(velocity)
         motion.give = np.where(course.y == course.lower, self.tolerances.absolute + 4 * np.spacing(abs(course.y)), 0)
+        self.h = self.h or self.first_step(velocity)
         solver = self.solver(stop)
         while course.t < stop:
-            a, before, path = course.t, course.y, self.step(solver)
-            if path is None:
+            a, before = course.t, course.y
+            if not solver.step():
                 self.recover()
                 break
-            crossing = first_crossing(partial(self.margins_along, path), a, solver.t)
-            if crossing is not None and course.model.has_peaks and solver.t_bound == stop > crossing:
+            self.h, crossing = solver.h, None
+            if not (motion.is_free and solver.stays_above(course.lower)):
+                crossing = first_crossing(partial(self.margins_along, solver), a, solver.t)
+            if crossing is not None and course.model.has_peaks and solver.bound == stop > crossing:
                 solver = self.solver(crossing)  # a step sees a narrow peak only if it ends there
                 continue
-            crossed = self.follow(path, solver, crossing, stop)
+            crossed = self.follow(solver, crossing, stop)
             afresh = self.tolerances.follow(before)
-            course.spend(1)
-            if self.steps.is_hopeless():
-                pace = f"the solver's steps are so short that the run would take over {MAX_STEPS:,} of them"
-                kind = "solver_stuck" if self.cause() else "run_too_large"
-                raise SimulationError(kind, f"{pace}, at {course.place(course.t, course.y)}{self.cause()}")
+            self.count_step()
             if crossed is not None:
                 return crossed
             if self.steps.count % max(30, len(before)) == 0:
-                afresh |= self.review(path, a)
-            if (afresh or solver.status == "finished") and course.t < stop:
+                afresh |= self.review(solver, a)
+            if (afresh or solver.t == solver.bound) and course.t < stop:
                 solver = self.solver(stop)
         return NOTHING_CROSSED
 
-    def margins_along(self, path: Callable[[Any], Array], times: Array) -> Array:
-        return self.motion.margins(times, path(times))
-
-    def solver(self, stop: float) -> Any:
+    def first_step(self, velocity: Array) -> float:
         course = self.course
-        options: dict[str, Any] = {
-            "atol": self.tolerances.absolute,
-            "first_step": self.h and min(self.h, stop - course.t),
-        }
-        if not self.is_stiff:
-            return DOP853(self.motion.velocity, course.t, course.y, stop, rtol=course.rtol, **options)
-        # Radau estimates its error at a far lower order than it has, so this tolerance gives like results.
-        rtol = max(course.rtol, min(30 * course.rtol, 1e-6))
-        return Radau(self.motion.velocity, course.t, course.y, stop, rtol=rtol, jac=self.jacobian, **options)
+        haste = np.abs(velocity[course.y != 0] / course.y[course.y != 0]).max(initial=100 / (course.end - course.start))
+        return max(float(0.01 / haste), 1e3 * np.spacing(abs(course.t)), 1e-200)
 
-    def step(self, solver: Any) -> Callable[[Any], Array] | None:
-        """One step, as the state over its time, or None if none could be taken."""
-        try:
-            solver.step()
-        except (ValueError, np.linalg.LinAlgError):  # Radau's way to meet a value that is not finite
-            return None
-        if solver.status == "failed" or not np.isfinite(solver.y).all():
-            return None
-        self.h = max(solver.step_size, self.h or 0) if solver.status == "finished" else solver.step_size
-        path: Callable[[Any], Array] = solver.dense_output()
-        return path
+    def count_step(self) -> None:
+        course = self.course
+        course.spend(1)
+        if self.steps.is_hopeless():
+            pace = f"the solver's steps are so short that the run would take over {MAX_STEPS:,} of them"
+            kind = "solver_stuck" if self.cause() else "run_too_large"
+            raise SimulationError(kind, f"{pace}, at {course.place(course.t, course.y)}{self.cause()}")
 
-    def follow(self, path: Callable[[Any], Array], solver: Any, crossing: float | None, stop: float) -> Array | None:
+    def margins_along(self, solver: Solver, times: Array) -> Array:
+        return self.motion.margins(times, solver.path(times))
+
+    def solver(self, stop: float) -> Solver:
+        course = self.course
+        problem = (self.motion.velocity, course.t, course.y, stop, course.rtol, self.tolerances.absolute, self.h)
+        return Implicit(*problem, self.jacobian) if self.is_stiff else Explicit(*problem)
+
+    def follow(self, solver: Solver, crossing: float | None, stop: float) -> Array | None:
         """Move along a step as far as the margins allow, and fill the rows on the way."""
         course, motion = self.course, self.motion
         t, y, crossed = solver.t, solver.y, None
         if crossing is not None:
-            crossed = np.flatnonzero(self.margins_along(path, np.array([crossing])) <= 0)
-            t, y = stop if stop - crossing <= INSTANT * abs(stop) else crossing, path(crossing)
+            crossed = np.flatnonzero(self.margins_along(solver, np.array([crossing])) <= 0)
+            t, y = stop if stop - crossing <= INSTANT * abs(stop) else crossing, solver.path(crossing)
         rows = course.rows_until(t, inclusive=False)
         if rows.stop > rows.start:
-            course.rows[:, rows] = np.maximum(path(course.times[rows]), course.lower[:, None])
+            course.rows[:, rows] = np.maximum(solver.path(course.times[rows]), course.lower[:, None])
             if not np.isfinite(course.rows[:, rows]).all():
                 self.give_up(motion.velocity(course.t, course.y))
             motion.record(rows)
@@ -138,9 +131,9 @@ class Stepper:
         columns = [(self.motion.velocity(t, y + nudge) - here) / nudge.sum() for nudge in np.diag(nudges)]
         return np.where(np.isfinite(columns), columns, 0).T
 
-    def review(self, path: Callable[[Any], Array], a: float) -> bool:
+    def review(self, solver: Solver, a: float) -> bool:
         """Find out whether stiffness or rounding is what keeps the steps short. Returns whether anything changed."""
-        course, was_stiff, h = self.course, self.is_stiff, self.h or 0.0
+        course, was_stiff, h = self.course, self.is_stiff, solver.t - a
         if course.end - course.t < 50 * h:
             return False
         jacobian = self.jacobian(course.t, course.y)
@@ -150,7 +143,7 @@ class Stepper:
         self.is_stiff = bool(h * fastest_decay > (0.2 if was_stiff else 1.5))
         if self.is_stiff != was_stiff:
             return True
-        return self.tolerances.allow_for_noise(self.motion, path, a, course.t, np.abs(np.diag(jacobian)))
+        return self.tolerances.allow_for_noise(self.motion, solver.path, a, course.t, np.abs(np.diag(jacobian)))
 
     def recover(self) -> None:
         """The steps have shrunk to nothing. They do that on the last stretch to a bound, where sqrt(x) has no slope."""
@@ -161,7 +154,7 @@ class Stepper:
             course.move_to(course.t, np.where(landing, course.lower, course.y))
         elif not self.tolerances.allow_for_birth(self.motion):
             self.give_up(velocity)
-        self.h = None
+        self.h = 0.0
 
     def give_up(self, velocity: Array) -> NoReturn:
         course, count = self.course, self.course.count

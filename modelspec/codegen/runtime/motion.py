@@ -1,5 +1,6 @@
 """How the state moves from one stop to the next: freely, or held at a bound."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,13 @@ class Motion:
         self.course = course
         self.held = np.zeros(len(course.y), dtype=bool)
         self.any_held = False
+        self.sources = list(enumerate(course.harvested.tolist(), start=course.count))
         self.give = np.zeros(len(course.y))  # how far a state that leaves its bound may dip below it
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the only margins are the distances to the bounds."""
+        return not (self.any_held or self.course.model.switches)
 
     def settle(self, crossed: Array) -> None:
         """Deal with an instant: fire its events, and choose how to go on. `crossed` lists the spent margins."""
@@ -49,7 +56,7 @@ class Motion:
         """The equations and harvests at one point. A solver may try a point beyond a bound or a switch."""
         course = self.course
         flows = np.array(course.flows(np.float64(t), y, course.p, *switch), dtype=float)
-        if not np.isfinite(flows).all() and np.isfinite(y).all():
+        if not math.isfinite(sum(flows.tolist())) and np.isfinite(y).all():  # the quickest test, in the hottest place
             for rule in {switch: None, (): None}:
                 y = np.maximum(y, course.lower)
                 mended = with_limits(lambda *at, rule=rule: course.flows(*at, *rule), t, y, course.p, course.lower)
@@ -69,8 +76,8 @@ class Motion:
         return nets
 
     def less_harvest(self, flows: Array) -> Array:
-        if len(flows) > self.course.count:
-            flows[self.course.harvested] -= flows[self.course.count :]
+        for catch, state in self.sources:
+            flows[state] -= flows[catch]
         return flows
 
     def velocity(self, t: float, y: Array) -> Array:
