@@ -14,7 +14,7 @@ from modelspec.version import VERSION
 
 if TYPE_CHECKING:
     from modelspec.api.models import Model, load
-    from modelspec.api.results import Analysis, Family, Run
+    from modelspec.api.results import Analysis, Family, Run, Sweep
     from modelspec.builder.building import Built, build
     from modelspec.builder.checking import check
     from modelspec.diagnostics import ComputationError, Diagnostic, ModelspecError, SpecError
@@ -32,6 +32,7 @@ __all__ = [
     "ModelspecError",
     "Run",
     "SpecError",
+    "Sweep",
     "build",
     "check",
     "load",
@@ -42,7 +43,7 @@ __all__ = [
 # Each is imported on first use: sympy alone takes longer to import than `modelspec --help` may.
 _HOMES = {
     **dict.fromkeys(("Model", "load"), "api.models"),
-    **dict.fromkeys(("Analysis", "Family", "Run"), "api.results"),
+    **dict.fromkeys(("Analysis", "Family", "Run", "Sweep"), "api.results"),
     **dict.fromkeys(("Built", "build"), "builder.building"),
     **dict.fromkeys(("ComputationError", "Diagnostic", "ModelspecError", "SpecError"), "diagnostics"),
     "check": "builder.checking",

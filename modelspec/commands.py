@@ -6,6 +6,8 @@ Nothing heavy is imported here, so that `--help` answers at once.
 from dataclasses import dataclass
 from enum import Enum
 
+from modelspec import limits
+
 METHODS = ("auto", "euler", "rk4")
 
 
@@ -16,6 +18,7 @@ class Kind(Enum):
     TEXT = "TEXT"
     FLAG = "FLAG"
     NAMES = "NAME"  # names in the model
+    FORMULAS = "EXPR"
     VALUES = "NAME=VALUE"
     GRIDS = "NAME=LO:HI:N"
 
@@ -26,6 +29,8 @@ class Option:
     kind: Kind
     help: str
     choices: tuple[str, ...] = ()
+    required: bool = False
+    most_points: int = 0  # of all its grids together
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Command:
     summary: str
     example: str
     own_options: tuple[Option, ...] = ()
+    streams_rows: bool = False  # from an ensemble, which `--jobs` and `--scheduler` can place
 
     @property
     def call_options(self) -> tuple[Option, ...]:
@@ -75,7 +81,9 @@ COMMANDS = {
             "Run a model, and print its time series as CSV.",
             "specs/cod-effort.yaml --set E=0.375 --end 30 --plot cod.png",
             (
-                Option("vary", Kind.GRIDS, "Run a family, with N values from LO to HI."),
+                Option(
+                    "vary", Kind.GRIDS, "Run a family, with N values from LO to HI.", most_points=limits.FAMILY_RUNS
+                ),
                 Option("show", Kind.NAMES, "Draw only this state, output, yield or catch."),
                 Option("log", Kind.FLAG, "Draw on a logarithmic scale."),
             ),
@@ -84,6 +92,16 @@ COMMANDS = {
             "analyze",
             "Find equilibria, their stability, the Jacobian and conserved quantities.",
             "specs/lotka-volterra-quota.yaml --set C=0.04",
+        ),
+        Command(
+            "sweep",
+            "Run a model over a grid of values, and print how each run ends.",
+            "specs/pulse-harvest.yaml --vary f=0:1:201 --of catch_V --of P --plot catch.png",
+            (
+                Option("vary", Kind.GRIDS, "N values from LO to HI.", required=True, most_points=limits.SWEEP_RUNS),
+                Option("of", Kind.FORMULAS, "A formula to read at the end. The default is the states and catches."),
+            ),
+            streams_rows=True,
         ),
     )
 }

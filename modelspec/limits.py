@@ -10,4 +10,6 @@ NUMBER_DIGITS = 400
 EXPANDED_NODES = 200_000  # of one formula, with its definitions written out
 EXPANDED_DEPTH = 400
 FAMILY_RUNS = 400
+SWEEP_RUNS = 1_000_000_000
+KEPT_RUNS = 50_000_000  # of a sweep that is held in memory, and not streamed
 SHOWN_DIAGNOSTICS = 100

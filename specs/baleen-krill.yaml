@@ -29,9 +29,9 @@ analyses:
   - analyze:
       title: With slower krill, a node
       set: {r1: 4/15}
-  - simulate:
-      title: What krill fishing costs the whales
-      vary: {F1: [0.1, 0.9, 5]}
-      set: {F2: 0.5}
-      end: 200
-      show: [yield_x1, yield_x2]
+  - sweep:
+      title: The trade-off between the two fisheries
+      description: The krill yield peaks at an effort of 1/2, and all krill fishing lowers the yield of whales.
+      vary: {F1: [0, 0.95, 39], F2: [0, 0.95, 39]}
+      end: 1000
+      of: [yield_x1, yield_x2]

@@ -26,3 +26,8 @@ analyses:
       vary: {E: [0.125, 0.75, 6]}
       step: 0.25
       show: [N, yield_N]
+  - sweep:
+      title: The long run against effort
+      vary: {E: [0, 1, 81]}
+      end: 2000
+      of: [N, yield_N]

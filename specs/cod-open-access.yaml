@@ -34,13 +34,15 @@ outputs:
 simulation: {end: 400, step: 1, time_unit: years}
 
 analyses:
-  - simulate:
-      title: The effect of cost
-      vary: {cost: [1000, 5000, 5]}
-      end: 200
-      show: [N, A, yield_N]
-  - simulate:
-      title: The effect of price
-      vary: {price: [20, 100, 5]}
-      end: 200
-      show: [N, A, yield_N]
+  - sweep:
+      title: The long run against cost
+      description: A higher cost raises the stock and the yield, and shrinks the fleet.
+      vary: {cost: [500, 5000, 46]}
+      end: 3000
+      of: [N, A, yield_N]
+  - sweep:
+      title: The long run against price
+      description: A higher price does the reverse. For the yield, that holds only while the stock is below K/2.
+      vary: {price: [7, 100, 94]}
+      end: 3000
+      of: [N, A, yield_N]

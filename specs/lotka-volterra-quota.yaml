@@ -31,3 +31,7 @@ analyses:
   - analyze:
       title: At the largest quota
       set: {C: 1/20}
+  - sweep:
+      title: The fate of each start
+      vary: {x: [0.032, 1.5, 70], y: [0.53, 52, 70]}
+      of: x

@@ -42,8 +42,7 @@ analyses:
       title: A short season, with its jumps
       set: {T: 25}
       step: 0.02
-  - simulate:
-      title: Catch and predator at other fractions
-      vary: {f: [0.1, 0.9, 5]}
-      show: [catch_V, P]
-      step: 3
+  - sweep:
+      title: Total catch against the fraction taken
+      vary: {f: [0, 1, 201]}
+      of: [catch_V, P]

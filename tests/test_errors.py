@@ -1,6 +1,7 @@
 """Every code in the catalogue has a spec, or a call, that gives it."""
 
 import re
+import socket
 
 import pytest
 from support import LOGISTIC, ROOT, codes, write
@@ -45,6 +46,7 @@ MISTAKES = [
     ("E201", edited("N: 10", "N: {value: 10}"), "6:7", "`initial`"),
     ("E201", edited("  end: 10", "  end: 10\n  outputs: {}"), "11:3", "top level"),
     ("E202", "states: {x: 1}", "1:1", "`equations`"),
+    ("E202", LOGISTIC + "analyses: [{sweep: {of: N}}]", "11:20", "`vary"),
     ("E202", edited("0.5", "{unit: per year}"), "3:3", ""),
     ("E203", edited(" 0.5", ""), "3:5", ""),
     ("E203", edited("  r: 0.5\n  K: 1e3", "  r = 0.5\n  K = 1e3"), "3:3", "colon"),
@@ -113,6 +115,7 @@ CALLS = [
     ("E603", event("{when: N == 10, set: {N: 9}}") + "  back: {when: N == 9, set: {N: 10}}", ["simulate model.yaml"]),
     ("E604", LOGISTIC, ["simulate model.yaml --step 1e-9"]),
     ("E605", rate("r*K/(11 - N)"), ["simulate model.yaml"]),
+    ("E606", LOGISTIC, ["sweep model.yaml --vary r=0:1:9 --scheduler tcp://127.0.0.1:{closed}"]),
     ("W105", LOGISTIC, ["new other", "build other.yaml", "build empty"]),
     ("W201", rate("-r*K"), ["simulate model.yaml"]),
     ("W202", LOGISTIC + "outputs: {speed: N/t}", ["simulate model.yaml"]),
@@ -123,6 +126,8 @@ CALLS = [
     ("W207", rate("3.9*N*(1 - N/K)") + "kind: map", ["simulate model.yaml --end 200"]),
     ("W208", rate("r if N < K else 0"), ["simulate model.yaml --method rk4"]),
     ("W209", event("{at: 5, set: {r: yield_N}}") + "harvest: {N: K if N > 10 else 0}", ["simulate model.yaml"]),
+    ("W210", rate("r*N^2/K"), ["sweep model.yaml --vary r=1:100:2"]),
+    ("W211", rate("r*N*(1 - N/K)") + "kind: map", ["sweep model.yaml --vary r=3.9:4:20 --end 200"]),
     ("W301", rate("r*N*log(K/N)"), ["analyze model.yaml"]),
     ("W302", rate("r*t/K"), ["analyze model.yaml"]),
     ("W303", event("{at: 1, set: {N: 1}}"), ["analyze model.yaml"]),
@@ -141,10 +146,13 @@ def test_mistake(spec, code, text, place, hint):
 
 
 @pytest.mark.parametrize(("code", "text", "commands"), CALLS, ids=[call[0] for call in CALLS])
-def test_call(shell, spec, code, text, commands):
+def test_call(shell, spec, monkeypatch, code, text, commands):
     spec(text)
     spec(text, "empty/model.yaml")
-    *_, last = (shell(command, status=None) for command in commands)
+    monkeypatch.setattr("modelspec.cli.execution._CONNECTING_SECONDS", 0.2)
+    with socket.socket() as ours:  # a port of our own, at which nothing listens
+        ours.bind(("127.0.0.1", 0))
+        *_, last = (shell(command.format(closed=ours.getsockname()[1]), status=None) for command in commands)
     assert f" {code}: " in last.err
     assert last.status == (0 if code[0] == "W" else 1 if code[:2] == "E6" or code == "E505" else 2)
 

@@ -170,3 +170,9 @@ def test_decimals_are_exact_at_the_edge_of_a_season(run, setting, season, catch)
         f'states: {{N: 100}}\nequations: {{N: {"N" if "map" in setting else 0}}}\nharvest: {{N: "{season}"}}\n{setting}'
     )
     assert final(result, "catch_N") == approx(catch)
+
+
+def test_many_crossings_of_one_threshold_do_not_drift(run):
+    free = "{initial: 0.5, min: -inf}"
+    result = run(f"states: {{x: {free}, v: {free.replace('0.5', '0')}}}\nequations: {{x: v, v: -sign(x)}}", end=400.5)
+    assert final(result, "x", "v") == approx([0.375, -0.5], abs=1e-8)

@@ -222,7 +222,7 @@ class Run(Mapping[str, Array]):
     columns: tuple[str, ...]
     events: list[tuple[float, str]] = field(repr=False)
     bounds: list[tuple[float, str]]
-    warnings: list[tuple[str, str]]
+    warnings: list[tuple[str, str, str]]  # the kind, the subject and the message
     settings: dict[str, float | None]
     initial: dict[str, float]  # before any event at the start
 
@@ -236,13 +236,17 @@ class Run(Mapping[str, Array]):
         return len(self.series)
 
 
-def write_csv(file: TextIO, series: Mapping[str, Array], columns: Sequence[str], header: bool = True) -> None:
+def cell_text(number: float) -> str:
     """A value that is undefined gets an empty cell."""
+    return repr(number).removesuffix(".0") if number == number else ""
+
+
+def write_csv(file: TextIO, series: Mapping[str, Array], columns: Sequence[str], header: bool = True) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerows([columns] * header)
     for first in range(0, len(series["t"]), 10_000):
         block = np.transpose([series[name][first : first + 10_000] for name in columns]) + 0.0
-        writer.writerows([repr(x).removesuffix(".0") if x == x else "" for x in row] for row in block.tolist())
+        writer.writerows([cell_text(x) for x in row] for row in block.tolist())
 
 
 def stacked(values: Sequence[Any], *like: Any) -> Array:
@@ -423,6 +427,7 @@ def ladder_limit(ladder: Array) -> float:
 # ----------------------------------------------------------------------------------------------------------------------
 # A run in progress: the time, the state, and all that has happened so far.
 
+DEFAULT_RTOL, FINEST_RTOL = 1e-10, 3e-14
 MAX_ROUNDS = 1000  # of events that trigger one another at one instant
 
 
@@ -450,7 +455,7 @@ class Course:
         self.step = float(settings.get("step", 1 if model.is_map else (self.end - self.start) / 500 or 1))
         if not (0 < settings.get("rtol", 0.5) < 1 and 0 < settings.get("atol", 1) < np.inf):
             raise ValueError("`rtol` must be between 0 and 1, and `atol` above 0")
-        self.rtol, self.atol = max(settings.get("rtol", 1e-10), 3e-14), settings.get("atol")
+        self.rtol, self.atol = max(settings.get("rtol", DEFAULT_RTOL), FINEST_RTOL), settings.get("atol")
         self.effort_left = settings.get("effort", np.inf)  # in solver steps, for a caller that can do without the run
         if not (-np.inf < self.start <= self.end < np.inf and 0 < self.step < np.inf):
             raise ValueError(f"a run cannot go from t = {self.start:g} to {self.end:g} with a step of {self.step:g}")
@@ -638,7 +643,7 @@ def run_model(model: Model, given: Mapping[str, float] | None, **options: float 
         again = f", the first of {len(later) + 1} times" * bool(later)
         course.warn("reached_bound", name, f"`{name}` is stopped by its lower bound at t = {first:.6g}{again}")
     settings = {name: getattr(course, name) for name in ("start", "end", "step", "rtol", "atol")}
-    warnings = [(kind, message) for (kind, _), message in course.warnings.items()]
+    warnings = [(kind, subject, message) for (kind, subject), message in course.warnings.items()]
     return Run(series, ("t", *model.columns), course.fired, course.arrivals, warnings, settings, initial)
 
 
@@ -1081,7 +1086,9 @@ class Tolerances:
         """Measure the rounding error of the rates along a step, by their eighth difference. Returns if it matters."""
         course, times = self.course, np.linspace(a, b, 9)
         rates = np.array([motion.velocity(t, y) for t, y in zip(times, path(times).T, strict=True)])
-        error = (b - a) * np.abs(np.diff(rates, 8, axis=0)[0]) / 100 / (1 + (b - a) * decay)
+        sixth, eighth = (np.abs(np.diff(rates, order, axis=0)).max(axis=0) for order in (6, 8))
+        # The differences of a smooth rate shrink with their order, and those of noise grow.
+        error = np.where(eighth > sixth, (b - a) * eighth / 100 / (1 + (b - a) * decay), 0)
         tolerance, usual = self.absolute + course.rtol * np.abs(course.y), max(self.peak.max(), 1)
         # Only a small state, and only a small error: a rate that leaps about near a pole is not rounding.
         noisy = (error > 0.003 * tolerance) & (error < 1e-12 * usual) & (np.abs(course.y) < 1e-3 * usual)
@@ -1282,15 +1289,19 @@ class Stepper:
 # ----------------------------------------------------------------------------------------------------------------------
 # Comparing and rounding as the spec's exact decimals do: 0.3/0.1 is 3, though floating point falls just short.
 
+TIE = 1e-11  # wide enough for the rounding error of mod(t, 1) in the year 2000
+WHOLE = 2e-15
+
+
 def compare(a: Any, b: Any) -> Any:
-    """The sign of a - b. The margin is wide enough for the rounding error of mod(t, 1) in the year 2000."""
-    is_tie = (a == b) | (np.abs(a - b) <= 1e-11 * np.minimum(np.abs(a), np.abs(b)))
+    """The sign of a - b."""
+    is_tie = (a == b) | (np.abs(a - b) <= TIE * np.minimum(np.abs(a), np.abs(b)))
     return np.where(is_tie, 0.0, np.sign(a - b))
 
 
 def floor(a: Any) -> Any:
     nearest = np.rint(a)
-    return np.where(np.abs(a - nearest) <= 2e-15 * np.abs(a), nearest, np.floor(a))
+    return np.where(np.abs(a - nearest) <= WHOLE * np.abs(a), nearest, np.floor(a))
 
 
 def ceil(a: Any) -> Any:
@@ -1299,7 +1310,7 @@ def ceil(a: Any) -> Any:
 
 def mod(a: Any, b: Any) -> Any:
     ratio = np.divide(a, b)
-    return np.where(np.abs(ratio - np.rint(ratio)) < 2e-15 * np.abs(ratio), 0.0, np.mod(a, b))
+    return np.where(np.abs(ratio - np.rint(ratio)) < WHOLE * np.abs(ratio), 0.0, np.mod(a, b))
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -1318,7 +1329,7 @@ def print_run(simulate: Callable[..., Run]) -> None:
         parser.error(str(error))
     except SimulationError as error:
         sys.exit(f"error: {error}")
-    for _, message in run.warnings:
+    for _, _, message in run.warnings:
         print(f"warning: {message}", file=sys.stderr)
     sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
     try:

@@ -19,9 +19,10 @@ class Outcome(Protocol):
         """The keys of the JSON object, apart from `warnings`."""
 
 
-def answer(request: Request) -> Outcome:
+def answer(request: Request, **how: Any) -> Outcome:
+    """`how` says where the work is done and where its rows go, and changes no result."""
     module = import_module(f"modelspec.analyses.{request.command}")
-    outcome: Outcome = getattr(module, request.command)(request.model, **request.options)
+    outcome: Outcome = getattr(module, request.command)(request.model, **request.options, **how)
     return outcome
 
 

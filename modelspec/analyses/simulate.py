@@ -1,6 +1,6 @@
 """What happens over time: one run, or a family of them."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -9,12 +9,10 @@ import numpy as np
 
 from modelspec.codegen.runtime.clock import MAX_CELLS
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, ModelspecError, diagnose
-from modelspec.engine.trajectory import Simulator, Trajectory
+from modelspec.engine.trajectory import PROMISED_ERROR, Simulator, Trajectory
 from modelspec.model import Grid, Model
 from modelspec.model import operators as op
 from modelspec.model.trees import needed, nodes
-
-_PROMISED = 1e-6  # the error of a state, relative to its largest value
 
 
 @dataclass(frozen=True)
@@ -50,8 +48,8 @@ def simulate(
     model: Model, vary: tuple[Grid, ...] = (), show: tuple[str, ...] = (), log: bool = False, effort: float = np.inf
 ) -> Runs:
     """A run that takes more solver steps than `effort` fails."""
-    simulator, members, warnings = Simulator(model), [], list(_fixed_step_warnings(model))
-    points = list(product(*(grid.values for grid in vary)))
+    simulator, members, warnings = Simulator(model), [], list(fixed_step_warnings(model))
+    points = list(product(*(grid.values(np.arange(grid.count)).tolist() for grid in vary)))
     for values in points:
         at = dict(zip((grid.name for grid in vary), values, strict=True))
         try:
@@ -67,12 +65,17 @@ def simulate(
     return Runs(model, tuple(members), bool(vary), show, log, tuple(warnings))
 
 
+def varied_column(name: str, others: Container[str]) -> str:
+    """The heading of a varied value, which may also be a result."""
+    return f"initial {name}" if name in others else name
+
+
 def _with_point(diagnostic: Diagnostic, at: Mapping[str, float]) -> Diagnostic:
     point = ", ".join(f"{name} = {value:g}" for name, value in at.items())
     return replace(diagnostic, message=f"with {point}: {diagnostic.message}") if at else diagnostic
 
 
-def _fixed_step_warnings(model: Model) -> tuple[Diagnostic, ...]:
+def fixed_step_warnings(model: Model) -> tuple[Diagnostic, ...]:
     roots = [*model.dynamics(), *(event.when for event in model.events if event.when is not None)]
     formulas = [*roots, *(model.defined[symbol] for symbol in needed(roots, model.defined))]
     if model.simulation.method == "auto" or not any(isinstance(node, op.Comparison) for node in nodes(*formulas)):
@@ -106,8 +109,8 @@ def _measured_error(
             gaps = np.zeros((len(model.states), len(run.series["t"])))
             gaps[:, -1] = np.inf
         gaps /= np.array([[np.abs(run.series[state.name]).max() or 1] for state in model.states])
-        if gaps.max() <= _PROMISED:
+        if gaps.max() <= PROMISED_ERROR:
             return float(gaps.max()), ()
-    row = int(np.argmax((gaps > _PROMISED).any(axis=0)))
+    row = int(np.argmax((gaps > PROMISED_ERROR).any(axis=0)))
     name, time = model.states[int(np.argmax(gaps[:, row]))].name, f"{run.series['t'][row]:.6g}"
     return float(gaps.max()), (diagnose(Code.SENSITIVE, name=name, time=time, evidence=evidence),)

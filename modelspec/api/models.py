@@ -3,16 +3,19 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypedDict, Unpack, overload
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 from modelspec.analyses.dispatch import answer
-from modelspec.api.results import Analysis, Family, Result, Run, wrapped
+from modelspec.api.results import Analysis, Family, Result, Run, Sweep, wrapped
 from modelspec.commands import COMMANDS
 from modelspec.diagnostics import Diagnostic
 from modelspec.model.evaluation import parameter_values
 from modelspec.spec.document import read_document
 from modelspec.spec.loader import Spec, compile_spec
 from modelspec.spec.requests import request_from_call
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 Value = float | str  # a number, or a constant formula such as "K/2"
 
@@ -86,9 +89,28 @@ class Model:
         assert isinstance(result, Analysis)
         return result
 
-    def _answer(self, command: str, options: Mapping[str, Any]) -> Result:
+    def sweep(
+        self,
+        *,
+        vary: Mapping[str, tuple[Value, Value, int]],
+        of: str | Sequence[str] | None = None,
+        executor: "Executor | None" = None,
+        jobs: int | None = None,
+        **options: Unpack[Overrides],
+    ) -> Sweep:
+        """Run the model over the grid `vary={"name": (low, high, count)}`, and read the formulas `of` at each end.
+
+        It uses `jobs` cores, or all, unless an `executor` is given. Neither changes the result.
+        """
+        from modelspec.engine.ensemble import Execution
+
+        result = self._answer("sweep", {"vary": vary, "of": of, **options}, execution=Execution(executor, jobs))
+        assert isinstance(result, Sweep)
+        return result
+
+    def _answer(self, command: str, options: Mapping[str, Any], **how: Any) -> Result:
         request = request_from_call(COMMANDS[command], self._model, options)
-        return wrapped(command, answer(request), self.warnings)
+        return wrapped(command, answer(request, **how), self.warnings)
 
     def __repr__(self) -> str:
         return f"<modelspec.Model {self._model.label}: {self._model.kind} of {', '.join(self.states)}>"

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modelspec.analyses.dispatch import Outcome, as_json
-from modelspec.analyses.simulate import Runs
+from modelspec.analyses.simulate import Runs, varied_column
 from modelspec.codegen.runtime.records import write_csv
 from modelspec.diagnostics import Diagnostic, suggestion
 from modelspec.report.blocks import Bullets, Section
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from modelspec.analyses.analyze import Facts
     from modelspec.analyses.summary import ConservedQuantity, Continuum, Equilibrium, WithinTotals
+    from modelspec.analyses.sweep import Swept
 
 
 class Result:
@@ -67,16 +68,14 @@ class _Series(Result):
     _outcome: Runs
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        with open(path, "w", encoding="utf-8", newline="") as file:
-            self._print(file)
+        _save(self, path)
 
     def _print(self, file: TextIO) -> None:
         """In a family, the varied values follow the run's own columns."""
         for index, member in enumerate(self._outcome.members):
             run, varied = member.run, {}
             for name, value in member.at.items():
-                column = f"initial {name}" if name in run.columns else name
-                varied[column] = np.broadcast_to(value, run.series["t"].shape)
+                varied[varied_column(name, run.columns)] = np.broadcast_to(value, run.series["t"].shape)
             write_csv(file, {**run.series, **varied}, [*run.columns, *varied], header=index == 0)
 
 
@@ -103,12 +102,7 @@ class Run(_Series):
         return self._outcome.members[0].at
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
-        series = self._outcome.members[0].run.series
-        if name not in series:
-            raise KeyError(
-                f"`{name}` is not in this run; {suggestion(str(name), series, or_list=True) or 'see `columns`'}"
-            )
-        return series[name]
+        return _column(self._outcome.members[0].run.series, name)
 
     def __contains__(self, name: object) -> bool:
         return name in self._outcome.members[0].run.series
@@ -185,7 +179,53 @@ class Analysis(Result):
         return as_text(self._sections())
 
 
+class Sweep(Result):
+    """`sweep["catch_N"]` is a column, as an array with one entry per point. The last grid changes fastest."""
+
+    _command = "sweep"
+    _outcome: "Swept"
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The varied names, the measures, and `status`."""
+        return tuple(self._outcome.columns)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of points of each grid, for `reshape`."""
+        return self._outcome.shape
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return _column(self._outcome.columns, name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        _save(self, path)
+
+    def _print(self, file: TextIO) -> None:
+        from modelspec.api.rows import RowWriter
+
+        RowWriter(file).write(self._outcome.columns)
+
+    def __repr__(self) -> str:
+        return f"<modelspec.Sweep of {self._outcome.model.label}: {len(self['status'])} rows of {', '.join(self)}>"
+
+
+def _column(columns: Mapping[str, NDArray[Any]], name: str) -> NDArray[Any]:
+    if name not in columns:
+        hint = suggestion(str(name), columns, or_list=True) or "see `columns`"
+        raise KeyError(f"`{name}` is not in this result; {hint}")
+    return columns[name]
+
+
+def _save(result: Result, path: str | os.PathLike[str]) -> None:
+    with open(path, "w", encoding="utf-8", newline="") as file:
+        result._print(file)
+
+
 def wrapped(command: str, outcome: Outcome, spec_warnings: tuple[Diagnostic, ...]) -> Result:
     if isinstance(outcome, Runs):
         return (Family if outcome.is_family else Run)(outcome, spec_warnings)
-    return {kind._command: kind for kind in (Analysis,)}[command](outcome, spec_warnings)
+    return {kind._command: kind for kind in (Analysis, Sweep)}[command](outcome, spec_warnings)

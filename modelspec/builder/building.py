@@ -10,8 +10,9 @@ from modelspec.builder.discovery import Found, Paths, as_paths, find_specs
 from modelspec.builder.index import cards_in, index_staleness, publish_index
 from modelspec.builder.publishing import publish
 from modelspec.builder.stamps import Stamp, source_digests, staleness
-from modelspec.builder.workers import core_count, generate_all
+from modelspec.builder.workers import generate_all
 from modelspec.diagnostics import Code, Diagnostic, ModelspecError, SpecError, diagnose
+from modelspec.processes import core_count
 
 Status = Literal["built", "unchanged", "stale", "failed", "invalid"]
 

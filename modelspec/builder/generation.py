@@ -21,6 +21,8 @@ from modelspec.spec.document import Document
 from modelspec.spec.loader import compile_spec
 from modelspec.version import FORMAT, VERSION
 
+_MOST_ROWS = 2000  # of a sweep; beyond that the command gives them
+
 
 @dataclass(frozen=True)
 class Generated:
@@ -90,6 +92,8 @@ def _brief(outcome: Outcome | Diagnostic) -> dict[str, Any]:
     for run in data.get("runs", [data]) if isinstance(outcome, Runs) else ():
         run["final"] = {name: values[-1] for name, values in run.pop("series").items()}
         run["event_count"] = len(run.pop("events"))
+    if len(data.get("rows", ())) > _MOST_ROWS:
+        data["row_count"] = len(data.pop("rows"))
     return data
 
 

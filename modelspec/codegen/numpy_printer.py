@@ -91,8 +91,8 @@ class SimulatorPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
         return self._switched(formula.word, formula) or self.call(_UFUNCS[formula.func], *formula.args)
 
     def _switched(self, method: str, formula: Expr) -> str | None:
-        number = self._table.number(formula) if self._table and isinstance(formula, op.SWITCHES) else None
-        return None if number is None else self.call(f"switch.{method}", sympy.Integer(number), *formula.args)
+        switch = self._table.find(formula) if self._table and isinstance(formula, op.SWITCHES) else None
+        return None if switch is None else self.call(f"switch.{method}", sympy.Integer(switch.number), *formula.args)
 
     def condition(self, formula: Expr) -> str:
         """The formula, in a place that needs true or false."""

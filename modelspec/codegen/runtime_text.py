@@ -15,6 +15,19 @@ class Runtime:
 
 
 @dataclass(frozen=True)
+class SimulatorSource:
+    """The file in four parts, so that the engine can compile the runtime once for many models."""
+
+    header: str
+    model: str
+    runtime: Runtime
+    footer: str
+
+    def __str__(self) -> str:
+        return f"{self.header}\n{self.runtime.imports}\n\n{self.model}\n\n{self.runtime.code}\n\n{self.footer}"
+
+
+@dataclass(frozen=True)
 class _Module:
     needs: tuple[str, ...]
     imports: tuple[tuple[str, str], ...]  # (module, name); the name is empty for a plain import

@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import cache
 
 import jinja2
@@ -11,7 +10,7 @@ from sympy import Expr, S, Symbol
 
 from modelspec.codegen.numpy_printer import SimulatorPrinter
 from modelspec.codegen.python_names import docstring_text, python_names, string_literal
-from modelspec.codegen.runtime_text import Runtime, runtime
+from modelspec.codegen.runtime_text import SimulatorSource, runtime
 from modelspec.codegen.switch_table import SwitchTable
 from modelspec.diagnostics import printable
 from modelspec.model import TIME, Event, Model
@@ -24,19 +23,6 @@ from modelspec.symbolic.forms import Arranger, canonical
 from modelspec.version import VERSION
 
 _ALWAYS_FINITE = (sympy.sin, sympy.cos, sympy.tanh, sympy.atan, sympy.asinh)
-
-
-@dataclass(frozen=True)
-class SimulatorSource:
-    """The file in four parts, so that the engine can compile the runtime once for many models."""
-
-    header: str
-    model: str
-    runtime: Runtime
-    footer: str
-
-    def __str__(self) -> str:
-        return f"{self.header}\n{self.runtime.imports}\n\n{self.model}\n\n{self.runtime.code}\n\n{self.footer}"
 
 
 def simulator_source(model: Model, with_jacobian: bool = True) -> SimulatorSource:

@@ -56,9 +56,8 @@ class SwitchTable:
     def switches(self) -> list[Switch]:
         return list(self._found.values())
 
-    def number(self, node: Expr) -> int | None:
-        switch = self._found.get(_key(node))
-        return switch.number if switch else None
+    def find(self, node: Expr) -> Switch | None:
+        return self._found.get(_key(node))
 
     def _is_capped(self, yield_name: str) -> bool:
         state = next(state for state in self._model.states if state.yield_name == yield_name)

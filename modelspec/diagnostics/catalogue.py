@@ -138,6 +138,9 @@ class Code(Enum):
         "look for a rate that jumps or grows without limit there",
         "the solver cannot go on, as a rate grows without limit or a slide is not defined",
     )
+    WORKERS_LOST = Entry(
+        "E606", "the workers cannot be reached: {reason}", "check the address, and that they are running"
+    )
 
     UNUSED = Entry("W101", "the {role} `{name}` is never used", "use it or remove it; is it misspelt?")
     LEGACY_ENCODING = Entry(
@@ -197,6 +200,12 @@ class Code(Enum):
         "{detail}",
         "write the event in terms of the states, or make the rule a steep ramp",
         "an event reads a value that has no single meaning while the state slides along a threshold",
+    )
+    RUNS_FAIL = Entry("W210", "{count} runs end as `{word}`; the first, {first}", "the column `status` says which")
+    SENSITIVE_RUNS = Entry(
+        "W211",
+        "of {checked} runs that were made twice, {count} differ by more than a millionth",
+        "the model may be chaotic or on a knife edge there; `simulate` measures the error of one run",
     )
 
     INCOMPLETE = Entry("W301", "there may be other equilibria: {reason}", "docs/methods.md describes the search")

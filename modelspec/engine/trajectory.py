@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modelspec.codegen.runtime_text import Runtime
 from modelspec.codegen.simulator import simulator_source
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
+from modelspec.engine.loading import simulator_names
 from modelspec.model import Model
 from modelspec.model.printing import written
 
+PROMISED_ERROR = 1e-6  # relative, with the default tolerances
 Floats = NDArray[np.float64]
 
 
@@ -28,19 +28,10 @@ class Trajectory:
     initial: Mapping[str, float]
 
 
-@cache
-def _runtime_names(runtime: Runtime) -> dict[str, Any]:
-    names: dict[str, Any] = {"__name__": __name__}
-    exec(compile(f"{runtime.imports}\n{runtime.code}", "<simulator runtime>", "exec"), names)
-    return names
-
-
 class Simulator:
     def __init__(self, model: Model) -> None:
         self._model = model
-        source = simulator_source(model, with_jacobian=False)
-        self._names = dict(_runtime_names(source.runtime))
-        exec(compile(f"{source.model}\n{source.footer}", "<simulator>", "exec"), self._names)
+        self._names = simulator_names(simulator_source(model, with_jacobian=False))
 
     def run(self, values: Mapping[str, float] | None = None, **settings: float) -> Trajectory:
         try:
@@ -49,7 +40,7 @@ class Simulator:
             raise ComputationError(self._explained(error)) from None
         except ValueError as error:
             raise SpecError(diagnose(Code.BAD_CALL, reason=error)) from None
-        warnings = tuple(diagnose(Code[kind.upper()], detail=message) for kind, message in run.warnings)
+        warnings = tuple(diagnose(Code[kind.upper()], detail=message) for kind, _, message in run.warnings)
         return Trajectory(
             run.series, run.columns, tuple(run.events), tuple(run.bounds), warnings, run.settings, run.initial
         )

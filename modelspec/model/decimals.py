@@ -4,16 +4,19 @@ from typing import Any
 
 import numpy as np
 
+TIE = 1e-11  # wide enough for the rounding error of mod(t, 1) in the year 2000
+WHOLE = 2e-15
+
 
 def compare(a: Any, b: Any) -> Any:
-    """The sign of a - b. The margin is wide enough for the rounding error of mod(t, 1) in the year 2000."""
-    is_tie = (a == b) | (np.abs(a - b) <= 1e-11 * np.minimum(np.abs(a), np.abs(b)))
+    """The sign of a - b."""
+    is_tie = (a == b) | (np.abs(a - b) <= TIE * np.minimum(np.abs(a), np.abs(b)))
     return np.where(is_tie, 0.0, np.sign(a - b))
 
 
 def floor(a: Any) -> Any:
     nearest = np.rint(a)
-    return np.where(np.abs(a - nearest) <= 2e-15 * np.abs(a), nearest, np.floor(a))
+    return np.where(np.abs(a - nearest) <= WHOLE * np.abs(a), nearest, np.floor(a))
 
 
 def ceil(a: Any) -> Any:
@@ -22,4 +25,4 @@ def ceil(a: Any) -> Any:
 
 def mod(a: Any, b: Any) -> Any:
     ratio = np.divide(a, b)
-    return np.where(np.abs(ratio - np.rint(ratio)) < 2e-15 * np.abs(ratio), 0.0, np.mod(a, b))
+    return np.where(np.abs(ratio - np.rint(ratio)) < WHOLE * np.abs(ratio), 0.0, np.mod(a, b))

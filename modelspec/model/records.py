@@ -1,10 +1,12 @@
 """A model as its author wrote it. Formulas are unevaluated sympy trees, which keep the author's order."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
 from sympy import Expr, Symbol
 
 from modelspec.diagnostics import Span
@@ -98,10 +100,19 @@ class Simulation:
 
 @dataclass(frozen=True)
 class Grid:
-    """The values that a parameter or an initial value takes in a family of runs."""
+    """The values that a parameter or an initial value takes in a family of runs: evenly spaced, with both ends."""
 
     name: str
-    values: tuple[float, ...]
+    low: float
+    high: float
+    count: int
+
+    def values(self, indices: Any) -> Any:
+        """Rounded, so that a grid from 0.1 to 1 holds 0.3 and not 0.30000000000000004."""
+        inside = self.low + (self.high - self.low) * (indices / max(self.count - 1, 1))
+        digits = 14 - math.floor(math.log10(max(abs(self.low), abs(self.high), 1e-300)))
+        rounded = np.round(inside, digits) if abs(digits) <= 22 else inside
+        return np.where(indices == 0, self.low, np.where(indices == self.count - 1, self.high, rounded))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The look of every figure, and saving one."""
 
 import io
+import math
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator
@@ -10,10 +11,11 @@ from typing import Any
 
 import matplotlib
 import matplotlib.style
+from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from modelspec.diagnostics import Code, SpecError, diagnose, listed, printable
+from modelspec.diagnostics import Code, SpecError, diagnose, printable
 from modelspec.model import Model
 
 # Okabe and Ito's colours, which stay distinct with colour blindness. Their yellow is too pale for a line.
@@ -57,17 +59,33 @@ def as_svg(draw: Callable[[], Figure]) -> str:
     return text.getvalue()
 
 
-def save(draw: Callable[[], Figure], path: Path) -> None:
-    kind, image = path.suffix.lower().lstrip("."), io.BytesIO()
+def check_picture_path(path: Path) -> None:
+    kind = path.suffix.lower().lstrip(".")
     if kind not in FigureCanvasBase.get_supported_filetypes() or kind == "pgf":
-        hint = f"end its name with {listed(['.png', '.svg', '.pdf'], 'or')}"
+        hint = "end its name with .png, .svg or .pdf"
         raise SpecError(diagnose(Code.BAD_CALL, None, hint, reason=f"`{path}` is not the name of a picture"))
+    if not path.parent.is_dir():
+        raise SpecError(diagnose(Code.UNWRITABLE, path=path, reason="there is no such folder"))
+
+
+def save(draw: Callable[[], Figure], path: Path) -> None:
+    check_picture_path(path)
+    image = io.BytesIO()
     with _styled():
-        draw().savefig(image, format=kind)
+        draw().savefig(image, format=path.suffix.lower().lstrip("."))
     try:
         path.write_bytes(image.getvalue())
     except OSError as error:
         raise SpecError(diagnose(Code.UNWRITABLE, path=path, reason=error.strerror)) from None
+
+
+def fit_to_data(axes: Axes) -> None:
+    """Show zero where the data come near it, and do not let rounding error fill a panel."""
+    low, high = axes.dataLim.intervaly
+    if math.isfinite(high - low) and high - low < 1e-7 * abs(high):
+        axes.set_ylim(min(0, 1.2 * high), max(0, 1.2 * high))
+    elif 0 <= low < 0.5 * high:
+        axes.set_ylim(bottom=-0.03 * high)
 
 
 def label(text: str, width: int = 28) -> str:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import Model
 from modelspec.model.records import Quantity
-from modelspec.report.figures import GREY, label, stroke, stroke_of, time_label
+from modelspec.report.figures import GREY, fit_to_data, label, stroke, stroke_of, time_label
 
 _MOST_PANELS = 8
 _MOST_IN_LEGEND = 12
@@ -102,10 +102,7 @@ def _finish(axes: Axes, panel: Sequence[Quantity], log: bool) -> None:
         title = f"{first.name}: {first.description}"
     axes.set_title(label(title, 46), loc="left", fontsize=10)
     axes.set_ylabel(label(first.unit or (first.name if len(panel) == 1 else "value"), 22))
-    low, high = axes.dataLim.intervaly
-    if log and high > 0:
+    if log and axes.dataLim.intervaly[1] > 0:
         axes.set_yscale("log", nonpositive="mask")
-    elif np.isfinite([low, high]).all() and high - low < 1e-7 * abs(high):  # else rounding error would fill the panel
-        axes.set_ylim(min(0, 1.2 * high), max(0, 1.2 * high))
-    elif 0 <= low < 0.5 * high:
-        axes.set_ylim(bottom=-0.03 * high)
+    else:
+        fit_to_data(axes)

@@ -1,18 +1,18 @@
 """The options of an analysis, read the same way whether they come from a spec, the command line or Python."""
 
-import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from numbers import Rational, Real
 from typing import Any
 
 import numpy as np
+from sympy import Expr
 
-from modelspec import limits
 from modelspec.commands import SETTINGS, Command, Kind, Option
 from modelspec.diagnostics import Code, Problems, suggestion
 from modelspec.model import Assignment, Grid, Model, Request
 from modelspec.spec.dependencies import check_dependencies
-from modelspec.spec.nodes import Entry, Items, Node, Scalar, Table
+from modelspec.spec.nodes import Broken, Entry, Items, Node, Scalar, Table
 from modelspec.spec.normal_form import normalised
 from modelspec.spec.scope import Scope
 from modelspec.spec.shapes import options_shape
@@ -38,7 +38,7 @@ def _as_node(value: Any) -> Node:
         value = value.tolist()
     if isinstance(value, Iterable) and not isinstance(value, str):
         return Items(tuple(map(_as_node, value)))
-    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Rational):
+    if isinstance(value, Real) and not isinstance(value, Rational):
         # The dotted spellings, since a spec may declare a name `inf` of its own.
         return Scalar(repr(float(value)).replace("inf", ".inf").replace("nan", ".nan"))
     return Scalar(str(value))
@@ -51,12 +51,18 @@ class RequestReader:
 
     def read(self, command: Command, options: Table) -> Request:
         model, changes = self._overridden(options)
-        for grid in (option for option in command.own_options if option.kind is Kind.GRIDS):
-            for entry in options.table(grid.name).entries.values():
-                for number in entry.value.items if isinstance(entry.value, Items) else ():
-                    self.scope.formula(number, f"the grid of `{entry.key.text}`")
+        given = [option for option in command.own_options if option.name in options.entries]
+        for option in command.own_options:
+            if option.required and not (
+                options.table(option.name).entries or isinstance(options.get(option.name), Broken)
+            ):
+                hint = f"add `{option.name}: {{NAME: [low, high, count]}}`, or `--{option.name} {option.kind.value}`"
+                self._problems.add(Code.MISSING_KEY, options.span, hint, owner=f"`{command.name}`", key=option.name)
+        # Formulas are read first, so that the checks of the model cover them too.
+        own = {option.name: self._option(option, options) for option in given}
         constants = check_values(model, check_dependencies(model, self.scope, self._problems), self._problems)
-        own = {o.name: self._option(o, options, constants) for o in command.own_options if o.name in options.entries}
+        for option in (option for option in given if option.kind is Kind.GRIDS):
+            own[option.name] = self._grids(option, own[option.name], constants, [change.name for change in changes])
         return Request(command.name, model, own, changes, options.text("title"), options.text("description"))
 
     def _target(self, key: Scalar) -> str | None:
@@ -94,16 +100,26 @@ class RequestReader:
         )
         return overridden, tuple(Assignment(name, formula) for name, formula in new.items())
 
-    def _option(self, option: Option, options: Table, constants: Constants) -> Any:
+    def _option(self, option: Option, options: Table) -> Any:
+        items = [item for item in options.items(option.name) if isinstance(item, Scalar)]
         match option.kind:
             case Kind.FLAG:
                 return options.text(option.name) in ("true", "yes")
             case Kind.NAMES:
-                return tuple(self._column(item) for item in options.items(option.name) if isinstance(item, Scalar))
+                return tuple(map(self._column, items))
+            case Kind.FORMULAS:
+                return tuple(Assignment(" ".join(item.text.split()), self.scope.formula(item)) for item in items)
             case Kind.GRIDS:
-                return self._grids(options.table(option.name), constants)
+                grids = [
+                    entry for entry in options.table(option.name).entries.values() if isinstance(entry.value, Items)
+                ]
+                return [(entry, self._grid_numbers(entry)) for entry in grids]
             case _:
                 return options.text(option.name)
+
+    def _grid_numbers(self, entry: Entry) -> list[Expr]:
+        assert isinstance(entry.value, Items)
+        return [self.scope.formula(item, f"the grid of `{entry.key.text}`") for item in entry.value.items]
 
     def _column(self, name: Scalar) -> str:
         columns = [column.name for column in self._model.columns]
@@ -113,23 +129,26 @@ class RequestReader:
             self._problems.add(Code.WRONG_TARGET, name.span, hint, name=name.text, expected="a column of the run")
         return meant
 
-    def _grids(self, table: Table, constants: Constants) -> tuple[Grid, ...]:
+    def _grids(
+        self, option: Option, entries: list[tuple[Entry, list[Expr]]], constants: Constants, taken: list[str]
+    ) -> tuple[Grid, ...]:
         grids, runs = [], 1.0
-        for entry in table.entries.values():
-            name, owner = self._target(entry.key), f"the grid of `{entry.key.text}`"
-            items = entry.value.items if isinstance(entry.value, Items) else (None,) * 3
-            low, high, count = (constants.value(self.scope.formula(item), "", owner) for item in items)
+        for entry, numbers in entries:
+            name, owner, span = self._target(entry.key), f"the grid of `{entry.key.text}`", entry.value.span
+            low, high, count = (constants.value(number, "", owner) for number in numbers)
             if name is None or low is None or high is None or count is None:
                 continue
             runs *= count
-            if count != round(count) or count < (1 if low == high else 2):
+            if name in taken:
+                self._problems.add(
+                    Code.BAD_VALUE, span, "leave one out", owner=f"`{name}`", fault="is both set and varied"
+                )
+            elif count != round(count) or count < (1 if low == high else 2):
                 hint = "a grid is a low end, a high end and the number of points"
                 fault = f"has {count:g} points, and needs a whole number from 2"
-                self._problems.add(Code.BAD_VALUE, entry.value.span, hint, owner=owner, fault=fault)
-            elif runs > limits.FAMILY_RUNS:
-                what = "the number of runs in this family"
-                self._problems.add(Code.TOO_LARGE, entry.value.span, what=what, limit=limits.FAMILY_RUNS)
+                self._problems.add(Code.BAD_VALUE, span, hint, owner=owner, fault=fault)
+            elif runs > option.most_points:
+                self._problems.add(Code.TOO_LARGE, span, what="the number of runs", limit=f"{option.most_points:,}")
             else:
-                # Rounded, so that a grid from 0.1 to 1 holds 0.3 and not 0.30000000000000004.
-                grids.append(Grid(name, tuple(float(f"{v:.15g}") for v in np.linspace(low, high, int(count)))))
+                grids.append(Grid(name, low, high, int(count)))
         return tuple(grids)

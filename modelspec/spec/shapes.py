@@ -66,6 +66,7 @@ def _option(option: Option) -> Shape:
         Kind.TEXT: Text(option.help, option.choices),
         Kind.FLAG: Text(option.help, FLAG),
         Kind.NAMES: ListOf(option.help, Text("A name in the model.")),
+        Kind.FORMULAS: ListOf(option.help, Formula("A formula of any names in the model.")),
         Kind.VALUES: Named(option.help, _CONSTANT),
         Kind.GRIDS: Named(option.help, ListOf("A grid, with both ends.", _CONSTANT, ("low", "high", "count"))),
     }

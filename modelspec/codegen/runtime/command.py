@@ -21,7 +21,7 @@ def print_run(simulate: Callable[..., Run]) -> None:
         parser.error(str(error))
     except SimulationError as error:
         sys.exit(f"error: {error}")
-    for _, message in run.warnings:
+    for _, _, message in run.warnings:
         print(f"warning: {message}", file=sys.stderr)
     sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
     try:

@@ -10,6 +10,7 @@ from modelspec.codegen.runtime.clock import INSTANT, MAX_EVENTS, Calendar, refus
 from modelspec.codegen.runtime.records import Array, Event, Model, SimulationError, stacked
 from modelspec.codegen.runtime.singular import with_limits
 
+DEFAULT_RTOL, FINEST_RTOL = 1e-10, 3e-14
 MAX_ROUNDS = 1000  # of events that trigger one another at one instant
 
 
@@ -37,7 +38,7 @@ class Course:
         self.step = float(settings.get("step", 1 if model.is_map else (self.end - self.start) / 500 or 1))
         if not (0 < settings.get("rtol", 0.5) < 1 and 0 < settings.get("atol", 1) < np.inf):
             raise ValueError("`rtol` must be between 0 and 1, and `atol` above 0")
-        self.rtol, self.atol = max(settings.get("rtol", 1e-10), 3e-14), settings.get("atol")
+        self.rtol, self.atol = max(settings.get("rtol", DEFAULT_RTOL), FINEST_RTOL), settings.get("atol")
         self.effort_left = settings.get("effort", np.inf)  # in solver steps, for a caller that can do without the run
         if not (-np.inf < self.start <= self.end < np.inf and 0 < self.step < np.inf):
             raise ValueError(f"a run cannot go from t = {self.start:g} to {self.end:g} with a step of {self.step:g}")

@@ -27,7 +27,7 @@ def run_model(model: Model, given: Mapping[str, float] | None, **options: float 
         again = f", the first of {len(later) + 1} times" * bool(later)
         course.warn("reached_bound", name, f"`{name}` is stopped by its lower bound at t = {first:.6g}{again}")
     settings = {name: getattr(course, name) for name in ("start", "end", "step", "rtol", "atol")}
-    warnings = [(kind, message) for (kind, _), message in course.warnings.items()]
+    warnings = [(kind, subject, message) for (kind, subject), message in course.warnings.items()]
     return Run(series, ("t", *model.columns), course.fired, course.arrivals, warnings, settings, initial)
 
 

@@ -78,7 +78,7 @@ class Run(Mapping[str, Array]):
     columns: tuple[str, ...]
     events: list[tuple[float, str]] = field(repr=False)
     bounds: list[tuple[float, str]]
-    warnings: list[tuple[str, str]]
+    warnings: list[tuple[str, str, str]]  # the kind, the subject and the message
     settings: dict[str, float | None]
     initial: dict[str, float]  # before any event at the start
 
@@ -92,13 +92,17 @@ class Run(Mapping[str, Array]):
         return len(self.series)
 
 
-def write_csv(file: TextIO, series: Mapping[str, Array], columns: Sequence[str], header: bool = True) -> None:
+def cell_text(number: float) -> str:
     """A value that is undefined gets an empty cell."""
+    return repr(number).removesuffix(".0") if number == number else ""
+
+
+def write_csv(file: TextIO, series: Mapping[str, Array], columns: Sequence[str], header: bool = True) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerows([columns] * header)
     for first in range(0, len(series["t"]), 10_000):
         block = np.transpose([series[name][first : first + 10_000] for name in columns]) + 0.0
-        writer.writerows([repr(x).removesuffix(".0") if x == x else "" for x in row] for row in block.tolist())
+        writer.writerows([cell_text(x) for x in row] for row in block.tolist())
 
 
 def stacked(values: Sequence[Any], *like: Any) -> Array:

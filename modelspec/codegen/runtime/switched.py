@@ -118,6 +118,9 @@ class SwitchedMotion(Motion):
         columns = side_columns(sides, thresholds)
         self.set_margins(self.chosen(tolerances, columns)[0], noise)
         self.hold()
+        # A level that is moving off needs its slack only at first. Kept, it would shift each later crossing.
+        speeds = np.abs(gradients @ np.append(self.velocity(t, y), 1)) if on_threshold.any() else 0 * noise
+        self.since, self.fading = t, np.nan_to_num(1e-3 * speeds / (tolerances + TINY))[:, None, None].clip(0, 1e200)
         # While it slides, the state is on the threshold, and that is what a trigger sees.
         columns[[number for slide in self.slides for number in slide.members]] = 0
         self.onward = self.chosen(tolerances, columns[:, 0])[1] if touching else {}
@@ -209,7 +212,8 @@ class SwitchedMotion(Motion):
 
     def margins(self, times: Array, states: Array) -> Array:
         levels = stacked(self.levels(times, states, self.modes[:, :, None]), times, self.low[0])
-        margins = np.stack([levels - self.low + self.slack_low, self.high - levels + self.slack_high])
+        left = 1 + self.fading * np.abs(times - self.since)
+        margins = np.stack([levels - self.low + self.slack_low / left, self.high - levels + self.slack_high / left])
         is_undefined, was_undefined = np.isnan(levels), np.isnan(self.modes)[:, :, None]
         if is_undefined.any() or was_undefined.any():
             margins = np.where(is_undefined != was_undefined, -np.inf, np.where(was_undefined, 1.0, margins))

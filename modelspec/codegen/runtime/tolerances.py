@@ -63,7 +63,9 @@ class Tolerances:
         """Measure the rounding error of the rates along a step, by their eighth difference. Returns if it matters."""
         course, times = self.course, np.linspace(a, b, 9)
         rates = np.array([motion.velocity(t, y) for t, y in zip(times, path(times).T, strict=True)])
-        error = (b - a) * np.abs(np.diff(rates, 8, axis=0)[0]) / 100 / (1 + (b - a) * decay)
+        sixth, eighth = (np.abs(np.diff(rates, order, axis=0)).max(axis=0) for order in (6, 8))
+        # The differences of a smooth rate shrink with their order, and those of noise grow.
+        error = np.where(eighth > sixth, (b - a) * eighth / 100 / (1 + (b - a) * decay), 0)
         tolerance, usual = self.absolute + course.rtol * np.abs(course.y), max(self.peak.max(), 1)
         # Only a small state, and only a small error: a rate that leaps about near a pole is not rounding.
         noisy = (error > 0.003 * tolerance) & (error < 1e-12 * usual) & (np.abs(course.y) < 1e-3 * usual)

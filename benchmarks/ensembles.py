@@ -1,0 +1,130 @@
+"""Ensembles, against libRoadRunner and heyoka. Install with `pip install ".[benchmark]"`.
+
+python benchmarks/ensembles.py
+
+Each peer is timed at its fastest setting whose error is under 1e-6. An error is the largest over all members and
+measures, relative to that measure's largest value, against scipy's DOP853 at a tolerance of 1e-13.
+"""
+
+import os
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+
+import numpy as np
+import peers
+from measuring import ROOT, print_table
+
+import modelspec
+from modelspec.engine import machine_code
+
+FRACTIONS = (0, 0.95, 200)
+STARTS = {"x": (0.032, 1.5, 70), "y": (0.53, 52, 70)}
+TOLERANCES = [10.0**-k for k in (5, 6, 7, 8, 9, 10, 11)]
+
+
+def best_time(work, seconds=1.5):
+    """Warm, and the least of several, since other work on the machine only ever adds time."""
+    times, result = [], work()
+    while sum(times) < seconds or len(times) < 3:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def error_of(values, reference):
+    return np.nan_to_num(np.abs(values - reference) / np.abs(reference).max(axis=0), nan=np.inf).max()
+
+
+def at_best_setting(settings, prepare, reference):
+    """`settings` are groups, each from loose to tight. The first of a group that is accurate enough is its fastest."""
+    found = []
+    for group in settings:
+        for setting in group:
+            work = prepare(*setting)
+            if (error := error_of(work(), reference)) < 1e-6:
+                found.append((best_time(work)[0], error, ", ".join(map(str, setting))))
+                break
+    return min(found)
+
+
+def compare(title, name, vary, of, reference, roadrunner, heyoka):
+    model = modelspec.load(ROOT / "specs" / f"{name}.yaml")
+
+    def ours(jobs, rtol=None, vary=vary):
+        return lambda: np.transpose(
+            [swept[x] for swept in [model.sweep(vary=vary, of=of, jobs=jobs, rtol=rtol)] for x in of]
+        )
+
+    timings = {}
+    for jobs in (2, 1):
+        seconds, values = best_time(ours(jobs))
+        timings[f"modelspec, {jobs} core{'s' * (jobs > 1)}"] = (seconds, error_of(values, reference), "defaults")
+    timings["modelspec, 1 core, loosened"] = at_best_setting(
+        [[(r,) for r in TOLERANCES]], lambda r: ours(1, r), reference
+    )
+    methods = [[(method, r) for r in TOLERANCES] for method in ("Adams", "BDF")]
+    timings["libRoadRunner, 1 core"] = at_best_setting(methods, roadrunner, reference)
+    widths = [[(f"{lanes} lanes", r) for r in TOLERANCES] for lanes in (4, 8, 16)]
+    timings["heyoka, batch mode, 1 core"] = at_best_setting(
+        widths, lambda w, r: heyoka(int(w.split()[0]), r), reference
+    )
+    slowest = timings["libRoadRunner, 1 core"][0]
+    rows = [
+        [who, setting, f"{1e3 * s:.1f}", f"{e:.0e}", f"{slowest / s:.1f}"] for who, (s, e, setting) in timings.items()
+    ]
+    print_table([title, "Setting", "ms", "Error", "Times libRoadRunner"], rows)
+    last = list(vary)[-1]
+    larger = vary | {last: (*vary[last][:2], 50 * vary[last][2])}
+    one, two = (best_time(ours(jobs, vary=larger), 4)[0] for jobs in (1, 2))
+    as_it_is = timings["modelspec, 1 core"][0] / timings["modelspec, 2 cores"][0]
+    print(f"Two cores against one: {as_it_is:.2f}, and {one / two:.2f} with 50 times the members.\n", flush=True)
+
+
+def compile_times():
+    rows = []
+    for name in ("lotka-volterra-quota", "pulse-harvest", "krill-whale"):
+        model = modelspec.load(ROOT / "specs" / f"{name}.yaml")
+        row = [name]
+        with tempfile.TemporaryDirectory() as os.environ["MODELSPEC_CACHE"]:
+            for _ in ("compiled", "read from disk"):
+                machine_code._loaded.cache_clear()
+                start = time.perf_counter()
+                model.sweep(vary={model.states[0]: (0.5, 1, 8)}, end=2)
+                row.append(f"{1e3 * (time.perf_counter() - start):.0f}")
+        rows.append(row)
+    del os.environ["MODELSPEC_CACHE"]
+    print_table(["First sweep", "ms, compiling", "ms, from the cache"], rows)
+
+
+def main():
+    fractions = np.linspace(*FRACTIONS)
+    starts = np.array(list(product(*(np.linspace(*grid) for grid in STARTS.values()))))
+    with ProcessPoolExecutor() as pool:
+        pulses = np.array(list(pool.map(peers.pulse_reference, fractions)))
+        fates = np.array(list(pool.map(peers.quota_reference, starts, chunksize=100)))
+    compare(
+        "200 runs of pulse-harvest",
+        "pulse-harvest",
+        {"f": FRACTIONS},
+        ["V", "P", "catch_V"],
+        pulses,
+        lambda *setting: peers.pulse_roadrunner(fractions, *setting),
+        lambda *setting: peers.pulse_heyoka(fractions, *setting),
+    )
+    compare(
+        "4,900 starts of lotka-volterra-quota",
+        "lotka-volterra-quota",
+        STARTS,
+        ["x", "y"],
+        fates,
+        lambda *setting: peers.quota_roadrunner(starts, *setting),
+        lambda *setting: peers.quota_heyoka(starts, *setting),
+    )
+    compile_times()
+
+
+if __name__ == "__main__":
+    main()

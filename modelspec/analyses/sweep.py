@@ -1,0 +1,122 @@
+"""How the end of a run depends on parameters and initial values, over a grid of them."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sympy import Symbol
+
+from modelspec import limits
+from modelspec.analyses.simulate import fixed_step_warnings, varied_column
+from modelspec.diagnostics import Code, Diagnostic, SpecError, diagnose
+from modelspec.engine.batches import Array, Status
+from modelspec.engine.ensemble import Execution, Finished, run_ensemble
+from modelspec.model import Assignment, Grid, Model
+
+_WORDS = np.array([status.word for status in Status], dtype=object)
+_WHAT_HAPPENS = {
+    "reached_bound": "`{}` is stopped by its lower bound",
+    "underflow": "`{}` falls below 1e-280, and is taken as 0",
+    "rounding": "rounding leaves `{}` uncertain while it is small",
+    "negative_harvest": "the harvest of `{}` is negative: it adds to the stock, and lowers the catch",
+    "grazing": "the state only grazes the trigger of `{}`, so its firing is uncertain",
+    "event_on_slide": "`{}` reads a value that switches on a threshold along which the state slides",
+    "no_value": "`{}` has no finite value at the end",
+}
+Columns = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Swept:
+    """The last grid changes fastest. `columns` is empty if the rows were passed on and not kept."""
+
+    model: Model
+    grids: tuple[Grid, ...]
+    measures: tuple[str, ...]
+    columns: Columns
+    warnings: tuple[Diagnostic, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(grid.count for grid in self.grids)
+
+    def data(self) -> dict[str, Any]:
+        return {"rows": as_rows(self.columns)}
+
+
+def as_rows(columns: Columns) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*(c.tolist() for c in columns.values()), strict=True)]
+
+
+def sweep(
+    model: Model,
+    vary: tuple[Grid, ...],
+    of: tuple[Assignment, ...] = (),
+    execution: Execution | None = None,
+    pass_on: Callable[[Columns], None] | None = None,
+    keep: bool = True,
+) -> Swept:
+    """By default, of the states and the catches. `pass_on` gets the rows as they are finished."""
+    default = [*(state.name for state in model.states), *(state.catch_name for state in model.harvested)]
+    # A measure's text is its heading, which must not be taken for the column of that name.
+    measures = {"(status)" if m.name == "status" else m.name: m.formula for m in of} or {x: Symbol(x) for x in default}
+    shape, tally, kept = [grid.count for grid in vary], _Tally(), []
+    if keep and math.prod(shape) > limits.KEPT_RUNS:
+        hint = "the command, without `--plot`, streams a larger one"
+        raise SpecError(
+            diagnose(Code.TOO_LARGE, None, hint, what="this sweep", limit=f"{limits.KEPT_RUNS:,} runs in memory")
+        )
+
+    def points_at(members: Array) -> Mapping[str, Array]:
+        return {
+            grid.name: grid.values(index) for grid, index in zip(vary, np.unravel_index(members, shape), strict=True)
+        }
+
+    for finished in run_ensemble(model, math.prod(shape), points_at, list(measures.values()), execution or Execution()):
+        columns = {varied_column(name, [*measures, "status"]): values for name, values in finished.points.items()}
+        columns |= dict(zip(measures, finished.results.values, strict=True)) | {
+            "status": _WORDS[finished.results.status]
+        }
+        tally.add(finished, list(measures))
+        if pass_on:
+            pass_on(columns)
+        kept += [columns] * keep
+    whole = {name: np.concatenate([part[name] for part in kept]) for name in kept[0]} if kept else {}
+    return Swept(model, vary, tuple(measures), whole, (*fixed_step_warnings(model), *tally.warnings()))
+
+
+class _Tally:
+    """What is worth a warning, counted over all runs."""
+
+    def __init__(self) -> None:
+        self._runs = self._checked = self._doubtful = 0
+        self._notes: Counter[tuple[str, str]] = Counter()
+        self._failures: Counter[Status] = Counter()
+        self._examples: dict[Status, str] = {}
+
+    def add(self, finished: Finished, measures: list[str]) -> None:
+        results = finished.results
+        self._runs += len(results.status)
+        self._checked, self._doubtful = self._checked + finished.checked, self._doubtful + finished.doubtful
+        self._notes.update({key: int(marked.sum()) for key, marked in results.notes.items()})
+        gaps = (~np.isfinite(results.values) & (results.status == Status.OK)).sum(axis=1)
+        self._notes.update({("no_value", name): int(count) for name, count in zip(measures, gaps, strict=True)})
+        for member, message in sorted(results.failures.items()):
+            status = Status(results.status[member])
+            self._failures[status] += 1
+            point = ", ".join(f"{name} = {values[member]:g}" for name, values in finished.points.items())
+            self._examples.setdefault(status, f"with {point}, {message}")
+
+    def warnings(self) -> Iterator[Diagnostic]:
+        for status, count in self._failures.items():
+            yield diagnose(
+                Code.RUNS_FAIL, count=f"{count:,} of {self._runs:,}", word=status.word, first=self._examples[status]
+            )
+        for (kind, subject), count in sorted((+self._notes).items()):
+            detail = f"in {count:,} of {self._runs:,} runs, {_WHAT_HAPPENS[kind].format(subject)}"
+            yield diagnose(Code[kind.upper()], detail=detail)
+        if self._doubtful:
+            yield diagnose(Code.SENSITIVE_RUNS, count=f"{self._doubtful:,}", checked=f"{self._checked:,}")

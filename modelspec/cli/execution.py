@@ -1,0 +1,79 @@
+"""The options that say where an ensemble runs, and its progress on standard error."""
+
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import ExitStack, contextmanager
+
+from modelspec.diagnostics import Code, ComputationError, SpecError, diagnose
+from modelspec.engine.ensemble import Execution
+
+_CONNECTING_SECONDS = 10
+
+
+class _Progress:
+    """Nothing for a short job. Then a line that is redrawn on a terminal, or one every few seconds in a log."""
+
+    def __init__(self) -> None:
+        self._is_terminal, self._start = sys.stderr.isatty(), time.monotonic()
+        self._next, self._part, self._has_shown = self._start + 1, 0.0, False
+
+    def __call__(self, part: float) -> None:
+        now, self._part = time.monotonic(), max(part, 1e-9)
+        if now >= self._next:
+            left = (now - self._start) * (1 - self._part) / self._part
+            text = f"{self._part:4.0%} done" + f", about {left:.0f} s left" * (0.01 < self._part < 1)
+            print(
+                *((f"\r{text:40}",) if self._is_terminal else (text, "\n")), sep="", end="", file=sys.stderr, flush=True
+            )
+            self._next, self._has_shown = now + (0.2 if self._is_terminal else 5), True
+
+    def clear(self) -> None:
+        if self._is_terminal and self._has_shown:
+            print(f"\r{'':40}\r", end="", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _dask_executor(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        hint = 'in a clone of modelspec, run `pip install ".[dask]"`'
+        raise SpecError(diagnose(Code.BAD_CALL, None, hint, reason="`--scheduler` needs Dask")) from None
+    try:
+        client = Client(address, timeout=_CONNECTING_SECONDS, set_as_default=False)
+    except ValueError as error:
+        hint = "an address looks like tcp://HOST:8786"
+        raise SpecError(diagnose(Code.BAD_CALL, None, hint, reason=f"`{address}` is no address: {error}")) from None
+    except OSError as error:
+        raise ComputationError(diagnose(Code.WORKERS_LOST, reason=error)) from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Ctrl-C waits until the block is done, so that it cuts no row in two. A second one does not wait."""
+    presses = []
+
+    def note(*_: object) -> None:
+        presses.append(signal.signal(signal.SIGINT, usual))
+
+    usual = signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if presses:
+        raise KeyboardInterrupt
+
+
+@contextmanager
+def execution_for(scheduler: str | None, jobs: int | None) -> Iterator[Execution]:
+    with ExitStack() as cleanup:
+        executor = None if scheduler is None else cleanup.enter_context(_dask_executor(scheduler))
+        progress = _Progress()
+        cleanup.callback(progress.clear)
+        yield Execution(executor, jobs, may_spawn=True, progress=progress)
