@@ -166,6 +166,8 @@ def _step(node: Expr, slot: Mapping[Expr, int], arithmetic: Arithmetic) -> tuple
 
 
 def value_of(formula: Expr, values: Mapping[Symbol, Any]) -> float:
+    if not formula.args:
+        return float(values[formula] if formula.is_Symbol else _float(formula))
     return float(Evaluator([formula])(values)[0])
 
 

@@ -57,6 +57,8 @@ def nodes(*formulas: Expr) -> Iterator[Expr]:
 
 def symbols_in(*formulas: Expr) -> list[Symbol]:
     """In order of appearance. sympy's `free_symbols` is a set, whose order changes from run to run."""
+    if len(formulas) == 1 and not formulas[0].args:  # as most constants are
+        return [*formulas] if formulas[0].is_Symbol else []
     return [node for node in nodes(*formulas) if node.is_Symbol]
 
 

@@ -53,7 +53,7 @@ def _check_sizes(uses: list[Use], meanings: dict[Symbol, Expr], problems: Proble
     measured: dict[Expr, tuple[int, int]] = {}
 
     def measure(formula: Expr) -> tuple[int, int]:
-        for node in nodes(formula):
+        for node in nodes(formula) if formula.args else (formula,):
             if node not in measured:
                 parts = [measured[part] for part in node.args]
                 measured[node] = (1 + sum(size for size, _ in parts), 1 + max((d for _, d in parts), default=0))
