@@ -1,7 +1,9 @@
 """Members run by a kernel. The simulator's own functions supply its inputs, and read the measures off its results."""
 
-import threading
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,8 @@ from modelspec.engine.loading import simulator_names
 from modelspec.engine.machine_code import load_kernel
 
 
-def run_in_kernel(job: Job, batch: Batch, threads: int = 1, progress: Callable[[float], None] | None = None) -> Results:
-    """`progress` hears what part of the batch is done."""
+def run_in_kernel(job: Job, batch: Batch, threads: int = 0, progress: Callable[[float], None] | None = None) -> Results:
+    """With no `threads`, in the caller's own. `progress` hears what part of the batch is done."""
     results = Results.pending(job, len(batch))
     if job.kernel is None:
         return results
@@ -81,19 +83,25 @@ def _inputs(job: Job, names: dict[str, Any], batch: Batch, p: Any) -> dict[Row, 
     return given | {("wanted",): wanted}
 
 
+@cache
+def _thread_pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Kept, since starting threads takes as long as a small sweep. A forked process needs its own."""
+    return ThreadPoolExecutor(threads, "modelspec")
+
+
 def _run(kernel: Any, inputs: Array, outputs: Array, threads: int, progress: Callable[[float], None] | None) -> None:
     """The threads share out the groups of lanes among themselves. This one only waits, so that it hears Ctrl-C."""
     taken, stop = np.zeros(1, dtype=np.int64), np.zeros(1, dtype=np.int8)
-    count = min(threads, inputs.shape[1] // LANES)
-    workers = [threading.Thread(target=kernel, args=(inputs, outputs, taken, stop)) for _ in range(count)]
+    if not threads:
+        kernel(inputs, outputs, taken, stop)
+        return
     try:
-        for worker in workers:
-            worker.start()
-        for worker in workers:
-            while worker.is_alive():
-                worker.join(0.1)
-                if progress:
-                    progress(min(int(taken[0]) / inputs.shape[1], 1))
+        running = [
+            _thread_pool(threads, os.getpid()).submit(kernel, inputs, outputs, taken, stop) for _ in range(threads)
+        ]
+        while wait(running, timeout=0.1).not_done:
+            if progress:
+                progress(min(int(taken[0]) / inputs.shape[1], 1))
     finally:
         stop[0] = 1
 

@@ -219,8 +219,10 @@ class Program:
             "nounwind {\nentry:",
             *self._memory,
             *addresses,
-            f"br label %next\nnext:\n%first = atomicrmw add ptr %taken, i64 {LANES} monotonic",
-            "%more = icmp slt i64 %first, %members\nbr i1 %more, label %group, label %exit\ngroup:",
+            f"br label %next\nnext:\n%before = atomicrmw add ptr %taken, i64 {LANES} monotonic",
+            # From the last group back: that one holds the twins, and takes longest.
+            f"%left = sub i64 %members, %before\n%first = sub i64 %left, {LANES}",
+            "%more = icmp sge i64 %first, 0\nbr i1 %more, label %group, label %exit\ngroup:",
             *self.lines,
             "br label %next\nexit:\nret void\n}",
         ]
