@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from modelspec.version import VERSION
 
 if TYPE_CHECKING:
+    from modelspec.api.dynamics import Basin, Bifurcations, Drift, Phase
     from modelspec.api.models import Model, load
     from modelspec.api.results import Analysis, Family, Run, Sweep
     from modelspec.builder.building import Built, build
@@ -24,12 +25,16 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "Analysis",
+    "Basin",
+    "Bifurcations",
     "Built",
     "ComputationError",
     "Diagnostic",
+    "Drift",
     "Family",
     "Model",
     "ModelspecError",
+    "Phase",
     "Run",
     "SpecError",
     "Sweep",
@@ -44,6 +49,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("Model", "load"), "api.models"),
     **dict.fromkeys(("Analysis", "Family", "Run", "Sweep"), "api.results"),
+    **dict.fromkeys(("Basin", "Bifurcations", "Drift", "Phase"), "api.dynamics"),
     **dict.fromkeys(("Built", "build"), "builder.building"),
     **dict.fromkeys(("ComputationError", "Diagnostic", "ModelspecError", "SpecError"), "diagnostics"),
     "check": "builder.checking",

@@ -20,6 +20,9 @@ class Kind(Enum):
     NAMES = "NAME"  # names in the model
     FORMULAS = "EXPR"
     VALUES = "NAME=VALUE"
+    NUMBERS = "N,N,..."
+    POINTS = "NAME=VALUE,..."  # of states
+    RANGES = "NAME=LO:HI"  # or a bare name, for the parameter's own `range`
     GRIDS = "NAME=LO:HI:N"
 
 
@@ -31,6 +34,8 @@ class Option:
     choices: tuple[str, ...] = ()
     required: bool = False
     most_points: int = 0  # of all its grids together
+    roles: tuple[str, ...] = ("parameter", "state")  # of the names in it
+    single: bool = False  # it takes one name
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,8 @@ class Command:
     summary: str
     example: str
     own_options: tuple[Option, ...] = ()
-    streams_rows: bool = False  # from an ensemble, which `--jobs` and `--scheduler` can place
+    runs_many: bool = False  # on the ensemble engine, which `--jobs` and `--scheduler` can place
+    streams_rows: bool = False
 
     @property
     def call_options(self) -> tuple[Option, ...]:
@@ -101,7 +107,59 @@ COMMANDS = {
                 Option("vary", Kind.GRIDS, "N values from LO to HI.", required=True, most_points=limits.SWEEP_RUNS),
                 Option("of", Kind.FORMULAS, "A formula to read at the end. The default is the states and catches."),
             ),
+            runs_many=True,
             streams_rows=True,
+        ),
+        Command(
+            "phase",
+            "Draw the flow, nullclines, equilibria, manifolds and runs.",
+            "specs/lotka-volterra-crowding.yaml --over x=-1.5:1.5 --starts x=1,y=4 --plot phase.png",
+            (
+                Option("over", Kind.RANGES, "The window of a state.", roles=("state",)),
+                Option("starts", Kind.POINTS, "Draw the run from this start.", roles=("state",)),
+            ),
+        ),
+        Command(
+            "basin",
+            "Find the attractors, and the fate of each start on a grid.",
+            "specs/lotka-volterra-quota.yaml --vary x=0.03:1.5:70 --vary y=0.5:50:70 --plot basins.png",
+            (
+                Option(
+                    "vary",
+                    Kind.GRIDS,
+                    "N starts from LO to HI.",
+                    required=True,
+                    most_points=limits.BASIN_STARTS,
+                    roles=("state",),
+                ),
+            ),
+            runs_many=True,
+        ),
+        Command(
+            "bifurcate",
+            "Follow the equilibria as a parameter changes, and locate the bifurcations.",
+            "specs/lotka-volterra-quota.yaml --over C=0:0.1 --plot branches.png",
+            (
+                Option(
+                    "over",
+                    Kind.RANGES,
+                    "The parameter, and its range.",
+                    required=True,
+                    roles=("parameter",),
+                    single=True,
+                ),
+            ),
+            runs_many=True,
+        ),
+        Command(
+            "drift",
+            "Measure how Euler's method or RK4 breaks the conserved quantities.",
+            "specs/lotka-volterra.yaml --method euler --steps 0.1,0.01 --within 0.02 --plot drift.png",
+            (
+                Option("steps", Kind.NUMBERS, "The steps to try."),
+                Option("within", Kind.NUMBER, "Find the largest step whose relative drift is at most this."),
+            ),
+            runs_many=True,
         ),
     )
 }

@@ -12,4 +12,5 @@ EXPANDED_DEPTH = 400
 FAMILY_RUNS = 400
 SWEEP_RUNS = 1_000_000_000
 KEPT_RUNS = 50_000_000  # of a sweep that is held in memory, and not streamed
+BASIN_STARTS = 4_000_000
 SHOWN_DIAGNOSTICS = 100

@@ -28,3 +28,5 @@ variants:
 
 analyses:
   - analyze: {variant: spiral, title: The spiral}
+  - phase: {variant: node, title: The plane of the node}
+  - phase: {variant: spiral, title: The plane of the spiral}

@@ -35,3 +35,6 @@ analyses:
       vary: {F1: [0, 0.95, 39], F2: [0, 0.95, 39]}
       end: 1000
       of: [yield_x1, yield_x2]
+  - bifurcate:
+      title: Where the node turns into a spiral
+      over: {r1: [0.1, 12]}

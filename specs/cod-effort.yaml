@@ -31,3 +31,6 @@ analyses:
       vary: {E: [0, 1, 81]}
       end: 2000
       of: [N, yield_N]
+  - bifurcate:
+      title: The effort that ends the stock
+      over: {E: [0, 1]}

@@ -21,3 +21,7 @@ analyses:
       title: The approach from ten starts
       vary: {k: [0.1, 1, 10]}      # low, high, number of runs
       end: 100
+  - bifurcate:
+      title: The road to chaos
+      description: Krill that grow too fast overshoot. The fixed point flips at r1 = 2, and the period goes on doubling.
+      over: {r1: [0.1, 3]}

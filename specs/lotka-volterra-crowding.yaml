@@ -21,3 +21,7 @@ analyses:
       title: The effect of crowding
       description: Beyond a crowding of 4 the prey can no longer feed the predator.
       vary: {mu: [0, 5, 6]}
+  - phase:
+      title: The whole plane
+      description: With negative populations too, to show all four equilibria.
+      over: {x: [-3, 3], y: [-6, 6]}

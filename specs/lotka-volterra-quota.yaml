@@ -31,7 +31,9 @@ analyses:
   - analyze:
       title: At the largest quota
       set: {C: 1/20}
-  - sweep:
+  - basin:
       title: The fate of each start
       vary: {x: [0.032, 1.5, 70], y: [0.53, 52, 70]}
-      of: x
+  - bifurcate:
+      title: The largest quota is a fold
+      over: {C: [0, 0.08]}

@@ -26,5 +26,7 @@ variants:
     simulation: {method: euler, step: 0.01}
 
 analyses:
-  - simulate: {variant: euler-coarse, title: E under a coarse Euler step, show: E}
-  - simulate: {variant: euler-fine, title: E under a fine Euler step, show: E}
+  - drift:
+      title: What Euler's method does to E
+      steps: [0.1, 0.01]
+      within: 0.02

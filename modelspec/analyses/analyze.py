@@ -18,6 +18,7 @@ from modelspec.model.trees import symbols_in, written_out
 from modelspec.symbolic.conserved import Conservation, Conserved
 from modelspec.symbolic.equilibria import Equilibria, find_equilibria
 from modelspec.symbolic.forms import Arranger
+from modelspec.symbolic.scaling import Scaling, find_scaling
 from modelspec.symbolic.system import System
 from modelspec.symbolic.totals import WithinTotals, within_totals
 
@@ -30,6 +31,7 @@ class Facts:
     jacobian: tuple[tuple[Expr, ...], ...]
     equilibria: Equilibria
     within_totals: WithinTotals | None
+    scaling: Scaling | None
     obstacle: str  # why no equilibria were sought, if none were
     has_rounded_constants: bool
     conserved: tuple[Conserved, ...]
@@ -45,7 +47,9 @@ class Facts:
     @cached_property
     def summary(self) -> Summary:
         conserved = zip(self.conserved, self.drifts, strict=True)
-        return summarised(self.model, self.jacobian, self.equilibria, self.complete, self.within_totals, conserved)
+        return summarised(
+            self.model, self.jacobian, self.equilibria, self.complete, self.within_totals, conserved, self.scaling
+        )
 
     def data(self) -> dict[str, Any]:
         return asdict(self.summary)
@@ -70,6 +74,7 @@ def analyze(model: Model, runs: Runs | None = None) -> Facts:
         jacobian=tuple(tuple(map(arrange, row)) for row in system.jacobian),
         equilibria=equilibria,
         within_totals=within_totals(system, conservation.quantities, hints) if equilibria.continua else None,
+        scaling=find_scaling(model),
         obstacle=obstacle,
         has_rounded_constants=system.values.rounded,
         conserved=conservation.quantities,

@@ -8,10 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from modelspec.diagnostics import Diagnostic
-from modelspec.model import Request
+from modelspec.model import Model, Request
 
 
 class Outcome(Protocol):
+    @property
+    def model(self) -> Model: ...
+
     @property
     def warnings(self) -> tuple[Diagnostic, ...]: ...
 

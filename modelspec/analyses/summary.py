@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from sympy import Expr
 
 from modelspec.model import Model
-from modelspec.model.printing import derived
+from modelspec.model.printing import derived, written
 from modelspec.symbolic import equilibria as found
-from modelspec.symbolic import totals
+from modelspec.symbolic import scaling, totals
 from modelspec.symbolic.conserved import Conserved
 
 
@@ -20,6 +20,7 @@ class Equilibrium:
     held: tuple[str, ...]
     thresholds: tuple[str, ...]
     jacobian: tuple[tuple[float, ...], ...] | None
+    linear_system: dict[str, str] | None
     eigenvalues: tuple[complex, ...] | None
     eigenvectors: tuple[tuple[complex, ...], ...] | None
     stability: str
@@ -56,6 +57,13 @@ class ConservedQuantity:
 
 
 @dataclass(frozen=True)
+class Scaling:
+    groups: tuple[str, ...]
+    equations: dict[str, str]
+    names: dict[str, str]
+
+
+@dataclass(frozen=True)
 class Summary:
     states: tuple[str, ...]
     jacobian: tuple[tuple[str, ...], ...]
@@ -64,6 +72,7 @@ class Summary:
     continua: tuple[Continuum, ...]
     within_totals: WithinTotals | None
     conserved: tuple[ConservedQuantity, ...]
+    scaling: Scaling | None
 
 
 def _texts(formulas: Iterable[Expr]) -> tuple[str, ...]:
@@ -71,7 +80,7 @@ def _texts(formulas: Iterable[Expr]) -> tuple[str, ...]:
 
 
 def _equilibrium(equilibrium: found.Equilibrium) -> Equilibrium:
-    behaviour, formula = equilibrium.behaviour, equilibrium.formula
+    behaviour, formula, linear = equilibrium.behaviour, equilibrium.formula, equilibrium.linear_system(12)
     return Equilibrium(
         point=equilibrium.point,
         formula=None if formula is None else dict(zip(formula, _texts(formula.values()), strict=True)),
@@ -79,6 +88,7 @@ def _equilibrium(equilibrium: found.Equilibrium) -> Equilibrium:
         held=equilibrium.held,
         thresholds=_texts(equilibrium.thresholds),
         jacobian=behaviour.jacobian,
+        linear_system=None if linear is None else {name: written(formula) for name, formula in linear.items()},
         eigenvalues=behaviour.spectrum.values if behaviour.spectrum else None,
         eigenvectors=behaviour.spectrum.vectors if behaviour.spectrum else None,
         stability=behaviour.stability,
@@ -89,6 +99,13 @@ def _equilibrium(equilibrium: found.Equilibrium) -> Equilibrium:
     )
 
 
+def _scaling(found: scaling.Scaling) -> Scaling:
+    def by_name(formulas: dict[str, Expr]) -> dict[str, str]:
+        return {name: derived(formula) for name, formula in formulas.items()}
+
+    return Scaling(_texts(found.groups.values()), by_name(found.equations), by_name(found.variables | found.groups))
+
+
 def summarised(
     model: Model,
     jacobian: Sequence[Sequence[Expr]],
@@ -96,12 +113,14 @@ def summarised(
     complete: bool,
     within: totals.WithinTotals | None,
     conserved: Iterable[tuple[Conserved, float | None]],
+    rescaled: scaling.Scaling | None,
 ) -> Summary:
     return Summary(
         states=tuple(state.name for state in model.states),
         jacobian=tuple(map(_texts, jacobian)),
         equilibria=tuple(map(_equilibrium, equilibria.points)),
         complete=complete,
+        scaling=_scaling(rescaled) if rescaled else None,
         continua=tuple(
             Continuum(_texts(c.equations), _texts(c.where), c.dimension, c.held, c.sample) for c in equilibria.continua
         ),

@@ -3,10 +3,11 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, cast, overload
 
 from modelspec.analyses.dispatch import answer
-from modelspec.api.results import Analysis, Family, Result, Run, Sweep, wrapped
+from modelspec.api.dynamics import Basin, Bifurcations, Drift, Phase
+from modelspec.api.results import Analysis, Family, Result, Run, Sweep
 from modelspec.commands import COMMANDS
 from modelspec.diagnostics import Diagnostic
 from modelspec.model.evaluation import parameter_values
@@ -18,6 +19,10 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 Value = float | str  # a number, or a constant formula such as "K/2"
+Grids = Mapping[str, tuple[Value, Value, int]]
+Ranges = Mapping[str, tuple[Value, Value]]
+Typed = TypeVar("Typed", bound=Result)
+_RESULTS = {kind._command: kind for kind in (Run, Analysis, Sweep, Phase, Basin, Bifurcations, Drift)}
 
 
 class Overrides(TypedDict, total=False):
@@ -30,6 +35,13 @@ class Overrides(TypedDict, total=False):
     rtol: Value | None
     atol: Value | None
     method: str | None
+
+
+class Placed(Overrides, total=False):
+    """Many runs use `jobs` cores, or all, unless an `executor` is given. Neither changes a result."""
+
+    executor: "Executor | None"
+    jobs: int | None
 
 
 class Drawing(Overrides, total=False):
@@ -73,7 +85,7 @@ class Model:
     def simulate(self, *, vary: None = None, **options: Unpack[Drawing]) -> Run: ...
 
     @overload
-    def simulate(self, *, vary: Mapping[str, tuple[Value, Value, int]], **options: Unpack[Drawing]) -> Family: ...
+    def simulate(self, *, vary: Grids, **options: Unpack[Drawing]) -> Family: ...
 
     def simulate(self, **options: Any) -> Result:
         """Run the model. With `vary={"name": (low, high, count)}`, run a family.
@@ -84,33 +96,48 @@ class Model:
         return self._answer("simulate", options)
 
     def analyze(self, **options: Unpack[Overrides]) -> Analysis:
-        """Find the equilibria, their stability, the Jacobian and the conserved quantities."""
-        result = self._answer("analyze", options)
-        assert isinstance(result, Analysis)
-        return result
+        """Find the equilibria, their stability, the Jacobian, the conserved quantities and the dimensionless form."""
+        return self._typed(Analysis, options)
 
-    def sweep(
+    def sweep(self, *, vary: Grids, of: str | Sequence[str] | None = None, **options: Unpack[Placed]) -> Sweep:
+        """Run the model over the grid `vary={"name": (low, high, count)}`, and read the formulas `of` at each end."""
+        return self._typed(Sweep, {"vary": vary, "of": of, **options})
+
+    def phase(
         self,
         *,
-        vary: Mapping[str, tuple[Value, Value, int]],
-        of: str | Sequence[str] | None = None,
-        executor: "Executor | None" = None,
-        jobs: int | None = None,
+        over: Ranges | None = None,
+        starts: Sequence[Mapping[str, Value]] | None = None,
         **options: Unpack[Overrides],
-    ) -> Sweep:
-        """Run the model over the grid `vary={"name": (low, high, count)}`, and read the formulas `of` at each end.
+    ) -> Phase:
+        """The flow in the window `over={"state": (low, high)}`, with the runs from `starts`."""
+        return self._typed(Phase, {"over": over, "starts": starts, **options})
 
-        It uses `jobs` cores, or all, unless an `executor` is given. Neither changes the result.
-        """
-        from modelspec.engine.ensemble import Execution
+    def basin(self, *, vary: Grids, **options: Unpack[Placed]) -> Basin:
+        """The fate of each start on the grid `vary={"state": (low, high, count)}`."""
+        return self._typed(Basin, {"vary": vary, **options})
 
-        result = self._answer("sweep", {"vary": vary, "of": of, **options}, execution=Execution(executor, jobs))
-        assert isinstance(result, Sweep)
-        return result
+    def bifurcate(self, *, over: Ranges | str, **options: Unpack[Placed]) -> Bifurcations:
+        """The equilibria over `{"parameter": (low, high)}`, or over the `range` of the parameter that is named."""
+        return self._typed(Bifurcations, {"over": over, **options})
+
+    def drift(
+        self, *, steps: Sequence[Value] | None = None, within: Value | None = None, **options: Unpack[Placed]
+    ) -> Drift:
+        """How `method`, at these steps, breaks the conserved quantities; and the largest step that keeps `within`."""
+        return self._typed(Drift, {"steps": steps, "within": within, **options})
+
+    def _typed(self, kind: type[Typed], options: Mapping[str, Any]) -> Typed:
+        given, how = dict(options), {}
+        if COMMANDS[kind._command].runs_many:
+            from modelspec.engine.ensemble import Execution
+
+            how["execution"] = Execution(given.pop("executor", None), given.pop("jobs", None))
+        return cast(Typed, self._answer(kind._command, given, **how))
 
     def _answer(self, command: str, options: Mapping[str, Any], **how: Any) -> Result:
-        request = request_from_call(COMMANDS[command], self._model, options)
-        return wrapped(command, answer(request, **how), self.warnings)
+        outcome = answer(request_from_call(COMMANDS[command], self._model, options), **how)
+        return (Family if getattr(outcome, "is_family", False) else _RESULTS[command])(outcome, self.warnings)
 
     def __repr__(self) -> str:
         return f"<modelspec.Model {self._model.label}: {self._model.kind} of {', '.join(self.states)}>"

@@ -1,6 +1,7 @@
 """What the analyses return. Figures and pages are imported only when one is asked for, since that takes a while."""
 
 import os
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from modelspec.analyses.analyze import Facts
-    from modelspec.analyses.summary import ConservedQuantity, Continuum, Equilibrium, WithinTotals
+    from modelspec.analyses.summary import ConservedQuantity, Continuum, Equilibrium, Scaling, WithinTotals
     from modelspec.analyses.sweep import Swept
 
 
@@ -47,15 +48,26 @@ class Result:
             save(lambda: figure, Path(path))
         return figure
 
-    def _sections(self) -> list[Section]:
+    def _sections(self, with_warnings: bool = True) -> list[Section]:
         from modelspec.report.phrases import sentence
 
-        warnings = [Section("Warnings", (Bullets(tuple(map(sentence, self.warnings))),))] if self.warnings else []
-        return [*presenter(self._command).sections(self._outcome), *warnings]
+        shown = presenter(self._command)
+        found = tuple(shown.findings(self._outcome)) if hasattr(shown, "findings") else ()
+        opening = [Section(self._outcome.model.title, (Bullets(found),))] if found else []
+        warnings = [Section("Warnings", (Bullets(tuple(map(sentence, self.warnings))),))] * bool(self.warnings)
+        return [*opening, *shown.sections(self._outcome), *warnings * with_warnings]
 
     def _print(self, file: TextIO) -> None:
         """As the command does without `--json`."""
-        raise NotImplementedError
+        from modelspec.report.terminal import as_text
+
+        width = shutil.get_terminal_size().columns if file.isatty() else 120
+        print(as_text(self._sections(with_warnings=False), width, file.isatty()), file=file)
+
+    def __repr__(self) -> str:
+        from modelspec.report.terminal import as_text
+
+        return as_text(self._sections())
 
     def _repr_html_(self) -> str:
         from modelspec.report.pages import notebook_html
@@ -160,23 +172,12 @@ class Analysis(Result):
         return self._outcome.summary.within_totals
 
     @property
+    def scaling(self) -> "Scaling | None":
+        return self._outcome.summary.scaling
+
+    @property
     def conserved(self) -> "tuple[ConservedQuantity, ...]":
         return self._outcome.summary.conserved
-
-    def _print(self, file: TextIO) -> None:
-        import shutil
-
-        from modelspec.report.findings import findings
-        from modelspec.report.terminal import as_text
-
-        opening = Section(self._outcome.model.title, (Bullets(tuple(findings(self._outcome))),))
-        width = shutil.get_terminal_size().columns if file.isatty() else 120
-        print(as_text([opening, *presenter(self._command).sections(self._outcome)], width, file.isatty()), file=file)
-
-    def __repr__(self) -> str:
-        from modelspec.report.terminal import as_text
-
-        return as_text(self._sections())
 
 
 class Sweep(Result):
@@ -223,9 +224,3 @@ def _column(columns: Mapping[str, NDArray[Any]], name: str) -> NDArray[Any]:
 def _save(result: Result, path: str | os.PathLike[str]) -> None:
     with open(path, "w", encoding="utf-8", newline="") as file:
         result._print(file)
-
-
-def wrapped(command: str, outcome: Outcome, spec_warnings: tuple[Diagnostic, ...]) -> Result:
-    if isinstance(outcome, Runs):
-        return (Family if outcome.is_family else Run)(outcome, spec_warnings)
-    return {kind._command: kind for kind in (Analysis, Sweep)}[command](outcome, spec_warnings)

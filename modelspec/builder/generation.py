@@ -7,6 +7,7 @@ from typing import Any
 
 from modelspec.analyses.analyze import analyze
 from modelspec.analyses.dispatch import Outcome, answer, as_json, strict
+from modelspec.analyses.phase import phase
 from modelspec.analyses.simulate import Runs, simulate
 from modelspec.codegen.simulator import simulator_source
 from modelspec.diagnostics import ComputationError, Diagnostic
@@ -21,6 +22,8 @@ from modelspec.spec.document import Document
 from modelspec.spec.loader import compile_spec
 from modelspec.version import FORMAT, VERSION
 
+# Curves and grids that the report draws but does not quote. The commands give them.
+_DRAWN_ONLY = ("nullclines", "trajectories", "branches", "cycles", "orbits", "grid", "labels")
 _MOST_ROWS = 2000  # of a sweep; beyond that the command gives them
 
 
@@ -37,9 +40,10 @@ def generate(document: Document) -> Generated:
     model = spec.base
     runs = simulate(model)
     facts = analyze(model, runs)
+    portrait = phase(model, facts=facts)
     variants = {variant: _run_or_failure(variant) for variant in spec.variants.values()}
     answers = [(request, answer(request)) for request in spec.requests]
-    report = compose_report(facts, runs, variants, answers)
+    report = compose_report(facts, runs, portrait, variants, answers)
     numbers = {
         "format": FORMAT,
         "version": VERSION,
@@ -50,6 +54,7 @@ def generate(document: Document) -> Generated:
         "parameters": strict({symbol.name: value for symbol, value in parameter_values(model).items()}),
         **as_json(facts, (*spec.warnings, *runs.warnings)),
         "simulation": {"settings": strict(runs.members[0].run.settings), **_brief(runs)},
+        "phase": _brief(portrait),
         "variants": {variant.variant: _brief(result) for variant, result in variants.items()},
         "analyses": [
             {
@@ -92,6 +97,10 @@ def _brief(outcome: Outcome | Diagnostic) -> dict[str, Any]:
     for run in data.get("runs", [data]) if isinstance(outcome, Runs) else ():
         run["final"] = {name: values[-1] for name, values in run.pop("series").items()}
         run["event_count"] = len(run.pop("events"))
+    for key in _DRAWN_ONLY:
+        data.pop(key, None)
+    for manifold in data.get("manifolds", ()):
+        del manifold["curve"]
     if len(data.get("rows", ())) > _MOST_ROWS:
         data["row_count"] = len(data.pop("rows"))
     return data

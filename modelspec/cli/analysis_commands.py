@@ -2,6 +2,8 @@
 
 import json
 import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +15,7 @@ from modelspec.commands import Command, Kind, Option
 if TYPE_CHECKING:
     from modelspec.api.models import Model
 
-_REPEATED = (Kind.NAMES, Kind.FORMULAS, Kind.VALUES, Kind.GRIDS)
+_REPEATED = (Kind.NAMES, Kind.FORMULAS, Kind.VALUES, Kind.POINTS, Kind.RANGES, Kind.GRIDS)
 
 
 def _click_option(option: Option) -> click.Option:
@@ -28,66 +30,63 @@ def _click_option(option: Option) -> click.Option:
 
 
 def _value(option: Option, given: Any) -> Any:
-    if option.kind not in (Kind.VALUES, Kind.GRIDS):
-        return given
+    if option.kind is Kind.NUMBERS:
+        return None if given is None else given.split(",")
+    if option.kind is Kind.POINTS:
+        return [_named(option, text.split(","), 1) for text in given]
+    parts = {Kind.VALUES: 1, Kind.RANGES: 2, Kind.GRIDS: 3}.get(option.kind)
+    return _named(option, given, parts) if parts else given
+
+
+def _named(option: Option, texts: Sequence[str], count: int) -> dict[str, Any]:
     values: dict[str, Any] = {}
-    for text in given:
-        name, _, value = (part.strip() for part in text.partition("="))
-        parts = value.split(":")
-        if not (name and all(parts)) or len(parts) != (3 if option.kind is Kind.GRIDS else 1):
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        parts = value.split(":") if equals else []
+        is_bare = option.kind is Kind.RANGES and not equals
+        if not (name and all(parts) and (len(parts) == count or is_bare)):
             raise click.BadParameter(f"`{text}` is not {option.kind.value}", param_hint=f"--{option.name}")
         if name in values:
             raise click.BadParameter(f"`{name}` is given twice", param_hint=f"--{option.name}")
-        values[name] = parts if option.kind is Kind.GRIDS else value
+        values[name] = value if count == 1 else parts
     return values
 
 
-def _stream(
-    command: Command,
-    model: "Model",
-    options: dict[str, Any],
-    as_json: bool,
-    plot: Path | None,
-    scheduler: str | None,
-    jobs: int | None,
-) -> None:
-    from modelspec.api.rows import RowWriter
-    from modelspec.cli.execution import execution_for, uninterrupted
-
+def _answer(command: Command, model: "Model", options: dict[str, Any], given: dict[str, Any]) -> None:
+    """`given` holds the options that are not the analysis's own."""
+    plot, as_json, how, writer = given["plot"], given["as_json"], dict[str, Any](), None
     if plot is not None:  # before the work, which may be long
         from modelspec.report.figures import check_picture_path
 
         check_picture_path(plot)
-    writer = RowWriter(sys.stdout, as_json)
-    with execution_for(scheduler, jobs) as execution:
-        result = model._answer(
-            command.name, options, execution=execution, pass_on=uninterrupted()(writer.write), keep=plot is not None
-        )
-    writer.finish([{"code": warning.code, "message": warning.message} for warning in result.warnings])
-    show(result.warnings)
+    with ExitStack() as cleanup:
+        if command.runs_many:
+            from modelspec.cli.execution import execution_for, uninterrupted
+
+            how["execution"] = cleanup.enter_context(execution_for(given["scheduler"], given["jobs"]))
+        if command.streams_rows:
+            from modelspec.api.rows import RowWriter
+
+            writer = RowWriter(sys.stdout, as_json)
+            how |= {"pass_on": uninterrupted()(writer.write), "keep": plot is not None}
+        result = model._answer(command.name, options, **how)
     if plot is not None:
         result.plot(plot)
+    show(result.warnings)
+    if writer:
+        writer.finish([{"code": warning.code, "message": warning.message} for warning in result.warnings])
+    elif as_json:
+        print(json.dumps(result.to_dict(), allow_nan=False))
+    else:
+        result._print(sys.stdout)
 
 
 def analysis_command(command: Command) -> click.Command:
-    def run(spec: Path, as_json: bool, plot: Path | None, variant: str | None, **given: Any) -> None:
-        options = {
-            option.name: _value(option, given[option.name]) for option in command.options if option.name in given
-        }
+    def run(spec: Path, **given: Any) -> None:
+        options = {option.name: _value(option, given[option.name]) for option in command.call_options}
         from modelspec.api.models import load
 
-        model = load(spec, variant)
-        if command.streams_rows:
-            _stream(command, model, options, as_json, plot, given["scheduler"], given["jobs"])
-            return
-        result = getattr(model, command.name)(**options)
-        if plot is not None:
-            result.plot(plot)
-        show(result.warnings)
-        if as_json:
-            print(json.dumps(result.to_dict(), allow_nan=False))
-        else:
-            result._print(sys.stdout)
+        _answer(command, load(spec, given["variant"]), options, given)
 
     parameters: list[click.Parameter] = [
         click.Argument(["spec"], type=Path),
@@ -95,7 +94,7 @@ def analysis_command(command: Command) -> click.Command:
         click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object."),
         click.Option(["--plot"], type=Path, metavar="FILE", help="Draw the result, as .png, .svg or .pdf."),
     ]
-    if command.streams_rows:
+    if command.runs_many:
         parameters += [
             click.Option(["--jobs"], type=click.IntRange(min=1), metavar="N", help="Use N cores, and not all."),
             click.Option(["--scheduler"], metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler."),

@@ -26,13 +26,13 @@ _LOGIC = {op.AllOf: " & ", op.AnyOf: " | ", op.OddOf: " ^ "}
 
 
 class SimulatorPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
-    """With a `table`, the switches in it are printed as calls to `switch`."""
+    """With a `table`, the switches in it are printed as calls to `switch`. With `has_edges`, sin(pi) is exactly 0."""
 
     power_sign = "**"
 
-    def __init__(self, names: Mapping[Symbol, str], table: SwitchTable | None = None) -> None:
+    def __init__(self, names: Mapping[Symbol, str], has_edges: bool, table: SwitchTable | None = None) -> None:
         super().__init__()
-        self._names, self._table = names, table
+        self._names, self._has_edges, self._table = names, has_edges, table
 
     def _module_format(self, name: str, register: bool = True) -> str:
         return name.replace("numpy.", "np.")
@@ -61,6 +61,11 @@ class SimulatorPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
 
     def _print_log(self, formula: Expr) -> str:
         return self._accurate(formula) or self.call("np.log", *formula.args)
+
+    def _print_sin(self, formula: Expr) -> str:
+        return self.call("np." * (not self._has_edges) + formula.func.__name__, *formula.args)
+
+    _print_cos = _print_sin
 
     def _accurate(self, formula: Expr) -> str | None:
         form = without_cancellation(formula)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from modelspec.diagnostics import printable
 
-_GLOBALS = {"np", "special", "Switches", "Event", "compare", "floor", "ceil", "mod"}
+_GLOBALS = {"np", "special", "Switches", "Event", "compare", "floor", "ceil", "mod", "sin", "cos"}
 _USED_BY_FUNCTIONS = frozenset({*_GLOBALS, "p", "t", "state", "switch", "growth", "harvest"})
 
 

@@ -34,9 +34,7 @@ def simulator_source(model: Model, with_jacobian: bool = True) -> SimulatorSourc
     imports = [("types", "SimpleNamespace"), ("numpy as np", "")]
     if any(isinstance(node, op.Factorial) for node in nodes(*view.all_formulas())):
         imports.append(("scipy", "special"))
-    # A derivative of min or max holds a comparison too.
-    rounds = any(isinstance(node, op.SWITCHES) for node in nodes(*view.all_formulas()))
-    wanted = ("driver", *parts.get(method, ("fixed_step",)), *["modelspec.model.decimals"] * rounds, "command")
+    wanted = ("driver", *parts.get(method, ("fixed_step",)), *["modelspec.model.decimals"] * view.has_edges, "command")
     return SimulatorSource(
         header=template.header(),  # type: ignore[attr-defined]
         model=template.functions(with_jacobian),  # type: ignore[attr-defined]
@@ -91,8 +89,11 @@ class _View:
         self.actions = list(python_names(labels, frozenset(self.locals.values())).values())
         names = {Symbol(name): own for name, own in self.locals.items()} | {TIME: "t"}
         names |= {Symbol(name): f"p.{own}" for name, own in self.attributes.items()}
-        self.plain, self.switched = SimulatorPrinter(names), SimulatorPrinter(names, table)
         self._definitions = {definition.symbol: definition for definition in model.definitions}
+        # A derivative of min or max holds a comparison too.
+        self.has_edges = any(isinstance(node, op.SWITCHES) for node in nodes(*self.all_formulas()))
+        self.plain = SimulatorPrinter(names, self.has_edges)
+        self.switched = SimulatorPrinter(names, self.has_edges, table)
 
     def constant(self, formula: Expr) -> str:
         return self.plain.value(written_out(formula, self._model.defined))

@@ -210,7 +210,9 @@ class Code(Enum):
 
     INCOMPLETE = Entry("W301", "there may be other equilibria: {reason}", "docs/methods.md describes the search")
     NO_EQUILIBRIA_SOUGHT = Entry(
-        "W302", "no equilibria were sought: {reason}", "a variant with constant rates can be analysed"
+        "W302",
+        "no equilibria were sought, only the Jacobian and what is conserved: {reason}",
+        "a variant with constant rates can be analysed",
     )
     EVENTS_IGNORED = Entry(
         "W303",
@@ -223,4 +225,20 @@ class Code(Enum):
     )
     RUN_FAILS = Entry(
         "W306", "the model's own run did not finish, so no drift was measured: {reason}", "`simulate` says more"
+    )
+    FLOW_ONLY = Entry(
+        "W307",
+        "{subject} {instead}",
+        "`simulate` and `sweep` run the model as it stands",
+        "an analysis does not apply to the model as it stands; the message says what it did instead",
+    )
+    PATH_CUT_SHORT = Entry("W308", "a run is cut short or left out: {reason}", "`simulate` from that start says more")
+    UNDECIDED = Entry(
+        "W309", "{count} starts are undecided: {reason}", "`simulate` from one of them shows what it does"
+    )
+    BRANCHES_MISSED = Entry("W310", "there may be other branches: {reason}", "docs/methods.md describes the search")
+    LUCKY_STEP = Entry(
+        "W311",
+        "a step of {step} meets the tolerance by luck: the smaller step {smaller} does not",
+        "use a step below the smaller one",
     )

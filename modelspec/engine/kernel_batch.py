@@ -53,6 +53,7 @@ def _inputs(job: Job, names: dict[str, Any], batch: Batch, p: Any) -> dict[Row, 
     checks = [np.isfinite(end - start), start <= end, step > 0, (rtol > 0) & (rtol < 1), settings.get("atol", 1) > 0]
     if model.is_map:
         checks += [end - start <= MAX_STEPS, np.abs(end - start - np.rint(end - start)) <= 1e-9]
+        checks.append(settings.get("step", 1) % 1 == 0)
     if job.has_fixed_step:
         checks.append((end - start) / step <= MAX_ROWS)
     for name, own in model.parameter_names.items():

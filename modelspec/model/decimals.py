@@ -26,3 +26,16 @@ def ceil(a: Any) -> Any:
 def mod(a: Any, b: Any) -> Any:
     ratio = np.divide(a, b)
     return np.where(np.abs(ratio - np.rint(ratio)) < WHOLE * np.abs(ratio), 0.0, np.mod(a, b))
+
+
+def sin(a: Any) -> Any:
+    return _without_residue(np.sin(a), a)
+
+
+def cos(a: Any) -> Any:
+    return _without_residue(np.cos(a), a)
+
+
+def _without_residue(wave: Any, angle: Any) -> Any:
+    """sin(pi) is 0, and does not open a season. An imaginary part is a slope, and is kept."""
+    return wave - wave.real * (abs(wave.real) < WHOLE * abs(angle))

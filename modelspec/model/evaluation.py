@@ -82,6 +82,8 @@ FLOATS = Arithmetic(
     functions={
         **COMMON,
         **{node: getattr(np, name) for name, node in op.SMOOTH.items()},
+        op.SMOOTH["sin"]: decimals.sin,
+        op.SMOOTH["cos"]: decimals.cos,
         Pow: np.power,
         op.HeldPower: np.power,
         op.Choice: _choose,

@@ -10,6 +10,7 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from modelspec.diagnostics import Span
+from modelspec.model.trees import needed, symbols_in
 
 TIME = Symbol("t")
 
@@ -168,6 +169,12 @@ class Model:
         """What a run reports after `t`, in order."""
         catches = (Quantity(name=s.catch_name, unit=s.unit, description="total catch") for s in self.harvested)
         return (*self.states, *self.with_role("output", "conserved"), *self.with_role("yield"), *catches)
+
+    @property
+    def reads_a_clock(self) -> bool:
+        """Whether the rates use the time or a catch."""
+        rates = [*self.dynamics(), *(self.defined[symbol] for symbol in needed(self.dynamics(), self.defined))]
+        return not {TIME, *(Symbol(state.catch_name) for state in self.harvested)}.isdisjoint(symbols_in(*rates))
 
     def dynamics(self) -> Iterator[Expr]:
         """The formulas that move the states between events."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from modelspec.analyses.analyze import Facts
 from modelspec.analyses.dispatch import Outcome
+from modelspec.analyses.phase import Portrait
 from modelspec.analyses.simulate import Runs
 from modelspec.diagnostics import Diagnostic
 from modelspec.model import Model, Request
@@ -29,13 +30,18 @@ class Report:
 
 
 def compose_report(
-    facts: Facts, runs: Runs, variants: Mapping[Model, Runs | Diagnostic], answers: Sequence[tuple[Request, Outcome]]
+    facts: Facts,
+    runs: Runs,
+    portrait: Portrait,
+    variants: Mapping[Model, Runs | Diagnostic],
+    answers: Sequence[tuple[Request, Outcome]],
 ) -> Report:
-    model, found = facts.model, tuple(findings(facts))
+    model, found = facts.model, (*findings(facts), *(line for answer in answers for line in _findings_of(*answer)))
     sections = [Section("Findings", (Bullets(found),))]
     if model.description:
         sections.append(Section("About the model", tuple(_paragraphs(model.description))))
     sections += [*model_sections(model), *analyze.sections(facts), run_section(facts, runs)]
+    sections += [_with_warnings(section, portrait) for section in presenter("phase").sections(portrait)]
     sections += [variants_section(runs, variants)] if variants else []
     sections += [_requested(number, *answer) for number, answer in enumerate(answers, start=1)]
     sections.append(methods_section(facts, runs.members[0]))
@@ -48,18 +54,28 @@ def _paragraphs(text: str) -> Iterator[Paragraph]:
     return (paragraph(" ".join(part.split())) for part in parts if part.strip())
 
 
+def _changes(request: Request) -> Line:
+    changes: list[Line] = [(f"the variant {request.model.variant}",)] if request.model.variant else []
+    changes += [(phrases.equals(phrases.name(c.name), phrases.written(c.formula)),) for c in request.changes]
+    return joined(changes)
+
+
+def _findings_of(request: Request, outcome: Outcome) -> Iterator[Line]:
+    """A second `analyze` would say again what the report opens with, of another case."""
+    shown = presenter(request.command)
+    for finding in shown.findings(outcome) if hasattr(shown, "findings") and request.command != "analyze" else ():
+        yield line(finding, line(" That is with ", _changes(request), ".") if _changes(request) else ())
+
+
+def _with_warnings(section: Section, outcome: Outcome) -> Section:
+    notes = tuple(phrases.sentence(warning) for warning in outcome.warnings[:12])
+    return replace(section, blocks=(*section.blocks, Bullets(notes))) if notes else section
+
+
 def _requested(number: int, request: Request, outcome: Outcome) -> Section:
     parts: list[Section] = presenter(request.command).sections(outcome)
-    changes: list[Line] = [(f"the variant {request.model.variant}",)] if request.model.variant else []
-    changes += [
-        (phrases.equals(phrases.name(change.name), phrases.written(change.formula)),) for change in request.changes
-    ]
-    blocks: list[Block] = [
-        *_paragraphs(request.description),
-        *([paragraph("With ", joined(changes), ":")] if changes else []),
-    ]
+    blocks: list[Block] = [*_paragraphs(request.description)]
+    blocks += [paragraph("With ", _changes(request), ":")] if _changes(request) else []
     for block in (block for part in parts for block in part.blocks):
         blocks.append(replace(block, name=f"{block.name}-{number}") if isinstance(block, Picture) else block)
-    if outcome.warnings:
-        blocks.append(Bullets(tuple(line(phrases.sentence(warning)) for warning in outcome.warnings[:12])))
-    return Section(request.title or f"{parts[0].title}, analysis {number}", tuple(blocks))
+    return _with_warnings(Section(request.title or f"{parts[0].title}, analysis {number}", tuple(blocks)), outcome)

@@ -34,6 +34,9 @@ def _word(word: str) -> str:
 
 def name_latex(name: str) -> str:
     """`r1` and `K_max` get a subscript, `beta` is Greek, and a longer word stands upright."""
+    if name.endswith("_hat") and name[:-4]:  # a rescaled quantity
+        base, _, subscript = name_latex(name[:-4]).partition("_{")
+        return rf"\hat{{{base}}}" + f"_{{{subscript}" * bool(subscript)
     parts = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|([0-9]+))", name)
     return f"{_word(parts[1])}_{{{_word(parts[2] or parts[3])}}}" if parts else _word(name)
 
@@ -62,7 +65,7 @@ class LatexPrinter(SpecPrinter):
 
     def _print_Mul(self, formula: Expr) -> str:
         if is_negative(formula):
-            return "-" + self.operand(without_minus(formula), Binding.PRODUCT)
+            return "{-}" + self.operand(without_minus(formula), Binding.PRODUCT)
         cuts = [index for index, factor in enumerate(formula.args) if is_reciprocal(factor)]
         if not cuts:
             return self._side_by_side([self.operand(f, Binding.PRODUCT) for f in formula.args])

@@ -53,9 +53,19 @@ def equals(*sides: Math) -> Math:
     return Math(" = ".join(side.latex for side in sides), " = ".join(side.text for side in sides))
 
 
+def change_of(state: str, is_map: bool, time: str = "t", dotted: bool = False) -> Math:
+    """The left side of an equation."""
+    symbol, clock = name_latex(state), name_latex(time)
+    if is_map:
+        return Math(f"{symbol}({clock} + 1)", f"next {state}")
+    return Math(f"{{{symbol}}}'" if dotted else rf"\frac{{d{symbol}}}{{d{clock}}}", f"d{state}/d{time}")
+
+
 def vector(entries: Iterable[Math]) -> Math:
     items = list(entries)
-    return Math("(" + r",\ ".join(item.latex for item in items) + ")", f"({', '.join(item.text for item in items)})")
+    return Math(
+        "(" + r",\ ".join(f"{{{item.latex}}}" for item in items) + ")", f"({', '.join(item.text for item in items)})"
+    )
 
 
 def matrix(rows: Sequence[Sequence[Math]]) -> Math:

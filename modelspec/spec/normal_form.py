@@ -87,7 +87,7 @@ class _Normaliser:
         items = node.items if isinstance(node, Items) else () if isinstance(node, Null) else (node,)
         if isinstance(node, Table) and isinstance(shape.item, Call):  # the dashes were left out
             items = tuple(Table({key: entry}, entry.key.span) for key, entry in node.entries.items())
-        if shape.form and len(items) != len(shape.form):
+        if shape.form and len(items) != len(shape.form) and (items or not shape.may_be_empty):
             return self._misfit(node, owner, f"[{', '.join(shape.form)}]", "write numbers without commas in them")
         filled = (Null(item.span, written=False) if isinstance(item, Null) else item for item in items)
         return Items(tuple(self.node(item, shape.item, f"each item of {owner}") for item in filled), node.span)
@@ -105,6 +105,8 @@ class _Normaliser:
         return self._misfit(node, owner, "entries of the form `name: value`", hint)
 
     def _named(self, node: Node, shape: Named, owner: str) -> Node:
+        if shape.bare_names and isinstance(node, Scalar):
+            node = Table({node.text: Entry(node, Items((), node.span))}, node.span)
         table = self._table(node, owner)
         if isinstance(table, Broken):
             return table

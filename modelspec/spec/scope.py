@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sympy import Expr, Symbol
 
-from modelspec.diagnostics import Code, Problems, Span
+from modelspec.diagnostics import Code, Problems, Span, suggestion
 from modelspec.model import TIME, Model
 from modelspec.spec.expressions import FAULTY, parse_formula
 from modelspec.spec.nodes import Node, Scalar
@@ -48,6 +48,17 @@ class Scope:
 
     def with_role(self, *roles: str) -> list[str]:
         return [str(self.names[key]) for key, role in self._roles.items() if role in roles]
+
+    def target(self, key: Scalar, roles: tuple[str, ...]) -> str | None:
+        """The declared spelling of a name that must have one of these roles."""
+        if self.role(key.text) in roles:
+            return str(self.names[name_key(key.text)])
+        hint, expected = (
+            suggestion(key.text, self.with_role(*roles), or_list=True),
+            " or ".join(f"a {role}" for role in roles),
+        )
+        self._problems.add(Code.WRONG_TARGET, key.span, hint, name=key.text, expected=expected)
+        return None
 
     def declare(self, key: Scalar, role: str) -> None:
         name = key.text

@@ -23,6 +23,7 @@ class ListOf:
     help: str
     item: "Shape"
     form: tuple[str, ...] = ()
+    may_be_empty: bool = False
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Named:
 
     help: str
     entry: "Shape"
+    bare_names: bool = False  # a name alone stands for `{name: []}`
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,11 @@ def _option(option: Option) -> Shape:
         Kind.NAMES: ListOf(option.help, Text("A name in the model.")),
         Kind.FORMULAS: ListOf(option.help, Formula("A formula of any names in the model.")),
         Kind.VALUES: Named(option.help, _CONSTANT),
+        Kind.NUMBERS: ListOf(option.help, _CONSTANT),
+        Kind.POINTS: ListOf(option.help, Named("Initial values.", _CONSTANT)),
+        Kind.RANGES: Named(
+            option.help, ListOf("A range.", _CONSTANT, ("low", "high"), may_be_empty=True), bare_names=True
+        ),
         Kind.GRIDS: Named(option.help, ListOf("A grid, with both ends.", _CONSTANT, ("low", "high", "count"))),
     }
     return shapes[option.kind]

@@ -89,14 +89,16 @@ def _determinant(matrix: Sequence[Sequence[Expr]]) -> Expr:
     return Add(*((-1) ** j * matrix[0][j] * _determinant(minor) for j, minor in enumerate(minors)))
 
 
+def characteristic_coefficients(matrix: Sequence[Sequence[Expr]]) -> list[Expr]:
+    """a1, a2, ... of the polynomial z^n + a1 z^(n - 1) + ..."""
+    choices = (combinations(range(len(matrix)), k) for k in range(1, len(matrix) + 1))
+    minors = ([_determinant([[matrix[i][j] for j in rows] for i in rows]) for rows in chosen] for chosen in choices)
+    return [(-1) ** k * Add(*terms) for k, terms in enumerate(minors, start=1)]
+
+
 def _criteria(matrix: list[list[Expr]], is_map: bool) -> list[Expr]:
     """What must be positive. For a map, `matrix` is the Jacobian less the identity."""
-    size = len(matrix)
-    a = [
-        (-1) ** k
-        * Add(*(_determinant([[matrix[i][j] for j in rows] for i in rows]) for rows in combinations(range(size), k)))
-        for k in range(1, size + 1)
-    ]
+    size, a = len(matrix), characteristic_coefficients(matrix)
     if is_map:
         return [a[0], 2 - a[0]] if size == 1 else [a[1], a[0] - a[1], 4 - 2 * a[0] + a[1]]
     return a if size < 3 else [a[0], a[2], a[0] * a[1] - a[2]]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from sympy import Add, Expr, Symbol
+from sympy import Add, Expr, Mul, Rational, Symbol
 
 from modelspec.model import operators as op
 from modelspec.model.printing import derived
@@ -23,6 +23,7 @@ from modelspec.symbolic.system import Case, System
 
 _LONGEST_FORMULA = 170  # characters
 _LONGEST_CONDITION = 100
+_MOST_LINEARISED = 6  # states. A larger model has thousands of equilibria, and `jacobian` says the same.
 _FORMULA_WORK = 1e6
 _ALL_FORMULAS_WORK = 4e6
 _RELATIONS = {(-1,): op.Below, (-1, 0): op.AtMost, (1,): op.Above, (0, 1): op.AtLeast, (-1, 1): op.Differs}
@@ -41,6 +42,20 @@ class Equilibrium:
     formula: dict[str, Expr] | None
     feasible_if: tuple[Expr, ...] | None
     stable_if: tuple[Expr, ...] | None
+
+    def linear_system(self, digits: int) -> dict[str, Expr] | None:
+        """The rate, or the next value, of each small displacement `u_X` of a state that is not held."""
+        if self.behaviour.jacobian is None or len(self.point) > _MOST_LINEARISED:
+            return None
+        offsets = [Symbol(f"u_{name}") for name in self.point if name not in self.held]
+        rows = (
+            [(Rational(f"{a:.{digits}g}"), u) for a, u in zip(row, offsets, strict=True) if a]
+            for row in self.behaviour.jacobian
+        )
+        return {
+            u.name: as_written(Add, *(as_written(Mul, a, x) for a, x in row))
+            for u, row in zip(offsets, rows, strict=True)
+        }
 
 
 @dataclass(frozen=True)

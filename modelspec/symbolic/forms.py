@@ -111,9 +111,10 @@ _EXACT: dict[type, Any] = {
 class Arranger:
     """Writes a canonical formula as a person would: parameters before states, and gains before losses."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, aliases: Mapping[Symbol, Symbol] | None = None) -> None:
         names = (*model.parameters, *model.states, *model.definitions)
         self._rank = {quantity.symbol: index for index, quantity in enumerate(names)}
+        self._rank |= {alias: self._rank.get(x, len(names)) for alias, x in (aliases or {}).items()}
         self._done: dict[Expr, Expr] = {}
         self._keys: dict[Expr, tuple[int, int, tuple[int, ...]]] = {}
 

@@ -159,10 +159,17 @@ class Judge:
         is_dominant = (2 * np.abs(np.diag(pull)) > np.abs(pull).sum(axis=1)).all()
         if not (np.isfinite(flow).all() and is_dominant):
             return Behaviour("undetermined", "degenerate")
-        tangents = np.linalg.svd(normals)[2][len(shares) :].T
-        along = tangents.T @ (flow - control @ np.linalg.solve(pull, normals @ flow)) @ tangents
+        along, tangents = along_thresholds(flow, control, normals)
         sizes = np.abs(tangents.T) @ np.abs(flow) @ np.abs(tangents)
         return Behaviour(*_classified(spectrum(along.tolist(), sizes, 1e-12, is_map=False), True))
+
+
+def along_thresholds(flow: Any, control: Any, normals: Any) -> tuple[Any, Any]:
+    """The Jacobian of a slide, in which the shares keep the levels at zero; and the directions in which it is given."""
+    if not len(normals):
+        return flow, np.eye(len(flow))
+    tangents = np.linalg.svd(normals)[2][len(normals) :].T
+    return tangents.T @ (flow - control @ np.linalg.solve(normals @ control, normals @ flow)) @ tangents, tangents
 
 
 def _classified(found: Spectrum, attracts_elsewhere: bool) -> tuple[Stability, Kind]:

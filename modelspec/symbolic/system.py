@@ -79,6 +79,10 @@ class System:
     def lower(self) -> dict[Symbol, Expr]:
         return dict(zip(self.states, self.values.of_all(self.bounds.values()), strict=True))
 
+    @property
+    def depends_on_time(self) -> bool:
+        return any(symbol not in self.bounds for symbol in symbols_in(*self.changes_at_values))
+
     def obstacle(self) -> str:
         """Why the model has no equilibria in the usual sense, if that is so."""
         others = [symbol for symbol in symbols_in(*self.changes_at_values) if symbol not in self.bounds]

@@ -12,8 +12,6 @@ from modelspec.codegen.kernel.members import Members
 from modelspec.codegen.runtime.clock import INSTANT
 from modelspec.codegen.runtime.motion import TINY
 from modelspec.codegen.runtime.tolerances import SMALLEST
-from modelspec.model import TIME
-from modelspec.model.trees import symbols_in
 
 _REVIEW_EVERY = 2048  # steps
 _MOST_STEPS = 2e6  # about what the simulator's implicit method costs for a stiff member
@@ -25,7 +23,7 @@ class Integrator:
         self._members, self._code, self._flow = members, members.code, Flow(members)
         self._stages, code = Stages(self._flow), members.code
         self._span, self._rtol = members.end - members.start, code.read("rtol")
-        self._reads_time = TIME in symbols_in(*members.model.dynamics(), *members.model.defined.values())
+        self._reads_time = members.model.reads_a_clock
         self._h, self._stop = code.cell(0), code.cell(members.start)
         self._at_stop, self._is_fresh = code.cell(members.active.now), code.cell(members.active.now)
         self._was_rejected, self._is_aimed = code.cell(code.mask(False)), code.cell(code.mask(False))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from modelspec.codegen.kernel.formulas import Formulas
 from modelspec.codegen.kernel.lanes import Lanes, Mask
 from modelspec.codegen.kernel.layout import Note
 from modelspec.codegen.kernel.members import Members
@@ -61,20 +62,34 @@ class Flow:
         """The modes are those of an instant later. Returns the triggers that are true now, or then."""
         members = self.members
         t, y, here = members.t.now, members.state(), members.here()
-        ahead = here
-        if self.switches:
-            instant, lower = INSTANT * abs(t), members.lower()
-            later = [value + instant * rate for value, rate in zip(y, members.flows(here), strict=True)]
-            ahead = members.at(t + instant, [x.at_least(lower[i]) if i in lower else x for i, x in enumerate(later)])
+
+        def after(time: Lanes) -> Formulas:
+            lower = members.lower()
+            later = [value + time * rate for value, rate in zip(y, members.flows(here), strict=True)]
+            return members.at(t + time, [x.at_least(lower[i]) if i in lower else x for i, x in enumerate(later)])
+
+        if not self.switches:
+            for k, is_true in (now := members.read_triggers(here)).items():
+                self._onward[k].set(is_true, mask)
+            return now
+        ahead = after(INSTANT * abs(t))
         for switch, cell in zip(self.switches, self._modes, strict=True):
             members.hand_back(mask & ~ahead.mode(switch).is_finite())
             cell.set(ahead.mode(switch), mask)
-        now, then = members.read_triggers(here), members.read_triggers(ahead)
+        if not members.triggered:
+            return {}
+        # An instant may be too short to take a level off its threshold, as it always is at t = 0.
+        further, behind = after(1e-8 * (members.end - members.start)), after(-INSTANT * abs(t))
+        onward_modes = [
+            ahead.mode(s) if s.kind == "stair" else ahead.mode(s).equals(0).choose(further.mode(s), ahead.mode(s))
+            for s in self.switches
+        ]
+        now, then = members.read_triggers(here), members.read_triggers(members.at(t, y, onward_modes))
         for k, onward in self._onward.items():
             onward.set(then[k], mask)
-        # At the very end there is no later, but a level that rounding leaves just short of its threshold is on it.
+        # At the very end there is no later, but a level that rounding leaves just off its threshold is on it.
         touching = [
-            ahead.mode(s) if s.kind == "stair" else here.mode(s).equals(ahead.mode(s)).choose(here.mode(s), 0)
+            ahead.mode(s) if s.kind == "stair" else behind.mode(s).equals(ahead.mode(s)).choose(here.mode(s), 0)
             for s in self.switches
         ]
         last = members.read_triggers(members.at(t, y, touching))

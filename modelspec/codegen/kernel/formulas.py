@@ -11,10 +11,10 @@ from sympy import Expr, S, Symbol
 from modelspec.codegen.kernel.lanes import Lanes, Mask, Program
 from modelspec.codegen.small_values import without_cancellation
 from modelspec.codegen.switch_table import Switch, SwitchTable, in_pairs
-from modelspec.model import decimals
+from modelspec.model import Model, decimals
 from modelspec.model import operators as op
 from modelspec.model.evaluation import value_of
-from modelspec.model.trees import is_reciprocal, symbols_in
+from modelspec.model.trees import is_reciprocal
 
 ROUNDING = 1e-13  # a level this near its threshold, relative to its terms, is on it
 
@@ -26,11 +26,13 @@ class Formulas:
         self,
         code: Program,
         values: Mapping[Symbol, Lanes],
-        meanings: Mapping[Symbol, Expr],
+        model: Model,
         table: SwitchTable | None = None,
         modes: Sequence[Lanes] | None = None,
     ) -> None:
-        self._code, self._meanings, self._table = code, meanings, table
+        self._code, self._meanings, self._table = code, model.defined, table
+        # A stage of a step may take these below zero, which stands for zero.
+        self._stopped_at_zero = {state.symbol for state in model.states if state.minimum is S.Zero}
         self._known: dict[Expr, Lanes] = dict(values)
         self._modes = dict(enumerate(modes or ()))
 
@@ -64,6 +66,9 @@ class Formulas:
             return self._switched(in_pairs(node) if len(node.args) > 2 else node)
         if isinstance(node, op.Factorial):
             return code.call("tgamma", self(node.args[0]) + 1)
+        if isinstance(node, sympy.sin | sympy.cos):
+            wave = code.call(node.func.__name__, angle := self(node.args[0]))
+            return (abs(wave) < decimals.WHOLE * abs(angle)).choose(0, wave)
         return code.call(getattr(node, "word", node.func.__name__), self(node.args[0]))
 
     def _product(self, factors: Sequence[Expr]) -> Lanes:
@@ -71,10 +76,13 @@ class Formulas:
         for factor in factors[1:]:
             product = product / self(factor.base) if is_reciprocal(factor) else product * self(factor)
         # x*log(K/x) is the one limit at zero that is taken here, since every Fox model that is fished out meets it.
-        for x in (x for f in factors if isinstance(f, sympy.log) for x in symbols_in(f) if x in factors):
-            is_vanishing = (self(x) <= 0) & ~product.is_finite()
-            others = (self(f).is_finite() for f in factors if not isinstance(f, sympy.log))
-            product = reduce(Mask.__and__, others, is_vanishing).choose(0, product)
+        for logarithm in (factor for factor in factors if isinstance(factor, sympy.log)):
+            parts = [f.base if is_reciprocal(f) else f for f in sympy.Mul.make_args(logarithm.args[0])]
+            for x in (x for x in parts if x.is_Symbol and x in factors):
+                is_gone = self(x) <= 0 if x in self._stopped_at_zero else self(x).equals(0)
+                checks = [self(f).is_finite() for f in factors if f != logarithm]
+                checks += [(self(f) > 0) & self(f).is_finite() for f in parts if f != x]
+                product = reduce(Mask.__and__, checks, is_gone).choose(0, product)
         return product
 
     def _power(self, base: Lanes, exponent: Expr) -> Any:

@@ -53,7 +53,7 @@ class Members:
         """With `exact`, as the formulas are written, and not through the table of switches."""
         values = {TIME: t, **dict(zip(self.symbols, y, strict=True))}
         values |= {symbol: cell.now for symbol, cell in self.parameters.items()}
-        return Formulas(self.code, values, self.model.defined, None if exact else self.table, modes)
+        return Formulas(self.code, values, self.model, None if exact else self.table, modes)
 
     def here(self, exact: bool = False) -> Formulas:
         return self.at(self.t.now, self.state(), exact=exact)

@@ -11,6 +11,10 @@ def iterate_map(course: Course) -> None:
     refuse_past(steps, MAX_STEPS, "steps")
     if abs(steps - round(steps)) > 1e-9 or course.step != round(course.step):
         raise ValueError("a map moves in steps of 1, so `end` - `start` and `step` must be whole numbers")
+    for event in course.events:
+        origins = [time - course.start for time in (event.first, *event.at) if time is not None]
+        if any(1e-9 < time % 1 < 1 - 1e-9 for time in (event.every or 0, *origins)):
+            raise ValueError(f"a map moves in steps of 1, and a time of the event `{event.name}` falls between two")
     for number in range(round(steps) + 1):
         if course.events:
             course.fire_events(course.read_triggers)

@@ -9,12 +9,14 @@ from modelspec.analyses.analyze import Facts
 from modelspec.diagnostics import counted
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Bullets, Equations, Line, Math, Section, joined, line, paragraph, table
-from modelspec.report.findings import describe_continuum, describe_totals
+from modelspec.report.findings import describe_continuum, describe_totals, findings
 from modelspec.symbolic.conditions import NEVER
 from modelspec.symbolic.equilibria import Equilibrium
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+__all__ = ["figure", "findings", "sections"]
 
 _MOST_ROWS = 30
 _MOST_COLUMNS = 6  # states, beyond which a point or a matrix no longer fits the page
@@ -23,9 +25,10 @@ _MOST_ENTRIES = 150
 
 
 def figure(facts: Facts) -> "Figure":
-    from modelspec.report.equilibrium_figure import equilibrium_figure  # matplotlib is slow to import
+    from modelspec.analyses.phase import phase  # only a figure needs these, and matplotlib is slow to import
+    from modelspec.report.phase_figure import phase_figure
 
-    return equilibrium_figure(facts)
+    return phase_figure(phase(facts.model, facts=facts))
 
 
 def sections(facts: Facts) -> list[Section]:
@@ -38,7 +41,11 @@ def sections(facts: Facts) -> list[Section]:
         Section("Equilibria", tuple(_equilibria(facts, shown))),
         Section("Jacobian", tuple(_jacobian(facts, shown))),
     ]
-    return [*found, Section("Conserved quantities", tuple(_conserved(facts)))] if facts.conserved else found
+    found += [Section("Conserved quantities", tuple(_conserved(facts)))] if facts.conserved else []
+    is_reduced = (
+        facts.scaling and len(facts.scaling.groups) < facts.scaling.parameters and len(facts.model.states) <= 12
+    )
+    return [*found, Section("Dimensionless form", tuple(_scaling(facts)))] if is_reduced else found
 
 
 def _behaviour(equilibrium: Equilibrium) -> Line:
@@ -154,14 +161,16 @@ def _jacobian(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[Bl
     else:
         yield paragraph(f"The derivatives of the {what}, net of any harvest, that are not zero:")
         yield table(("Equation", "By", "Derivative"), ((names[i], names[j], phrases.formula(e)) for i, j, e in entries))
-    local = [_local_row(index, e) for index, e in shown if e.behaviour.jacobian and len(names) <= 4]
+    local = [
+        _local_row(index, e, model.kind == "map") for index, e in shown if e.behaviour.jacobian and len(names) <= 4
+    ]
     if local:
         held = ", leaving out any state that is held at its bound" * any(e.held for _, e in shown)
         yield paragraph("At each equilibrium", held, ":")
-        yield table(("No.", "Jacobian", "Eigenvalues, with their eigenvectors"), local)
+        yield table(("No.", "Jacobian", "Linear system", "Eigenvalues, with their eigenvectors"), local)
 
 
-def _local_row(index: int, equilibrium: Equilibrium) -> tuple[str, Math, Line]:
+def _local_row(index: int, equilibrium: Equilibrium, is_map: bool) -> tuple[str, Math, Line, Line]:
     jacobian, spectrum = equilibrium.behaviour.jacobian, equilibrium.behaviour.spectrum
     assert jacobian is not None and spectrum is not None
     pairs = [
@@ -173,6 +182,13 @@ def _local_row(index: int, equilibrium: Equilibrium) -> tuple[str, Math, Line]:
     return (
         str(index),
         phrases.matrix([[phrases.number(entry, 4) for entry in row] for row in jacobian]),
+        joined(
+            (
+                phrases.equals(phrases.change_of(u, is_map, dotted=True), phrases.written(f))
+                for u, f in (equilibrium.linear_system(4) or {}).items()
+            ),
+            ", ",
+        ),
         joined(pairs, "; ", "; "),
     )
 
@@ -193,3 +209,27 @@ def _conserved(facts: Facts) -> Iterator[Block]:
         else "For a conserved quantity it is the solver's error."
     )
     yield paragraph("Drift is the largest change along the run, relative to the first value. ", cause)
+
+
+def _scaling(facts: Facts) -> Iterator[Block]:
+    found, is_map = facts.scaling, facts.model.kind == "map"
+    assert found is not None
+
+    def stated(formulas: dict[str, Expr]) -> Line:
+        pairs = ((phrases.name(name), phrases.formula(formula)) for name, formula in formulas.items())
+        return joined(a if a.text == b.text else phrases.equals(a, b) for a, b in pairs)
+
+    rescaled = {name: formula for name, formula in found.variables.items() if name != str(formula)}
+    reduced = (
+        f"{counted(found.parameters, 'parameter')} of the equations reduce to {counted(len(found.groups), 'group')}"
+    )
+    opening = line("With ", stated(rescaled), ", the ") if rescaled else line("The ")
+    yield paragraph(
+        opening, reduced, line(": ", stated(found.groups)) if found.groups else (), ". Substitution confirms that:"
+    )
+    time = next(iter(found.variables))
+    yield Equations(
+        tuple(
+            phrases.equals(phrases.change_of(x, is_map, time), phrases.formula(f)) for x, f in found.equations.items()
+        )
+    )

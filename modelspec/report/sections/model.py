@@ -9,7 +9,6 @@ from modelspec.model.evaluation import parameter_values, value_of
 from modelspec.model.trees import as_written, negated, written_out
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Bullets, Equations, Line, Math, Section, joined, line, paragraph, table
-from modelspec.report.latex import name_latex
 
 
 def model_sections(model: Model) -> list[Section]:
@@ -17,15 +16,8 @@ def model_sections(model: Model) -> list[Section]:
 
 
 def _equation(state: State, is_map: bool) -> Math:
-    symbol = name_latex(state.name)
-    left = (
-        Math(f"{symbol}(t + 1)", f"next {state.name}")
-        if is_map
-        else Math(rf"\frac{{d{symbol}}}{{dt}}", f"d{state.name}/dt")
-    )
-    if state.harvest is None:
-        return phrases.equals(left, phrases.written(state.equation))
-    return phrases.equals(left, phrases.written(as_written(Add, state.equation, negated(state.harvest))))
+    net = state.equation if state.harvest is None else as_written(Add, state.equation, negated(state.harvest))
+    return phrases.equals(phrases.change_of(state.name, is_map), phrases.written(net))
 
 
 def _equations(model: Model) -> Iterator[Block]:

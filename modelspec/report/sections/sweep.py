@@ -12,6 +12,7 @@ from modelspec.model import Grid, Model
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, Phrase, Picture, Section, Verbatim, joined, line, paragraph, table
 from modelspec.report.figures import fit_to_data, label, stroke_of
+from modelspec.report.plane import axis_title
 
 _MOST_PANELS = 8
 _FAILED = "#c8c8c8"
@@ -23,15 +24,8 @@ def _axes_and_rest(swept: Swept) -> tuple[list[Grid], list[Grid]]:
     return drawn, [grid for grid in swept.grids if grid not in drawn]
 
 
-def _title(name: str, model: Model, prefix: str = "") -> str:
-    quantity = next((q for q in (*model.parameters, *model.columns) if q.name == name), None)
-    unit = f" ({quantity.unit})" if quantity and quantity.unit else ""
-    meaning = f": {quantity.description}" if quantity and 0 < len(quantity.description) <= 40 else ""
-    return label(f"{prefix}{name}{meaning}{unit}", 48)
-
-
 def _grid_title(grid: Grid, model: Model) -> str:
-    return _title(grid.name, model, "initial " * any(state.name == grid.name for state in model.states))
+    return axis_title(grid.name, model, "initial " * any(state.name == grid.name for state in model.states))
 
 
 def figure(swept: Swept) -> Figure:
@@ -53,7 +47,7 @@ def figure(swept: Swept) -> Figure:
         else:
             _heat_map(page, axes, places, values)
             axes.set_ylabel(_grid_title(drawn[1], model))
-        axes.set_title(_title(name, model), loc="left", fontsize=10)
+        axes.set_title(axis_title(name, model), loc="left", fontsize=10)
         axes.set_xlabel(_grid_title(drawn[0], model))
     for spare in panels[len(measures) :]:
         spare.remove()

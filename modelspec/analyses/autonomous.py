@@ -1,0 +1,87 @@
+"""The model as an analysis of its flow sees it: with no events, and with rates that do not change in time."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from sympy import Expr, Rational, S, Symbol
+
+from modelspec.diagnostics import Code, Diagnostic, diagnose, listed
+from modelspec.engine.batches import Array
+from modelspec.engine.ensemble import Execution, run_ensemble
+from modelspec.model import TIME, Model, Parameter, Simulation
+from modelspec.model.evaluation import parameter_values, value_of
+from modelspec.model.trees import substituted, written_out
+from modelspec.symbolic.system import System
+
+_DURATION = Symbol("<duration>")
+
+
+def time_span(model: Model) -> tuple[float, float]:
+    values, run = parameter_values(model), model.simulation
+    start = 0.0 if run.start is None else value_of(written_out(run.start, model.defined), values)
+    return start, start + 100 if run.end is None else value_of(written_out(run.end, model.defined), values)
+
+
+def autonomous(model: Model, subject: str, always: bool = False) -> tuple[Model, list[Diagnostic]]:
+    """With a warning for each thing that was left out. `always` also freezes a term such as a*sin(t) while `a` is 0."""
+    warnings, start = [], time_span(model)[0]
+    if model.events:
+        names = listed(f"`{event.name}`" for event in model.events)
+        warnings.append(
+            diagnose(Code.FLOW_ONLY, subject=subject, instead=f"is that between events: it ignores {names}")
+        )
+    is_forced = System(model).depends_on_time
+    if is_forced or (always and model.reads_a_clock):
+        warnings.append(
+            diagnose(
+                Code.FLOW_ONLY,
+                subject=subject,
+                instead=f"holds the rates, which change in time, as they are at t = {start:g}",
+            )
+        )
+        frozen = {TIME: Rational(repr(start)), **{Symbol(state.catch_name): S.Zero for state in model.harvested}}
+        model = _with_replaced(model, frozen)
+    pulsed = {state.yield_name for state in model.harvested if state.harvest is None}
+    # A state that only events took still has a yield and a catch, which outputs may use.
+    states = tuple(replace(s, harvest=S.Zero) if s.yield_name in pulsed else s for s in model.states)
+    return replace(model, states=states, events=()), warnings
+
+
+def _with_replaced(model: Model, values: Mapping[Expr, Expr]) -> Model:
+    states = (
+        replace(
+            s,
+            equation=substituted(s.equation, values),
+            harvest=None if s.harvest is None else substituted(s.harvest, values),
+        )
+        for s in model.states
+    )
+    definitions = (replace(d, formula=substituted(d.formula, values)) for d in model.definitions)
+    return replace(model, states=tuple(states), definitions=tuple(definitions))
+
+
+def with_values(model: Model, values: Mapping[str, float]) -> Model:
+    parameters = (
+        replace(p, value=Rational(repr(float(values[p.name])))) if p.name in values else p for p in model.parameters
+    )
+    return replace(model, parameters=tuple(parameters))
+
+
+def states_after(
+    model: Model, points: Mapping[str, Array], durations: Array | float, execution: Execution
+) -> tuple[Array, Array]:
+    """The states, by state and member, of runs with error control that last so long; and each run's status."""
+    start = Rational(repr(time_span(model)[0]))
+    settings = Simulation(start=start, end=start + _DURATION, rtol=model.simulation.rtol or Rational(1, 10**10))
+    timed = replace(
+        model, parameters=(*model.parameters, Parameter(name=_DURATION.name, value=S.One)), simulation=settings
+    )
+    count = len(next(iter(points.values())))
+    points = {**points, _DURATION.name: np.broadcast_to(durations, count)}
+    measures = [state.symbol for state in model.states]
+    parts = [
+        part.results
+        for part in run_ensemble(timed, count, lambda k: {x: v[k] for x, v in points.items()}, measures, execution)
+    ]
+    return np.hstack([part.values for part in parts]), np.concatenate([part.status for part in parts])

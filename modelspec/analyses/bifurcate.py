@@ -1,0 +1,61 @@
+"""How the equilibria move, appear and lose their stability as one parameter changes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from modelspec.analyses.autonomous import autonomous, with_values
+from modelspec.analyses.branches import Branch
+from modelspec.analyses.oscillations import Oscillations, cycle_ranges, orbit_diagram
+from modelspec.analyses.tracing import SpecialPoint, Tracer
+from modelspec.diagnostics import Code, Diagnostic, diagnose
+from modelspec.engine.ensemble import Execution
+from modelspec.model import Grid, Model
+from modelspec.symbolic.bifurcations import NODE_SPIRAL
+from modelspec.symbolic.system import System
+
+
+@dataclass(frozen=True)
+class Diagram:
+    model: Model
+    over: Grid
+    branches: tuple[Branch, ...]
+    points: tuple[SpecialPoint, ...]
+    transitions: tuple[SpecialPoint, ...]  # from a node to a spiral, and where a branch ends at a switch or a bound
+    oscillations: Oscillations | None
+    searches: int
+    warnings: tuple[Diagnostic, ...]
+
+    def data(self) -> dict[str, Any]:
+        name, found = self.over.name, self.oscillations
+        return {
+            "branches": [{**vars(branch), "at": {name: branch.at}} for branch in self.branches],
+            "points": [point.data() for point in self.points],
+            "transitions": [point.data() for point in self.transitions],
+            "orbits" if self.model.kind == "map" else "cycles": found
+            and {"at": {name: found.at}, "states": found.values},
+        }
+
+
+def bifurcate(model: Model, over: tuple[Grid, ...], execution: Execution | None = None) -> Diagram:
+    (grid,), execution = over, execution or Execution()
+    # The parameter may be what switches a forcing on.
+    is_forced = System(with_values(model, {grid.name: grid.high * 0.618 + grid.low * 0.382})).depends_on_time
+    flow, warnings = autonomous(model, "the diagram", always=is_forced)
+    tracer = Tracer(flow, grid)
+    with np.errstate(all="ignore"):
+        tracer.trace()
+    found = sorted(tracer.special, key=lambda point: point.at[grid.name])
+    points = tuple(point for point in found if point.type not in (NODE_SPIRAL, "switch"))
+    if model.kind == "map":
+        oscillations = orbit_diagram(flow, grid, execution)
+    else:
+        periods = [point.period for point in points if point.period] or tracer.periods
+        foci = tracer.unstable_foci()
+        oscillations = cycle_ranges(flow, grid.name, foci, float(np.median(periods)), execution) if foci else None
+    warnings += [diagnose(Code.BRANCHES_MISSED, reason=doubt) for doubt in tracer.doubts]
+    transitions = tuple(point for point in found if point not in points)
+    return Diagram(
+        model, grid, tuple(tracer.branches), points, transitions, oscillations, tracer.searches, tuple(warnings)
+    )

@@ -1,0 +1,188 @@
+"""Every branch of equilibria over the range of a parameter, and the points at which one changes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sympy import Expr, S, Symbol
+
+from modelspec.analyses.autonomous import with_values
+from modelspec.analyses.branches import Branch, Point, Verdict, stretches
+from modelspec.engine.batches import Array
+from modelspec.model import Grid, Model
+from modelspec.model.evaluation import parameter_values, value_of
+from modelspec.model.printing import derived
+from modelspec.model.trees import dependents, written_out
+from modelspec.symbolic.bifurcations import NODE_SPIRAL, changes_along, condition_of, growth_rates, is_pitchfork
+from modelspec.symbolic.continuation import Axis, Family, follow, lies_on
+from modelspec.symbolic.forms import Arranger, canonical, replaced
+from modelspec.symbolic.precise import scattered
+from modelspec.symbolic.rest_points import RestPoint, find_rest
+from modelspec.symbolic.stability import Judge
+from modelspec.symbolic.system import System
+
+_MOST_BRANCHES = 80
+_LONGEST_FORMULA = 100
+_CYCLES = 60
+
+
+@dataclass(frozen=True)
+class SpecialPoint:
+    type: str
+    at: dict[str, float]
+    state: dict[str, float]
+    formula: Expr | None  # of the parameter's value
+    period: float | None = None  # of the cycle that a Hopf point gives birth to
+
+    def data(self) -> dict[str, Any]:
+        formula = None if self.formula is None else dict.fromkeys(self.at, derived(self.formula))
+        return {"type": self.type, "at": self.at, "state": self.state, "formula": formula, "period": self.period}
+
+
+class Tracer:
+    """Finds every equilibrium at a few values of the parameter, and follows each that is on no branch so far."""
+
+    def __init__(self, model: Model, grid: Grid) -> None:
+        self._model, self._grid, self._parameter, self._is_map = model, grid, Symbol(grid.name), model.kind == "map"
+        self._states = [state.symbol for state in model.states]
+        base = with_values(model, {grid.name: grid.low})
+        moving = dependents([self._parameter], base.formulas)
+        linked = {p.symbol: p.value for p in base.parameters if p.symbol in moving - {self._parameter}}
+        self._linked = dict(zip(linked, canonical(linked.values(), linked | model.defined), strict=True))
+        self._values = System(base).values
+        numbers = {p.symbol: self._values(p.symbol) for p in model.parameters if p.symbol not in moving}
+        self._constants = numbers | dict(zip(linked, replaced(self._linked.values(), numbers), strict=True))
+        self._bounds = dict(zip(self._states, replaced(System(base).bounds.values(), self._constants), strict=True))
+        knee = abs(grid.low) if 0 < 30 * grid.low < grid.high else max(abs(grid.low), abs(grid.high))
+        self._axes = {self._parameter: Axis(knee, float(np.arcsinh(grid.high / knee) - np.arcsinh(grid.low / knee)))}
+        self._ends = (
+            float(self._axes[self._parameter].place(grid.low)),
+            float(self._axes[self._parameter].place(grid.high)),
+        )
+        self.searches = 17 if len(self._states) <= 3 else 5 if len(self._states) <= 6 else 2
+        self.branches: list[Branch] = []
+        self.special: list[SpecialPoint] = []
+        self.doubts: dict[str, None] = {}
+        self.periods: list[float] = []
+        self._foci: list[dict[Symbol, float]] = []
+
+    def _seeds(self) -> Iterator[tuple[System, RestPoint, float]]:
+        """Just inside the ends too, and never at a round value, where a bifurcation is likely to be."""
+        fractions = np.linspace(0.0007, 0.9993, self.searches) + 1e-3 * (np.array(scattered(self.searches, 1)) - 0.5)
+        for fraction in fractions:
+            value = float(
+                f"{self._axes[self._parameter].value(self._ends[0] + fraction * np.diff(self._ends)[0]):.10g}"
+            )
+            model = with_values(self._model, {self._grid.name: value})
+            system, values = System(model), parameter_values(model)
+            if obstacle := system.obstacle():
+                self.doubts[f"over part of the range, {obstacle}"] = None
+                continue
+            rest = find_rest(
+                system, [{s.symbol: value_of(written_out(s.initial, model.defined), values) for s in model.states}]
+            )
+            self.doubts |= dict.fromkeys(
+                filter(None, [rest.doubt, "lines of equilibria are not followed" * bool(rest.families)])
+            )
+            yield from ((system, point, value) for point in rest.points)
+
+    def _is_feasible(self, point: Any) -> bool:
+        return all(point[x] >= value_of(bound, point) - 1e-9 * self._axes[x].knee for x, bound in self._bounds.items())
+
+    def trace(self) -> None:
+        seeds = [
+            (system, rest, {**{x: float(v) for x, v in rest.point.items()}, self._parameter: value})
+            for system, rest, value in self._seeds()
+        ]
+        for x in self._states:
+            sizes = [
+                abs(point[x]) for *_, point in seeds if point[x] and point[x] >= value_of(self._bounds[x], point)
+            ] or [1]
+            knee = max(min(*sizes, max(sizes) / 3), 1e-9 * max(sizes))
+            self._axes[x] = Axis(knee, float(np.arcsinh(max(sizes) / knee)))
+        families: dict[Any, tuple[Family, list[Array]]] = {}
+        for system, rest, point in sorted(seeds, key=lambda seed: not self._is_feasible(seed[2])):
+            case = rest.case
+            zeros = {x: S.Zero for x in case.changes if x not in case.fixed and point[x] == 0}
+            stays = replaced(replaced((case.changes[x] for x in zeros), self._constants), {**case.fixed, **zeros})
+            absent = tuple(zeros) if all(change == 0 for change in stays) else ()
+            key = (tuple(case.equations), tuple(case.fixed), case.requirements, absent)
+            if key not in families:
+                families[key] = Family(case, self._constants, absent, self._parameter, self._axes), []
+            family, paths = families[key]
+            if any(lies_on(family, path, family.place(point)) for path in paths):
+                continue
+            if sum(len(paths) for _, paths in families.values()) >= _MOST_BRANCHES:
+                self.doubts[f"only {_MOST_BRANCHES} were followed, the feasible ones first"] = None
+                return
+            paths.append(follow(family, family.place(point), self._ends))
+            self._describe(family, paths[-1], system, rest)
+
+    def _describe(self, family: Family, path: Array, system: System, seed: RestPoint) -> None:
+        spectra = [family.eigenvalues(u) for u in path]
+        changes = list(changes_along(family, path, spectra, self._is_map))
+        for change in changes:
+            self._add_special(family, change.kind, change.place)
+        for end in (path[0], path[-1]):  # a branch that stops inside the diagram, while its equations go on
+            beyond = (
+                family.corrected(end + sign * 1e-7 * (tangent := family.tangent(end)), tangent) for sign in (1, -1)
+            )
+            if any(u is not None and not family.holds(u) for u in beyond):
+                self._add_special(family, "switch", end)
+        # Without eigenvalues along it, the branch is given the verdict of the point that it was followed from.
+        lacking = any(values is None for values in spectra)
+        at_seed = Judge(system, lambda *_: False).behaviour(seed).stability if lacking else ""
+        rows: list[tuple[Verdict, Point]] = []
+        for u, values in zip(path, spectra, strict=True):
+            point = family.point(u)
+            verdict = at_seed if values is None else self._stability(values), self._is_feasible(point)
+            rows.append((verdict, point))
+            if values is not None and verdict == ("unstable", True):
+                growing = values[values.real > 0]
+                if self._is_inside(u) and growing.imag.any():
+                    self.periods.append(2 * np.pi / np.abs(growing.imag).max())
+                if len(growing) == 2 and not family.absent:
+                    self._foci.append(point)
+        joints = [family.point(change.place) for change in changes if change.kind != NODE_SPIRAL]
+        self.branches += stretches(family, self._states, self._grid, rows, joints)
+
+    def _stability(self, eigenvalues: Array) -> str:
+        growth = growth_rates(eigenvalues, self._is_map).max(initial=-np.inf)
+        return "stable" if growth < 0 else "unstable" if growth > 0 else "undetermined"
+
+    def _is_inside(self, u: Array) -> bool:
+        return bool(self._ends[0] - 1e-9 <= u[-1] <= self._ends[1] + 1e-9)
+
+    def _add_special(self, family: Family, kind: str, place: Array) -> None:
+        point = family.point(place)
+        point |= {x: 0.0 for x in self._states if abs(point[x]) < 1e-9 * self._axes[x].knee}
+        if not (self._is_inside(place) and self._is_feasible(point)):
+            return
+        if kind == "transcritical":
+            changes = dict(zip(family.states, replaced(family.case.changes.values(), self._constants), strict=True))
+            kind = "pitchfork" if is_pitchfork(changes, point, {x: self._axes[x].knee for x in self._states}) else kind
+        state = {x.name: float(point[x]) for x in self._states}
+        new = SpecialPoint(kind, {self._grid.name: float(point[self._parameter])}, state, None)
+        if any(old.type == kind and self._distance(old, new) < 1e-6 for old in self.special):
+            return
+        if kind == "hopf" and (values := family.eigenvalues(place)) is not None:
+            crossing = min(values[values.imag > 0], key=lambda value: abs(value.real))
+            new = replace(new, period=float(2 * np.pi / crossing.imag))
+        formula = condition_of(kind, family, self._is_map, {**self._values.precise, **point}, self._linked)
+        if formula is not None and len(derived(arranged := Arranger(self._model)(formula))) <= _LONGEST_FORMULA:
+            new = replace(new, formula=arranged)
+        self.special.append(new)
+
+    def _distance(self, a: SpecialPoint, b: SpecialPoint) -> float:
+        first, second = a.at | a.state, b.at | b.state
+        return max(abs(float(axis.place(first[x.name]) - axis.place(second[x.name]))) for x, axis in self._axes.items())
+
+    def unstable_foci(self) -> dict[str, Array]:
+        """Points with two growing directions, spread along the range: around those there may be a cycle."""
+        inside = [point for point in self._foci if self._grid.low <= point[self._parameter] <= self._grid.high]
+        if not (inside and self.periods):
+            return {}
+        chosen = [inside[k] for k in np.unique(np.linspace(0, len(inside) - 1, _CYCLES, dtype=int))]
+        chosen.sort(key=lambda point: point[self._parameter])
+        return {x.name: np.array([point[x] for point in chosen]) for x in (self._parameter, *self._states)}

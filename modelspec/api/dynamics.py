@@ -1,0 +1,116 @@
+"""What `phase`, `basin`, `bifurcate` and `drift` return. Attributes have the names of the JSON keys."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+from modelspec.api.results import Result
+from modelspec.model.printing import derived
+
+if TYPE_CHECKING:
+    from modelspec.analyses.basin import Attractor, Basins
+    from modelspec.analyses.bifurcate import Diagram
+    from modelspec.analyses.drift import Drifts
+    from modelspec.analyses.manifolds import Manifold
+    from modelspec.analyses.phase import Path, Portrait
+    from modelspec.analyses.summary import Equilibrium
+
+
+@dataclass(frozen=True)
+class Branch:
+    at: Mapping[str, NDArray[Any]]
+    states: Mapping[str, NDArray[Any]]
+    stability: str
+    feasible: bool
+    held: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class SpecialPoint:
+    type: str
+    at: Mapping[str, float]
+    state: Mapping[str, float]
+    formula: Mapping[str, str] | None
+    period: float | None
+
+
+@dataclass(frozen=True)
+class SteppedRun:
+    step: float
+    drift: Mapping[str, float]
+    error: float | None
+
+
+class Phase(Result):
+    _command = "phase"
+    _outcome: "Portrait"
+
+    @property
+    def window(self) -> Mapping[str, tuple[float, float]]:
+        return {grid.name: (grid.low, grid.high) for grid in self._outcome.window}
+
+    @property
+    def equilibria(self) -> "Sequence[Equilibrium]":
+        return self._outcome.facts.summary.equilibria
+
+    @property
+    def nullclines(self) -> Mapping[str, Sequence[NDArray[Any]]]:
+        return {name: found.curves for name, found in self._outcome.nullclines.items()}
+
+    @property
+    def nullcline_formulas(self) -> Mapping[str, Sequence[str]]:
+        return {name: tuple(map(derived, found.formulas)) for name, found in self._outcome.nullclines.items()}
+
+    @property
+    def manifolds(self) -> "Sequence[Manifold]":
+        return self._outcome.manifolds
+
+    @property
+    def trajectories(self) -> "Sequence[Path]":
+        return self._outcome.paths
+
+
+class Basin(Result):
+    _command = "basin"
+    _outcome: "Basins"
+
+    @property
+    def attractors(self) -> "Sequence[Attractor]":
+        return self._outcome.attractors
+
+    @property
+    def labels(self) -> NDArray[Any]:
+        """Indices into `attractors`, with an axis for each grid."""
+        return self._outcome.labels
+
+
+class Bifurcations(Result):
+    _command = "bifurcate"
+    _outcome: "Diagram"
+
+    @property
+    def branches(self) -> Sequence[Branch]:
+        return tuple(Branch(**branch) for branch in self._outcome.data()["branches"])
+
+    @property
+    def points(self) -> Sequence[SpecialPoint]:
+        return tuple(SpecialPoint(**point.data()) for point in self._outcome.points)
+
+    @property
+    def transitions(self) -> Sequence[SpecialPoint]:
+        return tuple(SpecialPoint(**point.data()) for point in self._outcome.transitions)
+
+
+class Drift(Result):
+    _command = "drift"
+    _outcome: "Drifts"
+
+    @property
+    def runs(self) -> Sequence[SteppedRun]:
+        return tuple(SteppedRun(**run) for run in self._outcome.data()["runs"])
+
+    @property
+    def largest_step(self) -> float | None:
+        return self._outcome.largest_step

@@ -1,0 +1,120 @@
+"""The basins of attraction."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, to_rgb
+from matplotlib.figure import Figure
+
+from modelspec.analyses.basin import Attractor, Basins
+from modelspec.model import Grid
+from modelspec.report import phrases
+from modelspec.report.blocks import Line, Picture, Section, joined, line, plain, table
+from modelspec.report.figures import label, stroke
+from modelspec.report.plane import add_legend, axis_title, draw_path, frame
+
+_MOST_FINDINGS = 4
+
+
+def _colour(number: int, attractor: Attractor) -> str:
+    return str({"undecided": "#888888", "diverged": "#000000"}.get(attractor.kind, stroke(number % 6)["color"]))
+
+
+def _fate(attractor: Attractor, basins: Basins) -> Line:
+    if attractor.point is None:
+        return ("grow without limit" if attractor.kind == "diverged" else "are undecided",)
+    if attractor.range:
+        spans = list(attractor.range.items())[:3]
+        parts = (
+            line(phrases.name(x), " from ", phrases.number(a, 3), " to ", phrases.number(b, 3)) for x, (a, b) in spans
+        )
+        return line("end on a cycle, with ", joined(parts))
+    is_one_of_many = attractor.stable is None and basins.has_continuum
+    where = line(
+        "on a line of equilibria, as at " if is_one_of_many else "at ", phrases.point(attractor.point, basins.model)
+    )
+    return line("end ", where, ", which is not stable" * (attractor.stable is False))
+
+
+def _drawn(basins: Basins) -> list[Grid]:
+    return [grid for grid in basins.grids if grid.count > 1][:2] or [basins.grids[0]]
+
+
+def figure(basins: Basins) -> Figure:
+    drawn, model = _drawn(basins), basins.model
+    page = Figure(figsize=(7.5, 5.8 if len(drawn) == 2 else 3.2), layout="constrained")
+    axes, colours = page.subplots(), [_colour(*pair) for pair in enumerate(basins.attractors)]
+    labels = basins.labels[tuple(slice(None) if grid in drawn else 0 for grid in basins.grids)]
+    shades = [tuple(1 - 0.25 * (1 - part) for part in to_rgb(colour)) for colour in colours]
+    for shade, attractor in list(zip(shades, basins.attractors, strict=True))[:8]:
+        text = label(plain(_fate(attractor, basins)), 34)
+        axes.plot([], [], "s", color=shade, markeredgecolor="#999999", markersize=11, label=text)
+    places = [grid.values(np.arange(grid.count)) for grid in drawn]
+    if len(drawn) == 1:
+        axes.pcolormesh(places[0], [0, 1], [labels] * 2, cmap=ListedColormap(shades), vmin=-0.5, vmax=len(shades) - 0.5)
+        axes.set(yticks=[], xlabel=axis_title(drawn[0].name, model, "initial "))
+        axes.grid(visible=False)
+    else:
+        axes.pcolormesh(
+            *places, labels.T, cmap=ListedColormap(shades), vmin=-0.5, vmax=len(shades) - 0.5, rasterized=True
+        )
+        _in_the_plane(axes, basins, drawn, labels, colours)
+    add_legend(page, columns=2)
+    return page
+
+
+def _in_the_plane(axes: Axes, basins: Basins, drawn: list[Grid], labels: Any, colours: list[str]) -> None:
+    x, y = (grid.name for grid in drawn)
+    ends = [attractor.point for attractor in basins.attractors if attractor.point]
+    spans = ([grid.low, grid.high, *(end[grid.name] for end in ends)] for grid in drawn)
+    frame(
+        axes, [Grid(grid.name, min(span), max(span), 2) for grid, span in zip(drawn, spans, strict=True)], basins.model
+    )
+    for edge in basins.edges:
+        curve = dict(zip(edge.saddle, edge.curve.T, strict=True))
+        axes.plot(curve[x], curve[y], color="black", linewidth=1.5, label="the edge: a saddle's stable manifold")
+    for number in range(len(colours)) if len(colours) > 1 and not basins.edges else ():
+        places = (grid.values(np.arange(grid.count)) for grid in drawn)
+        if 0 < (labels == number).mean() < 1:
+            axes.contour(*places, (number == labels.T) * 1.0, levels=[0.5], colors="black", linewidths=0.8)
+    for number, path in basins.samples:
+        dotted: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 3} if basins.model.kind == "map" else {}
+        draw_path(axes, path.series[x], path.series[y], color=colours[number], linewidth=0.9, **dotted)
+        axes.plot(path.start[x], path.start[y], "o", markersize=3.5, color=colours[number])
+    names = [state.name for state in basins.model.states]
+    for number, attractor in enumerate(basins.attractors):
+        if (cycle := basins.cycles.get(number)) is not None:
+            loop = cycle.points[:, [names.index(x), names.index(y)]].T
+            axes.plot(*loop, "." if cycle.is_discrete else "-", color=colours[number], linewidth=2.2, zorder=5)
+        elif attractor.point:
+            axes.plot(
+                attractor.point[x],
+                attractor.point[y],
+                "o",
+                color=colours[number],
+                markeredgecolor="black",
+                markersize=8,
+                zorder=6,
+            )
+
+
+def findings(basins: Basins) -> Iterator[Line]:
+    shown = basins.attractors[:_MOST_FINDINGS]
+    parts = (line(f"{attractor.count:,} ", _fate(attractor, basins)) for attractor in shown)
+    rest = "; the others have other fates" * (len(basins.attractors) > len(shown))
+    yield line(f"Of {basins.labels.size:,} starts, ", joined(parts, "; ", "; "), rest, ".")
+
+
+def sections(basins: Basins) -> list[Section]:
+    drawn = _drawn(basins)
+    held = " The other grids are at their first value." * (len(basins.grids) > len(drawn))
+    runs = " Thin lines are sample runs." * (len(drawn) == 2)
+    caption = line("The fate of each start, by ", joined(phrases.name(grid.name) for grid in drawn), ".", runs, held)
+    rows = ((f"{a.count:,}", f"{a.count / basins.labels.size:.1%}", _fate(a, basins)) for a in basins.attractors[:30])
+    return [
+        Section(
+            "Basins", (Picture("basins", caption, lambda: figure(basins)), table(("Starts", "Share", "Fate"), rows))
+        )
+    ]

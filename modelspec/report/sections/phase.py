@@ -1,0 +1,44 @@
+"""The phase portrait."""
+
+from modelspec.analyses.phase import Portrait
+from modelspec.report import phrases
+from modelspec.report.blocks import Block, Line, Picture, Section, joined, line, paragraph, table
+from modelspec.report.phase_figure import phase_figure as figure
+
+__all__ = ["figure", "sections"]
+
+
+def _caption(portrait: Portrait) -> tuple[str, Line]:
+    names = [phrases.name(grid.name) for grid in portrait.window[: portrait.drawn]]
+    if len(portrait.window) > 2:
+        return "Projections", line("The runs and the feasible equilibria, seen along ", joined(names), ".")
+    if len(portrait.window) == 2:
+        return "Phase plane", line("The flow of ", joined(names), ". A dot marks the start of each run.")
+    if portrait.model.kind == "map":
+        return "Cobweb", line("The next value of ", names[0], " against its present one, and the steps of the run.")
+    return "Phase line", line("The rate of change of ", names[0], ". Arrows show which way it moves.")
+
+
+def sections(portrait: Portrait) -> list[Section]:
+    title, caption = _caption(portrait)
+    blocks: list[Block] = [Picture("phase", caption, lambda: figure(portrait))]
+    for name, found in portrait.nullclines.items():
+        if found.formulas:
+            blocks.append(
+                paragraph(
+                    phrases.name(name),
+                    " does not change where ",
+                    joined(map(phrases.formula, found.formulas), " or "),
+                    ".",
+                )
+            )
+    rows = [
+        (
+            phrases.vector(map(phrases.number, m.saddle.values())),
+            m.kind,
+            phrases.vector(phrases.number(v, 4) for v in m.direction.values()),
+        )
+        for m in portrait.manifolds[::2]
+    ]
+    blocks += [table(("Saddle", "Manifold", "Direction"), rows)] if rows else []
+    return [Section(title, tuple(blocks))]
