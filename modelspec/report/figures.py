@@ -22,6 +22,8 @@ from modelspec.model import Model
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", "-.", ":")
 GREY = "#555555"
+LARGEST_DRAWN = 1e306  # past this, matplotlib overflows as it places margins and ticks
+_TOO_LARGE = f"values past {LARGEST_DRAWN:g} are too large to draw"
 _STYLE: dict[str, Any] = {
     "font.size": 10,
     "axes.spines.top": False,
@@ -52,10 +54,23 @@ def drawn(draw: Callable[[], Figure]) -> Figure:
         return draw()
 
 
+def _is_too_large(axes: Axes) -> bool:
+    return any(LARGEST_DRAWN < abs(end) < math.inf for end in axes.dataLim.extents)
+
+
+def _notice(text: str) -> Figure:
+    page = Figure(figsize=(7.5, 1))
+    page.text(0.5, 0.5, text, ha="center", va="center", color=GREY)
+    return page
+
+
 def as_svg(draw: Callable[[], Figure]) -> str:
     text = io.StringIO()
     with _styled():
-        draw().savefig(text, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
+        page = draw()
+        if any(map(_is_too_large, page.axes)):  # one figure must not cost the whole report
+            page = _notice(f"This figure is left out: {_TOO_LARGE}.")
+        page.savefig(text, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
     return text.getvalue()
 
 
@@ -72,7 +87,11 @@ def save(draw: Callable[[], Figure], path: Path) -> None:
     check_picture_path(path)
     image = io.BytesIO()
     with _styled():
-        draw().savefig(image, format=path.suffix.lower().lstrip("."))
+        page = draw()
+        if any(map(_is_too_large, page.axes)):
+            hint = "use larger units, or end the run earlier"
+            raise SpecError(diagnose(Code.UNWRITABLE, None, hint, path=path, reason=_TOO_LARGE))
+        page.savefig(image, format=path.suffix.lower().lstrip("."))
     try:
         path.write_bytes(image.getvalue())
     except OSError as error:
@@ -81,6 +100,8 @@ def save(draw: Callable[[], Figure], path: Path) -> None:
 
 def fit_to_data(axes: Axes) -> None:
     """Show zero where the data come near it, and do not let rounding error fill a panel."""
+    if _is_too_large(axes):
+        return
     low, high = axes.dataLim.intervaly
     if math.isfinite(high - low) and high - low < 1e-7 * abs(high):
         axes.set_ylim(min(0, 1.2 * high), max(0, 1.2 * high))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from modelspec import limits
 from modelspec.diagnostics import Code, Diagnostic, Problems, Source, Span, SpecError, diagnose, suggestion
-from modelspec.spec.nodes import Entry, Node, Null, Scalar, Table
+from modelspec.spec.nodes import Broken, Entry, Node, Null, Scalar, Table
 from modelspec.spec.normal_form import normalised
 from modelspec.spec.shapes import SPEC
 from modelspec.spec.source import read_source
@@ -69,6 +69,8 @@ def _extended(
         raise SpecError(diagnose(Code.TOO_LARGE, named_at, what="the chain of `extends`", limit=limits.EXTENDS_CHAIN))
     tree = _own_tree(source, problems)
     parent = tree.get("extends")
+    if isinstance(parent, Broken):  # without its base, all that the spec inherits would seem to be missing
+        raise SpecError()
     if not isinstance(parent, Scalar):
         return tree, (source,)
     parent_path = path.parent / parent.text.strip().replace("\\", "/")

@@ -45,7 +45,7 @@ def compile_spec(document: Document) -> Spec:
     scopes: list[Scope] = []
 
     def read(tree: Table, variant: str | None) -> Model:
-        reader = ModelReader(tree, problems)
+        reader = ModelReader(tree, problems, document.sources)
         model = reader.read(document.name, variant)
         check_values(model, check_dependencies(model, reader.scope, problems), problems)
         warn_of_double_harvest(model, problems)
@@ -55,7 +55,8 @@ def compile_spec(document: Document) -> Spec:
     base = read(document.tree, None)
     variants = {name: read(tree, name) for name, tree in document.variants.items()}
     requests = []
-    for call in (item for item in document.tree.items("analyses") if isinstance(item, Table) and scopes[0].is_whole):
+    names_are_known = scopes[0].is_whole and not any(scope.disputed for scope in scopes)
+    for call in (item for item in document.tree.items("analyses") if isinstance(item, Table) and names_are_known):
         (name,) = call.entries
         options = call.table(name).without_nulls()
         variant = options.get("variant")

@@ -43,7 +43,7 @@ class _Normaliser:
             return node
         match shape:
             case Formula():
-                return node if isinstance(node, Scalar) else self._not_a_formula(node, owner)
+                return self._formula(node, owner)
             case Text():
                 return self._text(node, shape, owner)
             case ListOf():
@@ -59,9 +59,14 @@ class _Normaliser:
         self.problems.add(Code.WRONG_SHAPE, node.span, hint, owner=owner, expected=expected)
         return Broken(node.span)
 
-    def _not_a_formula(self, node: Node, owner: str) -> Broken:
+    def _formula(self, node: Node, owner: str) -> Node:
         hint = "write it after the colon"
-        if isinstance(node, Items):
+        if isinstance(node, Scalar):
+            # To YAML, `>5` is an empty block of text with an indentation of five.
+            if node.text or not (node.span and node.span.source.text.startswith(">", node.span.start)):
+                return node
+            hint = "`>` at the start opens a block of text; a condition needs both sides, as in `N > 5`"
+        elif isinstance(node, Items):
             hint = (
                 "a line that starts with `- ` and [ ] both make a list: "
                 "put a leading minus straight after the colon, and group with ( )"
@@ -71,9 +76,12 @@ class _Normaliser:
         return self._misfit(node, owner, "a number or a formula", hint)
 
     def _text(self, node: Node, shape: Text, owner: str) -> Node:
+        hint = shape.hint or suggestion("", shape.choices, or_list=True)
         if isinstance(node, Null):
-            return Scalar("", node.span) if not shape.choices else self._misfit(node, owner, "given a value")
+            return self._misfit(node, owner, "given a value", hint) if hint else Scalar("", node.span)
         if not isinstance(node, Scalar):
+            if hint:
+                return self._misfit(node, owner, "a single value", hint)
             return self._misfit(node, owner, "text", "put text in quotes if it starts with [ or {, or holds `: `")
         word = node.text.strip().lower()
         if shape.choices and word not in shape.choices:
@@ -110,11 +118,29 @@ class _Normaliser:
         table = self._table(node, owner)
         if isinstance(table, Broken):
             return table
-        entries = {
-            name: Entry(entry.key, self.node(entry.value, shape.entry, f"`{name}`"))
-            for name, entry in table.entries.items()
-        }
+        entries = {name: Entry(entry.key, self._entry(entry, shape)) for name, entry in table.entries.items()}
         return Table(entries, table.span)
+
+    def _entry(self, entry: Entry, shape: Named) -> Node:
+        """A key of the format at the wrong depth is read as a name. It may be one, so its value decides."""
+        name, value, record = entry.key.text, entry.value, shape.entry
+        if not (shape.noun and isinstance(record, Record) and name.lower() in record.keys | SPEC.keys):
+            return self.node(value, record, f"`{name}`")
+        owner = f"the {shape.noun} `{name}`"
+        where = (
+            f"indent it further than the {shape.noun} that it belongs to"
+            if name.lower() in record.keys
+            else "it belongs at the top level of a spec, with no indentation"
+        )
+        hint = f"at this indentation `{name}` is read as the {shape.noun}'s name; {where}"
+        if isinstance(value, Scalar | Items) and not record.shorthand:
+            return self._misfit(value, owner, "entries of the form `name: value`", hint)
+        if isinstance(value, Table) and not any(key.lower() in record.keys for key in value.entries):
+            for key, inner in value.entries.items():
+                if key.lower() not in _SYNONYMS and not suggestion(key, record.keys):
+                    self.problems.add(Code.UNKNOWN_KEY, inner.key.span, hint, key=key, owner=owner)
+                    return Broken(value.span)
+        return self.node(value, record, owner)
 
     def _record(self, node: Node, shape: Record, owner: str) -> Node:
         if shape.shorthand and not isinstance(node, Table):

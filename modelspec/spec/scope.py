@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sympy import Expr, Symbol
 
-from modelspec.diagnostics import Code, Problems, Span, suggestion
+from modelspec.diagnostics import Code, Problems, Source, Span, suggestion
 from modelspec.model import TIME, Model
 from modelspec.spec.expressions import FAULTY, parse_formula
 from modelspec.spec.nodes import Node, Scalar
@@ -21,12 +21,13 @@ class Use:
 
 
 class Scope:
-    def __init__(self, problems: Problems) -> None:
-        self._problems = problems
+    def __init__(self, problems: Problems, sources: tuple[Source, ...] = ()) -> None:
+        self._problems, self._sources = problems, sources
         self._roles = {"t": "time"}
         self.names: dict[str, Symbol] = {"t": TIME}
         self.declared_at: dict[Symbol, Span | None] = {}
         self.uses: list[Use] = []
+        self.disputed: dict[str, set[str]] = {}  # the roles of each name that is declared twice
         self.is_whole = True  # false once a section of declarations could not be read
 
     @classmethod
@@ -45,6 +46,10 @@ class Scope:
 
     def role(self, name: str) -> str | None:
         return self._roles.get(name_key(name))
+
+    def may_be(self, name: str, *roles: str) -> bool:
+        """A name that is declared twice has either role, since only the author knows which is meant."""
+        return self.role(name) in roles or not self.disputed.get(name_key(name), set()).isdisjoint(roles)
 
     def with_role(self, *roles: str) -> list[str]:
         return [str(self.names[key]) for key, role in self._roles.items() if role in roles]
@@ -66,20 +71,31 @@ class Scope:
             reason = "it is an operator" if name in KEYWORDS else "it is time"
             self._problems.add(Code.BAD_NAME, key.span, name=name, reason=reason)
         elif earlier := self.role(name):
-            first = self.declared_at[self.names[name_key(name)]]
-            hint = (
-                "to report a definition, move it to `outputs`" if (earlier, role) == ("definition", "output") else None
-            )
-            fields = {"name": name, "role": f"declared as {earlier}", "line": first.line if first else 1}
-            self._problems.add(Code.DECLARED_TWICE, key.span, hint, **fields)
+            self.disputed.setdefault(name_key(name), {earlier}).add(role)
+            self._declared_twice(name, (self.declared_at[self.names[name_key(name)]], earlier), (key.span, role))
         else:
             if not is_name(name):
                 reason = "a name has letters, digits and `_`, and does not start with a digit"
                 self._problems.add(Code.BAD_NAME, key.span, name=name, reason=reason)
             self._add(name, role, key.span)
 
+    def _declared_twice(self, name: str, *both: tuple[Span | None, str]) -> None:
+        """Blame the one that was written later, with a base before the spec that extends it."""
+        (first, earlier), (second, role) = sorted(both, key=lambda declared: self._order(declared[0]))
+        line, hint = str(first.line if first else 1), None
+        if first and second and first.source != second.source:
+            line += f" of `{first.source.path}`"
+            section = earlier if earlier == "conserved" else f"{earlier}s"
+            hint = f"to change its value, move this under `{section}`; to drop it, write `{name}: null` there"
+        elif {earlier, role} == {"definition", "output"}:
+            hint = "to report a definition, move it to `outputs`"
+        self._problems.add(Code.DECLARED_TWICE, second, hint, name=name, role=f"declared as {earlier}", line=line)
+
+    def _order(self, span: Span | None) -> tuple[int, int]:
+        return (-self._sources.index(span.source), span.start) if span and span.source in self._sources else (0, 0)
+
     def declare_harvested(self, state: str) -> None:
-        if self.role(state) != "state":
+        if not self.may_be(state, "state"):
             return
         for role in ("yield", "catch"):
             name = f"{role}_{self.names[name_key(state)]}"

@@ -5,7 +5,7 @@ from typing import Literal
 
 from sympy import Expr, S, Symbol
 
-from modelspec.diagnostics import Code, Problems, Span, suggestion
+from modelspec.diagnostics import Code, Problems, Source, Span, suggestion
 from modelspec.model import Assignment, Definition, Event, Model, Parameter, Simulation, State
 from modelspec.model import operators as op
 from modelspec.model.harvest import yield_definition
@@ -25,10 +25,10 @@ _TIMING = ("every", "at", "from", "until")
 class ModelReader:
     """Reads everything that it can, and reports the rest. The model is only good if nothing was reported."""
 
-    def __init__(self, tree: Table, problems: Problems) -> None:
+    def __init__(self, tree: Table, problems: Problems, sources: tuple[Source, ...]) -> None:
         self._tree, self._problems = tree, problems
         self._places: dict[str, Span] = {}
-        self.scope = Scope(problems)
+        self.scope = Scope(problems, sources)
 
     def read(self, name: str, variant: str | None) -> Model:
         tree = self._tree
@@ -101,7 +101,7 @@ class ModelReader:
         states = []
         for entry in self._entries("states"):
             name, record = entry.key.text, _record(entry)
-            if name not in equations and all_read:
+            if name not in equations and all_read and name_key(name) not in self.scope.disputed:
                 self._problems.add(Code.NO_EQUATION, entry.key.span, name=name)
             state = State(
                 name=name,
@@ -119,7 +119,7 @@ class ModelReader:
         for written, entry in table.table(key).entries.items():
             symbol = self.scope.names.get(name_key(written))
             formula = self._formula(entry.value, f"{place}.{symbol}")
-            if self.scope.role(written) in roles:
+            if self.scope.may_be(written, *roles):
                 found.append(Assignment(str(symbol), formula))
             elif self.scope.is_whole:
                 hint = self._hint_for_target(written, roles)

@@ -14,6 +14,7 @@ class Formula:
 class Text:
     help: str
     choices: tuple[str, ...] = ()
+    hint: str = ""  # for a list or a mapping in its place, where quotes would not help
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Named:
     help: str
     entry: "Shape"
     bare_names: bool = False  # a name alone stands for `{name: []}`
+    noun: str = ""  # what each entry is, in messages
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def options_shape(help: str, options: tuple[Option, ...]) -> Record:
 
 
 def _formulas(help: str) -> Named:
-    return Named(help, Record("A formula.", {"value": Formula("The formula."), **_LABELS}, "value"))
+    return Named(help, Record("A formula.", {"value": Formula("The formula."), **_LABELS}, "value"), noun="formula")
 
 
 _PARAMETER = Record(
@@ -123,14 +125,14 @@ OVERLAY = Record(
         "title": Text("The heading of the report."),
         "description": Text("What the model is about."),
         "kind": Text("Continuous time (ode) or discrete time (map).", ("ode", "map")),
-        "parameters": Named("The constants of the model.", _PARAMETER),
-        "states": Named("The state variables, with their initial values.", _STATE),
+        "parameters": Named("The constants of the model.", _PARAMETER, noun="parameter"),
+        "states": Named("The state variables, with their initial values.", _STATE, noun="state"),
         "definitions": _formulas("Named formulas, in any order."),
         "equations": Named("Each state's rate of change, or in a map its next value.", Formula("Without harvest.")),
         "harvest": Named("What is taken from a state, and counted as catch.", Formula("The harvest.")),
         "outputs": _formulas("Named formulas that a run reports."),
         "conserved": _formulas("Formulas that the author claims are conserved."),
-        "events": Named("Timed and triggered events.", _EVENT),
+        "events": Named("Timed and triggered events.", _EVENT, noun="event"),
         "simulation": replace(_RUN, keys={**_RUN.keys, "time_unit": Text("The unit of time, for labels.")}),
         "analyses": ListOf("What the report holds beyond its automatic part.", _ANALYSIS),
     },
@@ -140,8 +142,11 @@ SPEC = Record(
     {
         "format": Text("The version of the spec format; 1 if absent."),
         "name": Text("The name of the output folder; the file's stem if absent."),
-        "extends": Text("The path of a spec that this one is merged over, relative to this file."),
+        "extends": Text(
+            "The path of a spec that this one is merged over, relative to this file.",
+            hint="name one file, as in `extends: _base.yaml`; that file may extend another",
+        ),
         **OVERLAY.keys,
-        "variants": Named("Other versions of the model.", OVERLAY),
+        "variants": Named("Other versions of the model.", OVERLAY, noun="variant"),
     },
 )

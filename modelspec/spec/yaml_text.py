@@ -11,6 +11,7 @@ import yaml
 from modelspec import limits
 from modelspec.diagnostics import Code, Problems, Source, Span, SpecError, diagnose
 from modelspec.spec.nodes import Broken, Entry, Items, Node, Null, Scalar, Table
+from modelspec.spec.yaml_slips import explained
 
 _ODD_SPACES = re.compile("[\xa0\u1680\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
@@ -127,6 +128,10 @@ class _Composer:
                     continue
             if not isinstance(key, Scalar):
                 self.problems.add(Code.WRONG_SHAPE, key.span, owner="a key", expected="a name")
+            elif in_brackets and isinstance(value, Null) and (joined := re.match(r"(\w+):\S", key.text)):
+                hint = "write a colon and a space between the name and its value"
+                self.problems.add(Code.YAML_SYNTAX, key.span, hint, reason=f"`{key.text}` is not `name: value`")
+                entries[joined[1]] = Entry(Scalar(joined[1], key.span), Broken(key.span))
             elif key.text == "<<":
                 inherited = self._merged_in(value) | inherited
             elif key.text in entries:
@@ -178,38 +183,10 @@ def _compose(source: Source, tab_width: int) -> tuple[Node, Problems]:
         span = tidied.span(error.position, error.position + 1)
         raise SpecError(diagnose(Code.NOT_TEXT, span, reason="it holds a control character")) from None
     except yaml.MarkedYAMLError as error:
-        raise _explained(error, tidied) from None
+        at, reason, hint = explained(error, tidied.text, _Parser)
+        raise SpecError(diagnose(Code.YAML_SYNTAX, tidied.span(at, at + 1), hint, reason=reason)) from None
     except (ValueError, OverflowError) as error:  # PyYAML lets an escape such as "\U99999999" through to chr()
         raise SpecError(diagnose(Code.YAML_SYNTAX, tidied.span(0, 0), reason=error)) from None
-
-
-def _explained(error: yaml.MarkedYAMLError, tidied: _Tidied) -> SpecError:
-    problem, context = error.problem or "", error.context or ""
-    mark, reason, hint = error.problem_mark, problem, None
-    if "simple key" in context:
-        mark, reason = error.context_mark, "this line is not `name: value`"
-        hint = "write a colon and a space between the name and its value"
-    elif "quoted scalar" in context and "escape" not in problem:
-        mark, reason, hint = error.context_mark, "this quote is never closed", "close it, or leave it out"
-    elif "escape" in problem:
-        hint = "inside double quotes a backslash starts an escape; use single quotes"
-    elif "flow" in context and "but got" in problem:
-        mark, reason = error.context_mark, "this bracket is not closed, or a comma is missing inside it"
-    elif "mapping values" in problem:
-        reason = "a second `: ` follows in the same entry"
-        hint = (
-            "line this key up with its neighbours, check the line above for `name: value`, or quote text with a colon"
-        )
-    elif "block" in context:
-        reason = "this does not line up with the entries above, or follows a finished value"
-        hint = "indent the entries of a section alike, and group formulas with ( ), not [ ] or { }"
-    elif "alias" in context or "anchor" in context or "cannot start" in problem:
-        mark, reason = error.context_mark or mark, "a value cannot start with this character"
-        hint = "put text in quotes; a formula starts with a name, a number, `-` or `(`"
-        if mark and tidied.text.startswith("```", mark.index):
-            hint = "remove the lines with ```, which belong to the page that this was copied from"
-    at = mark.index if mark else 0
-    return SpecError(diagnose(Code.YAML_SYNTAX, tidied.span(at, at + 1), hint, reason=reason))
 
 
 def _outline(node: Node) -> object:

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from modelspec.analyses.sweep import Swept
 from modelspec.model import Grid, Model
 from modelspec.report import phrases
-from modelspec.report.blocks import Line, Phrase, Picture, Section, Verbatim, joined, line, paragraph, table
-from modelspec.report.figures import fit_to_data, label, stroke_of
+from modelspec.report.blocks import Block, Line, Phrase, Picture, Section, Verbatim, joined, line, paragraph, table
+from modelspec.report.figures import LARGEST_DRAWN, fit_to_data, label, stroke_of
 from modelspec.report.plane import axis_title
 
 _MOST_PANELS = 8
@@ -28,6 +28,16 @@ def _grid_title(grid: Grid, model: Model) -> str:
     return axis_title(grid.name, model, "initial " * any(state.name == grid.name for state in model.states))
 
 
+def _scaled(values: Any) -> tuple[Any, str]:
+    """Finite values at a size that can be drawn, and what that adds to their label."""
+    finite = np.ma.masked_invalid(values)
+    largest = np.abs(finite.filled(0)).max()
+    if largest <= LARGEST_DRAWN / 10:  # a heat map reaches past its outer points
+        return finite, ""
+    power = int(np.log10(largest))
+    return np.ma.masked_invalid(values / 10.0**power), f", in units of 1e{power}"
+
+
 def figure(swept: Swept) -> Figure:
     model, measures, (drawn, rest) = swept.model, swept.measures[:_MOST_PANELS], _axes_and_rest(swept)
     across = 1 if len(measures) == 1 else 2
@@ -35,20 +45,21 @@ def figure(swept: Swept) -> Figure:
     page = Figure(figsize=(7.5, 4.2 if across == 1 else 0.4 + 2.7 * down), layout="constrained")
     panels = page.subplots(down, across, squeeze=False).ravel()
     cut = tuple(slice(None) if grid in drawn else 0 for grid in swept.grids)
-    places = [grid.values(np.arange(grid.count)) for grid in drawn]
+    places, units = zip(*(_scaled(grid.values(np.arange(grid.count))) for grid in drawn), strict=True)
     for axes, name in zip(panels, measures, strict=False):
-        values = np.ma.masked_invalid(swept.columns[name].reshape(swept.shape)[cut])
+        values, unit = _scaled(swept.columns[name].reshape(swept.shape)[cut])
+        meaning = f"at the end of the run{unit}"
         if len(drawn) == 1:
             axes.plot(
                 places[0], values, marker="o" if len(values) <= 25 else "", markersize=4, **stroke_of(name, model)
             )
-            axes.set_ylabel("at the end of the run")
+            axes.set_ylabel(meaning)
             fit_to_data(axes)
         else:
-            _heat_map(page, axes, places, values)
-            axes.set_ylabel(_grid_title(drawn[1], model))
+            _heat_map(page, axes, places, values, meaning)
+            axes.set_ylabel(_grid_title(drawn[1], model) + units[1])
         axes.set_title(axis_title(name, model), loc="left", fontsize=10)
-        axes.set_xlabel(_grid_title(drawn[0], model))
+        axes.set_xlabel(_grid_title(drawn[0], model) + units[0])
     for spare in panels[len(measures) :]:
         spare.remove()
     if rest:
@@ -56,40 +67,53 @@ def figure(swept: Swept) -> Figure:
     return page
 
 
-def _heat_map(page: Figure, axes: Any, places: list[Any], values: Any) -> None:
+def _heat_map(page: Figure, axes: Any, places: tuple[Any, ...], values: Any, meaning: str) -> None:
     edges = [(x[0] - (x[1] - x[0]) / 2, x[-1] + (x[1] - x[0]) / 2) for x in places]
     colours = matplotlib.colormaps["viridis"].with_extremes(bad=_FAILED)
     image = axes.imshow(
         values.T, cmap=colours, origin="lower", extent=(*edges[0], *edges[1]), aspect="auto", interpolation="nearest"
     )
     axes.grid(visible=False)
-    page.colorbar(image, ax=axes, label="at the end of the run")
+    page.colorbar(image, ax=axes, label=meaning)
 
 
 def _named(text: str) -> Phrase:
     return phrases.name(text) if text.isidentifier() else Verbatim(text)
 
 
+def _point(swept: Swept, member: int) -> Line:
+    indices = zip(swept.grids, np.unravel_index(member, swept.shape), strict=True)
+    return joined(
+        (phrases.equals(phrases.name(g.name), phrases.number(float(g.values(i)), 4)) for g, i in indices), ", "
+    )
+
+
 def _extremes(swept: Swept) -> Iterator[list[Phrase]]:
     for name in swept.measures[:_MOST_PANELS]:
         values = np.ma.masked_invalid(swept.columns[name])
-        row: list[Phrase] = [_named(name)]
+        row: list[Phrase] = [_named(name)] if values.count() else [_named(name), "no value", "", "no value"]
         for member in (values.argmin(), values.argmax()) if values.count() else ():
-            indices = zip(swept.grids, np.unravel_index(member, swept.shape), strict=True)
-            where = (phrases.equals(phrases.name(g.name), phrases.number(float(g.values(i)), 4)) for g, i in indices)
             is_alone = (values == values[member]).sum() == 1
-            row += [phrases.number(values[member]), joined(where, ", ") if is_alone else "several points"]
+            row += [phrases.number(values[member]), _point(swept, int(member)) if is_alone else "several points"]
         yield row + [""] * (5 - len(row))
 
 
+def _summary(swept: Swept) -> tuple[Block, ...]:
+    points = len(swept.columns["status"])
+    if points > 1:
+        headers = ("Quantity", "Least", "At", "Greatest", "At")
+        return paragraph(f"Of the {points:,} points of the grid:"), table(headers, _extremes(swept))
+    ends = {name: swept.columns[name][0] for name in swept.measures[:_MOST_PANELS]}
+    rows = ((_named(name), phrases.number(end) if np.isfinite(end) else "no value") for name, end in ends.items())
+    return paragraph("At the one point of the grid, ", _point(swept, 0), ":"), table(("Quantity", "Value"), rows)
+
+
 def sections(swept: Swept) -> list[Section]:
+    if not any(np.isfinite(swept.columns[name]).any() for name in swept.measures[:_MOST_PANELS]):
+        shown = joined(map(_named, swept.measures[:_MOST_PANELS]), " or ")
+        return [Section("Sweep", (paragraph("No run of the sweep ends with a value for ", shown, "."),))]
     drawn, _ = _axes_and_rest(swept)
     failed = " Grey marks a run with no value." * (len(drawn) == 2 and bool((swept.columns["status"] != "ok").any()))
     names: Line = joined(map(_named, swept.measures[:_MOST_PANELS]))
     caption = line(names, " at the end of the run, against ", joined(phrases.name(g.name) for g in drawn), ".", failed)
-    blocks = (
-        Picture("sweep", caption, lambda: figure(swept)),
-        paragraph(f"Of the {len(swept.columns['status']):,} points of the grid:"),
-        table(("Quantity", "Least", "At", "Greatest", "At"), _extremes(swept)),
-    )
-    return [Section("Sweep", blocks)]
+    return [Section("Sweep", (Picture("sweep", caption, lambda: figure(swept)), *_summary(swept)))]
