@@ -126,6 +126,10 @@ CALLS = [
     ("W207", rate("3.9*N*(1 - N/K)") + "kind: map", ["simulate model.yaml --end 200"]),
     ("W208", rate("r if N < K else 0"), ["simulate model.yaml --method rk4"]),
     ("W209", event("{at: 5, set: {r: yield_N}}") + "harvest: {N: K if N > 10 else 0}", ["simulate model.yaml"]),
+    ("W307", event("{every: 1, harvest: {N: N/2}}"), ["phase model.yaml"]),
+    ("W308", rate("r*K*N^2"), ["phase model.yaml"]),
+    ("W309", rate("3.9*N*(1 - N/K)") + "kind: map", ["basin model.yaml --vary N=10:20:2"]),
+    ("W310", rate("r*N*(exp(-N/K) - N/K)"), ["bifurcate model.yaml --over r=1:2"]),
     ("W210", rate("r*N^2/K"), ["sweep model.yaml --vary r=1:100:2"]),
     ("W211", rate("r*N*(1 - N/K)") + "kind: map", ["sweep model.yaml --vary r=3.9:4:20 --end 200"]),
     ("W301", rate("r*N*log(K/N)"), ["analyze model.yaml"]),
@@ -173,7 +177,7 @@ def test_a_defect_of_ours_is_no_traceback(shell, spec, monkeypatch):
 
 
 def test_every_code_is_tested():
-    tested = {case[0] for case in (*MISTAKES, *CALLS)} | {"W104", "E599"}
+    tested = {case[0] for case in (*MISTAKES, *CALLS)} | {"W104", "W311", "E599"}  # W311 is in test_drift.py
     assert tested == {code.value.code for code in Code}
     assert len(tested) == len(Code.__members__)
 

@@ -11,7 +11,8 @@ from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution, run_ensemble
 from modelspec.model import TIME, Model, Parameter, Simulation
 from modelspec.model.evaluation import parameter_values, value_of
-from modelspec.model.trees import substituted, written_out
+from modelspec.model.operators import Comparison
+from modelspec.model.trees import nodes, substituted, symbols_in, written_out
 from modelspec.symbolic.system import System
 
 _DURATION = Symbol("<duration>")
@@ -21,6 +22,19 @@ def time_span(model: Model) -> tuple[float, float]:
     values, run = parameter_values(model), model.simulation
     start = 0.0 if run.start is None else value_of(written_out(run.start, model.defined), values)
     return start, start + 100 if run.end is None else value_of(written_out(run.end, model.defined), values)
+
+
+def last_scheduled(model: Model) -> float:
+    """The time by which every timed event has fired, and every rule that waits for a time has switched."""
+    rules = [*model.formulas.values(), *(f for s in model.states for f in (s.equation, s.harvest) if f is not None)]
+    rules += [event.when for event in model.events if event.when is not None]
+    times = [side for n in nodes(*rules) if isinstance(n, Comparison) and TIME in n.args for side in n.args]
+    times += [time for e in model.events for time in (*e.at, e.first, e.until) if time is not None]
+    start, values = time_span(model)[0], parameter_values(model)
+    times += [start + 3 * event.every for event in model.events if event.every is not None]
+    formulas = (written_out(time, model.defined) for time in times)
+    numbers = (value_of(formula, values) for formula in formulas if set(symbols_in(formula)) <= values.keys())
+    return max([start, *filter(np.isfinite, numbers)])
 
 
 def autonomous(model: Model, subject: str, always: bool = False) -> tuple[Model, list[Diagnostic]]:

@@ -32,6 +32,7 @@ class Diagram:
         return {
             "branches": [{**vars(branch), "at": {name: branch.at}} for branch in self.branches],
             "points": [point.data() for point in self.points],
+            "searches": self.searches,
             "transitions": [point.data() for point in self.transitions],
             "orbits" if self.model.kind == "map" else "cycles": found
             and {"at": {name: found.at}, "states": found.values},
@@ -54,6 +55,10 @@ def bifurcate(model: Model, over: tuple[Grid, ...], execution: Execution | None 
         periods = [point.period for point in points if point.period] or tracer.periods
         foci = tracer.unstable_foci()
         oscillations = cycle_ranges(flow, grid.name, foci, float(np.median(periods)), execution) if foci else None
+        tried, settled = len(foci.get(grid.name, ())), len(oscillations.at) if oscillations else 0
+        if settled < 0.9 * tried:
+            gaps = f"at {tried - settled} of the {tried} values that were tried, no run settled on one"
+            warnings.append(diagnose(Code.FLOW_ONLY, subject="the range of cycles", instead=f"has gaps: {gaps}"))
     warnings += [diagnose(Code.BRANCHES_MISSED, reason=doubt) for doubt in tracer.doubts]
     transitions = tuple(point for point in found if point not in points)
     return Diagram(

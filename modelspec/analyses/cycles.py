@@ -48,7 +48,8 @@ def cycle_after(
 
     def watched(duration: float, offset: float = 1) -> Array:
         """With events, only the whole run knows what they have done."""
-        given = start if model.events else dict(zip(names, state * offset, strict=True))
+        given = start if model.events else dict(zip(names, state, strict=True))
+        given = {name: value * offset for name, value in given.items()}
         times = {"first_row": origin + horizon} if model.events else {"start": origin + horizon}
         step = 1.0 if is_map else duration / _ROWS
         run = simulator.run(given, end=origin + horizon + duration, step=step, effort=_EFFORT, **times)
@@ -57,6 +58,12 @@ def cycle_after(
     try:
         duration = 4096.0 if is_map else _duration_of_turns(watched(horizon / 4), horizon / 4)
         points = watched(duration) if duration else np.zeros((0, len(names)))
+        # Chaos fills the same range again and again too, but a run from beside it soon differs.
+        if (
+            is_map
+            and (np.abs(watched(duration, 1 + 1e-10) - points) > 1e-3 * np.ptp(points, axis=0) + 1e-9 * scales).any()
+        ):
+            return None
     except ComputationError:
         return None
     if len(points) < 4 or (np.ptp(points, axis=0) <= 1e-7 * np.abs(points).max(axis=0)).all():

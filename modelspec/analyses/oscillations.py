@@ -10,7 +10,7 @@ from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
 from modelspec.model import Grid, Model
 
-_ORBITS, _ORBIT_POINTS, _TRANSIENT = 400, 64, 4000
+_ORBITS, _ORBIT_POINTS, _TRANSIENT = 700, 64, 4000
 _SAMPLES = 600  # of a cycle, over several of its periods
 
 
@@ -58,23 +58,33 @@ def orbit_diagram(model: Model, over: Grid, execution: Execution) -> Oscillation
 def cycle_ranges(
     model: Model, name: str, foci: Mapping[str, Array], period: float, execution: Execution
 ) -> Oscillations | None:
-    """From beside each unstable focus. A range is kept only if it is the same after twice the time."""
+    """From beside each unstable focus. A large cycle may take much longer than the `period` near the focus."""
     points = {x: values * (1 if x == name else 1.02) for x, values in foci.items()}
-    ranges = []
+    found: dict[float, Array] = {}
+    for periods in (8, 48):
+        left = {x: values[~np.isin(points[name], list(found))] for x, values in points.items()}
+        found |= _steady_ranges(model, name, left, 300 * period, periods * period, execution)
+    if not found:
+        return None
+    ranges = np.stack([found[value] for value in sorted(found)], axis=1)
+    return Oscillations(np.sort(list(found)), {s.name: r for s, r in zip(model.states, ranges, strict=True)})
+
+
+def _steady_ranges(
+    model: Model, name: str, points: Mapping[str, Array], wait: float, window: float, execution: Execution
+) -> dict[float, Array]:
+    """By the parameter's value. A range is kept if it holds a whole turn, and is the same after a second wait."""
+    looks = []
     for _ in range(2):
-        points = _settled(model, points, 300 * period, execution)
+        points = _settled(model, points, wait, execution) if len(points[name]) else points
         if not len(points[name]):
-            return None
-        runs = _sampled(model, points, np.tile(np.linspace(0, 8 * period, _SAMPLES), (len(points[name]), 1)), execution)
-        ranges.append((points[name], np.stack([runs.min(axis=2), runs.max(axis=2)], axis=2)))
-    (earlier_at, earlier), (at, later) = ranges
-    earlier, extent = earlier[:, np.isin(earlier_at, at)], np.ptp(later, axis=2, keepdims=True)
-    size = np.abs(later).max(axis=2, keepdims=True)
-    kept = (np.abs(later - earlier) <= 0.02 * extent + 1e-9 * size).all(axis=(0, 2)) & (extent > 1e-5 * size).any(
-        axis=(0, 2)
-    )
-    return (
-        Oscillations(at[kept], {s.name: r[kept] for s, r in zip(model.states, later, strict=True)})
-        if kept.any()
-        else None
-    )
+            return {}
+        runs = _sampled(model, points, np.tile(np.linspace(0, window, _SAMPLES), (len(points[name]), 1)), execution)
+        looks.append((points[name], np.stack([runs.min(axis=2), runs.max(axis=2)], axis=2)))
+    (earlier_at, earlier), (at, later) = looks
+    earlier = earlier[:, np.isin(earlier_at, at)]
+    extent, size = np.ptp(later, axis=2, keepdims=True), np.abs(later).max(axis=2, keepdims=True)
+    rises = (np.diff((runs > later.mean(axis=2, keepdims=True)).astype(int), axis=2) > 0).sum(axis=2, keepdims=True)
+    is_steady = (np.abs(later - earlier) <= 0.02 * extent + 1e-9 * size).all(axis=(0, 2))
+    kept = is_steady & ((extent > 1e-5 * size) & (rises >= 2)).any(axis=(0, 2))
+    return dict(zip(at[kept].tolist(), later[:, kept].swapaxes(0, 1), strict=True))

@@ -1,6 +1,6 @@
 """The flow in the space of the states: a line or a cobweb for one, a plane for two, and projections for more."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from itertools import product
 from typing import Any
@@ -11,22 +11,12 @@ from modelspec.analyses.analyze import Facts, analyze
 from modelspec.analyses.autonomous import autonomous, time_span
 from modelspec.analyses.manifolds import Manifold, manifolds
 from modelspec.analyses.nullclines import Nullcline, nullcline
+from modelspec.analyses.paths import Path, Points, run_path
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose
-from modelspec.engine.batches import Array
 from modelspec.engine.trajectory import Simulator
 from modelspec.model import Grid, Model
 from modelspec.model.printing import derived
 from modelspec.symbolic.system import System
-
-_ROWS = 1500
-_EFFORT = 3000  # solver steps for one trajectory
-Points = Mapping[str, float]
-
-
-@dataclass(frozen=True)
-class Path:
-    start: dict[str, float]
-    series: dict[str, Array]
 
 
 @dataclass(frozen=True)
@@ -62,9 +52,10 @@ def phase(
     paths = list(_paths(simulator, model, starts or [{}], warnings))
     chosen = {grid.name: grid for grid in over}
     window = [chosen.get(state.name) or _range_of(state.name, facts, system, paths) for state in model.states]
-    if len(window) == 2 and not starts:
+    if len(window) == 2 and not starts and not model.events:
         paths += _paths(simulator, model, _spread(window, system), [])
     is_plane = len(window) == 2 and not facts.obstacle
+    doubts = (Code.INCOMPLETE.value.code, Code.NO_EQUILIBRIA_SOUGHT.value.code)
     return Portrait(
         model=model,
         facts=facts,
@@ -74,24 +65,8 @@ def phase(
         nullclines={s.name: nullcline(system, k, window) for k, s in enumerate(model.states) if is_plane},
         manifolds=tuple(manifolds(system, window, facts.equilibria.points)) if is_plane else (),
         paths=tuple(paths),
-        warnings=(
-            *warnings,
-            *(
-                w
-                for w in facts.warnings
-                if w.code in (Code.INCOMPLETE.value.code, Code.NO_EQUILIBRIA_SOUGHT.value.code)
-            ),
-        ),
+        warnings=(*warnings, *(warning for warning in facts.warnings if warning.code in doubts)),
     )
-
-
-def run_path(simulator: Simulator, model: Model, start: Points, duration: float | None = None) -> Path:
-    first, last = time_span(model)
-    last = last if duration is None else first + duration
-    is_stepped = model.kind == "map" or model.simulation.method != "auto"
-    spacing = {"step": 1.0} if model.kind == "map" else {} if is_stepped else {"step": (last - first) / _ROWS or 1}
-    run = simulator.run(start, effort=_EFFORT, end=last, **spacing)
-    return Path(dict(run.initial), {name: run.series[name] for name in ("t", *run.initial)})
 
 
 def _paths(simulator: Simulator, model: Model, starts: Sequence[Points], warnings: list[Diagnostic]) -> Iterator[Path]:

@@ -65,6 +65,7 @@ class Tracer:
         self.special: list[SpecialPoint] = []
         self.doubts: dict[str, None] = {}
         self.periods: list[float] = []
+        self._sides: dict[int, float] = {}
         self._foci: list[dict[Symbol, float]] = []
 
     def _seeds(self) -> Iterator[tuple[System, RestPoint, float]]:
@@ -124,12 +125,13 @@ class Tracer:
         changes = list(changes_along(family, path, spectra, self._is_map))
         for change in changes:
             self._add_special(family, change.kind, change.place)
-        for end in (path[0], path[-1]):  # a branch that stops inside the diagram, while its equations go on
+        for end, inner in ((path[0], path[:9][-1]), (path[-1], path[-9:][0])):
             beyond = (
                 family.corrected(end + sign * 1e-7 * (tangent := family.tangent(end)), tangent) for sign in (1, -1)
             )
             if any(u is not None and not family.holds(u) for u in beyond):
-                self._add_special(family, "switch", end)
+                # The branch stops inside the diagram, while its equations go on.
+                self._add_special(family, "switch", end, 0 if family.case.held else np.sign(inner[-1] - end[-1]))
         # Without eigenvalues along it, the branch is given the verdict of the point that it was followed from.
         lacking = any(values is None for values in spectra)
         at_seed = Judge(system, lambda *_: False).behaviour(seed).stability if lacking else ""
@@ -154,9 +156,12 @@ class Tracer:
     def _is_inside(self, u: Array) -> bool:
         return bool(self._ends[0] - 1e-9 <= u[-1] <= self._ends[1] + 1e-9)
 
-    def _add_special(self, family: Family, kind: str, place: Array) -> None:
+    def _add_special(self, family: Family, kind: str, place: Array, side: float = 0) -> None:
+        """`side` is the way along the parameter that a branch runs from its end at a switch."""
         point = family.point(place)
         point |= {x: 0.0 for x in self._states if abs(point[x]) < 1e-9 * self._axes[x].knee}
+        if self._grid.low <= 0 and abs(point[self._parameter]) < 1e-13 * self._axes[self._parameter].knee:
+            point[self._parameter] = 0.0
         if not (self._is_inside(place) and self._is_feasible(point)):
             return
         if kind == "transcritical":
@@ -164,8 +169,12 @@ class Tracer:
             kind = "pitchfork" if is_pitchfork(changes, point, {x: self._axes[x].knee for x in self._states}) else kind
         state = {x.name: float(point[x]) for x in self._states}
         new = SpecialPoint(kind, {self._grid.name: float(point[self._parameter])}, state, None)
-        if any(old.type == kind and self._distance(old, new) < 1e-6 for old in self.special):
-            return
+        for k, old in enumerate(self.special):
+            if old.type == kind and self._distance(old, new) < 1e-6:
+                if side and self._sides.get(k) == side:  # two equilibria meet at a corner, and vanish
+                    self.special[k] = replace(old, type="fold")
+                return
+        self._sides[len(self.special)] = side
         if kind == "hopf" and (values := family.eigenvalues(place)) is not None:
             crossing = min(values[values.imag > 0], key=lambda value: abs(value.real))
             new = replace(new, period=float(2 * np.pi / crossing.imag))

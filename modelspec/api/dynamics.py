@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from modelspec.analyses.bifurcate import Diagram
     from modelspec.analyses.drift import Drifts
     from modelspec.analyses.manifolds import Manifold
-    from modelspec.analyses.phase import Path, Portrait
+    from modelspec.analyses.paths import Path
+    from modelspec.analyses.phase import Portrait
     from modelspec.analyses.summary import Equilibrium
 
 

@@ -47,9 +47,13 @@ def frame(axes: Axes, window: Sequence[Grid], model: Model) -> None:
     axes.grid(visible=False)
 
 
-def mark_equilibrium(axes: Axes, x: float, y: float, equilibrium: Equilibrium) -> None:
+def equilibrium_type(equilibrium: Equilibrium) -> str:
     stability, kind = equilibrium.behaviour.stability, equilibrium.behaviour.kind
-    words = {"saddle": "saddle", "centre": "centre", "degenerate": stability}.get(kind, f"{stability} {kind}")
+    return {"saddle": "saddle", "centre": "centre", "degenerate": stability}.get(kind, f"{stability} {kind}")
+
+
+def mark_equilibrium(axes: Axes, x: float, y: float, equilibrium: Equilibrium) -> None:
+    words = equilibrium_type(equilibrium)
     style = _MARKS.get(words, {"marker": "s", "markerfacecolor": "#aaaaaa"})
     axes.plot(
         [x], [y], linestyle="", color="black", markersize=7.5, markeredgewidth=1.2, zorder=6, label=words, **style

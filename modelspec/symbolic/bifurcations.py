@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -19,6 +20,9 @@ from modelspec.symbolic.precise import Point, mp
 NODE_SPIRAL = "node-spiral"
 _NODES = np.cos(np.pi * (np.arange(8) + 0.5) / 8)
 _EDGE = 1e-11  # relative to the largest eigenvalue
+_MOST_HALVINGS = 6
+Pair = tuple[Array, Array]
+Factors = Callable[[Array], Array]  # of the eigenvalues
 
 
 @dataclass(frozen=True)
@@ -34,90 +38,107 @@ def growth_rates(eigenvalues: Array, is_map: bool) -> Array:
 
 
 def changes_along(family: Family, path: Array, spectra: list[Array | None], is_map: bool) -> Iterator[Change]:
-    for k in range(len(path) - 1):
-        before, after = spectra[k], spectra[k + 1]
-        if before is None or after is None or not len(before):
-            continue
-        after = _matched(before, after)
-        signs = np.sign(growth_rates(before, is_map)) * np.sign(growth_rates(after, is_map))
-        for i in np.flatnonzero((signs < 0) & (before.imag >= 0) & (after.imag >= 0)):
-            yield from _crossing(family, path[k], path[k + 1], before[i], after[i], is_map)
-        if (before.imag != 0).any() != (after.imag != 0).any():
-            pair = max((before, after), key=lambda values: np.abs(values.imag).max())
-            centre = pair[np.argmax(pair.imag)].real
-
-            def discriminant(values: Array, _: float, centre: float = centre) -> float:
-                a, b = values[np.argsort(np.abs(values - centre))[:2]]
-                return float(((a - b) ** 2).real)
-
-            found = _located(family, path[k], path[k + 1], discriminant)
-            if found and np.abs(pair.imag).max() > 1e-7 * np.abs(pair).max():
-                yield Change(NODE_SPIRAL, found[0])
+    for (a, before), (b, after) in pairwise(zip(path, spectra, strict=True)):
+        if before is not None and after is not None and len(before):
+            yield from _changes_between(family, (a, b), (before, after), is_map)
+            yield from _node_to_spiral(family, (a, b), (before, after))
 
 
-def _matched(before: Array, after: Array) -> Array:
-    """`after`, in the order that pairs each eigenvalue with its own earlier self."""
-    from scipy.optimize import linear_sum_assignment
-
-    return np.asarray(after[linear_sum_assignment(np.abs(before[:, None] - after) ** 2)[1]])
-
-
-def _crossing(family: Family, a: Array, b: Array, before: complex, after: complex, is_map: bool) -> Iterator[Change]:
-    def nearest(values: Array, fraction: float) -> complex:
-        return complex(values[np.argmin(np.abs(values - (before + fraction * (after - before))))])
-
-    def growth(values: Array, fraction: float) -> float:
-        return abs(nearest(values, fraction) + 1) - 1 if is_map else nearest(values, fraction).real
-
-    found = _located(family, a, b, growth)
-    if found is None:
-        return
-    place, fraction, slope = found
-    value = before + fraction * (after - before)
-    if value.imag:
-        yield Change("neimark-sacker" if is_map else "hopf", place)
-    elif is_map and value.real < -1:
-        yield Change("flip", place)
-    elif slope < 1e-5:  # the parameter turns back here
-        yield Change("fold", place)
-    else:
-        yield Change("transcritical", place)
+def _changes_between(family: Family, ends: Pair, spectra: Pair, is_map: bool, depth: int = 0) -> list[Change]:
+    """Single eigenvalues cannot be told apart where they pass each other, so the tests are products over all."""
+    tests: list[Factors] = [lambda values: values, lambda values: _pairs(values, is_map), lambda values: values + 2]
+    located = (_zero_of_product(family, ends, spectra, factors) for factors in tests[: 2 + is_map])
+    changes = [change for found in located if found and (change := _named(family, *found, is_map))]
+    fewer, more = sorted(int((growth_rates(values, is_map) > 0).sum()) for values in spectra)
+    if more - fewer <= sum(2 if change.kind in ("hopf", "neimark-sacker") else 1 for change in changes):
+        return changes
+    # Two crossings have cancelled in a product. Part them, unless a symmetry makes them one.
+    a, b = ends
+    middle = family.corrected((a + b) / 2, b - a) if depth < _MOST_HALVINGS else None
+    if middle is not None and (between := family.eigenvalues(middle)) is not None:
+        halves = (((a, middle), (spectra[0], between)), ((middle, b), (between, spectra[1])))
+        return [change for half in halves for change in _changes_between(family, *half, is_map, depth + 1)]
+    found = _located(family, ends, lambda values: float(np.sort(growth_rates(values, is_map))[-more]))
+    return [change] if found and (change := _named(family, *found, is_map)) else changes
 
 
-def _located(
-    family: Family, a: Array, b: Array, test: Callable[[Array, float], float]
-) -> tuple[Array, float, float] | None:
-    """The zero of a test between two points of a branch: its place, its fraction of the way, and |d parameter/d arc|.
+def _pairs(values: Array, is_map: bool) -> Array:
+    """One of these is zero where a complex pair is on the edge."""
+    i, j = np.triu_indices(len(values), 1)
+    return np.asarray(values[i] + values[j] + is_map * values[i] * values[j])
+
+
+def _node_to_spiral(family: Family, ends: Pair, spectra: Pair) -> Iterator[Change]:
+    def squared_gaps(values: Array) -> Array:
+        i, j = np.triu_indices(len(values), 1)
+        return np.asarray((values[i] - values[j]) ** 2 / np.abs(spectra[0]).max())
+
+    turning = [np.abs(values.imag).max() > 1e-7 * np.abs(values).max() for values in spectra]
+    if turning[0] != turning[1] and (found := _zero_of_product(family, ends, spectra, squared_gaps)):
+        yield Change(NODE_SPIRAL, found[0])
+
+
+def _zero_of_product(family: Family, ends: Pair, spectra: Pair, factors: Factors) -> tuple[Array, float] | None:
+    """Factors that are zero all along, as at a centre, are left out."""
+    idle = min(int((np.abs(factors(values)) <= 1e-14 * np.abs(values).max()).sum()) for values in spectra)
+
+    def active(values: Array) -> Array:
+        return np.asarray(factors(values)[np.argsort(np.abs(factors(values)))[idle:]])
+
+    unit = np.log(np.abs(active(spectra[0])) + 1e-300).sum()  # the plain product could overflow
+
+    def product(values: Array) -> float:
+        return float(np.exp(np.log(active(values) + 1e-300).sum() - unit).real)
+
+    return _located(family, ends, product) if product(spectra[0]) * product(spectra[1]) < 0 else None
+
+
+def _named(family: Family, place: Array, slope: float, is_map: bool) -> Change | None:
+    """None where two real eigenvalues merely balance each other."""
+    values = family.eigenvalues(place)
+    if values is None:
+        return None
+    distances = np.abs(growth_rates(values, is_map))
+    critical = values[np.argmin(distances)]
+    if distances.min() > 1e-7 * np.abs(values).max() + 1e-10 * is_map and len(values) > 1:
+        return None
+    if abs(critical.imag) > 1e-7 * np.abs(values).max():
+        return Change("neimark-sacker" if is_map else "hopf", place)
+    if is_map and critical.real < -1:
+        return Change("flip", place)
+    return Change("fold" if slope < 1e-5 else "transcritical", place)  # at a fold the parameter turns back
+
+
+def _located(family: Family, ends: Pair, test: Callable[[Array], float]) -> tuple[Array, float] | None:
+    """The zero of a test between two points of a branch: its place, and |d parameter/d arc| there.
 
     It is read off polynomials through eight roots around it, since at a branch point itself Newton's method is lost.
     """
-    fractions = 0.5 + 0.7 * _NODES
-    places = [family.corrected(a + fraction * (b - a), b - a) for fraction in fractions]
-    spectra = [None if place is None else family.eigenvalues(place) for place in places]
-    good = [k for k, values in enumerate(spectra) if values is not None]
-    if len(good) < 6:
+    from scipy.optimize import brentq
+
+    a, b = ends
+    places = {node: family.corrected((a + b) / 2 + 0.7 * node * (b - a), b - a) for node in _NODES}
+    rows = {
+        node: [test(values), *place]
+        for node, place in places.items()
+        if place is not None and (values := family.eigenvalues(place)) is not None
+    }
+    if len(rows) < 6:
         return None
-    tests = [test(np.asarray(spectra[k]), fractions[k]) for k in good]
-    series = chebyshev.chebfit(
-        _NODES[good], np.column_stack([tests, np.array([places[k] for k in good])]), len(good) - 1
-    )
-    zeros = [
-        z.real
-        for z in chebyshev.chebroots(chebyshev.chebtrim(series[:, 0], 1e-13 * np.abs(tests).max()))
-        if abs(z.imag) < 1e-9 and abs(z.real) < 0.75
-    ]
-    if not zeros:
+    series = chebyshev.chebfit(list(rows), np.array(list(rows.values())), len(rows) - 1)
+    level = chebyshev.Chebyshev(series[:, 0])
+    if not level(-0.715) * level(0.715) < 0:
         return None
-    place = np.asarray(chebyshev.chebval(zeros[0], series[:, 1:]))
-    speed = np.asarray(chebyshev.chebval(zeros[0], chebyshev.chebder(series[:, 1:])))
-    return place, 0.5 + 0.7 * zeros[0], float(abs(speed[-1]) / np.linalg.norm(speed))
+    zero = brentq(level, -0.715, 0.715, xtol=1e-15)
+    speed = np.asarray(chebyshev.chebval(zero, chebyshev.chebder(series[:, 1:])))
+    return np.asarray(chebyshev.chebval(zero, series[:, 1:])), float(abs(speed[-1]) / np.linalg.norm(speed))
 
 
 def is_pitchfork(changes: dict[Symbol, Expr], point: dict[Symbol, float], sizes: dict[Symbol, float]) -> bool:
     """At a branch point, whether the quadratic term of the normal form is missing, as a symmetry makes it."""
     states = list(changes)
     slopes = Evaluator([entry for row in Calculus().jacobian(list(changes.values()), states) for entry in row])
-    scales = np.array([sizes[x] for x in states])
+    scales = np.array([max(sizes[x], abs(point[x])) for x in states])
 
     def jacobian(shift: Array) -> Array:
         near = point | {x: np.float64(point[x] + step) for x, step in zip(states, shift * scales, strict=True)}
@@ -150,4 +171,6 @@ def condition_of(kind: str, family: Family, is_map: bool, point: Point, constant
     equations = [*replaced(changes, zeros), tests[len(a), kind]()]
     solution = closed_form(equations, family.variables, {x: mp.mpf(v) for x, v in point.items()}, 1e-8, Budget(1e6))
     formula = (solution or {}).get(parameter)
-    return None if formula is None or formula.has(*family.variables) else formula
+    if formula is None or formula.has(*family.variables):
+        return None
+    return formula if formula.free_symbols else formula.expand()

@@ -48,6 +48,8 @@ class Equilibrium:
         if self.behaviour.jacobian is None or len(self.point) > _MOST_LINEARISED:
             return None
         offsets = [Symbol(f"u_{name}") for name in self.point if name not in self.held]
+        if len(offsets) != len(self.behaviour.jacobian):  # conserved totals have taken some states out
+            return None
         rows = (
             [(Rational(f"{a:.{digits}g}"), u) for a, u in zip(row, offsets, strict=True) if a]
             for row in self.behaviour.jacobian

@@ -81,8 +81,8 @@ def _constraints(rates: list[Expr], states: list[Symbol], is_map: bool) -> list[
     known: dict[Expr, Dimension | None] = {}  # None for zero and infinity, which fit any dimension
 
     def alike(dimensions: list[Dimension | None]) -> Dimension | None:
-        known = [dimension for dimension in dimensions if dimension is not None]
-        first, rest = next(iter(known), None), known[1:]
+        definite = [dimension for dimension in dimensions if dimension is not None]
+        first, rest = next(iter(definite), None), definite[1:]
         found.extend(_combination((S.One, first or {}), (S.NegativeOne, other or {})) for other in rest)
         return first
 

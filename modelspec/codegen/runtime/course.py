@@ -10,7 +10,8 @@ from modelspec.codegen.runtime.clock import INSTANT, MAX_EVENTS, Calendar, refus
 from modelspec.codegen.runtime.records import Array, Event, Model, SimulationError, stacked
 from modelspec.codegen.runtime.singular import with_limits
 
-DEFAULT_RTOL, FINEST_RTOL = 1e-10, 3e-14
+DEFAULT_RTOL = 1e-10
+FINEST_RTOL = 3e-14
 MAX_ROUNDS = 1000  # of events that trigger one another at one instant
 
 

@@ -1,6 +1,7 @@
 """The basins of attraction."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,8 @@ def _drawn(basins: Basins) -> list[Grid]:
 
 
 def figure(basins: Basins) -> Figure:
-    drawn, model = _drawn(basins), basins.model
-    page = Figure(figsize=(7.5, 5.8 if len(drawn) == 2 else 3.2), layout="constrained")
+    drawn = _drawn(basins)
+    page = Figure(figsize=(7.5, 5.8 if len(drawn) == 2 else 4.6), layout="constrained")
     axes, colours = page.subplots(), [_colour(*pair) for pair in enumerate(basins.attractors)]
     labels = basins.labels[tuple(slice(None) if grid in drawn else 0 for grid in basins.grids)]
     shades = [tuple(1 - 0.25 * (1 - part) for part in to_rgb(colour)) for colour in colours]
@@ -53,9 +54,7 @@ def figure(basins: Basins) -> Figure:
         axes.plot([], [], "s", color=shade, markeredgecolor="#999999", markersize=11, label=text)
     places = [grid.values(np.arange(grid.count)) for grid in drawn]
     if len(drawn) == 1:
-        axes.pcolormesh(places[0], [0, 1], [labels] * 2, cmap=ListedColormap(shades), vmin=-0.5, vmax=len(shades) - 0.5)
-        axes.set(yticks=[], xlabel=axis_title(drawn[0].name, model, "initial "))
-        axes.grid(visible=False)
+        _over_time(axes, basins, drawn[0], [shades[number] for number in labels], colours)
     else:
         axes.pcolormesh(
             *places, labels.T, cmap=ListedColormap(shades), vmin=-0.5, vmax=len(shades) - 0.5, rasterized=True
@@ -63,6 +62,20 @@ def figure(basins: Basins) -> Figure:
         _in_the_plane(axes, basins, drawn, labels, colours)
     add_legend(page, columns=2)
     return page
+
+
+def _over_time(axes: Axes, basins: Basins, grid: Grid, shades: list[Any], colours: list[str]) -> None:
+    """Sample runs, over a band of colour for each start."""
+    half = (grid.high - grid.low) / max(grid.count - 1, 1) / 2
+    for shade, band in groupby(zip(shades, grid.values(np.arange(grid.count)), strict=True), key=lambda pair: pair[0]):
+        values = [value for _, value in band]
+        axes.axhspan(values[0] - half, values[-1] + half, color=shade, linewidth=0)
+    for number, path in basins.samples:
+        axes.plot(path.series["t"], path.series[grid.name], color=colours[number], linewidth=1.2)
+    if any(attractor.point is None for attractor in basins.attractors) and half:
+        axes.set_ylim(grid.low - half, grid.high + half)
+    axes.set(xlabel="time t", ylabel=axis_title(grid.name, basins.model), xmargin=0)
+    axes.grid(visible=False)
 
 
 def _in_the_plane(axes: Axes, basins: Basins, drawn: list[Grid], labels: Any, colours: list[str]) -> None:
@@ -110,7 +123,7 @@ def findings(basins: Basins) -> Iterator[Line]:
 def sections(basins: Basins) -> list[Section]:
     drawn = _drawn(basins)
     held = " The other grids are at their first value." * (len(basins.grids) > len(drawn))
-    runs = " Thin lines are sample runs." * (len(drawn) == 2)
+    runs = " Thin lines are sample runs."
     caption = line("The fate of each start, by ", joined(phrases.name(grid.name) for grid in drawn), ".", runs, held)
     rows = ((f"{a.count:,}", f"{a.count / basins.labels.size:.1%}", _fate(a, basins)) for a in basins.attractors[:30])
     return [

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from modelspec.analyses.bifurcate import Diagram
 from modelspec.analyses.tracing import SpecialPoint
 from modelspec.report import phrases
-from modelspec.report.blocks import Block, Line, Math, Picture, Section, joined, line, paragraph, table
+from modelspec.report.blocks import Block, Line, Math, Picture, Section, joined, line, paragraph, plain, table
 from modelspec.report.figures import GREY, stroke_of
 from modelspec.report.plane import add_legend, axis_title
 from modelspec.symbolic.constants import ExactValues
@@ -45,9 +45,8 @@ def figure(diagram: Diagram) -> Figure:
     panels[-1].set_xlim(over.low, over.high)
     add_legend(page)
     for handle in page.legends[0].get_lines() if page.legends and len(names) > 1 else ():
-        handle.set_color(
-            GREY if handle.get_linestyle() != "None" else handle.get_color()
-        )  # each panel has its own colour
+        if handle.get_linestyle() != "None":  # each panel has its own colour
+            handle.set_color(GREY)
     return page
 
 
@@ -71,7 +70,7 @@ def _panel(axes: Axes, diagram: Diagram, name: str) -> None:
     if found and diagram.model.kind == "map":
         at = np.repeat(found.at, found.values[name].shape[1])
         axes.plot(
-            at, found.values[name].ravel(), ".", color="black", markersize=0.9, markeredgewidth=0, rasterized=True
+            at, found.values[name].ravel(), ".", color="black", markersize=1.4, markeredgewidth=0, rasterized=True
         )
         axes.plot([], [], ".", color="black", markersize=3, label="orbits")
     elif found:
@@ -131,8 +130,9 @@ def _condition(point: SpecialPoint, diagram: Diagram, digits: int) -> Math:
 def findings(diagram: Diagram) -> Iterator[Line]:
     over = diagram.over
     span = line("With ", phrases.name(over.name), " from ", phrases.number(over.low), " to ", phrases.number(over.high))
-    parts = [line(f"a {_KINDS[p.type][0]} bifurcation at ", _condition(p, diagram, 4)) for p in diagram.points[:4]]
-    more = f", and {len(diagram.points) - 4} more" * (len(diagram.points) > 4)
+    every = (line(f"a {_KINDS[p.type][0]} bifurcation at ", _condition(p, diagram, 4)) for p in diagram.points)
+    distinct = list({plain(part): part for part in every}.values())  # mirror images come at the same value
+    parts, more = distinct[:4], f", and {len(distinct) - 4} more" * (len(distinct) > 4)
     yield (
         line(span, ", there is ", joined(parts), more, ".")
         if parts

@@ -4,6 +4,7 @@ from modelspec.analyses.phase import Portrait
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Line, Picture, Section, joined, line, paragraph, table
 from modelspec.report.phase_figure import phase_figure as figure
+from modelspec.report.plane import equilibrium_type
 
 __all__ = ["figure", "sections"]
 
@@ -22,6 +23,9 @@ def _caption(portrait: Portrait) -> tuple[str, Line]:
 def sections(portrait: Portrait) -> list[Section]:
     title, caption = _caption(portrait)
     blocks: list[Block] = [Picture("phase", caption, lambda: figure(portrait))]
+    feasible = [e for e in portrait.facts.equilibria.points if e.feasible][:20]
+    marked = [(phrases.point(e.point, portrait.model), equilibrium_type(e)) for e in feasible]
+    blocks += [table(("Equilibrium", "Type"), marked)] if marked else []
     for name, found in portrait.nullclines.items():
         if found.formulas:
             blocks.append(

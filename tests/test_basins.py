@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+HOPF = """
+    parameters: {a: 1}
+    states: {x: {initial: 1, min: -inf}, y: {initial: 0, min: -inf}}
+    definitions: {growth: -(x^2 + y^2 - a)*(x^2 + y^2 - 4)}
+    equations: {x: growth*x - y, y: growth*y + x}
+    simulation: {end: 10}
+"""
+
+
+def test_a_slow_allee_effect_is_decided_long_after_the_end(load):
+    model = load("states: {N: 1}\nequations: {N: 1e-4*N*(N/3e5 - 1)*(1 - N/1e6)}\nsimulation: {end: 1}")
+    basins = model.basin(vary={"N": (5e4, 9.5e5, 10)})
+    assert [basins.attractors[k].point["N"] for k in basins.labels] == [0] * 3 + [1e6] * 7
+
+
+def test_a_cycle_and_a_point_divided_by_an_unstable_cycle(load):
+    basins = load(HOPF).basin(vary={"x": (0.1, 2.9, 8), "y": (0.05, 1.55, 4)})
+    radii = np.hypot(*np.meshgrid(np.linspace(0.1, 2.9, 8), np.linspace(0.05, 1.55, 4), indexing="ij"))
+    cycle, point = basins.attractors
+    assert (cycle.kind, point.kind) == ("cycle", "equilibrium")
+    assert cycle.range["x"] == pytest.approx((-2, 2), abs=1e-3)
+    assert (basins.labels == (radii < 1)).all()
+
+
+def test_pulses_count(load):
+    """Halving a logistic stock once a year leaves (e/2 - 1)/(e - 1) of its capacity after each harvest."""
+    model = load("states: {N: 1}\nequations: {N: N*(1 - N/1e6)}\nevents: {cull: {every: 1, harvest: {N: N/2}}}")
+    (cycle,) = model.basin(vary={"N": (1, 10, 5)}).attractors
+    lowest = 1e6 * (np.e / 2 - 1) / (np.e - 1)
+    assert cycle.range["N"] == pytest.approx((lowest, 2 * lowest), rel=2e-3)
+
+
+def test_growth_without_limit(load):
+    basins = load("states: {N: 1}\nequations: {N: N*(N - 1)}").basin(vary={"N": (0.25, 1.75, 4)})
+    assert [basins.attractors[k].kind for k in basins.labels] == ["equilibrium"] * 2 + ["diverged"] * 2
+
+
+def test_closed_orbits_are_no_attractors(load):
+    model = load("states: {x: 1, y: 1}\nequations: {x: x*(1 - y), y: y*(x - 1)}\nsimulation: {end: 10}")
+    basins = model.basin(vary={"x": (0.4, 0.8, 3), "y": (0.5, 0.7, 2)})
+    assert [attractor.kind for attractor in basins.attractors] == ["undecided"]
+    assert [warning.code for warning in basins.warnings] == ["W309"]
