@@ -43,3 +43,23 @@ def test_closed_orbits_are_no_attractors(load):
     basins = model.basin(vary={"x": (0.4, 0.8, 3), "y": (0.5, 0.7, 2)})
     assert [attractor.kind for attractor in basins.attractors] == ["undecided"]
     assert [warning.code for warning in basins.warnings] == ["W309"]
+
+
+@pytest.mark.parametrize(("r", "kind"), [(3.5, "cycle"), (3.9, "undecided")])
+def test_chaos_is_no_cycle(load, r, kind):
+    basins = load(f"kind: map\nstates: {{x: 0.1}}\nequations: {{x: {r}*x*(1 - x)}}").basin(vary={"x": (0.1, 0.9, 6)})
+    assert [attractor.kind for attractor in basins.attractors] == [kind]
+
+
+def test_underflow_on_a_heteroclinic_cycle_is_no_extinction(load):
+    model = load("""
+        states: {x: 0.1, y: 0.2, z: 0.35}
+        equations: {x: x*(1 - x - 0.8*y - 1.3*z), y: y*(1 - y - 0.8*z - 1.3*x), z: z*(1 - z - 0.8*x - 1.3*y)}
+    """)
+    assert [attractor.kind for attractor in model.basin(vary={"x": (0.1, 0.9, 3)}).attractors] == ["undecided"]
+
+
+@pytest.mark.parametrize("late", ["events: {a: {at: 900, set: {N: 0.1}}}", "harvest: {N: N if t > 900 else 0}"])
+def test_what_comes_after_the_end_counts(load, late):
+    basins = load("states: {N: 1}\nequations: {N: N*(N/0.2 - 1)*(1 - N)}\n" + late).basin(vary={"N": (0.5, 1, 3)})
+    assert [attractor.point for attractor in basins.attractors] == [{"N": 0}]

@@ -82,3 +82,28 @@ def test_the_logistic_map_flips_to_its_two_cycle(load):
 def test_the_delayed_logistic_map(load):
     model = load("kind: map\nparameters: {r: 2}\nstates: {x: 0.3, y: 0.2}\nequations: {x: r*x*(1 - y), y: x}")
     assert found(model.bifurcate(over={"r": (0.5, 2.25)})) == [at("transcritical", 1), at("neimark-sacker", 2)]
+
+
+@pytest.mark.parametrize("over", [(0, 1000), (50, 100)])
+def test_an_epidemic_threshold_beside_a_slow_eigenvalue(load, over):
+    model = load("""
+        parameters: {b: 500, mu: 0.02, s: 45, g: 73, N: 1e6}
+        states: {S: 9e5, E: 0, I: 10, R: 0}
+        equations: {S: mu*N - b*S*I/N - mu*S, E: b*S*I/N - (s + mu)*E, I: s*E - (g + mu)*I, R: g*I - mu*R}
+    """)
+    assert found(model.bifurcate(over={"b": over})) == [at("transcritical", 45.02 * 73.02 / 45)]
+
+
+def test_a_toggle_switch_has_a_pitchfork(load):
+    model = load("parameters: {a: 3}\nstates: {x: 1, y: 2}\nequations: {x: a/(1 + y^2) - x, y: a/(1 + x^2) - y}")
+    assert found(model.bifurcate(over={"a": (0, 5)})) == [at("pitchfork", 2)]
+
+
+def test_two_eigenvalues_that_cross_together(load):
+    model = load("parameters: {r: 1}\nstates: {x: 1, y: 1}\nequations: {x: x*(r - 1 - x), y: y*(r - 1 - y)}")
+    assert found(model.bifurcate(over={"r": (0, 3)})) == [at("transcritical", 1)]
+
+
+def test_a_fold_at_the_corner_of_a_harvest_rule(load):
+    diagram = load(one_state("x*(1 - x) - r*min(1, x/0.2)")).bifurcate(over={"r": (0, 1)})
+    assert found(diagram) == [at("fold", 0.16), at("transcritical", 0.2), at("fold", 0.25)]

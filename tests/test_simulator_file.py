@@ -55,7 +55,8 @@ def test_no_two_parts_of_the_file_share_a_name():
     defined = Counter()
     for statement in (statement for file in files for statement in ast.parse(file.read_bytes()).body):
         targets = statement.targets if isinstance(statement, ast.Assign) else []
-        defined.update([statement.name] if hasattr(statement, "name") else [target.id for target in targets])
+        assigned = [node.id for target in targets for node in ast.walk(target) if isinstance(node, ast.Name)]
+        defined.update([statement.name] if hasattr(statement, "name") else assigned)
     template = (ROOT / "modelspec/codegen/templates/simulator.py.jinja").read_text(encoding="utf-8")
     defined.update(line[4:].partition("(")[0] for line in template.splitlines() if line.startswith("def "))
     assert len(defined) > 50 and [name for name, count in defined.items() if count > 1] == []

@@ -392,7 +392,8 @@ def ladder_limit(ladder: Array) -> float:
 # ----------------------------------------------------------------------------------------------------------------------
 # A run in progress: the time, the state, and all that has happened so far.
 
-DEFAULT_RTOL, FINEST_RTOL = 1e-10, 3e-14
+DEFAULT_RTOL = 1e-10
+FINEST_RTOL = 3e-14
 MAX_ROUNDS = 1000  # of events that trigger one another at one instant
 
 
@@ -424,7 +425,7 @@ class Course:
         self.effort_left = settings.get("effort", np.inf)  # in solver steps, for a caller that can do without the run
         if not (-np.inf < self.start <= self.end < np.inf and 0 < self.step < np.inf):
             raise ValueError(f"a run cannot go from t = {self.start:g} to {self.end:g} with a step of {self.step:g}")
-        self.times = row_times(self.start, self.end, self.step, len(model.columns))
+        self.times = row_times(settings.get("first_row", self.start), self.end, self.step, len(model.columns))
         self.rows, self.filled = np.empty((len(self.y), len(self.times))), 0
         self.parameters_from = {0: self.p}  # by the first row that they hold for
         self.blended: list[tuple[int, dict[str, Array]]] = []  # the named values of rows on a threshold

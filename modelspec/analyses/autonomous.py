@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from sympy import Expr, Rational, S, Symbol
 
-from modelspec.diagnostics import Code, Diagnostic, diagnose, listed
+from modelspec.diagnostics import Code, Diagnostic, diagnose
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution, run_ensemble
 from modelspec.model import TIME, Model, Parameter, Simulation
@@ -41,10 +41,7 @@ def autonomous(model: Model, subject: str, always: bool = False) -> tuple[Model,
     """With a warning for each thing that was left out. `always` also freezes a term such as a*sin(t) while `a` is 0."""
     warnings, start = [], time_span(model)[0]
     if model.events:
-        names = listed(f"`{event.name}`" for event in model.events)
-        warnings.append(
-            diagnose(Code.FLOW_ONLY, subject=subject, instead=f"is that between events: it ignores {names}")
-        )
+        warnings.append(diagnose(Code.FLOW_ONLY, subject=subject, instead="ignores the events, and holds between them"))
     is_forced = System(model).depends_on_time
     if is_forced or (always and model.reads_a_clock):
         warnings.append(
@@ -94,8 +91,6 @@ def states_after(
     count = len(next(iter(points.values())))
     points = {**points, _DURATION.name: np.broadcast_to(durations, count)}
     measures = [state.symbol for state in model.states]
-    parts = [
-        part.results
-        for part in run_ensemble(timed, count, lambda k: {x: v[k] for x, v in points.items()}, measures, execution)
-    ]
+    finished = run_ensemble(timed, count, lambda k: {x: v[k] for x, v in points.items()}, measures, execution, True)
+    parts = [part.results for part in finished]
     return np.hstack([part.values for part in parts]), np.concatenate([part.status for part in parts])

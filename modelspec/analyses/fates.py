@@ -167,11 +167,14 @@ class Sorter:
         """Starts beside it must come back. A closed orbit of a conservative model does not draw them in."""
         rows = np.linspace(0, len(cycle.points) - 1, 8, dtype=int)
         beside = cycle.points[rows] + 0.02 * np.ptp(cycle.points, axis=0)
-        if self._model.events or self._model.reads_a_clock:  # a state is tied to its time, so move the start instead
-            beside = np.outer(np.linspace(1.005, 1.02, 8), [values[member] for values in self._initial])
+        is_timed = bool(self._model.events or self._model.reads_a_clock)
+        if is_timed:  # a state is tied to its time, so move the start instead
+            beside = np.outer([1 + 1e-5, *np.linspace(1.005, 1.02, 7)], [values[member] for values in self._initial])
         points = dict(zip(self._names, beside.T, strict=True))
-        states, _ = states_after(self._model, points, self.horizon, self._execution)
-        return bool(cycle.contains(states.T).mean() > 0.8)
+        states = states_after(self._model, points, self.horizon, self._execution)[0].T
+        # The basin of a forced cycle may be thin, but a start that is very near falls into step with this one.
+        is_in_step = is_timed and (np.abs(states[0] - self._history[2, member]) < 1e-6 * cycle.extent).all()
+        return bool(is_in_step or cycle.contains(states).mean() > 0.8)
 
     def samples(self, labels: Array) -> Iterator[tuple[int, Path]]:
         for label in range(min(labels.max() + 1, 6)):

@@ -119,7 +119,8 @@ def _of_map(plane: _Plane, start: Array, side: Array, multiplier: float) -> list
             path += [point] * bool(gap > _STEP / 2)
         if len(path) > 3 and (end := plane.end_near(points[-1])) is not None:
             return [*path, end]
-        if len(path) * _STEP / 2 > _LONGEST:
+        has_stalled = len(path) > 3 and np.abs(plane.change(points[-1])).max() < 1e-7  # at a singular point
+        if has_stalled or len(path) * _STEP / 2 > _LONGEST:
             break
         for _ in range(turns):
             points = (

@@ -68,12 +68,14 @@ def run_ensemble(
     points_at: Callable[[Array], Mapping[str, Array]],
     measures: Sequence[Expr],
     execution: Execution,
+    are_long: bool = False,
 ) -> Iterator[Finished]:
     """`points_at` gives the parameters and initial values of the members with these numbers, from 0 to `count`.
 
-    Each measure is read at the end of each run. Memory does not grow with `count`.
+    Each measure is read at the end of each run. Memory does not grow with `count`. Even a few runs repay compiling
+    if they `are_long`.
     """
-    job = _job(model, tuple(points_at(np.arange(1))), tuple(measures), count >= _WORTH_COMPILING)
+    job = _job(model, tuple(points_at(np.arange(1))), tuple(measures), are_long or count >= _WORTH_COMPILING)
     chosen = model.simulation
     has_twins = not job.has_fixed_step and chosen.rtol is None and chosen.atol is None
     spacing = min(_TWIN_SPACING, max(count // _FEWEST_TWINS, 1)) if has_twins else None

@@ -48,7 +48,8 @@ def _changes_between(family: Family, ends: Pair, spectra: Pair, is_map: bool, de
     """Single eigenvalues cannot be told apart where they pass each other, so the tests are products over all."""
     tests: list[Factors] = [lambda values: values, lambda values: _pairs(values, is_map), lambda values: values + 2]
     located = (_zero_of_product(family, ends, spectra, factors) for factors in tests[: 2 + is_map])
-    changes = [change for found in located if found and (change := _named(family, *found, is_map))]
+    noise = 1e-7 * np.abs(spectra).max() + 1e-10 * is_map
+    changes = [change for found in located if found and (change := _named(family, *found, is_map, noise))]
     fewer, more = sorted(int((growth_rates(values, is_map) > 0).sum()) for values in spectra)
     if more - fewer <= sum(2 if change.kind in ("hopf", "neimark-sacker") else 1 for change in changes):
         return changes
@@ -59,7 +60,7 @@ def _changes_between(family: Family, ends: Pair, spectra: Pair, is_map: bool, de
         halves = (((a, middle), (spectra[0], between)), ((middle, b), (between, spectra[1])))
         return [change for half in halves for change in _changes_between(family, *half, is_map, depth + 1)]
     found = _located(family, ends, lambda values: float(np.sort(growth_rates(values, is_map))[-more]))
-    return [change] if found and (change := _named(family, *found, is_map)) else changes
+    return [change] if found and (change := _named(family, *found, is_map, noise)) else changes
 
 
 def _pairs(values: Array, is_map: bool) -> Array:
@@ -93,16 +94,16 @@ def _zero_of_product(family: Family, ends: Pair, spectra: Pair, factors: Factors
     return _located(family, ends, product) if product(spectra[0]) * product(spectra[1]) < 0 else None
 
 
-def _named(family: Family, place: Array, slope: float, is_map: bool) -> Change | None:
+def _named(family: Family, place: Array, slope: float, is_map: bool, noise: float) -> Change | None:
     """None where two real eigenvalues merely balance each other."""
     values = family.eigenvalues(place)
     if values is None:
         return None
     distances = np.abs(growth_rates(values, is_map))
     critical = values[np.argmin(distances)]
-    if distances.min() > 1e-7 * np.abs(values).max() + 1e-10 * is_map and len(values) > 1:
+    if distances.min() > noise:
         return None
-    if abs(critical.imag) > 1e-7 * np.abs(values).max():
+    if abs(critical.imag) > noise:
         return Change("neimark-sacker" if is_map else "hopf", place)
     if is_map and critical.real < -1:
         return Change("flip", place)
@@ -145,8 +146,9 @@ def is_pitchfork(changes: dict[Symbol, Expr], point: dict[Symbol, float], sizes:
         return np.asarray(np.array(slopes(near), dtype=float).reshape(len(states), -1) * scales / scales[:, None])
 
     left, _, right = np.linalg.svd(np.nan_to_num(jacobian(0 * scales + 1e-150)))
-    here, ahead, behind = (left[:, -1] @ jacobian(sign * 1e-4 * right[-1]) @ right[-1] for sign in (1e-146, 1, -1))
-    return bool(abs(ahead - behind) < 0.1 * abs(ahead + behind - 2 * here))
+    here, ahead, behind = (jacobian(sign * 1e-4 * right[-1]) @ right[-1] for sign in (1e-146, 1, -1))
+    quadratic, cubic = left[:, -1] @ (ahead - behind), left[:, -1] @ (ahead + behind - 2 * here)
+    return bool(abs(quadratic) < 0.1 * abs(cubic) + 1e-8 * np.linalg.norm(ahead - behind))
 
 
 def condition_of(kind: str, family: Family, is_map: bool, point: Point, constants: dict[Symbol, Expr]) -> Expr | None:
