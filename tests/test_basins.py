@@ -63,3 +63,8 @@ def test_underflow_on_a_heteroclinic_cycle_is_no_extinction(load):
 def test_what_comes_after_the_end_counts(load, late):
     basins = load("states: {N: 1}\nequations: {N: N*(N/0.2 - 1)*(1 - N)}\n" + late).basin(vary={"N": (0.5, 1, 3)})
     assert [attractor.point for attractor in basins.attractors] == [{"N": 0}]
+
+
+def test_a_single_cohort_is_no_equilibrium(load):
+    model = load("kind: map\nstates: {J: 0, A: 1}\nequations: {J: 5*A*exp(-A/100), A: J/2}")
+    assert "equilibrium" not in [attractor.kind for attractor in model.basin(vary={"A": (20, 100, 5)}).attractors]

@@ -107,3 +107,18 @@ def test_two_eigenvalues_that_cross_together(load):
 def test_a_fold_at_the_corner_of_a_harvest_rule(load):
     diagram = load(one_state("x*(1 - x) - r*min(1, x/0.2)")).bifurcate(over={"r": (0, 1)})
     assert found(diagram) == [at("fold", 0.16), at("transcritical", 0.2), at("fold", 0.25)]
+
+
+def test_a_very_wide_range_makes_no_false_fold(load):
+    assert found(load(ROSENZWEIG).bifurcate(over={"K": (0, 1e6)}))[0] == at("transcritical", 1)
+
+
+def test_no_growth_at_all_is_no_crossing(load):
+    assert found(load(one_state("r*x*(1 - x)")).bifurcate(over={"r": (-1, 2)})) == [("degenerate", 0)] * 2
+
+
+def test_the_threshold_of_a_closed_epidemic(load):
+    model = load("parameters: {b: 0.5, g: 0.4}\nstates: {S: 1.9, I: 0.1}\nequations: {S: g*I - b*S*I, I: b*S*I - g*I}")
+    diagram = model.bifurcate(over={"b": (0, 1)})
+    assert found(diagram) == [at("transcritical", 0.2)]
+    assert max(branch.states["S"].max() for branch in diagram.branches if branch.feasible) == pytest.approx(2)

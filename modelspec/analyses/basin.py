@@ -21,7 +21,7 @@ from modelspec.symbolic.system import System
 
 @dataclass(frozen=True)
 class Attractor:
-    """`point` is None for `diverged` and `undecided`. For a cycle it is one point, and `range` spans the cycle."""
+    """`point` is None for `diverged` and `undecided`. For a cycle or a continuum it is one point within `range`."""
 
     kind: str
     point: dict[str, float] | None
@@ -39,7 +39,6 @@ class Basins:
     cycles: dict[int, Cycle]
     edges: tuple[Manifold, ...]  # the stable manifolds of saddles
     samples: tuple[tuple[int, Path], ...]
-    has_continuum: bool
     warnings: tuple[Diagnostic, ...]
 
     def data(self) -> dict[str, Any]:
@@ -74,7 +73,6 @@ def basin(model: Model, vary: tuple[Grid, ...], execution: Execution | None = No
         cycles={order.index(k): cycle for k, cycle in sorter.cycles.items() if k in order},
         edges=tuple(m for m in saddles if m.kind == "stable") if len(attractors) > 1 else (),
         samples=tuple(sorter.samples(labels)),
-        has_continuum=bool(facts.equilibria.continua) and not left_out,
         warnings=(diagnose(Code.UNDECIDED, count=f"{undecided:,} of {len(labels):,}", reason=sorter.doubt),)
         if undecided
         else (),

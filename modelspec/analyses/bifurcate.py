@@ -1,15 +1,16 @@
 """How the equilibria move, appear and lose their stability as one parameter changes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from modelspec.analyses.analyze import analyze
 from modelspec.analyses.autonomous import autonomous, with_values
 from modelspec.analyses.branches import Branch
 from modelspec.analyses.oscillations import Oscillations, cycle_ranges, orbit_diagram
 from modelspec.analyses.tracing import SpecialPoint, Tracer
-from modelspec.diagnostics import Code, Diagnostic, diagnose
+from modelspec.diagnostics import Code, Diagnostic, diagnose, listed
 from modelspec.engine.ensemble import Execution
 from modelspec.model import Grid, Model
 from modelspec.symbolic.bifurcations import NODE_SPIRAL
@@ -41,12 +42,20 @@ class Diagram:
 
 def bifurcate(model: Model, over: tuple[Grid, ...], execution: Execution | None = None) -> Diagram:
     (grid,), execution = over, execution or Execution()
+    typical = {grid.name: grid.high * 0.618 + grid.low * 0.382}
     # The parameter may be what switches a forcing on.
-    is_forced = System(with_values(model, {grid.name: grid.high * 0.618 + grid.low * 0.382})).depends_on_time
+    is_forced = System(with_values(model, typical)).depends_on_time
     flow, warnings = autonomous(model, "the diagram", always=is_forced)
     tracer = Tracer(flow, grid)
     with np.errstate(all="ignore"):
         tracer.trace()
+        if tracer.has_continuum and (closed := analyze(with_values(flow, typical)).within_totals):
+            gone = listed(f"`{state.name}`" for state in flow.states if state not in closed.reduced.states)
+            instead = f"keeps the conserved totals at their initial values, and leaves out {gone}, which they determine"
+            warnings.append(diagnose(Code.FLOW_ONLY, subject="the diagram", instead=instead))
+            model = flow = replace(closed.reduced, parameters=flow.parameters)
+            tracer = Tracer(flow, grid, closed.margins)
+            tracer.trace()
     found = sorted(tracer.special, key=lambda point: point.at[grid.name])
     points = tuple(point for point in found if point.type not in (NODE_SPIRAL, "switch"))
     if model.kind == "map":

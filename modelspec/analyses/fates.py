@@ -51,6 +51,7 @@ class Sorter:
         self.labels, self.cycles = np.full(count, _OPEN), dict[int, Cycle]()
         self.fates: dict[int, dict[str, Any]] = {_OPEN: {"kind": "undecided", "point": None}}
         self._history, self._durations = np.full((3, count, len(self._names)), np.nan), np.zeros(count)
+        self._followed: dict[int, Cycle | None] = {}  # by member; finding a cycle is slow
         self.horizon, self.doubt = 0.0, "they may be chaotic, on neutral cycles, or very slow"
 
     def sort(self) -> None:
@@ -77,6 +78,13 @@ class Sorter:
             duration *= _LONGER
             if not is_open.any() or idle >= _IDLE_ROUNDS or (self._model.kind == "map" and duration > MAX_STEPS):
                 break
+        for number, fate in self.fates.items():
+            if self._has_continuum and fate["kind"] == "equilibrium" and fate["stable"] is None:
+                ends = self._history[2, self.labels == number]
+                fate["range"] = self._range(np.where(np.abs(ends) < 1e-10 * self._scales, 0, ends))
+
+    def _range(self, states: Array) -> dict[str, tuple[float, float]]:
+        return {x: (float(row.min()), float(row.max())) for x, row in zip(self._names, states.T, strict=True)}
 
     def _slowest_approach(self) -> float:
         spectra = (e.behaviour.spectrum for e in self._rests if e.behaviour.stability == "stable")
@@ -130,6 +138,12 @@ class Sorter:
 
     def _label_resting(self, members: Array) -> None:
         """At points that are not among the known equilibria. All those of a continuum count as one."""
+        members = members[self.labels[members] == _OPEN]
+        if self._model.kind == "map" and len(members):  # a periodic orbit may be at the same point at each look
+            points = {name: values[members] for name, values in self._starts.items()}
+            now = self._history[2, members]
+            following = states_after(self._model, points, self.horizon + 1, self._execution)[0].T
+            members = members[(np.abs(following - now) <= 1e-8 * np.abs(now) + 1e-10 * self._scales).all(axis=1)]
         while len(members := members[self.labels[members] == _OPEN]):
             states = np.where(np.abs(self._history[2, members]) < 1e-10 * self._scales, 0, self._history[2, members])
             known = (f["point"] for f in self.fates.values() if f["kind"] == "equilibrium" and f["stable"] is None)
@@ -150,16 +164,16 @@ class Sorter:
             if self.labels[member] != _OPEN:
                 continue
             start, state = {name: float(row[member]) for name, row in self._starts.items()}, self._history[2, member]
-            cycle = cycle_after(self._simulator, self._model, start, state, self.horizon, self._scales)
+            cycle = self._followed.get(member)
+            if cycle is None or not cycle.contains(state[None])[0]:
+                cycle = cycle_after(self._simulator, self._model, start, state, self.horizon, self._scales)
+                self._followed[member] = cycle
             if cycle is not None and self._attracts(cycle, member):
-                spans = zip(
-                    self._names, cycle.points.min(axis=0).tolist(), cycle.points.max(axis=0).tolist(), strict=True
-                )
                 fate = {
                     "kind": "cycle",
                     "point": self._point(state),
                     "stable": True,
-                    "range": {x: (a, b) for x, a, b in spans},
+                    "range": self._range(cycle.points),
                 }
                 self.cycles[self._label(members[cycle.contains(self._history[2, members])], **fate)] = cycle
 

@@ -77,6 +77,9 @@ def _steady_ranges(
     looks = []
     for _ in range(2):
         points = _settled(model, points, wait, execution) if len(points[name]) else points
+        # A run that has died out has no cycle, and may be slow to sample where its rates are 0/0.
+        is_alive = np.all([np.abs(points[state.name]) > 1e-200 for state in model.states], axis=0)
+        points = {x: values[is_alive] for x, values in points.items()}
         if not len(points[name]):
             return {}
         runs = _sampled(model, points, np.tile(np.linspace(0, window, _SAMPLES), (len(points[name]), 1)), execution)

@@ -1,6 +1,6 @@
 """Every branch of equilibria over the range of a parameter, and the points at which one changes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,10 +11,10 @@ from modelspec.analyses.autonomous import with_values
 from modelspec.analyses.branches import Branch, Point, Verdict, stretches
 from modelspec.engine.batches import Array
 from modelspec.model import Grid, Model
-from modelspec.model.evaluation import parameter_values, value_of
+from modelspec.model.evaluation import Evaluator, parameter_values, value_of
 from modelspec.model.printing import derived
 from modelspec.model.trees import dependents, written_out
-from modelspec.symbolic.bifurcations import NODE_SPIRAL, changes_along, condition_of, growth_rates, is_pitchfork
+from modelspec.symbolic.bifurcations import NODE_SPIRAL, branch_point_kind, changes_along, condition_of, growth_rates
 from modelspec.symbolic.continuation import Axis, Family, follow, lies_on
 from modelspec.symbolic.forms import Arranger, canonical, replaced
 from modelspec.symbolic.precise import scattered
@@ -43,7 +43,8 @@ class SpecialPoint:
 class Tracer:
     """Finds every equilibrium at a few values of the parameter, and follows each that is on no branch so far."""
 
-    def __init__(self, model: Model, grid: Grid) -> None:
+    def __init__(self, model: Model, grid: Grid, margins: Sequence[Expr] = ()) -> None:
+        """A point is feasible only if the `margins` are not negative, either."""
         self._model, self._grid, self._parameter, self._is_map = model, grid, Symbol(grid.name), model.kind == "map"
         self._states = [state.symbol for state in model.states]
         base = with_values(model, {grid.name: grid.low})
@@ -54,6 +55,7 @@ class Tracer:
         numbers = {p.symbol: self._values(p.symbol) for p in model.parameters if p.symbol not in moving}
         self._constants = numbers | dict(zip(linked, replaced(self._linked.values(), numbers), strict=True))
         self._bounds = dict(zip(self._states, replaced(System(base).bounds.values(), self._constants), strict=True))
+        self._margins = Evaluator(replaced(margins, self._constants))
         knee = abs(grid.low) if 0 < 30 * grid.low < grid.high else max(abs(grid.low), abs(grid.high))
         self._axes = {self._parameter: Axis(knee, float(np.arcsinh(grid.high / knee) - np.arcsinh(grid.low / knee)))}
         self._ends = (
@@ -64,6 +66,7 @@ class Tracer:
         self.branches: list[Branch] = []
         self.special: list[SpecialPoint] = []
         self.doubts: dict[str, None] = {}
+        self.has_continuum = False
         self.periods: list[float] = []
         self._sides: dict[int, float] = {}
         self._foci: list[dict[Symbol, float]] = []
@@ -83,12 +86,16 @@ class Tracer:
             rest = find_rest(
                 system, [{s.symbol: value_of(written_out(s.initial, model.defined), values) for s in model.states}]
             )
+            self.has_continuum |= bool(rest.families)
             self.doubts |= dict.fromkeys(
                 filter(None, [rest.doubt, "lines of equilibria are not followed" * bool(rest.families)])
             )
             yield from ((system, point, value) for point in rest.points)
 
     def _is_feasible(self, point: Any) -> bool:
+        margins = zip(self._margins(point), self._margins.sizes(point), strict=True)
+        if any(margin < -1e-9 * size for margin, size in margins):
+            return False
         return all(point[x] >= value_of(bound, point) - 1e-9 * self._axes[x].knee for x, bound in self._bounds.items())
 
     def trace(self) -> None:
@@ -166,7 +173,7 @@ class Tracer:
             return
         if kind == "transcritical":
             changes = dict(zip(family.states, replaced(family.case.changes.values(), self._constants), strict=True))
-            kind = "pitchfork" if is_pitchfork(changes, point, {x: self._axes[x].knee for x in self._states}) else kind
+            kind = branch_point_kind(changes, point, self._parameter, {x: axis.knee for x, axis in self._axes.items()})
         state = {x.name: float(point[x]) for x in self._states}
         new = SpecialPoint(kind, {self._grid.name: float(point[self._parameter])}, state, None)
         for k, old in enumerate(self.special):

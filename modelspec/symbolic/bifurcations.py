@@ -6,9 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from sympy import Expr, Symbol
+from sympy import Expr, Pow, S, Symbol
 
 from modelspec.model.evaluation import Evaluator
+from modelspec.model.operators import HeldPower
 from modelspec.symbolic.budget import Budget
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.closed_forms import closed_form
@@ -79,7 +80,7 @@ def _node_to_spiral(family: Family, ends: Pair, spectra: Pair) -> Iterator[Chang
         yield Change(NODE_SPIRAL, found[0])
 
 
-def _zero_of_product(family: Family, ends: Pair, spectra: Pair, factors: Factors) -> tuple[Array, float] | None:
+def _zero_of_product(family: Family, ends: Pair, spectra: Pair, factors: Factors) -> tuple[Array, bool] | None:
     """Factors that are zero all along, as at a centre, are left out."""
     idle = min(int((np.abs(factors(values)) <= 1e-14 * np.abs(values).max()).sum()) for values in spectra)
 
@@ -94,7 +95,7 @@ def _zero_of_product(family: Family, ends: Pair, spectra: Pair, factors: Factors
     return _located(family, ends, product) if product(spectra[0]) * product(spectra[1]) < 0 else None
 
 
-def _named(family: Family, place: Array, slope: float, is_map: bool, noise: float) -> Change | None:
+def _named(family: Family, place: Array, turns_back: bool, is_map: bool, noise: float) -> Change | None:
     """None where two real eigenvalues merely balance each other."""
     values = family.eigenvalues(place)
     if values is None:
@@ -107,11 +108,11 @@ def _named(family: Family, place: Array, slope: float, is_map: bool, noise: floa
         return Change("neimark-sacker" if is_map else "hopf", place)
     if is_map and critical.real < -1:
         return Change("flip", place)
-    return Change("fold" if slope < 1e-5 else "transcritical", place)  # at a fold the parameter turns back
+    return Change("fold" if turns_back else "transcritical", place)
 
 
-def _located(family: Family, ends: Pair, test: Callable[[Array], float]) -> tuple[Array, float] | None:
-    """The zero of a test between two points of a branch: its place, and |d parameter/d arc| there.
+def _located(family: Family, ends: Pair, test: Callable[[Array], float]) -> tuple[Array, bool] | None:
+    """The zero of a test between two points of a branch: its place, and whether the parameter turns back there.
 
     It is read off polynomials through eight roots around it, since at a branch point itself Newton's method is lost.
     """
@@ -131,24 +132,30 @@ def _located(family: Family, ends: Pair, test: Callable[[Array], float]) -> tupl
     if not level(-0.715) * level(0.715) < 0:
         return None
     zero = brentq(level, -0.715, 0.715, xtol=1e-15)
-    speed = np.asarray(chebyshev.chebval(zero, chebyshev.chebder(series[:, 1:])))
-    return np.asarray(chebyshev.chebval(zero, series[:, 1:])), float(abs(speed[-1]) / np.linalg.norm(speed))
+    speeds = np.abs(chebyshev.chebval([zero, -1, 1], chebyshev.chebder(series[:, -1])))
+    return np.asarray(chebyshev.chebval(zero, series[:, 1:])), bool(speeds[0] < 1e-3 * speeds.max())
 
 
-def is_pitchfork(changes: dict[Symbol, Expr], point: dict[Symbol, float], sizes: dict[Symbol, float]) -> bool:
-    """At a branch point, whether the quadratic term of the normal form is missing, as a symmetry makes it."""
+def branch_point_kind(
+    changes: dict[Symbol, Expr], point: dict[Symbol, float], parameter: Symbol, sizes: dict[Symbol, float]
+) -> str:
+    """A pitchfork lacks the quadratic term of the normal form, and a line of equilibria lacks them all."""
     states = list(changes)
     slopes = Evaluator([entry for row in Calculus().jacobian(list(changes.values()), states) for entry in row])
     scales = np.array([max(sizes[x], abs(point[x])) for x in states])
 
-    def jacobian(shift: Array) -> Array:
+    def jacobian(shift: Array, nudge: float = 0) -> Array:
         near = point | {x: np.float64(point[x] + step) for x, step in zip(states, shift * scales, strict=True)}
+        near[parameter] += nudge
         return np.asarray(np.array(slopes(near), dtype=float).reshape(len(states), -1) * scales / scales[:, None])
 
     left, _, right = np.linalg.svd(np.nan_to_num(jacobian(0 * scales + 1e-150)))
+    far, nudge = 0.3 * right[-1], 0.01 * (abs(point[parameter]) or sizes[parameter])
+    if np.linalg.norm(jacobian(far) @ far) < 1e-9 * np.linalg.norm(jacobian(far, nudge) @ far):
+        return "degenerate"
     here, ahead, behind = (jacobian(sign * 1e-4 * right[-1]) @ right[-1] for sign in (1e-146, 1, -1))
     quadratic, cubic = left[:, -1] @ (ahead - behind), left[:, -1] @ (ahead + behind - 2 * here)
-    return bool(abs(quadratic) < 0.1 * abs(cubic) + 1e-8 * np.linalg.norm(ahead - behind))
+    return "pitchfork" if abs(quadratic) < 0.1 * abs(cubic) + 1e-8 * np.linalg.norm(ahead - behind) else "transcritical"
 
 
 def condition_of(kind: str, family: Family, is_map: bool, point: Point, constants: dict[Symbol, Expr]) -> Expr | None:
@@ -166,7 +173,7 @@ def condition_of(kind: str, family: Family, is_map: bool, point: Point, constant
         (2, "neimark-sacker"): lambda: a[0] - a[1],
         (2, NODE_SPIRAL): lambda: a[0] ** 2 - 4 * a[1],
         (len(a), "flip"): lambda: sum(c * (-2) ** (len(a) - k) for k, c in enumerate([1, *a])),
-        **{(len(a), name): lambda: a[-1] for name in ("fold", "transcritical", "pitchfork")},
+        **{(len(a), name): lambda: a[-1] for name in ("fold", "transcritical", "pitchfork", "degenerate")},
     }
     if (len(a), kind) not in tests:
         return None
@@ -175,4 +182,5 @@ def condition_of(kind: str, family: Family, is_map: bool, point: Point, constant
     formula = (solution or {}).get(parameter)
     if formula is None or formula.has(*family.variables):
         return None
+    formula = formula.replace(lambda node: node.func in (Pow, HeldPower) and node.args[0] == 0, lambda _: S.Zero)
     return formula if formula.free_symbols else formula.expand()

@@ -21,6 +21,8 @@ class WithinTotals:
     totals: dict[str, float]  # each conserved total, at its initial value
     points: tuple[Equilibrium, ...]  # the feasible ones, judged against changes that keep the totals
     complete: bool
+    reduced: Model  # with the states that the totals determine as outputs
+    margins: tuple[Expr, ...]  # of those states above their bounds
 
 
 def within_totals(
@@ -44,10 +46,14 @@ def within_totals(
             totals[quantity.name] = float(system.values(replaced([total], initial)[0]))
     if not 0 < len(solved) < len(model.states):
         return None
-    found = find_equilibria(System(_without(model, solved)), hints, lambda *_: False)
+    reduced = _without(model, solved)
+    found = find_equilibria(System(reduced), hints, lambda *_: False)
+    margins = tuple(formula - system.bounds[x] for x, formula in solved.items() if system.lower[x].is_finite)
     points = [_restored(point, solved, model) for point in found.points if point.feasible]
     points = [e for e in points if all(e.point[x.name] >= float(system.lower[x]) for x in solved)]
-    return WithinTotals(totals, tuple(points), not (found.doubt or found.continua)) if points else None
+    return (
+        WithinTotals(totals, tuple(points), not (found.doubt or found.continua), reduced, margins) if points else None
+    )
 
 
 def _without(model: Model, solved: Mapping[Symbol, Expr]) -> Model:

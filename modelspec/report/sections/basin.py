@@ -31,12 +31,10 @@ def _fate(attractor: Attractor, basins: Basins) -> Line:
         parts = (
             line(phrases.name(x), " from ", phrases.number(a, 3), " to ", phrases.number(b, 3)) for x, (a, b) in spans
         )
-        return line("end on a cycle, with ", joined(parts))
-    is_one_of_many = attractor.stable is None and basins.has_continuum
-    where = line(
-        "on a line of equilibria, as at " if is_one_of_many else "at ", phrases.point(attractor.point, basins.model)
-    )
-    return line("end ", where, ", which is not stable" * (attractor.stable is False))
+        place = "a cycle" if attractor.kind == "cycle" else "lines of equilibria"
+        return line(f"end on {place}, with ", joined(parts))
+    where = phrases.point(attractor.point, basins.model)
+    return line("end at ", where, ", which is not stable" * (attractor.stable is False))
 
 
 def _drawn(basins: Basins) -> list[Grid]:
@@ -101,7 +99,7 @@ def _in_the_plane(axes: Axes, basins: Basins, drawn: list[Grid], labels: Any, co
         if (cycle := basins.cycles.get(number)) is not None:
             loop = cycle.points[:, [names.index(x), names.index(y)]].T
             axes.plot(*loop, "." if cycle.is_discrete else "-", color=colours[number], linewidth=2.2, zorder=5)
-        elif attractor.point:
+        elif attractor.point and not attractor.range:
             axes.plot(
                 attractor.point[x],
                 attractor.point[y],

@@ -23,6 +23,7 @@ _KINDS = {
     "fold": ("fold", "o", "two equilibria meet and vanish"),
     "transcritical": ("transcritical", "s", "two equilibria cross and exchange stability"),
     "pitchfork": ("pitchfork", "^", "an equilibrium splits into three"),
+    "degenerate": ("degenerate", "*", "at just this value there is a whole line of equilibria"),
     "hopf": ("Hopf", "D", "an oscillation turns from dying away to growing"),
     "flip": ("flip", "v", "the run starts or stops alternating"),
     "neimark-sacker": ("Neimark-Sacker", "P", "an oscillation turns from dying away to growing"),
