@@ -70,16 +70,20 @@ def cycle_ranges(
     return Oscillations(np.sort(list(found)), {s.name: r for s, r in zip(model.states, ranges, strict=True)})
 
 
+def _alive(model: Model, points: Mapping[str, Array]) -> dict[str, Array]:
+    """A run that is dying out has no cycle, and would be slow to follow to where its rates are 0/0."""
+    sizes = np.abs([points[state.name] for state in model.states])
+    return {x: values[(sizes.max(axis=0) > 1e-40) & (sizes.min(axis=0) > 1e-200)] for x, values in points.items()}
+
+
 def _steady_ranges(
     model: Model, name: str, points: Mapping[str, Array], wait: float, window: float, execution: Execution
 ) -> dict[float, Array]:
     """By the parameter's value. A range is kept if it holds a whole turn, and is the same after a second wait."""
     looks = []
     for _ in range(2):
-        points = _settled(model, points, wait, execution) if len(points[name]) else points
-        # A run that has died out has no cycle, and may be slow to sample where its rates are 0/0.
-        is_alive = np.all([np.abs(points[state.name]) > 1e-200 for state in model.states], axis=0)
-        points = {x: values[is_alive] for x, values in points.items()}
+        for share in (0.01, 0.03, 0.06, 0.1, 0.8):
+            points = _alive(model, _settled(model, points, share * wait, execution)) if len(points[name]) else points
         if not len(points[name]):
             return {}
         runs = _sampled(model, points, np.tile(np.linspace(0, window, _SAMPLES), (len(points[name]), 1)), execution)
