@@ -34,6 +34,14 @@ def best_time(work, seconds=1.5):
     return min(times), result
 
 
+def best_in_turns(works, seconds=8):
+    """So that a busy spell of the machine falls on all alike."""
+    until, rounds = time.perf_counter() + seconds, []
+    while time.perf_counter() < until or len(rounds) < 2:
+        rounds.append([best_time(work, 0.1)[0] for work in works])
+    return np.min(rounds, axis=0)
+
+
 def error_of(values, reference):
     return np.nan_to_num(np.abs(values - reference) / np.abs(reference).max(axis=0), nan=np.inf).max()
 
@@ -59,9 +67,9 @@ def compare(title, name, vary, of, reference, roadrunner, heyoka):
         )
 
     timings = {}
-    for jobs in (2, 1):
-        seconds, values = best_time(ours(jobs))
-        timings[f"modelspec, {jobs} core{'s' * (jobs > 1)}"] = (seconds, error_of(values, reference), "defaults")
+    for jobs, seconds in zip((2, 1), best_in_turns([ours(2), ours(1)]), strict=True):
+        error = error_of(ours(jobs)(), reference)
+        timings[f"modelspec, {jobs} core{'s' * (jobs > 1)}"] = (seconds, error, "defaults")
     timings["modelspec, 1 core, loosened"] = at_best_setting(
         [[(r,) for r in TOLERANCES]], lambda r: ours(1, r), reference
     )
@@ -78,7 +86,7 @@ def compare(title, name, vary, of, reference, roadrunner, heyoka):
     print_table([title, "Setting", "ms", "Error", "Times libRoadRunner"], rows)
     last = list(vary)[-1]
     larger = vary | {last: (*vary[last][:2], 50 * vary[last][2])}
-    one, two = (best_time(ours(jobs, vary=larger), 4)[0] for jobs in (1, 2))
+    one, two = best_in_turns([ours(jobs, vary=larger) for jobs in (1, 2)])
     as_it_is = timings["modelspec, 1 core"][0] / timings["modelspec, 2 cores"][0]
     print(f"Two cores against one: {as_it_is:.2f}, and {one / two:.2f} with 50 times the members.\n", flush=True)
 
