@@ -13,8 +13,8 @@ from modelspec.analyses.summary import Summary, summarised
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import TIME, Model
-from modelspec.model.evaluation import Evaluator, parameter_values, value_of
-from modelspec.model.trees import symbols_in, written_out
+from modelspec.model.evaluation import Evaluator, initial_values
+from modelspec.model.trees import symbols_in
 from modelspec.symbolic.conserved import Conservation, Conserved
 from modelspec.symbolic.equilibria import Equilibria, find_equilibria
 from modelspec.symbolic.forms import Arranger
@@ -88,9 +88,7 @@ def analyze(model: Model, runs: Runs | None = None) -> Facts:
 def _samples(model: Model, run: Trajectory | None) -> list[dict[Symbol, float]]:
     """Points that the model really visits."""
     totals = [TIME, *(Symbol(state.catch_name) for state in model.harvested)]
-    values = parameter_values(model)
-    start = {state.symbol: value_of(written_out(state.initial, model.defined), values) for state in model.states}
-    samples = [start | dict.fromkeys(totals, 1.0)]
+    samples = [initial_values(model) | dict.fromkeys(totals, 1.0)]
     if run is not None:
         rows = np.linspace(0, len(run.series["t"]) - 1, 12, dtype=int)
         samples += [{symbol: float(run.series[symbol.name][row]) for symbol in samples[0]} for row in rows]

@@ -53,9 +53,9 @@ def autonomous(model: Model, subject: str, always: bool = False) -> tuple[Model,
         )
         frozen = {TIME: Rational(repr(start)), **{Symbol(state.catch_name): S.Zero for state in model.harvested}}
         model = _with_replaced(model, frozen)
-    pulsed = {state.yield_name for state in model.harvested if state.harvest is None}
+    pulsed = [state for state in model.harvested if state.harvest is None]
     # A state that only events took still has a yield and a catch, which outputs may use.
-    states = tuple(replace(s, harvest=S.Zero) if s.yield_name in pulsed else s for s in model.states)
+    states = tuple(replace(s, harvest=S.Zero) if s in pulsed else s for s in model.states)
     return replace(model, states=states, events=()), warnings
 
 

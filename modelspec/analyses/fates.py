@@ -16,8 +16,7 @@ from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution
 from modelspec.engine.trajectory import Simulator
 from modelspec.model import Model
-from modelspec.model.evaluation import Evaluator, parameter_values, value_of
-from modelspec.model.trees import written_out
+from modelspec.model.evaluation import Evaluator, initial_values
 from modelspec.symbolic.equilibria import Equilibrium
 from modelspec.symbolic.system import System
 
@@ -39,11 +38,8 @@ class Sorter:
         self._names, count = [state.name for state in model.states], len(next(iter(starts.values())))
         rests = [e for e in facts.equilibria.points if e.feasible]
         self._rests = rests if is_autonomous else []
-        self._has_continuum, values = bool(is_autonomous and facts.equilibria.continua), parameter_values(model)
-        own = (value_of(written_out(state.initial, model.defined), values) for state in model.states)
-        self._initial = [
-            np.broadcast_to(starts.get(x, value), count) for x, value in zip(self._names, own, strict=True)
-        ]
+        self._has_continuum = bool(is_autonomous and facts.equilibria.continua)
+        self._initial = [np.broadcast_to(starts.get(x.name, own), count) for x, own in initial_values(model).items()]
         sizes = (np.abs(values).max() for values in self._initial)
         self._scales = np.array(
             [max([size, *(abs(e.point[x]) for e in rests)]) or 1 for x, size in zip(self._names, sizes, strict=True)]
@@ -80,8 +76,12 @@ class Sorter:
                 break
         for number, fate in self.fates.items():
             if self._has_continuum and fate["kind"] == "equilibrium" and fate["stable"] is None:
-                ends = self._history[2, self.labels == number]
-                fate["range"] = self._range(np.where(np.abs(ends) < 1e-10 * self._scales, 0, ends))
+                fate["range"] = self._range(self._resting_states(self.labels == number))
+
+    def _resting_states(self, members: Array) -> Array:
+        """A species that has all but died out counts as absent."""
+        states = self._history[2, members]
+        return np.where(np.abs(states) < 1e-10 * self._scales, 0, states)
 
     def _range(self, states: Array) -> dict[str, tuple[float, float]]:
         return {x: (float(row.min()), float(row.max())) for x, row in zip(self._names, states.T, strict=True)}
@@ -115,7 +115,7 @@ class Sorter:
             is_there = (np.abs(now - place) <= radius).all(axis=1)
             is_stable = rest.behaviour.stability == "stable"
             is_there &= is_stable | (is_still | is_fading).all(axis=1)
-            if not is_stable and (is_lost := is_there & self._could_recover(rest, members)).any():
+            if not is_stable and is_there.any() and (is_lost := is_there & self._could_recover(rest, members)).any():
                 self.doubt = "a species that would come back has become too rare to compute with"
                 is_there, is_still[is_lost], is_fading[is_lost] = is_there & ~is_lost, False, False
             self._label(members[is_there], kind="equilibrium", point=rest.point, stable=is_stable)
@@ -145,7 +145,7 @@ class Sorter:
             following = states_after(self._model, points, self.horizon + 1, self._execution)[0].T
             members = members[(np.abs(following - now) <= 1e-8 * np.abs(now) + 1e-10 * self._scales).all(axis=1)]
         while len(members := members[self.labels[members] == _OPEN]):
-            states = np.where(np.abs(self._history[2, members]) < 1e-10 * self._scales, 0, self._history[2, members])
+            states = self._resting_states(members)
             known = (f["point"] for f in self.fates.values() if f["kind"] == "equilibrium" and f["stable"] is None)
             point = next((p for p in known if self._is_at(p, states[:1])[0]), self._point(states[0]))
             self._label(members[self._is_at(point, states)], kind="equilibrium", point=point, stable=None)

@@ -11,9 +11,9 @@ from modelspec.analyses.autonomous import with_values
 from modelspec.analyses.branches import Branch, Point, Verdict, stretches
 from modelspec.engine.batches import Array
 from modelspec.model import Grid, Model
-from modelspec.model.evaluation import Evaluator, parameter_values, value_of
+from modelspec.model.evaluation import Evaluator, initial_values, value_of
 from modelspec.model.printing import derived
-from modelspec.model.trees import dependents, written_out
+from modelspec.model.trees import dependents
 from modelspec.symbolic.bifurcations import NODE_SPIRAL, branch_point_kind, changes_along, condition_of, growth_rates
 from modelspec.symbolic.continuation import Axis, Family, follow, lies_on
 from modelspec.symbolic.forms import Arranger, canonical, replaced
@@ -79,13 +79,11 @@ class Tracer:
                 f"{self._axes[self._parameter].value(self._ends[0] + fraction * np.diff(self._ends)[0]):.10g}"
             )
             model = with_values(self._model, {self._grid.name: value})
-            system, values = System(model), parameter_values(model)
+            system = System(model)
             if obstacle := system.obstacle():
                 self.doubts[f"over part of the range, {obstacle}"] = None
                 continue
-            rest = find_rest(
-                system, [{s.symbol: value_of(written_out(s.initial, model.defined), values) for s in model.states}]
-            )
+            rest = find_rest(system, [initial_values(model)])
             self.has_continuum |= bool(rest.families)
             self.doubts |= dict.fromkeys(
                 filter(None, [rest.doubt, "lines of equilibria are not followed" * bool(rest.families)])

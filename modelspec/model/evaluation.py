@@ -13,7 +13,7 @@ from sympy import Add, Expr, Mul, Pow, Symbol
 from modelspec.model import decimals
 from modelspec.model import operators as op
 from modelspec.model.records import Model
-from modelspec.model.trees import is_reciprocal, needed, nodes
+from modelspec.model.trees import is_reciprocal, needed, nodes, written_out
 
 
 @dataclass(frozen=True)
@@ -178,3 +178,8 @@ def parameter_values(model: Model) -> dict[Symbol, float]:
     for symbol in needed([parameter.symbol for parameter in model.parameters], model.formulas):
         values[symbol] = value_of(model.formulas[symbol], values)
     return values
+
+
+def initial_values(model: Model) -> dict[Symbol, float]:
+    values = parameter_values(model)
+    return {state.symbol: value_of(written_out(state.initial, model.defined), values) for state in model.states}
