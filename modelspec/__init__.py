@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from modelspec.version import VERSION
 
 if TYPE_CHECKING:
+    from modelspec.api.decisions import Comparison, Msy, Optimum
     from modelspec.api.dynamics import Basin, Bifurcations, Drift, Phase
     from modelspec.api.models import Model, load
     from modelspec.api.results import Analysis, Family, Run, Sweep
@@ -28,12 +29,15 @@ __all__ = [
     "Basin",
     "Bifurcations",
     "Built",
+    "Comparison",
     "ComputationError",
     "Diagnostic",
     "Drift",
     "Family",
     "Model",
     "ModelspecError",
+    "Msy",
+    "Optimum",
     "Phase",
     "Run",
     "SpecError",
@@ -50,6 +54,7 @@ _HOMES = {
     **dict.fromkeys(("Model", "load"), "api.models"),
     **dict.fromkeys(("Analysis", "Family", "Run", "Sweep"), "api.results"),
     **dict.fromkeys(("Basin", "Bifurcations", "Drift", "Phase"), "api.dynamics"),
+    **dict.fromkeys(("Comparison", "Msy", "Optimum"), "api.decisions"),
     **dict.fromkeys(("Built", "build"), "builder.building"),
     **dict.fromkeys(("ComputationError", "Diagnostic", "ModelspecError", "SpecError"), "diagnostics"),
     "check": "builder.checking",

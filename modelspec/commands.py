@@ -19,6 +19,9 @@ class Kind(Enum):
     FLAG = "FLAG"
     NAMES = "NAME"  # names in the model
     FORMULAS = "EXPR"
+    FORMULA = "FORMULA"
+    CONDITIONS = "CONDITION"
+    SPECS = "SPEC"  # paths, or the names of bundled specs
     VALUES = "NAME=VALUE"
     NUMBERS = "N,N,..."
     POINTS = "NAME=VALUE,..."  # of states
@@ -48,6 +51,7 @@ class Command:
     own_options: tuple[Option, ...] = ()
     runs_many: bool = False  # on the ensemble engine, which `--jobs` and `--scheduler` can place
     streams_rows: bool = False
+    one_of: tuple[str, ...] = ()  # options of which exactly one must be given
 
     @property
     def call_options(self) -> tuple[Option, ...]:
@@ -159,6 +163,36 @@ COMMANDS = {
                 Option("steps", Kind.NUMBERS, "The steps to try."),
                 Option("within", Kind.NUMBER, "Find the largest step whose relative drift is at most this."),
             ),
+            runs_many=True,
+        ),
+        Command(
+            "msy",
+            "Find the largest yield that a stable state sustains.",
+            "specs/cod-effort.yaml --over E=0:1 --plot yield.png",
+            (
+                Option("over", Kind.RANGES, "A control, and its range.", required=True, roles=("parameter",)),
+                Option("of", Kind.FORMULA, "What to make largest, such as a profit. The default is all the harvest."),
+            ),
+            runs_many=True,
+        ),
+        Command(
+            "optimize",
+            "Find the values that give the best result at the end of the run.",
+            'specs/pulse-harvest.yaml --maximize catch_V --over f=0:1 --keep "P >= 0.01" --plot best.png',
+            (
+                Option("over", Kind.RANGES, "A parameter or an initial value, and its range.", required=True),
+                Option("maximize", Kind.FORMULA, "The formula to make largest, read at the end."),
+                Option("minimize", Kind.FORMULA, "The formula to make smallest, read at the end."),
+                Option("keep", Kind.CONDITIONS, "A condition that must hold throughout the run."),
+            ),
+            runs_many=True,
+            one_of=("maximize", "minimize"),
+        ),
+        Command(
+            "compare",
+            "Set specs and their variants side by side.",
+            "specs/krill-whale-fishing.yaml specs/krill-whale.yaml --out krill.html",
+            (Option("against", Kind.SPECS, "Other specs, by their path or by the name of a bundled one."),),
             runs_many=True,
         ),
     )

@@ -26,6 +26,15 @@ harvest:
 simulation: {end: 40, time_unit: years}
 
 analyses:
+  - msy:
+      title: The largest yield of krill
+      over: {F1: [0, 1.2]}
+      of: yield_x1
+  - msy:
+      title: The largest yield of whales, with no krill fishery
+      set: {F1: 0}
+      over: {F2: [0, 1.2]}
+      of: yield_x2
   - analyze:
       title: With slower krill, a node
       set: {r1: 4/15}

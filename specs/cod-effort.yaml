@@ -21,16 +21,14 @@ harvest:
 simulation: {end: 50, step: 1, time_unit: years}
 
 analyses:
+  - msy:
+      title: The maximum sustainable yield
+      over: {E: [0, 1]}
   - simulate:
       title: Stock and yield at other efforts
       vary: {E: [0.125, 0.75, 6]}
       step: 0.25
       show: [N, yield_N]
-  - sweep:
-      title: The long run against effort
-      vary: {E: [0, 1, 81]}
-      end: 2000
-      of: [N, yield_N]
   - bifurcate:
       title: The effort that ends the stock
       over: {E: [0, 1]}

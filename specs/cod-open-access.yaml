@@ -34,6 +34,9 @@ outputs:
 simulation: {end: 400, step: 1, time_unit: years}
 
 analyses:
+  - compare:
+      title: Open access beside the maximum sustainable yield
+      against: cod-effort
   - sweep:
       title: The long run against cost
       description: A higher cost raises the stock and the yield, and shrinks the fleet.

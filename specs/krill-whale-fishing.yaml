@@ -48,8 +48,6 @@ variants:
     harvest: {k: f1*r1*k}
 
 analyses:
-  - analyze: {variant: krill-only, title: The long run with krill fishing only}
-  - analyze: {variant: equal, title: The long run with equal effort}
   - simulate:
       variant: whales-only
       title: The long run with whaling only

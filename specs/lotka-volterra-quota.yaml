@@ -25,6 +25,9 @@ harvest:
 simulation: {end: 30}
 
 analyses:
+  - msy:
+      title: The largest quota
+      over: {C: [0, 0.08]}
   - simulate:
       title: Two fates
       vary: {x: [0.04, 0.2, 5]}
@@ -35,5 +38,5 @@ analyses:
       title: The fate of each start
       vary: {x: [0.032, 1.5, 70], y: [0.53, 52, 70]}
   - bifurcate:
-      title: The largest quota is a fold
+      title: The equilibria against the quota
       over: {C: [0, 0.08]}

@@ -42,7 +42,15 @@ analyses:
       title: A short season, with its jumps
       set: {T: 25}
       step: 0.02
-  - sweep:
+  - optimize:
       title: Total catch against the fraction taken
-      vary: {f: [0, 1, 201]}
-      of: [catch_V, P]
+      maximize: catch_V
+      over: {f: [0, 1]}
+  - optimize:
+      title: The best fraction that keeps the predator
+      maximize: catch_V
+      over: {f: [0, 1]}
+      keep: P >= 0.01
+  - msy:
+      title: The best fraction in the long run
+      over: {f: [0, 1]}

@@ -93,3 +93,9 @@ def test_extinction_in_finite_time(run):
 def test_a_negative_harvest_is_flagged(run):
     result = run("states: {x: 1}\nequations: {x: 0}\nharvest: {x: x - 2}")
     assert (final(result, "x", "catch_x"), codes(result.warnings)) == (approx([2, -1]), ["W205"])
+
+
+def test_a_rate_that_reads_a_yield_rests_at_an_equilibrium(run):
+    text = "states: {N: 0.5, paid: 0}\nequations: {N: N*(1 - N), paid: 2*yield_N}\nharvest: {N: 0.21}"
+    found = run(text, end=5000)
+    assert (found["N"][-1], found["paid"][-1]) == approx((0.7, 2100))

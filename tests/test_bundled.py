@@ -153,3 +153,45 @@ def test_quota_equilibria():
     assert (at(analysis, x=0, y=2).held, at(analysis, x=0, y=2).stability) == (("x",), "stable")
     fold = at(model.analyze(set={"C": "1/20"}), x=0.1, y=1.6)
     assert (fold.eigenvalues, fold.stability) == (approx((-2.8, 0)), "undetermined")
+
+
+def test_sustainable_yields():
+    cod, quota = bundled("cod-effort").msy(over="E"), bundled("lotka-volterra-quota").msy(over="C")
+    assert (cod.value, cod.at, cod.state) == (approx(1875), {"E": 0.375}, approx({"N": 5000}))
+    assert cod.formula == {"value": "r*K/4", "E": "r/2"}
+    assert (quota.value, quota.state, quota.limit) == (approx(0.05), approx({"x": 0.1, "y": 1.6}), "fold")
+    baleen = bundled("baleen-krill")
+    assert baleen.msy(over="F1", of="yield_x1").at["F1"] == approx(0.5)
+    assert baleen.msy(over="F2", of="yield_x2", set={"F1": 0}).at["F2"] == approx(2 - math.sqrt(2))
+
+
+def test_the_best_pulse_in_the_long_run():
+    found = bundled("pulse-harvest").msy(over="f")
+    assert (found.value, found.at["f"]) == approx((2 * math.tanh(0.75) / 3, 1 - math.exp(-1.5)))
+    assert evaluate(found.formula["value"], r=2, K=3, interval=0.5) == approx(6 * math.tanh(0.25))
+    assert {loss.species: loss.at["f"] for loss in found.losses} == approx(
+        {"V": 1 - math.exp(-3), "P": 1 - math.exp(-1.05)}
+    )
+    assert any(w.code == "W312" and "`P`" in w.message for w in found.warnings)
+
+
+@pytest.mark.parametrize(
+    ("variant", "keep", "fraction", "catch"),
+    [(None, None, 0.77681, 153.8131), ("on-schedule", None, 0.77739, 152.8462), (None, "P >= 0.01", 0.62450, 133.666)],
+)
+def test_the_best_pulse_of_a_season(variant, keep, fraction, catch):
+    found = bundled("pulse-harvest", variant).optimize(over="f", maximize="catch_V", keep=keep)
+    assert (found.best["f"], found.value) == (approx(fraction, abs=5e-6), approx(catch, abs=5e-4))
+    assert any(w.code == "W312" and "`P`" in w.message for w in found.warnings) == (keep is None)
+
+
+def test_open_access_against_cost_and_price():
+    model = bundled("cod-open-access")
+    by_cost = model.sweep(vary={"cost": (500, 5000, 10)}, of=["N", "A", "yield_N"], end=3000)
+    by_price = model.sweep(vary={"price": (13, 100, 10)}, of=["N", "A", "yield_N"], end=3000)
+    for swept, stock in ((by_cost, by_cost["cost"] / 2.5), (by_price, 6e4 / by_price["price"])):
+        fleet = 15 * (1 - stock / 1e4)
+        assert np.array([swept[x] for x in ("N", "A", "yield_N")]) == approx(
+            np.array([stock, fleet, 0.05 * fleet * stock])
+        )
+    assert final(model.simulate(set={"kappa": 0.9}), "N", "A") == approx([1200, 13.2])

@@ -137,6 +137,16 @@ CALLS = [
     ("W303", event("{at: 1, set: {N: 1}}"), ["analyze model.yaml"]),
     ("W304", LOGISTIC + "conserved: {total: N}", ["analyze model.yaml"]),
     ("W305", rate("r*K - (N/K)^400"), ["analyze model.yaml"]),
+    ("E607", rate("r*t/K") + "harvest: {N: r}", ["msy model.yaml --over r=0:1"]),
+    ("W312", LOGISTIC, ["optimize model.yaml --over r=-2:1 --maximize -N"]),
+    ("W313", LOGISTIC + "harvest: {N: r^2}", ["msy model.yaml --over r=0:500"]),
+    ("W314", LOGISTIC, ["optimize model.yaml --over r=0:1 --maximize N"]),
+    ("W315", LOGISTIC, ["optimize model.yaml --over r=0:1 --maximize K"]),
+    ("W316", LOGISTIC, ["optimize model.yaml --over r=0:1 --maximize N --keep N>20"]),
+    ("W317", LOGISTIC, ["optimize model.yaml --over r=0:1 --maximize log(r-0.5)"]),
+    ("W318", event("{at: 1, harvest: {N: 1}}"), ["msy model.yaml --over r=0.1:1 --of N"]),
+    ("W319", rate("r*N*(1 - N/K)*(N/20 - 1)"), ["msy model.yaml --over r=0.1:1 --of r*N"]),
+    ("W320", LOGISTIC + "variants: {wild: {equations: {N: N^2}}}", ["compare model.yaml"]),
     ("W306", rate("r*K*N^2"), ["analyze model.yaml"]),
 ]
 

@@ -97,7 +97,7 @@ def test_new(shell, tmp_path):
 
 def test_the_public_names():
     """A name that is exported stays for good, so adding one is a decision."""
-    classes = "Analysis Basin Bifurcations Built ComputationError Diagnostic Drift Family Model ModelspecError Phase"
+    classes = "Analysis Basin Bifurcations Built Comparison ComputationError Diagnostic Drift Family Model ModelspecError Msy Optimum Phase"
     assert " ".join(modelspec.__all__) == f"{classes} Run SpecError Sweep build check load new schema"
     assert all(callable(getattr(modelspec, name)) for name in modelspec.__all__)
 

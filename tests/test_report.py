@@ -69,7 +69,7 @@ def test_findings_are_made_from_the_results(findings, text, phrases):
 
 def test_a_variant_that_fails_is_reported(findings, tmp_path):
     findings(LOGISTIC + "variants: {wild: {equations: {N: N^2}}}")
-    assert "wild: the run fails" in Page(tmp_path / "out/model/report.html").text
+    assert "In wild, the run fails" in Page(tmp_path / "out/model/report.html").text
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,7 @@ def test_text_stays_text(shell, tmp_path):
         assert not {"script", "b"} & set(page.tags) and NASTY[:50] in page.text
     markdown = (folder / "report.md").read_text(encoding="utf-8")
     assert not any(raw in markdown for raw in ("<script>", "[x](y)", " *b* ", " $\\bad", "<b>"))
-    drawn = " ".join(ElementTree.parse(folder / "figures/variants.svg").getroot().itertext())
+    drawn = " ".join(ElementTree.parse(folder / "figures/overlaid.svg").getroot().itertext())
     assert all(words in drawn for words in ("$a^$", "$b_$ <b>", "$c^$", "_v"))
     assert shell("simulate model.yaml").out.startswith("t,_x,yield__x,catch__x\n")
     assert shell("simulate model.yaml --json").json["events"][0]["name"] == NASTY

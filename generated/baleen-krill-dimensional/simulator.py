@@ -84,8 +84,8 @@ def named_values(t, state, p):
     p1, p2, catch_p1, catch_p2 = state
     x1 = p1/p.K  # scaled krill
     x2 = p2/(p.alpha*p.K)  # scaled whales
-    yield_p1 = np.where(p1 != 0, p.r1*p.F1*p1, np.minimum(p.r1*p.F1*p1, np.maximum(p.r1*p1*(1 - p1/p.K) - p.C*p1*p2, 0)))  # rate of harvest (million tonnes per year)
-    yield_p2 = np.where(p2 != 0, p.r2*p.F2*p2, np.minimum(p.r2*p.F2*p2, np.maximum(p.r2*p2*(1 - p2/(p.alpha*p1)), 0)))  # rate of harvest (thousand whales per year)
+    yield_p1 = np.where(p1 != 0, p.r1*p.F1*p1, np.minimum(np.where(p1 != 0, 0.0, p.r1*p.F1*p1), np.maximum(np.where(p1 != 0, 1.0, p.r1*p1*(1 - p1/p.K) - p.C*p1*p2), 0)))  # rate of harvest (million tonnes per year)
+    yield_p2 = np.where(p2 != 0, p.r2*p.F2*p2, np.minimum(np.where(p2 != 0, 0.0, p.r2*p.F2*p2), np.maximum(np.where(p2 != 0, 1.0, p.r2*p2*(1 - p2/(p.alpha*p1))), 0)))  # rate of harvest (thousand whales per year)
     return {
         "x1": x1,
         "x2": x2,

@@ -79,8 +79,8 @@ def equations(t, state, p):
 def named_values(t, state, p):
     """Definitions, outputs and yields. A yield is what is really taken."""
     x1, x2, catch_x1, catch_x2 = state
-    yield_x1 = np.where(x1 != 0, p.r1*p.F1*x1, np.minimum(p.r1*p.F1*x1, np.maximum(p.r1*x1*(1 - x1 - p.nu*x2), 0)))  # rate of harvest
-    yield_x2 = np.where(x2 != 0, p.r2*p.F2*x2, np.minimum(p.r2*p.F2*x2, np.maximum(p.r2*x2*(1 - x2/x1), 0)))  # rate of harvest
+    yield_x1 = np.where(x1 != 0, p.r1*p.F1*x1, np.minimum(np.where(x1 != 0, 0.0, p.r1*p.F1*x1), np.maximum(np.where(x1 != 0, 1.0, p.r1*x1*(1 - x1 - p.nu*x2)), 0)))  # rate of harvest
+    yield_x2 = np.where(x2 != 0, p.r2*p.F2*x2, np.minimum(np.where(x2 != 0, 0.0, p.r2*p.F2*x2), np.maximum(np.where(x2 != 0, 1.0, p.r2*x2*(1 - x2/x1)), 0)))  # rate of harvest
     return {
         "yield_x1": yield_x1,
         "yield_x2": yield_x2,

@@ -73,7 +73,7 @@ def equations(t, state, p):
 def named_values(t, state, p):
     """Definitions, outputs and yields. A yield is what is really taken."""
     N, catch_N = state
-    yield_N = np.where(N != 0, p.E*N, np.minimum(p.E*N, np.maximum(p.r*N*(1 - N/p.K), 0)))  # rate of harvest (fish per nmi² per year)
+    yield_N = np.where(N != 0, p.E*N, np.minimum(np.where(N != 0, 0.0, p.E*N), np.maximum(np.where(N != 0, 1.0, p.r*N*(1 - N/p.K)), 0)))  # rate of harvest (fish per nmi² per year)
     return {
         "yield_N": yield_N,
     }

@@ -84,7 +84,7 @@ def named_values(t, state, p):
     profit = p.price*p.b*N - p.cost  # (DKK per agent per year)
     effort = p.b*A  # (per year)
     revenue = p.price*p.b*N  # (DKK per agent per year)
-    yield_N = np.where(N != 0, p.b*A*N, np.minimum(p.b*A*N, np.maximum(p.r*N*(1 - N/p.K), 0)))  # rate of harvest (fish per nmi² per year)
+    yield_N = np.where(N != 0, p.b*A*N, np.minimum(np.where(N != 0, 0.0, p.b*A*N), np.maximum(np.where(N != 0, 1.0, p.r*N*(1 - N/p.K)), 0)))  # rate of harvest (fish per nmi² per year)
     return {
         "profit": profit,
         "effort": effort,

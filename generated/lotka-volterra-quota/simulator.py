@@ -77,7 +77,7 @@ def equations(t, state, p):
 def named_values(t, state, p):
     """Definitions, outputs and yields. A yield is what is really taken."""
     x, y, catch_x = state
-    yield_x = np.where(x != 0, p.C, np.minimum(p.C, np.maximum(x*(y - x - 1), 0)))  # rate of harvest
+    yield_x = np.where(x != 0, p.C, np.minimum(np.where(x != 0, 0.0, p.C), np.maximum(np.where(x != 0, 1.0, x*(y - x - 1)), 0)))  # rate of harvest
     return {
         "yield_x": yield_x,
     }

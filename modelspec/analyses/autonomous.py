@@ -8,7 +8,7 @@ from sympy import Expr, Rational, S, Symbol
 
 from modelspec.diagnostics import Code, Diagnostic, diagnose
 from modelspec.engine.batches import Array
-from modelspec.engine.ensemble import Execution, run_ensemble
+from modelspec.engine.ensemble import Execution, run_members
 from modelspec.model import TIME, Model, Parameter, Simulation
 from modelspec.model.evaluation import parameter_values, value_of
 from modelspec.model.operators import Comparison
@@ -90,7 +90,5 @@ def states_after(
     )
     count = len(next(iter(points.values())))
     points = {**points, _DURATION.name: np.broadcast_to(durations, count)}
-    measures = [state.symbol for state in model.states]
-    finished = run_ensemble(timed, count, lambda k: {x: v[k] for x, v in points.items()}, measures, execution, True)
-    parts = [part.results for part in finished]
-    return np.hstack([part.values for part in parts]), np.concatenate([part.status for part in parts])
+    results = run_members(timed, points, [state.symbol for state in model.states], execution).results
+    return results.values, results.status

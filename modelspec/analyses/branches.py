@@ -1,6 +1,6 @@
 """A followed curve of equilibria, cut into the stretches that a diagram shows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
@@ -9,7 +9,8 @@ from sympy import Symbol
 
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
-from modelspec.symbolic.continuation import Family
+from modelspec.symbolic.bifurcations import growth_rates
+from modelspec.symbolic.continuation import Roots
 
 Point = dict[Symbol, float]
 Verdict = tuple[str, bool]  # the stability, and whether the point is feasible
@@ -26,8 +27,29 @@ class Branch:
     held: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Followed:
+    """A whole branch, as places among its roots. `joints` are those of its bifurcations."""
+
+    roots: Roots
+    path: Array
+    verdicts: Sequence[Verdict]
+    joints: Sequence[Array]
+    is_feasible: Callable[[Array], bool] = lambda _: True
+
+
+def stability_of(eigenvalues: Array, is_map: bool, noise: float = 0) -> str:
+    growth = growth_rates(eigenvalues, is_map).max(initial=-np.inf)
+    return "stable" if growth < -noise else "unstable" if growth > noise else "undetermined"
+
+
 def stretches(
-    family: Family, states: Sequence[Symbol], grid: Grid, rows: list[tuple[Verdict, Point]], joints: list[Point]
+    family: Roots,
+    states: Sequence[Symbol],
+    grid: Grid,
+    rows: list[tuple[Verdict, Point]],
+    joints: list[Point],
+    describe: Callable[[Array], Point],
 ) -> Iterator[Branch]:
     """Neighbouring stretches meet at the bifurcation between them, which is one of the `joints`, or else halfway."""
     symbols = [Symbol(grid.name), *states]
@@ -37,13 +59,12 @@ def stretches(
 
     groups = [(key, as_table([point for _, point in group])) for key, group in groupby(rows, key=lambda row: row[0])]
     meetings = [_meeting(a[-1], b[0], as_table(joints)) for (_, a), (_, b) in pairwise(groups)]
-    held = tuple(x.name for x in family.case.held)
     for k, ((stability, feasible), table) in enumerate(groups):
-        if feasible or not (held or family.case.slides):
+        if feasible or not family.is_forced:
             joined = np.vstack([*meetings[max(k - 1, 0) : k], table, *meetings[k : k + 1]])
-            for piece in _within_range(family, symbols, grid, joined):
+            for piece in _within_range(family, symbols, grid, joined, describe):
                 columns = {x.name: column for x, column in zip(states, piece.T[1:], strict=True)}
-                yield Branch(piece[:, 0], columns, stability, feasible, held)
+                yield Branch(piece[:, 0], columns, stability, feasible, family.held)
 
 
 def _meeting(a: Array, b: Array, joints: Array) -> Array:
@@ -52,7 +73,9 @@ def _meeting(a: Array, b: Array, joints: Array) -> Array:
     return np.asarray(next(iter(joints[(np.abs(joints - middle) <= reach).all(axis=1)]), middle))
 
 
-def _within_range(family: Family, symbols: list[Symbol], grid: Grid, table: Array) -> Iterator[Array]:
+def _within_range(
+    family: Roots, symbols: list[Symbol], grid: Grid, table: Array, describe: Callable[[Array], Point]
+) -> Iterator[Array]:
     """Cut off exactly at the ends of the range."""
 
     def edge(own: int, outer: int) -> list[Array]:
@@ -63,7 +86,7 @@ def _within_range(family: Family, symbols: list[Symbol], grid: Grid, table: Arra
         row = a + (b - a) * (end - a[0]) / (b[0] - a[0])
         guess = family.place({**dict.fromkeys(family.variables, 0.5), **dict(zip(symbols, row, strict=True))})
         u = family.corrected(guess, np.eye(len(guess))[-1])
-        return [row if u is None else np.array([end, *(family.point(u)[x] for x in symbols[1:])])]
+        return [row if u is None else np.array([end, *(map(describe(u).__getitem__, symbols[1:]))])]
 
     inside = (table[:, 0] >= grid.low) & (table[:, 0] <= grid.high)
     for piece in np.split(np.arange(len(table)), np.flatnonzero(np.diff(inside)) + 1):

@@ -59,7 +59,7 @@ def simulate(
         if len(points) * len(run.series["t"]) * len(run.columns) > MAX_CELLS:
             detail = f"this family would have more than {MAX_CELLS:,} values"
             raise ComputationError(diagnose(Code.RUN_TOO_LARGE, detail=detail))
-        error, doubts = _measured_error(model, simulator, at, run)
+        error, doubts = measured_error(model, simulator, at, run)
         members.append(Member(at, run, error))
         warnings += [_with_point(warning, at) for warning in (*run.warnings, *doubts)]
     return Runs(model, tuple(members), bool(vary), show, log, tuple(warnings))
@@ -84,7 +84,7 @@ def fixed_step_warnings(model: Model) -> tuple[Diagnostic, ...]:
     return (diagnose(Code.FIXED_STEP, detail=detail),)
 
 
-def _measured_error(
+def measured_error(
     model: Model, simulator: Simulator, at: Mapping[str, float], run: Trajectory
 ) -> tuple[float | None, tuple[Diagnostic, ...]]:
     """A solver controls the error of each step, not of the run. Chaos shows only when the run is made again."""

@@ -8,19 +8,19 @@ import numpy as np
 from sympy import Expr, S, Symbol
 
 from modelspec.analyses.autonomous import with_values
-from modelspec.analyses.branches import Branch, Point, Verdict, stretches
+from modelspec.analyses.branches import Branch, Followed, Point, Verdict, stability_of, stretches
 from modelspec.engine.batches import Array
 from modelspec.model import Grid, Model
 from modelspec.model.evaluation import Evaluator, initial_values, value_of
 from modelspec.model.printing import derived
 from modelspec.model.trees import dependents
-from modelspec.symbolic.bifurcations import NODE_SPIRAL, branch_point_kind, changes_along, condition_of, growth_rates
+from modelspec.symbolic.bifurcations import NODE_SPIRAL, branch_point_kind, changes_along, condition_of
 from modelspec.symbolic.continuation import Axis, Family, follow, lies_on
 from modelspec.symbolic.forms import Arranger, canonical, replaced
 from modelspec.symbolic.precise import scattered
 from modelspec.symbolic.rest_points import RestPoint, find_rest
 from modelspec.symbolic.stability import Judge
-from modelspec.symbolic.system import System
+from modelspec.symbolic.system import Case, System
 
 _MOST_BRANCHES = 80
 _LONGEST_FORMULA = 100
@@ -40,6 +40,22 @@ class SpecialPoint:
         return {"type": self.type, "at": self.at, "state": self.state, "formula": formula, "period": self.period}
 
 
+def constants_but(model: Model, free: Sequence[Symbol]) -> tuple[dict[Symbol, Expr], dict[Symbol, Expr]]:
+    """The parameters that follow the free ones, as formulas; and every other parameter in terms of the free ones."""
+    moving, values = dependents(free, model.formulas), System(model).values
+    linked = {p.symbol: p.value for p in model.parameters if p.symbol in moving - set(free)}
+    linked = dict(zip(linked, canonical(linked.values(), linked | model.defined), strict=True))
+    numbers = {p.symbol: values(p.symbol) for p in model.parameters if p.symbol not in moving}
+    return linked, numbers | dict(zip(linked, replaced(linked.values(), numbers), strict=True))
+
+
+def absent_at(case: Case, point: Point, constants: dict[Symbol, Expr]) -> tuple[Symbol, ...]:
+    """The species that are zero at the point, if they stay so whatever the free parameters."""
+    zeros = {x: S.Zero for x in case.changes if x not in case.fixed and point[x] == 0}
+    stays = replaced(replaced((case.changes[x] for x in zeros), constants), {**case.fixed, **zeros})
+    return tuple(zeros) if all(change == 0 for change in stays) else ()
+
+
 class Tracer:
     """Finds every equilibrium at a few values of the parameter, and follows each that is on no branch so far."""
 
@@ -48,22 +64,18 @@ class Tracer:
         self._model, self._grid, self._parameter, self._is_map = model, grid, Symbol(grid.name), model.kind == "map"
         self._states = [state.symbol for state in model.states]
         base = with_values(model, {grid.name: grid.low})
-        moving = dependents([self._parameter], base.formulas)
-        linked = {p.symbol: p.value for p in base.parameters if p.symbol in moving - {self._parameter}}
-        self._linked = dict(zip(linked, canonical(linked.values(), linked | model.defined), strict=True))
+        self._linked, self._constants = constants_but(base, [self._parameter])
         self._values = System(base).values
-        numbers = {p.symbol: self._values(p.symbol) for p in model.parameters if p.symbol not in moving}
-        self._constants = numbers | dict(zip(linked, replaced(self._linked.values(), numbers), strict=True))
         self._bounds = dict(zip(self._states, replaced(System(base).bounds.values(), self._constants), strict=True))
         self._margins = Evaluator(replaced(margins, self._constants))
-        knee = abs(grid.low) if 0 < 30 * grid.low < grid.high else max(abs(grid.low), abs(grid.high))
-        self._axes = {self._parameter: Axis(knee, float(np.arcsinh(grid.high / knee) - np.arcsinh(grid.low / knee)))}
+        self._axes = {self._parameter: Axis.over(grid.low, grid.high)}
         self._ends = (
             float(self._axes[self._parameter].place(grid.low)),
             float(self._axes[self._parameter].place(grid.high)),
         )
         self.searches = 17 if len(self._states) <= 3 else 5 if len(self._states) <= 6 else 2
         self.branches: list[Branch] = []
+        self.followed: list[Followed] = []
         self.special: list[SpecialPoint] = []
         self.doubts: dict[str, None] = {}
         self.has_continuum = False
@@ -71,13 +83,11 @@ class Tracer:
         self._sides: dict[int, float] = {}
         self._foci: list[dict[Symbol, float]] = []
 
-    def _seeds(self) -> Iterator[tuple[System, RestPoint, float]]:
+    def _seeds(self, also: Sequence[float]) -> Iterator[tuple[System, RestPoint, float]]:
         """Just inside the ends too, and never at a round value, where a bifurcation is likely to be."""
         fractions = np.linspace(0.0007, 0.9993, self.searches) + 1e-3 * (np.array(scattered(self.searches, 1)) - 0.5)
-        for fraction in fractions:
-            value = float(
-                f"{self._axes[self._parameter].value(self._ends[0] + fraction * np.diff(self._ends)[0]):.10g}"
-            )
+        values = self._axes[self._parameter].value(self._ends[0] + fractions * np.diff(self._ends)[0])
+        for value in (float(f"{value:.10g}") for value in (*values, *np.multiply(also, 1 - 1.37e-5))):
             model = with_values(self._model, {self._grid.name: value})
             system = System(model)
             if obstacle := system.obstacle():
@@ -96,10 +106,11 @@ class Tracer:
             return False
         return all(point[x] >= value_of(bound, point) - 1e-9 * self._axes[x].knee for x, bound in self._bounds.items())
 
-    def trace(self) -> None:
+    def trace(self, also: Sequence[float] = ()) -> None:
+        """`also` holds more values at which to search."""
         seeds = [
             (system, rest, {**{x: float(v) for x, v in rest.point.items()}, self._parameter: value})
-            for system, rest, value in self._seeds()
+            for system, rest, value in self._seeds(also)
         ]
         for x in self._states:
             sizes = [
@@ -110,12 +121,10 @@ class Tracer:
         families: dict[Any, tuple[Family, list[Array]]] = {}
         for system, rest, point in sorted(seeds, key=lambda seed: not self._is_feasible(seed[2])):
             case = rest.case
-            zeros = {x: S.Zero for x in case.changes if x not in case.fixed and point[x] == 0}
-            stays = replaced(replaced((case.changes[x] for x in zeros), self._constants), {**case.fixed, **zeros})
-            absent = tuple(zeros) if all(change == 0 for change in stays) else ()
+            absent = absent_at(case, point, self._constants)
             key = (tuple(case.equations), tuple(case.fixed), case.requirements, absent)
             if key not in families:
-                families[key] = Family(case, self._constants, absent, self._parameter, self._axes), []
+                families[key] = Family(case, self._constants, absent, [self._parameter], self._axes), []
             family, paths = families[key]
             if any(lies_on(family, path, family.place(point)) for path in paths):
                 continue
@@ -143,7 +152,7 @@ class Tracer:
         rows: list[tuple[Verdict, Point]] = []
         for u, values in zip(path, spectra, strict=True):
             point = family.point(u)
-            verdict = at_seed if values is None else self._stability(values), self._is_feasible(point)
+            verdict = at_seed if values is None else stability_of(values, self._is_map), self._is_feasible(point)
             rows.append((verdict, point))
             if values is not None and verdict == ("unstable", True):
                 growing = values[values.real > 0]
@@ -151,12 +160,10 @@ class Tracer:
                     self.periods.append(2 * np.pi / np.abs(growing.imag).max())
                 if len(growing) == 2 and not family.absent:
                     self._foci.append(point)
-        joints = [family.point(change.place) for change in changes if change.kind != NODE_SPIRAL]
-        self.branches += stretches(family, self._states, self._grid, rows, joints)
-
-    def _stability(self, eigenvalues: Array) -> str:
-        growth = growth_rates(eigenvalues, self._is_map).max(initial=-np.inf)
-        return "stable" if growth < 0 else "unstable" if growth > 0 else "undetermined"
+        joints = [change.place for change in changes if change.kind != NODE_SPIRAL]
+        self.branches += stretches(family, self._states, self._grid, rows, [*map(family.point, joints)], family.point)
+        verdicts = [verdict for verdict, _ in rows]
+        self.followed.append(Followed(family, path, verdicts, joints, lambda u: self._is_feasible(family.point(u))))
 
     def _is_inside(self, u: Array) -> bool:
         return bool(self._ends[0] - 1e-9 <= u[-1] <= self._ends[1] + 1e-9)

@@ -6,23 +6,28 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, cast, overload
 
 from modelspec.analyses.dispatch import answer
+from modelspec.api.decisions import Comparison, Msy, Optimum
 from modelspec.api.dynamics import Basin, Bifurcations, Drift, Phase
 from modelspec.api.results import Analysis, Family, Result, Run, Sweep
 from modelspec.commands import COMMANDS
 from modelspec.diagnostics import Diagnostic
 from modelspec.model.evaluation import parameter_values
+from modelspec.spec.bundled import located
 from modelspec.spec.document import read_document
+from modelspec.spec.entrants import entrants, with_variants
 from modelspec.spec.loader import Spec, compile_spec
 from modelspec.spec.requests import request_from_call
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from modelspec.engine.ensemble import Execution
+
 Value = float | str  # a number, or a constant formula such as "K/2"
 Grids = Mapping[str, tuple[Value, Value, int]]
 Ranges = Mapping[str, tuple[Value, Value]]
 Typed = TypeVar("Typed", bound=Result)
-_RESULTS = {kind._command: kind for kind in (Run, Analysis, Sweep, Phase, Basin, Bifurcations, Drift)}
+_RESULTS = {kind._command: kind for kind in (Run, Analysis, Sweep, Phase, Basin, Bifurcations, Drift, Msy, Optimum)}
 
 
 class Overrides(TypedDict, total=False):
@@ -127,12 +132,32 @@ class Model:
         """How `method`, at these steps, breaks the conserved quantities; and the largest step that keeps `within`."""
         return self._typed(Drift, {"steps": steps, "within": within, **options})
 
+    def msy(self, *, over: Ranges | str, of: str | None = None, **options: Unpack[Placed]) -> Msy:
+        """The largest long-run harvest, or formula `of`, on a stable state, over `{"control": (low, high)}`."""
+        return self._typed(Msy, {"over": over, "of": of, **options})
+
+    def optimize(
+        self,
+        *,
+        over: Ranges | str,
+        maximize: str | None = None,
+        minimize: str | None = None,
+        keep: str | Sequence[str] | None = None,
+        **options: Unpack[Placed],
+    ) -> Optimum:
+        """The best value of a formula at the end of the run, among the runs that `keep` each condition throughout."""
+        return self._typed(Optimum, {"over": over, "maximize": maximize, "minimize": minimize, "keep": keep, **options})
+
+    def compare(self, against: "Rival | Sequence[Rival]" = (), **options: Unpack[Placed]) -> Comparison:
+        """Beside other models or specs. One that was loaded without a variant brings all its variants."""
+        rivals = [against] if isinstance(against, Model | str | os.PathLike) else against
+        given = dict(options)
+        return compared([self, *rivals], given, execution=_execution(given))
+
     def _typed(self, kind: type[Typed], options: Mapping[str, Any]) -> Typed:
         given, how = dict(options), {}
         if COMMANDS[kind._command].runs_many:
-            from modelspec.engine.ensemble import Execution
-
-            how["execution"] = Execution(given.pop("executor", None), given.pop("jobs", None))
+            how["execution"] = _execution(given)
         return cast(Typed, self._answer(kind._command, given, **how))
 
     def _answer(self, command: str, options: Mapping[str, Any], **how: Any) -> Result:
@@ -147,3 +172,31 @@ class Model:
         from modelspec.report.sections.model import model_sections
 
         return notebook_html(model_sections(self._model))
+
+
+Rival = Model | str | os.PathLike[str]
+
+
+def _execution(given: dict[str, Any]) -> "Execution":
+    from modelspec.engine.ensemble import Execution
+
+    return Execution(given.pop("executor", None), given.pop("jobs", None))
+
+
+def compared(
+    rivals: Sequence[Rival], overrides: Mapping[str, Any], variant: str | None = None, **how: Any
+) -> Comparison:
+    """With a `variant`, each spec is joined by that one alone."""
+    from modelspec.analyses.compare import compare
+
+    models = [own if isinstance(own, Model) else load(located(os.fspath(own), Path())) for own in rivals]
+    if not any(variant in (None, *own.variants) for own in models):
+        models[0]._spec.model(variant)
+    chosen = [
+        pair
+        for own in models
+        for pair in ([(own._spec, own._model)] if own._model.variant else with_variants(own._spec))
+        if variant is None or pair[1].variant in (None, variant)
+    ]
+    warnings = dict.fromkeys(warning for own in models for warning in own.warnings)
+    return Comparison(compare(entrants(chosen, overrides), **how), tuple(warnings))

@@ -30,6 +30,10 @@ class Result:
 
     def __init__(self, outcome: Outcome, spec_warnings: tuple[Diagnostic, ...]) -> None:
         self._outcome, self._spec_warnings = outcome, spec_warnings
+        self._take()
+
+    def _take(self) -> None:
+        """Set the attributes that are not computed on demand."""
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
@@ -48,14 +52,18 @@ class Result:
             save(lambda: figure, Path(path))
         return figure
 
-    def _sections(self, with_warnings: bool = True) -> list[Section]:
+    def _title(self) -> str:
+        shown = presenter(self._command)
+        return str(shown.title(self._outcome)) if hasattr(shown, "title") else self._outcome.model.title
+
+    def _sections(self, with_warnings: bool = True, opening: str = "") -> list[Section]:
         from modelspec.report.phrases import sentence
 
         shown = presenter(self._command)
         found = tuple(shown.findings(self._outcome)) if hasattr(shown, "findings") else ()
-        opening = [Section(self._outcome.model.title, (Bullets(found),))] if found else []
+        first = [Section(opening or self._title(), (Bullets(found),))] if found else []
         warnings = [Section("Warnings", (Bullets(tuple(map(sentence, self.warnings))),))] * bool(self.warnings)
-        return [*opening, *shown.sections(self._outcome), *warnings * with_warnings]
+        return [*first, *shown.sections(self._outcome), *warnings * with_warnings]
 
     def _print(self, file: TextIO) -> None:
         """As the command does without `--json`."""

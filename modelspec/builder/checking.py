@@ -10,7 +10,11 @@ def check(paths: Paths = "specs") -> tuple[Diagnostic, ...]:
     found: list[Diagnostic] = []
     for spec in find_specs(paths):
         try:
-            found += compile_spec(spec.document).warnings if spec.document else spec.errors
+            if (document := spec.document) is None:
+                raise SpecError(*spec.errors)
+            found += compile_spec(document).warnings
+            for name in document.rivals:
+                compile_spec(document.rival(name))
         except SpecError as error:
             found += error.diagnostics
     return tuple(dict.fromkeys(found))

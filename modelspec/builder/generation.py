@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from modelspec.analyses.analyze import analyze
+from modelspec.analyses.compare import Known, compare, key_of
 from modelspec.analyses.dispatch import Outcome, answer, as_json, strict
 from modelspec.analyses.phase import phase
 from modelspec.analyses.simulate import Runs, simulate
 from modelspec.codegen.simulator import simulator_source
-from modelspec.diagnostics import ComputationError, Diagnostic
-from modelspec.model import Model
+from modelspec.diagnostics import Diagnostic
+from modelspec.model import Request
 from modelspec.model.evaluation import parameter_values
 from modelspec.model.printing import written
 from modelspec.report.blocks import plain
@@ -19,11 +20,12 @@ from modelspec.report.composition import compose_report
 from modelspec.report.figures import as_svg
 from modelspec.report.pages import html_page, markdown_page
 from modelspec.spec.document import Document
-from modelspec.spec.loader import compile_spec
+from modelspec.spec.entrants import entrants, with_variants
+from modelspec.spec.loader import Spec, compile_spec
 from modelspec.version import FORMAT, VERSION
 
 # Curves and grids that the report draws but does not quote. The commands give them.
-_DRAWN_ONLY = ("nullclines", "trajectories", "branches", "cycles", "orbits", "grid", "labels")
+_DRAWN_ONLY = ("nullclines", "trajectories", "branches", "cycles", "orbits", "grid", "labels", "curves")
 _MOST_ROWS = 2000  # of a sweep; beyond that the command gives them
 
 
@@ -41,8 +43,9 @@ def generate(document: Document) -> Generated:
     runs = simulate(model)
     facts = analyze(model, runs)
     portrait = phase(model, facts=facts)
-    variants = {variant: _run_or_failure(variant) for variant in spec.variants.values()}
-    answers = [(request, answer(request)) for request in spec.requests]
+    known: Known = {}
+    answers = [(request, _answer(request, document, spec, known)) for request in spec.requests]
+    variants = compare(entrants(with_variants(spec), {}), known=known) if spec.variants else None
     report = compose_report(facts, runs, portrait, variants, answers)
     numbers = {
         "format": FORMAT,
@@ -55,7 +58,7 @@ def generate(document: Document) -> Generated:
         **as_json(facts, (*spec.warnings, *runs.warnings)),
         "simulation": {"settings": strict(runs.members[0].run.settings), **_brief(runs)},
         "phase": _brief(portrait),
-        "variants": {variant.variant: _brief(result) for variant, result in variants.items()},
+        "variants": variants and _brief(variants),
         "analyses": [
             {
                 "command": request.command,
@@ -82,17 +85,18 @@ def generate(document: Document) -> Generated:
     return Generated({name: text.encode() for name, text in texts.items()}, card, warnings)
 
 
-def _run_or_failure(variant: Model) -> Runs | Diagnostic:
-    try:
-        return simulate(variant)
-    except ComputationError as failure:
-        return failure.diagnostics[0]
+def _answer(request: Request, document: Document, spec: Spec, known: Known) -> Outcome:
+    """`known` spares a comparison the reference points that have been found already."""
+    if request.command != "compare":
+        known[key_of(request)] = known.get(key_of(request)) or answer(request)
+        return known[key_of(request)]
+    rivals = (compile_spec(document.rival(name)) for name in request.options.get("against", ()))
+    models = [(spec, request.model), *(pair for rival in rivals for pair in with_variants(rival))]
+    return compare(entrants(models if models[1:] else [*models, *with_variants(spec)[1:]], {}), known=known)
 
 
-def _brief(outcome: Outcome | Diagnostic) -> dict[str, Any]:
+def _brief(outcome: Outcome) -> dict[str, Any]:
     """A run is kept as its last row, which is what the report quotes. The simulator makes the rest."""
-    if isinstance(outcome, Diagnostic):
-        return {"error": {"code": outcome.code, "message": outcome.message}}
     data = as_json(outcome)
     for run in data.get("runs", [data]) if isinstance(outcome, Runs) else ():
         run["final"] = {name: values[-1] for name, values in run.pop("series").items()}

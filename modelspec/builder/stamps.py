@@ -34,7 +34,7 @@ def digest(content: bytes) -> str:
 
 
 def source_digests(document: Document) -> list[str]:
-    return [digest(source.text.encode()) for source in document.sources]
+    return [digest(source.text.encode()) for source in document.all_sources]
 
 
 def read_stamp(folder: Path) -> Stamp | None:

@@ -1,4 +1,4 @@
-"""Notice when a spec, or a spec that it extends, is saved."""
+"""Notice when a spec, or a spec that it extends or is compared with, is saved."""
 
 import time
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ def _sources(paths: list[Path]) -> set[Path]:
         specs = find_specs(paths)
     except SpecError:
         return set()
-    read = [source for spec in specs if spec.document for source in spec.document.sources]
+    read = [source for spec in specs if spec.document for source in spec.document.all_sources]
     blamed = [error.span.source for spec in specs for error in spec.errors if error.span]
     return {Path(source.path) for source in (*read, *blamed)}
 

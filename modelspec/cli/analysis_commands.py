@@ -2,8 +2,9 @@
 
 import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +14,9 @@ from modelspec.cli.messages import example, show
 from modelspec.commands import Command, Kind, Option
 
 if TYPE_CHECKING:
-    from modelspec.api.models import Model
+    from modelspec.api.results import Result
 
-_REPEATED = (Kind.NAMES, Kind.FORMULAS, Kind.VALUES, Kind.POINTS, Kind.RANGES, Kind.GRIDS)
+_REPEATED = (Kind.NAMES, Kind.FORMULAS, Kind.CONDITIONS, Kind.SPECS, Kind.VALUES, Kind.POINTS, Kind.RANGES, Kind.GRIDS)
 
 
 def _click_option(option: Option) -> click.Option:
@@ -52,8 +53,8 @@ def _named(option: Option, texts: Sequence[str], count: int) -> dict[str, Any]:
     return values
 
 
-def _answer(command: Command, model: "Model", options: dict[str, Any], given: dict[str, Any]) -> None:
-    """`given` holds the options that are not the analysis's own."""
+def _answer(command: Command, ask: Callable[..., "Result"], given: dict[str, Any]) -> None:
+    """`ask` is told where the work is done. `given` holds the options that are not the analysis's own."""
     plot, as_json, how, writer = given["plot"], given["as_json"], dict[str, Any](), None
     if plot is not None:  # before the work, which may be long
         from modelspec.report.figures import check_picture_path
@@ -69,7 +70,7 @@ def _answer(command: Command, model: "Model", options: dict[str, Any], given: di
 
             writer = RowWriter(sys.stdout, as_json)
             how |= {"pass_on": uninterrupted()(writer.write), "keep": plot is not None}
-        result = model._answer(command.name, options, **how)
+        result = ask(**how)
     if plot is not None:
         result.plot(plot)
     show(result.warnings)
@@ -81,19 +82,41 @@ def _answer(command: Command, model: "Model", options: dict[str, Any], given: di
         result._print(sys.stdout)
 
 
-def analysis_command(command: Command) -> click.Command:
-    def run(spec: Path, **given: Any) -> None:
-        options = {option.name: _value(option, given[option.name]) for option in command.call_options}
-        from modelspec.api.models import load
+def _compare(command: Command, specs: Sequence[Path], options: dict[str, Any], given: dict[str, Any]) -> None:
+    from modelspec.api.models import compared
+    from modelspec.report.writing import check_output_path
 
-        _answer(command, load(spec, given["variant"]), options, given)
+    if given["out"] is not None:
+        check_output_path(given["out"], (".html", ".htm"), "a page")
+    rivals = [*specs, *options.pop("against")]
+
+    def ask(**how: Any) -> "Result":
+        result = compared(rivals, options, given["variant"], **how)
+        if given["out"] is not None:
+            result.to_html(given["out"])
+        return result
+
+    _answer(command, ask, given)
+
+
+def analysis_command(command: Command) -> click.Command:
+    def run(spec: Any, **given: Any) -> None:
+        options = {option.name: _value(option, given[option.name]) for option in command.call_options}
+        if command.name == "compare":
+            _compare(command, spec, options, given)
+        else:
+            from modelspec.api.models import load
+
+            _answer(command, partial(load(spec, given["variant"])._answer, command.name, options), given)
 
     parameters: list[click.Parameter] = [
-        click.Argument(["spec"], type=Path),
+        click.Argument(["spec"], type=Path, nargs=-1 if command.name == "compare" else 1, required=True),
         *map(_click_option, command.options),
         click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object."),
         click.Option(["--plot"], type=Path, metavar="FILE", help="Draw the result, as .png, .svg or .pdf."),
     ]
+    if command.name == "compare":
+        parameters.append(click.Option(["--out"], type=Path, metavar="FILE.html", help="Write a self-contained page."))
     if command.runs_many:
         parameters += [
             click.Option(["--jobs"], type=click.IntRange(min=1), metavar="N", help="Use N cores, and not all."),

@@ -141,6 +141,12 @@ class Code(Enum):
     WORKERS_LOST = Entry(
         "E606", "the workers cannot be reached: {reason}", "check the address, and that they are running"
     )
+    NO_ANSWER = Entry(
+        "E607",
+        "there is no {what}: {reason}",
+        "`simulate` shows what one run does",
+        "the question has no answer for this model, such as a long run where the rates drift for ever",
+    )
 
     UNUSED = Entry("W101", "the {role} `{name}` is never used", "use it or remove it; is it misspelt?")
     LEGACY_ENCODING = Entry(
@@ -242,3 +248,33 @@ class Code(Enum):
         "a step of {step} meets the tolerance by luck: the smaller step {smaller} does not",
         "use a step below the smaller one",
     )
+    DEPLETES = Entry(
+        "W312",
+        "this policy {fate}",
+        "`optimize --keep` finds the best policy that holds a species above a level",
+        "a recommended policy drives a species out, or below 5% of its usual level",
+    )
+    NO_MARGIN = Entry(
+        "W313",
+        "this policy has no margin: {detail}",
+        "stay well short of it",
+        "a recommended policy sits on a fold, on another loss of stability, or on a jump",
+    )
+    ON_EDGE = Entry("W314", "the best `{name}` is {value}, on the edge of its range", "a wider range may do better")
+    NOT_UNIQUE = Entry("W315", "the optimum is not unique: it is as good with {other}", "choose on other grounds")
+    NOTHING_FEASIBLE = Entry("W316", "nothing is feasible: {reason}", "widen the ranges, or ask for less")
+    PARTLY_SEARCHED = Entry(
+        "W317", "part of the range could not be judged: {reason}", "`simulate` with those values says more"
+    )
+    LONG_RUN = Entry(
+        "W318",
+        "{detail}",
+        "docs/methods.md describes the long run",
+        "the long run differs from the spec's own run, or is an average; the message says how",
+    )
+    OTHER_FATE = Entry(
+        "W319",
+        "from the spec's own start, this policy does not lead there: the run ends with {state}",
+        "`basin` shows which starts do; the stock may have to be rebuilt first",
+    )
+    LEFT_OUT = Entry("W320", "{what} is left out of the comparison: {reason}", "run that command on it alone for more")

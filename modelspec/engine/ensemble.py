@@ -46,6 +46,7 @@ class Finished:
     results: Results
     checked: int
     doubtful: int
+    by_simulator: Array  # marks the members that the kernel handed back, which are slow
 
 
 @lru_cache(maxsize=16)
@@ -88,9 +89,21 @@ def run_ensemble(
         )
         try:
             for (batch, originals), results in runner.in_kernel(batches):
-                yield _compared(batch, originals, runner.completed(batch, results))
+                by_simulator = results.status == Status.HANDED_BACK
+                yield _compared(batch, originals, runner.completed(batch, results), by_simulator)
         except BrokenExecutor as error:
             raise ComputationError(diagnose(Code.WORKERS_LOST, reason=error)) from None
+
+
+def run_members(model: Model, points: Mapping[str, Array], measures: Sequence[Expr], execution: Execution) -> Finished:
+    """For one of the many batches of a search: compiled however few they are, and all held in memory."""
+    count = len(next(iter(points.values())))
+    parts = list(run_ensemble(model, count, lambda k: {x: v[k] for x, v in points.items()}, measures, execution, True))
+    whole, first = Results(np.empty((len(measures), count)), np.empty(count, dtype=np.uint8)), 0
+    for part in parts:
+        whole.fill(np.arange(first, first := first + len(part.by_simulator)), part.results)
+    checked, doubtful = sum(part.checked for part in parts), sum(part.doubtful for part in parts)
+    return Finished(points, whole, checked, doubtful, np.concatenate([part.by_simulator for part in parts]))
 
 
 def _with_twins(
@@ -101,7 +114,7 @@ def _with_twins(
     return Batch(points_at(everyone), np.arange(len(everyone)) >= len(members)), originals
 
 
-def _compared(batch: Batch, originals: Array, results: Results) -> Finished:
+def _compared(batch: Batch, originals: Array, results: Results, by_simulator: Array) -> Finished:
     count = len(batch) - len(originals)
     first, second = results.values[:, originals], results.values[:, count:]
     with np.errstate(invalid="ignore"):
@@ -111,7 +124,7 @@ def _compared(batch: Batch, originals: Array, results: Results) -> Finished:
     notes = {key: marked[:count] for key, marked in results.notes.items()}
     failures = {member: message for member, message in results.failures.items() if member < count}
     own = Results(results.values[:, :count], results.status[:count], notes, failures)
-    return Finished(batch.only(np.arange(count)).points, own, len(originals), doubtful)
+    return Finished(batch.only(np.arange(count)).points, own, len(originals), doubtful, by_simulator[:count])
 
 
 class _Runner:

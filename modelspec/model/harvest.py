@@ -17,7 +17,13 @@ def _taken(state: State, kind: str) -> Expr:
     if state.minimum is S.NegativeInfinity:
         return state.harvest
     spare = state.equation if kind == "ode" or state.minimum is S.Zero else difference(state.equation, state.minimum)
-    capped = as_written(op.Least, state.harvest, as_written(op.Greatest, spare, S.Zero))
     if kind == "map":
-        return capped
-    return as_written(op.Choice, state.harvest, as_written(op.Differs, state.symbol, state.minimum), capped)
+        return _capped(state.harvest, spare)
+    is_above = as_written(op.Differs, state.symbol, state.minimum)
+    # At an equilibrium the harvest equals what is spare. Off the bound, the solver must not watch the two cross.
+    at_bound = (as_written(op.Choice, idle, is_above, own) for idle, own in ((S.Zero, state.harvest), (S.One, spare)))
+    return as_written(op.Choice, state.harvest, is_above, _capped(*at_bound))
+
+
+def _capped(harvest: Expr, spare: Expr) -> Expr:
+    return as_written(op.Least, harvest, as_written(op.Greatest, spare, S.Zero))

@@ -1,21 +1,22 @@
 """A whole report: which sections it has, and in what order."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from modelspec.analyses.analyze import Facts
 from modelspec.analyses.dispatch import Outcome
 from modelspec.analyses.phase import Portrait
 from modelspec.analyses.simulate import Runs
-from modelspec.diagnostics import Diagnostic
-from modelspec.model import Model, Request
+from modelspec.model import Request
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Bullets, Line, Paragraph, Picture, Section, joined, line, paragraph
 from modelspec.report.findings import findings
 from modelspec.report.sections import analyze, presenter
 from modelspec.report.sections.methods import methods_section
 from modelspec.report.sections.model import model_sections
-from modelspec.report.sections.own_run import run_section, variants_section
+from modelspec.report.sections.own_run import run_section
+
+_DECISIONS = ("msy", "optimize", "compare")
 
 
 @dataclass(frozen=True)
@@ -33,16 +34,25 @@ def compose_report(
     facts: Facts,
     runs: Runs,
     portrait: Portrait,
-    variants: Mapping[Model, Runs | Diagnostic],
+    variants: Outcome | None,
     answers: Sequence[tuple[Request, Outcome]],
 ) -> Report:
-    model, found = facts.model, (*findings(facts), *(line for answer in answers for line in _findings_of(*answer)))
+    """What the author asked to have decided comes first."""
+    decisions = [answer for answer in answers if answer[0].command in _DECISIONS]
+    model, compared = facts.model, presenter("compare")
+    found = (
+        *(line for answer in decisions for line in _findings_of(*answer)),
+        *findings(facts),
+        *(compared.findings(variants) if variants else ()),
+        *(line for answer in answers if answer[0].command not in _DECISIONS for line in _findings_of(*answer)),
+    )
     sections = [Section("Findings", (Bullets(found),))]
     if model.description:
         sections.append(Section("About the model", tuple(_paragraphs(model.description))))
     sections += [*model_sections(model), *analyze.sections(facts), run_section(facts, runs)]
     sections += [_with_warnings(section, portrait) for section in presenter("phase").sections(portrait)]
-    sections += [variants_section(runs, variants)] if variants else []
+    if variants:
+        sections += [_with_warnings(replace(part, title="Variants"), variants) for part in compared.sections(variants)]
     sections += [_requested(number, *answer) for number, answer in enumerate(answers, start=1)]
     sections.append(methods_section(facts, runs.members[0]))
     return Report(model.title, found, tuple(sections))

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 
 from modelspec.diagnostics import Code, SpecError, diagnose, printable
 from modelspec.model import Model
+from modelspec.report.writing import check_output_path, write_file
 
 # Okabe and Ito's colours, which stay distinct with colour blindness. Their yellow is too pale for a line.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -75,12 +76,8 @@ def as_svg(draw: Callable[[], Figure]) -> str:
 
 
 def check_picture_path(path: Path) -> None:
-    kind = path.suffix.lower().lstrip(".")
-    if kind not in FigureCanvasBase.get_supported_filetypes() or kind == "pgf":
-        hint = "end its name with .png, .svg or .pdf"
-        raise SpecError(diagnose(Code.BAD_CALL, None, hint, reason=f"`{path}` is not the name of a picture"))
-    if not path.parent.is_dir():
-        raise SpecError(diagnose(Code.UNWRITABLE, path=path, reason="there is no such folder"))
+    kinds = dict.fromkeys(("png", *FigureCanvasBase.get_supported_filetypes()))
+    check_output_path(path, tuple(f".{kind}" for kind in kinds if kind != "pgf"), "a picture", ".png, .svg or .pdf")
 
 
 def save(draw: Callable[[], Figure], path: Path) -> None:
@@ -92,10 +89,7 @@ def save(draw: Callable[[], Figure], path: Path) -> None:
             hint = "use larger units, or end the run earlier"
             raise SpecError(diagnose(Code.UNWRITABLE, None, hint, path=path, reason=_TOO_LARGE))
         page.savefig(image, format=path.suffix.lower().lstrip("."))
-    try:
-        path.write_bytes(image.getvalue())
-    except OSError as error:
-        raise SpecError(diagnose(Code.UNWRITABLE, path=path, reason=error.strerror)) from None
+    write_file(path, image.getvalue())
 
 
 def fit_to_data(axes: Axes) -> None:

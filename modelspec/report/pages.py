@@ -69,12 +69,12 @@ def markdown_page(title: str, sections: Sequence[Section]) -> str:
     return render("report.md.jinja", title=title, sections=sections, **context).rstrip() + "\n"
 
 
+def embedded(picture: Picture) -> str:
+    from modelspec.report.figures import as_svg  # matplotlib is slow to import
+
+    return "data:image/svg+xml;base64," + base64.b64encode(as_svg(picture.draw).encode()).decode()
+
+
 def notebook_html(sections: Sequence[Section]) -> str:
     """With its figures inside it."""
-
-    def embedded(picture: Picture) -> str:
-        from modelspec.report.figures import as_svg  # matplotlib is slow to import
-
-        return "data:image/svg+xml;base64," + base64.b64encode(as_svg(picture.draw).encode()).decode()
-
     return html_page("", sections, "fragment.html.jinja", embedded)

@@ -78,10 +78,22 @@ def amount(value: float, unit: str, digits: int = 4) -> Line:
     return line(number(value, digits), f" {unit}" * bool(unit))
 
 
-def point(values: Mapping[str, float], model: Model, digits: int = 4) -> Line:
+def percent(part: float, signed: bool = False) -> str:
+    """With two digits, or as many as it takes to show that something is left."""
+    size = abs(100 * part)
+    digits = min(2 - math.floor(math.log10(100 - size)), 6) if 99 < size < 100 else 2 if size < 100 else 3
+    return ("−" if part < 0 else "+" * signed) + f"{number(size, digits).text}%"
+
+
+def unit_of(name: str, model: Model) -> str:
+    return next((own.unit for own in (*model.columns, *model.parameters, *model.definitions) if own.name == name), "")
+
+
+def point(values: Mapping[str, float], model: Model, digits: int = 4, units: bool = True) -> Line:
     """`N = 1200 fish and A = 13.2`."""
-    units = {column.name: column.unit for column in (*model.columns, *model.parameters)}
-    named = [line(equals(name(x), number(v, digits)), f" {units[x]}" * bool(units[x])) for x, v in values.items()]
+    named = [
+        line(equals(name(x), number(v, digits)), f" {unit_of(x, model)}".rstrip() * units) for x, v in values.items()
+    ]
     if len(named) > _MOST_NAMED:
         named[_MOST_NAMED - 1 :] = [(f"{len(named) - _MOST_NAMED + 1} more",)]
     return joined(named)

@@ -102,9 +102,9 @@ def draw_contours(axes: Axes, formula: Expr, name: str, window: Sequence[Grid], 
 
 def add_legend(figure: Figure, columns: int = 4) -> None:
     """Each label once."""
-    entries = {
-        text: handle for axes in figure.axes for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
+    entries: dict[str, Any] = {}
+    for handle, text in (pair for axes in figure.axes for pair in zip(*axes.get_legend_handles_labels(), strict=True)):
+        entries.setdefault(text, handle)
     if entries:
         figure.legend(
             entries.values(), entries, loc="outside lower center", ncols=min(len(entries), columns), fontsize=9

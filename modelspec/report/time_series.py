@@ -79,7 +79,8 @@ def time_series(
     for spare in grid[len(panels) :]:
         spare.remove()
     if len(curves) > 1:
-        lines = grid[0].get_lines()[: len(curves) * len(panels[0]) : len(panels[0])]
+        drawn = {str(line.get_label()): line for axes in grid[: len(panels)] for line in axes.get_lines()}
+        lines = [drawn[text] for text in dict.fromkeys(label(curve.name) for curve in curves) if text in drawn]
         picks = np.unique(np.linspace(0, len(lines) - 1, _MOST_IN_LEGEND).round().astype(int))
         figure.legend(handles=[lines[pick] for pick in picks], loc="outside right center", fontsize=9)
     return figure

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from modelspec import limits
 from modelspec.diagnostics import Code, Diagnostic, Problems, Source, Span, SpecError, diagnose, suggestion
+from modelspec.spec.bundled import located
 from modelspec.spec.nodes import Broken, Entry, Node, Null, Scalar, Table
 from modelspec.spec.normal_form import normalised
 from modelspec.spec.shapes import SPEC
@@ -28,6 +29,18 @@ class Document:
     variants: dict[str, Table]
     sources: tuple[Source, ...]  # this file, then those that it extends
     diagnostics: tuple[Diagnostic, ...]
+    # The specs that its analyses compare it with. One that cannot be read matters only to a build.
+    rivals: "dict[str, Document | SpecError]" = field(default_factory=dict)
+
+    @property
+    def all_sources(self) -> list[Source]:
+        others = (rival.sources for rival in self.rivals.values() if isinstance(rival, Document))
+        return [source for sources in (self.sources, *others) for source in sources]
+
+    def rival(self, name: str) -> "Document":
+        if isinstance(found := self.rivals[name], SpecError):
+            raise found
+        return found
 
 
 def is_safe_name(name: str) -> bool:
@@ -39,9 +52,20 @@ def is_safe_name(name: str) -> bool:
 
 def read_document(path: Path) -> Document:
     """Raises only where nothing can be read; lesser errors are in the result, to be shown with later ones."""
+    document, rivals = _read_alone(path, None), dict[str, Document | SpecError]()
+    calls = (call.table("compare") for call in document.tree.items("analyses") if isinstance(call, Table))
+    for name in (name for call in calls for name in call.items("against") if isinstance(name, Scalar)):
+        try:
+            rivals[name.text.strip()] = _read_alone(located(name.text, path.parent), name.span)
+        except SpecError as error:
+            rivals[name.text.strip()] = error
+    return replace(document, rivals=rivals)
+
+
+def _read_alone(path: Path, named_at: Span | None) -> Document:
     problems = Problems()
     try:
-        tree, sources = _extended(path, problems, (), None)
+        tree, sources = _extended(path, problems, (), named_at)
     except SpecError as error:
         raise SpecError(*dict.fromkeys((*error.diagnostics, *problems.in_order()))) from None
     given = tree.get("name")

@@ -23,6 +23,7 @@ class Spec:
     base: Model
     variants: dict[str, Model]
     requests: tuple[Request, ...]
+    calls: tuple[tuple[str, Table], ...]  # the command and options of each, to put it to a variant
     warnings: tuple[Diagnostic, ...]
     sources: tuple[Source, ...]
 
@@ -54,7 +55,7 @@ def compile_spec(document: Document) -> Spec:
 
     base = read(document.tree, None)
     variants = {name: read(tree, name) for name, tree in document.variants.items()}
-    requests = []
+    requests, calls = [], []
     names_are_known = scopes[0].is_whole and not any(scope.disputed for scope in scopes)
     for call in (item for item in document.tree.items("analyses") if isinstance(item, Table) and names_are_known):
         (name,) = call.entries
@@ -65,7 +66,8 @@ def compile_spec(document: Document) -> Spec:
             continue
         reader = RequestReader(variants.get(options.text("variant"), base), problems)
         requests.append(reader.read(COMMANDS[name], options))
+        calls.append((name, options))
         scopes.append(reader.scope)
     problems.raise_errors()  # a formula that could not be read would make its names look unused
     warn_of_unused(scopes, problems)
-    return Spec(base, variants, tuple(requests), problems.in_order(), document.sources)
+    return Spec(base, variants, tuple(requests), tuple(calls), problems.in_order(), document.sources)

@@ -55,7 +55,13 @@ class OptionReader:
             case Kind.NAMES:
                 value = tuple(map(self._column, scalars))
             case Kind.FORMULAS:
-                value = tuple(Assignment(" ".join(item.text.split()), self._scope.formula(item)) for item in scalars)
+                value = tuple(Assignment(_text(item), self._scope.formula(item)) for item in scalars)
+            case Kind.FORMULA:
+                value = Assignment(_text(node), self._scope.formula(node)) if isinstance(node, Scalar) else None
+            case Kind.CONDITIONS:
+                value = tuple(Assignment(_text(item), self._scope.condition(item)) for item in scalars)
+            case Kind.SPECS:
+                value = tuple(item.text.strip() for item in scalars)
             case _:
                 value = options.text(option.name)
         return lambda _: value
@@ -110,3 +116,8 @@ class OptionReader:
             else:
                 grids.append(Grid(name, low, high, int(count)))
         return tuple(grids)
+
+
+def _text(formula: Scalar) -> str:
+    """A formula is named by its own text."""
+    return " ".join(formula.text.split())

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from modelspec.commands import SETTINGS, Command, Kind
-from modelspec.diagnostics import Problems
+from modelspec.diagnostics import Code, Problems, listed
 from modelspec.model import Assignment, Model, Request
 from modelspec.spec.dependencies import check_dependencies
 from modelspec.spec.nodes import Entry, Items, Node, Scalar, Table
@@ -53,6 +53,10 @@ class RequestReader:
         reader = OptionReader(model, self.scope, self._problems, [change.name for change in changes])
         # Formulas are parsed first, so that the checks of the model cover them too. Their values are needed last.
         parsed = {option.name: reader.parsed(command, option, options) for option in command.own_options}
+        if command.one_of and sum(parsed[name] is not None for name in command.one_of) != 1:
+            choices = listed((f"`{name}`" for name in command.one_of), "or")
+            reason, hint = f"`{command.name}` needs either {choices}", "give exactly one of them"
+            self._problems.add(Code.BAD_CALL, options.span, hint, reason=reason)
         constants = check_values(model, check_dependencies(model, self.scope, self._problems), self._problems)
         own = {name: finish(constants) for name, finish in parsed.items() if finish}
         return Request(command.name, model, own, changes, options.text("title"), options.text("description"))

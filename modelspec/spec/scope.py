@@ -6,6 +6,7 @@ from sympy import Expr, Symbol
 
 from modelspec.diagnostics import Code, Problems, Source, Span, suggestion
 from modelspec.model import TIME, Model
+from modelspec.model import operators as op
 from modelspec.spec.expressions import FAULTY, parse_formula
 from modelspec.spec.nodes import Node, Scalar
 from modelspec.spec.tokens import KEYWORDS, is_name, name_key
@@ -114,3 +115,11 @@ class Scope:
         self._problems.extend(d for d in found.in_order() if self.is_whole or d.code != unknown)
         self.uses.append(Use(node, FAULTY if found.error_count else formula, constant))
         return self.uses[-1].formula
+
+    def condition(self, node: Node, hint_for_number: str | None = None) -> Expr:
+        formula = self.formula(node)
+        is_named = isinstance(formula, Symbol) and self.role(formula.name) in ("definition", "output", "parameter")
+        if not (is_named or isinstance(formula, op.Condition | op.Choice) or formula.has(FAULTY)):
+            hint = hint_for_number if formula.is_Number else None
+            self._problems.add(Code.NOT_A_CONDITION, node.span, hint, text=getattr(node, "text", ""))
+        return formula

@@ -3,11 +3,10 @@
 import re
 from typing import Literal
 
-from sympy import Expr, S, Symbol
+from sympy import Expr, S
 
 from modelspec.diagnostics import Code, Problems, Source, Span, suggestion
 from modelspec.model import Assignment, Definition, Event, Model, Parameter, Simulation, State
-from modelspec.model import operators as op
 from modelspec.model.harvest import yield_definition
 from modelspec.spec.expressions import FAULTY
 from modelspec.spec.nodes import Broken, Entry, Items, Node, Table
@@ -158,13 +157,9 @@ class ModelReader:
     def _trigger(self, node: Node | None, place: str) -> Expr | None:
         if node is None:
             return None
-        formula = self._formula(node, f"{place}.when")
-        if isinstance(formula, op.Condition | op.Choice) or formula.has(FAULTY):
-            return formula
-        if not (isinstance(formula, Symbol) and self.scope.role(formula.name) in ("definition", "output", "parameter")):
-            hint = "for a time, write `at`" if formula.is_Number else None
-            self._problems.add(Code.NOT_A_CONDITION, node.span, hint, text=getattr(node, "text", ""))
-        return formula
+        if node.span:
+            self._places[f"{place}.when"] = node.span
+        return self.scope.condition(node, "for a time, write `at`")
 
     def _simulation(self) -> Simulation:
         record = self._tree.table("simulation")

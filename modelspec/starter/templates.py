@@ -4,16 +4,10 @@ import os
 from pathlib import Path
 
 from modelspec.diagnostics import Code, SpecError, diagnose, suggestion
+from modelspec.spec.bundled import bundled_specs
 from modelspec.spec.document import SUFFIXES, is_safe_name
 
 _HERE = Path(__file__).parent
-
-
-def bundled_specs() -> dict[str, Path]:
-    """A wheel carries them inside the package; in a checkout they are beside it."""
-    packaged = _HERE.parent / "bundled"
-    folder = packaged if packaged.is_dir() else _HERE.parent.parent / "specs"
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
 def new(name: str | os.PathLike[str], source: str | None = None) -> Path:

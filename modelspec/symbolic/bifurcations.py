@@ -14,7 +14,7 @@ from modelspec.symbolic.budget import Budget
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.closed_forms import closed_form
 from modelspec.symbolic.conditions import characteristic_coefficients
-from modelspec.symbolic.continuation import Array, Family
+from modelspec.symbolic.continuation import Array, Family, Roots
 from modelspec.symbolic.forms import replaced
 from modelspec.symbolic.precise import Point, mp
 
@@ -38,18 +38,18 @@ def growth_rates(eigenvalues: Array, is_map: bool) -> Array:
     return np.where(np.abs(rates) <= _EDGE * np.abs(eigenvalues).max(initial=0) + 1e-14 * is_map, 0, rates)
 
 
-def changes_along(family: Family, path: Array, spectra: list[Array | None], is_map: bool) -> Iterator[Change]:
+def changes_along(family: Roots, path: Array, spectra: list[Array | None], is_map: bool) -> Iterator[Change]:
     for (a, before), (b, after) in pairwise(zip(path, spectra, strict=True)):
         if before is not None and after is not None and len(before):
             yield from _changes_between(family, (a, b), (before, after), is_map)
             yield from _node_to_spiral(family, (a, b), (before, after))
 
 
-def _changes_between(family: Family, ends: Pair, spectra: Pair, is_map: bool, depth: int = 0) -> list[Change]:
+def _changes_between(family: Roots, ends: Pair, spectra: Pair, is_map: bool, depth: int = 0) -> list[Change]:
     """Single eigenvalues cannot be told apart where they pass each other, so the tests are products over all."""
     tests: list[Factors] = [lambda values: values, lambda values: _pairs(values, is_map), lambda values: values + 2]
     located = (_zero_of_product(family, ends, spectra, factors) for factors in tests[: 2 + is_map])
-    noise = 1e-7 * np.abs(spectra).max() + 1e-10 * is_map
+    noise = 1e4 * family.precision * np.abs(spectra).max() + 10 * family.precision * is_map
     changes = [change for found in located if found and (change := _named(family, *found, is_map, noise))]
     fewer, more = sorted(int((growth_rates(values, is_map) > 0).sum()) for values in spectra)
     if more - fewer <= sum(2 if change.kind in ("hopf", "neimark-sacker") else 1 for change in changes):
@@ -70,7 +70,7 @@ def _pairs(values: Array, is_map: bool) -> Array:
     return np.asarray(values[i] + values[j] + is_map * values[i] * values[j])
 
 
-def _node_to_spiral(family: Family, ends: Pair, spectra: Pair) -> Iterator[Change]:
+def _node_to_spiral(family: Roots, ends: Pair, spectra: Pair) -> Iterator[Change]:
     def squared_gaps(values: Array) -> Array:
         i, j = np.triu_indices(len(values), 1)
         return np.asarray((values[i] - values[j]) ** 2 / np.abs(spectra[0]).max())
@@ -80,7 +80,7 @@ def _node_to_spiral(family: Family, ends: Pair, spectra: Pair) -> Iterator[Chang
         yield Change(NODE_SPIRAL, found[0])
 
 
-def _zero_of_product(family: Family, ends: Pair, spectra: Pair, factors: Factors) -> tuple[Array, bool] | None:
+def _zero_of_product(family: Roots, ends: Pair, spectra: Pair, factors: Factors) -> tuple[Array, bool] | None:
     """Factors that are zero all along, as at a centre, are left out."""
     idle = min(int((np.abs(factors(values)) <= 1e-14 * np.abs(values).max()).sum()) for values in spectra)
 
@@ -95,7 +95,7 @@ def _zero_of_product(family: Family, ends: Pair, spectra: Pair, factors: Factors
     return _located(family, ends, product) if product(spectra[0]) * product(spectra[1]) < 0 else None
 
 
-def _named(family: Family, place: Array, turns_back: bool, is_map: bool, noise: float) -> Change | None:
+def _named(family: Roots, place: Array, turns_back: bool, is_map: bool, noise: float) -> Change | None:
     """None where two real eigenvalues merely balance each other."""
     values = family.eigenvalues(place)
     if values is None:
@@ -111,7 +111,7 @@ def _named(family: Family, place: Array, turns_back: bool, is_map: bool, noise: 
     return Change("fold" if turns_back else "transcritical", place)
 
 
-def _located(family: Family, ends: Pair, test: Callable[[Array], float]) -> tuple[Array, bool] | None:
+def _located(family: Roots, ends: Pair, test: Callable[[Array], float]) -> tuple[Array, bool] | None:
     """The zero of a test between two points of a branch: its place, and whether the parameter turns back there.
 
     It is read off polynomials through eight roots around it, since at a branch point itself Newton's method is lost.

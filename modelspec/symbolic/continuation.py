@@ -1,5 +1,6 @@
 """Follow an equilibrium as a parameter changes, by pseudo-arclength continuation, which goes round folds."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +28,12 @@ class Axis:
     knee: float
     length: float
 
+    @classmethod
+    def over(cls, low: float, high: float) -> "Axis":
+        """That of a parameter: its range is one unit long."""
+        knee = abs(low) if 0 < 30 * low < high else max(abs(low), abs(high))
+        return cls(knee, float(np.arcsinh(high / knee) - np.arcsinh(low / knee)))
+
     def value(self, u: Any) -> Any:
         return self.knee * np.sinh(self.length * u)
 
@@ -37,22 +44,67 @@ class Axis:
         return self.knee * self.length * np.cosh(self.length * u)
 
 
-class Family:
-    """The equations of one case, in its unknowns and lastly the parameter. Absent species stay exactly absent."""
+class Roots(ABC):
+    """The roots of equations in unknowns and lastly parameters. With one parameter they form curves."""
+
+    longest_step, precision = LONGEST_STEP, 1e-11
+
+    def __init__(self, variables: Sequence[Symbol], axes: Mapping[Symbol, Axis]) -> None:
+        self.variables, self.axes = list(variables), [axes.get(x, Axis(1, 1)) for x in variables]
+        self.held: tuple[str, ...] = ()
+        self.is_forced = False  # by a bound or a threshold, so that it means nothing where it is not feasible
+
+    @abstractmethod
+    def linearised(self, u: Array) -> tuple[Array, Array]:
+        """The residuals and their slopes, each row scaled to about 1."""
+
+    @abstractmethod
+    def eigenvalues(self, u: Array) -> Array | None:
+        """Of the changes: for a map, its multipliers less 1."""
+
+    def holds(self, u: Array) -> bool:
+        return True
+
+    def point(self, u: Array) -> dict[Symbol, float]:
+        return {x: np.float64(axis.value(place)) for x, axis, place in zip(self.variables, self.axes, u, strict=True)}
+
+    def place(self, point: Mapping[Symbol, Any]) -> Array:
+        return np.array([axis.place(float(point[x])) for x, axis in zip(self.variables, self.axes, strict=True)])
+
+    def tangent(self, u: Array) -> Array:
+        direction: Array = np.linalg.svd(np.vstack([np.nan_to_num(self.linearised(u)[1]), 0 * u]))[2][-1]
+        return direction
+
+    def corrected(self, guess: Array, normal: Array) -> Array | None:
+        """The root in the plane through the guess, or in the planes if `normal` has several rows."""
+        u = guess
+        for _ in range(12):
+            residuals, slopes = self.linearised(u)
+            if not (np.isfinite(residuals).all() and np.isfinite(slopes).all()):
+                return None
+            step = np.linalg.lstsq(np.vstack([slopes, normal]), -np.append(residuals, normal @ (u - guess)))[0]
+            u = u + step
+            if np.abs(step).max() < self.precision:
+                return u if np.abs(residuals).max(initial=0) < 1e3 * self.precision else None
+        return None
+
+
+class Family(Roots):
+    """The equilibria of one case. Absent species stay exactly absent."""
 
     def __init__(
         self,
         case: Case,
         constants: Mapping[Symbol, Expr],
         absent: Sequence[Symbol],
-        parameter: Symbol,
+        parameters: Sequence[Symbol],
         axes: Mapping[Symbol, Axis],
     ) -> None:
         self.case, self.absent, calculus = case, tuple(absent), Calculus()
         fixed = dict(zip(case.fixed, replaced(case.fixed.values(), constants), strict=True))
         self._known = {**fixed, **dict.fromkeys(absent, S.Zero)}
-        self.variables = [*(x for x in case.unknowns if x not in absent), parameter]
-        self._axes = [axes.get(x, Axis(1, 1)) for x in self.variables]
+        super().__init__([*(x for x in case.unknowns if x not in absent), *parameters], axes)
+        self.held, self.is_forced = tuple(x.name for x in case.held), bool(case.held or case.slides)
         equations = [e for e in replaced(replaced(case.equations, constants), self._known) if e != 0]
         self._rows = len(equations)
         self._equations = Evaluator(
@@ -69,37 +121,21 @@ class Family:
         )
 
     def point(self, u: Array) -> dict[Symbol, float]:
-        values = {
-            x: np.float64(axis.value(place)) for x, axis, place in zip(self.variables, self._axes, u, strict=True)
-        }
+        values = super().point(u)
         return values | dict(zip(self._known, self._others(values), strict=True))
 
-    def place(self, point: Mapping[Symbol, Any]) -> Array:
-        return np.array([axis.place(float(point[x])) for x, axis in zip(self.variables, self._axes, strict=True)])
-
-    def _linearised(self, u: Array) -> tuple[Array, Array]:
+    def linearised(self, u: Array) -> tuple[Array, Array]:
         values = np.array(self._equations(self.point(u)), dtype=float)
-        stretches = [axis.stretch(place) for axis, place in zip(self._axes, u, strict=True)]
+        stretches = [axis.stretch(place) for axis, place in zip(self.axes, u, strict=True)]
         slopes = values[self._rows :].reshape(self._rows, len(u)) * stretches
         norms = np.abs(slopes).max(axis=1, initial=0) + 1e-300
         return values[: self._rows] / norms, slopes / norms[:, None]
 
-    def tangent(self, u: Array) -> Array:
-        direction: Array = np.linalg.svd(np.vstack([np.nan_to_num(self._linearised(u)[1]), 0 * u]))[2][-1]
-        return direction
-
-    def corrected(self, guess: Array, normal: Array) -> Array | None:
-        """The root in the plane through the guess."""
-        u = guess
-        for _ in range(12):
-            residuals, slopes = self._linearised(u)
-            if not (np.isfinite(residuals).all() and np.isfinite(slopes).all()):
-                return None
-            step = np.linalg.lstsq(np.vstack([slopes, normal]), -np.append(residuals, normal @ (u - guess)))[0]
-            u = u + step
-            if np.abs(step).max() < 1e-11:
-                return u if np.abs(residuals).max(initial=0) < 1e-8 else None
-        return None
+    def margins(self, u: Array) -> list[float]:
+        """How far each switch and bound is on the side that this case needs, relative to the size of its terms."""
+        point = self.point(u)
+        levels = zip(self._levels(point), self._levels.sizes(point), self.case.requirements, strict=True)
+        return [sum(need.signs) * level / (size or 1) for level, size, need in levels if sum(need.signs)]
 
     def holds(self, u: Array) -> bool:
         """Whether the switches and the bounds stand as this case needs."""
@@ -107,7 +143,7 @@ class Family:
         return all(need.signs == {0} or np.sign(level) in need.signs for level, need in levels)
 
     def eigenvalues(self, u: Array) -> Array | None:
-        """Of the changes: for a map, its multipliers less 1. An absent species is taken as all but absent."""
+        """An absent species is taken as all but absent."""
         point = {x: np.float64(value or 1e-150) for x, value in self.point(u).items()}
         matrix, count = np.array(self._slopes(point), dtype=float).reshape(self._size, self._size), len(self.states)
         if not np.isfinite(matrix).all() or len(self.case.fixed) > len(self.case.held):
@@ -119,7 +155,7 @@ class Family:
         return np.linalg.eigvals(motion).astype(complex)
 
 
-def follow(family: Family, start: Array, ends: tuple[float, float]) -> Array:
+def follow(family: Roots, start: Array, ends: tuple[float, float]) -> Array:
     """The branch through a root, in both directions, until it leaves the parameter's range, its case or the diagram."""
     direction = family.tangent(start)
     onward = _one_way(family, start, direction, ends)
@@ -127,10 +163,10 @@ def follow(family: Family, start: Array, ends: tuple[float, float]) -> Array:
     return np.array([*([] if is_closed else _one_way(family, start, -direction, ends)[::-1]), start, *onward])
 
 
-def _one_way(family: Family, start: Array, direction: Array, ends: tuple[float, float]) -> list[Array]:
+def _one_way(family: Roots, start: Array, direction: Array, ends: tuple[float, float]) -> list[Array]:
     path: list[Array] = []
-    u, step = start, LONGEST_STEP / 7
-    while len(path) < _MOST_STEPS and step > 1e-10:
+    u, step = start, family.longest_step / 7
+    while len(path) < _MOST_STEPS and step > 10 * family.precision:
         guess = u + step * direction
         new = family.corrected(guess, direction)
         # A correction that is small beside the step keeps to this branch where another crosses it.
@@ -143,13 +179,16 @@ def _one_way(family: Family, start: Array, direction: Array, ends: tuple[float, 
         if len(path) > 10 and np.linalg.norm(new - start) + np.linalg.norm(u - start) < 1.01 * np.linalg.norm(new - u):
             return [*path, start]
         path.append(u := new)
-        step = min(1.6 * step, LONGEST_STEP)
-        if not ends[0] - LONGEST_STEP < u[-1] < ends[1] + LONGEST_STEP or np.abs(u[:-1]).max(initial=0) > _FARTHEST:
+        step = min(1.6 * step, family.longest_step)
+        if (
+            not ends[0] - family.longest_step < u[-1] < ends[1] + family.longest_step
+            or np.abs(u[:-1]).max(initial=0) > _FARTHEST
+        ):
             break
     return path
 
 
-def lies_on(family: Family, path: Array, u: Array) -> bool:
+def lies_on(family: Roots, path: Array, u: Array) -> bool:
     """Whether the root `u` is on this branch: the branch's own root in the plane through it is the same."""
     chords = np.diff(path, axis=0)
     if not len(chords):
@@ -157,5 +196,5 @@ def lies_on(family: Family, path: Array, u: Array) -> bool:
     along = np.clip(((u - path[:-1]) * chords).sum(axis=1) / (np.square(chords).sum(axis=1) + 1e-300), 0, 1)
     nearest = path[:-1] + along[:, None] * chords
     k = np.argmin(np.linalg.norm(nearest - u, axis=1))
-    own = family.corrected(nearest[k], chords[k]) if np.linalg.norm(nearest[k] - u) < LONGEST_STEP else None
-    return own is not None and bool(np.linalg.norm(own - u) < 1e-3 * np.linalg.norm(chords[k]) + 1e-7)
+    own = family.corrected(nearest[k], chords[k]) if np.linalg.norm(nearest[k] - u) < family.longest_step else None
+    return own is not None and bool(np.linalg.norm(own - u) < 1e-3 * np.linalg.norm(chords[k]) + 1e4 * family.precision)

@@ -1,0 +1,37 @@
+"""What a recommended policy costs, and what else a reader must know beside its number."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from modelspec.diagnostics import Code, Diagnostic, diagnose, listed
+from modelspec.model import Model
+from modelspec.model.trees import is_negative
+
+TINY_PART = 0.05  # of a species' usual level
+_MOST_NAMED = 6
+
+
+def named(point: Mapping[str, float], digits: int = 4) -> str:
+    parts = [f"`{name}` = {value:.{digits}g}" for name, value in point.items()]
+    return listed(parts if len(parts) <= _MOST_NAMED else [*parts[: _MOST_NAMED - 1], "others"])
+
+
+def species_of(model: Model) -> list[str]:
+    """A state that may be negative cannot die out."""
+    return [state.name for state in model.states if not is_negative(state.minimum)]
+
+
+def depletions(levels: Mapping[str, float], usual: Mapping[str, float], when: str, where: str) -> Iterator[Diagnostic]:
+    """`when` says when the species have these levels, and `where` where they have the usual ones."""
+    low = [name for name, level in levels.items() if 0 <= level < TINY_PART * usual[name]]
+    for name in low[:_MOST_NAMED]:
+        level, part = levels[name], levels[name] / usual[name]
+        if part < 1e-6:
+            fate = f"wipes out `{name}`: {when} it is {level:.2g}, against {usual[name]:.4g} {where}"
+        else:
+            fate = f"depletes `{name}`: {when} it is {level:.3g}, {100 * part:.2g}% of its {usual[name]:.4g} {where}"
+        yield diagnose(Code.DEPLETES, fate=fate)
+
+
+def on_edges(names: Iterable[str], point: Mapping[str, float]) -> Iterator[Diagnostic]:
+    for name in names:
+        yield diagnose(Code.ON_EDGE, name=name, value=f"{point[name]:.6g}")

@@ -1,0 +1,1 @@
+"""Where a model ends up, and what it yields there: the parts of `msy`."""

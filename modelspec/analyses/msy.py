@@ -1,0 +1,71 @@
+"""The largest long-run yield, or profit, that a stable state sustains."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from modelspec.analyses.long_run.caveats import caveats, gaps
+from modelspec.analyses.long_run.curves import Curve, Loss, losses
+from modelspec.analyses.long_run.optimum import Survey, Sustained
+from modelspec.analyses.long_run.regime import Regime, all_harvest, regime_of
+from modelspec.analyses.long_run.steady import VALUE, mean_of
+from modelspec.analyses.search import Box
+from modelspec.diagnostics import Code, Diagnostic, SpecError, diagnose
+from modelspec.engine.batches import Array
+from modelspec.engine.ensemble import Execution
+from modelspec.model import Assignment, Grid, Model
+from modelspec.model.printing import derived
+
+
+@dataclass(frozen=True)
+class Yields:
+    model: Model
+    regime: Regime
+    box: Box
+    objective: Assignment | None  # None for all the harvest
+    best: Sustained | None
+    curves: tuple[Curve, ...]  # along each control, through the best point
+    plane: Array | None  # the values on a square grid, if there are two controls
+    losses: tuple[Loss, ...]
+    warnings: tuple[Diagnostic, ...]
+
+    def data(self) -> dict[str, Any]:
+        best = dict.fromkeys(Sustained.__dataclass_fields__) if self.best is None else dict(vars(self.best))
+        if best["formula"] is not None:
+            best["formula"] = {name: derived(formula) for name, formula in best["formula"].items()}
+        return {**best, "losses": list(map(asdict, self.losses)), "curves": list(map(self._curve, self.curves))}
+
+    def _curve(self, curve: Curve) -> dict[str, Any]:
+        names, runs = [state.name for state in self.regime.model.states], np.flatnonzero(curve.is_unexplained)
+        branches = [
+            {
+                "at": branch.at,
+                "value": branch.states[VALUE.name],
+                "mean": {name: branch.states[mean_of(name).name] for name in names},
+                "stability": branch.stability,
+            }
+            for branch in curve.branches
+        ]
+        fates = curve.fates.only(runs)
+        averages = {"at": curve.at[runs], "value": fates.value, "mean": dict(zip(names, fates.mean, strict=True))}
+        return {"control": curve.grid.name, "branches": branches, "averages": averages}
+
+
+def msy(
+    model: Model, over: tuple[Grid, ...], of: Assignment | None = None, execution: Execution | None = None
+) -> Yields:
+    if of is None and not model.harvested:
+        hint = "put what is taken under `harvest`, and not in `equations`; or name it with `--of`"
+        raise SpecError(diagnose(Code.BAD_CALL, None, hint, reason="this model harvests nothing"))
+    regime = regime_of(model, of.formula if of else all_harvest(model), over)
+    with np.errstate(all="ignore"):
+        survey = Survey(regime, Box.of(regime.model, over), execution or Execution())
+        best, curves = survey.best()
+        lost = {
+            (x.species, *x.at, x.side, f"{next(iter(x.at.values())):.5g}"): x
+            for curve in curves
+            for x in losses(curve, regime.model)
+        }
+        warnings = (*(caveats(survey, best, curves) if best else ()), *gaps(survey, best, curves), *regime.warnings)
+    return Yields(model, regime, survey.box, of, best, curves, survey.plane(), tuple(lost.values()), warnings)

@@ -1,0 +1,94 @@
+"""What `msy`, `optimize` and `compare` return. Attributes have the names of the JSON keys."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from modelspec.api.results import Result
+
+if TYPE_CHECKING:
+    from modelspec.analyses import compare, optimize
+    from modelspec.analyses.long_run.curves import Loss
+    from modelspec.analyses.long_run.own import LongRun
+    from modelspec.analyses.msy import Yields
+    from modelspec.analyses.summary import Equilibrium
+
+Point = Mapping[str, float]
+
+
+class Msy(Result):
+    """Where no stable state was found, all but `losses` and `curves` are None."""
+
+    _command = "msy"
+    _outcome: "Yields"
+
+    value: float | None
+    at: Point | None
+    state: Point | None
+    limit: str | None
+    formula: Mapping[str, str] | None
+    regime: str | None
+    read: str | None
+    mean: Point | None
+    after: Point | None
+    yields: Point | None
+    uncertainty: float | None
+    losses: "Sequence[Loss]"
+    curves: Sequence[Mapping[str, Any]]
+
+    def _take(self) -> None:
+        vars(self).update(self._outcome.data(), losses=self._outcome.losses)
+
+
+class Optimum(Result):
+    """Where nothing is feasible, `best`, `value` and `final` are None."""
+
+    _command = "optimize"
+    _outcome: "optimize.Optimum"
+
+    best: Point | None
+    value: float | None
+    final: Point | None
+    edges: Sequence[str]
+    unconstrained: Mapping[str, Any] | None
+    runs: int
+
+    def _take(self) -> None:
+        vars(self).update(self._outcome.data())
+
+
+@dataclass(frozen=True)
+class ComparedModel:
+    label: str
+    kind: str
+    final: Point | None
+    changes: Mapping[str, float | None]
+    equilibria: "Sequence[Equilibrium]"
+    complete: bool
+    long_run: "LongRun | None"
+    references: Sequence[Mapping[str, Any]]
+
+
+class Comparison(Result):
+    _command = "compare"
+    _outcome: "compare.Comparison"
+
+    models: Sequence[ComparedModel]
+    differences: Sequence[Mapping[str, Any]]
+
+    def _take(self) -> None:
+        data = self._outcome.data()
+        self.differences = data["differences"]
+        self.models = tuple(
+            ComparedModel(**row | {"equilibria": own.facts.summary.equilibria, "long_run": own.long_run})
+            for row, own in zip(data["models"], self._outcome.models, strict=True)
+        )
+
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """One page that holds its figures."""
+        from modelspec.report.pages import embedded, html_page
+        from modelspec.report.writing import write_file
+
+        write_file(Path(path), html_page(self._title(), self._sections(opening="Findings"), source=embedded).encode())

@@ -1,0 +1,183 @@
+"""Models side by side."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from modelspec.analyses.compare import Compared, Comparison, relative_change
+from modelspec.model.records import Quantity
+from modelspec.report import phrases
+from modelspec.report.blocks import Block, Bullets, Line, Phrase, Picture, Section, joined, line, paragraph, table
+from modelspec.report.comparison_words import contrasts, labels, shown_part, subject_of
+from modelspec.report.figures import label
+from modelspec.report.plane import axis_title, equilibrium_type
+from modelspec.report.time_series import Curve, time_series
+
+_MOST_ACROSS = 6  # models in one table
+_MOST_DRAWN = 12
+_MOST_STATES = 6
+_MOST_EQUILIBRIA = 4
+_MOST_DIFFERENCES = 60
+Row = tuple[Phrase, Sequence[Phrase]]
+
+findings = contrasts
+
+
+def title(found: Comparison) -> str:
+    names = list(dict.fromkeys(own.model.name for own in found.models))
+    return f"{found.model.title}: variants compared" if len(names) == 1 else f"Comparison of {', '.join(names)}"
+
+
+def _states(found: Comparison) -> Sequence[Quantity]:
+    """Those that most models have come first."""
+    every = [state for own in found.models for state in own.model.states]
+    distinct = {state.name: state for state in reversed(every)}
+    names = [state.name for state in every]
+    return [distinct[x] for x in sorted(dict.fromkeys(names), key=lambda x: -names.count(x))][:_MOST_STATES]
+
+
+def _harvested(found: Comparison) -> list[str]:
+    taken = (s.name for own in found.models for s in own.model.harvested if own.final.get(s.catch_name))
+    return list(dict.fromkeys(taken))[:_MOST_STATES]
+
+
+def figure(found: Comparison) -> Figure:
+    curves = [Curve(name, own.run) for name, own in zip(labels(found), found.models, strict=True) if own.run][
+        :_MOST_DRAWN
+    ]
+    columns = {column.name: column for own in reversed(found.models) for column in own.model.columns}
+    catches = [columns[f"catch_{name}"] for name in _harvested(found)[:2]]
+    drawn = [c for c in (*_states(found), *catches) if any(c.name in curve.run.series for curve in curves)]
+    return time_series(found.model, curves, drawn)
+
+
+def _outcomes(found: Comparison) -> Figure:
+    """A row for each model: where a stock stands at the end of the run, and where it is going."""
+    states, names, models = _states(found)[:3], labels(found)[:_MOST_DRAWN], found.models[:_MOST_DRAWN]
+    page = Figure(figsize=(7.5, 1.3 + 0.42 * len(names)), layout="constrained")
+    panels, places = page.subplots(1, len(states), sharey=True, squeeze=False)[0], np.arange(len(names))
+    for axes, state in zip(panels, states, strict=True):
+        ends = [own.final.get(state.name, np.nan) for own in models]
+        limits = [own.long_run.mean.get(state.name, np.nan) if own.long_run else np.nan for own in models]
+        axes.barh(places, ends, 0.55, color="#b9c4cc", label="at the end of the run")
+        axes.plot(limits, places, "D", color="black", markersize=6, clip_on=False, zorder=4, label="in the long run")
+        axes.set_xlabel(
+            axis_title(
+                state.name, next(own.model for own in models if state in own.model.states), width=60 // len(states)
+            )
+        )
+        axes.grid(axis="y", visible=False)
+        axes.margins(x=0.05)
+    panels[0].set_yticks(places, [label(name, 24) for name in names])
+    panels[0].invert_yaxis()
+    page.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, fontsize=9)
+    return page
+
+
+def _with_changes(found: Comparison, read: Callable[[Compared], float | None], is_total: bool = False) -> list[Line]:
+    first, *others = map(read, found.models)
+
+    def cell(value: float | None, is_compared: bool) -> Line:
+        change = None if value is None or first is None or not is_compared else relative_change(value, first)
+        remark = f" ({phrases.percent(change, signed=True)})" if change and abs(change) > 1e-6 else ""
+        return () if value is None else line(phrases.number(value, 4), remark)
+
+    are_alike = (not is_total or own.has_span_of(found.models[0]) for own in found.models[1:])
+    return [cell(first, False), *map(cell, others, are_alike)]
+
+
+def _equilibria(own: Compared) -> Line:
+    if own.facts.obstacle:
+        return line("not sought")
+    found = own.facts.within_totals or own.facts.equilibria
+    feasible = sorted((e for e in found.points if e.feasible), key=lambda e: e.behaviour.stability != "stable")
+    parts = [
+        line(phrases.point(e.point, own.model, units=False), f": {equilibrium_type(e)}")
+        for e in feasible[:_MOST_EQUILIBRIA]
+    ]
+    parts += [line(f"{len(feasible) - _MOST_EQUILIBRIA} more")] * (len(feasible) > _MOST_EQUILIBRIA)
+    parts += [line("a line of them")] * bool(own.facts.equilibria.continua and not own.facts.within_totals)
+    parts += [line("perhaps others")] * (not own.facts.complete)
+    return joined(parts, "; ", "; ") if parts else line("none")
+
+
+def _results(found: Comparison) -> Iterator[Row]:
+    def final(name: str, is_total: bool = False) -> list[Line]:
+        return _with_changes(found, lambda own: own.final.get(name), is_total)
+
+    def lasting(part: str, name: str) -> list[Line]:
+        return _with_changes(found, lambda own: getattr(own.long_run, part, {}).get(name))
+
+    def reference(question: str) -> list[Line]:
+        answers = {own.label: r for own in found.models for r in own.references if r.question == question}
+        cells = _with_changes(found, lambda own: answers[own.label].value if own.label in answers else None)
+        return [
+            line(cell, " at ", phrases.point(at, own.model, units=False))
+            if (at := getattr(answers.get(own.label), "at", None))
+            else line("none" * (own.label in answers))
+            for own, cell in zip(found.models, cells, strict=True)
+        ]
+
+    states = [state.name for state in _states(found)]
+    yield "End of the run", [phrases.moment(own.final["t"]) if own.run else "it fails" for own in found.models]
+    yield from ((line("Final ", phrases.name(name)), final(name)) for name in states)
+    yield from ((line("Catch of ", phrases.name(name)), final(f"catch_{name}", True)) for name in _harvested(found))
+    yield "Long run", [own.long_run.regime if own.long_run else "not known" for own in found.models]
+    yield from ((line("Long-run ", phrases.name(name)), lasting("mean", name)) for name in states)
+    yield from ((line("Long-run yield of ", phrases.name(name)), lasting("yields", name)) for name in _harvested(found))
+    for question in dict.fromkeys(r.question for own in found.models for r in own.references):
+        yield question[0].upper() + question[1:], reference(question)
+    yield (
+        "Equilibria" + " without events" * any(own.model.events for own in found.models),
+        list(map(_equilibria, found.models)),
+    )
+
+
+def _tables(corner: str, names: Sequence[str], rows: Sequence[Row]) -> Iterator[Block]:
+    """The first model is in each."""
+    rows = [row for row in rows if any(row[1])]
+    for start in range(1, max(len(names), 2), _MOST_ACROSS - 1):
+        picks = [0, *range(start, min(start + _MOST_ACROSS - 1, len(names)))]
+        yield table(
+            (corner, *(names[k] for k in picks)), ([head, *(cells[k] or "–" for k in picks)] for head, cells in rows)
+        )
+
+
+def _differences(found: Comparison) -> Iterator[Block]:
+    rows: list[Row] = [("Description", [own.model.description if own.model.variant else "" for own in found.models])]
+    for difference in found.differences[:_MOST_DIFFERENCES]:
+        cells = [
+            shown_part(part) if k == 0 or difference.between(0, k) else line("same" * (part is not None))
+            for k, part in enumerate(difference.parts)
+        ]
+        rows.append((subject_of(difference), cells))
+    if found.differences:
+        yield from _tables("What differs", labels(found), rows)
+    elif len(found.models) > 1:
+        yield paragraph("The models do not differ, except perhaps in how they are written.")
+    if len(found.differences) > _MOST_DIFFERENCES:
+        yield paragraph(f"There are {len(found.differences) - _MOST_DIFFERENCES} more differences.")
+
+
+def sections(found: Comparison) -> list[Section]:
+    names, states = labels(found), joined(phrases.name(state.name) for state in _states(found))
+    which = "each model" if len(names) <= _MOST_DRAWN else f"the first {_MOST_DRAWN} models"
+    blocks: list[Block] = list(_differences(found))
+    if any(own.long_run for own in found.models) and len(names) > 2:
+        caption = line("Where the stocks stand at the end of the run, and where they are going, in ", which, ".")
+        blocks.append(Picture("outcomes", caption, lambda: _outcomes(found)))
+    caption = line(states, " and the catch" * bool(_harvested(found)), f" over time, in {which}.")
+    blocks.append(Picture("overlaid", caption, lambda: figure(found)))
+    blocks += _tables("Result", names, list(_results(found)))
+    notes = [f"Changes are from {names[0]}."] * (len(names) > 1)
+    if any(own.long_run and own.long_run.is_mean for own in found.models):
+        notes.append("Where the long run is no equilibrium, its stocks are means over time.")
+    blocks += [paragraph(" ".join(notes))] if notes else []
+    remarks = [
+        line(f"{name}, {reference.question}: ", phrases.sentence(remark))
+        for name, own in zip(names, found.models, strict=True)
+        for reference in own.references
+        for remark in reference.remarks
+    ]
+    return [Section("Comparison", (*blocks, *[Bullets(tuple(remarks))] * bool(remarks)))]

@@ -1,0 +1,123 @@
+"""The best policy up to the end of the run."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from modelspec.analyses.optimize import Optimum, Policy, Sample
+from modelspec.model import Grid
+from modelspec.report import phrases
+from modelspec.report.blocks import Block, Bullets, Line, Phrase, Picture, Section, joined, line, paragraph, table
+from modelspec.report.figures import GREY, fit_to_data, stroke_of
+from modelspec.report.plane import add_legend, axis_title
+from modelspec.report.policies import BEST, control_axis, control_panels, costs, draw_plane
+
+_MOST_COLUMNS = 8
+
+
+def _objective(found: Optimum) -> Line:
+    return line(phrases.written(found.objective.formula))
+
+
+def _conditions(found: Optimum) -> Line:
+    return joined(phrases.written(condition.formula) for condition in found.keep)
+
+
+def _amount(found: Optimum, policy: Policy) -> Line:
+    return phrases.amount(policy.value, phrases.unit_of(found.objective.name, found.model), 6)
+
+
+def findings(found: Optimum) -> Iterator[Line]:
+    model, policy, free = found.model, found.policy, found.unconstrained
+    if policy is None:
+        yield line("Nothing in the range keeps ", _conditions(found), " throughout the run.")
+        return
+    extreme = "largest" if found.is_maximum else "least"
+    opening = line("Keeping ", _conditions(found), " throughout, the") if found.keep else "The"
+    price: Line = ()
+    if free is not None:
+        change = (
+            f", {phrases.percent(abs(policy.value / free.value - 1))} {'less' if policy.value < free.value else 'more'}"
+            if free.value > 0
+            else ""
+        )
+        price = line(
+            " Without that condition it is ", phrases.number(free.value), ", at ", phrases.point(free.best, model), "."
+        )
+        price = line(price, f" The condition thus gives{change[1:]}.") if change else price
+    yield line(
+        line(opening, f" {extreme} ", _objective(found), " at the end of the run is ", _amount(found, policy)),
+        line(", at ", phrases.point(policy.best, model), ".", costs(policy.costs), price),
+    )
+
+
+def _draw_line(axes: Axes, found: Optimum, grid: Grid, sample: Sample) -> None:
+    order = np.argsort(sample.points[grid.name])
+    at, values, is_kept = sample.points[grid.name][order], sample.values[order], sample.is_kept[order]
+    colour = stroke_of(found.objective.name, found.model)["color"].replace(GREY, "black")
+    if found.keep and (np.isfinite(values) & ~is_kept).any():
+        axes.plot(at, values, color="#999999", linestyle=(0, (4, 2.5)), linewidth=1.2, label="breaks the condition")
+    text = "keeps the condition" if found.keep and is_kept.any() else None
+    axes.plot(
+        at,
+        np.where(is_kept, values, np.nan),
+        color=colour,
+        linewidth=2,
+        label=text,
+        marker="." * (grid.name in found.box.whole),
+    )
+    if found.policy:
+        axes.plot(found.policy.best[grid.name], found.policy.value, **BEST)
+    if found.unconstrained and (len(found.lines) == 1 or not found.policy):
+        style: dict[str, Any] = BEST | {"markerfacecolor": "white", "label": "best without the condition"}
+        axes.plot(found.unconstrained.best[grid.name], found.unconstrained.value, **style)
+    fit_to_data(axes)
+    axes.set_ylabel(axis_title(found.objective.name, found.model, width=30))
+    control_axis(axes, grid, found.box, found.model)
+
+
+def figure(found: Optimum) -> Figure:
+    page, plane, (panels,) = control_panels(len(found.lines), 1, found.plane is not None)
+    for axes, grid, sample in zip(panels, found.box.grids, found.lines, strict=False):
+        _draw_line(axes, found, grid, sample)
+    if plane is not None and found.plane is not None:
+        values = np.where(found.plane.is_kept, found.plane.values, np.nan)
+        draw_plane(
+            plane, found.box, values, found.policy.best if found.policy else None, found.objective.name, found.model
+        )
+    add_legend(page)
+    return page
+
+
+def sections(found: Optimum) -> list[Section]:
+    model, names = found.model, [grid.name for grid in found.box.grids]
+    through = " Each curve passes through the best point." * (len(names) > 1)
+    grey = " Grey marks what breaks the condition or has no value." * bool(
+        found.plane and not found.plane.is_kept.all()
+    )
+    caption = line(
+        _objective(found), " at the end of the run, against ", joined(map(phrases.name, names)), ".", through, grey
+    )
+    blocks: list[Block] = [Picture("objective", caption, lambda: figure(found))]
+    ends = [name for name in (s.name for s in model.states) if name != found.objective.name][
+        : _MOST_COLUMNS - len(names)
+    ]
+    titles: tuple[Phrase, ...] = (line("Best with ", _conditions(found)) if found.keep else "Best", "Best without it")
+    rows: list[list[Phrase]] = [
+        [
+            title,
+            *map(phrases.number, (*policy.best.values(), policy.value)),
+            *(phrases.number(policy.final[x], 4) for x in ends),
+        ]
+        for title, policy in zip(titles, (found.policy, found.unconstrained), strict=True)
+        if policy
+    ]
+    finals = (line(phrases.name(name), " at the end") for name in ends)
+    blocks.append(table(("Policy", *map(phrases.name, names), _objective(found), *finals), rows))
+    if found.unconstrained and (price := costs(found.unconstrained.costs)):
+        blocks.append(Bullets((line("Without the condition:", price),)))
+    method = f"The ranges were scanned and the highest peaks refined, in {found.runs:,} runs."
+    return [Section("The best policy", (*blocks, paragraph(method, " A peak narrower than the scan could be missed.")))]

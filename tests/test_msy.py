@@ -1,0 +1,244 @@
+"""Sustainable yields against closed forms, and against scipy where there is none."""
+
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.integrate import solve_ivp
+from scipy.optimize import minimize_scalar
+from support import bundled, codes, evaluate, failure
+
+import modelspec
+
+
+def stock(growth, harvest, more="", parameters="r: 0.5, K: 100, u: 0.1"):
+    return (
+        f"parameters: {{{parameters}}}\nstates: {{N: K}}\nequations:\n  N: {growth}\nharvest:\n  N: {harvest}\n{more}"
+    )
+
+
+def pulsed(event, more="", growth="r*N*(1 - N/K)"):
+    return stock(growth, "", more).replace("harvest:\n  N: ", f"events:\n  cull: {event}")
+
+
+LOGISTIC = "r*N*(1 - N/K)"
+TOTAL = "kind: map"
+
+
+@pytest.mark.parametrize(
+    ("text", "high", "value", "control", "limit"),
+    [
+        (stock(LOGISTIC, "u*N"), 1, "r*K/4", "r/2", "interior"),
+        (stock(LOGISTIC, "u*N"), 5000, "r*K/4", "r/2", "interior"),
+        (stock(LOGISTIC, "u"), 20, "r*K/4", "r*K/4", "fold"),
+        (stock(LOGISTIC, "u"), 1e6, "r*K/4", "r*K/4", "fold"),
+        (stock("r*N*log(K/N)", "u*N"), 2, "r*K/e", "r", "interior"),
+        (stock("r*N*log(K/N)", "u"), 50, "r*K/e", "r*K/e", "fold"),
+        (stock("r*N*(1 - (N/K)^2)", "u*N"), 1, "2*r*K/3/sqrt(3)", "2*r/3", "interior"),
+        (stock(f"N + {LOGISTIC}", "u*N", TOTAL), 1, "r*K/4", "r/2", "interior"),
+        (stock(f"N + {LOGISTIC}", "u", TOTAL), 30, "r*K/4", "r*K/4", "fold"),
+        (stock("(1 + r)*N/(1 + r*N/K)", "u*N", TOTAL), 1, "K*(sqrt(1 + r) - 1)^2/r", "sqrt(1 + r) - 1", "interior"),
+        (stock(LOGISTIC, "2*N if N > u else 0"), 100, "r*K/4", "K/2", "interior"),
+        (stock(LOGISTIC, "u*N if t > 10 else 0"), 1, "r*K/4", "r/2", "interior"),
+        (pulsed("{every: 2, harvest: {N: u*N}}"), 1, "K*tanh(r/2)/2", "1 - exp(-r)", "interior"),
+        (pulsed("{every: 2, at: 7, harvest: {N: u}}"), 60, "K*tanh(r/2)/2", "K*tanh(r/2)", "fold"),
+    ],
+)
+def test_closed_forms(load, text, high, value, control, limit):
+    found = load(text).msy(over={"u": (0, high)})
+    here, elsewhere = {"r": 0.5, "K": 100}, {"r": 0.45, "K": 70}
+    assert (found.value, found.at["u"]) == approx((evaluate(value, **here), evaluate(control, **here)), rel=1e-9)
+    assert found.limit == limit and ("W313" in codes(found.warnings)) == (limit == "fold")
+    derived = [evaluate(found.formula[name], **elsewhere) for name in ("value", "u")]
+    assert derived == approx([evaluate(value, **elsewhere), evaluate(control, **elsewhere)])
+
+
+def test_the_unstable_part_is_marked_and_the_stock_is_lost_at_the_fold(load):
+    found = load(stock(LOGISTIC, "u")).msy(over={"u": (0, 20)})
+    (lower,) = (branch for branch in found.curves[0]["branches"] if branch["stability"] == "unstable")
+    assert lower["mean"]["N"] == approx(50 - np.sqrt(np.abs(2500 - 200 * lower["at"])), abs=1e-4)
+    assert [(loss.species, loss.at, loss.side, loss.type) for loss in found.losses] == [
+        ("N", approx({"u": 12.5}), "above", "fold")
+    ]
+
+
+def test_a_range_that_stops_short(load):
+    found = load(stock(LOGISTIC, "u*N")).msy(over={"u": (0, 0.1)})
+    assert (found.value, found.at, found.limit, codes(found.warnings)) == (approx(8), {"u": 0.1}, "range", ["W314"])
+
+
+def test_depensation_puts_a_fold_beyond_the_peak(load):
+    found = load(stock("r*N*(1 - N/K)*(N/20 - 1)", "u*N")).msy(over={"u": (0, 1)})
+    level = (120 + math.sqrt(120**2 - 3 * 2000)) / 3
+    assert (found.state["N"], found.limit) == (approx(level), "interior")
+    assert (found.losses[0].at["u"], found.losses[0].type) == (approx(0.4), "fold")
+
+
+def test_economic_yield():
+    found = bundled("cod-effort").msy(over="E", of="50*yield_N - 60000*E")
+    assert (found.at["E"], found.state["N"], found.value) == approx((0.33, 5600, 72600))
+
+
+def test_a_flip_ends_what_is_stable(load):
+    """The fixed point of this map is stable only for u > 0.2, and the cycle beyond has a lower mean."""
+    found = load(stock("N + r*N*(1 - N/K)", "u*N", TOTAL, "r: 2.2, K: 100, u: 1")).msy(
+        over={"u": (0, 1)}, of="-(N - 95)^2"
+    )
+    assert (found.limit, found.at["u"], found.value) == ("flip", approx(0.2), approx(-((200 / 2.2 - 95) ** 2)))
+
+
+PREDATION = """
+    parameters: {E: 0.1, K: 6}
+    states: {N: 2, P: 1}
+    equations: {N: N*(1 - N/K) - N*P/(1 + N), P: N*P/(1 + N) - 0.2*P}
+    harvest: {P: E*P}
+"""
+
+
+def test_a_cycle_is_averaged(load):
+    found = load(PREDATION).msy(over={"E": (0.3, 0.45)})
+
+    def rates(_, y):
+        eaten = y[0] * y[1] / (1 + y[0])
+        return [y[0] * (1 - y[0] / 6) - eaten, eaten - 0.65 * y[1], 0.45 * y[1]]
+
+    run = solve_ivp(rates, (0, 900), [2, 1, 0], "DOP853", rtol=1e-11, atol=1e-13, events=lambda _, y: y[0] - 2)
+    (early, late), (before, after) = run.t_events[0][[-5, -1]], run.y_events[0][[-5, -1], 2]
+    assert (found.regime, found.read, found.at) == ("cycle", "mean", {"E": 0.45})
+    assert found.value == approx((after - before) / (late - early), rel=1e-6)
+    assert "W318" in codes(found.warnings)
+
+
+def test_a_hopf_point_is_the_limit(load):
+    found = load(PREDATION).msy(over={"E": (0, 1)}, of="-(N - 2)^2")
+    assert (found.limit, found.at["E"], found.state["N"]) == ("hopf", approx(5 / 7 - 0.2), approx(2.5))
+    assert [(loss.species, loss.at["E"]) for loss in found.losses] == [("P", approx(6 / 7 - 0.2))]
+
+
+def test_a_season_of_growth(load):
+    found = load(stock("r*(1 + 0.8*sin(2*pi*t))*N*(1 - N/K)", "u*N")).msy(over={"u": (0, 1)})
+
+    def taken(u):
+        def rates(t, y):
+            return [0.5 * (1 + 0.8 * np.sin(2 * np.pi * t)) * y[0] * (1 - y[0] / 100) - u * y[0], u * y[0]]
+
+        return np.diff(solve_ivp(rates, (0, 120), [50, 0], "DOP853", [119, 120], rtol=1e-12, atol=1e-12).y[1])[0]
+
+    best = minimize_scalar(lambda u: -taken(u), bounds=(0.2, 0.3), method="bounded", options={"xatol": 1e-6})
+    assert (found.value, found.at["u"]) == (approx(-best.fun, rel=1e-8), approx(best.x, abs=1e-5))
+    assert (found.regime, found.read, found.losses[0].at["u"]) == ("periodic", "start of period", approx(0.5, rel=1e-6))
+
+
+def test_a_season_that_events_open_and_close(load):
+    rule = load(stock(LOGISTIC, "u*N if mod(t, 1) < 0.25 else 0")).msy(over={"u": (0, 3)})
+    events = "events: {open: {every: 1, from: 0, set: {E: u}}, close: {every: 1, from: 0.25, set: {E: 0}}}"
+    fired = load(stock(LOGISTIC, "E*N", events, "r: 0.5, K: 100, u: 1, E: 0")).msy(over={"u": (0, 3)})
+    assert (fired.value, fired.at["u"]) == (approx(rule.value, rel=1e-8), approx(rule.at["u"], rel=1e-4))
+    assert rule.losses[0].at["u"] == approx(2, rel=1e-6) and 12.4 < rule.value < 12.5
+
+
+def test_a_pulse_in_a_map(load):
+    text = pulsed("{every: 2, harvest: {N: u*N}}", TOTAL, "(1 + r)*N/(1 + r*N/K)")
+    found = load(text).msy(over={"u": (0, 1)})
+    assert (found.value, found.at["u"]) == approx((100 * 0.5 / 2.5 / 2, 1 / 3), rel=1e-5)
+    assert (found.read, found.state["N"], found.after["N"]) == (
+        "before harvest",
+        approx(60, rel=1e-5),
+        approx(40, rel=1e-5),
+    )
+
+
+def test_a_triggered_harvest(load):
+    """Halving the stock at u gives u/2 each time, and regrowth takes log((K - u/2)/(K - u)*2)/r."""
+    found = load(pulsed("{when: N >= u, harvest: {N: N/2}}").replace("{N: K}", "{N: 1}")).msy(over={"u": (5, 95)})
+    best = minimize_scalar(lambda u: -u / 4 / math.log((200 - u) / (100 - u)), bounds=(5, 95), method="bounded")
+    assert (found.value, found.at["u"], found.regime) == (
+        approx(-best.fun, rel=1e-6),
+        approx(best.x, rel=2e-3),
+        "cycle",
+    )
+
+
+def test_chaos_is_a_mean_with_its_error(load):
+    found = load(stock("r*N*(1 - N/K)", "u*N", TOTAL, "r: 3.99, K: 100, u: 0").replace("{N: K}", "{N: 30}")).msy(
+        over={"u": (0, 0.05)}
+    )
+    x, total = 30, 0
+    for _ in range(200_000):
+        x = 3.99 * x * (1 - x / 100) - found.at["u"] * x
+        total += found.at["u"] * x
+    assert (found.regime, found.value) == ("irregular", approx(total / 200_000, rel=0.02))
+    assert 0 < found.uncertainty < 0.05 * found.value and "W318" in codes(found.warnings)
+
+
+def test_two_efforts(load):
+    found = load("""
+        parameters: {a: 0.1, b: 0.1, r: 1, s: 0.6, c: 0.2}
+        states: {x: 1, y: 1}
+        equations: {x: x*(r - x - c*y), y: y*(s - y - c*x)}
+        harvest: {x: a*x, y: b*y}
+    """).msy(over={"a": (0, 1), "b": (0, 1)})
+    assert (found.at, found.limit) == (approx({"a": 0.5, "b": 0.3}), "interior")
+    assert evaluate(found.formula["value"], r=2, s=1, c=0.1) == approx((4 + 1 - 0.4) / 4 / 0.99)
+
+
+def test_two_quotas_meet_on_a_fold(load):
+    found = load("""
+        parameters: {a: 0.1, b: 0.01}
+        states: {x: 1, y: 1}
+        equations: {x: x*(1 - x - 0.2*y), y: y*(0.6 - y - 0.2*x)}
+        harvest: {x: a, y: b}
+    """).msy(over={"a": (0, 1), "b": (0, 1)})
+    # The edge of stability is where the determinant, which is quadratic in x, is zero with both stocks high.
+    y = np.linspace(0.2, 0.4, 200_001)
+    a, b, c = 0.4, -2 * (0.6 - 2 * y) - 0.2 * (1 - 0.2 * y) - 0.04 * y, (1 - 0.2 * y) * (0.6 - 2 * y)
+    x = (-b + np.sqrt(b * b - 4 * a * c)) / (2 * a)
+    assert (found.value, found.limit) == (approx((x * (1 - x - 0.4 * y) + y * (0.6 - y)).max()), "fold")
+
+
+def test_two_pulses(load):
+    found = load("""
+        parameters: {f: 0.1, g: 0.1}
+        states: {x: 1, y: 1}
+        equations: {x: x*(1 - x), y: 0.4*y*(1 - y)}
+        events: {one: {every: 1, harvest: {x: f*x}}, other: {every: 3, harvest: {y: g*y}}}
+    """).msy(over={"f": (0, 1), "g": (0, 1)})
+    assert found.value == approx(math.tanh(0.25) + math.tanh(0.3) / 3, rel=1e-8)
+    assert found.at == approx({"f": 1 - math.exp(-0.5), "g": 1 - math.exp(-0.6)}, rel=1e-4)
+
+
+def test_a_ridge_is_not_unique(load):
+    found = load(stock(LOGISTIC, "q*u*N", "", "r: 0.5, K: 100, u: 1, q: 0.1")).msy(over={"u": (0, 5), "q": (0, 1)})
+    assert (found.value, found.at["u"] * found.at["q"]) == approx((12.5, 0.25))
+    assert "W315" in codes(found.warnings)
+
+
+def test_the_best_krill_fishery_removes_the_whales():
+    found = bundled("baleen-krill").msy(over={"F1": (0, 1), "F2": (0, 1)}, of="yield_x1")
+    assert (found.value, found.at) == (approx(0.3 / 4), approx({"F1": 0.5, "F2": 1}))
+    assert any(w.code == "W312" and "`x2`" in w.message for w in found.warnings)
+
+
+def test_a_running_total_does_not_hide_the_equilibria(load):
+    text = stock(LOGISTIC + "\n  PV: exp(-0.05*t)*yield_N", "u*N").replace("{N: K}", "{N: K, PV: 0}")
+    assert load(text).msy(over={"u": (0, 1)}).value == approx(12.5)
+
+
+def test_a_start_that_cannot_reach_the_optimum(load):
+    found = load(stock("r*N*(1 - N/K)*(N/20 - 1)", "u*N").replace("{N: K}", "{N: 30}")).msy(over={"u": (0, 1)})
+    assert found.state["N"] > 70 and "W319" in codes(found.warnings)
+
+
+def test_no_stable_state(load):
+    found = load(stock("r*N", "u*N")).msy(over={"u": (0, 0.3)})
+    assert (found.value, found.at) == (None, None) and "W316" in codes(found.warnings)
+    assert "No stable state" in repr(found) and found.plot()
+
+
+def test_a_trend_has_no_long_run(load):
+    assert "0.01*t" in failure(lambda: load(stock("(r - 0.01*t)*N*(1 - N/K)", "u*N")).msy(over={"u": (0, 1)})).message
+
+
+def test_a_model_without_harvest_is_told_so():
+    assert "harvest" in failure(lambda: bundled("krill-logistic").msy(over="r1"), modelspec.SpecError).hint
