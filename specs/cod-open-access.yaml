@@ -49,3 +49,8 @@ analyses:
       vary: {price: [7, 100, 94]}
       end: 3000
       of: [N, A, yield_N]
+  - simulate:
+      title: The speed of entry moves only the approach
+      vary: {kappa: [0.1, 1, 4]}
+      end: 150
+      step: 0.5

@@ -1,4 +1,5 @@
 import pytest
+from browsing import Tab, chromium
 from hypothesis import HealthCheck, settings
 from support import Shell, write
 
@@ -44,3 +45,17 @@ def shell(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MODELSPEC_TRACEBACK", "1")
     return Shell(capsys)
+
+
+@pytest.fixture(scope="session")
+def browser():
+    yield from chromium()
+
+
+@pytest.fixture
+def explorer(browser, tmp_path):
+    """A tab. Whatever a test does in it, there must be no console error and no request for the network."""
+    tab = Tab(browser, tmp_path)
+    yield tab
+    tab.page.context.close()
+    assert tab.faults == []

@@ -68,3 +68,9 @@ def test_what_comes_after_the_end_counts(load, late):
 def test_a_single_cohort_is_no_equilibrium(load):
     model = load("kind: map\nstates: {J: 0, A: 1}\nequations: {J: 5*A*exp(-A/100), A: J/2}")
     assert "equilibrium" not in [attractor.kind for attractor in model.basin(vary={"A": (20, 100, 5)}).attractors]
+
+
+def test_more_resting_points_than_are_listed_are_not_merged(load):
+    model = load("states: {x: 1}\nequations: {x: 0}\nevents: {once: {at: 1, set: {x: 2*x}}}")
+    *resting, rest = model.basin(vary={"x": (1, 80, 80)}).attractors
+    assert {attractor.count for attractor in resting} == {1} and (rest.kind, rest.count) == ("undecided", 30)

@@ -127,13 +127,12 @@ EVENTS = [
 ]
 
 
-@given(
-    *map(st.sampled_from, (GROWTH, RESPONSE, HARVEST, EVENTS)), tenths, st.sampled_from(["auto", "auto", "rk4", "map"])
-)
-def test_random_models(growth, response, harvest, events, m, method):
+@st.composite
+def random_models(draw):
+    growth, response, harvest, events = (draw(st.sampled_from(kind)) for kind in (GROWTH, RESPONSE, HARVEST, EVENTS))
+    m, method = draw(tenths), draw(st.sampled_from(["auto", "auto", "rk4", "map"]))
     step = "{0} + 0.5*({1})" if method == "map" else "{1}"
-    handed_back = in_both(
-        f"""
+    return f"""
         kind: {"map" if method == "map" else "ode"}
         parameters: {{a: 1, m: {m / 3}}}
         states: {{x: 1, y: 0.3}}
@@ -143,7 +142,9 @@ def test_random_models(growth, response, harvest, events, m, method):
         harvest: {{x: "{harvest}"}}
         events: {{{events.replace("0.7*a + 0.5", "2") if method == "map" else events}}}
         simulation: {{end: 9{f", method: {method}, step: 0.1" * (method == "rk4")}}}
-        """,
-        a=[0.31, 1.13, 2.57],
-    )
-    assert handed_back == []
+        """
+
+
+@given(random_models())
+def test_random_models(text):
+    assert in_both(text, a=[0.31, 1.13, 2.57]) == []

@@ -242,3 +242,21 @@ def test_a_trend_has_no_long_run(load):
 
 def test_a_model_without_harvest_is_told_so():
     assert "harvest" in failure(lambda: bundled("krill-logistic").msy(over="r1"), modelspec.SpecError).hint
+
+
+@pytest.mark.parametrize(
+    ("harvest", "event"), [("q*u*N", "{at: 10, set: {q: 2*q}}"), ("q*N", "{when: t > 10, set: {q: 2*u}}")]
+)
+def test_a_lasting_change_of_a_parameter_is_kept(load, harvest, event):
+    text = stock(LOGISTIC, harvest, f"events: {{change: {event}}}", "r: 0.5, K: 100, u: 0.1, q: 1")
+    assert load(text).msy(over={"u": (0, 1)}).at["u"] == approx(0.125)
+
+
+def test_a_range_that_only_overfishes(load):
+    found = load(stock(LOGISTIC, "u*N")).msy(over={"u": (0.55, 1)})
+    assert found.value == 0 and "W316" in codes(found.warnings)
+
+
+def test_a_running_total_is_no_objective(load):
+    text = stock(LOGISTIC + "\n  PV: exp(-0.05*t)*yield_N", "u*N").replace("{N: K}", "{N: K, PV: 0}")
+    assert "optimize" in failure(lambda: load(text).msy(over={"u": (0, 1)}, of="PV")).hint

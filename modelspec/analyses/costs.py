@@ -34,4 +34,5 @@ def depletions(levels: Mapping[str, float], usual: Mapping[str, float], when: st
 
 def on_edges(names: Iterable[str], point: Mapping[str, float]) -> Iterator[Diagnostic]:
     for name in names:
-        yield diagnose(Code.ON_EDGE, name=name, value=f"{point[name]:.6g}")
+        hint = "that is the answer, if it cannot be negative" if point[name] == 0 else None
+        yield diagnose(Code.ON_EDGE, None, hint, name=name, value=f"{point[name]:.6g}")

@@ -26,6 +26,7 @@ _LONGER = 3.8197  # each round. No simple multiple, or a periodic run could look
 _IDLE_ROUNDS = 4  # that decide nothing, before the rest is left undecided
 _CYCLE_TRIES = 3  # in each round
 _ARRIVED = 1e-6
+_MOST_FATES = 50
 
 
 class Sorter:
@@ -145,6 +146,9 @@ class Sorter:
             following = states_after(self._model, points, self.horizon + 1, self._execution)[0].T
             members = members[(np.abs(following - now) <= 1e-8 * np.abs(now) + 1e-10 * self._scales).all(axis=1)]
         while len(members := members[self.labels[members] == _OPEN]):
+            if len(self.fates) > _MOST_FATES:
+                self.doubt = f"they come to rest at over {_MOST_FATES} different points, which may lie on a line"
+                return
             states = self._resting_states(members)
             known = (f["point"] for f in self.fates.values() if f["kind"] == "equilibrium" and f["stable"] is None)
             point = next((p for p in known if self._is_at(p, states[:1])[0]), self._point(states[0]))
@@ -152,7 +156,7 @@ class Sorter:
 
     def _is_at(self, point: dict[str, float], states: Array) -> Array:
         near = (np.abs(states - list(point.values())) <= 1e-5 * self._scales).all(axis=1)
-        return np.asarray(near | self._has_continuum | (len(self.fates) > 50))
+        return np.asarray(near | self._has_continuum)
 
     def _label_cycling(self, members: Array) -> None:
         for number, known in self.cycles.items():

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+from sympy import Symbol
 
 from modelspec.analyses.long_run.caveats import caveats, gaps
 from modelspec.analyses.long_run.curves import Curve, Loss, losses
@@ -14,7 +15,8 @@ from modelspec.analyses.search import Box
 from modelspec.diagnostics import Code, Diagnostic, SpecError, diagnose
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
-from modelspec.model import Assignment, Grid, Model
+from modelspec.model import TIME, Assignment, Grid, Model
+from modelspec.model.evaluation import Evaluator
 from modelspec.model.printing import derived
 
 
@@ -60,7 +62,9 @@ def msy(
         raise SpecError(diagnose(Code.BAD_CALL, None, hint, reason="this model harvests nothing"))
     regime = regime_of(model, of.formula if of else all_harvest(model), over)
     with np.errstate(all="ignore"):
-        survey = Survey(regime, Box.of(regime.model, over), execution or Execution())
+        survey = Survey(
+            regime, Box.of(regime.model, tuple(_defined(regime, grid, over) for grid in over)), execution or Execution()
+        )
         best, curves = survey.best()
         lost = {
             (x.species, *x.at, x.side, f"{next(iter(x.at.values())):.5g}"): x
@@ -69,3 +73,17 @@ def msy(
         }
         warnings = (*(caveats(survey, best, curves) if best else ()), *gaps(survey, best, curves), *regime.warnings)
     return Yields(model, regime, survey.box, of, best, curves, survey.plane(), tuple(lost.values()), warnings)
+
+
+def _defined(regime: Regime, grid: Grid, over: tuple[Grid, ...]) -> Grid:
+    """An end of the range at which the rates have no value, such as a reserve of size 0, is only approached."""
+    rates = Evaluator([regime.of_controls(formula) for formula in regime.model.dynamics()])
+    point = {Symbol(name): np.float64(0.3 + k / 7) for k, name in enumerate(regime.carried)} | {TIME: np.float64(1.23)}
+    point |= {Symbol(other.name): np.float64(0.382 * other.low + 0.618 * other.high) for other in over}
+    ends, step = [grid.low, grid.high], 1e-4 * (grid.high - grid.low)
+    for k, inward in enumerate((step, -step)):
+        on, inside = (
+            np.isfinite(rates(point | {Symbol(grid.name): np.float64(ends[k] + d)})).all() for d in (0, inward)
+        )
+        ends[k] += inward * (inside and not on)
+    return Grid(grid.name, float(ends[0]), float(ends[1]), grid.count)

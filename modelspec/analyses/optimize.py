@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from sympy import S, Symbol
 
+from modelspec.analyses.autonomous import time_span
 from modelspec.analyses.costs import depletions, named, on_edges, species_of
 from modelspec.analyses.search import Box, Climber, Points
 from modelspec.analyses.simulate import fixed_step_warnings, measured_error
-from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose, listed
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution, run_members
 from modelspec.engine.trajectory import Simulator
@@ -23,6 +24,7 @@ _BROKEN_AT, _NEVER = Symbol("<broken at>"), 10**30
 _SCAN, _THRIFTY_SCAN = (2048, 4096, 8192), (96, 256, 512)  # for one range, two, and more
 _LINE = 256
 _PILOT = 16
+_MOST_FIRINGS = 2000
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,8 @@ def optimize(
 ) -> Optimum:
     objective = maximize or minimize
     assert objective is not None
+    _check_yields(model, objective)
+    over, narrowed = _without_rapid_fire(model, over)
     search = _Search(model, Box.of(model, over), objective, 1 if maximize else -1, keep, execution or Execution())
     policy = search.best(keeping=bool(keep))
     free = search.best(keeping=False) if keep else None
@@ -97,8 +101,30 @@ def optimize(
         lines=search.lines(search.box.place(through.best) if through else np.full(len(over), 0.5)),
         plane=_first(search.scanned, side**2) if side else None,
         runs=search.runs,
-        warnings=(*(policy.costs if policy else search.why_none()), *search.doubts(), *fixed_step_warnings(model)),
+        warnings=(
+            *(policy.costs if policy else search.why_none()),
+            *search.doubts(),
+            *narrowed,
+            *fixed_step_warnings(model),
+        ),
     )
+
+
+def _check_yields(model: Model, objective: Assignment) -> None:
+    for state in model.harvested:
+        if state.harvest is None and Symbol(state.yield_name) in symbols_in(objective.formula):
+            reason = f"`{state.yield_name}` is always 0 in a run, since only events take `{state.name}`"
+            raise SpecError(diagnose(Code.BAD_CALL, None, f"`{state.catch_name}` is all that they take", reason=reason))
+
+
+def _without_rapid_fire(model: Model, over: tuple[Grid, ...]) -> tuple[tuple[Grid, ...], list[Diagnostic]]:
+    """Towards an interval of zero, a run has ever more events."""
+    start, end = time_span(model)
+    least, intervals = (end - start) / _MOST_FIRINGS, {str(event.every) for event in model.events}
+    cut = [grid.name for grid in over if grid.name in intervals and grid.low <= 0 < least < grid.high]
+    reasons = (f"`{name}` was searched from {least:.4g} only, which makes {_MOST_FIRINGS:,} events" for name in cut)
+    grids = tuple(replace(grid, low=least) if grid.name in cut else grid for grid in over)
+    return grids, [diagnose(Code.PARTLY_SEARCHED, None, "give it a range above zero", reason=r) for r in reasons]
 
 
 def _first(sample: Sample, count: int) -> Sample:
@@ -121,13 +147,13 @@ class _Search:
         self._model, self.box, self._objective, self.sign, self._keep = model, box, objective, sign, keep
         self._watched, self._quietly, self.runs = (
             _watched(model, keep) if keep else model,
-            replace(how, progress=None),
+            replace(how, progress=None, may_spawn=False),
             0,
         )
         self._measures = [objective.formula, *[_BROKEN_AT] * bool(keep)]
         size = len(box.grids)
         pilot = run_members(self._watched, box.points(box.scan(_PILOT)), self._measures, self._quietly)
-        self._thrifty = bool(pilot.by_simulator.mean() > 0.25)
+        self._thrifty = bool(pilot.by_simulator.mean() > 0.1)
         self.count = (_THRIFTY_SCAN if self._thrifty else _SCAN)[min(size, 3) - 1]
         self._places = box.scan(self.count)
         self._scan = run_members(self._watched, box.points(self._places), self._measures, how)
@@ -235,6 +261,12 @@ class _Search:
         conditions = listed(f"`{condition.name}`" for condition in self._keep)
         at = named({name: values[member] for name, values in self.scanned.points.items()})
         lasts = f"with {at} it holds the longest, until t = {self.scanned.broken_at[member]:.6g}"
+        if self.scanned.broken_at[member] <= time_span(self._model)[0]:
+            reason = f"the initial values already break {conditions}"
+            yield diagnose(
+                Code.NOTHING_FEASIBLE, None, "ask for it from a later time, with `t < 10 or ...`", reason=reason
+            )
+            return
         yield diagnose(Code.NOTHING_FEASIBLE, reason=f"no point that was tried keeps {conditions} throughout; {lasts}")
 
     def _failures(self) -> str:

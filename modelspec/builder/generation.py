@@ -11,7 +11,8 @@ from modelspec.analyses.dispatch import Outcome, answer, as_json, strict
 from modelspec.analyses.phase import phase
 from modelspec.analyses.simulate import Runs, simulate
 from modelspec.codegen.simulator import simulator_source
-from modelspec.diagnostics import Diagnostic
+from modelspec.diagnostics import Code, Diagnostic
+from modelspec.explorer.assembly import explorer_page
 from modelspec.model import Request
 from modelspec.model.evaluation import parameter_values
 from modelspec.model.printing import written
@@ -72,16 +73,25 @@ def generate(document: Document) -> Generated:
     texts = {
         "simulator.py": str(simulator_source(model)),
         "analysis.json": _json_text(numbers),
-        "report.html": html_page(report.title, report.sections),
+        "explorer.html": explorer_page(
+            [own.facts for own in variants.models] if variants else [facts], document.overlays
+        ),
+        "report.html": html_page(report.title, report.sections, links={"Open the explorer": "explorer.html"}),
         "report.md": markdown_page(report.title, report.sections),
         **{f"figures/{picture.name}.svg": as_svg(picture.draw) for picture in report.pictures},
     }
     card = {
         "title": model.title,
-        "finding": plain(report.findings[0]),
-        "figure": f"figures/{report.pictures[0].name}.svg",
+        "finding": plain(report.summary),
+        "figure": f"figures/{report.cover.name}.svg",
+        "caption": plain(report.cover.caption),
     }
-    warnings = (*spec.warnings, *runs.warnings, *facts.warnings)
+    # That equilibria ignore events is no fault of the spec, and the report says it.
+    warnings = (
+        *spec.warnings,
+        *runs.warnings,
+        *(w for w in facts.warnings if w.code != Code.EVENTS_IGNORED.value.code),
+    )
     return Generated({name: text.encode() for name, text in texts.items()}, card, warnings)
 
 

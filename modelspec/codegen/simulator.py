@@ -5,24 +5,21 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 
 import jinja2
-import sympy
-from sympy import Expr, S, Symbol
+from sympy import Expr, Symbol
 
+from modelspec.codegen.fragile import declared_not_finite, fragile_terms, owned_formulas
 from modelspec.codegen.numpy_printer import SimulatorPrinter
 from modelspec.codegen.python_names import docstring_text, python_names, string_literal
 from modelspec.codegen.runtime_text import SimulatorSource, runtime
-from modelspec.codegen.switch_table import SwitchTable
+from modelspec.codegen.switch_table import table_for
 from modelspec.diagnostics import printable
 from modelspec.model import TIME, Event, Model
 from modelspec.model import operators as op
-from modelspec.model.printing import written
 from modelspec.model.records import Quantity
-from modelspec.model.trees import is_negative, needed, nodes, symbols_in, without_minus, written_out
+from modelspec.model.trees import needed, nodes, written_out
 from modelspec.symbolic.calculus import Calculus, interior_meanings, net_rates
 from modelspec.symbolic.forms import Arranger, canonical
 from modelspec.version import VERSION
-
-_ALWAYS_FINITE = (sympy.sin, sympy.cos, sympy.tanh, sympy.atan, sympy.asinh)
 
 
 def simulator_source(model: Model, with_jacobian: bool = True) -> SimulatorSource:
@@ -76,8 +73,8 @@ class _View:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        is_adaptive = model.kind == "ode" and model.simulation.method == "auto"
-        table = SwitchTable(model) if is_adaptive else None
+        table = table_for(model)
+        self.fragile_terms, self.declared_not_finite = fragile_terms(model), declared_not_finite(model)
         self.switches = table.switches if table else []
         self.landmarks = table.landmarks if table else []
         self.has_peaks = table is not None and table.has_peaks
@@ -131,51 +128,9 @@ class _View:
         arguments = [f", {key}={self.constant(time)}" for key, time in times.items() if time is not None]
         return "".join(arguments) + (f", at=[{', '.join(map(self.constant, event.at))}]" if event.at else "")
 
-    def _owned(self) -> Iterator[tuple[str, Expr]]:
-        model = self._model
-        for symbol in needed(model.defined, model.defined):
-            if self._definitions[symbol].role != "yield":
-                yield symbol.name, model.defined[symbol]
-        for state in model.states:
-            yield from ((state.name, formula) for formula in (state.equation, state.harvest) if formula is not None)
-        for event in model.events:
-            yield from ((event.name, assignment.formula) for assignment in (*event.harvest, *event.set))
-
     def all_formulas(self) -> Iterator[Expr]:
         model = self._model
-        yield from (formula for _, formula in self._owned())
+        yield from (formula for _, formula in owned_formulas(model))
         yield from (*model.formulas.values(), *model.simulation.numbers.values())
         yield from (formula for state in model.states for formula in (state.initial, state.minimum))
         yield from (f for e in model.events for f in (e.when, e.every, e.first, e.until, *e.at) if f is not None)
-
-    def fragile_terms(self) -> list[tuple[str, str, Expr]]:
-        """Each term that can fail to be finite while its parts are, innermost first."""
-        terms = (
-            (owner, without_minus(node) if is_negative(node) else node)
-            for owner, formula in self._owned()
-            for node in nodes(formula)
-            if _is_fragile(node)
-        )
-        return [(owner, written(node), node) for owner, node in dict.fromkeys(terms)]
-
-    def declared_not_finite(self) -> list[str]:
-        not_finite, found = {S.Infinity, S.NegativeInfinity, S.NaN}, []
-        for symbol in needed(self._model.formulas, self._model.formulas):
-            if not not_finite.isdisjoint(nodes(self._model.formulas[symbol])):
-                not_finite.add(symbol)
-                found.append(symbol.name)
-        for owner, formula in self._owned():
-            if not not_finite.isdisjoint(nodes(formula)):
-                found.append(owner)
-        return list(dict.fromkeys(found))
-
-
-def _is_fragile(node: Expr) -> bool:
-    if not symbols_in(node):
-        return False
-    if node.is_Mul:
-        return any(factor.is_Pow and factor.exp is S.NegativeOne and symbols_in(factor) for factor in node.args)
-    if node.is_Pow:
-        return not (node.exp.is_Integer and node.exp.p >= -1)
-    is_smooth = node.func in op.SMOOTH.values() and node.func not in _ALWAYS_FINITE
-    return is_smooth or isinstance(node, op.CommonLog | op.Factorial | op.Remainder)

@@ -128,6 +128,11 @@ class SwitchTable:
         return [mark for mark in dict.fromkeys(marks) if self._moved_by(mark.args[0])]
 
 
+def table_for(model: Model) -> SwitchTable | None:
+    """Only a solver with error control locates switches."""
+    return SwitchTable(model) if model.kind == "ode" and model.simulation.method == "auto" else None
+
+
 def _has_difference(formula: Expr) -> bool:
     return any(node.is_Add and any(map(is_negative, node.args)) for node in nodes(formula))
 

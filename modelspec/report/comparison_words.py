@@ -7,6 +7,8 @@ from modelspec.analyses.costs import species_of
 from modelspec.analyses.differences import Difference, Part
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, joined, line
+from modelspec.report.findings import stable_ones
+from modelspec.report.plane import equilibrium_type
 
 _MOST_MODELS = 8
 _MOST_NAMED = 3
@@ -57,27 +59,57 @@ def _changes(values: Mapping[str, float], others: Mapping[str, float], with_valu
 
 
 def _stocks(own: Compared) -> dict[str, float]:
-    return {state.name: own.final[state.name] for state in own.model.states if own.run}
+    """A change in per cent means nothing for a state that may be negative."""
+    return {name: own.final[name] for name in species_of(own.model) if own.run}
+
+
+def _lost(own: Compared, first: Compared) -> list[str]:
+    mean, usual = (model.long_run.mean if model.long_run else {} for model in (own, first))
+    return [name for name in species_of(own.model) if mean.get(name) == 0 and usual.get(name)][:_MOST_NAMED]
+
+
+def _dying(names: list[str]) -> Line:
+    return line(joined(map(phrases.name, names)), " die out" if names[1:] else " dies out")
+
+
+def _kind_of_rest(own: Compared) -> str:
+    stable = stable_ones(own.facts)
+    return equilibrium_type(stable[0]) if len(stable) == 1 and not own.model.events else ""
 
 
 def _contrast(own: Compared, first: Compared, name: str, first_name: str) -> Line:
     if not own.run:
         return line(f"In {name}, the run fails.")
+    kind = _kind_of_rest(own)
+    rest = f" Its equilibrium is a {kind}." * bool(kind and _kind_of_rest(first) not in ("", kind))
     if not _stocks(own).keys() & _stocks(first).keys():
-        return line(f"In {name}, the run ends with ", phrases.point(_stocks(own), own.model), ".")
-    catches = {s.catch_name: own.final[s.catch_name] for s in own.model.harvested if first.final.get(s.catch_name)}
-    ends, lasting = _changes(_stocks(own) | (catches if own.has_span_of(first) else {}), first.final), line()
-    at = line(" at ", phrases.moment(own.final["t"])) if own.final["t"] != first.final["t"] else ()
+        final = {state.name: own.final[state.name] for state in own.model.states}
+        return line(f"In {name}, the run ends with ", phrases.point(final, own.model), ".", rest)
+    lasting, is_there = line(), False
     if own.long_run and first.long_run:
-        mean, usual = own.long_run.mean, first.long_run.mean
-        lost = [phrases.name(x) for x in species_of(own.model) if mean.get(x) == 0 and usual.get(x)][:_MOST_NAMED]
+        mean = {x: value for x, value in own.long_run.mean.items() if x in _stocks(own)}
         is_there = all(abs(value - own.final[x]) <= 2e-3 * abs(value) for x, value in mean.items())
-        if lost:
-            lasting = line(" In the long run, ", joined(lost), " dies out." if len(lost) == 1 else " die out.")
-        elif not is_there and (changed := _changes(mean, usual)):
-            lasting = line(" In the long run, ", "on average " * own.long_run.is_mean, changed, ".")
-    outcome = line(" with ", ends) if ends else line(" with the same stocks")
-    return line(f"Against {first_name}, {name} ends", at, outcome, ".", lasting)
+        changed = _changes(mean, first.long_run.mean)
+        lasting = (
+            _dying(lost)
+            if (lost := _lost(own, first))
+            else changed and line("on average " * own.long_run.is_mean, changed)
+        )
+    if lasting and not own.has_span_of(first):
+        return line(f"In the long run of {name}, against {first_name}, ", lasting, ".")
+    catches = {s.catch_name: own.final[s.catch_name] for s in own.model.harvested if first.final.get(s.catch_name)}
+    ends = _changes(_stocks(own) | (catches if own.has_span_of(first) else {}), first.final)
+    at = line(" at ", phrases.moment(own.final["t"])) if own.final["t"] != first.final["t"] else ()
+    later = line(" In the long run, ", lasting, ".") if lasting and (_lost(own, first) or not is_there) else ()
+    return line(f"Against {first_name}, {name} ends", at, " with ", ends or "the same stocks", ".", later, rest)
+
+
+def species_lost(found: Comparison) -> Iterator[Line]:
+    """One sentence, if a species that lasts in the first of several models dies out in another."""
+    pairs = ((name, _lost(own, found.models[0])) for name, own in zip(labels(found), found.models, strict=True))
+    parts = [line(_dying(lost), f" under {name}") for name, lost in pairs if lost][:_MOST_NAMED]
+    if parts and len(found.models) > 2:
+        yield line("In the long run, ", joined(parts, ", and "), ".")
 
 
 def _single_cause(found: Comparison, index: int, names: list[str]) -> Line:
@@ -85,7 +117,11 @@ def _single_cause(found: Comparison, index: int, names: list[str]) -> Line:
     own = found.models[index]
     apart = [[d for d in found.differences if d.between(other, index)] for other in range(index)]
     for other, between in enumerate(apart if len(apart[0]) > 1 else ()):
-        if len(between) == 1 and (changed := _changes(_stocks(own), _stocks(found.models[other]), with_values=False)):
+        if (
+            len(between) == 1
+            and between[0].section != "simulation"
+            and (changed := _changes(_stocks(own), _stocks(found.models[other]), with_values=False))
+        ):
             (cause,) = between
             versions = line(shown_part(cause.parts[index]), " against ", shown_part(cause.parts[other]))
             subject = line("the " * (cause.section in _SUBJECTS), subject_of(cause))
@@ -118,7 +154,7 @@ def _against_msy(found: Comparison, names: list[str]) -> Iterator[Line]:
                 share = f", which is {phrases.percent(taken / reference.value)} of the MSY of {other_name}, "
                 yield line(
                     f"In the long run, {name} takes ",
-                    phrases.number(taken, 4),
+                    phrases.amount(taken, own.model.harvested[0].unit * (len(own.model.harvested) == 1)),
                     f" per {own.model.simulation.one_time_unit(own.model.kind)}",
                     share,
                     phrases.number(reference.value, 4),
@@ -129,6 +165,7 @@ def _against_msy(found: Comparison, names: list[str]) -> Iterator[Line]:
 
 def contrasts(found: Comparison) -> Iterator[Line]:
     names = labels(found)
+    yield from species_lost(found)
     yield from _against_msy(found, names)
     first_name = "the base" if names[0] == "base" else names[0]
     for index, own in list(enumerate(found.models))[1:_MOST_MODELS]:

@@ -4,12 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from modelspec.analyses.analyze import Facts
+from modelspec.analyses.compare import Comparison
 from modelspec.analyses.dispatch import Outcome
 from modelspec.analyses.phase import Portrait
 from modelspec.analyses.simulate import Runs
-from modelspec.model import Request
+from modelspec.model import Model, Request
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Bullets, Line, Paragraph, Picture, Section, joined, line, paragraph
+from modelspec.report.comparison_words import species_lost
 from modelspec.report.findings import findings
 from modelspec.report.sections import analyze, presenter
 from modelspec.report.sections.methods import methods_section
@@ -24,6 +26,8 @@ class Report:
     title: str
     findings: tuple[Line, ...]
     sections: tuple[Section, ...]
+    summary: Line  # this and the cover stand for the model in the index
+    cover: Picture
 
     @property
     def pictures(self) -> list[Picture]:
@@ -34,28 +38,52 @@ def compose_report(
     facts: Facts,
     runs: Runs,
     portrait: Portrait,
-    variants: Outcome | None,
+    variants: Comparison | None,
     answers: Sequence[tuple[Request, Outcome]],
 ) -> Report:
     """What the author asked to have decided comes first."""
-    decisions = [answer for answer in answers if answer[0].command in _DECISIONS]
     model, compared = facts.model, presenter("compare")
-    found = (
-        *(line for answer in decisions for line in _findings_of(*answer)),
-        *findings(facts),
-        *(compared.findings(variants) if variants else ()),
-        *(line for answer in answers if answer[0].command not in _DECISIONS for line in _findings_of(*answer)),
-    )
-    sections = [Section("Findings", (Bullets(found),))]
-    if model.description:
-        sections.append(Section("About the model", tuple(_paragraphs(model.description))))
-    sections += [*model_sections(model), *analyze.sections(facts), run_section(facts, runs)]
-    sections += [_with_warnings(section, portrait) for section in presenter("phase").sections(portrait)]
+    asked = [
+        (request.command in _DECISIONS, _requested(k, request, outcome), [*_findings_of(request, outcome)])
+        for k, (request, outcome) in enumerate(answers, start=1)
+    ]
+    of_variants = list(compared.findings(variants)) if variants else []
+    of_others = [line for is_decision, _, lines in asked if not is_decision for line in lines]
+    losses = list(species_lost(variants)) if variants else []
+    first = [*(line for is_decision, _, lines in asked if is_decision for line in lines), *losses]
+    own = findings(facts, with_scaling=not (answers or variants))
+    found = (*first, *own, *of_variants[len(losses) :], *of_others)
+    main = [section for is_decision, section, _ in asked if is_decision]
     if variants:
-        sections += [_with_warnings(replace(part, title="Variants"), variants) for part in compared.sections(variants)]
-    sections += [_requested(number, *answer) for number, answer in enumerate(answers, start=1)]
-    sections.append(methods_section(facts, runs.members[0]))
-    return Report(model.title, found, tuple(sections))
+        main += [_with_warnings(replace(part, title="Variants"), variants) for part in compared.sections(variants)]
+    equilibria, *algebra = analyze.sections(facts)
+    flow = [_with_warnings(section, portrait) for section in presenter("phase").sections(portrait)]
+    run = run_section(facts, runs)
+    sections = (
+        Section("Findings", (Bullets(found),)),
+        *about_sections(model),
+        *main,
+        run,
+        equilibria,
+        *flow,
+        *(section for is_decision, section, _ in asked if not is_decision),
+        *algebra,
+        methods_section(facts, runs.members[0]),
+    )
+    others = [section for _, section, lines in asked if lines]
+    cover = next(
+        b
+        for s in (*main[: len(first)], *others, *flow[: len(model.states) == 2], run)
+        for b in s.blocks
+        if isinstance(b, Picture)
+    )
+    summary = first[0] if first else line(own[0], " ", (of_others or own[-1:])[0]) if found[1:] else own[0]
+    return Report(model.title, found, sections, summary, cover)
+
+
+def about_sections(model: Model) -> list[Section]:
+    about = [Section("About the model", tuple(_paragraphs(model.description)))] if model.description else []
+    return [*about, *model_sections(model)]
 
 
 def _paragraphs(text: str) -> Iterator[Paragraph]:
@@ -73,8 +101,9 @@ def _changes(request: Request) -> Line:
 def _findings_of(request: Request, outcome: Outcome) -> Iterator[Line]:
     """A second `analyze` would say again what the report opens with, of another case."""
     shown = presenter(request.command)
-    for finding in shown.findings(outcome) if hasattr(shown, "findings") and request.command != "analyze" else ():
-        yield line(finding, line(" That is with ", _changes(request), ".") if _changes(request) else ())
+    found = shown.findings(outcome) if hasattr(shown, "findings") and request.command != "analyze" else ()
+    for k, finding in enumerate(found):
+        yield line(finding, line(" That is with ", _changes(request), ".") if _changes(request) and not k else ())
 
 
 def _with_warnings(section: Section, outcome: Outcome) -> Section:

@@ -21,6 +21,8 @@ from modelspec.report.writing import check_output_path, write_file
 
 # Okabe and Ito's colours, which stay distinct with colour blindness. Their yellow is too pale for a line.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# Paul Tol's, for the models of a comparison and the like, which must not be taken for states.
+_OTHER_COLOURS = ("#000000", "#882255", "#44AA99", "#999933", "#332288", "#AA4499", "#88CCEE")
 _DASHES = ("-", "--", "-.", ":")
 GREY = "#555555"
 LARGEST_DRAWN = 1e306  # past this, matplotlib overflows as it places margins and ticks
@@ -111,6 +113,11 @@ def label(text: str, width: int = 28) -> str:
 
 def stroke(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index // len(_COLOURS) % len(_DASHES)]}
+
+
+def stroke_of_model(index: int) -> dict[str, Any]:
+    """With dashes, so that a curve still shows where another lies on it."""
+    return {"color": _OTHER_COLOURS[index % len(_OTHER_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
 def stroke_of(column: str, model: Model) -> dict[str, Any]:

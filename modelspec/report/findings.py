@@ -21,7 +21,7 @@ _MOST_LISTED = 4
 _SAID_ANOTHER_WAY = (Code.EVENTS_IGNORED.value.code,)
 
 
-def findings(facts: Facts) -> list[Line]:
+def findings(facts: Facts, with_scaling: bool = False) -> list[Line]:
     """Events are no part of an equilibrium, so where there are any the run comes first."""
     at_rest = [*_of_equilibria(facts), *map(_of_continuum, facts.equilibria.continua[:_MOST_LISTED])]
     in_motion = list(_of_run(facts, facts.runs.members[0].run)) if facts.runs else []
@@ -29,6 +29,7 @@ def findings(facts: Facts) -> list[Line]:
     return [
         *(in_motion + at_rest if facts.model.events else at_rest + in_motion),
         *_of_conserved(facts),
+        *(_of_scaling(facts) if with_scaling else ()),
         *(phrases.sentence(warning) for warning in warnings if warning.code not in _SAID_ANOTHER_WAY),
     ]
 
@@ -170,6 +171,12 @@ def _of_run(facts: Facts, run: Trajectory) -> Iterator[Line]:
     for name in dwindled[:_MOST_LISTED]:
         last, peak = phrases.number(series[name][-1], 2), phrases.number(series[name].max(), 4)
         yield line(phrases.name(name), " is all but gone at the end: ", last, ", down from ", peak, ".")
+
+
+def _of_scaling(facts: Facts) -> Iterator[Line]:
+    if facts.scaling and 0 < len(groups := facts.scaling.groups) <= _MOST_LISTED:
+        kept = joined(map(phrases.formula, groups.values()))
+        yield line("Up to the units of the states and of time, the equations depend only on ", kept, ".")
 
 
 def _of_conserved(facts: Facts) -> Iterator[Line]:

@@ -3,8 +3,9 @@
 import base64
 import html
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
+from itertools import pairwise
 from xml.etree.ElementTree import tostring
 
 from latex2mathml.converter import convert_to_element
@@ -47,7 +48,15 @@ def _markdown(part: Inline) -> str:
 
 
 def _html_line(line: Line) -> Markup:
-    return Markup().join(map(_html, line))
+    """A formula keeps the comma or the full stop that follows it on its own line."""
+    parts = list(map(_html, line))
+    for k, (part, following) in enumerate(pairwise(line)):
+        if isinstance(part, Math) and isinstance(following, str) and following[:1] in (".", ",", ":", ";"):
+            parts[k], parts[k + 1] = (
+                Markup('<span class="tied">{}{}</span>').format(parts[k], following[0]),
+                _html(following[1:]),
+            )
+    return Markup().join(parts)
 
 
 def _file(picture: Picture) -> str:
@@ -59,9 +68,10 @@ def html_page(
     sections: Sequence[Section],
     template: str = "report.html.jinja",
     source: Callable[[Picture], str] = _file,
+    links: Mapping[str, str] | None = None,
 ) -> str:
     context = {"show": _html_line, "display": lambda math: _html(math, "block"), "plain": plain, "source": source}
-    return render(template, title=printable(title), sections=sections, **context)
+    return render(template, title=printable(title), sections=sections, links=links or {}, **context)
 
 
 def markdown_page(title: str, sections: Sequence[Section]) -> str:

@@ -1,5 +1,6 @@
 """What the sections on policies share."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,7 +13,7 @@ from modelspec.analyses.search import Box
 from modelspec.diagnostics import Code, Diagnostic
 from modelspec.model import Grid, Model
 from modelspec.report import phrases
-from modelspec.report.blocks import Line, line
+from modelspec.report.blocks import Inline, Line, line
 from modelspec.report.plane import axis_title
 
 BEST: dict[str, Any] = {
@@ -29,13 +30,29 @@ BEST: dict[str, Any] = {
 _MOST_CONTROLS = 3
 _BESIDE_THE_NUMBER = {
     code.value.code
-    for code in (Code.DEPLETES, Code.NO_MARGIN, Code.ON_EDGE, Code.NOT_UNIQUE, Code.OTHER_FATE, Code.SENSITIVE)
+    for code in (
+        Code.DEPLETES,
+        Code.NOTHING_FEASIBLE,
+        Code.NO_MARGIN,
+        Code.ON_EDGE,
+        Code.NOT_UNIQUE,
+        Code.OTHER_FATE,
+        Code.SENSITIVE,
+    )
 }
 
 
 def costs(warnings: Iterable[Diagnostic]) -> Line:
     """Sentences, each with a space before it."""
-    return line(*(line(" ", phrases.sentence(warning)) for warning in warnings if warning.code in _BESIDE_THE_NUMBER))
+    parts = line(*(line(" ", phrases.sentence(warning)) for warning in warnings if warning.code in _BESIDE_THE_NUMBER))
+    return line(*map(_typeset, parts))
+
+
+def _typeset(part: Inline) -> Line:
+    if isinstance(part, str):
+        pieces = enumerate(re.split(r"(\d[\d.]*e[-+]\d+)", part))
+        return line(*(phrases.number(float(piece), 10) if k % 2 else piece for k, piece in pieces))
+    return line(phrases.name(part.text) if part.text.isidentifier() else part)
 
 
 def control_panels(controls: int, rows: int, with_plane: bool) -> tuple[Figure, Axes | None, Any]:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import Model
 from modelspec.model.records import Quantity
-from modelspec.report.figures import GREY, fit_to_data, label, stroke, stroke_of, time_label
+from modelspec.report.figures import GREY, fit_to_data, label, stroke, stroke_of, stroke_of_model, time_label
 
 _MOST_PANELS = 8
 _MOST_IN_LEGEND = 12
@@ -67,7 +67,7 @@ def time_series(
         for number, curve in enumerate(curves):
             for column in (column for column in panel if column.name in curve.run.series):
                 own = stroke_of(column.name, model) if len(panel) == 1 else stroke(panel.index(column))
-                style = own if len(curves) == 1 else {"color": shades[number]} if ordered else stroke(number)
+                style = own if len(curves) == 1 else {"color": shades[number]} if ordered else stroke_of_model(number)
                 _draw(axes, curve.run, column.name, until, model.kind == "map", label(curve.name or column.name), style)
         if levels and len(panel) == 1 and panel[0].name in levels:
             axes.axhline(levels[panel[0].name], color=GREY, linestyle=(0, (4, 3)), linewidth=0.9, zorder=1.5)

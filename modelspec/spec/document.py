@@ -27,6 +27,7 @@ class Document:
     name_at: Span
     tree: Table
     variants: dict[str, Table]
+    overlays: dict[str, Table]  # what each variant changes
     sources: tuple[Source, ...]  # this file, then those that it extends
     diagnostics: tuple[Diagnostic, ...]
     # The specs that its analyses compare it with. One that cannot be read matters only to a build.
@@ -73,13 +74,14 @@ def _read_alone(path: Path, named_at: Span | None) -> Document:
     if not is_safe_name(name):
         problems.add(Code.UNSAFE_NAME, name_at, name=name, what="a folder")
     base = tree.without("variants").without_nulls()
-    variants = {}
+    variants, overlays = {}, {}
     for label, entry in tree.table("variants").entries.items():
         if not is_safe_name(label):
             problems.add(Code.UNSAFE_NAME, entry.key.span, name=label, what="a variant")
         if isinstance(entry.value, Table):
+            overlays[label] = entry.value
             variants[label] = _merged(base.without("description", "analyses"), entry.value, problems)
-    return Document(name, name_at, base, variants, sources, problems.in_order())
+    return Document(name, name_at, base, variants, overlays, sources, problems.in_order())
 
 
 def _extended(

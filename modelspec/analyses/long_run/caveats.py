@@ -13,6 +13,7 @@ from modelspec.analyses.long_run.steady import VALUE
 from modelspec.diagnostics import Code, Diagnostic, diagnose
 
 _CLOSE = 0.02  # of a control's value: a fold this near is no margin
+_NEUTRAL = "that orbit does not attract: it is the one through the spec's own start, and is not stable"
 _BEYOND = {
     "fold": "it sits on a fold, where the least rise in the harvest or fall in the stock ends this state",
     "hopf": "it sits on a Hopf bifurcation, past which the stocks oscillate",
@@ -33,10 +34,15 @@ def caveats(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Iterato
     yield from depletions(
         {x: v for x, v in species.items() if not usual[x]}, initial, "in the long run", "at the start"
     )
+    if best.value == 0 and not any(best.yields.values()):
+        yield diagnose(
+            Code.NOTHING_FEASIBLE, None, "try another range", reason="no harvest in this range lasts, and pays"
+        )
+        return
     yield from _margins(best, curves)
     yield from on_edges(survey.box.edges(best.at), best.at)
     yield from _ties(survey, best, curves)
-    yield from _averaging(survey, best)
+    yield from _averaging(survey, best, curves)
     own = survey.from_own_start(as_points(best.at))
     if own.value[0] < best.value - 0.01 * abs(best.value) - 3 * (own.error[0] + best.uncertainty):
         yield diagnose(Code.OTHER_FATE, state=named(dict(zip(best.mean, own.mean[:, 0], strict=True))))
@@ -68,21 +74,25 @@ def _ties(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Iterator[
         yield diagnose(Code.NOT_UNIQUE, other=named(far))
 
 
-def _averaging(survey: Survey, best: Sustained) -> Iterator[Diagnostic]:
+def _averaging(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Iterator[Diagnostic]:
     if survey.windows.reads_means:
         detail = "the objective is not linear in a harvest that comes in pulses, so it is read at the mean yields"
         yield diagnose(Code.LONG_RUN, detail=f"{detail} and stocks")
     if best.regime == IRREGULAR:
-        detail = f"the run never repeats itself there, so the value is a mean, good to about {best.uncertainty:.2g}"
+        detail = (
+            f"the run was not seen to repeat itself there, so the value is a mean, good to about {best.uncertainty:.2g}"
+        )
         yield diagnose(Code.LONG_RUN, detail=f"{detail}, and the best controls are known only roughly")
+        stretches = ((b.at, best.at[c.grid.name]) for c in curves for b in c.branches if b.stability == "undetermined")
+        if any(at.min() < value < at.max() for at, value in stretches):
+            yield diagnose(Code.LONG_RUN, detail=_NEUTRAL)
     if best.regime == CYCLE:
         yield diagnose(Code.LONG_RUN, detail="the model settles on a cycle there, and the value is the mean over it")
         points = as_points(best.at)
         there = survey.fates_at(points)
         beside = settle(survey.windows, points, there.end * 1.02)
         if beside.kind[0] == CYCLE and not np.allclose(beside.spread, there.spread, rtol=1e-3, atol=0):
-            detail = "that cycle does not attract: it is the one through the spec's own start, and is not stable"
-            yield diagnose(Code.LONG_RUN, detail=detail)
+            yield diagnose(Code.LONG_RUN, detail=_NEUTRAL)
 
 
 def gaps(survey: Survey, best: Sustained | None, curves: Sequence[Curve]) -> Iterator[Diagnostic]:

@@ -169,14 +169,14 @@ def losses(curve: Curve, model: Model) -> Iterator[Loss]:
         for low, high, blur, *at_ends in spans:
             for side, end, sign, level in (("below", low, -1, at_ends[0]), ("above", high, 1, at_ends[1])):
                 beyond = end + sign * 1e-4 * min(width, abs(end) or width)
-                is_inside = grid.low < beyond < grid.high
-                if any(a <= beyond <= b for a, b, *_ in spans) or not (is_inside or level <= 10 * floor):
+                is_inside = grid.low + 1e-9 * width < beyond < grid.high
+                if any(a <= beyond <= b for a, b, *_ in spans) or not (is_inside or (level <= 10 * floor and sign > 0)):
                     continue
                 near = min(curve.special, key=lambda point: abs(point.at[grid.name] - end), default=None)
                 if near is not None and abs(near.at[grid.name] - end) <= blur + 1e-3 * width:
                     if near.type not in ("hopf", "flip", "neimark-sacker") or _is_gone(curve, k, end, sign, floor):
                         yield Loss(state.name, near.at, side, near.type, 0.0)
-                elif blur or level <= 1e-3 * greatest[state.name] or _is_gone(curve, k, end, sign, floor):
+                elif blur or (level > 1e-3 * greatest[state.name] and _is_gone(curve, k, end, sign, floor)):
                     yield Loss(state.name, {grid.name: float(end - sign * blur / 2)}, side, None, float(blur / 2))
 
 

@@ -24,6 +24,7 @@ from modelspec.engine.trajectory import Simulator
 from modelspec.symbolic.bifurcations import growth_rates
 
 _SCAN, _THRIFTY_SCAN = (80, 400, 640), (20, 48, 96)  # for one control, two, and more
+_GLANCE = (8, 16, 32)  # where runs are slow, and only check the equilibria
 _STARTS = 4  # of an ascent
 _PASSES = 3
 
@@ -58,7 +59,9 @@ class Survey:
         # A stock that is well built up may sustain what the spec's own start does not.
         ends = pilot.end[:, np.isfinite(pilot.value)]
         self._rich = ends.max(axis=1) if ends.size else None
-        self._counts = _THRIFTY_SCAN if pilot.is_slow.mean() > 0.3 else _SCAN
+        self._counts = _THRIFTY_SCAN if pilot.is_slow.mean() * _SCAN[min(len(box.grids), 3) - 1] > 20 else _SCAN
+        if self._counts is _THRIFTY_SCAN and regime.is_autonomous:
+            self._counts, self._rounds, self._rich = _GLANCE, 4, None
         self.places = box.scan(self._counts[min(len(box.grids), 3) - 1])
         self.fates = self.fates_at(box.points(self.places))
 
@@ -82,7 +85,7 @@ class Survey:
 
     def plane(self) -> Array | None:
         side = self.box.side(self._counts[1])
-        return self.fates.value[: side**2].reshape(side, side) if len(self.box.grids) == 2 else None
+        return self.fates.value[: side**2].reshape(side, side) if len(self.box.grids) == 2 and side > 5 else None
 
     def _curves(self, at: Mapping[str, float]) -> tuple[Curve, ...]:
         if len(self.box.grids) == 1:
@@ -156,7 +159,7 @@ class Survey:
         fate, place = self.fates_at(as_points(at)), self.box.place(at)
         around = climber.scores(place[:, None] + 30 * climber.finest * np.hstack([np.eye(len(at)), -np.eye(len(at))]))
         value, kind = float(fate.value[0]), str(fate.kind[0])
-        is_cliff = kind != IRREGULAR and not self.box.whole and (around < value - 0.01 * abs(value)).any()
+        is_cliff = not self.box.whole and (around < value - (0.3 if kind == IRREGULAR else 0.01) * abs(value)).any()
         mean = dict(zip(self._names, fate.mean[:, 0].tolist(), strict=True))
         carried = dict(zip(self.regime.carried, fate.end[:, 0].tolist(), strict=True))
         state = {x: carried[x] * (mean[x] != 0) for x in mean} if kind == PERIODIC else mean
@@ -178,6 +181,7 @@ class Survey:
         assert self._steady is not None
         at, kind = self._controls(summit), self._steady.kind
         limit, edges = self._limit_at(summit, curves), self.box.edges(at)
+        limit = None if limit and limit.type == "transcritical" and len(at) > 1 and edges else limit
         free = [name for name in at if name not in edges or (limit is not None and len(at) == 1)]
         point, formulas = Derivation(self.regime, summit, free).derive(limit)
         roots = summit.roots
@@ -185,6 +189,9 @@ class Survey:
             moved = self._steady.describer(self._controls(Summit(point, roots)))(roots, roots.place(point))
             point = moved | {x: point[x] for x in (*roots.variables, VALUE)}
         at = {name: float(f"{point[Symbol(name)]:.14g}") for name in at}
+        for name in (VALUE, *(Symbol(state.yield_name) for state in self.regime.model.harvested)):
+            usual = max((np.nanmax(np.abs(b.states[name.name])) for curve in curves for b in curve.branches), default=0)
+            point = point | {name: point[name] * (abs(point[name]) > 1e-13 * usual)}
         scales = np.abs(np.nan_to_num(self.fates.mean)).max(axis=1)
         is_there = {x: abs(point[Symbol(x)]) > 1e-9 * scale for x, scale in zip(self._names, scales, strict=True)}
         state = {x: float(point[Symbol(x)]) * bool(is_there[x]) for x in self._names}

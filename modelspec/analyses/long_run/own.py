@@ -1,8 +1,9 @@
 """Where one model ends up, from its own start and with its own parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from sympy import S
 
 from modelspec.analyses.analyze import Facts
 from modelspec.analyses.autonomous import with_values
@@ -35,10 +36,17 @@ def own_long_run(facts: Facts, run: Trajectory, execution: Execution) -> LongRun
         return there
     changed = {change.name: float(run.series[change.name][-1]) for event in model.events for change in event.set}
     try:
-        regime = regime_of(with_values(model, changed), all_harvest(model))
+        lasting = regime_of(model, all_harvest(model)).model.events
+        recurring = tuple(event for event in model.events if event.name in [own.name for own in lasting])
+        # With a harvest of nothing, a state keeps its yield.
+        states = tuple(
+            replace(s, harvest=S.Zero) if s in model.harvested and s.harvest is None else s for s in model.states
+        )
+        regime = regime_of(with_values(replace(model, states=states, events=recurring), changed), all_harvest(model))
     except ComputationError:
         return None
-    starts = [[run.series[x][-1] if regime.warnings else run.initial.get(x, run.series[x][0])] for x in regime.carried]
+    has_history = bool(regime.warnings) or recurring != model.events
+    starts = [[run.series[x][-1] if has_history else run.initial.get(x, run.series[x][0])] for x in regime.carried]
     with np.errstate(all="ignore"):
         fate = settle(Windows(regime, execution), {}, np.array(starts))
     names, kind = [state.name for state in regime.model.states], str(fate.kind[0])
@@ -47,10 +55,10 @@ def own_long_run(facts: Facts, run: Trajectory, execution: Execution) -> LongRun
         end = dict(zip(names, fate.end[:, 0], strict=False))
         if there := _rest_at(facts, run, end, 1e-6 if kind == EQUILIBRIUM else 5e-3, kind == UNSETTLED):
             return there
-        if kind == UNSETTLED and all(
-            0 <= end[x] <= min(1e-4 * run.series[x].max(), 0.1 * run.series[x][-1]) for x in end
-        ):
-            return LongRun("dwindling", dict.fromkeys(names, 0.0), {state.name: 0.0 for state in model.harvested})
+    peaks = np.array([run.series[name].max() for name in names])
+    is_spent = (fate.mean[:, 0] <= 1e-3 * peaks) & (fate.end[: len(names), 0] < 0.9 * fate.mean[:, 0])
+    if kind == UNSETTLED and regime.is_autonomous and (is_spent & (fate.end[: len(names), 0] >= 0)).all():
+        return LongRun("dwindling", dict.fromkeys(names, 0.0), {state.name: 0.0 for state in model.harvested})
     if not np.isfinite(fate.value[0]):
         return None
     mean = dict(zip(names, fate.mean[:, 0].tolist(), strict=True))

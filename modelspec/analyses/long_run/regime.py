@@ -10,13 +10,13 @@ import numpy as np
 import sympy
 from sympy import Add, Expr, Mul, Rational, S, Symbol
 
-from modelspec.analyses.autonomous import time_span
+from modelspec.analyses.autonomous import last_scheduled, time_span
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
 from modelspec.model import TIME, Event, Grid, Model
 from modelspec.model import operators as op
 from modelspec.model.evaluation import Evaluator
 from modelspec.model.printing import written
-from modelspec.model.trees import as_written, needed, nodes, rebuilt, substituted, symbols_in, written_out
+from modelspec.model.trees import as_written, dependents, needed, nodes, rebuilt, substituted, symbols_in, written_out
 from modelspec.symbolic.calculus import Calculus, net_rates
 from modelspec.symbolic.forms import Arranger, canonical
 from modelspec.symbolic.precise import scattered
@@ -85,13 +85,14 @@ class _Reader:
         others = {x: formula for x, formula in model.formulas.items() if x not in trials}
         constants = Evaluator([written_out(p.symbol, others) for p in model.parameters])(trials)
         self._trials = {p.symbol: value + np.zeros(3) for p, value in zip(model.parameters, constants, strict=True)}
+        self._once: list[Event] = []
         self._changed = {Symbol(a.name) for event in model.events for a in event.set}
 
     def read(self, objective: Expr) -> Regime:
         model = self._model
         per_time = {Symbol(state.catch_name): Symbol(state.yield_name) for state in model.harvested}
         objective = self._settled(substituted(written_out(objective, self._meanings), per_time))
-        model = replace(model, events=tuple(self._lasting_events()))
+        model = self._after_changes(replace(model, events=tuple(self._lasting_events())))
         model = self._without_tallies(_each_formula(model, self._settled_with_definitions), objective)
         formulas = [written_out(f, model.defined) for f in _formulas(model)]
         for catch in per_time.keys() & set(symbols_in(*formulas)):
@@ -132,12 +133,35 @@ class _Reader:
                 is_once = bool((self._value(event.until + event.every) < end).all()) and used.isdisjoint(self._controls)
                 self._notes += [f"`{event.name}` is taken to go on for ever, past its `until`"] * (not is_once)
             if is_once:
-                self._notes.append(f"`{event.name}` does not recur for ever, so it plays no part in the long run")
+                self._once.append(event)
             elif event.every is None:
                 yield event
             else:
                 first = as_written(Add, Rational(repr(start)), event.every) if event.first is None else event.first
                 yield replace(event, first=first, until=None, at=())
+
+    def _after_changes(self, model: Model) -> Model:
+        """A constant that a one-off event gives to a parameter stays. All else that it does is forgotten in time."""
+        values, start = {p.symbol: p.value for p in model.parameters}, time_span(self._model)[0]
+        free = {*self._controls, *(change.name for event in model.events for change in event.set)}
+        firings, lasting = [], set()
+        for k, event in enumerate(self._once):
+            times = [self._value(time)[0] for time in event.at]
+            if event.when is not None and self._value(self._settled_with_definitions(event.when)).all():
+                times.append(last_scheduled(replace(self._model, events=(event,))))
+            firings += [(time, k) for time in times if start <= time < np.inf]
+        for event in (self._once[k] for _, k in sorted(firings)):
+            moved = dependents(self._changed, values | self._meanings) - set(map(Symbol, self._controls))
+            then = {x: formula for x, formula in values.items() if x in moved} | self._meanings
+            for change in (change for change in event.set if Symbol(change.name) in values and change.name not in free):
+                if set(symbols_in(formula := written_out(change.formula, then))) <= values.keys():
+                    values[Symbol(change.name)] = formula
+                    lasting.add((event.name, change.name))
+        for event in self._once:
+            kept = listed(f"`{change.name}`" for change in event.set if (event.name, change.name) in lasting)
+            effect = f"the long run keeps only the value that it gives to {kept}" if kept else "the long run ignores it"
+            self._notes.append(f"`{event.name}` does not recur for ever, so {effect}")
+        return replace(model, parameters=tuple(replace(p, value=values[p.symbol]) for p in model.parameters))
 
     def _settled_with_definitions(self, formula: Expr) -> Expr:
         whole = written_out(formula, self._meanings)
@@ -171,9 +195,11 @@ class _Reader:
         """A state that only adds something up, such as revenue, never rests and moves nothing."""
         changes = net_rates(model, model.defined)
         changes = [c - s.symbol * int(model.kind == "map") for c, s in zip(changes, model.states, strict=True)]
-        others = [written_out(f, model.defined) for f in (objective, *_formulas(replace(model, states=())))]
+        others = [written_out(formula, model.defined) for formula in _formulas(replace(model, states=()))]
         read = {*symbols_in(*changes, *others), *self._changed}
         kept = [s for s, c in zip(model.states, changes, strict=True) if s.symbol in read or s in model.harvested]
+        for state in (state for state in model.states if state not in kept and state.symbol in symbols_in(objective)):
+            _refuse(f"`{state.name}` is a running total, whose value rests on the whole past")
         if kept and (gone := [f"`{state.name}`" for state in model.states if state not in kept]):
             self._notes.append(f"nothing depends on {listed(gone)}, which the long run leaves out")
             model = replace(model, states=tuple(kept))

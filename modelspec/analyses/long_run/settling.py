@@ -1,7 +1,7 @@
 """Run in ever longer windows, until the averages of one are those of the last."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -76,6 +76,7 @@ def settle(windows: Windows, controls: Mapping[str, Array], starts: Array, round
         failure=np.full(count, "", dtype=object),
     )
     members, values, wandered = np.arange(count), blank[0].copy(), np.zeros(count, dtype=int)
+    greatest = np.zeros(count)
     for number in range(rounds):
         here = {name: row[members] for name, row in controls.items()}
         length = _length(windows, max((last - first) / 4, 8), period[members], number)
@@ -91,6 +92,13 @@ def settle(windows: Windows, controls: Mapping[str, Array], starts: Array, round
         found.failure[members[is_running_away]] = "a state grows without limit"
         wandered[members] = np.where(kinds == IRREGULAR, wandered[members] + 1, 0)
         kinds[(kinds == IRREGULAR) & ((wandered[members] < 3) | (number < 5))] = UNSETTLED
+        greatest[members] = np.fmax(greatest[members], np.abs(window.value))
+        is_nothing = is_gone.any(axis=0) & (np.abs(window.value) < 1e3 * _GONE * greatest[members])
+        taken_from = is_gone[[model.states.index(state) for state in model.harvested]]
+        is_trace = taken_from & (np.abs(window.yields) < 1e3 * _GONE * greatest[members])
+        window = replace(
+            window, value=np.where(is_nothing, 0, window.value), yields=np.where(is_trace, 0, window.yields)
+        )
         found.error[members], values[members] = np.abs(window.value - values[members]), window.value
         found.kind[members], found.end[:, members], found.yields[:, members] = kinds, window.end, window.yields
         found.mean[:, members] = np.where(is_gone & (kinds != UNSETTLED), 0, window.mean)

@@ -1,5 +1,6 @@
 """Stretches of a run, each with its time averages. The model gets states that add those up, so they are exact."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -43,7 +44,7 @@ class Windows:
     """A tapered window weighs its ends lightly. Over n turns of a cycle, its mean is then good to about 3/n^5."""
 
     def __init__(self, regime: Regime, execution: Execution, rtol: float = 1e-10) -> None:
-        self.regime, self._execution, model = regime, replace(execution, progress=None), regime.model
+        self.regime, self._execution, model = regime, replace(execution, progress=None, may_spawn=False), regime.model
         self._states = [state.symbol for state in model.states]
         self._yields = [Symbol(state.yield_name) for state in model.harvested]
         prices = self._prices()
@@ -149,7 +150,10 @@ class Windows:
             spread = np.sqrt(np.maximum(squares - (mean - states)[:spreads] ** 2, 0))
             usual = np.nan_to_num(spread / np.abs(mean[:spreads])).max(axis=0)
             spread = np.vstack([spread, usual * np.abs(mean[spreads:])])
-        return Window(end, mean, spread, yields, value, finished.by_simulator, finished.results.failures)
+        failures = {
+            k: re.sub(r", <sum \d+> = [^,]*(, \.\.\.)?", "", text) for k, text in finished.results.failures.items()
+        }
+        return Window(end, mean, spread, yields, value, finished.by_simulator, failures)
 
 
 def _keeping(regime: Regime, yields: list[Symbol]) -> Expr:

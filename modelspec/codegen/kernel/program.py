@@ -9,7 +9,7 @@ from modelspec.codegen.kernel.adaptive import Integrator
 from modelspec.codegen.kernel.layout import Kernel
 from modelspec.codegen.kernel.members import Members
 from modelspec.codegen.kernel.stepwise import step_by_step
-from modelspec.codegen.switch_table import SwitchTable
+from modelspec.codegen.switch_table import table_for
 from modelspec.model import Model, Simulation
 from modelspec.model import operators as op
 from modelspec.model.trees import dependents, needed, nodes, symbols_in
@@ -45,8 +45,7 @@ def _in_use(model: Model) -> list[Symbol]:
 
 @lru_cache(maxsize=32)
 def _kernel(model: Model) -> Kernel | None:
-    is_adaptive = model.kind == "ode" and model.simulation.method == "auto"
-    table = SwitchTable(model) if is_adaptive else None
+    table = table_for(model)
     triggers = [event.when for event in model.events if event.when is not None]
     read = nodes(*triggers, *(model.defined[symbol] for symbol in needed(triggers, model.defined)))
     # `when: x == 1` is true for an instant only, and the kernel sees just the two sides of it.
@@ -55,7 +54,7 @@ def _kernel(model: Model) -> Kernel | None:
     if len(model.states) + len(model.harvested) > _MOST_STATES:
         return None
     members = Members(model, table if table and table.switches else None)
-    if is_adaptive:
+    if table is not None:
         Integrator(members).write()
     else:
         step_by_step(members)

@@ -13,14 +13,16 @@ from modelspec.analyses.basin import Attractor, Basins
 from modelspec.model import Grid
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, Picture, Section, joined, line, plain, table
-from modelspec.report.figures import label, stroke
+from modelspec.report.figures import label
 from modelspec.report.plane import add_legend, axis_title, draw_path, frame
 
 _MOST_FINDINGS = 4
 
 
 def _colour(number: int, attractor: Attractor) -> str:
-    return str({"undecided": "#888888", "diverged": "#000000"}.get(attractor.kind, stroke(number % 6)["color"]))
+    return str(
+        {"undecided": "#888888", "diverged": "#000000"}.get(attractor.kind, stroke_of_model(1 + number % 6)["color"])
+    )
 
 
 def _fate(attractor: Attractor, basins: Basins) -> Line:

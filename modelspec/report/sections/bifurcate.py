@@ -134,6 +134,13 @@ def findings(diagram: Diagram) -> Iterator[Line]:
     every = (line(f"a {_KINDS[p.type][0]} bifurcation at ", _condition(p, diagram, 4)) for p in diagram.points)
     distinct = list({plain(part): part for part in every}.values())  # mirror images come at the same value
     parts, more = distinct[:4], f", and {len(distinct) - 4} more" * (len(distinct) > 4)
+    turns = [point.at[over.name] for point in diagram.transitions if point.type == "node-spiral"][:4]
+    if turns and not parts:
+        values = joined(phrases.equals(phrases.name(over.name), phrases.number(value, 4)) for value in turns)
+        yield line(
+            span, ", no bifurcation was found. The approach to equilibrium starts or stops oscillating at ", values, "."
+        )
+        return
     yield (
         line(span, ", there is ", joined(parts), more, ".")
         if parts

@@ -12,6 +12,7 @@ from modelspec.report.blocks import Block, Bullets, Line, Phrase, Picture, Secti
 from modelspec.report.comparison_words import contrasts, labels, shown_part, subject_of
 from modelspec.report.figures import label
 from modelspec.report.plane import axis_title, equilibrium_type
+from modelspec.report.policies import costs
 from modelspec.report.time_series import Curve, time_series
 
 _MOST_ACROSS = 6  # models in one table
@@ -21,7 +22,9 @@ _MOST_EQUILIBRIA = 4
 _MOST_DIFFERENCES = 60
 Row = tuple[Phrase, Sequence[Phrase]]
 
-findings = contrasts
+
+def findings(found: Comparison) -> Iterator[Line]:
+    return contrasts(found)
 
 
 def title(found: Comparison) -> str:
@@ -47,7 +50,8 @@ def figure(found: Comparison) -> Figure:
         :_MOST_DRAWN
     ]
     columns = {column.name: column for own in reversed(found.models) for column in own.model.columns}
-    catches = [columns[f"catch_{name}"] for name in _harvested(found)[:2]]
+    pulsed = {taken.name for own in found.models for event in own.model.events for taken in event.harvest}
+    catches = [columns[f"{'catch' if name in pulsed else 'yield'}_{name}"] for name in _harvested(found)[:2]]
     drawn = [c for c in (*_states(found), *catches) if any(c.name in curve.run.series for curve in curves)]
     return time_series(found.model, curves, drawn)
 
@@ -79,7 +83,9 @@ def _with_changes(found: Comparison, read: Callable[[Compared], float | None], i
     first, *others = map(read, found.models)
 
     def cell(value: float | None, is_compared: bool) -> Line:
-        change = None if value is None or first is None or not is_compared else relative_change(value, first)
+        change = (
+            relative_change(value, first) if value is not None and first and value * first >= 0 and is_compared else 0
+        )
         remark = f" ({phrases.percent(change, signed=True)})" if change and abs(change) > 1e-6 else ""
         return () if value is None else line(phrases.number(value, 4), remark)
 
@@ -164,20 +170,21 @@ def sections(found: Comparison) -> list[Section]:
     names, states = labels(found), joined(phrases.name(state.name) for state in _states(found))
     which = "each model" if len(names) <= _MOST_DRAWN else f"the first {_MOST_DRAWN} models"
     blocks: list[Block] = list(_differences(found))
-    if any(own.long_run for own in found.models) and len(names) > 2:
+    fates = [tuple(f"{x:.3g}" for x in own.long_run.mean.values()) for own in found.models if own.long_run]
+    if len(fates) > 2 and len(set(fates)) > 1:
         caption = line("Where the stocks stand at the end of the run, and where they are going, in ", which, ".")
         blocks.append(Picture("outcomes", caption, lambda: _outcomes(found)))
-    caption = line(states, " and the catch" * bool(_harvested(found)), f" over time, in {which}.")
+    caption = line(states, ", with the harvest," * bool(_harvested(found)), f" over time, in {which}.")
     blocks.append(Picture("overlaid", caption, lambda: figure(found)))
     blocks += _tables("Result", names, list(_results(found)))
-    notes = [f"Changes are from {names[0]}."] * (len(names) > 1)
+    notes = [f"Changes are from {'the ' * (names[0] == 'base')}{names[0]}."] * (len(names) > 1)
     if any(own.long_run and own.long_run.is_mean for own in found.models):
         notes.append("Where the long run is no equilibrium, its stocks are means over time.")
     blocks += [paragraph(" ".join(notes))] if notes else []
     remarks = [
-        line(f"{name}, {reference.question}: ", phrases.sentence(remark))
+        line(f"In {name}, for the {reference.question}:", costs(reference.remarks))
         for name, own in zip(names, found.models, strict=True)
         for reference in own.references
-        for remark in reference.remarks
+        if reference.remarks
     ]
     return [Section("Comparison", (*blocks, *[Bullets(tuple(remarks))] * bool(remarks)))]

@@ -10,7 +10,7 @@ from modelspec.analyses.drift import Drifts
 from modelspec.model import Grid
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, Phrase, Picture, Section, joined, line, table
-from modelspec.report.figures import label, stroke, time_label
+from modelspec.report.figures import label, stroke_of_model, time_label
 from modelspec.report.plane import add_legend, draw_contours, frame
 from modelspec.symbolic.conserved import Conserved
 
@@ -33,7 +33,9 @@ def figure(drifts: Drifts) -> Figure:
         for number, stepped in enumerate(drifts.runs):
             if stepped.run:
                 values = np.ma.masked_invalid(100 * stepped.changes[name] if shown else stepped.run.series[name])
-                axes.plot(stepped.run.series["t"], values, **stroke(number), label=f"step {stepped.step:.6g}")
+                axes.plot(
+                    stepped.run.series["t"], values, **stroke_of_model(number + 1), label=f"step {stepped.step:.6g}"
+                )
         axes.set(xlabel=time_label(model), ylabel=label(f"change of {name} (%)" if shown else name, 40))
     if has_plane:
         _in_the_plane(panels[-1], drifts, shown)
@@ -58,7 +60,7 @@ def _in_the_plane(axes: Axes, drifts: Drifts, shown: list[Conserved]) -> None:
         draw_contours(axes, shown[0].formula, shown[0].name, window, model)
     for number, stepped in enumerate(drifts.runs):
         if stepped.run:
-            axes.plot(*(stepped.run.series[grid.name] for grid in window), **stroke(number), linewidth=1.2)
+            axes.plot(*(stepped.run.series[grid.name] for grid in window), **stroke_of_model(number + 1), linewidth=1.2)
     for run in exact:
         axes.plot(
             *(run.series[grid.name] for grid in window),

@@ -1,6 +1,6 @@
 """The sustainable yield, and its curve."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from modelspec.report.plane import add_legend, axis_title
 from modelspec.report.policies import BEST, control_axis, control_panels, costs, draw_plane
 
 _MOST_STATES = 3
+_LONGEST_FORMULA = 45
 _DASHES = {"stable": "-", "unstable": (0, (4, 2.5))}
 _LIMITS = {
     "interior": "the peak of the curve",
@@ -34,14 +35,19 @@ _MEANS = {"cycle": "the means over the cycle are ", "irregular": "the means over
 
 
 def _unit(found: Yields) -> str:
-    model = found.model
+    model, taken = found.model, list(found.model.harvested)
     if found.objective is not None:
-        return phrases.unit_of(found.objective.name.replace("catch_", "yield_"), model)
-    units = {state.unit for state in model.harvested}
+        taken = [state for state in taken if found.objective.name in (state.yield_name, state.catch_name)]
+        if not taken:
+            return phrases.unit_of(found.objective.name, model)
+    units = {state.unit for state in taken}
     return f"{units.pop() if len(units) == 1 else ''} per {model.simulation.one_time_unit(model.kind)}".strip()
 
 
 def _subject(found: Yields) -> Line:
+    for state in found.model.harvested:
+        if found.objective and found.objective.name in (state.yield_name, state.catch_name):
+            return line("yield of ", phrases.name(state.name))
     total = "total " * (len(found.model.harvested) > 1)
     return line(phrases.written(found.objective.formula) if found.objective else f"{total}yield")
 
@@ -55,25 +61,32 @@ def _stocks(found: Yields, best: Sustained) -> Line:
     pulse = found.regime.first_pulse
     if pulse is None:
         return line("At the start of each period, ", where, ".")
-    return line(f"Just before each {'harvest' if pulse.harvest else pulse.name}, ", where, ".")
+    is_alone = pulse.harvest and found.regime.periods[1:] == ()
+    return line("Just before each harvest, " if is_alone else f"Just before the event {pulse.name}, ", where, ".")
 
 
-def _formulas(found: Yields, best: Sustained) -> Line:
-    if not best.formula:
+def _formulas(best: Sustained) -> Line:
+    """The table has those that are too long for a sentence."""
+    formulas = {name: phrases.formula(formula) for name, formula in (best.formula or {}).items()}
+    if not formulas or max(len(formula.text) for formula in formulas.values()) > _LONGEST_FORMULA:
         return ()
-    (_, value), *controls = best.formula.items()
-    at = joined(phrases.equals(phrases.name(name), phrases.formula(formula)) for name, formula in controls)
-    return line(" As a formula, that is ", phrases.formula(value), " at ", at, ".")
+    (_, value), *controls = formulas.items()
+    at = joined(phrases.equals(phrases.name(name), formula) for name, formula in controls if formula != value)
+    return line("As a formula, that is ", value, line(" at ", at) if at else (), ". ")
 
 
-def _loss(loss: Loss) -> Line:
-    ((name, value),) = loss.at.items()
-    digits = max(int(np.log10(abs(value) / loss.uncertainty + 1)), 2) if loss.uncertainty else 4
-    return line(
-        phrases.name(loss.species),
-        f" is lost {loss.side} ",
-        "about " * bool(loss.uncertainty),
-        phrases.equals(phrases.name(name), phrases.number(value, digits)),
+def _losses(losses: Sequence[Loss]) -> Line:
+    species: dict[Line, list[Phrase]] = {}
+    for loss in losses:
+        ((name, value),) = loss.at.items()
+        digits = max(int(np.log10(abs(value) / loss.uncertainty + 1)), 2) if loss.uncertainty else 4
+        at = phrases.equals(phrases.name(name), phrases.number(value, digits))
+        species.setdefault(line(f"{loss.side} ", "about " * bool(loss.uncertainty), at), []).append(
+            phrases.name(loss.species)
+        )
+    return joined(
+        (line(joined(names), " are lost " if names[1:] else " is lost ", where) for where, names in species.items()),
+        ", and ",
     )
 
 
@@ -85,12 +98,12 @@ def findings(found: Yields) -> Iterator[Line]:
         )
         return
     digits = 3 if best.regime == "irregular" else 4
-    lost = line(" ", joined(map(_loss, found.losses[:4])), ".") if found.losses and len(best.at) == 1 else ()
-    yield line(
-        line("The largest sustainable ", _subject(found), " is ", phrases.amount(best.value, _unit(found), digits)),
-        line(", at ", phrases.point(best.at, model, digits), ".", _formulas(found, best), " ", _stocks(found, best)),
-        line(costs(found.warnings), lost),
+    largest = line(
+        "The largest sustainable ", _subject(found), " is ", phrases.amount(best.value, _unit(found), digits)
     )
+    yield line(largest, ", at ", phrases.point(best.at, model, digits), ".", costs(found.warnings))
+    lost = line(" ", _losses(found.losses[:4]), ".") if found.losses and len(best.at) == 1 else ()
+    yield line(_formulas(best), _stocks(found, best), lost)
 
 
 def _of_interest(found: Yields, curve: Curve) -> float | None:
@@ -207,5 +220,5 @@ def sections(found: Yields) -> list[Section]:
     blocks += _numbers(found, found.best) if found.best else ()
     if found.losses:
         others = ", with the other controls at their best" * (len(found.curves) > 1)
-        blocks.append(paragraph(joined(map(_loss, found.losses[:12])), others, "."))
+        blocks.append(paragraph(_losses(found.losses[:12]), others, "."))
     return [Section("Sustainable yield", tuple(blocks))]

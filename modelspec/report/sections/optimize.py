@@ -19,7 +19,10 @@ _MOST_COLUMNS = 8
 
 
 def _objective(found: Optimum) -> Line:
-    return line(phrases.written(found.objective.formula))
+    taken = (state.name for state in found.model.harvested if state.catch_name == found.objective.name)
+    return next(
+        (line("catch of ", phrases.name(name)) for name in taken), line(phrases.written(found.objective.formula))
+    )
 
 
 def _conditions(found: Optimum) -> Line:
@@ -41,7 +44,7 @@ def findings(found: Optimum) -> Iterator[Line]:
     if free is not None:
         change = (
             f", {phrases.percent(abs(policy.value / free.value - 1))} {'less' if policy.value < free.value else 'more'}"
-            if free.value > 0
+            if free.value > 0 and 0 < policy.value < 10 * free.value
             else ""
         )
         price = line(
@@ -99,7 +102,13 @@ def sections(found: Optimum) -> list[Section]:
         found.plane and not found.plane.is_kept.all()
     )
     caption = line(
-        _objective(found), " at the end of the run, against ", joined(map(phrases.name, names)), ".", through, grey
+        "The ",
+        _objective(found),
+        " at the end of the run, against ",
+        joined(map(phrases.name, names)),
+        ".",
+        through,
+        grey,
     )
     blocks: list[Block] = [Picture("objective", caption, lambda: figure(found))]
     ends = [name for name in (s.name for s in model.states) if name != found.objective.name][

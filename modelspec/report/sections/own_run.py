@@ -13,6 +13,7 @@ from modelspec.report.blocks import Picture, Section, line
 from modelspec.report.findings import nearest_stable
 from modelspec.report.sections import simulate
 
+_SLIVER = 0.05  # of the run: an approach this short is all that is drawn
 _BRIEF = 0.3  # of the run: an approach this short is drawn again by itself
 
 
@@ -22,13 +23,13 @@ def run_section(facts: Facts, runs: Runs) -> Section:
     levels = nearest[0].point if nearest and nearest[1] < 0.5 else None
     (section,) = simulate.sections(runs)
     names = simulate.names_of(simulate.shown_columns(runs))
-    caption = line(names, " over time.", " A dashed line is the stable equilibrium." * bool(levels))
+    caption = line(names, " over the whole run.", " A dashed line is the stable equilibrium." * bool(levels))
     pictures = [Picture("time-series", caption, lambda: simulate.figure(runs, levels=levels))]
     if (until := _end_of_approach(runs.model, run)) is not None:
-        caption = line(
-            "The start of the run, up to ", phrases.moment(until), ", where nearly all of the change happens."
-        )
-        pictures.append(Picture("approach", caption, lambda: simulate.figure(runs, levels=levels, until=until)))
+        caption = line(names, " up to ", phrases.moment(until), ", by when nearly all of the change has happened.")
+        pictures.insert(0, Picture("approach", caption, lambda: simulate.figure(runs, levels=levels, until=until)))
+        if until - run.series["t"][0] < _SLIVER * np.ptp(run.series["t"]):
+            pictures.pop()
     return replace(section, blocks=(*pictures, *section.blocks[1:]))
 
 

@@ -1,0 +1,76 @@
+"""The one file."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from modelspec.analyses.analyze import Facts
+from modelspec.codegen.javascript import model_code
+from modelspec.codegen.runtime import tableau
+from modelspec.diagnostics import printable
+from modelspec.explorer.bundle import script
+from modelspec.explorer.facts import page_facts
+from modelspec.report.composition import about_sections
+from modelspec.report.pages import notebook_html
+from modelspec.spec.nodes import Items, Node, Scalar, Table
+from modelspec.version import VERSION
+
+_HERE = Path(__file__).parent
+_MOST_HINTS = 12
+
+
+def explorer_page(models: Sequence[Facts], overlays: Mapping[str, Table]) -> str:
+    """`models` holds the base, and then each variant."""
+    base = models[0].model
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.from_string((_HERE / "explorer.html.jinja").read_text(encoding="utf-8")).render(
+        name=base.name,
+        title=printable(base.title),
+        version=VERSION,
+        about=Markup(notebook_html(about_sections(base))),
+        variants=[facts.model.variant for facts in models[1:]],
+        style=Markup((_HERE / "explorer.css").read_text(encoding="utf-8")),
+        runtime=Markup(script()),
+        # As text for JSON.parse: in a literal, a key `__proto__` would not be a key.
+        models=[
+            (
+                json.dumps(
+                    page_facts(facts, _plain(overlays.get(facts.model.variant or "", Table()))), allow_nan=False
+                ),
+                _code(facts),
+            )
+            for facts in models
+        ],
+        tableau={
+            "times": tableau.STAGE_TIMES.tolist(),
+            "weights": tableau.STAGE_WEIGHTS.tolist(),
+            "errors": tableau.ERROR_WEIGHTS.tolist(),
+            "path": tableau.PATH_WEIGHTS.tolist(),
+        },
+    )
+
+
+def _code(facts: Facts) -> Markup:
+    """It holds none of the author's text, not even a name."""
+    known = facts.equilibria.points[:_MOST_HINTS]
+    return Markup(model_code(facts.model, [list((e.formula or e.point).values()) for e in known]))
+
+
+def _plain(node: Node) -> Any:
+    if isinstance(node, Table):
+        entries = {key: _plain(entry.value) for key, entry in node.entries.items()}
+        return (
+            next(iter(entries.values()))
+            if list(entries) in (["value"], ["initial"])
+            and isinstance(node.get("value") or node.get("initial"), Scalar)
+            else entries
+        )
+    if isinstance(node, Items):
+        return list(map(_plain, node.items))
+    return node.text if isinstance(node, Scalar) else None

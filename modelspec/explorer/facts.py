@@ -1,0 +1,109 @@
+"""What the page is told of a model beside its code. `types.d.ts` describes each key."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from modelspec.analyses.analyze import Facts
+from modelspec.analyses.search import Box
+from modelspec.codegen.fragile import declared_not_finite, divisors_of, fragile_terms
+from modelspec.codegen.switch_table import table_for
+from modelspec.engine.trajectory import PROMISED_ERROR, Trajectory
+from modelspec.model import Grid, Model, Parameter, State
+from modelspec.model.evaluation import initial_values, parameter_values, value_of
+from modelspec.model.printing import written
+from modelspec.model.records import Quantity
+from modelspec.model.trees import written_out
+from modelspec.report.figures import stroke_of
+from modelspec.report.time_series import default_columns
+
+_MOST_SHOWN = 9
+_PROOF_ROWS = 24
+
+
+def page_facts(facts: Facts, overlay: Mapping[str, Any]) -> dict[str, Any]:
+    model, run = facts.model, facts.runs.members[0].run if facts.runs else None
+    table, named = table_for(model), [column.name for column in model.columns[len(model.states) :]]
+    shown = [column.name for column in default_columns(model)][:_MOST_SHOWN]
+    places = {quantity.name: k for k, quantity in enumerate((*model.states, *model.parameters))}
+    whole = Box.of(model, tuple(Grid(p.name, 0, 1, 2) for p in model.parameters)).whole
+    ranges = dict(_ranges(model, run))
+
+    def control(own: Parameter | State) -> dict[str, Any]:
+        return _labels(own) | {"range": ranges[own.name], "isWhole": own.name in whole}
+
+    return {
+        "variant": model.variant or "",
+        "description": model.description if model.variant else "",
+        "overlay": overlay,
+        "method": "map" if model.kind == "map" else model.simulation.method,
+        "timeUnit": model.simulation.time_unit,
+        "parameters": list(map(control, model.parameters)),
+        "states": list(map(control, model.states)),
+        "columns": [
+            _labels(c) | {"colour": stroke_of(c.name, model)["color"], "isShown": c.name in shown}
+            for c in model.columns
+        ],
+        "harvested": [places[state.name] for state in model.harvested],
+        "yields": [named.index(state.yield_name) for state in model.harvested],
+        "events": [
+            {"name": e.name, "takes": [places[a.name] for a in e.harvest], "sets": [places[a.name] for a in e.set]}
+            for e in model.events
+        ],
+        "switches": [switch.kind for switch in table.switches] if table else [],
+        "terms": [
+            {"owner": owner, "text": text, "divisors": list(map(written, divisors_of(term)))}
+            for owner, text, term in fragile_terms(model)
+        ],
+        "mayBeInfinite": declared_not_finite(model),
+        "hasPeaks": table is not None and table.has_peaks,
+        "readsAClock": model.reads_a_clock,
+        "hasCentres": len(model.states) == 2 and any(q.holds_for_all_parameters for q in facts.conserved),
+        "notes": [],
+        "refusal": "",
+        "proof": _proof(facts),
+    }
+
+
+def _labels(quantity: Quantity) -> dict[str, Any]:
+    return {"name": quantity.name, "unit": quantity.unit, "description": quantity.description}
+
+
+def _round_above(size: float) -> float:
+    power = 10.0 ** math.floor(math.log10(size))
+    return float(f"{next(f for f in (1, 2, 3, 5, 10) if f * power >= size * (1 - 1e-9)) * power:.3g}")
+
+
+def _ranges(model: Model, run: Trajectory | None) -> Iterator[tuple[str, tuple[float, float]]]:
+    """Without a `range`, from zero to about twice the value, and as far below zero for what may be negative."""
+    values = parameter_values(model)
+
+    def constant(formula: Any) -> float:
+        return value_of(written_out(formula, model.defined), values)
+
+    def top(size: float) -> float:
+        return _round_above(size) if 1e-300 < size < 1e300 else 1.0
+
+    for parameter in model.parameters:
+        value, high = values[parameter.symbol], top(2 * abs(values[parameter.symbol]))
+        given = parameter.range and (constant(parameter.range[0]), constant(parameter.range[1]))
+        yield parameter.name, given or (-high * (value < 0), high)
+    for state, initial in zip(model.states, initial_values(model).values(), strict=True):
+        reach = 0 if run is None else float(np.abs(run.series[state.name]).max())
+        high = top(max(2 * abs(initial), reach if reach < 1e3 * abs(initial) or not initial else 0))
+        yield state.name, (max(constant(state.minimum), -high), high)
+
+
+def _proof(facts: Facts) -> dict[str, Any] | None:
+    """Only of a run that is known to be accurate."""
+    member, model = facts.runs.members[0] if facts.runs else None, facts.model
+    if member is None or (member.error or 0) > PROMISED_ERROR or {"rtol", "atol"} & model.simulation.numbers.keys():
+        return None
+    count = len(member.run.series["t"])
+    rows = np.unique(np.linspace(0, count - 1, _PROOF_ROWS, dtype=int))
+    if model.simulation.method != "auto":  # nothing has shown that the later rows are not chaotic
+        rows = np.arange(min(count, _PROOF_ROWS))
+    states = [[float(f"{x:.9g}") for x in member.run.series[state.name][rows]] for state in model.states]
+    return {"rows": rows.tolist(), "states": states}

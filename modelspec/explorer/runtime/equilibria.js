@@ -1,0 +1,267 @@
+// The feasible equilibria, by Newton's method from many starts: free, held at a bound, or on a threshold.
+
+import { Field } from "./field.js";
+import { areFinite, indices, largest } from "./functions.js";
+import { eigenvalues, solve } from "./linear.js";
+import { AS_WRITTEN, Switches } from "./switches.js";
+import { gradientsAt, levelsAt, speedOf } from "./thresholds.js";
+
+const MOST_STATES = 24;
+const MOST_LISTED = 12;
+
+/** @typedef {(x: Vector) => Vector} Residuals */
+
+/** By columns scaled to `sizes`. It looks upward only, since a bound may be just below. @type {(f: Residuals, x: Vector, sizes: Vector, part?: number) => Vector[]} */
+function slopesOf(f, x, sizes, part = 2e-6) {
+  const here = f(x);
+  const columns = x.map((_, j) => {
+    const [near, far] = [1, 2].map((n) => f(x.map((value, i) => (i === j ? value + n * part * sizes[j] : value))));
+    return here.map((value, i) => (4 * near[i] - far[i] - 3 * value) / (2 * part));
+  });
+  return here.map((_, i) => columns.map((column) => column[i]));
+}
+
+/** How large each residual gets when an unknown is halved or doubled. @type {(f: Residuals, x: Vector) => Vector} */
+function reachOf(f, x) {
+  const around = x.flatMap((_, j) =>
+    [0.5, 2].map((factor) => f(x.map((value, i) => (i === j ? factor * value : value)))),
+  );
+  return x.map((_, i) => largest(around.map((row) => (Number.isFinite(row[i]) ? row[i] : 0))));
+}
+
+/** @type {(f: Residuals, start: Vector, lower: Vector, scales: Vector) => { x: Vector, isSingular: boolean } | null} */
+function newton(f, start, lower, scales) {
+  let x = start;
+  for (let round = 0; round < 60; round++) {
+    const sizes = x.map((value, i) => Math.abs(value) + (lower[i] < 0 ? 1e-3 * scales[i] : 0));
+    const residuals = f(x);
+    if (
+      !areFinite(residuals) ||
+      x.some((value, i) => value - lower[i] < 1e-14 * scales[i] || Math.abs(value) > 1e14 * scales[i])
+    )
+      return null;
+    const step = solve(slopesOf(f, x, sizes), residuals);
+    if (largest(step.x) < 1e-6) {
+      const reach = reachOf(
+        f,
+        x.map((value, i) => Math.sign(value || 1) * sizes[i]),
+      );
+      if (residuals.every((value, i) => Math.abs(value) <= 1e-13 * reach[i]) || largest(step.x) < 1e-13) {
+        return residuals.every((value, i) => Math.abs(value) <= 1e-9 * reach[i])
+          ? { x, isSingular: step.isSingular }
+          : null;
+      }
+    }
+    // No more than nine tenths of the way to a bound.
+    x = x.map((value, i) =>
+      Math.max(value - step.x[i] * sizes[i], lower[i] > -Infinity ? lower[i] + 0.1 * (value - lower[i]) : -Infinity),
+    );
+  }
+  return null;
+}
+
+class Search {
+  /** @param {Settings} settings @param {Run | null} run */
+  constructor(settings, run) {
+    const { model } = settings;
+    this.model = model;
+    this.field = new Field(model, settings.parameters);
+    this.all = indices(this.field.count);
+    const initial = model.code.initial(this.field.p).map((x, i) => settings.states[i] ?? x);
+    const ends = run ? [this.all.map((i) => run.columns[i].at(-1) ?? 0)] : [];
+    this.hints = [...model.code.hints(this.field.p), ...ends, initial].filter(areFinite);
+    this.scales = this.all.map((i) => largest([initial[i], ...(run?.columns[i] ?? [])]) || largest(initial) || 1);
+    /** @type {Equilibrium[]} */
+    this.found = [];
+    this.singular = 0;
+  }
+
+  /** Sets of states that are at their bounds: all of them for a few states, and the likely ones for many. */
+  faces() {
+    const bounded = this.all.filter((i) => this.field.lower[i] > -Infinity);
+    if (bounded.length <= 5)
+      return indices(2 ** bounded.length).map((bits) => bounded.filter((_, k) => (bits >> k) & 1));
+    const hinted = this.hints.map((hint) =>
+      bounded.filter((i) => hint[i] - this.field.lower[i] <= 1e-6 * this.scales[i]),
+    );
+    const faces = [[], bounded, ...hinted, ...bounded.flatMap((i) => [[i], bounded.filter((j) => j !== i)])];
+    return [...new Map(faces.map((face) => [face.join(), face])).values()];
+  }
+
+  /** @type {(free: number[]) => Vector[]} */
+  starts(free) {
+    const scattered = indices(free.length && (free.length > 5 ? 4 : 10)).map((n) =>
+      this.scales.map((scale, i) => {
+        const size = scale * 10 ** (4 * (((n + 1) * Math.sqrt(2 + 1.77 * i * i + 3 * i)) % 1) - 2.7);
+        return this.field.lower[i] > -Infinity ? this.field.lower[i] + size : size * ((n >> (i % 3)) & 1 ? 1 : -1);
+      }),
+    );
+    return [...this.hints, ...scattered]
+      .map((point) => free.map((i) => point[i]))
+      .slice(0, free.length ? undefined : 1);
+  }
+
+  /** All the states, and no catch so far. @type {(free: number[], x: Vector) => Vector} */
+  whole(free, x) {
+    const y = this.field.lower.map((bound, i) => (i < this.field.count ? bound : 0));
+    for (let k = 0; k < free.length; k++) y[free[k]] = x[k];
+    return y;
+  }
+
+  /** @type {(y: Vector) => boolean} */
+  isNew(y) {
+    const isClose = (/** @type {number} */ x, /** @type {number} */ i) =>
+      Math.abs(x - y[i]) <= 2e-5 * Math.abs(x) + 1e-9 * this.scales[i];
+    return this.found.length < 200 && !this.found.some(({ point }) => point.every(isClose));
+  }
+
+  /** @param {number[]} face @returns {Work<void>} */
+  *onFace(face) {
+    const free = this.all.filter((i) => !face.includes(i));
+    /** @type {Residuals} */
+    const f = (x) => {
+      const change = this.field.change(0, this.whole(free, x));
+      return free.map((i) => change[i]);
+    };
+    const [lower, scales] = [this.field.lower, this.scales].map((row) => free.map((i) => row[i]));
+    for (const start of this.starts(free)) {
+      const root = newton(f, start, lower, scales);
+      const y = root && this.whole(free, root.x);
+      const change = y && this.field.change(0, y);
+      if (root && y && change && this.isNew(y) && face.every((i) => change[i] <= 0)) {
+        this.singular += Number(root.isSingular);
+        this.addFree(
+          y,
+          face.filter((i) => change[i] < 0),
+        );
+      }
+      yield;
+    }
+  }
+
+  /** @type {(y: Vector, held: number[]) => void} */
+  addFree(y, held) {
+    const { field, model } = this;
+    const moving = this.all.filter((i) => !held.includes(i));
+    /** @type {Residuals} */
+    const f = (x) => field.change(0, this.whole(moving, x)).filter((_, i) => moving.includes(i));
+    const isSmooth = areFinite(model.code.flows(0, y, field.p, AS_WRITTEN)) || moving.length <= 1;
+    const free = isSmooth ? this.judged(f, moving, y) : "undecided";
+    const named = field.values(model.code.named, 0, y);
+    const remark = held.length ? `${held.map((i) => model.states[i].name).join(", ")} held at the bound` : "";
+    // A state that its bound holds is drawn back there.
+    const verdict = held.length && free === "unstable node" ? "unstable saddle" : free;
+    this.found.push({ point: y.slice(0, field.count), verdict, remark, yields: model.yields.map((k) => named[k]) });
+  }
+
+  /** It must be the same with a much finer difference. @type {(f: Residuals, moving: number[], y: Vector) => string} */
+  judged(f, moving, y) {
+    const x = moving.map((i) => y[i]);
+    const sizes = moving.map(
+      (i) => Math.abs(y[i]) + (y[i] === 0 || this.field.lower[i] < 0 ? 1e-2 * this.scales[i] : 0),
+    );
+    const pace = largest(reachOf(f, sizes).map((reach, k) => reach / sizes[k]));
+    const verdicts = [2e-6, 1e-7].map((part) => {
+      const matrix = slopesOf(f, x, sizes, part).map((row, k) => row.map((slope) => slope / sizes[k]));
+      return this.verdictOf(matrix.every(areFinite) ? eigenvalues(matrix) : null, pace);
+    });
+    return verdicts[0] === verdicts[1] ? verdicts[0] : "undecided";
+  }
+
+  /** @type {(values: [number, number][] | null, pace: number) => string} */
+  verdictOf(values, pace) {
+    if (!values) return "undecided";
+    const growth = values.map(([re, im]) => (this.model.method === "map" ? Math.hypot(re + 1, im) - 1 : re));
+    const noise = 1e-6 * pace;
+    const turns = values.some(([, im]) => Math.abs(im) > 1e-4 * pace);
+    const [grows, decays] = [growth.some((rate) => rate > noise), growth.some((rate) => rate < -noise)];
+    if (grows) return decays ? "unstable saddle" : `unstable ${turns ? "spiral" : "node"}`;
+    if (growth.every((rate) => rate < -noise)) return `stable ${turns ? "spiral" : "node"}`;
+    return this.model.hasCentres && turns && !decays ? "neutral centre" : "undecided";
+  }
+
+  /** Where both sides push towards a threshold. The last unknown is the share of the upper side. @param {number} number @returns {Work<void>} */
+  *onThreshold(number) {
+    const { field, model, all } = this;
+    /** @type {(side: number) => Switches} */
+    const taking = (side) =>
+      new Switches(
+        model.switches.map(() => 0),
+        (k, level) => (k === number ? side : model.switches[k] === "stair" ? Math.floor(level) : Math.sign(level)),
+      );
+    const sides = [taking(-1), taking(1)];
+    /** @type {Residuals} */
+    const f = (x) => {
+      const y = this.whole(all, x);
+      const [below, above] = sides.map((s) => field.net(0, y, s));
+      return [
+        ...all.map((i) => below[i] + x[all.length] * (above[i] - below[i])),
+        levelsAt(field, 0, y, sides[0])[number],
+      ];
+    };
+    for (const start of this.starts(all)) {
+      const root = newton(f, [...start, 0.5], [...all.map((i) => field.lower[i]), -Infinity], [...this.scales, 1e3]);
+      const share = root?.x[all.length] ?? NaN;
+      if (root && !root.isSingular && share > 0 && share < 1 && this.isNew(root.x))
+        this.addSliding(this.whole(all, root.x), share, number, sides);
+      yield;
+    }
+  }
+
+  /** @type {(y: Vector, share: number, number: number, sides: Switches[]) => void} */
+  addSliding(y, share, number, sides) {
+    const { field, all } = this;
+    const gradient = gradientsAt(field, 0, y, sides[0])[number];
+    const [below, above] = sides.map((s) => field.net(0, y, s));
+    if (!(speedOf(gradient, below) > 0 && speedOf(gradient, above) < 0)) return;
+    // The motion along the threshold, with the state that crosses it most tied to the others.
+    const lead = all.reduce((best, i) =>
+      Math.abs(gradient[i] * this.scales[i]) > Math.abs(gradient[best] * this.scales[best]) ? i : best,
+    );
+    const others = all.filter((i) => i !== lead);
+    /** @type {Residuals} */
+    const along = (x) => {
+      const point = this.whole(others, x);
+      point[lead] = others.reduce((value, i) => value - (gradient[i] / gradient[lead]) * (point[i] - y[i]), y[lead]);
+      const [a, b] = sides.map((s) => field.net(0, point, s));
+      const part = speedOf(gradient, a) / (speedOf(gradient, a) - speedOf(gradient, b));
+      return others.map((i) => a[i] + part * (b[i] - a[i]));
+    };
+    const yields = below.slice(field.count).map((value, k) => value + share * (above[field.count + k] - value));
+    this.found.push({
+      point: y.slice(0, field.count),
+      verdict: this.judged(along, others, y),
+      remark: "on a threshold",
+      yields,
+    });
+  }
+}
+
+/** @type {(settings: Settings, run: Run | null) => Work<Equilibria>} */
+export function* findEquilibria(settings, run) {
+  const { model } = settings;
+  if (model.readsAClock) return { points: [], note: "None are sought, since the rates can change with time." };
+  if (model.states.length > MOST_STATES)
+    return { points: [], note: "The model is too large for this page to seek them." };
+  const search = new Search(settings, run);
+  for (const face of search.faces()) yield* search.onFace(face);
+  for (const [k, kind] of model.switches.entries()) if (kind === "jump") yield* search.onThreshold(k);
+  const order = (/** @type {Equilibrium} */ { verdict }) => Number(!verdict.startsWith("stable"));
+  let points = search.found.sort(
+    (a, b) => order(a) - order(b) || (a.point.map((x, i) => x - b.point[i]).find(Boolean) ?? 0),
+  );
+  const notes = [
+    points.length
+      ? "Found by a search within the bounds, which can miss some."
+      : "The search found none within the bounds.",
+  ];
+  if (search.singular > 2) {
+    points = points.filter(({ verdict }) => verdict.startsWith("stable"));
+    notes[0] = "There is a whole line of equilibria, whose points are not listed.";
+  }
+  if (points.length > MOST_LISTED) notes.push(`${points.length - MOST_LISTED} more are left out.`);
+  if (model.events.length) notes.push("They are those between events, and ignore what the events do.");
+  if (model.method === "euler" || model.method === "rk4")
+    notes.push("They are those of the equations, and not of the fixed step.");
+  return { points: points.slice(0, MOST_LISTED), note: notes.join(" ") };
+}

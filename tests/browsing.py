@@ -1,0 +1,100 @@
+"""The explorer in real headless Chromium, used as a reader would."""
+
+import csv
+import os
+import shutil
+
+import numpy as np
+import pytest
+from support import write
+
+from modelspec.analyses.analyze import analyze
+from modelspec.explorer.assembly import explorer_page
+from modelspec.spec.document import read_document
+from modelspec.spec.loader import compile_spec
+
+_NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
+
+
+def chromium():
+    path = os.environ.get("MODELSPEC_BROWSER") or next(filter(None, map(shutil.which, _NAMES)), None)
+    if path is None:
+        pytest.skip("the explorer's tests need Chromium or Chrome: put one on PATH, or name it in MODELSPEC_BROWSER")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+
+
+class Tab:
+    def __init__(self, browser, folder):
+        self.page, self.faults, self._folder, self._count = (
+            browser.new_page(viewport={"width": 1300, "height": 1200}),
+            [],
+            folder,
+            0,
+        )
+        self.page.on("console", lambda message: self.faults.append(message.text))
+        self.page.on("pageerror", lambda error: self.faults.append(error.stack))
+        self.page.on(
+            "request", lambda asked: asked.url.startswith(("file:", "blob:", "data:")) or self.faults.append(asked.url)
+        )
+
+    def open(self, path, address=""):
+        self.page.goto("about:blank")
+        self.page.goto(f"{path.as_uri()}#{address}")
+        return self.ready()
+
+    def open_spec(self, text, address=""):
+        """Without the rest of a build, which takes far longer."""
+        self._count += 1
+        document = read_document(write(self._folder / "model.yaml", text))
+        spec = compile_spec(document)
+        page = explorer_page([analyze(model) for model in (spec.base, *spec.variants.values())], document.overlays)
+        return self.open(write(self._folder / f"explorer-{self._count}.html", page.encode()), address)
+
+    def ready(self):
+        self.page.wait_for_selector('#results[aria-busy="false"]', state="attached", timeout=30_000)
+        return self
+
+    def text(self, selector):
+        return self.ready().page.inner_text(selector)
+
+    def slide(self, label, value):
+        self.page.get_by_role("slider", name=label, exact=True).fill(str(value))
+        return self.ready()
+
+    def type(self, label, value):
+        self.page.get_by_role("spinbutton", name=label, exact=True).fill(str(value))
+        return self.ready()
+
+    def reading(self, name):
+        return number(self.text(f'output[data-name="{name}"]').split()[0])
+
+    def csv(self):
+        assert self.text("#failure") == ""
+        with self.page.expect_download() as download:
+            self.page.dispatch_event("#download", "click")
+        with open(download.value.path(), encoding="utf-8") as file:
+            header, *rows = csv.reader(file)
+        return dict(zip(header, np.array([[float(cell or "nan") for cell in row] for row in rows]).T, strict=True))
+
+    def equilibria(self):
+        """Each as its verdict, and its numbers."""
+        rows = self.ready().page.locator("#equilibria tbody tr").all()
+        return [
+            (row.locator("th").inner_text(), list(map(number, row.locator("td").all_inner_texts()))) for row in rows
+        ]
+
+
+def number(text):
+    return float(text.replace("−", "-"))
+
+
+def assert_agrees(table, run):
+    """To 1e-5 of each value, or of a thousandth of its column's largest."""
+    assert list(table) == list(run.columns)
+    for name, column in table.items():
+        expected = np.asarray(run[name])
+        size = np.abs(expected[np.isfinite(expected)]).max(initial=0)
+        np.testing.assert_allclose(column, expected, rtol=1e-5, atol=1e-8 * size + 1e-300, err_msg=name)
