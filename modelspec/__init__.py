@@ -15,6 +15,7 @@ from modelspec.version import VERSION
 if TYPE_CHECKING:
     from modelspec.api.decisions import Comparison, Msy, Optimum
     from modelspec.api.dynamics import Basin, Bifurcations, Drift, Phase
+    from modelspec.api.exchange import import_sbml
     from modelspec.api.models import Model, load
     from modelspec.api.results import Analysis, Family, Run, Sweep
     from modelspec.builder.building import Built, build
@@ -44,6 +45,7 @@ __all__ = [
     "Sweep",
     "build",
     "check",
+    "import_sbml",
     "load",
     "new",
     "schema",
@@ -57,6 +59,7 @@ _HOMES = {
     **dict.fromkeys(("Comparison", "Msy", "Optimum"), "api.decisions"),
     **dict.fromkeys(("Built", "build"), "builder.building"),
     **dict.fromkeys(("ComputationError", "Diagnostic", "ModelspecError", "SpecError"), "diagnostics"),
+    "import_sbml": "api.exchange",
     "check": "builder.checking",
     "schema": "spec.schema",
     "new": "starter.templates",

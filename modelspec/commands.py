@@ -197,3 +197,5 @@ COMMANDS = {
         ),
     )
 }
+# It is no analysis, but takes the options that they share.
+EXPORT = Command("export", "Write a spec as SBML.", "specs/pulse-harvest.yaml --out pulse-harvest.xml")

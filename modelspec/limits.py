@@ -1,6 +1,8 @@
 """Sizes past which a spec is refused. The limits of a run are in the simulator, which stands alone."""
 
 FILE_BYTES = 1_000_000
+LARGE_FILE_BYTES = 50_000_000  # of SBML or data
+XML_NESTING = 300
 YAML_NESTING = 30
 YAML_NODES = 200_000  # with aliases expanded
 YAML_CHARACTERS = 4_000_000  # with aliases expanded

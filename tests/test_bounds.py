@@ -99,3 +99,14 @@ def test_a_rate_that_reads_a_yield_rests_at_an_equilibrium(run):
     text = "states: {N: 0.5, paid: 0}\nequations: {N: N*(1 - N), paid: 2*yield_N}\nharvest: {N: 0.21}"
     found = run(text, end=5000)
     assert (found["N"][-1], found["paid"][-1]) == approx((0.7, 2100))
+
+
+def test_a_chain_that_fills_from_zero_meets_no_bound(run):
+    states = ", ".join(f"x{k}: {int(k == 0)}" for k in range(12))
+    rates = ", ".join(f"x{k}: x{max(k - 1, 0)} + x{min(k + 1, 11)} - 2*x{k}" for k in range(12))
+    assert run(f"states: {{{states}}}\nequations: {{{rates}}}").bounds == ()
+
+
+def test_a_rare_parasitoid_is_not_rounded_away(run):
+    found = run("kind: map\nstates: {P: 1e-30}\nequations: {P: 3*(1 - (1 + P/1.4)^(-1.4))}", end=2)
+    assert found["P"][-1] == approx(9e-30, rel=1e-12, abs=0)

@@ -11,7 +11,7 @@ import modelspec
 from modelspec import limits
 from modelspec.codegen.runtime import clock
 from modelspec.commands import COMMANDS
-from modelspec.spec.builtins import FUNCTIONS
+from modelspec.model.builtins import FUNCTIONS
 from modelspec.spec.shapes import SPEC
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,7 +51,7 @@ def test_links(page):
         target = page.parent / file if file else page
         assert target.exists()
         headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE) if anchor else [""]
-        assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+        assert anchor in [heading.lower().replace(" ", "-").replace("'", "") for heading in headings]
 
 
 def test_the_reference_is_whole():

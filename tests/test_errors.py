@@ -147,6 +147,8 @@ CALLS = [
     ("W318", event("{at: 1, harvest: {N: 1}}"), ["msy model.yaml --over r=0.1:1 --of N"]),
     ("W319", rate("r*N*(1 - N/K)*(N/20 - 1)"), ["msy model.yaml --over r=0.1:1 --of r*N"]),
     ("W320", LOGISTIC + "variants: {wild: {equations: {N: N^2}}}", ["compare model.yaml"]),
+    ("E506", LOGISTIC + "kind: map", ["export model.yaml --out model.xml"]),
+    ("W106", LOGISTIC, ["export model.yaml --method euler --out model.xml"]),
     ("W306", rate("r*K*N^2"), ["analyze model.yaml"]),
 ]
 
@@ -187,7 +189,8 @@ def test_a_defect_of_ours_is_no_traceback(shell, spec, monkeypatch):
 
 
 def test_every_code_is_tested():
-    tested = {case[0] for case in (*MISTAKES, *CALLS)} | {"W104", "W311", "E599"}  # W311 is in test_drift.py
+    tested = {case[0] for case in (*MISTAKES, *CALLS)} | {"W104", "E599"}
+    tested |= {"W311", "E110", "E111", "W212"}  # in test_drift.py and test_sbml_import.py
     assert tested == {code.value.code for code in Code}
     assert len(tested) == len(Code.__members__)
 

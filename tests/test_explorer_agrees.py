@@ -81,7 +81,7 @@ def test_hard_models(explorer, text):
 @pytest.mark.parametrize(
     ("text", "values"),
     [
-        ("equations: {x: x*(1 - x)}\nharvest: {x: a*x if x > 0.6 else 0}", (0.2, 1)),
+        ("equations: {x: x*(1 - x)}\nharvest: {x: a*x if x > 0.6 else 0}", (0.2, 0.4, 1)),
         ("equations: {x: x*log(2/x)}\nharvest: {x: a}", (0.5, 1)),
         ("equations: {x: a*x*(1 - x/10) - x^2/(1 + x^2)}", (0.3, 0.5, 0.7)),
         ("kind: map\nequations: {x: x*exp(a*(1 - x))}", (1.5, 2.5)),

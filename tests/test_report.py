@@ -77,7 +77,7 @@ def test_a_variant_that_fails_is_reported(findings, tmp_path):
 )
 def test_reports_share_their_figures_and_work_offline(folder):
     page, markdown = Page(folder / "report.html"), (folder / "report.md").read_text(encoding="utf-8")
-    files = [link for link in page.links if not link.startswith("#")]
+    files = [link for link in page.links if not link.startswith("#") and link != "explorer.html"]
     assert files == re.findall(r"\]\((figures/.*)\)", markdown) != []
     assert all((folder / file).is_file() for file in files)
     assert "mfrac" in page.tags or "msub" in page.tags

@@ -9,7 +9,7 @@ from sympy import Expr, Rational, S, Symbol
 from modelspec.diagnostics import Code, Diagnostic, diagnose
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution, run_members
-from modelspec.model import TIME, Model, Parameter, Simulation
+from modelspec.model import TIME, Model, Parameter
 from modelspec.model.evaluation import parameter_values, value_of
 from modelspec.model.operators import Comparison
 from modelspec.model.trees import nodes, substituted, symbols_in, written_out
@@ -84,7 +84,10 @@ def states_after(
 ) -> tuple[Array, Array]:
     """The states, by state and member, of runs with error control that last so long; and each run's status."""
     start = Rational(repr(time_span(model)[0]))
-    settings = Simulation(start=start, end=start + _DURATION, rtol=model.simulation.rtol or Rational(1, 10**10))
+    rtol = model.simulation.rtol or Rational(1, 10**10)
+    settings = replace(
+        model.simulation, start=start, end=start + _DURATION, step=None, rtol=rtol, atol=None, method="auto"
+    )
     timed = replace(
         model, parameters=(*model.parameters, Parameter(name=_DURATION.name, value=S.One)), simulation=settings
     )

@@ -24,6 +24,7 @@ _WHAT_HAPPENS = {
     "negative_harvest": "the harvest of `{}` is negative: it adds to the stock, and lowers the catch",
     "grazing": "the state only grazes the trigger of `{}`, so its firing is uncertain",
     "event_on_slide": "`{}` reads a value that switches on a threshold along which the state slides",
+    "passed_pile_up": "`{}` fires ever faster, and the run goes on from where rounding ends that",
     "no_value": "`{}` has no finite value at the end",
 }
 Columns = dict[str, Array]

@@ -9,7 +9,7 @@ from modelspec.analyses.dispatch import answer
 from modelspec.api.decisions import Comparison, Msy, Optimum
 from modelspec.api.dynamics import Basin, Bifurcations, Drift, Phase
 from modelspec.api.results import Analysis, Family, Result, Run, Sweep
-from modelspec.commands import COMMANDS
+from modelspec.commands import COMMANDS, EXPORT
 from modelspec.diagnostics import Diagnostic
 from modelspec.model.evaluation import parameter_values
 from modelspec.spec.bundled import located
@@ -55,7 +55,7 @@ class Drawing(Overrides, total=False):
 
 
 def load(path: str | os.PathLike[str], variant: str | None = None) -> "Model":
-    """Read a spec, or one of its variants. Raises SpecError with every mistake in it."""
+    """Read a spec, one of its variants, or an SBML file. Raises SpecError with every mistake in it."""
     return Model(compile_spec(read_document(Path(path))), variant)
 
 
@@ -153,6 +153,12 @@ class Model:
         rivals = [against] if isinstance(against, Model | str | os.PathLike) else against
         given = dict(options)
         return compared([self, *rivals], given, execution=_execution(given))
+
+    def export(self, out: str | os.PathLike[str], **options: Unpack[Overrides]) -> tuple[Diagnostic, ...]:
+        """Write the model as SBML, and return a warning for each thing that another tool may not repeat."""
+        from modelspec.api.exchange import export_sbml
+
+        return (*self.warnings, *export_sbml(request_from_call(EXPORT, self._model, options).model, Path(out)))
 
     def _typed(self, kind: type[Typed], options: Mapping[str, Any]) -> Typed:
         given, how = dict(options), {}

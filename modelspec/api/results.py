@@ -121,11 +121,16 @@ class Run(_Series):
         """In a family, the varied values."""
         return self._outcome.members[0].at
 
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """The same as `run["t"]`, unless an SBML model has an id `t`."""
+        return self._outcome.members[0].run.series["t"]
+
     def __getitem__(self, name: str) -> NDArray[np.float64]:
-        return _column(self._outcome.members[0].run.series, name)
+        return _column(self._outcome.members[0].run.series, self._outcome.model.renamed.get(name, name))
 
     def __contains__(self, name: object) -> bool:
-        return name in self._outcome.members[0].run.series
+        return name in self._outcome.members[0].run.series or name in self._outcome.model.renamed
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)

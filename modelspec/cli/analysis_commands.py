@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _REPEATED = (Kind.NAMES, Kind.FORMULAS, Kind.CONDITIONS, Kind.SPECS, Kind.VALUES, Kind.POINTS, Kind.RANGES, Kind.GRIDS)
 
 
-def _click_option(option: Option) -> click.Option:
+def click_option(option: Option) -> click.Option:
     flag = [f"--{option.name}"]
     if option.kind is Kind.FLAG:
         return click.Option(flag, is_flag=True, help=option.help)
@@ -30,7 +30,7 @@ def _click_option(option: Option) -> click.Option:
     )
 
 
-def _value(option: Option, given: Any) -> Any:
+def option_value(option: Option, given: Any) -> Any:
     if option.kind is Kind.NUMBERS:
         return None if given is None else given.split(",")
     if option.kind is Kind.POINTS:
@@ -101,7 +101,7 @@ def _compare(command: Command, specs: Sequence[Path], options: dict[str, Any], g
 
 def analysis_command(command: Command) -> click.Command:
     def run(spec: Any, **given: Any) -> None:
-        options = {option.name: _value(option, given[option.name]) for option in command.call_options}
+        options = {option.name: option_value(option, given[option.name]) for option in command.call_options}
         if command.name == "compare":
             _compare(command, spec, options, given)
         else:
@@ -111,7 +111,7 @@ def analysis_command(command: Command) -> click.Command:
 
     parameters: list[click.Parameter] = [
         click.Argument(["spec"], type=Path, nargs=-1 if command.name == "compare" else 1, required=True),
-        *map(_click_option, command.options),
+        *map(click_option, command.options),
         click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object."),
         click.Option(["--plot"], type=Path, metavar="FILE", help="Draw the result, as .png, .svg or .pdf."),
     ]

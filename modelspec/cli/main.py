@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import click
 
-from modelspec.cli import project_commands
+from modelspec.cli import exchange_commands, project_commands
 from modelspec.cli.analysis_commands import analysis_command
 from modelspec.cli.messages import example, show
 from modelspec.commands import COMMANDS
@@ -24,6 +24,8 @@ _INTERRUPTED = 130
         project_commands.check,
         project_commands.new,
         project_commands.schema,
+        exchange_commands.import_,
+        exchange_commands.export,
         *map(analysis_command, COMMANDS.values()),
     ],
     epilog=example("new perch", "analyze perch.yaml", "build perch.yaml"),

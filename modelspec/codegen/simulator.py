@@ -126,6 +126,8 @@ class _View:
     def timing(self, event: Event) -> str:
         times = {"every": event.every, "first": event.first, "until": event.until}
         arguments = [f", {key}={self.constant(time)}" for key, time in times.items() if time is not None]
+        usual = {"at_start": True, "is_persistent": True, "reads_at_trigger": False}
+        arguments += [f", {key}={not value}" for key, value in usual.items() if getattr(event, key) != value]
         return "".join(arguments) + (f", at=[{', '.join(map(self.constant, event.at))}]" if event.at else "")
 
     def all_formulas(self) -> Iterator[Expr]:

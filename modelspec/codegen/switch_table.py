@@ -49,7 +49,9 @@ class SwitchTable:
         self.has_peaks = bool(self.landmarks)
         if any(switch.only_state for switch in self.switches):
             # If the state slides along its bound, as with `Q if x > 0 else 0`, the test inside its yield does too.
-            self.landmarks += [d.formula.args[1] for d in model.with_role("yield") if self._is_capped(d.name)]
+            self.landmarks += [
+                d.formula.args[1] for d in model.with_role("yield") if d.formula.args and self._is_capped(d.name)
+            ]
         self._add_all(self.landmarks)
 
     @property

@@ -45,6 +45,8 @@ class Code(Enum):
     NEWER_FORMAT = Entry(
         "E109", "this spec has format {found}, and this modelspec reads up to {known}", "install a newer modelspec"
     )
+    BAD_SBML = Entry("E110", "this is not valid SBML: {reason}", "correct it in the tool that made it")
+    UNSUPPORTED_SBML = Entry("E111", "{what} is not supported", "docs/sbml.md lists what is")
 
     UNKNOWN_KEY = Entry("E201", "`{key}` is not a key of {owner}", "remove it, or check its indentation")
     MISSING_KEY = Entry("E202", "{owner} has no `{key}`", "add it")
@@ -109,6 +111,7 @@ class Code(Enum):
         "run `modelspec build`",
         "`build --check` found output that is missing, edited or out of date",
     )
+    NOT_EXPORTABLE = Entry("E506", "{what} cannot be written as SBML", "docs/sbml.md lists what can")
     INTERNAL = Entry("E599", "modelspec itself failed: {reason}", "this is a defect: please report it, with the spec")
 
     UNDEFINED = Entry(
@@ -159,6 +162,12 @@ class Code(Enum):
     )
     EDIT_KEPT = Entry("W104", "`{path}` had been edited; that version is kept as `{copy}`", "edit the spec instead")
     ORPHAN = Entry("W105", "`{path}` was built from a spec that is no longer here", "delete it if it is not needed")
+    SBML_CHANGED = Entry(
+        "W106",
+        "{detail}",
+        "docs/sbml.md says more",
+        "something is renamed, left out or read otherwise between SBML and a spec",
+    )
 
     REACHED_BOUND = Entry(
         "W201", "{detail}", "if the state may go lower, give it another `min`", "a state was stopped by its lower bound"
@@ -212,6 +221,12 @@ class Code(Enum):
         "W211",
         "of {checked} runs that were made twice, {count} differ by more than a millionth",
         "the model may be chaotic or on a knife edge there; `simulate` measures the error of one run",
+    )
+    PASSED_PILE_UP = Entry(
+        "W212",
+        "{detail}",
+        "check that what follows is what you mean",
+        "under `triggers: sbml`, an event fired ever faster, and the run went on past that point",
     )
 
     INCOMPLETE = Entry("W301", "there may be other equilibria: {reason}", "docs/methods.md describes the search")

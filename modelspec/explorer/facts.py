@@ -26,7 +26,8 @@ _PROOF_ROWS = 24
 def page_facts(facts: Facts, overlay: Mapping[str, Any]) -> dict[str, Any]:
     model, run = facts.model, facts.runs.members[0].run if facts.runs else None
     table, named = table_for(model), [column.name for column in model.columns[len(model.states) :]]
-    shown = [column.name for column in default_columns(model)][:_MOST_SHOWN]
+    taken = {name for s in model.harvested for name in (s.name, s.yield_name, s.catch_name)}
+    shown = sorted((column.name for column in default_columns(model)), key=lambda name: name not in taken)[:_MOST_SHOWN]
     places = {quantity.name: k for k, quantity in enumerate((*model.states, *model.parameters))}
     whole = Box.of(model, tuple(Grid(p.name, 0, 1, 2) for p in model.parameters)).whole
     ranges = dict(_ranges(model, run))
@@ -49,7 +50,14 @@ def page_facts(facts: Facts, overlay: Mapping[str, Any]) -> dict[str, Any]:
         "harvested": [places[state.name] for state in model.harvested],
         "yields": [named.index(state.yield_name) for state in model.harvested],
         "events": [
-            {"name": e.name, "takes": [places[a.name] for a in e.harvest], "sets": [places[a.name] for a in e.set]}
+            {
+                "name": e.name,
+                "takes": [places[a.name] for a in e.harvest],
+                "sets": [places[a.name] for a in e.set],
+                "atStart": e.at_start,
+                "isPersistent": e.is_persistent,
+                "readsAtTrigger": e.reads_at_trigger,
+            }
             for e in model.events
         ],
         "switches": [switch.kind for switch in table.switches] if table else [],
@@ -58,6 +66,7 @@ def page_facts(facts: Facts, overlay: Mapping[str, Any]) -> dict[str, Any]:
             for owner, text, term in fragile_terms(model)
         ],
         "mayBeInfinite": declared_not_finite(model),
+        "hasSbmlTriggers": model.simulation.has_sbml_triggers,
         "hasPeaks": table is not None and table.has_peaks,
         "readsAClock": model.reads_a_clock,
         "hasCentres": len(model.states) == 2 and any(q.holds_for_all_parameters for q in facts.conserved),

@@ -48,6 +48,9 @@ interface EventFacts {
   takes: number[];
   /** The positions of what it sets, among the states and then the parameters. */
   sets: number[];
+  atStart: boolean;
+  isPersistent: boolean;
+  readsAtTrigger: boolean;
 }
 
 type Overlay = string | null | Overlay[] | { [key: string]: Overlay };
@@ -70,6 +73,7 @@ interface Model {
   switches: ("jump" | "kink" | "stair")[];
   terms: { owner: string; text: string; divisors: string[] }[];
   mayBeInfinite: string[];
+  hasSbmlTriggers: boolean;
   hasPeaks: boolean;
   readsAClock: boolean;
   hasCentres: boolean;

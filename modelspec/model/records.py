@@ -73,6 +73,9 @@ class Event:
     at: tuple[Expr, ...] = ()
     harvest: tuple[Assignment, ...] = ()
     set: tuple[Assignment, ...] = ()
+    at_start: bool = True  # whether it fires if its condition is true from the first
+    is_persistent: bool = True  # whether it still fires if an event before it has made its condition false again
+    reads_at_trigger: bool = False  # and not after the events that fire before it at the same instant
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +89,7 @@ class Simulation:
     atol: Expr | None = None
     method: str = "auto"
     time_unit: str = ""
+    has_sbml_triggers: bool = False
 
     def one_time_unit(self, kind: str) -> str:
         """As it reads after "per"."""
@@ -142,6 +146,7 @@ class Model:
     simulation: Simulation = Simulation()
     # Where things were written, for later messages: keyed by a declared name, `simulation.end` or `events.cull.at`.
     places: Mapping[str, Span] = field(default_factory=dict, compare=False, repr=False)
+    renamed: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)  # SBML's ids, where they differ
 
     @property
     def label(self) -> str:

@@ -147,7 +147,7 @@ def _of_continuum(continuum: Continuum) -> Line:
 
 def _of_run(facts: Facts, run: Trajectory) -> Iterator[Line]:
     model, end = facts.model, phrases.moment(run.series["t"][-1])
-    start, nearest = line("From ", phrases.point(run.initial, model)), nearest_stable(facts, run)
+    start, nearest = line("From ", phrases.point(run.initial, model, 6)), nearest_stable(facts, run)
     if nearest and nearest[1] <= _SETTLED:
         which = line("the one at ", phrases.point(nearest[0].point, model))
         yield line(

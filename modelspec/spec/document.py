@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -30,6 +31,7 @@ class Document:
     overlays: dict[str, Table]  # what each variant changes
     sources: tuple[Source, ...]  # this file, then those that it extends
     diagnostics: tuple[Diagnostic, ...]
+    renamed: Mapping[str, str] | None  # if it is SBML or extends it: the name here of each id that clashed
     # The specs that its analyses compare it with. One that cannot be read matters only to a build.
     rivals: "dict[str, Document | SpecError]" = field(default_factory=dict)
 
@@ -66,7 +68,7 @@ def read_document(path: Path) -> Document:
 def _read_alone(path: Path, named_at: Span | None) -> Document:
     problems = Problems()
     try:
-        tree, sources = _extended(path, problems, (), named_at)
+        tree, sources, renamed = _extended(path, problems, (), named_at)
     except SpecError as error:
         raise SpecError(*dict.fromkeys((*error.diagnostics, *problems.in_order()))) from None
     given = tree.get("name")
@@ -81,13 +83,13 @@ def _read_alone(path: Path, named_at: Span | None) -> Document:
         if isinstance(entry.value, Table):
             overlays[label] = entry.value
             variants[label] = _merged(base.without("description", "analyses"), entry.value, problems)
-    return Document(name, name_at, base, variants, overlays, sources, problems.in_order())
+    return Document(name, name_at, base, variants, overlays, sources, problems.in_order(), renamed)
 
 
 def _extended(
     path: Path, problems: Problems, children: tuple[Path, ...], named_at: Span | None
-) -> tuple[Table, tuple[Source, ...]]:
-    source = read_source(path, problems, named_at)
+) -> tuple[Table, tuple[Source, ...], Mapping[str, str] | None]:
+    source, renamed = read_source(path, problems, named_at)
     if any(path.samefile(child) for child in children):
         chain = " → ".join(file.name for file in (*children, path))
         raise SpecError(diagnose(Code.EXTENDS_CYCLE, named_at, chain=chain))
@@ -98,13 +100,13 @@ def _extended(
     if isinstance(parent, Broken):  # without its base, all that the spec inherits would seem to be missing
         raise SpecError()
     if not isinstance(parent, Scalar):
-        return tree, (source,)
+        return tree, (source,), renamed
     parent_path = path.parent / parent.text.strip().replace("\\", "/")
-    inherited, sources = _extended(parent_path, problems, (*children, path), parent.span)
+    inherited, sources, renamed = _extended(parent_path, problems, (*children, path), parent.span)
     merged = _merged(inherited.without(*_NOT_INHERITED).without_nulls(), tree.without("variants"), problems)
     # The nulls inside variants are kept for when those are merged.
     own = {key: entry for key, entry in tree.entries.items() if key == "variants"}
-    return Table(merged.entries | own, tree.span), (source, *sources)
+    return Table(merged.entries | own, tree.span), (source, *sources), renamed
 
 
 def _own_tree(source: Source, problems: Problems) -> Table:

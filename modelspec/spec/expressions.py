@@ -12,9 +12,9 @@ from sympy import Add, Expr, Mul, Pow, Rational, S, Symbol
 from modelspec import limits
 from modelspec.diagnostics import Code, Problems, counted, suggestion
 from modelspec.model import operators as op
+from modelspec.model.builtins import CONSTANTS, FUNCTIONS, HABITS, truth_of
 from modelspec.model.evaluation import value_of
 from modelspec.model.trees import as_written, negated, nodes, reciprocal
-from modelspec.spec.builtins import CONSTANTS, FUNCTIONS, HABITS, truth_of
 from modelspec.spec.nodes import Scalar
 from modelspec.spec.tokens import FormulaError, Token, name_key, tokenize
 

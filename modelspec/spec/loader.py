@@ -1,7 +1,7 @@
 """A document to its models: the whole front end, in order."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from modelspec import limits
 from modelspec.commands import COMMANDS
@@ -47,7 +47,7 @@ def compile_spec(document: Document) -> Spec:
 
     def read(tree: Table, variant: str | None) -> Model:
         reader = ModelReader(tree, problems, document.sources)
-        model = reader.read(document.name, variant)
+        model = replace(reader.read(document.name, variant), renamed=document.renamed or {})
         check_values(model, check_dependencies(model, reader.scope, problems), problems)
         warn_of_double_harvest(model, problems)
         scopes.append(reader.scope)
@@ -69,5 +69,6 @@ def compile_spec(document: Document) -> Spec:
         calls.append((name, options))
         scopes.append(reader.scope)
     problems.raise_errors()  # a formula that could not be read would make its names look unused
-    warn_of_unused(scopes, problems)
+    if document.renamed is None:  # SBML must declare its compartments, used or not
+        warn_of_unused(scopes, problems)
     return Spec(base, variants, tuple(requests), tuple(calls), problems.in_order(), document.sources)

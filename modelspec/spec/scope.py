@@ -1,5 +1,6 @@
 """The names that a model declares, and the formulas that use them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sympy import Expr, Symbol
@@ -7,9 +8,10 @@ from sympy import Expr, Symbol
 from modelspec.diagnostics import Code, Problems, Source, Span, suggestion
 from modelspec.model import TIME, Model
 from modelspec.model import operators as op
+from modelspec.model.builtins import KEYWORDS
 from modelspec.spec.expressions import FAULTY, parse_formula
 from modelspec.spec.nodes import Node, Scalar
-from modelspec.spec.tokens import KEYWORDS, is_name, name_key
+from modelspec.spec.tokens import is_name, name_key
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Scope:
         self._roles = {"t": "time"}
         self.names: dict[str, Symbol] = {"t": TIME}
         self.declared_at: dict[Symbol, Span | None] = {}
+        self._renamed: Mapping[str, str] = {}
         self.uses: list[Use] = []
         self.disputed: dict[str, set[str]] = {}  # the roles of each name that is declared twice
         self.is_whole = True  # false once a section of declarations could not be read
@@ -34,6 +37,7 @@ class Scope:
     @classmethod
     def of(cls, model: Model, problems: Problems) -> "Scope":
         scope = cls(problems)
+        scope._renamed = model.renamed
         named = [(p.name, "parameter") for p in model.parameters] + [(s.name, "state") for s in model.states]
         named += [(d.name, d.role) for d in model.definitions] + [(s.catch_name, "catch") for s in model.harvested]
         for name, role in named:
@@ -57,8 +61,8 @@ class Scope:
 
     def target(self, key: Scalar, roles: tuple[str, ...]) -> str | None:
         """The declared spelling of a name that must have one of these roles."""
-        if self.role(key.text) in roles:
-            return str(self.names[name_key(key.text)])
+        if self.role(name := self._renamed.get(key.text, key.text)) in roles:
+            return str(self.names[name_key(name)])
         hint, expected = (
             suggestion(key.text, self.with_role(*roles), or_list=True),
             " or ".join(f"a {role}" for role in roles),

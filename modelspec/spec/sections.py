@@ -27,6 +27,7 @@ class ModelReader:
     def __init__(self, tree: Table, problems: Problems, sources: tuple[Source, ...]) -> None:
         self._tree, self._problems = tree, problems
         self._places: dict[str, Span] = {}
+        self._has_sbml_triggers = tree.table("simulation").text("triggers") == "sbml"
         self.scope = Scope(problems, sources)
 
     def read(self, name: str, variant: str | None) -> Model:
@@ -97,7 +98,7 @@ class ModelReader:
         harvests = {a.name: a.formula for a in self._assignments(self._tree, "harvest", "harvest", "state")}
         # A misspelt or malformed equation has had its message already.
         all_read = 0 < len(equations) == len(self._entries("equations"))
-        states = []
+        states, default_min = [], self._optional(self._tree, "default_min", "", S.Zero)
         for entry in self._entries("states"):
             name, record = entry.key.text, _record(entry)
             if name not in equations and all_read and name_key(name) not in self.scope.disputed:
@@ -105,7 +106,7 @@ class ModelReader:
             state = State(
                 name=name,
                 initial=self._main(entry, "initial", f"the initial value of `{name}`"),
-                minimum=self._optional(record, "min", name, S.Zero),
+                minimum=self._optional(record, "min", name, default_min),
                 equation=equations.get(name, FAULTY),
                 harvest=harvests.get(name),
                 **_labels(record),
@@ -137,6 +138,7 @@ class ModelReader:
     def _event(self, entry: Entry) -> Event:
         name, record = entry.key.text, _record(entry)
         place = f"events.{name}"
+        is_sbml = self._has_sbml_triggers and record.get("when") is not None
         if entry.key.span:
             self._places[place] = entry.key.span
         event = Event(
@@ -149,6 +151,9 @@ class ModelReader:
             at=tuple(self._formula(time, f"{place}.at.{i}", "`at`") for i, time in enumerate(record.items("at"))),
             harvest=self._assignments(record, "harvest", f"{place}.harvest", "state"),
             set=self._assignments(record, "set", f"{place}.set", "state", "parameter"),
+            at_start=record.text("at_start", "no" if is_sbml else "yes") in ("true", "yes"),
+            is_persistent=record.text("persistent", "yes") in ("true", "yes"),
+            reads_at_trigger=record.text("values", "trigger" if is_sbml else "firing") == "trigger",
         )
         if isinstance(entry.value, Table) and (fault := _fault_of(event, record)):
             self._problems.add(Code.BAD_EVENT, entry.key.span, fault[1], name=name, fault=fault[0])
@@ -166,7 +171,12 @@ class ModelReader:
         if (method := record.get("method")) and method.span:
             self._places["simulation.method"] = method.span
         numbers = {key: self._optional(record, key, "simulation") for key in ("start", "end", "step", "rtol", "atol")}
-        return Simulation(**numbers, method=record.text("method", "auto"), time_unit=record.text("time_unit"))
+        return Simulation(
+            **numbers,
+            method=record.text("method", "auto"),
+            time_unit=record.text("time_unit"),
+            has_sbml_triggers=self._has_sbml_triggers,
+        )
 
 
 def _record(entry: Entry) -> Table:
@@ -185,6 +195,8 @@ def _fault_of(event: Event, record: Table) -> tuple[str, str | None] | None:
     timing = [key for key in _TIMING if record.get(key) is not None]
     if event.when is not None and timing:
         return f"has both `when` and `{timing[0]}`", "put the time in the condition, or use `if` in the amounts"
+    if event.when is None and (own := [key for key in ("at_start", "persistent") if record.get(key) is not None]):
+        return f"has `{own[0]}`, which is for an event with `when`", "leave it out; `from` moves the first firing"
     if event.when is None and event.every is None and not isinstance(record.get("at"), Items | Broken):
         return "does not say when it happens", None
     if event.every is None and (event.first is not None or event.until is not None):

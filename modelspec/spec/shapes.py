@@ -113,6 +113,9 @@ _EVENT = Record(
         "when": Formula("A condition; the event fires each time that it turns true."),
         "harvest": Named("Amounts taken from states, capped at what is there.", Formula("The amount.")),
         "set": Named("New values for states or parameters.", Formula("The new value.")),
+        "at_start": Text("Whether it fires if `when` is true at the start.", FLAG),
+        "persistent": Text("Whether it still fires if an event before it has made `when` false again.", FLAG),
+        "values": Text("When its formulas are read, if others fire at the same instant.", ("firing", "trigger")),
         "description": _LABELS["description"],
     },
 )
@@ -130,13 +133,21 @@ OVERLAY = Record(
         "kind": Text("Continuous time (ode) or discrete time (map).", ("ode", "map")),
         "parameters": Named("The constants of the model.", _PARAMETER, noun="parameter"),
         "states": Named("The state variables, with their initial values.", _STATE, noun="state"),
+        "default_min": Formula("The lower bound of each state that has no `min`: 0 unless given."),
         "definitions": _formulas("Named formulas, in any order."),
         "equations": Named("Each state's rate of change, or in a map its next value.", Formula("Without harvest.")),
         "harvest": Named("What is taken from a state, and counted as catch.", Formula("The harvest.")),
         "outputs": _formulas("Named formulas that a run reports."),
         "conserved": _formulas("Formulas that the author claims are conserved."),
         "events": Named("Timed and triggered events.", _EVENT, noun="event"),
-        "simulation": replace(_RUN, keys={**_RUN.keys, "time_unit": Text("The unit of time, for labels.")}),
+        "simulation": replace(
+            _RUN,
+            keys={
+                **_RUN.keys,
+                "time_unit": Text("The unit of time, for labels."),
+                "triggers": Text("Whose rules triggered events follow.", ("spec", "sbml")),
+            },
+        ),
         "analyses": ListOf("What the report holds beyond its automatic part.", _ANALYSIS),
     },
 )

@@ -1,66 +1,51 @@
-"""The text of a file, however it was saved."""
+"""The text of a spec: that of its file, or what an SBML file is imported as."""
 
-import codecs
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 from modelspec import limits
 from modelspec.diagnostics import Code, Problems, Source, Span, SpecError, diagnose, suggestion
+from modelspec.formats.text import decoded
 
-# UTF-32 first: its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_OTHER_FORMATS = {b"PK\x03\x04": "a Word, Excel or zip file", b"%PDF": "a PDF", b"{\\rtf": "rich text (RTF)"}
+_SBML_SUFFIXES = (".xml", ".sbml")
 
 
-def read_source(path: Path, problems: Problems, named_at: Span | None = None) -> Source:
-    """Read and decode a file. `named_at` is where another spec refers to it."""
-    top = Span(Source(str(path), ""), 0, 0)
+def read_bytes(path: Path, named_at: Span | None, is_large: bool = False) -> bytes:
+    """`named_at` is where a spec refers to the file."""
+    limit = limits.LARGE_FILE_BYTES if is_large else limits.FILE_BYTES
     try:
         with path.open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
+            data = file.read(limit + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or str(error)
         raise SpecError(diagnose(Code.UNREADABLE, named_at, _neighbour(path), path=path, reason=reason)) from None
-    if len(data) > limits.FILE_BYTES:
-        raise SpecError(diagnose(Code.TOO_LARGE, top, what="this file", limit=f"{limits.FILE_BYTES:,} bytes"))
-    for start, what in _OTHER_FORMATS.items():
-        if data.startswith(start):
-            raise SpecError(diagnose(Code.NOT_TEXT, top, reason=f"it looks like {what}"))
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        raise SpecError(diagnose(Code.NOT_TEXT, top, reason=f"byte {error.start} is not {encoding}")) from None
-    # A final Ctrl-Z is the end-of-file mark of old Windows tools.
-    source = Source(str(path), re.sub("\r+\n|[\r\x85\u2028\u2029]", "\n", text).rstrip("\x1a"))
+    if len(data) > limit:
+        top = Span(Source(str(path), ""), 0, 0)
+        raise SpecError(diagnose(Code.TOO_LARGE, top, what="this file", limit=f"{limit:,} bytes"))
+    return data
+
+
+def read_source(
+    path: Path, problems: Problems, named_at: Span | None = None
+) -> tuple[Source, Mapping[str, str] | None]:
+    """For SBML, also the new name of each id that had to change."""
+    is_named_so = path.suffix.lower() in _SBML_SUFFIXES
+    data = read_bytes(path, named_at, is_large=is_named_so)
+    text, encoding = ("<sbml", "") if is_named_so else decoded(data, path)
+    if text.lstrip().startswith(("<?xml", "<sbml")):
+        from modelspec.formats.sbml.importing import imported
+
+        spec = imported(path, data, problems)
+        return Source(f"{path} (as `import` writes it)", spec.text), spec.renamed
+    source = Source(str(path), text)
     if encoding == "cp1252" and (foreign := re.search(r"[^\x00-\x7f\xa0]", source.text)):
         problems.add(Code.LEGACY_ENCODING, Span(source, *foreign.span()))
-    return source
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # UTF-16 with no mark: the ASCII of a spec leaves every other byte zero.
-    for half, encoding in ((data[1::2], "utf-16-le"), (data[::2], "utf-16-be")):
-        if half.count(0) > len(half) / 2:
-            return encoding
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    return source, None
 
 
 def _neighbour(path: Path) -> str | None:
     try:
-        return suggestion(path.name, sorted(other.name for other in path.parent.glob("*.y*ml")))
+        return suggestion(path.name, sorted(other.name for other in path.parent.glob(f"*{path.suffix[:2]}*")))
     except (OSError, ValueError):
         return None

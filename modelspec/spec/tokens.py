@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from modelspec.diagnostics import Code
-
-KEYWORDS = ("and", "or", "not", "if", "else")
+from modelspec.model.builtins import KEYWORDS
 
 # Signs as they come when a formula is pasted from a paper. Each stands for one character, so offsets stay true.
 _PASTED = str.maketrans(

@@ -71,7 +71,12 @@ class Windows:
             states=(*model.states, *sums),
             definitions=(*model.definitions, *_weight(is_map)),
             events=tuple(self._counted(event, prices or {}) for event in model.events),
-            simulation=Simulation(start=_FROM, end=_FROM + _LENGTH, rtol=Rational(repr(rtol))),
+            simulation=Simulation(
+                start=_FROM,
+                end=_FROM + _LENGTH,
+                rtol=Rational(repr(rtol)),
+                has_sbml_triggers=model.simulation.has_sbml_triggers,
+            ),
         )
         whole = [regime.of_controls(formula) for formula in (regime.objective, *self._yields)]
         self._terms, self._of_means = Evaluator(whole), Evaluator([_keeping(regime, self._yields)])

@@ -45,6 +45,9 @@ class Members:
         downstream = dependents(assigned, model.formulas)
         self.changing = [symbol for symbol in self.parameters if symbol in downstream]
         self._pinned = {symbol: code.cell(code.mask(False)) for symbol in assigned}  # once set, it follows no other
+        for k, event in self.triggered.items():
+            if not event.at_start:
+                self.was_true[k].set(self.here(exact=True).holds(event.when))
 
     def state(self) -> list[Lanes]:
         return [cell.now for cell in self.y]
@@ -130,6 +133,9 @@ class Members:
             for k, is_true in read_triggers(going.now).items():
                 due[k] = going.now & is_true & ~self.was_true[k].now
                 self.was_true[k].set(is_true, going.now)
+            is_plain = all(event.is_persistent and not event.reads_at_trigger for event in self.model.events)
+            if self.model.simulation.has_sbml_triggers or not is_plain:  # these rules matter only to several at once
+                self.hand_back(sum((own.choose(1, 0) for own in due.values()), code.lanes(0)) > 1)
             for k, event in enumerate(self.model.events):
                 with code.if_any(due[k]):
                     self._fire(k, event, due[k])

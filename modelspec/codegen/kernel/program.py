@@ -32,7 +32,7 @@ def _structure(model: Model) -> Model:
         parameters=tuple(replace(p, value=p.value if p.name in follows else S.Zero) for p in model.parameters),
         states=tuple(replace(state, initial=S.Zero) for state in model.states),
         definitions=tuple(definition for definition in model.definitions if definition.symbol in in_use),
-        simulation=Simulation(method=model.simulation.method),
+        simulation=Simulation(method=model.simulation.method, has_sbml_triggers=model.simulation.has_sbml_triggers),
     )
 
 

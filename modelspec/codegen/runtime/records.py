@@ -33,6 +33,9 @@ class Event:
     first: float | None = None
     until: float = np.inf
     at: Sequence[float] = ()
+    at_start: bool = True
+    is_persistent: bool = True
+    reads_at_trigger: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,7 @@ class Model:
     triggers: Callable[..., dict[str, Any]] = lambda *_: {}
     landmarks: Callable[..., None] = lambda *_: None
     switches: tuple[Switch, ...] = ()
+    has_sbml_triggers: bool = False
     has_peaks: bool = False  # whether a smooth term in t could hide a narrow one
     declared_not_finite: tuple[str, ...] = ()
 

@@ -43,6 +43,9 @@ class SwitchedMotion(Motion):
         self.note_reached(crossed)
         fired = len(course.fired)
         grazed = self.grazed()
+        if course.model.has_sbml_triggers:  # there, a row at t = 1 comes before an event with `t > 1`
+            course.fire_events(lambda: self.choose(looks_ahead=False))
+            self.record(course.record_instant())
         course.fire_events(self.choose)
         course.was_true = self.onward
         for _, name in course.fired[fired:] if grazed else ():
@@ -90,7 +93,7 @@ class SwitchedMotion(Motion):
         choosing = Choosing(tolerances, sides)
         return choosing, self.watch(np.float64(self.course.t), self.course.y, choosing)
 
-    def choose(self) -> dict[str, bool]:
+    def choose(self, looks_ahead: bool = True) -> dict[str, bool]:
         """Choose every mode for the way on from here. Returns the triggers that are true now, or just after."""
         course, level_sides = self.course, np.zeros(len(self.reached))
         t, y = course.t, course.y
@@ -124,7 +127,8 @@ class SwitchedMotion(Motion):
         # While it slides, the state is on the threshold, and that is what a trigger sees.
         columns[[number for slide in self.slides for number in slide.members]] = 0
         self.onward = self.chosen(tolerances, columns[:, 0])[1] if touching else {}
-        return {name: bool(now or (t < course.end and self.onward[name])) for name, now in touching.items()}
+        is_open = {name: t < course.end and (looks_ahead or course.was_true.get(name)) for name in touching}
+        return {name: bool(now or (is_open[name] and self.onward[name])) for name, now in touching.items()}
 
     def take_sides(self, thresholds: list[Threshold], sides: Array, tolerances: Array) -> None:
         course = self.course

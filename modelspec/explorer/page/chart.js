@@ -1,6 +1,6 @@
 // A frame with two axes, and curves inside it.
 
-import { shown } from "../runtime/functions.js";
+import { largest, shown } from "../runtime/functions.js";
 import { svg } from "./elements.js";
 
 /** @typedef {[number, number]} Extent */
@@ -37,6 +37,9 @@ function ticksOf([low, high], most) {
   const count = Math.min(Math.floor(high / spacing + 1e-9) - first + 1, 30);
   return Array.from({ length: count || 0 }, (_, k) => (first + k) * spacing);
 }
+
+/** All the ticks of an axis in one notation. @type {(value: number, ticks: Vector) => string} */
+const tickText = (value, ticks) => shown(value, 9, largest(ticks) >= 1e6 ? 0 : 1e6);
 
 export class Chart {
   /** @param {string} label what it shows, for a reader who cannot see it */
@@ -81,8 +84,10 @@ export class Chart {
     this.axes.replaceChildren(
       svg("path", { d: grid.join(""), class: "grid" }),
       svg("path", { d: `M${left} ${MARGIN.top}V${bottom}h${this.width}`, class: "spine" }),
-      ...xs.map((x) => svg("text", { x: left + this.x(x), y: bottom + 15, "text-anchor": "middle" }, shown(x, 9))),
-      ...ys.map((y) => svg("text", { x: left - 5, y: MARGIN.top + this.y(y) + 4, "text-anchor": "end" }, shown(y, 9))),
+      ...xs.map((x) => svg("text", { x: left + this.x(x), y: bottom + 15, "text-anchor": "middle" }, tickText(x, xs))),
+      ...ys.map((y) =>
+        svg("text", { x: left - 5, y: MARGIN.top + this.y(y) + 4, "text-anchor": "end" }, tickText(y, ys)),
+      ),
       svg("text", { x: left + this.width / 2, y: height - 5, "text-anchor": "middle" }, across),
       svg("text", { transform: `translate(12 ${middle}) rotate(-90)`, "text-anchor": "middle" }, up),
     );

@@ -8,6 +8,12 @@ function rounded(value, { range: [low, high], isWhole }) {
   return isWhole ? Math.round(value) : Number((Math.round(value * 10 ** decimals) / 10 ** decimals).toPrecision(12));
 }
 
+/** A long row of zeros would be cut off. @type {(value: number) => string} */
+const inBox = (value) =>
+  value && !(Math.abs(value) >= 1e-3 && Math.abs(value) < 1e6)
+    ? value.toExponential().replace("e+", "e")
+    : String(value);
+
 /** @type {(control: Control, label: string, change: (value: number | undefined) => void) => { element: HTMLElement, show(value: number, isSet: boolean): void }} */
 function slider(control, label, change) {
   const [min, max] = control.range;
@@ -37,7 +43,7 @@ function slider(control, label, change) {
       range.value = String(Number.isFinite(value) ? value : max);
       box.placeholder = String(value);
       if (box.valueAsNumber !== value)
-        box.value = Number.isFinite(value) ? String(isSet ? value : Number(value.toPrecision(6))) : "";
+        box.value = Number.isFinite(value) ? inBox(isSet ? value : Number(value.toPrecision(6))) : "";
     },
   };
 }

@@ -143,7 +143,9 @@ export class Plane {
     const other = pinned && model.states.every(({ name }, i) => pinned.model.states[i]?.name === name) ? pinned : null;
     const [across, up] = [0, 1].map((i) => {
       const own = extentOf([run.columns[i], other?.columns[i] ?? []], field.lower[i] === 0);
-      const near = equilibria.map(({ point }) => point[i]).filter((x) => Math.abs(x - own[0]) < 6 * (own[1] - own[0]));
+      const near = equilibria
+        .map(({ point }) => point[i])
+        .filter((x) => Math.abs(x - (own[0] + own[1]) / 2) < (equilibria.length > 6 ? 1 : 3) * (own[1] - own[0]));
       return padded(extentOf([own, near]), 0.15);
     });
     const width = widthOf(byId("plane-chart"));

@@ -45,6 +45,7 @@ export class Series {
     this.panels = this.model.columns.flatMap((column, number) =>
       this.isShown[number] ? [this.panel(column, number)] : [],
     );
+    byId("chosen").textContent = `(${this.panels.length} of ${this.model.columns.length})`;
     byId("panels").replaceChildren(...this.panels.map(({ element }) => element));
   }
 

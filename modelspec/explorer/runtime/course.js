@@ -36,8 +36,9 @@ export class Course {
     const count = Math.ceil((this.end - this.start) / this.step - 1e-9);
     this.rowTimes = rowTimes ?? [...indices(count).map((k) => spaced(this.start, this.step, k)), this.end];
     this.firings = this.calendar();
-    this.wasTrue = model.events.map(() => false);
+    this.wasTrue = this.readTriggers().map((isTrue, k) => isTrue && !model.events[k].atStart);
     this.fired = 0;
+    this.startsAtBound = this.y.map((x, i) => x === this.field.lower[i]);
     /** The time at which each state was first stopped by its bound. @type {Map<number, number>} */
     this.stopped = new Map();
     /** @type {Run} */
@@ -124,7 +125,9 @@ export class Course {
 
   /** @type {(state: number, t: number) => void} */
   noteStop(state, t) {
-    if (!this.stopped.has(state)) this.stopped.set(state, t);
+    // Far down a chain of empty states, rounding takes one below its bound as it begins to fill.
+    const isFilling = this.startsAtBound[state] && t > this.start && t <= this.start + 1e-7 * (this.end - this.start);
+    if (!isFilling && !this.stopped.has(state)) this.stopped.set(state, t);
   }
 
   /** @type {(t: number, y: Vector, named: Vector, isRow: boolean) => void} */
@@ -153,22 +156,33 @@ export class Course {
     while ((this.firings.at(-1)?.[0] ?? Infinity) <= this.t + 2 * INSTANT * Math.abs(this.t)) {
       timed.add(this.firings.pop()?.[1]);
     }
-    for (let round = 0; round < MOST_ROUNDS && this.fired < 2 * MOST_EVENTS; round++) {
-      const isTrue = readTriggers();
-      const due = indices(isTrue.length).filter((k) => timed.has(k) || (isTrue[k] && !this.wasTrue[k]));
-      this.wasTrue = isTrue;
-      if (!due.length) return;
-      for (const k of due) this.fire(k);
-      timed.clear();
+    /** Each event, with its values if it read them when it was triggered. @type {[number, Vector | null][]} */
+    let waiting = [];
+    for (let round = 0; round < MOST_ROUNDS + this.model.events.length && this.fired < 2 * MOST_EVENTS; round++) {
+      const { events, hasSbmlTriggers } = this.model;
+      if (!waiting.length || hasSbmlTriggers) {
+        const isTrue = readTriggers();
+        const due = indices(isTrue.length).filter((k) => timed.delete(k) || (isTrue[k] && !this.wasTrue[k]));
+        this.wasTrue = isTrue;
+        for (const k of due) waiting.push([k, events[k].readsAtTrigger ? this.valuesOf(k) : null]);
+      }
+      waiting = waiting.filter(([k]) => events[k].isPersistent || readTriggers()[k]).sort((a, b) => a[0] - b[0]);
+      const next = waiting.shift();
+      if (!next) return;
+      this.fire(next[0], next[1] ?? this.valuesOf(next[0]));
     }
     throw new Stop(`Events pile up, and fire without end at ${this.field.place(this.t, this.y)}.`);
   }
 
   /** @param {number} k */
-  fire(k) {
+  valuesOf(k) {
+    return this.field.values(this.model.code.actions[k], this.t, this.y);
+  }
+
+  /** @param {number} k @param {Vector} values */
+  fire(k, values) {
     const { model, field } = this;
     const { name, takes, sets } = model.events[k];
-    const values = field.values(model.code.actions[k], this.t, this.y);
     const y = this.y.slice();
     if (!model.mayBeInfinite.includes(name)) this.checked(values);
     takes.forEach((i, j) => {

@@ -4,7 +4,7 @@ import { Field } from "./field.js";
 import { areFinite, indices, largest } from "./functions.js";
 import { eigenvalues, solve } from "./linear.js";
 import { AS_WRITTEN, Switches } from "./switches.js";
-import { gradientsAt, levelsAt, speedOf } from "./thresholds.js";
+import { Choice, gradientsAt, levelsAt, speedOf } from "./thresholds.js";
 
 const MOST_STATES = 24;
 const MOST_LISTED = 12;
@@ -73,7 +73,8 @@ class Search {
     this.scales = this.all.map((i) => largest([initial[i], ...(run?.columns[i] ?? [])]) || largest(initial) || 1);
     /** @type {Equilibrium[]} */
     this.found = [];
-    this.singular = 0;
+    /** Those at which the Jacobian is singular, as it is all along a line of equilibria. */
+    this.doubtful = new Set();
   }
 
   /** Sets of states that are at their bounds: all of them for a few states, and the likely ones for many. */
@@ -81,8 +82,8 @@ class Search {
     const bounded = this.all.filter((i) => this.field.lower[i] > -Infinity);
     if (bounded.length <= 5)
       return indices(2 ** bounded.length).map((bits) => bounded.filter((_, k) => (bits >> k) & 1));
-    const hinted = this.hints.map((hint) =>
-      bounded.filter((i) => hint[i] - this.field.lower[i] <= 1e-6 * this.scales[i]),
+    const hinted = this.hints.flatMap((hint) =>
+      [1e-6, 1e-2, 0.2].map((part) => bounded.filter((i) => hint[i] - this.field.lower[i] <= part * this.scales[i])),
     );
     const faces = [[], bounded, ...hinted, ...bounded.flatMap((i) => [[i], bounded.filter((j) => j !== i)])];
     return [...new Map(faces.map((face) => [face.join(), face])).values()];
@@ -129,11 +130,11 @@ class Search {
       const y = root && this.whole(free, root.x);
       const change = y && this.field.change(0, y);
       if (root && y && change && this.isNew(y) && face.every((i) => change[i] <= 0)) {
-        this.singular += Number(root.isSingular);
         this.addFree(
           y,
           face.filter((i) => change[i] < 0),
         );
+        if (root.isSingular) this.doubtful.add(this.found.at(-1));
       }
       yield;
     }
@@ -146,12 +147,27 @@ class Search {
     /** @type {Residuals} */
     const f = (x) => field.change(0, this.whole(moving, x)).filter((_, i) => moving.includes(i));
     const isSmooth = areFinite(model.code.flows(0, y, field.p, AS_WRITTEN)) || moving.length <= 1;
-    const free = isSmooth ? this.judged(f, moving, y) : "undecided";
+    const choice = new Choice(field, 0, y, []);
+    const isOnThreshold = choice.isOn.some(
+      (isOn, k) => isOn && choice.gradients[k].some((g, i) => g && y[i] > field.lower[i]),
+    );
+    const free = isOnThreshold
+      ? this.judgedOnThreshold(f, moving, y)
+      : isSmooth
+        ? this.judged(f, moving, y)
+        : "undecided";
     const named = field.values(model.code.named, 0, y);
     const remark = held.length ? `${held.map((i) => model.states[i].name).join(", ")} held at the bound` : "";
     // A state that its bound holds is drawn back there.
     const verdict = held.length && free === "unstable node" ? "unstable saddle" : free;
     this.found.push({ point: y.slice(0, field.count), verdict, remark, yields: model.yields.map((k) => named[k]) });
+  }
+
+  /** The rule differs on its two sides. For one state, their directions decide. @type {Search["judged"]} */
+  judgedOnThreshold(f, moving, y) {
+    if (moving.length !== 1 || this.model.method === "map") return "undecided";
+    const [below, above] = [-1e-6, 1e-6].map((part) => f([y[moving[0]] + part * this.scales[moving[0]]])[0]);
+    return below > 0 && above < 0 ? "stable node" : below < 0 || above > 0 ? "unstable node" : "undecided";
   }
 
   /** It must be the same with a much finer difference. @type {(f: Residuals, moving: number[], y: Vector) => string} */
@@ -202,7 +218,7 @@ class Search {
     for (const start of this.starts(all)) {
       const root = newton(f, [...start, 0.5], [...all.map((i) => field.lower[i]), -Infinity], [...this.scales, 1e3]);
       const share = root?.x[all.length] ?? NaN;
-      if (root && !root.isSingular && share > 0 && share < 1 && this.isNew(root.x))
+      if (root && !root.isSingular && share > -1e-9 && share < 1 + 1e-9 && this.isNew(root.x))
         this.addSliding(this.whole(all, root.x), share, number, sides);
       yield;
     }
@@ -213,7 +229,7 @@ class Search {
     const { field, all } = this;
     const gradient = gradientsAt(field, 0, y, sides[0])[number];
     const [below, above] = sides.map((s) => field.net(0, y, s));
-    if (!(speedOf(gradient, below) > 0 && speedOf(gradient, above) < 0)) return;
+    if (!(speedOf(gradient, below) > speedOf(gradient, above))) return;
     // The motion along the threshold, with the state that crosses it most tied to the others.
     const lead = all.reduce((best, i) =>
       Math.abs(gradient[i] * this.scales[i]) > Math.abs(gradient[best] * this.scales[best]) ? i : best,
@@ -228,9 +244,12 @@ class Search {
       return others.map((i) => a[i] + part * (b[i] - a[i]));
     };
     const yields = below.slice(field.count).map((value, k) => value + share * (above[field.count + k] - value));
+    // With a share of 0 or 1 it is an equilibrium of one side's rule, and just touches the threshold.
+    const touches = Math.min(share, 1 - share) < 1e-9;
+    const change = (/** @type {Vector} */ x) => field.change(0, this.whole(all, x));
     this.found.push({
       point: y.slice(0, field.count),
-      verdict: this.judged(along, others, y),
+      verdict: touches ? this.judgedOnThreshold(change, all, y) : this.judged(along, others, y),
       remark: "on a threshold",
       yields,
     });
@@ -255,11 +274,11 @@ export function* findEquilibria(settings, run) {
       ? "Found by a search within the bounds, which can miss some."
       : "The search found none within the bounds.",
   ];
-  if (search.singular > 2) {
-    points = points.filter(({ verdict }) => verdict.startsWith("stable"));
-    notes[0] = "There is a whole line of equilibria, whose points are not listed.";
+  if (search.doubtful.size > 2) {
+    points = points.filter((own) => own.verdict !== "undecided" && !search.doubtful.has(own));
+    notes.push("There is a whole line of equilibria, whose points are not listed.");
   }
-  if (points.length > MOST_LISTED) notes.push(`${points.length - MOST_LISTED} more are left out.`);
+  if (points.length >= MOST_LISTED) notes.push("The list is cut short: there may be many more.");
   if (model.events.length) notes.push("They are those between events, and ignore what the events do.");
   if (model.method === "euler" || model.method === "rk4")
     notes.push("They are those of the equations, and not of the fixed step.");

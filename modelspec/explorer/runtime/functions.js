@@ -58,10 +58,10 @@ export const largest = (values) => values.reduce((most, value) => (Math.abs(valu
 /** @type {(count: number) => number[]} */
 export const indices = (count) => Array.from({ length: count }, (_, index) => index);
 
-/** @type {(value: number, digits?: number) => string} */
-export function shown(value, digits = 5) {
+/** @type {(value: number, digits?: number, plainBelow?: number) => string} */
+export function shown(value, digits = 5, plainBelow = 1e7) {
   if (!Number.isFinite(value)) return Number.isNaN(value) ? "undefined" : value > 0 ? "∞" : "−∞";
   const rounded = Number(value.toPrecision(digits));
-  const isPlain = rounded === 0 || (Math.abs(rounded) >= 1e-4 && Math.abs(rounded) < 1e9);
+  const isPlain = rounded === 0 || (Math.abs(rounded) >= 1e-4 && Math.abs(rounded) < plainBelow);
   return (isPlain ? String(rounded) : rounded.toExponential().replace("e+", "e")).replace(/^-/, "−");
 }

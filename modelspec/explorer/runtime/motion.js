@@ -23,10 +23,15 @@ export class Motion {
   settle() {
     const { course } = this;
     if (course.t > course.start) this.land(INSTANT);
-    course.fireEvents(() => {
-      this.choice = new Choice(course.field, course.t, course.y, this.choice.slide?.members ?? []);
-      return this.choice.touching.map((now, k) => now || (course.t < course.end && this.choice.onward[k]));
-    });
+    // In SBML, a row at t = 1 comes before an event with `t > 1`.
+    for (const looksAhead of course.model.hasSbmlTriggers ? [false, true] : [true]) {
+      course.fireEvents(() => {
+        this.choice = new Choice(course.field, course.t, course.y, this.choice.slide?.members ?? []);
+        const isOpen = (/** @type {number} */ k) => course.t < course.end && (looksAhead || course.wasTrue[k]);
+        return this.choice.touching.map((now, k) => now || (isOpen(k) && this.choice.onward[k]));
+      });
+      if (!looksAhead) course.recordNow(this.named(course.t, course.y));
+    }
     course.wasTrue = this.choice.onward;
     const net = this.net(course.t, course.y);
     this.held = course.y.map((x, i) => x <= course.field.lower[i] && !(net[i] > 0));

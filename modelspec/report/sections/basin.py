@@ -13,7 +13,7 @@ from modelspec.analyses.basin import Attractor, Basins
 from modelspec.model import Grid
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, Picture, Section, joined, line, plain, table
-from modelspec.report.figures import label
+from modelspec.report.figures import label, stroke_of_model
 from modelspec.report.plane import add_legend, axis_title, draw_path, frame
 
 _MOST_FINDINGS = 4

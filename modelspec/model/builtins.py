@@ -34,6 +34,7 @@ def _plain(node: type, arguments: int = 1, or_more: bool = False) -> Builtin:
     return Builtin(partial(as_written, node), arguments, or_more)
 
 
+KEYWORDS = ("and", "or", "not", "if", "else")
 _RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
 _INVERSES = {name: _plain(op.SMOOTH[f"a{name}"]) for name in op.CIRCULAR} | {
     name: Builtin(partial(_of_one_over, op.SMOOTH[f"a{other}"])) for name, other in _RECIPROCALS.items()

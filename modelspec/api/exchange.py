@@ -1,0 +1,41 @@
+"""SBML to a spec, and back."""
+
+import os
+from pathlib import Path
+
+from modelspec.diagnostics import Code, Diagnostic, Problems, SpecError, diagnose
+from modelspec.model import Model
+from modelspec.report.writing import check_output_path, write_file
+from modelspec.spec.document import SUFFIXES
+from modelspec.spec.source import read_bytes
+
+
+def import_sbml(
+    path: str | os.PathLike[str], out: str | os.PathLike[str], *, force: bool = False
+) -> tuple[Diagnostic, ...]:
+    """Write an SBML file as a spec, and return the warnings. Only with `force` is a file overwritten."""
+    from modelspec.formats.sbml.importing import imported
+
+    out, problems = Path(out), Problems()
+    check_output_path(out, SUFFIXES, "a spec")
+    if out.exists() and not force:
+        raise SpecError(diagnose(Code.IN_THE_WAY, None, "choose another name, or give `--force`", path=out))
+    write_file(out, imported(Path(path), read_bytes(Path(path), None, is_large=True), problems).text.encode())
+    return problems.in_order()
+
+
+def export_sbml(model: Model, out: Path) -> tuple[Diagnostic, ...]:
+    from modelspec.analyses.autonomous import time_span
+    from modelspec.analyses.lowering import lowered
+    from modelspec.formats.sbml.exporting import sbml_text
+    from modelspec.model.evaluation import parameter_values, value_of
+    from modelspec.model.trees import written_out
+
+    check_output_path(out, (".xml", ".sbml"), "an SBML file")
+    plain, doubts = lowered(model)
+    run = dict(zip(("start", "end"), time_span(model), strict=True))
+    if model.simulation.step is not None:
+        run["step"] = value_of(written_out(model.simulation.step, model.defined), parameter_values(model))
+    text, renamings = sbml_text(plain, run, (state.name for state in model.states))
+    write_file(out, text.encode())
+    return (*doubts, *renamings)

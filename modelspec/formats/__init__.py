@@ -1,0 +1,1 @@
+"""Files of other kinds: SBML, and tables of data."""

@@ -1,0 +1,362 @@
+"""What an SBML model means, as the sections of a spec. Formulas are still in its own ids."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+from xml.etree import ElementTree
+
+from sympy import Expr, S, Symbol
+
+from modelspec.formats.sbml.document import SbmlFile
+from modelspec.formats.sbml.library import NAMESPACE
+from modelspec.formats.sbml.mathml import CLOCK, MathReader, Unsupported, number, product, quotient, rate_of, total
+from modelspec.model.builtins import truth_of
+from modelspec.model.trees import CircularError, dependents, needed, negated, substituted, symbols_in, written_out
+
+_PLAIN_UNITS = ("substance", "volume", "area", "length", "time", "dimensionless")
+_BLOCKS = re.compile(r"</(p|div|h\d|li|tr|pre)>|<br\s*/?>")
+
+
+@dataclass(frozen=True)
+class Item:
+    name: str
+    formula: Expr  # a value, an initial value, or what it stands for
+    description: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Trigger:
+    name: str
+    description: str
+    when: Expr
+    changes: Mapping[str, Expr]
+    options: Mapping[str, str]
+
+
+@dataclass
+class Content:
+    title: str
+    description: str
+    ids: set[str]
+    parameters: list[Item] = field(default_factory=list)
+    states: list[Item] = field(default_factory=list)
+    definitions: list[Item] = field(default_factory=list)
+    outputs: list[Item] = field(default_factory=list)
+    equations: dict[str, Expr] = field(default_factory=dict)
+    events: list[Trigger] = field(default_factory=list)
+    simulation: dict[str, str] = field(default_factory=dict)
+
+
+def notes_of(element: Any) -> str:
+    """Their text, a paragraph to a line."""
+    if not element.isSetNotes():
+        return ""
+    marked = _BLOCKS.sub(lambda tag: f"{tag[0]}\u2029", element.getNotesString())
+    try:
+        text = "".join(ElementTree.fromstring(marked.strip("\u2029")).itertext())
+    except ElementTree.ParseError:  # a prefix that is declared outside them
+        text = re.sub(r"<[^>]*>", "", marked)
+    return "\n".join(" ".join(part.split()) for part in text.split("\u2029") if part.strip())
+
+
+def _described(element: Any) -> str:
+    name = element.getName().strip() if element.getName() != element.getId() else ""
+    return ". ".join(filter(None, [name, " ".join(notes_of(element).split())]))
+
+
+def fresh_name(name: str, taken: set[str]) -> str:
+    while name in taken:
+        name += "_"
+    taken.add(name)
+    return name
+
+
+class Reader:
+    def __init__(self, file: SbmlFile) -> None:
+        self._file, self._model = file, file.model
+        model = self._model
+        self._math = MathReader({function.getId(): function for function in model.getListOfFunctionDefinitions()})
+        references = [r for x in model.getListOfReactions() for r in (*x.getListOfReactants(), *x.getListOfProducts())]
+        lists = (model.getListOfCompartments(), model.getListOfSpecies(), model.getListOfParameters(), references)
+        self._variables = {element.getId(): element for elements in lists for element in elements if element.isSetId()}
+        ids = {*self._variables, *(reaction.getId() for reaction in model.getListOfReactions())}
+        self._content, self._taken = Content(model.getName() or model.getId(), notes_of(model), ids), set(ids)
+        self._rules, self._rates = dict[str, Expr](), dict[str, Expr]()
+
+    def read(self) -> Content:
+        content = self._content
+        self._read_annotation()
+        self._read_rules()
+        content.events = list(self._events())
+        self._read_reactions()
+        for constraint in self._model.getListOfConstraints():
+            self._file.remark(
+                constraint, "a constraint is left out, and is not checked; `optimize --keep` can hold one"
+            )
+        self._file.problems.raise_errors()
+        try:
+            self._resolve_rates_of_change()
+            self._sort_variables()
+        except CircularError as error:
+            self._file.fault(self._model, f"`{error.chain[0]}` is defined from itself")
+        self._file.problems.raise_errors()
+        return content
+
+    def _formula(self, element: Any, bound: Mapping[str, Expr] | None = None) -> Expr | None:
+        if element is None or not element.isSetMath():
+            return None
+        try:
+            return self._math.formula(element.getMath(), bound or {})
+        except Unsupported as what:
+            self._file.refuse(element, str(what))
+        except (TypeError, IndexError):
+            self._file.fault(element, "an operator in its math has the wrong number of arguments")
+        return S.NaN
+
+    def _read_annotation(self) -> None:
+        annotation = self._model.getAnnotation()
+        children = map(annotation.getChild, range(annotation.getNumChildren())) if annotation else ()
+        self._is_our_own = False
+        for child in (child for child in children if child.getURI() == NAMESPACE):
+            self._is_our_own = True
+            given = {key: child.getAttrValue(key) for key in ("start", "end", "step", "time_unit")}
+            self._content.simulation = {key: value for key, value in given.items() if value}
+        if unit := self._unit(self._model.getTimeUnits()):
+            self._content.simulation.setdefault("time_unit", unit)
+
+    def _unit(self, name: str) -> str:
+        definition = self._model.getUnitDefinition(name) if name else None
+        text = (definition.getName() if definition else "") or name
+        return "" if text in _PLAIN_UNITS else str(text)
+
+    def _read_rules(self) -> None:
+        for rule in self._model.getListOfRules():
+            if rule.isAlgebraic():
+                self._file.refuse(rule, "an algebraic rule", "solve it for one variable, as an assignment rule")
+            elif (formula := self._formula(rule)) is None:
+                self._file.remark(rule, f"the rule for `{rule.getVariable()}` has no math, and does nothing")
+            else:
+                (self._rates if rule.isRate() else self._rules)[rule.getVariable()] = formula
+
+    def _has_listed_order(self) -> bool:
+        """Our own export numbers its events downward, and that is the order of a spec."""
+        ranks = [self._formula(event.getPriority()) for event in self._model.getListOfEvents()]
+        return self._is_our_own and ranks == list(range(len(ranks), 0, -1))
+
+    def _events(self) -> Iterator[Trigger]:
+        names, is_in_order = set[str](), self._has_listed_order()
+        for count, event in enumerate(self._model.getListOfEvents(), start=1):
+            name = fresh_name(event.getId() or f"event_{count}", names)
+            if event.isSetDelay() and event.getDelay().isSetMath():
+                self._file.refuse(event.getDelay(), f"the delay of the event `{name}`")
+            if event.isSetPriority() and event.getPriority().isSetMath() and not is_in_order:
+                hint = "without it, events that fire together do so in the order in which they are listed"
+                self._file.refuse(event.getPriority(), f"the priority of the event `{name}`", hint)
+            pairs = ((own.getVariable(), self._formula(own)) for own in event.getListOfEventAssignments())
+            changes = {variable: formula for variable, formula in pairs if formula is not None}
+            trigger = event.getTrigger()
+            if (when := self._formula(trigger)) is None or not changes:
+                self._file.remark(event, f"the event `{name}` is left out, since it never changes anything")
+                continue
+            unusual = {"at_start": "true"} if not trigger.getInitialValue() else {}
+            unusual |= {"persistent": "false"} if not trigger.getPersistent() else {}
+            unusual |= {"values": "firing"} if not event.getUseValuesFromTriggerTime() else {}
+            yield Trigger(name, _described(event), truth_of(when), changes, unusual)
+
+    def _is_concentration(self, species: Any) -> bool:
+        compartment = self._model.getCompartment(species.getCompartment())
+        return not species.getHasOnlySubstanceUnits() and compartment.getSpatialDimensionsAsDouble() != 0
+
+    def _locals(self, reaction: Any) -> dict[str, Expr]:
+        """One keeps its name unless another has it too."""
+        law, bound = reaction.getKineticLaw(), {}
+        for parameter in _local_parameters(law):
+            own = parameter.getId()
+            name = fresh_name(
+                own if self._local_ids.count(own) == 1 and own not in self._taken else f"{reaction.getId()}_{own}",
+                self._taken,
+            )
+            if not parameter.isSetValue():
+                self._file.fault(parameter, f"the parameter `{own}` of `{reaction.getId()}` has no value")
+            self._own_parameters.append(
+                Item(name, number(parameter.getValue()), _described(parameter), self._unit(parameter.getUnits()))
+            )
+            bound[own] = Symbol(name)
+        return bound
+
+    def _read_reactions(self) -> None:
+        reactions, terms = list(self._model.getListOfReactions()), dict[str, list[Expr]]()
+        self._local_ids = [own.getId() for reaction in reactions for own in _local_parameters(reaction.getKineticLaw())]
+        self._own_parameters: list[Item] = []
+        for reaction in reactions:
+            name = reaction.getId()
+            if reaction.isSetFast() and reaction.getFast():
+                self._file.refuse(reaction, f"the fast reaction `{name}`")
+            if (rate := self._formula(reaction.getKineticLaw(), self._locals(reaction))) is None:
+                self._file.refuse(reaction, f"the reaction `{name}`, which has no kinetic law,", "give it a rate")
+                continue
+            self._content.definitions.append(Item(name, rate, _described(reaction)))
+            for is_lost, references in ((True, reaction.getListOfReactants()), (False, reaction.getListOfProducts())):
+                for reference in references:
+                    count = self._stoichiometry(reference)
+                    term = Symbol(name) if count == 1 else product([count, Symbol(name)])
+                    terms.setdefault(reference.getSpecies(), []).append(negated(term) if is_lost else term)
+        for species in self._model.getListOfSpecies():
+            if species.getId() in terms and not (species.getBoundaryCondition() or species.getConstant()):
+                rate, factor = (
+                    total(terms[species.getId()]),
+                    species.getConversionFactor() or self._model.getConversionFactor(),
+                )
+                rate = product([Symbol(factor), rate]) if factor else rate
+                self._rates[species.getId()] = (
+                    quotient(rate, Symbol(species.getCompartment())) if self._is_concentration(species) else rate
+                )
+
+    def _stoichiometry(self, reference: Any) -> Expr:
+        if (
+            reference.isSetStoichiometryMath()
+            and (formula := self._formula(reference.getStoichiometryMath())) is not None
+        ):
+            return formula
+        if reference.isSetId() and reference.getLevel() > 2:
+            return Symbol(reference.getId())
+        if reference.getLevel() > 2 and not reference.isSetStoichiometry():
+            self._file.fault(reference, f"the stoichiometry of `{reference.getSpecies()}` is not given")
+        return number(reference.getStoichiometry())
+
+    def _resolve_rates_of_change(self) -> None:
+        content = self._content
+        self._slopes = {
+            rate_of(name): self._rates.get(name, S.Zero)
+            for name in (*self._variables, *(item.name for item in self._own_parameters))
+        }
+        for formulas in (self._rules, self._rates):
+            formulas |= {name: written_out(formula, self._slopes) for name, formula in formulas.items()}
+        content.definitions = [
+            replace(item, formula=written_out(item.formula, self._slopes)) for item in content.definitions
+        ]
+        content.events = [
+            replace(
+                e,
+                when=written_out(e.when, self._slopes),
+                changes={x: written_out(f, self._slopes) for x, f in e.changes.items()},
+            )
+            for e in content.events
+        ]
+
+    def _given_value(self, element: Any) -> Expr | None:
+        """As its id reads in math."""
+        kind = element.getElementName()
+        if kind == "species":
+            size, is_concentration = Symbol(element.getCompartment()), self._is_concentration(element)
+            if element.isSetInitialAmount():
+                amount = number(element.getInitialAmount())
+                return quotient(amount, size) if is_concentration and amount != 0 else amount
+            level = number(element.getInitialConcentration())
+            return (
+                None
+                if not element.isSetInitialConcentration()
+                else level
+                if is_concentration or level == 0
+                else product([level, size])
+            )
+        key = {"compartment": "Size", "parameter": "Value"}.get(kind, "Stoichiometry")
+        is_given = getattr(element, f"isSet{key}")() or (key == "Stoichiometry" and element.getLevel() < 3)
+        return number(getattr(element, f"get{key}")()) if is_given else None
+
+    def _sort_variables(self) -> None:
+        content, assigned = (
+            self._content,
+            {own.getSymbol(): self._formula(own) for own in self._model.getListOfInitialAssignments()},
+        )
+        named = {Symbol(name): formula for name, formula in self._rules.items()} | {
+            Symbol(d.name): d.formula for d in content.definitions
+        }
+        jumping = {name for event in content.events for name in event.changes}
+        moving = dependents([CLOCK, *map(Symbol, (*self._rates, *jumping))], named)
+        self._check_compartments(moving)
+        values = {
+            x: assigned[x] if assigned.get(x) is not None else self._given_value(own)
+            for x, own in self._variables.items()
+            if x not in self._rules
+        }
+        used = set(
+            symbols_in(
+                *named.values(),
+                *self._rates.values(),
+                *(f for f in values.values() if f is not None),
+                *(f for e in content.events for f in (e.when, *e.changes.values())),
+            )
+        )
+        initial = {
+            x: self._or_default(x, Symbol(x) in used or x in self._rates) if f is None else written_out(f, self._slopes)
+            for x, f in values.items()
+        }
+        # An initial value rests on what the others are at the start, so one that changes gets a parameter for that.
+        initial = {
+            x: substituted(written_out(f, {y: g for y, g in named.items() if y in moving}), {CLOCK: S.Zero})
+            for x, f in initial.items()
+        }
+        starts = {x: Symbol(fresh_name(f"{x}_0", self._taken)) for x in symbols_in(*initial.values()) if x in moving}
+        needed(map(Symbol, initial), named | {Symbol(x): formula for x, formula in initial.items()})
+        for name, element in self._variables.items():
+            unit = element.getElementName() in ("parameter", "compartment") and self._unit(element.getUnits())
+            item = Item(
+                name,
+                self._rules[name] if name in self._rules else substituted(initial[name], starts),
+                _described(element),
+                unit or "",
+            )
+            if Symbol(name) in starts:
+                content.parameters.append(
+                    replace(item, name=starts[Symbol(name)].name, description=f"{name} at the start")
+                )
+                item = replace(item, formula=starts[Symbol(name)])
+            # What only events change is a parameter, unless the model would then have no state.
+            is_state = name in self._rates or (
+                name in jumping and (not self._rates or element.getElementName() == "species")
+            )
+            (content.outputs if name in self._rules else content.states if is_state else content.parameters).append(
+                item
+            )
+        content.parameters += self._own_parameters
+        if not content.states:
+            content.states.append(
+                Item(
+                    fresh_name("idle", self._taken),
+                    S.Zero,
+                    "nothing in the SBML model has a rate, and a spec needs a state",
+                )
+            )
+        content.equations = {state.name: self._rates.get(state.name, S.Zero) for state in content.states}
+
+    def _or_default(self, name: str, is_used: bool) -> Expr:
+        element = self._variables[name]
+        if element.getElementName() == "compartment":
+            if is_used:
+                self._file.remark(element, f"the compartment `{name}` has no size, and is given 1")
+            return S.One
+        if is_used:
+            self._file.fault(element, f"`{name}` has no value at the start")
+        return S.NaN
+
+    def _check_compartments(self, moving: set[Symbol]) -> None:
+        for species in self._model.getListOfSpecies():
+            if (
+                Symbol(name := species.getCompartment()) in moving
+                and self._is_concentration(species)
+                and species.getId() not in self._rules
+            ):
+                self._file.refuse(
+                    self._variables[name],
+                    f"the compartment `{name}`, whose size changes,",
+                    "give its species as amounts",
+                )
+
+
+def _local_parameters(law: Any) -> list[Any]:
+    return (
+        [] if law is None else list(law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters())
+    )

@@ -1,0 +1,191 @@
+"""SBML models of our own, against closed forms and libRoadRunner."""
+
+import math
+import sys
+
+import numpy as np
+import pytest
+import roadrunner
+from browsing import assert_agrees
+from pytest import approx
+from sbml_text import sbml
+from support import codes, failure, final
+
+import modelspec
+
+DECAY = {
+    "species": [
+        ("A", {"InitialAmount": 6, "Name": "substrate: raw"}),
+        ("B", {"InitialConcentration": 1, "HasOnlySubstanceUnits": True}),
+    ],
+    "parameters": {"k": 9},
+    "reactions": [("split", {"A": 1}, {"B": 2}, "cell*first_order(k, A)", {"k": 0.5})],
+    "functions": {"first_order": "lambda(A, k, k*A)"},
+}
+
+
+@pytest.fixture
+def model(spec):
+    return lambda **parts: modelspec.load(spec(sbml(**parts), "model.xml"))
+
+
+@pytest.mark.parametrize("level", [(2, 1), (2, 4), (3, 1), (3, 2)])
+def test_amounts_concentrations_and_local_parameters(model, level):
+    run = model(level=level, **DECAY).simulate(end=2)
+    left = math.exp(-1)
+    assert final(run, "A", "B", "split", "k", "cell") == approx([3 * left, 2 + 12 * (1 - left), 3 * left, 9, 2])
+
+
+def test_the_spec_reads_as_a_person_would_write_it(shell, spec, tmp_path):
+    notes = (
+        '<notes><body xmlns="http://www.w3.org/1999/xhtml"><p>One  # thing.</p><p>Two &amp; more.</p></body></notes>'
+    )
+    spec(sbml(**DECAY).replace("<model>", f'<model name="Decay: a test">{notes}'), "decay.xml")
+    shell("import decay.xml")
+    text = (tmp_path / "decay.yaml").read_text(encoding="utf-8")
+    for line in ('  A: {initial: 6/cell, description: "substrate: raw"}', "  split: cell*A*split_k", "  B: 2*split"):
+        assert line in text.splitlines()
+    loaded = modelspec.load(tmp_path / "decay.yaml")._model
+    assert (loaded.title, loaded.description.strip()) == ("Decay: a test", "One # thing.\nTwo & more.")
+    assert "E503" in shell("import decay.xml", status=2).err
+    assert shell("analyze decay.xml --json").json["states"] == ["A", "B"]
+    assert shell("build decay.xml").status == 0
+
+
+def test_there_is_no_bound_at_zero_and_no_need_for_a_state(model):
+    assert final(model(parameters={"x": 1}, rules=[("Rate", "x", "-1")]).simulate(end=3), "x") == approx(-2)
+    assert final(model(parameters={"y": None}, rules=[("Assignment", "y", "time^2")]).simulate(end=3), "y") == 9
+
+
+def test_ids_that_clash_still_read_as_in_sbml(spec):
+    text = sbml(
+        parameters={"t": 5, "if": 2, "t_": 7, "PI_": 3, "null": 1, "lambda_": 4},
+        rules=[("Rate", "t", "if*time + PI_*pi*null")],
+    )
+    loaded = modelspec.load(spec(text.replace("PI_", "pi"), "model.xml"))
+    run = loaded.simulate(end=1, set={"if": 4})
+    assert final(run, "t", "if", "t_", "pi") == approx([7 + 3 * math.pi, 4, 7, 3])
+    assert run.times[-1] == 1 and codes(loaded.warnings) == ["W106"] * 3
+
+
+def test_an_initial_assignment_does_not_follow_a_later_change(model):
+    run = model(
+        parameters={"a": 1, "b": None, "x": None, "y": 3, "r": None},
+        initial={"b": "2*a + r", "x": "y + time"},
+        rules=[("Rate", "y", "b"), ("Rate", "x", "rateOf(y)"), ("Assignment", "r", "y + time")],
+        events=[{"when": "time > 1", "set": {"a": "10"}}],
+    ).simulate(end=2)
+    assert final(run, "a", "b", "x", "y") == approx([10, 5, 13, 13])
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "root(3, 8 + x) + log(2, x) + log10(x) + ln(x) + exponentiale^x",
+        "rem(-7*x, 2) + quotient(-7*x, 2) + max(1, x, 2) + ceil(-x) + factorial(4)",
+        "piecewise(1, 0 < x < 1, 2, xor(x > 1, true, false), 3) - -x^2 + 2^-x + (-2)^2 - (x - 1) + 1/(2/x)/x",
+        "sec(x) + arccot(x) + arcsech(x/2) + coth(x) + arccsc(x) + 3e-2 + piecewise(1, implies(x > 2, false), 0)",
+    ],
+)
+def test_math_against_libroadrunner(spec, formula):
+    text = sbml(parameters={"x": 1.3, "y": None}, rules=[("Assignment", "y", formula)])
+    assert final(modelspec.load(spec(text, "model.xml")).simulate(end=1), "y") == approx(
+        roadrunner.RoadRunner(text)["y"]
+    )
+
+
+def swap(**options):
+    return [{"when": "time >= 1", "set": {"x": "y"}}, {"when": "time >= 1", "set": {"y": "x"}, **options}]
+
+
+def rival(**options):
+    return [
+        {"when": "time >= 1 && x < 2", "set": {"x": "5"}},
+        {"when": "time >= 1 && x < 2", "set": {"y": "7"}, **options},
+    ]
+
+
+EVENTS = {
+    "true from the start": ([{"when": "x > 0", "set": {"y": "9"}}], [1, 2], [1, 2], [1, 2]),
+    "unless it was false": ([{"when": "x > 0", "set": {"y": "9"}, "was_true": False}], [1, 9], [1, 9], [1, 9]),
+    "just after the start": ([{"when": "time > 0", "set": {"y": "9"}}], [1, 2], [1, 9], [1, 9]),
+    "just after a row": ([{"when": "time > 1", "set": {"y": "9"}}], [1, 2], [1, 2], [1, 9]),
+    "values at the trigger": (swap(), [1, 2], [2, 1], [2, 1]),
+    "values at the firing": (swap(at_trigger=False), [1, 2], [2, 2], [2, 2]),
+    "persistent": (rival(), [1, 2], [5, 7], [5, 7]),
+    "not persistent": (rival(persistent=False), [1, 2], [5, 2], [5, 2]),
+    "true between two others": (
+        [
+            {"when": "time >= 1", "set": {"x": "5"}},
+            {"when": "time >= 1", "set": {"x": "1"}},
+            {"when": "x > 2", "set": {"y": "x"}},
+        ],
+        [1, 2],
+        [1, 5],
+        [1, 5],
+    ),
+}
+
+
+@pytest.mark.parametrize("case", EVENTS.values(), ids=EVENTS)
+def test_the_rules_of_triggers(model, case):
+    events, *rows = case
+    loaded = model(parameters={"x": 1, "y": 2, "z": 0}, rules=[("Rate", "z", "1")], events=events)
+    run, swept = loaded.simulate(end=2, step=1), loaded.sweep(vary={"z": (0, 1, 5)}, of=["x", "y"], end=2)
+    assert np.transpose([run["x"], run["y"]]).tolist() == rows
+    assert [swept["x"][0], swept["y"][0]] == rows[-1]
+
+
+def test_the_explorer_keeps_the_rules_of_triggers(explorer, spec, tmp_path):
+    for events, *_ in EVENTS.values():
+        text = sbml(parameters={"x": 1, "y": 2, "w": None}, rules=[("Assignment", "w", "10*x + y")], events=events)
+        modelspec.import_sbml(spec(text, "model.xml"), tmp_path / "own.yaml", force=True)
+        own = (tmp_path / "own.yaml").read_text(encoding="utf-8")
+        assert_agrees(explorer.open_spec(own).csv(), modelspec.load(tmp_path / "own.yaml").simulate())
+
+
+def test_events_that_pile_up_are_passed_with_a_warning(model):
+    rules, events = [("Rate", "x", "1"), ("Rate", "y", "-1")], [{"when": "x > y", "set": {"x": "0"}}]
+    run = model(parameters={"x": 0, "y": 1}, rules=rules, events=events).simulate(end=3)
+    assert (final(run, "x", "y"), codes(run.warnings)) == (approx([2, -2]), ["W212"])
+
+
+def event(**more):
+    return sbml(parameters={"x": 1}, events=[{"when": "time > 1", "set": {"x": "2"}, **more}])
+
+
+COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true" level='
+ENTITY = '<!DOCTYPE sbml [<!ENTITY secret SYSTEM "secret.txt">]>\n<sbml '
+
+
+@pytest.mark.parametrize(
+    ("text", "code", "words"),
+    [
+        (event(Delay="1"), "E111", "delay of the event `e0`"),
+        (event(Priority="1"), "E111", "priority"),
+        (sbml(parameters={"x": 1}, rules=[("Rate", "x", "delay(x, 1)")]), "E111", "`delay`"),
+        (sbml(parameters={"x": 1}, rules=[("Algebraic", "x", "x - 1")]), "E111", "algebraic rule"),
+        (sbml(level=(3, 1), **DECAY).replace('fast="false"', 'fast="true"'), "E111", "fast reaction `split`"),
+        (sbml(rules=[("Rate", "cell", "1")], **DECAY), "E111", "compartment `cell`"),
+        (sbml(**DECAY).replace("level=", COMP), "E111", "package `comp`"),
+        (sbml(**DECAY)[:-40], "E110", "XML is broken"),
+        (sbml(**DECAY).replace('species="B"', 'species="Z"'), "E110", "'Z'"),
+        (sbml(**DECAY).replace("<sbml ", ENTITY).replace("substrate", "&secret;"), "E110", "DOCTYPE"),
+        (sbml(parameters={"x": None}, rules=[("Rate", "x", "1")]), "E110", "`x` has no value"),
+        ("<html></html>", "E110", "<html>"),
+        ("", "E110", "XML is broken"),
+    ],
+    ids=lambda value: value if len(value) < 30 else "",
+)
+def test_what_is_refused_is_named_at_its_place(spec, text, code, words):
+    path = spec(text, "model.xml")
+    found = failure(lambda: modelspec.load(path), modelspec.SpecError)
+    assert (found.code, words in found.message, str(found).startswith(f"{path}:")) == (code, True, True), found
+
+
+def test_without_the_extra_the_message_says_how_to_get_it(spec, monkeypatch):
+    path = spec(sbml(**DECAY), "model.xml")
+    for name in [name for name in sys.modules if name.startswith("modelspec.formats.sbml.")]:
+        monkeypatch.delitem(sys.modules, name)
+    monkeypatch.setitem(sys.modules, "libsbml", None)
+    assert ".[sbml]" in failure(lambda: modelspec.load(path), modelspec.SpecError).hint
