@@ -33,7 +33,7 @@ def main():
             "imports": lambda: process(sys.executable, "-c", "import sympy, scipy.integrate, matplotlib.pyplot"),
             **{spec.stem: lambda spec=spec: modelspec("simulate", spec) for spec in specs},
             "`build` of a two-state spec, after a parameter edit": rebuild,
-            "`build` of the twelve specs, with nothing changed": lambda: modelspec("build", cwd=ROOT),
+            "`build` of the thirteen specs, with nothing changed": lambda: modelspec("build", cwd=ROOT),
             "`--help`": lambda: modelspec("--help"),
         }
         # In turns, so that a busy spell of the machine falls on all alike. The first round only warms up.

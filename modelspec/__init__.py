@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from modelspec.version import VERSION
 
 if TYPE_CHECKING:
+    from modelspec.api.data import Fit, Risk
     from modelspec.api.decisions import Comparison, Msy, Optimum
     from modelspec.api.dynamics import Basin, Bifurcations, Drift, Phase
     from modelspec.api.exchange import import_sbml
@@ -35,11 +36,13 @@ __all__ = [
     "Diagnostic",
     "Drift",
     "Family",
+    "Fit",
     "Model",
     "ModelspecError",
     "Msy",
     "Optimum",
     "Phase",
+    "Risk",
     "Run",
     "SpecError",
     "Sweep",
@@ -57,6 +60,7 @@ _HOMES = {
     **dict.fromkeys(("Analysis", "Family", "Run", "Sweep"), "api.results"),
     **dict.fromkeys(("Basin", "Bifurcations", "Drift", "Phase"), "api.dynamics"),
     **dict.fromkeys(("Comparison", "Msy", "Optimum"), "api.decisions"),
+    **dict.fromkeys(("Fit", "Risk"), "api.data"),
     **dict.fromkeys(("Built", "build"), "builder.building"),
     **dict.fromkeys(("ComputationError", "Diagnostic", "ModelspecError", "SpecError"), "diagnostics"),
     "import_sbml": "api.exchange",

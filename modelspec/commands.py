@@ -21,6 +21,11 @@ class Kind(Enum):
     FORMULAS = "EXPR"
     FORMULA = "FORMULA"
     CONDITIONS = "CONDITION"
+    CONDITION = "TEST"
+    TIME = "T"  # a constant expression, of either sign
+    WHOLE = "N"
+    FILE = "FILE"  # of data
+    OBSERVED = "COLUMN=EXPR"
     SPECS = "SPEC"  # paths, or the names of bundled specs
     VALUES = "NAME=VALUE"
     NUMBERS = "N,N,..."
@@ -51,6 +56,7 @@ class Command:
     own_options: tuple[Option, ...] = ()
     runs_many: bool = False  # on the ensemble engine, which `--jobs` and `--scheduler` can place
     streams_rows: bool = False
+    writes: tuple[str, str] | None = None  # what `--out` takes, and does
     one_of: tuple[str, ...] = ()  # options of which exactly one must be given
 
     @property
@@ -193,6 +199,36 @@ COMMANDS = {
             "Set specs and their variants side by side.",
             "specs/krill-whale-fishing.yaml specs/krill-whale.yaml --out krill.html",
             (Option("against", Kind.SPECS, "Other specs, by their path or by the name of a bundled one."),),
+            runs_many=True,
+            writes=("FILE.html", "Write a self-contained page."),
+        ),
+        Command(
+            "fit",
+            "Estimate parameters and initial values from data, by maximum likelihood.",
+            "specs/hake-assessment.yaml --data specs/hake-simulated.csv --observe index=q*B "
+            "--estimate r --estimate K --estimate q",
+            (
+                Option("data", Kind.FILE, "The observations: a CSV, TSV or xlsx file.", required=True),
+                Option("observe", Kind.OBSERVED, "A column, and the formula that predicts it.", required=True),
+                Option("estimate", Kind.RANGES, "A parameter or an initial value, and its range.", required=True),
+                Option("error", Kind.TEXT, "How observations scatter; lognormal if absent.", ("lognormal", "normal")),
+                Option("time", Kind.TEXT, "The column of times, if it is not the first."),
+                Option("sheet", Kind.TEXT, "The sheet of a workbook."),
+            ),
+            runs_many=True,
+            writes=("SPEC", "Save the estimates as a spec that extends this one."),
+        ),
+        Command(
+            "risk",
+            "Run a model many times with its random terms, and give the chance of a condition.",
+            'specs/hake-assessment.yaml --variant quota --since 2025 --ever "B < 0.2*K" --plot fan.png',
+            (
+                Option("runs", Kind.WHOLE, "How many runs to make; 10,000 if absent."),
+                Option("seed", Kind.WHOLE, "The same seed gives the same runs; 0 if absent."),
+                Option("ever", Kind.CONDITION, "Give the chance that this holds at some time."),
+                Option("since", Kind.TIME, "Count the condition and the catch from this time on."),
+                Option("vary", Kind.GRIDS, "Try N policies from LO to HI.", most_points=limits.FAMILY_RUNS),
+            ),
             runs_many=True,
         ),
     )

@@ -149,6 +149,7 @@ CALLS = [
     ("W320", LOGISTIC + "variants: {wild: {equations: {N: N^2}}}", ["compare model.yaml"]),
     ("E506", LOGISTIC + "kind: map", ["export model.yaml --out model.xml"]),
     ("W106", LOGISTIC, ["export model.yaml --method euler --out model.xml"]),
+    ("W321", rate("r*K*w") + "random: {w: {normal: [0, 1]}}", ["simulate model.yaml"]),
     ("W306", rate("r*K*N^2"), ["analyze model.yaml"]),
 ]
 
@@ -190,7 +191,7 @@ def test_a_defect_of_ours_is_no_traceback(shell, spec, monkeypatch):
 
 def test_every_code_is_tested():
     tested = {case[0] for case in (*MISTAKES, *CALLS)} | {"W104", "E599"}
-    tested |= {"W311", "E110", "E111", "W212"}  # in test_drift.py and test_sbml_import.py
+    tested |= {"W311", "E110", "E111", "W212", "E112", "W107", "W322", "W323"}  # in the files of their subjects
     assert tested == {code.value.code for code in Code}
     assert len(tested) == len(Code.__members__)
 

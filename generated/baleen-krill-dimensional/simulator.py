@@ -180,6 +180,9 @@ class Event:
     first: float | None = None
     until: float = np.inf
     at: Sequence[float] = ()
+    at_start: bool = True
+    is_persistent: bool = True
+    reads_at_trigger: bool = False
 
 
 @dataclass(frozen=True)
@@ -213,6 +216,7 @@ class Model:
     triggers: Callable[..., dict[str, Any]] = lambda *_: {}
     landmarks: Callable[..., None] = lambda *_: None
     switches: tuple[Switch, ...] = ()
+    has_sbml_triggers: bool = False
     has_peaks: bool = False  # whether a smooth term in t could hide a narrow one
     declared_not_finite: tuple[str, ...] = ()
 
@@ -464,16 +468,24 @@ class Course:
         if not (-np.inf < self.start <= self.end < np.inf and 0 < self.step < np.inf):
             raise ValueError(f"a run cannot go from t = {self.start:g} to {self.end:g} with a step of {self.step:g}")
         self.times = row_times(settings.get("first_row", self.start), self.end, self.step, len(model.columns))
+        if len(marks := np.atleast_1d(settings.get("marks", ()))):  # more rows, for a caller that needs those times
+            if not self.start <= marks.min() <= marks.max() <= self.end:
+                raise ValueError(
+                    f"the run goes from t = {self.start:g} to {self.end:g}, and is to be read outside that"
+                )
+            self.times = np.union1d(self.times, marks)
         self.rows, self.filled = np.empty((len(self.y), len(self.times))), 0
         self.parameters_from = {0: self.p}  # by the first row that they hold for
         self.blended: list[tuple[int, dict[str, Array]]] = []  # the named values of rows on a threshold
 
         self.events = model.events(self.p)
         self.calendar = Calendar(self.events, self.start, self.end)
-        self.was_true: Mapping[str, Any] = {}
+        patient = [event.name for event in self.events if not event.at_start]
+        self.was_true: Mapping[str, Any] = {name: self.read_triggers()[name] for name in patient}
         self._gaps: dict[str, tuple[float, list[float]]] = {}
         self.fired: list[tuple[float, str]] = []
         self.arrivals: list[tuple[float, str]] = []
+        self._starts_at_bound = self.y == self.lower
         self.resets: set[tuple[float, str]] = set()  # the arrivals that a `set` asked for
         self.arrived = np.zeros(len(self.y), dtype=bool)  # whether the present stay at a bound has been reported
         self.warnings: dict[tuple[str, str], str] = {}
@@ -540,6 +552,9 @@ class Course:
         self.t, self.y = t, y
 
     def report_arrivals(self, t: float, stopped: Array) -> None:
+        if self.start < t <= self.start + 1e-7 * (self.end - self.start):
+            # Far down a chain of empty states, rounding takes one below its bound as it begins to fill.
+            stopped = stopped & ~self._starts_at_bound
         self.arrivals += [(float(t), self.model.states[i]) for i in np.flatnonzero(stopped & ~self.arrived)]
         self.arrived |= stopped
 
@@ -562,29 +577,47 @@ class Course:
         """Fire all that is due now, and then all that this triggers."""
         timed = self.calendar.due(self.t)
         for _ in range(MAX_ROUNDS):
-            true = read_triggers()
-            turned = {name for name, value in true.items() if value and not self.was_true.get(name)}
-            self.was_true = true
-            if not (timed or turned):
+            waiting = self._newly_due(read_triggers(), timed)
+            if not waiting:
                 return
-            for event in self.events:
-                if event.name in timed or event.name in turned:
-                    self._fire(event)
-            for name in sorted(turned):
-                self._watch_for_pile_up(name)
             timed = set()
+            for _ in range(MAX_ROUNDS + len(self.events)):
+                event, values = waiting.pop(0)
+                self._fire(event, self._values_of(event) if values is None else values)
+                if waiting and self.model.has_sbml_triggers:
+                    waiting += self._newly_due(read_triggers(), timed)
+                    waiting.sort(key=lambda pair: self.events.index(pair[0]))
+                if not all(event.is_persistent for event, _ in waiting):
+                    true = read_triggers()
+                    waiting = [pair for pair in waiting if pair[0].is_persistent or true[pair[0].name]]
+                if not waiting:
+                    break
+            else:
+                break
         names = ", ".join(dict.fromkeys(f"`{name}`" for _, name in self.fired[-10:]))
         raise SimulationError("pile_up", f"events pile up: {names} go on triggering at {self.place(self.t, self.y)}")
 
-    def _fire(self, event: Event) -> None:
+    def _newly_due(self, true: Mapping[str, Any], timed: set[str]) -> list[tuple[Event, Array | None]]:
+        """Each with its values, if it reads them now."""
+        turned = {name for name, value in true.items() if value and not self.was_true.get(name)}
+        self.was_true = true
+        for name in sorted(turned):
+            self._watch_for_pile_up(name)
+        due = (event for event in self.events if event.name in timed or event.name in turned)
+        return [(event, self._values_of(event) if event.reads_at_trigger else None) for event in due]
+
+    def _values_of(self, event: Event) -> Array:
         def formulas(t: Any, y: Any, p: SimpleNamespace) -> list[Any]:
             harvest, assigned = event.action(t, y, p)
             return [*harvest.values(), *assigned.values()]
 
+        values = stacked(formulas(np.float64(self.t), self.y, self.p))
+        if np.isfinite(values).all() or event.name in self.model.declared_not_finite:
+            return values
+        return self.checked(formulas, [event.name] * len(values), self.t, self.y)
+
+    def _fire(self, event: Event, values: Array) -> None:
         harvest, assigned = event.action(np.float64(self.t), self.y, self.p)
-        values = stacked([*harvest.values(), *assigned.values()])
-        if not np.isfinite(values).all() and event.name not in self.model.declared_not_finite:
-            values = self.checked(formulas, [event.name] * len(values), self.t, self.y)
         y = self.y.copy()
         for name, amount in zip(harvest, values, strict=False):
             i = self.index[name]
@@ -625,7 +658,9 @@ class Course:
                 message = (
                     f"events pile up: `{name}` fires ever faster, and without end, near {self.place(self.t, self.y)}"
                 )
-                raise SimulationError("pile_up", message)
+                if not self.model.has_sbml_triggers:
+                    raise SimulationError("pile_up", message)
+                self.warn("passed_pile_up", name, f"{message}; the run goes on from where rounding ends them")
         self._gaps[name] = (self.t, gaps)
 
 

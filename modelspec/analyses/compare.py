@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from modelspec.analyses.analyze import Facts, analyze
+from modelspec.analyses.assumptions import assumptions
 from modelspec.analyses.autonomous import time_span
 from modelspec.analyses.differences import Difference, differences
 from modelspec.analyses.dispatch import Outcome, answer
@@ -121,14 +122,18 @@ def compare(entrants: Sequence[Entrant], execution: Execution | None = None, kno
         except ComputationError as failure:
             runs = None
             notes.append(diagnose(Code.LEFT_OUT, what="its run", reason=failure.diagnostics[0].message))
+        notes += assumptions(model, "compare")
         facts, run = analyze(model, runs), runs.members[0].run if runs else None
         notes += [warning for warning in facts.warnings if warning.code == Code.INCOMPLETE.value.code]
         references = tuple(_references(entrant.questions, execution, {} if known is None else known, notes))
         compared.append(Compared(label, facts, run, own_long_run(facts, run, execution) if run else None, references))
-        warnings += [replace(note, message=f"in `{label}`, {note.message}") for note in notes]
+        warnings += [
+            n if n.code == Code.AT_MEDIAN.value.code else replace(n, message=f"in `{label}`, {n.message}")
+            for n in notes
+        ]
     if not any(own.run for own in compared):
         raise ComputationError(diagnose(Code.NO_ANSWER, what="comparison", reason=warnings[0].message))
-    return Comparison(tuple(compared), differences([own.model for own in compared]), tuple(warnings))
+    return Comparison(tuple(compared), differences([own.model for own in compared]), tuple(dict.fromkeys(warnings)))
 
 
 def _references(

@@ -15,6 +15,8 @@ Key = tuple[str, str]  # the section, and the name in it
 _ORDER = (
     "kind",
     "parameters",
+    "inputs",
+    "random",
     "initial",
     "min",
     "equations",
@@ -33,6 +35,7 @@ class Part:
     shown: Expr | str
     value: float | None = None
     meaning: Expr | None = None
+    content: tuple[object, ...] = ()
 
     def matches(self, other: "Part") -> bool:
         if self.value is not None and other.value is not None:
@@ -41,7 +44,7 @@ class Part:
             )
         if self.meaning is not None and other.meaning is not None:
             return are_the_same(self.meaning, other.meaning)
-        return self.shown == other.shown
+        return self.content == other.content if self.content else self.shown == other.shown
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,10 @@ class Difference:
 
 
 def _parts(model: Model) -> dict[Key, Part]:
-    values, yields = parameter_values(model), {definition.symbol for definition in model.with_role("yield")}
+    values, yields = (
+        parameter_values(model),
+        {definition.symbol for definition in model.with_role("yield", "input", "random")},
+    )
     meanings = {name: formula for name, formula in model.defined.items() if name not in yields}
 
     def constant(formula: Expr) -> Part:
@@ -73,6 +79,12 @@ def _parts(model: Model) -> dict[Key, Part]:
     for definition in model.with_role("definition", "output", "conserved"):
         section = "definitions" if definition.role == "definition" else "outputs"
         parts[section, definition.name] = changing(definition.formula)
+    for series in model.inputs:
+        parts["inputs", series.name] = Part(f"{series.column} in {series.file}", content=(series.times, series.values))
+    for term in model.random:
+        numbers = tuple(constant(formula).value or 0.0 for formula in (term.first, term.second, term.every))
+        text = "{}({:g}, {:g}), every {:g}".format(term.distribution, *numbers)
+        parts["random", term.name] = Part(text, content=(term.distribution, *numbers))
     for event in model.events:
         times = {"every": event.every, "from": event.first, "until": event.until, "when": event.when}
         times |= {
@@ -85,8 +97,8 @@ def _parts(model: Model) -> dict[Key, Part]:
     if len(model.events) > 1:
         parts["events", "order"] = Part(", ".join(event.name for event in model.events))
     ends = {name: Rational(repr(time)) for name, time in zip(("start", "end"), time_span(model), strict=True)}
-    numbers = {name: f for name, f in run.numbers.items() if name != "step" or run.method != "auto"} | ends
-    parts |= {("simulation", name): constant(formula) for name, formula in numbers.items()}
+    settings = {name: f for name, f in run.numbers.items() if name != "step" or run.method != "auto"} | ends
+    parts |= {("simulation", name): constant(formula) for name, formula in settings.items()}
     return parts | {("simulation", "method"): Part(run.method)}
 
 

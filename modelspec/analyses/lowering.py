@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from sympy import Add, Expr, Mul, Rational, S, Symbol
 
+from modelspec.analyses.assumptions import assumptions
 from modelspec.analyses.autonomous import time_span, with_values
 from modelspec.codegen.switch_table import SwitchTable
 from modelspec.diagnostics import Code, Diagnostic, SpecError, diagnose
@@ -13,6 +14,7 @@ from modelspec.model import TIME, Assignment, Definition, Event, Model, Paramete
 from modelspec.model import operators as op
 from modelspec.model.evaluation import Evaluator, initial_values, parameter_values, value_of
 from modelspec.model.printing import written
+from modelspec.model.records import Input
 from modelspec.model.trees import as_written, dependents, difference, needed, nodes, symbols_in, written_out
 from modelspec.symbolic.precise import scattered
 from modelspec.symbolic.system import System
@@ -27,6 +29,16 @@ def _plus(*terms: Expr) -> Expr:
 
 def _choice(value: Expr, kind: type, a: Expr, b: Expr, otherwise: Expr) -> Expr:
     return as_written(op.Choice, value, as_written(kind, a, b), otherwise)
+
+
+def _steps(series: Input) -> Expr:
+    times, values = ([Rational(repr(x)) for x in column] for column in (series.times, series.values))
+    cases = (
+        part
+        for time, value in zip(times[1:], values, strict=False)
+        for part in (value, as_written(op.Below, TIME, time))
+    )
+    return as_written(op.Choice, *cases, values[-1]) if times[1:] else values[0]
 
 
 def lowered(model: Model) -> tuple[Model, list[Diagnostic]]:
@@ -83,7 +95,9 @@ class _Lowering:
             )
             for s in model.harvested
         )
-        yields = {s.yield_name: self._yield(s) for s in model.harvested}
+        yields = {s.yield_name: self._yield(s) for s in model.harvested} | {
+            own.name: _steps(own) for own in model.inputs
+        }
         definitions = (
             *(
                 Definition(name=p.name, formula=p.value, role="definition", unit=p.unit, description=p.description)
@@ -98,6 +112,7 @@ class _Lowering:
         )
         parameters = (*(p for p in model.parameters if p not in following), *self._parameters)
         warnings = [diagnose(Code.SBML_CHANGED, detail=detail) for detail in self._doubts()]
+        warnings += assumptions(model, "export")
         return replace(model, parameters=parameters, states=states, definitions=definitions, events=events), warnings
 
     def _rate(self, state: State) -> Expr:

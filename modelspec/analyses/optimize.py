@@ -6,21 +6,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sympy import S, Symbol
+from sympy import Symbol
 
 from modelspec.analyses.autonomous import time_span
 from modelspec.analyses.costs import depletions, named, on_edges, species_of
 from modelspec.analyses.search import Box, Climber, Points
 from modelspec.analyses.simulate import fixed_step_warnings, measured_error
+from modelspec.analyses.watching import FIRST_TIME, first_times, watching
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose, listed
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution, run_members
 from modelspec.engine.trajectory import Simulator
-from modelspec.model import TIME, Assignment, Event, Grid, Model, Parameter
+from modelspec.model import Assignment, Grid, Model
 from modelspec.model import operators as op
 from modelspec.model.trees import as_written, needed, symbols_in
 
-_BROKEN_AT, _NEVER = Symbol("<broken at>"), 10**30
 _SCAN, _THRIFTY_SCAN = (2048, 4096, 8192), (96, 256, 512)  # for one range, two, and more
 _LINE = 256
 _PILOT = 16
@@ -132,12 +132,8 @@ def _first(sample: Sample, count: int) -> Sample:
 
 
 def _watched(model: Model, keep: tuple[Assignment, ...]) -> Model:
-    """A trigger is located between rows too, and sees the state both before and after an event."""
-    breach = as_written(op.Negation, as_written(op.AllOf, *(k.formula for k in keep)) if keep[1:] else keep[0].formula)
-    is_first = as_written(op.Above, _BROKEN_AT, S(_NEVER // 2))
-    watch = Event(name="<keep>", when=as_written(op.AllOf, breach, is_first), set=(Assignment(_BROKEN_AT.name, TIME),))
-    parameters = (*model.parameters, Parameter(name=_BROKEN_AT.name, value=S(_NEVER)))
-    return replace(model, parameters=parameters, events=(*model.events, watch))
+    kept = as_written(op.AllOf, *(condition.formula for condition in keep)) if keep[1:] else keep[0].formula
+    return watching(model, as_written(op.Negation, kept))
 
 
 class _Search:
@@ -150,7 +146,7 @@ class _Search:
             replace(how, progress=None, may_spawn=False),
             0,
         )
-        self._measures = [objective.formula, *[_BROKEN_AT] * bool(keep)]
+        self._measures = [objective.formula, *[FIRST_TIME] * bool(keep)]
         size = len(box.grids)
         pilot = run_members(self._watched, box.points(box.scan(_PILOT)), self._measures, self._quietly)
         self._thrifty = bool(pilot.by_simulator.mean() > 0.1)
@@ -163,9 +159,7 @@ class _Search:
 
     def _as_sample(self, points: Points, values: Array) -> Sample:
         self.runs += values.shape[1]
-        broken_at = (
-            np.where(values[1] > _NEVER / 2, np.inf, values[1]) if self._keep else np.full_like(values[0], np.inf)
-        )
+        broken_at = first_times(values[1]) if self._keep else np.full_like(values[0], np.inf)
         return Sample(points, np.where(np.isfinite(values[0]), values[0], np.nan), broken_at)
 
     def _sample(self, points: Points) -> Sample:
@@ -200,7 +194,7 @@ class _Search:
         """What is feasible may lie between the points of the scan, near those that keep the condition longest."""
 
         def lasting(sample: Sample) -> Array:
-            return np.nan_to_num(np.minimum(sample.broken_at, _NEVER), nan=-np.inf)
+            return np.nan_to_num(sample.broken_at, posinf=1e30, nan=-np.inf)
 
         climber = Climber(self.box, lambda points: lasting(self._sample(points)), thrifty=True, finest=1e-7)
         return np.transpose([place for place, _ in climber.summits(self._places, lasting(self.scanned))])

@@ -12,7 +12,6 @@ from modelspec.model.trees import needed, symbols_in
 
 Points = Mapping[str, Array]
 Score = Callable[[Points], Array]  # -inf where a point does not count
-_DECADES = 100  # a range whose ends are this far apart is searched on a logarithmic scale
 _FINEST = 1e-10  # of a range
 
 
@@ -22,6 +21,7 @@ class Box:
 
     grids: tuple[Grid, ...]
     whole: frozenset[str] = frozenset()
+    decades: float = 100  # a range whose ends are in this ratio is searched on a logarithmic scale
 
     @classmethod
     def of(cls, model: Model, grids: tuple[Grid, ...]) -> "Box":
@@ -33,7 +33,7 @@ class Box:
         return cls(grids, frozenset(grid.name for grid in grids if Symbol(grid.name) in used))
 
     def is_logarithmic(self, grid: Grid) -> bool:
-        return 0 < _DECADES * grid.low <= grid.high
+        return 0 < self.decades * grid.low <= grid.high
 
     def points(self, places: Array) -> dict[str, Array]:
         points = {}

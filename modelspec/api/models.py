@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, cast, overload
 
+from modelspec.analyses.assumptions import assumptions
 from modelspec.analyses.dispatch import answer
+from modelspec.api.data import Fit, Risk
 from modelspec.api.decisions import Comparison, Msy, Optimum
 from modelspec.api.dynamics import Basin, Bifurcations, Drift, Phase
 from modelspec.api.results import Analysis, Family, Result, Run, Sweep
@@ -27,7 +29,9 @@ Value = float | str  # a number, or a constant formula such as "K/2"
 Grids = Mapping[str, tuple[Value, Value, int]]
 Ranges = Mapping[str, tuple[Value, Value]]
 Typed = TypeVar("Typed", bound=Result)
-_RESULTS = {kind._command: kind for kind in (Run, Analysis, Sweep, Phase, Basin, Bifurcations, Drift, Msy, Optimum)}
+_RESULTS = {
+    kind._command: kind for kind in (Run, Analysis, Sweep, Phase, Basin, Bifurcations, Drift, Msy, Optimum, Fit, Risk)
+}
 
 
 class Overrides(TypedDict, total=False):
@@ -154,6 +158,34 @@ class Model:
         given = dict(options)
         return compared([self, *rivals], given, execution=_execution(given))
 
+    def fit(
+        self,
+        *,
+        data: str | os.PathLike[str],
+        observe: Mapping[str, str],
+        estimate: Ranges | str,
+        error: str | None = None,
+        time: str | None = None,
+        sheet: str | None = None,
+        **options: Unpack[Placed],
+    ) -> Fit:
+        """Estimate `{"name": (low, high)}` from the file `data`, in which `observe` maps columns to formulas."""
+        own = {"data": data, "observe": observe, "estimate": estimate, "error": error, "time": time, "sheet": sheet}
+        return self._typed(Fit, {**own, **options})
+
+    def risk(
+        self,
+        *,
+        runs: int | None = None,
+        seed: int | None = None,
+        ever: str | None = None,
+        since: Value | None = None,
+        vary: Grids | None = None,
+        **options: Unpack[Placed],
+    ) -> Risk:
+        """Draw the random terms in many runs, and give the chance that the condition `ever` holds at some time."""
+        return self._typed(Risk, {"runs": runs, "seed": seed, "ever": ever, "since": since, "vary": vary, **options})
+
     def export(self, out: str | os.PathLike[str], **options: Unpack[Overrides]) -> tuple[Diagnostic, ...]:
         """Write the model as SBML, and return a warning for each thing that another tool may not repeat."""
         from modelspec.api.exchange import export_sbml
@@ -168,7 +200,8 @@ class Model:
 
     def _answer(self, command: str, options: Mapping[str, Any], **how: Any) -> Result:
         outcome = answer(request_from_call(COMMANDS[command], self._model, options), **how)
-        return (Family if getattr(outcome, "is_family", False) else _RESULTS[command])(outcome, self.warnings)
+        warnings = (*self.warnings, *assumptions(outcome.model, command))
+        return (Family if getattr(outcome, "is_family", False) else _RESULTS[command])(outcome, warnings, self._spec)
 
     def __repr__(self) -> str:
         return f"<modelspec.Model {self._model.label}: {self._model.kind} of {', '.join(self.states)}>"

@@ -23,13 +23,14 @@ if TYPE_CHECKING:
     from modelspec.analyses.analyze import Facts
     from modelspec.analyses.summary import ConservedQuantity, Continuum, Equilibrium, Scaling, WithinTotals
     from modelspec.analyses.sweep import Swept
+    from modelspec.spec.loader import Spec
 
 
 class Result:
     _command: str
 
-    def __init__(self, outcome: Outcome, spec_warnings: tuple[Diagnostic, ...]) -> None:
-        self._outcome, self._spec_warnings = outcome, spec_warnings
+    def __init__(self, outcome: Outcome, spec_warnings: tuple[Diagnostic, ...], spec: "Spec | None" = None) -> None:
+        self._outcome, self._spec_warnings, self._spec = outcome, spec_warnings, spec
         self._take()
 
     def _take(self) -> None:

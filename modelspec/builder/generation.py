@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from modelspec.analyses.analyze import analyze
+from modelspec.analyses.assumptions import assumptions
 from modelspec.analyses.compare import Known, compare, key_of
 from modelspec.analyses.dispatch import Outcome, answer, as_json, strict
 from modelspec.analyses.phase import phase
@@ -26,7 +27,7 @@ from modelspec.spec.loader import Spec, compile_spec
 from modelspec.version import FORMAT, VERSION
 
 # Curves and grids that the report draws but does not quote. The commands give them.
-_DRAWN_ONLY = ("nullclines", "trajectories", "branches", "cycles", "orbits", "grid", "labels", "curves")
+_DRAWN_ONLY = ("nullclines", "trajectories", "branches", "cycles", "orbits", "grid", "labels", "curves", "fan")
 _MOST_ROWS = 2000  # of a sweep; beyond that the command gives them
 
 
@@ -56,7 +57,7 @@ def generate(document: Document) -> Generated:
         "kind": model.kind,
         "findings": [plain(finding) for finding in report.findings],
         "parameters": strict({symbol.name: value for symbol, value in parameter_values(model).items()}),
-        **as_json(facts, (*spec.warnings, *runs.warnings)),
+        **as_json(facts, (*spec.warnings, *runs.warnings, *assumptions(model, "simulate"))),
         "simulation": {"settings": strict(runs.members[0].run.settings), **_brief(runs)},
         "phase": _brief(portrait),
         "variants": variants and _brief(variants),
@@ -86,11 +87,12 @@ def generate(document: Document) -> Generated:
         "figure": f"figures/{report.cover.name}.svg",
         "caption": plain(report.cover.caption),
     }
-    # That equilibria ignore events is no fault of the spec, and the report says it.
+    # That equilibria ignore events, or are not sought under a forcing, is no fault of the spec. The report says it.
+    expected = (Code.EVENTS_IGNORED.value.code, Code.NO_EQUILIBRIA_SOUGHT.value.code)
     warnings = (
         *spec.warnings,
         *runs.warnings,
-        *(w for w in facts.warnings if w.code != Code.EVENTS_IGNORED.value.code),
+        *(w for w in facts.warnings if w.code not in expected),
     )
     return Generated({name: text.encode() for name, text in texts.items()}, card, warnings)
 

@@ -34,7 +34,8 @@ def digest(content: bytes) -> str:
 
 
 def source_digests(document: Document) -> list[str]:
-    return [digest(source.text.encode()) for source in document.all_sources]
+    texts = (source.text.encode() for source in document.all_sources)
+    return list(map(digest, (*texts, *(content_of(path) or b"" for path in document.data_files))))
 
 
 def read_stamp(folder: Path) -> Stamp | None:

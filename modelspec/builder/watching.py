@@ -1,4 +1,4 @@
-"""Notice when a spec, or a spec that it extends or is compared with, is saved."""
+"""Notice when a spec, or a file that it rests on, is saved."""
 
 import time
 from collections.abc import Iterator
@@ -33,7 +33,8 @@ def _sources(paths: list[Path]) -> set[Path]:
         return set()
     read = [source for spec in specs if spec.document for source in spec.document.all_sources]
     blamed = [error.span.source for spec in specs for error in spec.errors if error.span]
-    return {Path(source.path) for source in (*read, *blamed)}
+    data = (path for spec in specs if spec.document for path in spec.document.data_files)
+    return {*(Path(source.path) for source in (*read, *blamed)), *data}
 
 
 def changes(paths: list[Path]) -> Iterator[None]:

@@ -14,16 +14,29 @@ from modelspec.cli.messages import example, show
 from modelspec.commands import Command, Kind, Option
 
 if TYPE_CHECKING:
+    from modelspec.api.models import Model
     from modelspec.api.results import Result
 
-_REPEATED = (Kind.NAMES, Kind.FORMULAS, Kind.CONDITIONS, Kind.SPECS, Kind.VALUES, Kind.POINTS, Kind.RANGES, Kind.GRIDS)
+_REPEATED = (
+    Kind.NAMES,
+    Kind.FORMULAS,
+    Kind.CONDITIONS,
+    Kind.SPECS,
+    Kind.OBSERVED,
+    Kind.VALUES,
+    Kind.POINTS,
+    Kind.RANGES,
+    Kind.GRIDS,
+)
 
 
 def click_option(option: Option) -> click.Option:
     flag = [f"--{option.name}"]
     if option.kind is Kind.FLAG:
         return click.Option(flag, is_flag=True, help=option.help)
-    metavar = "|".join(option.choices) or ("NAME" if option.kind is Kind.TEXT else option.kind.value)
+    metavar = "|".join(option.choices) or {Kind.TEXT: "NAME", Kind.CONDITION: "CONDITION"}.get(
+        option.kind, option.kind.value
+    )
     repeats = option.kind in _REPEATED
     return click.Option(
         flag, metavar=metavar, multiple=repeats, required=option.required, help=option.help + " Repeatable." * repeats
@@ -35,7 +48,7 @@ def option_value(option: Option, given: Any) -> Any:
         return None if given is None else given.split(",")
     if option.kind is Kind.POINTS:
         return [_named(option, text.split(","), 1) for text in given]
-    parts = {Kind.VALUES: 1, Kind.RANGES: 2, Kind.GRIDS: 3}.get(option.kind)
+    parts = {Kind.VALUES: 1, Kind.OBSERVED: 1, Kind.RANGES: 2, Kind.GRIDS: 3}.get(option.kind)
     return _named(option, given, parts) if parts else given
 
 
@@ -99,6 +112,17 @@ def _compare(command: Command, specs: Sequence[Path], options: dict[str, Any], g
     _answer(command, ask, given)
 
 
+def _saving(ask: Callable[..., Any], model: "Model", out: Path) -> Callable[..., "Result"]:
+    from modelspec.api.saving import check_fit_path
+
+    def ask_and_save(**how: Any) -> Any:
+        (result := ask(**how)).save(out)
+        return result
+
+    check_fit_path(out, model._spec)
+    return ask_and_save
+
+
 def analysis_command(command: Command) -> click.Command:
     def run(spec: Any, **given: Any) -> None:
         options = {option.name: option_value(option, given[option.name]) for option in command.call_options}
@@ -107,7 +131,9 @@ def analysis_command(command: Command) -> click.Command:
         else:
             from modelspec.api.models import load
 
-            _answer(command, partial(load(spec, given["variant"])._answer, command.name, options), given)
+            model = load(spec, given["variant"])
+            ask = partial(model._answer, command.name, options)
+            _answer(command, _saving(ask, model, given["out"]) if given.get("out") else ask, given)
 
     parameters: list[click.Parameter] = [
         click.Argument(["spec"], type=Path, nargs=-1 if command.name == "compare" else 1, required=True),
@@ -115,8 +141,8 @@ def analysis_command(command: Command) -> click.Command:
         click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object."),
         click.Option(["--plot"], type=Path, metavar="FILE", help="Draw the result, as .png, .svg or .pdf."),
     ]
-    if command.name == "compare":
-        parameters.append(click.Option(["--out"], type=Path, metavar="FILE.html", help="Write a self-contained page."))
+    if command.writes:
+        parameters.append(click.Option(["--out"], type=Path, metavar=command.writes[0], help=command.writes[1]))
     if command.runs_many:
         parameters += [
             click.Option(["--jobs"], type=click.IntRange(min=1), metavar="N", help="Use N cores, and not all."),

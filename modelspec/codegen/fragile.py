@@ -56,4 +56,4 @@ def _is_fragile(node: Expr) -> bool:
     if node.is_Pow:
         return not (node.exp.is_Integer and node.exp.p >= -1)
     is_smooth = node.func in op.SMOOTH.values() and node.func not in _ALWAYS_FINITE
-    return is_smooth or isinstance(node, op.CommonLog | op.Factorial | op.Remainder)
+    return is_smooth or isinstance(node, op.CommonLog | op.Factorial | op.Remainder | op.Lookup)

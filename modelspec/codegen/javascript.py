@@ -13,7 +13,7 @@ from modelspec.model import TIME, Model
 from modelspec.model import operators as op
 from modelspec.model.evaluation import value_of
 from modelspec.model.printing import Binding, InfixPrinter
-from modelspec.model.trees import as_written, is_reciprocal, needed, written_out
+from modelspec.model.trees import as_written, is_reciprocal, needed, nodes, written_out
 
 _OWN = ("floor", "ceil", "mod", "sin", "cos", "factorial")  # in runtime/functions.js; the rest are Math's
 _LOGIC = {op.AllOf: " && ", op.AnyOf: " || "}
@@ -61,6 +61,9 @@ class JavaScriptPrinter(InfixPrinter):
     def _print_Function(self, formula: Expr) -> str:
         if isinstance(formula, op.Condition):
             return f"Number({self.condition(formula)})"
+        if isinstance(formula, op.Tabulated):
+            function = "lookup" if isinstance(formula, op.Lookup) else "position"
+            return f"{function}({self._names[formula.func]}, {self.value(formula.args[0])})"
         formula = in_pairs(formula) if isinstance(formula, op.Least | op.Greatest) else formula
         name = getattr(formula, "word", formula.func.__name__)
         return (
@@ -95,6 +98,9 @@ class _View:
         self._names = {x: f"y[{k}]" for k, x in enumerate(moving)} | {TIME: "t"}
         self._names |= {p.symbol: f"p[{k}]" for k, p in enumerate(model.parameters)}
         self._names |= {definition.symbol: f"d{k}" for k, definition in enumerate(model.definitions)}
+        tables = dict.fromkeys(node.func for node in nodes(*model.defined.values()) if isinstance(node, op.Tabulated))
+        self._names |= {kind: f"tables[{k}]" for k, kind in enumerate(tables)}
+        self.tables = [kind.table.tolist() for kind in tables]
         self.plain, self.switched = JavaScriptPrinter(self._names), JavaScriptPrinter(self._names, table)
         # On a slide, the caller puts the yields that keep the state there after the catches.
         self._given = {Symbol(state.yield_name): len(moving) + k for k, state in enumerate(model.harvested)}

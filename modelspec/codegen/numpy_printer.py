@@ -6,6 +6,7 @@ import sympy
 from sympy import Add, Expr, S, Symbol
 from sympy.printing.numpy import NumPyPrinter
 
+from modelspec.codegen.python_names import string_literal
 from modelspec.codegen.small_values import without_cancellation
 from modelspec.codegen.switch_table import SwitchTable, in_pairs
 from modelspec.model import operators as op
@@ -20,9 +21,14 @@ _UFUNCS = {
     op.RoundDown: "floor",
     op.RoundUp: "ceil",
     op.Remainder: "mod",
+    op.Draw: "draw",
     op.CommonLog: "np.log10",
 }
 _LOGIC = {op.AllOf: " & ", op.AnyOf: " | ", op.OddOf: " ^ "}
+
+
+def table_key(node: op.Tabulated) -> str:
+    return f"{'values' if isinstance(node, op.Lookup) else 'times'} of {node.word}"
 
 
 class SimulatorPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
@@ -85,6 +91,9 @@ class SimulatorPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
         return f"np.select([{', '.join(conditions)}], [{', '.join(values)}], {otherwise})"
 
     def _print_Function(self, formula: Expr) -> str:
+        if isinstance(formula, op.Tabulated):
+            function = "lookup" if isinstance(formula, op.Lookup) else "position"
+            return f"{function}(TABLES[{string_literal(table_key(formula))}], {self.value(formula.args[0])})"
         if isinstance(formula, op.Truth):
             return self._float(formula.args[0])
         if isinstance(formula, op.Condition):

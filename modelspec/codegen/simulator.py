@@ -8,7 +8,7 @@ import jinja2
 from sympy import Expr, Symbol
 
 from modelspec.codegen.fragile import declared_not_finite, fragile_terms, owned_formulas
-from modelspec.codegen.numpy_printer import SimulatorPrinter
+from modelspec.codegen.numpy_printer import SimulatorPrinter, table_key
 from modelspec.codegen.python_names import docstring_text, python_names, string_literal
 from modelspec.codegen.runtime_text import SimulatorSource, runtime
 from modelspec.codegen.switch_table import table_for
@@ -31,7 +31,14 @@ def simulator_source(model: Model, with_jacobian: bool = True) -> SimulatorSourc
     imports = [("types", "SimpleNamespace"), ("numpy as np", "")]
     if any(isinstance(node, op.Factorial) for node in nodes(*view.all_formulas())):
         imports.append(("scipy", "special"))
-    wanted = ("driver", *parts.get(method, ("fixed_step",)), *["modelspec.model.decimals"] * view.has_edges, "command")
+    has_series = any(isinstance(node, op.Tabulated | op.Draw) for node in nodes(*view.all_formulas()))
+    helpers = ["decimals"] * view.has_edges + ["series"] * has_series
+    wanted = (
+        "driver",
+        *parts.get(method, ("fixed_step",)),
+        *(f"modelspec.model.{name}" for name in helpers),
+        "command",
+    )
     return SimulatorSource(
         header=template.header(),  # type: ignore[attr-defined]
         model=template.functions(with_jacobian),  # type: ignore[attr-defined]
@@ -91,6 +98,14 @@ class _View:
         self.has_edges = any(isinstance(node, op.SWITCHES) for node in nodes(*self.all_formulas()))
         self.plain = SimulatorPrinter(names, self.has_edges)
         self.switched = SimulatorPrinter(names, self.has_edges, table)
+
+    def tables(self) -> dict[str, str]:
+        found = (node for node in nodes(*self.all_formulas()) if isinstance(node, op.Tabulated))
+        texts = {table_key(node): ", ".join(map(repr, node.table.tolist())) for node in found}
+        return {
+            key: textwrap.fill(text, 112, subsequent_indent=" " * 8, break_on_hyphens=False)
+            for key, text in texts.items()
+        }
 
     def constant(self, formula: Expr) -> str:
         return self.plain.value(written_out(formula, self._model.defined))

@@ -25,7 +25,8 @@ class Switch:
 
     @property
     def text(self) -> str:
-        return written(self.node)
+        inner = self.node.args[0]
+        return f"the next row of {inner.word}" if isinstance(inner, op.Position) else written(self.node)
 
 
 def in_pairs(extreme: Expr) -> Expr:

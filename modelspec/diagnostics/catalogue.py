@@ -47,6 +47,12 @@ class Code(Enum):
     )
     BAD_SBML = Entry("E110", "this is not valid SBML: {reason}", "correct it in the tool that made it")
     UNSUPPORTED_SBML = Entry("E111", "{what} is not supported", "docs/sbml.md lists what is")
+    BAD_DATA = Entry(
+        "E112",
+        "{place}: {fault}",
+        "correct the data file",
+        "a data file is ambiguous or impossible; the message names the row and the column",
+    )
 
     UNKNOWN_KEY = Entry("E201", "`{key}` is not a key of {owner}", "remove it, or check its indentation")
     MISSING_KEY = Entry("E202", "{owner} has no `{key}`", "add it")
@@ -167,6 +173,12 @@ class Code(Enum):
         "{detail}",
         "docs/sbml.md says more",
         "something is renamed, left out or read otherwise between SBML and a spec",
+    )
+    DATA_DOUBT = Entry(
+        "W107",
+        "{detail}",
+        "check that this is what you mean",
+        "a row of data is left out, or a time series is stretched to cover the run",
     )
 
     REACHED_BOUND = Entry(
@@ -293,3 +305,14 @@ class Code(Enum):
         "`basin` shows which starts do; the stock may have to be rebuilt first",
     )
     LEFT_OUT = Entry("W320", "{what} is left out of the comparison: {reason}", "run that command on it alone for more")
+    AT_MEDIAN = Entry("W321", "the random {names} held at the median", "`risk` draws it")
+    UNDETERMINED = Entry(
+        "W322",
+        "the data do not determine `{name}`: its 95% interval is open {ends}, where its range ends",
+        "fix it at a value that is known otherwise, widen its range, or add data",
+    )
+    CORRELATED_ERRORS = Entry(
+        "W323",
+        "each residual of `{column}` resembles the last (correlation {correlation}), so the intervals are too narrow",
+        "the model misses a pattern in the data; the plot of the residuals shows it",
+    )

@@ -43,6 +43,12 @@ class Job:
     kernel: Kernel | None
     measures: tuple[str, ...]  # named values, each read at the end of a run
     has_fixed_step: bool
+    marks: tuple[float, ...] = ()
+    marked: tuple[str, ...] = ()  # named values, each read at every mark
+
+    @property
+    def rows(self) -> int:
+        return len(self.measures) + len(self.marked) * len(self.marks)
 
 
 @dataclass(frozen=True)
@@ -63,14 +69,14 @@ class Batch:
 class Results:
     """`notes` marks the members to which a warning applies, by its kind and its subject."""
 
-    values: Array  # by measure and member; NaN where a run failed
+    values: Array  # by member: each measure, then each marked value at each mark; NaN where a run failed
     status: Array
     notes: dict[tuple[str, str], Array] = field(default_factory=dict)
     failures: dict[int, str] = field(default_factory=dict)  # the messages of the members that failed
 
     @classmethod
     def pending(cls, job: Job, count: int) -> "Results":
-        return cls(np.full((len(job.measures), count), np.nan), np.full(count, Status.HANDED_BACK, dtype=np.uint8))
+        return cls(np.full((job.rows, count), np.nan), np.full(count, Status.HANDED_BACK, dtype=np.uint8))
 
     def note(self, kind: str, subject: str, members: Any) -> None:
         self.notes.setdefault((kind, subject), np.zeros(len(self.status), dtype=bool))[members] = True

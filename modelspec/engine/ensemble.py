@@ -22,6 +22,7 @@ from modelspec.processes import core_count, process_pool
 _WORTH_COMPILING = 5  # members. Compiling takes about as long as the simulator takes for a few.
 _WORTH_PROCESSES = 24  # members for the simulator
 _BATCH = 65_536
+_MARKED_VALUES = 8_000_000  # in a batch
 _TWIN_SPACING = 37  # a prime, so that the twins do not all fall in one column of a grid
 _FEWEST_TWINS = 6
 _IN_FLIGHT = 64  # tasks
@@ -30,11 +31,12 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Execution:
-    """Where the work is done. None of it changes a result."""
+    """Where the work is done. But for `kernel_only`, none of it changes a result."""
 
     executor: Executor | None = None
     jobs: int | None = None  # cores to use here, if there is no executor
     may_spawn: bool = False  # processes, which a script without a main guard cannot have
+    kernel_only: bool = False  # for a search that has no use for the members which the kernel hands back
     progress: Callable[[float], None] | None = None  # hears what part is done
 
 
@@ -49,9 +51,23 @@ class Finished:
     by_simulator: Array  # marks the members that the kernel handed back, which are slow
 
 
+@dataclass(frozen=True)
+class Marks:
+    """Formulas that are read at these times, in rising order. Their rows follow those of the measures."""
+
+    times: tuple[float, ...] = ()
+    formulas: tuple[Expr, ...] = ()
+
+
+_NO_MARKS = Marks()
+
+
 @lru_cache(maxsize=16)
-def _job(model: Model, varied: tuple[str, ...], measures: tuple[Expr, ...], compiled: bool) -> Job:
-    extra = tuple(Definition(name=f"<{k}>", formula=formula, role="definition") for k, formula in enumerate(measures))
+def _job(
+    model: Model, varied: tuple[str, ...], measures: tuple[Expr, ...], compiled: bool, marks: Marks = _NO_MARKS
+) -> Job:
+    formulas = enumerate((*measures, *marks.formulas))
+    extra = tuple(Definition(name=f"<measure {k}>", formula=formula, role="definition") for k, formula in formulas)
     source = simulator_source(replace(model, definitions=(*model.definitions, *extra)), with_jacobian=False)
     kernel = None
     if compiled:
@@ -59,8 +75,9 @@ def _job(model: Model, varied: tuple[str, ...], measures: tuple[Expr, ...], comp
 
         # A parameter that is varied no longer follows those that it was made from.
         parameters = tuple(replace(p, value=S.Zero) if p.name in varied else p for p in model.parameters)
-        kernel = kernel_of(replace(model, parameters=parameters))
-    return Job(source, kernel, tuple(definition.name for definition in extra), model.simulation.method != "auto")
+        kernel = kernel_of(replace(model, parameters=parameters), marks.times)
+    names, count = tuple(definition.name for definition in extra), len(measures)
+    return Job(source, kernel, names[:count], model.simulation.method != "auto", marks.times, names[count:])
 
 
 def run_ensemble(
@@ -70,17 +87,19 @@ def run_ensemble(
     measures: Sequence[Expr],
     execution: Execution,
     are_long: bool = False,
+    marks: Marks = _NO_MARKS,
 ) -> Iterator[Finished]:
     """`points_at` gives the parameters and initial values of the members with these numbers, from 0 to `count`.
 
     Each measure is read at the end of each run. Memory does not grow with `count`. Even a few runs repay compiling
     if they `are_long`.
     """
-    job = _job(model, tuple(points_at(np.arange(1))), tuple(measures), are_long or count >= _WORTH_COMPILING)
+    job = _job(model, tuple(points_at(np.arange(1))), tuple(measures), are_long or count >= _WORTH_COMPILING, marks)
     chosen = model.simulation
     has_twins = not job.has_fixed_step and chosen.rtol is None and chosen.atol is None
     spacing = min(_TWIN_SPACING, max(count // _FEWEST_TWINS, 1)) if has_twins else None
     size = _BATCH if execution.executor is None else int(np.clip(count // _IN_FLIGHT, 64, _BATCH // 4))
+    size = min(size, max(_MARKED_VALUES // (1 + len(marks.times) * (len(model.columns) + len(model.definitions))), 64))
     with ExitStack() as cleanup:
         runner = _Runner(job, count, execution, cleanup)
         batches = (
@@ -95,11 +114,15 @@ def run_ensemble(
             raise ComputationError(diagnose(Code.WORKERS_LOST, reason=error)) from None
 
 
-def run_members(model: Model, points: Mapping[str, Array], measures: Sequence[Expr], execution: Execution) -> Finished:
+def run_members(
+    model: Model, points: Mapping[str, Array], measures: Sequence[Expr], execution: Execution, marks: Marks = _NO_MARKS
+) -> Finished:
     """For one of the many batches of a search: compiled however few they are, and all held in memory."""
     count = len(next(iter(points.values())))
-    parts = list(run_ensemble(model, count, lambda k: {x: v[k] for x, v in points.items()}, measures, execution, True))
-    whole, first = Results(np.empty((len(measures), count)), np.empty(count, dtype=np.uint8)), 0
+    parts = list(
+        run_ensemble(model, count, lambda k: {x: v[k] for x, v in points.items()}, measures, execution, True, marks)
+    )
+    whole, first = Results(np.empty((len(parts[0].results.values), count)), np.empty(count, dtype=np.uint8)), 0
     for part in parts:
         whole.fill(np.arange(first, first := first + len(part.by_simulator)), part.results)
     checked, doubtful = sum(part.checked for part in parts), sum(part.doubtful for part in parts)
@@ -150,7 +173,7 @@ class _Runner:
 
     def completed(self, batch: Batch, results: Results) -> Results:
         """Have the simulator run what the kernel handed back."""
-        left = np.flatnonzero(results.status == Status.HANDED_BACK)
+        left = np.flatnonzero((results.status == Status.HANDED_BACK) & (not self._execution.kernel_only))
         if (
             self._for_simulator is None
             and self._execution.may_spawn

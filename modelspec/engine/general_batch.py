@@ -1,5 +1,7 @@
 """Members run one by one, by the general simulator."""
 
+from typing import Any
+
 import numpy as np
 
 from modelspec.engine.batches import TWIN_TOLERANCE, Batch, Job, Results, Status, nudged
@@ -13,7 +15,7 @@ def run_in_simulator(job: Job, batch: Batch) -> Results:
     model = names["MODEL"]
     for member in range(len(batch)):
         given = {name: float(values[member]) for name, values in batch.points.items()}
-        options = {} if job.has_fixed_step else {"step": _ONLY_THE_ENDS}
+        options: dict[str, Any] = {"marks": job.marks} | ({} if job.has_fixed_step else {"step": _ONLY_THE_ENDS})
         try:
             if batch.is_twin[member]:
                 with np.errstate(all="ignore"):
@@ -25,7 +27,12 @@ def run_in_simulator(job: Job, batch: Batch) -> Results:
             results.status[member] = Status[getattr(error, "kind", "invalid").upper()]
             results.failures[member] = str(error)
             continue
-        results.values[:, member], results.status[member] = [run[name][-1] for name in job.measures], Status.OK
+        rows = np.searchsorted(run["t"], job.marks)
+        results.values[:, member] = [
+            *(run[name][-1] for name in job.measures),
+            *(x for name in job.marked for x in run[name][rows]),
+        ]
+        results.status[member] = Status.OK
         for kind, subject, _ in run.warnings:
             if kind != "no_value":  # that is told from the values, and of the end only
                 results.note(kind, subject, member)

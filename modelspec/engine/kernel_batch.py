@@ -31,7 +31,11 @@ def run_in_kernel(job: Job, batch: Batch, threads: int = 0, progress: Callable[[
         _run(load_kernel(job.kernel), inputs, outputs, threads, progress)
         final = dict(zip(job.kernel.outputs, outputs[:, :count], strict=True))
         is_done = given["wanted",] & (final["handed back",] == 0)
-        results.values[:] = _measures(job, names, final, p, given["end",], is_done)
+        if job.marked:
+            marked = _at_marks(job, names, job.kernel.outputs, outputs[:, :count], p, is_done)
+            results.values[len(job.measures) :] = marked.reshape(-1, count)
+        changed = {key[1]: row for key, row in final.items() if key[0] in ("final", "parameter")}
+        results.values[: len(job.measures)] = _read(job.measures, names, changed, p, given["end",], is_done)
     results.values[:, ~is_done], results.status[is_done] = np.nan, Status.OK
     for state in names["STATES"]:
         notes = np.where(is_done, final["notes", state], 0).astype(np.uint8)
@@ -54,6 +58,8 @@ def _inputs(job: Job, names: dict[str, Any], batch: Batch, p: Any) -> dict[Row, 
     if model.is_map:
         checks += [end - start <= MAX_STEPS, np.abs(end - start - np.rint(end - start)) <= 1e-9]
         checks.append(settings.get("step", 1) % 1 == 0)
+    if job.marks:
+        checks.append((start <= job.marks[0]) & (job.marks[-1] <= end))
     if job.has_fixed_step:
         checks.append((end - start) / step <= MAX_ROWS)
     for name, own in model.parameter_names.items():
@@ -107,20 +113,27 @@ def _run(kernel: Any, inputs: Array, outputs: Array, threads: int, progress: Cal
         stop[0] = 1
 
 
-def _measures(job: Job, names: dict[str, Any], final: dict[Row, Array], p: Any, end: Any, is_done: Array) -> Array:
+def _at_marks(job: Job, names: dict[str, Any], keys: tuple[Row, ...], outputs: Array, p: Any, is_done: Array) -> Array:
+    """By name, mark and member."""
+    blocks = {key[1]: outputs[k : k + len(job.marks)] for k, key in enumerate(keys) if key[::2] == ("marked", 0)}
+    return _read(job.marked, names, blocks, p, np.array(job.marks)[:, None], is_done)
+
+
+def _read(
+    wanted: tuple[str, ...], names: dict[str, Any], values: dict[Any, Array], p: Any, t: Any, is_done: Array
+) -> Array:
+    """`values` holds the states, the catches, and the parameters that events have changed."""
     model = names["MODEL"]
-    for key, row in final.items():
-        if key[0] == "parameter":
-            setattr(p, model.parameter_names[key[1]], row)
-    state = [final["final", name] for name in (*model.states, *(f"catch_{name}" for name in model.harvested))]
+    p = type(p)(**vars(p) | {own: values[name] for name, own in model.parameter_names.items() if name in values})
+    state = [values[name] for name in (*model.states, *(f"catch_{name}" for name in model.harvested))]
 
     def measures(*at: Any) -> list[Any]:
         named = model.named_values(*at)
-        return [named[name] for name in job.measures]
+        return [named[name] for name in wanted]
 
-    values: Array = names["on_arrays"](model, measures, end, state, p, limits=False)
-    if len(gaps := np.flatnonzero(is_done & np.isnan(values).any(axis=0))):
-        there = type(p)(**{name: np.broadcast_to(value, is_done.shape)[gaps] for name, value in vars(p).items()})
-        times, rows = np.broadcast_to(end, is_done.shape)[gaps], [row[gaps] for row in state]
-        values[:, gaps] = names["on_arrays"](model, measures, times, rows, there, limits=True)
-    return values
+    found: Array = names["on_arrays"](model, measures, t, state, p, limits=False)
+    if (gaps := is_done & np.isnan(found).any(axis=0)).any():
+        there = type(p)(**{name: np.broadcast_to(value, gaps.shape)[gaps] for name, value in vars(p).items()})
+        times, rows = np.broadcast_to(t, gaps.shape)[gaps], [row[gaps] for row in state]
+        found[:, gaps] = names["on_arrays"](model, measures, times, rows, there, limits=True)
+    return found

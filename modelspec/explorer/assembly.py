@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import jinja2
 from markupsafe import Markup
@@ -16,7 +15,7 @@ from modelspec.explorer.bundle import script
 from modelspec.explorer.facts import page_facts
 from modelspec.report.composition import about_sections
 from modelspec.report.pages import notebook_html
-from modelspec.spec.nodes import Items, Node, Scalar, Table
+from modelspec.spec.nodes import Table, as_plain
 from modelspec.version import VERSION
 
 _HERE = Path(__file__).parent
@@ -41,7 +40,7 @@ def explorer_page(models: Sequence[Facts], overlays: Mapping[str, Table]) -> str
         models=[
             (
                 json.dumps(
-                    page_facts(facts, _plain(overlays.get(facts.model.variant or "", Table()))), allow_nan=False
+                    page_facts(facts, as_plain(overlays.get(facts.model.variant or "", Table()))), allow_nan=False
                 ),
                 _code(facts),
             )
@@ -60,17 +59,3 @@ def _code(facts: Facts) -> Markup:
     """It holds none of the author's text, not even a name."""
     known = facts.equilibria.points[:_MOST_HINTS]
     return Markup(model_code(facts.model, [list((e.formula or e.point).values()) for e in known]))
-
-
-def _plain(node: Node) -> Any:
-    if isinstance(node, Table):
-        entries = {key: _plain(entry.value) for key, entry in node.entries.items()}
-        return (
-            next(iter(entries.values()))
-            if list(entries) in (["value"], ["initial"])
-            and isinstance(node.get("value") or node.get("initial"), Scalar)
-            else entries
-        )
-    if isinstance(node, Items):
-        return list(map(_plain, node.items))
-    return node.text if isinstance(node, Scalar) else None

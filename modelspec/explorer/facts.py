@@ -70,10 +70,16 @@ def page_facts(facts: Facts, overlay: Mapping[str, Any]) -> dict[str, Any]:
         "hasPeaks": table is not None and table.has_peaks,
         "readsAClock": model.reads_a_clock,
         "hasCentres": len(model.states) == 2 and any(q.holds_for_all_parameters for q in facts.conserved),
-        "notes": [],
-        "refusal": "",
+        "notes": list(_notes(model)),
         "proof": _proof(facts),
     }
+
+
+def _notes(model: Model) -> Iterator[str]:
+    for term in model.random:
+        yield f"The random term {term.name} is held at its median here. The command modelspec risk draws it."
+    for series in (series for series in model.inputs if model.always_reads(series.name)):
+        yield f"The input {series.name} keeps its last value after t = {series.times[-1]:g}."
 
 
 def _labels(quantity: Quantity) -> dict[str, Any]:

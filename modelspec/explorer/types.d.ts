@@ -78,8 +78,6 @@ interface Model {
   readsAClock: boolean;
   hasCentres: boolean;
   notes: string[];
-  /** Why the page cannot run this model at all, if that is so. */
-  refusal: string;
   /** Some rows of the run that simulator.py makes, by state. */
   proof: { rows: number[]; states: Vector[] } | null;
 }

@@ -20,14 +20,18 @@ def scalar(text: str, in_braces: bool = False) -> str:
 def _in_braces(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{scalar(key, True)}: {_in_braces(item)}" for key, item in value.items()) + "}"
-    return scalar(value, True)
+    if isinstance(value, list):
+        return f"[{', '.join(map(_in_braces, value))}]"
+    return "null" if value is None else scalar(value, True)
 
 
 def entry(key: str, value: Any, as_block: bool = False) -> Iterator[str]:
     """The lines of one key with its text, or with its mapping, which goes on one line if it fits."""
-    if not isinstance(value, Mapping):
+    if isinstance(value, str):
         yield f"{scalar(key)}: {scalar(value)}"
-    elif len(line := f"{scalar(key)}: {_in_braces(value)}") <= _WIDTH and not as_block:
+    elif (len(line := f"{scalar(key)}: {_in_braces(value)}") <= _WIDTH and not as_block) or not (
+        value and isinstance(value, Mapping)
+    ):
         yield line
     else:
         yield f"{scalar(key)}:"

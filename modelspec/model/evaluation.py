@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from sympy import Add, Expr, Mul, Pow, Symbol
 
-from modelspec.model import decimals
+from modelspec.model import decimals, series
 from modelspec.model import operators as op
 from modelspec.model.records import Model
 from modelspec.model.trees import is_reciprocal, needed, nodes, written_out
@@ -94,6 +94,7 @@ FLOATS = Arithmetic(
         op.RoundUp: decimals.ceil,
         op.Remainder: decimals.mod,
         **{node: partial(_compared, COMMON[node]) for node in op.COMPARISONS.values()},
+        op.Draw: series.draw,
         op.CommonLog: np.log10,
         op.Factorial: _special("gamma"),
         op.Digamma: _special("digamma"),
@@ -152,7 +153,15 @@ class Evaluator:
         return [sizes[index] for index in self._results]
 
 
+def read_table(node: op.Tabulated, at: Any) -> Any:
+    """The table holds floats, whatever the kind of number."""
+    value = (series.lookup if isinstance(node, op.Lookup) else series.position)(node.table, np.asarray(at, dtype=float))
+    return value if value.ndim else float(value)
+
+
 def _step(node: Expr, slot: Mapping[Expr, int], arithmetic: Arithmetic) -> tuple[Callable[..., Any], list[int]]:
+    if isinstance(node, op.Tabulated):
+        return partial(read_table, node), [slot[node.args[0]]]
     if node.func is not Mul:
         return arithmetic.functions[node.func], [slot[part] for part in node.args]
     # Dividing, where the author divides, rounds as the simulator does: 49/49 is 1, and 49*(1/49) is not.

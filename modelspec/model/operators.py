@@ -4,8 +4,11 @@ sympy's own Piecewise, Min and relations rewrite and reorder their arguments, ta
 multiplied. Here a condition is a number, 0 or 1, so `(x > 1)*h` means what a modeller expects.
 """
 
-from typing import ClassVar
+import zlib
+from functools import cache
+from typing import Any, ClassVar
 
+import numpy as np
 import sympy
 from sympy import Expr
 
@@ -123,6 +126,33 @@ class HeldPower(Operator):
 
 class CommonLog(Operator):
     word = "log10"
+
+
+class Tabulated(Operator):
+    """Each table has a class of its own, from `tabulated`, whose `word` is the name of its input."""
+
+    table: ClassVar[Any]
+
+
+class Position(Tabulated):
+    """Where a time falls among those of the table: k at its row k."""
+
+
+class Lookup(Tabulated):
+    """The value in a row of the table."""
+
+
+class Draw(Operator):
+    """Uniform between 0 and 1, from a stream and the number of the draw."""
+
+    word = "draw"
+
+
+@cache
+def tabulated(kind: type[Tabulated], name: str, table: tuple[float, ...]) -> type[Tabulated]:
+    return type(
+        f"{kind.__name__}_{zlib.crc32(repr((name, table)).encode())}", (kind,), {"word": name, "table": np.array(table)}
+    )
 
 
 COMPARISONS = {node.word: node for node in (Below, AtMost, Above, AtLeast, Same, Differs)}

@@ -131,6 +131,8 @@ class SpecPrinter(InfixPrinter):
         return str(symbol.name)
 
     def _print_Function(self, formula: Expr) -> str:
+        if isinstance(formula, op.Lookup):
+            return formula.word
         if isinstance(formula, op.Comparison):
             return f" {formula.word} ".join(self.operand(side, Binding.SUM) for side in formula.args)
         return self.call(getattr(formula, "word", formula.func.__name__), *formula.args)

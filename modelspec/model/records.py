@@ -9,7 +9,8 @@ from typing import Any, Literal
 import numpy as np
 from sympy import Expr, Symbol
 
-from modelspec.diagnostics import Span
+from modelspec.diagnostics import Diagnostic, Span
+from modelspec.model.operators import Choice
 from modelspec.model.trees import needed, symbols_in
 
 TIME = Symbol("t")
@@ -50,10 +51,36 @@ class State(Quantity):
 
 @dataclass(frozen=True, kw_only=True)
 class Definition(Quantity):
-    """A named formula. The `yield_X` of a harvested state is one too, written by the compiler."""
+    """A named formula. The compiler writes one for each `yield_X`, each input, and the median of each random term."""
 
     formula: Expr
-    role: Literal["definition", "output", "conserved", "yield"]
+    role: Literal["definition", "output", "conserved", "yield", "input", "random"]
+
+
+@dataclass(frozen=True)
+class Input:
+    """`blanks` are the rows without a value at either end of its file: their times, and the error for a run there."""
+
+    name: str
+    file: str
+    column: str
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    blanks: tuple[tuple[float, Diagnostic], ...] = field(compare=False)
+
+    @property
+    def lasts_until(self) -> float:
+        """The last value is taken to last as long as the one before it."""
+        return 2 * self.times[-1] - self.times[-2] if self.times[1:] else math.inf
+
+
+@dataclass(frozen=True)
+class RandomTerm:
+    name: str
+    distribution: str
+    first: Expr  # the mean, or the low end
+    second: Expr  # the standard deviation, or the high end
+    every: Expr
 
 
 @dataclass(frozen=True)
@@ -143,6 +170,8 @@ class Model:
     states: tuple[State, ...]
     definitions: tuple[Definition, ...] = ()
     events: tuple[Event, ...] = ()
+    inputs: tuple[Input, ...] = ()
+    random: tuple[RandomTerm, ...] = ()
     simulation: Simulation = Simulation()
     # Where things were written, for later messages: keyed by a declared name, `simulation.end` or `events.cull.at`.
     places: Mapping[str, Span] = field(default_factory=dict, compare=False, repr=False)
@@ -180,6 +209,16 @@ class Model:
         """Whether the rates use the time or a catch."""
         rates = [*self.dynamics(), *(self.defined[symbol] for symbol in needed(self.dynamics(), self.defined))]
         return not {TIME, *(Symbol(state.catch_name) for state in self.harvested)}.isdisjoint(symbols_in(*rates))
+
+    def always_reads(self, name: str) -> bool:
+        """Whether the rates or the events use the name outside of every `if`."""
+        pending = [*self.dynamics(), *(change.formula for e in self.events for change in (*e.harvest, *e.set))]
+        seen = set()
+        while pending:
+            if (node := pending.pop()) not in seen and not isinstance(node, Choice):
+                seen.add(node)
+                pending += [self.defined[node]] if node in self.defined else node.args
+        return Symbol(name) in seen
 
     def dynamics(self) -> Iterator[Expr]:
         """The formulas that move the states between events."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from modelspec.analyses.analyze import Facts
+from modelspec.analyses.assumptions import assumptions
 from modelspec.analyses.compare import Comparison
 from modelspec.analyses.dispatch import Outcome
 from modelspec.analyses.phase import Portrait
@@ -18,7 +19,7 @@ from modelspec.report.sections.methods import methods_section
 from modelspec.report.sections.model import model_sections
 from modelspec.report.sections.own_run import run_section
 
-_DECISIONS = ("msy", "optimize", "compare")
+_DECISIONS = ("msy", "optimize", "compare", "fit", "risk")
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,13 @@ class Report:
         return [block for section in self.sections for block in section.blocks if isinstance(block, Picture)]
 
 
+@dataclass(frozen=True)
+class _Answer:
+    command: str
+    section: Section
+    findings: list[Line]
+
+
 def compose_report(
     facts: Facts,
     runs: Runs,
@@ -44,41 +52,47 @@ def compose_report(
     """What the author asked to have decided comes first."""
     model, compared = facts.model, presenter("compare")
     asked = [
-        (request.command in _DECISIONS, _requested(k, request, outcome), [*_findings_of(request, outcome)])
-        for k, (request, outcome) in enumerate(answers, start=1)
+        _Answer(r.command, _requested(k, r, o), [*_findings_of(r, o)]) for k, (r, o) in enumerate(answers, start=1)
     ]
-    of_variants = list(compared.findings(variants)) if variants else []
-    of_others = [line for is_decision, _, lines in asked if not is_decision for line in lines]
-    losses = list(species_lost(variants)) if variants else []
-    first = [*(line for is_decision, _, lines in asked if is_decision for line in lines), *losses]
-    own = findings(facts, with_scaling=not (answers or variants))
-    found = (*first, *own, *of_variants[len(losses) :], *of_others)
-    main = [section for is_decision, section, _ in asked if is_decision]
+    if fits := [outcome for request, outcome in answers if request.command == "fit"]:
+        [own for own in asked if own.command == "fit"][-1].findings.extend(presenter("fit").ranking(fits))
+    decisions = [own for own in asked if own.command in _DECISIONS]
+    others = [own for own in asked if own.command not in _DECISIONS]
+    contrasts: list[Line] = []
     if variants:
-        main += [_with_warnings(replace(part, title="Variants"), variants) for part in compared.sections(variants)]
+        (section,) = compared.sections(variants)
+        losses = list(species_lost(variants))
+        decisions.append(_Answer("compare", _with_warnings(replace(section, title="Variants"), variants), losses))
+        contrasts = list(compared.findings(variants))[len(losses) :]
+    general = findings(facts, with_scaling=not (answers or variants))
+    general += map(phrases.sentence, assumptions(model, "simulate"))
+    found = (*_lines(decisions), *general, *contrasts, *_lines(others))
     equilibria, *algebra = analyze.sections(facts)
     flow = [_with_warnings(section, portrait) for section in presenter("phase").sections(portrait)]
     run = run_section(facts, runs)
     sections = (
         Section("Findings", (Bullets(found),)),
         *about_sections(model),
-        *main,
+        *(own.section for own in decisions),
         run,
         equilibria,
         *flow,
-        *(section for is_decision, section, _ in asked if not is_decision),
+        *(own.section for own in others),
         *algebra,
         methods_section(facts, runs.members[0]),
     )
-    others = [section for _, section, lines in asked if lines]
-    cover = next(
-        b
-        for s in (*main[: len(first)], *others, *flow[: len(model.states) == 2], run)
-        for b in s.blocks
-        if isinstance(b, Picture)
+    # A risk is the last step of an assessment, and its point.
+    main = [own for own in (*(own for own in decisions[::-1] if own.command == "risk"), *decisions) if own.findings]
+    shown = (*(own.section for own in (*main, *others) if own.findings), *flow[: len(model.states) == 2], run)
+    cover = next(block for section in shown for block in section.blocks if isinstance(block, Picture))
+    second = (_lines(others) or general[1:][-1:])[:1]
+    return Report(
+        model.title, found, sections, main[0].findings[0] if main else joined([general[0], *second], " "), cover
     )
-    summary = first[0] if first else line(own[0], " ", (of_others or own[-1:])[0]) if found[1:] else own[0]
-    return Report(model.title, found, sections, summary, cover)
+
+
+def _lines(answers: Sequence[_Answer]) -> list[Line]:
+    return [finding for answer in answers for finding in answer.findings]
 
 
 def about_sections(model: Model) -> list[Section]:
@@ -103,7 +117,16 @@ def _findings_of(request: Request, outcome: Outcome) -> Iterator[Line]:
     shown = presenter(request.command)
     found = shown.findings(outcome) if hasattr(shown, "findings") and request.command != "analyze" else ()
     for k, finding in enumerate(found):
-        yield line(finding, line(" That is with ", _changes(request), ".") if _changes(request) and not k else ())
+        opening, *rest = finding
+        if _changes(request) and not k:
+            finding = line(
+                "With ",
+                _changes(request),
+                ": ",
+                opening[0].lower() + opening[1:] if isinstance(opening, str) else opening,
+                *rest,
+            )
+        yield finding
 
 
 def _with_warnings(section: Section, outcome: Outcome) -> Section:

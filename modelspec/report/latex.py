@@ -94,6 +94,8 @@ class LatexPrinter(SpecPrinter):
     def _print_Function(self, formula: Expr) -> str:
         if isinstance(formula, op.Comparison):
             return f" {_SIGNS[formula.word]} ".join(self.operand(side, Binding.SUM) for side in formula.args)
+        if isinstance(formula, op.Lookup):
+            return name_latex(formula.word)
         if formula.func in _FENCES:
             left, right = _FENCES[formula.func]
             return rf"\left{left} {self.value(formula.args[0])} \right{right}"

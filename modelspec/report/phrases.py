@@ -78,10 +78,12 @@ def amount(value: float, unit: str, digits: int = 4) -> Line:
     return line(number(value, digits), f" {unit}" * bool(unit))
 
 
-def percent(part: float, signed: bool = False) -> str:
-    """With two digits, or as many as it takes to show that something is left."""
+def percent(part: float, signed: bool = False, digits: int = 2) -> str:
+    """With more digits if that is what it takes to show that something is left."""
     size = abs(100 * part)
-    digits = min(2 - math.floor(math.log10(100 - size)), 6) if 99 < size < 100 else 2 if size < 100 else 3
+    digits = (
+        min(max(2 - math.floor(math.log10(100 - size)), digits), 6) if 99 < size < 100 else digits if size < 100 else 3
+    )
     return ("−" if part < 0 else "+" * signed) + f"{number(size, digits).text}%"
 
 

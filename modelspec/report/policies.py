@@ -32,6 +32,8 @@ _BESIDE_THE_NUMBER = {
     code.value.code
     for code in (
         Code.DEPLETES,
+        Code.UNDETERMINED,
+        Code.CORRELATED_ERRORS,
         Code.NOTHING_FEASIBLE,
         Code.NO_MARGIN,
         Code.ON_EDGE,

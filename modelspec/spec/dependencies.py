@@ -16,7 +16,7 @@ def check_dependencies(model: Model, scope: Scope, problems: Problems) -> dict[S
     """Returns what each parameter and definition stands for, with FAULTY where that cannot be known."""
     meanings = _without_circles(model, scope, problems)
     varying = [TIME, *(s.symbol for s in model.states), *(Symbol(s.catch_name) for s in model.harvested)]
-    varying += [definition.symbol for definition in model.with_role("yield")]
+    varying += [definition.symbol for definition in model.with_role("yield", "random", "input")]
     changing = dependents(varying, {symbol: meanings[symbol] for symbol in model.defined})
     for use in scope.uses:
         culprit = next((symbol for symbol in symbols_in(use.formula) if symbol in changing), None)
@@ -87,8 +87,8 @@ def warn_of_unused(scopes: Iterable[Scope], problems: Problems) -> None:
     for scope in scopes:
         used.update(symbols_in(*(use.formula for use in scope.uses)))
         for symbol, span in scope.declared_at.items():
-            if (role := scope.role(symbol.name)) in ("parameter", "definition") and span:
+            if (role := scope.role(symbol.name)) in ("parameter", "definition", "input", "random") and span:
                 declared.setdefault(symbol, (role, span))
     unused = [(symbol, *declared[symbol]) for symbol in declared if symbol not in used]
     for symbol, role, span in unused[: limits.SHOWN_DIAGNOSTICS]:
-        problems.add(Code.UNUSED, span, role=role, name=symbol)
+        problems.add(Code.UNUSED, span, role=role.replace("random", "random term"), name=symbol)

@@ -12,7 +12,7 @@ from modelspec.spec.bundled import located
 from modelspec.spec.nodes import Broken, Entry, Node, Null, Scalar, Table
 from modelspec.spec.normal_form import normalised
 from modelspec.spec.shapes import SPEC
-from modelspec.spec.source import read_source
+from modelspec.spec.source import declared_path, read_source
 from modelspec.spec.yaml_text import parse_yaml
 from modelspec.version import FORMAT
 
@@ -24,6 +24,7 @@ _TAKEN_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|index\.html", r
 
 @dataclass(frozen=True)
 class Document:
+    path: Path
     name: str
     name_at: Span
     tree: Table
@@ -39,6 +40,16 @@ class Document:
     def all_sources(self) -> list[Source]:
         others = (rival.sources for rival in self.rivals.values() if isinstance(rival, Document))
         return [source for sources in (self.sources, *others) for source in sources]
+
+    @property
+    def data_files(self) -> list[Path]:
+        """Those of its inputs and its fits, and of the specs that it is compared with."""
+        trees = (self.tree, *self.variants.values())
+        inputs = (own.value for tree in trees for own in tree.table("inputs").entries.values())
+        named = [own.get("file") for own in inputs if isinstance(own, Table)]
+        named += [call.table("fit").get("data") for call in self.tree.items("analyses") if isinstance(call, Table)]
+        others = (path for rival in self.rivals.values() if isinstance(rival, Document) for path in rival.data_files)
+        return list(dict.fromkeys([*(declared_path(file) for file in named if isinstance(file, Scalar)), *others]))
 
     def rival(self, name: str) -> "Document":
         if isinstance(found := self.rivals[name], SpecError):
@@ -83,7 +94,7 @@ def _read_alone(path: Path, named_at: Span | None) -> Document:
         if isinstance(entry.value, Table):
             overlays[label] = entry.value
             variants[label] = _merged(base.without("description", "analyses"), entry.value, problems)
-    return Document(name, name_at, base, variants, overlays, sources, problems.in_order(), renamed)
+    return Document(path, name, name_at, base, variants, overlays, sources, problems.in_order(), renamed)
 
 
 def _extended(

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from modelspec import limits
 from modelspec.commands import COMMANDS
@@ -26,6 +27,8 @@ class Spec:
     calls: tuple[tuple[str, Table], ...]  # the command and options of each, to put it to a variant
     warnings: tuple[Diagnostic, ...]
     sources: tuple[Source, ...]
+    path: Path
+    overlays: dict[str, Table]
 
     def model(self, variant: str | None) -> Model:
         if variant is not None and variant not in self.variants:
@@ -71,4 +74,13 @@ def compile_spec(document: Document) -> Spec:
     problems.raise_errors()  # a formula that could not be read would make its names look unused
     if document.renamed is None:  # SBML must declare its compartments, used or not
         warn_of_unused(scopes, problems)
-    return Spec(base, variants, tuple(requests), tuple(calls), problems.in_order(), document.sources)
+    return Spec(
+        base,
+        variants,
+        tuple(requests),
+        tuple(calls),
+        problems.in_order(),
+        document.sources,
+        document.path,
+        document.overlays,
+    )

@@ -1,6 +1,7 @@
 """A YAML tree in which every value is still text, and knows where it stands."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from modelspec.diagnostics import Span
 
@@ -92,3 +93,15 @@ class Table:
 
 
 Node = Scalar | Null | Broken | Items | Table
+
+
+def as_plain(node: Node) -> Any:
+    """As dicts, lists, text and None. A record that holds only its value is written as that value."""
+    if isinstance(node, Table):
+        only = node.get("value") or node.get("initial") if len(node.entries) == 1 else None
+        return (
+            only.text if isinstance(only, Scalar) else {key: as_plain(own.value) for key, own in node.entries.items()}
+        )
+    if isinstance(node, Items):
+        return list(map(as_plain, node.items))
+    return node.text if isinstance(node, Scalar) else None

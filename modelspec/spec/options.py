@@ -1,19 +1,40 @@
 """The values of an analysis's own options."""
 
+import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from sympy import Expr
 
 from modelspec.commands import Command, Kind, Option
-from modelspec.diagnostics import Code, Problems, suggestion
+from modelspec.diagnostics import Code, Diagnostic, Problems, Span, suggestion
+from modelspec.formats.tables import Series
 from modelspec.model import Assignment, Grid, Model
+from modelspec.spec.drivers import series_in
 from modelspec.spec.nodes import Broken, Entry, Items, Node, Scalar, Table
 from modelspec.spec.scope import Scope
 from modelspec.spec.tokens import name_key
 from modelspec.spec.values import Constants
 
 Finish = Callable[[Constants], Any]
+_FORMS = {
+    Kind.GRIDS: "{NAME: [low, high, count]}",
+    Kind.RANGES: "{NAME: [low, high]}",
+    Kind.OBSERVED: "{COLUMN: formula}",
+    Kind.FILE: "data.csv",
+}
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """The columns that a fit observes, in their order."""
+
+    name: str
+    series: tuple[Series, ...]
+    span: Span | None
+    warnings: tuple[Diagnostic, ...]
 
 
 class OptionReader:
@@ -23,9 +44,8 @@ class OptionReader:
     def parsed(self, command: Command, option: Option, options: Table) -> Finish | None:
         """What gives the option's value, once the parameters' values are known; None if it is absent."""
         node, table, owner = options.get(option.name), options.table(option.name), f"`{option.name}`"
-        if option.required and not (table.entries or isinstance(node, Broken)):
-            form = "[low, high, count]" if option.kind is Kind.GRIDS else "[low, high]"
-            hint = f"add `{option.name}: {{NAME: {form}}}`, or `--{option.name} {option.kind.value}`"
+        if option.required and not (table.entries or isinstance(node, Broken | Scalar)):
+            hint = f"add `{option.name}: {_FORMS[option.kind]}`, or `--{option.name} {option.kind.value}`"
             self._problems.add(Code.MISSING_KEY, options.span, hint, owner=f"`{command.name}`", key=option.name)
         if option.single and len(table.entries) > 1:
             self._problems.add(Code.WRONG_SHAPE, table.span, "`sweep` takes several", owner=owner, expected="one name")
@@ -60,11 +80,39 @@ class OptionReader:
                 value = Assignment(_text(node), self._scope.formula(node)) if isinstance(node, Scalar) else None
             case Kind.CONDITIONS:
                 value = tuple(Assignment(_text(item), self._scope.condition(item)) for item in scalars)
+            case Kind.CONDITION:
+                value = Assignment(_text(node), self._scope.condition(node)) if isinstance(node, Scalar) else None
+            case Kind.TIME:
+                formula = self._scope.formula(node, owner)
+                return lambda constants: constants.value(formula, "", owner)
+            case Kind.WHOLE:
+                value = self._whole(options.text(option.name), node, owner)
+            case Kind.OBSERVED:
+                given = ((key, own.value) for key, own in table.entries.items() if isinstance(own.value, Scalar))
+                value = tuple((key, Assignment(_text(text), self._scope.formula(text))) for key, text in given)
+            case Kind.FILE:
+                value = self._data(node, options)
             case Kind.SPECS:
                 value = tuple(item.text.strip() for item in scalars)
             case _:
                 value = options.text(option.name)
         return lambda _: value
+
+    def _whole(self, text: str, node: Node, owner: str) -> int | None:
+        if not (found := re.fullmatch(r"(\d[\d_]{0,39})(?:\.0*)?(?:e\+?(\d))?", text.strip())):
+            self._problems.add(
+                Code.WRONG_SHAPE, node.span, "write it in digits", owner=owner, expected="a whole number"
+            )
+            return None
+        return int(int(found[1].replace("_", "")) * 10 ** int(found[2] or 0))
+
+    def _data(self, file: Node, options: Table) -> DataFile | None:
+        columns, own = list(options.table("observe").entries), Problems()
+        series = series_in(file, columns, options, own) if isinstance(file, Scalar) and columns else None
+        self._problems.extend(found for found in own.in_order() if found.is_error)
+        if not (series and isinstance(file, Scalar)):
+            return None
+        return DataFile(Path(file.text).name, tuple(series), file.span, own.in_order())
 
     def _point(self, option: Option, node: Node) -> dict[str, Expr]:
         entries = node.entries.values() if isinstance(node, Table) else ()

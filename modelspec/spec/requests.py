@@ -1,5 +1,6 @@
 """The options of an analysis, read the same way whether they come from a spec, the command line or Python."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Rational, Real
@@ -33,6 +34,8 @@ def request_from_call(command: Command, model: Model, given: Mapping[str, Any]) 
 def _as_node(value: Any) -> Node:
     if isinstance(value, Mapping):
         return Table({str(key): Entry(Scalar(str(key)), _as_node(item)) for key, item in value.items()})
+    if isinstance(value, os.PathLike):
+        return Scalar(os.fspath(value))
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Iterable) and not isinstance(value, str):

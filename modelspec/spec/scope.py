@@ -90,7 +90,7 @@ class Scope:
         line, hint = str(first.line if first else 1), None
         if first and second and first.source != second.source:
             line += f" of `{first.source.path}`"
-            section = earlier if earlier == "conserved" else f"{earlier}s"
+            section = earlier if earlier in ("conserved", "random") else f"{earlier}s"
             hint = f"to change its value, move this under `{section}`; to drop it, write `{name}: null` there"
         elif {earlier, role} == {"definition", "output"}:
             hint = "to report a definition, move it to `outputs`"

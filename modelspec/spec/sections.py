@@ -8,6 +8,7 @@ from sympy import Expr, S
 from modelspec.diagnostics import Code, Problems, Source, Span, suggestion
 from modelspec.model import Assignment, Definition, Event, Model, Parameter, Simulation, State
 from modelspec.model.harvest import yield_definition
+from modelspec.spec.drivers import labels_of, read_input, read_random
 from modelspec.spec.expressions import FAULTY
 from modelspec.spec.nodes import Broken, Entry, Items, Node, Table
 from modelspec.spec.scope import Scope
@@ -40,6 +41,12 @@ class ModelReader:
         kind: Literal["ode", "map"] = "map" if tree.text("kind") == "map" else "ode"
         states = self._states()
         definitions = [self._definition(e, role) for key, role in _FORMULA_SECTIONS.items() for e in self._entries(key)]
+        inputs = [read_input(entry, self._problems) for entry in self._entries("inputs")]
+        random = [read_random(entry, self.scope, self._problems) for entry in self._entries("random")]
+        self._places |= {
+            e.key.text: e.key.span for key in ("inputs", "random") for e in self._entries(key) if e.key.span
+        }
+        definitions += [definition for definition, _ in (*inputs, *random)]
         simulation = self._simulation()
         harvested = [state for state in states if self.scope.role(state.yield_name) == "yield"]
         definitions += [yield_definition(state, kind, simulation.one_time_unit(kind)) for state in harvested]
@@ -53,6 +60,8 @@ class ModelReader:
             states=states,
             definitions=tuple(definitions),
             events=tuple(map(self._event, self._entries("events"))),
+            inputs=tuple(series for _, series in inputs if series),
+            random=tuple(term for _, term in random if term),
             simulation=simulation,
             places=self._places,
         )
@@ -61,7 +70,8 @@ class ModelReader:
         return list(self._tree.table(section).entries.values())
 
     def _declare(self) -> None:
-        for section, role in {"parameters": "parameter", "states": "state", **_FORMULA_SECTIONS}.items():
+        roles = {"parameters": "parameter", "states": "state", "inputs": "input", "random": "random"}
+        for section, role in {**roles, **_FORMULA_SECTIONS}.items():
             self.scope.is_whole &= not isinstance(self._tree.get(section), Broken)
             for entry in self._entries(section):
                 self.scope.declare(entry.key, role)
@@ -88,10 +98,12 @@ class ModelReader:
         name, record = entry.key.text, _record(entry)
         ends = [self._formula(end, f"{name}.range", "a `range`") for end in record.items("range")]
         value = self._main(entry, "value", f"the parameter `{name}`")
-        return Parameter(name=name, value=value, range=(ends[0], ends[1]) if ends else None, **_labels(record))
+        return Parameter(name=name, value=value, range=(ends[0], ends[1]) if ends else None, **labels_of(record))
 
     def _definition(self, entry: Entry, role: Literal["definition", "output", "conserved"]) -> Definition:
-        return Definition(name=entry.key.text, formula=self._main(entry, "value"), role=role, **_labels(_record(entry)))
+        return Definition(
+            name=entry.key.text, formula=self._main(entry, "value"), role=role, **labels_of(_record(entry))
+        )
 
     def _states(self) -> tuple[State, ...]:
         equations = {a.name: a.formula for a in self._assignments(self._tree, "equations", "equations", "state")}
@@ -109,7 +121,7 @@ class ModelReader:
                 minimum=self._optional(record, "min", name, default_min),
                 equation=equations.get(name, FAULTY),
                 harvest=harvests.get(name),
-                **_labels(record),
+                **labels_of(record),
             )
             states.append(state)
         return tuple(states)
@@ -183,12 +195,11 @@ def _record(entry: Entry) -> Table:
     return entry.value if isinstance(entry.value, Table) else Table()
 
 
-def _labels(record: Table) -> dict[str, str]:
-    return {key: " ".join(record.text(key).split()) for key in ("unit", "description")}
-
-
 def _a(roles: tuple[str, ...]) -> str:
-    return " or ".join({"output": "an output", "time": "time"}.get(role, f"a {role}") for role in roles)
+    return " or ".join(
+        {"output": "an output", "input": "an input", "random": "a random term", "time": "time"}.get(role, f"a {role}")
+        for role in roles
+    )
 
 
 def _fault_of(event: Event, record: Table) -> tuple[str, str | None] | None:

@@ -74,6 +74,11 @@ def _option(option: Option) -> Shape:
         Kind.FORMULA: Formula(option.help),
         Kind.CONDITIONS: ListOf(option.help, Formula("A condition on any names in the model.")),
         Kind.SPECS: ListOf(option.help, Text("A spec.")),
+        Kind.CONDITION: Formula(option.help),
+        Kind.TIME: Formula(option.help),
+        Kind.WHOLE: Text(option.help),
+        Kind.FILE: Text(option.help),
+        Kind.OBSERVED: Named(option.help, Formula("What the model predicts for that column.")),
         Kind.VALUES: Named(option.help, _CONSTANT),
         Kind.NUMBERS: ListOf(option.help, _CONSTANT),
         Kind.POINTS: ListOf(option.help, Named("Initial values.", _CONSTANT)),
@@ -119,6 +124,26 @@ _EVENT = Record(
         "description": _LABELS["description"],
     },
 )
+_INPUT = Record(
+    "A column of a data file. Each value holds until the next time.",
+    {
+        "file": Text("A CSV, TSV or xlsx file, relative to this one."),
+        "column": Text("The name of the column; that of the input if absent."),
+        "time": Text("The name of the column of times; the first column if absent."),
+        "sheet": Text("The sheet of a workbook."),
+        **_LABELS,
+    },
+    "file",
+)
+_RANDOM = Record(
+    "A number that is drawn afresh at intervals.",
+    {
+        "normal": ListOf("A normal distribution.", _CONSTANT, ("mean", "sd")),
+        "uniform": ListOf("A uniform distribution.", _CONSTANT, ("low", "high")),
+        "every": Formula("The time between draws; 1 if absent."),
+        **_LABELS,
+    },
+)
 _RUN = options_shape("How the model is run.", SETTINGS)
 _ANALYSIS = Call(
     "An analysis command with its options.",
@@ -135,6 +160,8 @@ OVERLAY = Record(
         "states": Named("The state variables, with their initial values.", _STATE, noun="state"),
         "default_min": Formula("The lower bound of each state that has no `min`: 0 unless given."),
         "definitions": _formulas("Named formulas, in any order."),
+        "inputs": Named("Time series that drive the model.", _INPUT, noun="input"),
+        "random": Named("Random terms. All analyses but `risk` use their medians.", _RANDOM, noun="random term"),
         "equations": Named("Each state's rate of change, or in a map its next value.", Formula("Without harvest.")),
         "harvest": Named("What is taken from a state, and counted as catch.", Formula("The harvest.")),
         "outputs": _formulas("Named formulas that a run reports."),

@@ -7,8 +7,15 @@ from pathlib import Path
 from modelspec import limits
 from modelspec.diagnostics import Code, Problems, Source, Span, SpecError, diagnose, suggestion
 from modelspec.formats.text import decoded
+from modelspec.spec.nodes import Node, Scalar
 
 _SBML_SUFFIXES = (".xml", ".sbml")
+
+
+def declared_path(file: Node) -> Path:
+    """Relative to the spec that names it or, in a call, to the working folder."""
+    text = file.text.strip() if isinstance(file, Scalar) else ""
+    return Path(file.span.source.path).parent / text.replace("\\", "/") if file.span else Path(text)
 
 
 def read_bytes(path: Path, named_at: Span | None, is_large: bool = False) -> bytes:

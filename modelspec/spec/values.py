@@ -9,6 +9,7 @@ from modelspec.diagnostics import Code, Problems
 from modelspec.model import Event, Model
 from modelspec.model.evaluation import value_of
 from modelspec.model.printing import written
+from modelspec.model.records import Input, RandomTerm
 from modelspec.model.trees import needed, nodes, symbols_in
 from modelspec.spec.expressions import NOT_FINITE
 
@@ -75,7 +76,43 @@ def check_values(model: Model, meanings: Mapping[Symbol, Expr], problems: Proble
     start = _check_run(model, constants)
     for event in model.events:
         _check_times(event, start if model.kind == "map" else None, constants)
+    for term in model.random:
+        _check_random(term, model.kind == "map", constants)
+    for series in model.inputs:
+        if start is not None:
+            _check_input(series, model, start, constants, problems)
     return constants
+
+
+def _check_random(term: RandomTerm, is_map: bool, constants: Constants) -> None:
+    owner = f"`{term.name}`"
+    first, second = (constants.value(formula, term.name, owner) for formula in (term.first, term.second))
+    if first is not None and second is not None and second < (0 if term.distribution == "normal" else first):
+        fault = "has a negative standard deviation" if term.distribution == "normal" else "must go from low to high"
+        constants.refuse(term.name, owner, fault)
+    _check_whole(
+        constants.positive(term.every, term.name, "`every`"), 0 if is_map else None, term.name, "`every`", constants
+    )
+
+
+def _check_input(series: Input, model: Model, start: float, constants: Constants, problems: Problems) -> None:
+    if not model.always_reads(series.name):
+        return
+    end = (
+        start + 100
+        if model.simulation.end is None
+        else constants.value(model.simulation.end, "simulation.end", "`end`")
+    )
+    reached = [fault for time, fault in series.blanks if end is not None and start <= time < end]
+    problems.extend(reached[:5])
+    if start < series.times[0] and not reached:
+        fault = f"starts at t = {series.times[0]:g}, and has no value at the start of the run, t = {start:g}"
+        constants.refuse(
+            series.name,
+            f"the input `{series.name}`",
+            fault,
+            f"write `simulation: {{start: {series.times[0]:g}, end: {series.times[-1]:g}}}`",
+        )
 
 
 def _check_run(model: Model, constants: Constants) -> float | None:

@@ -38,7 +38,7 @@ class Calculus:
     def _slope(self, formula: Expr, x: Symbol) -> Expr:
         if formula.is_Symbol:
             return S.One if formula == x else self.slope(self._meanings[formula], x)
-        if isinstance(formula, op.Condition | op.Signum | op.RoundDown | op.RoundUp):
+        if isinstance(formula, op.Condition | op.Signum | op.RoundDown | op.RoundUp | op.Lookup | op.Draw):
             return S.Zero
         parts = formula.args
         slopes = [self.slope(part, x) for part in parts]

@@ -9,7 +9,7 @@ from sympy import Add, Expr, Integer, Mul, Pow, S, Symbol
 
 from modelspec.model import Model
 from modelspec.model import operators as op
-from modelspec.model.evaluation import COMMON
+from modelspec.model.evaluation import COMMON, read_table
 from modelspec.model.trees import as_written, is_negative, needed, negated, nodes, rebuilt, reciprocal
 
 _EXACT_POWER_BITS = 20_000
@@ -58,6 +58,9 @@ def power(base: Expr, exponent: Expr) -> Expr:
 def _folded(kind: type, parts: list[Expr]) -> Expr:
     if kind is op.CommonLog:
         return sympy.log(parts[0]) / sympy.log(10)
+    if issubclass(kind, op.Tabulated) and parts[0].is_Rational:
+        value = read_table(as_written(kind, *parts), float(parts[0]))
+        return S.NaN if math.isnan(value) else sympy.Rational(repr(value))
     if kind is op.Choice:
         return _chosen(parts)
     if kind in (op.AllOf, op.AnyOf):

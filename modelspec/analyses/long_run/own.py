@@ -45,6 +45,8 @@ def own_long_run(facts: Facts, run: Trajectory, execution: Execution) -> LongRun
         regime = regime_of(with_values(replace(model, states=states, events=recurring), changed), all_harvest(model))
     except ComputationError:
         return None
+    if regime.holds_inputs:
+        return None
     has_history = bool(regime.warnings) or recurring != model.events
     starts = [[run.series[x][-1] if has_history else run.initial.get(x, run.series[x][0])] for x in regime.carried]
     with np.errstate(all="ignore"):

@@ -35,6 +35,7 @@ class Regime:
     controls: tuple[str, ...]
     periods: tuple[Expr, ...]
     period: Expr | None  # after which all of them repeat together
+    holds_inputs: bool  # at their last values
     warnings: tuple[Diagnostic, ...]
 
     @property
@@ -85,6 +86,7 @@ class _Reader:
         others = {x: formula for x, formula in model.formulas.items() if x not in trials}
         constants = Evaluator([written_out(p.symbol, others) for p in model.parameters])(trials)
         self._trials = {p.symbol: value + np.zeros(3) for p, value in zip(model.parameters, constants, strict=True)}
+        self._held: list[str] = []
         self._once: list[Event] = []
         self._changed = {Symbol(a.name) for event in model.events for a in event.set}
 
@@ -106,8 +108,11 @@ class _Reader:
         # A state that only one-off events took still has a yield, which the objective may use.
         idle = {state.name for state in self._model.harvested} - {state.name for state in model.harvested}
         states = tuple(replace(state, harvest=S.Zero) if state.name in idle else state for state in model.states)
+        self._notes += [f"the input `{name}` is taken to keep its last value for ever" for name in self._held]
         warnings = tuple(diagnose(Code.LONG_RUN, detail=note) for note in dict.fromkeys(self._notes))
-        return Regime(replace(model, states=states), objective, self._controls, periods, period, warnings)
+        return Regime(
+            replace(model, states=states), objective, self._controls, periods, period, bool(self._held), warnings
+        )
 
     def _value(self, formula: Expr, times: Any = 0.0) -> Any:
         """By time and trial."""
@@ -174,11 +179,13 @@ class _Reader:
 
         def rule(node: Expr, parts: list[Expr]) -> Expr:
             node = as_written(node.func, *parts) if parts else node
+            if isinstance(node, op.Choice) and isinstance(parts[1], op.Truth):
+                return parts[0] if parts[1].args[0] else parts[2] if len(parts) == 3 else rule(node, parts[2:])
             if not parts or not self._is_of_time(node) or not self._changed.isdisjoint(symbols_in(node)):
                 return node
             if node.is_Mul and any(TIME not in symbols_in(part) and not self._value(part).any() for part in parts):
                 return S.Zero
-            if any(_is_cyclic(part) for part in nodes(node)):
+            if any(_is_cyclic(part) or isinstance(part, op.Tabulated) for part in nodes(node)):
                 return node
             values = self._value(node, late)
             if not (np.isfinite(values).all() and np.allclose(values[1], values[2], rtol=1e-9, atol=1e-11)):
@@ -189,7 +196,10 @@ class _Reader:
             limit = Rational(f"{values[2, 0]:.12g}") if abs(values[2, 0]) > 1e-11 else S.Zero
             return as_written(op.Truth, limit) if isinstance(node, op.Condition) else limit
 
-        return rebuilt([formula], rule)[0]
+        settled = rebuilt([formula], rule)[0]
+        tables = {node: Rational(repr(float(node.table[-1]))) for node in nodes(settled) if isinstance(node, op.Lookup)}
+        self._held += [node.word for node in tables]
+        return substituted(settled, tables)
 
     def _without_tallies(self, model: Model, objective: Expr) -> Model:
         """A state that only adds something up, such as revenue, never rests and moves nothing."""
@@ -265,5 +275,7 @@ def _each_formula(model: Model, change: Any) -> Model:
         return tuple(replace(assignment, formula=change(assignment.formula)) for assignment in assignments)
 
     states = (replace(s, equation=change(s.equation), harvest=optional(s.harvest)) for s in model.states)
+    # A formula that uses an input has it written out, so its own definition is left as it is.
+    definitions = tuple(own if own.role == "input" else each([own])[0] for own in model.definitions)
     events = (replace(e, when=optional(e.when), harvest=each(e.harvest), set=each(e.set)) for e in model.events)
-    return replace(model, states=tuple(states), events=tuple(events), definitions=each(model.definitions))
+    return replace(model, states=tuple(states), events=tuple(events), definitions=definitions)

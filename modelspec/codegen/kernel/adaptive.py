@@ -44,6 +44,7 @@ class Integrator:
     def _settle(self, mask: Mask) -> None:
         members, flow = self._members, self._flow
         flow.settle(mask)
+        members.record(mask)
         t, y = members.t.now, members.state()
         members.active.set(members.active.now & ~(mask & (t >= members.end)))
         self._stop.set(members.next_stop(), mask)

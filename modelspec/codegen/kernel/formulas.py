@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import sympy
@@ -64,12 +65,33 @@ class Formulas:
             )
         if isinstance(node, op.SWITCHES):
             return self._switched(in_pairs(node) if len(node.args) > 2 else node)
+        if isinstance(node, op.Lookup):
+            return (self(node.args[0]) >= 0).choose(code.gather(node.table.tolist(), self(node.args[0])), math.nan)
+        if isinstance(node, op.Position):
+            return self._position(node.table.tolist(), self(node.args[0]))
+        if isinstance(node, op.Draw):
+            return code.draw(*map(self, node.args))
         if isinstance(node, op.Factorial):
             return code.call("tgamma", self(node.args[0]) + 1)
         if isinstance(node, sympy.sin | sympy.cos):
             wave = code.call(node.func.__name__, angle := self(node.args[0]))
             return (abs(wave) < decimals.WHOLE * abs(angle)).choose(0, wave)
         return code.call(getattr(node, "word", node.func.__name__), self(node.args[0]))
+
+    def _position(self, times: list[float], t: Lanes) -> Any:
+        """As `model.series.position`. Evenly spaced whole times need no search."""
+        code, last, gaps = self._code, len(times) - 1, {b - a for a, b in pairwise(times)}
+        if len(gaps) == 1 and all(time % 1 == 0 for time in times):
+            (spacing,) = gaps
+            row = code.call("floor", (t - times[0]) / spacing).at_least(0).at_most(last)
+            since, gap = t - (times[0] + row * spacing), (row < last).choose(spacing, 0)
+        else:
+            row = code.lanes(0)
+            for power in reversed(range(last.bit_length())):
+                further = (row + 2**power).at_most(last)
+                row = (code.gather(times, further) <= t).choose(further, row)
+            since, gap = t - code.gather(times, row), code.gather(times, row + 1) - code.gather(times, row)
+        return row + since / ((since >= 0) & (gap > 0)).choose(gap, 2 * (1 + abs(since)))
 
     def _product(self, factors: Sequence[Expr]) -> Lanes:
         product = self(factors[0])

@@ -9,8 +9,10 @@ from itertools import count
 from typing import Any
 
 from modelspec.codegen.kernel.layout import C_FUNCTIONS, LANES, Kernel, Row
+from modelspec.codegen.kernel.routines import GATHER, SCATTER, lane_by_lane
+from modelspec.model.series import GOLDEN, MIXERS
 
-_REALS, _FLAGS = f"<{LANES} x double>", f"<{LANES} x i1>"
+_REALS, _FLAGS, _WHOLES = (f"<{LANES} x {kind}>" for kind in ("double", "i1", "i64"))
 _INTRINSICS = {"fabs": 1, "sqrt": 1, "floor": 1, "rint": 1, "minimum": 2, "maximum": 2, "fmuladd": 3}
 
 
@@ -115,6 +117,7 @@ class Program:
         self._memory: list[str] = []
         self._tables: list[str] = []
         self._rows: dict[str, dict[Row, int]] = {"inputs": {}, "outputs": {}}
+        self._lists: dict[tuple[float, ...], str] = {}
         self._numbers = count()
 
     def emit(self, instruction: str) -> str:
@@ -157,6 +160,42 @@ class Program:
         body = ", ".join(f"{row_type} [{', '.join(map(_exact, row))}]" for row in rows)
         self._tables.append(f"{name} = private constant [{len(rows)} x {row_type}] [{body}]")
         return Table(self, name, row_type)
+
+    def gather(self, values: Sequence[float], index: Lanes) -> Lanes:
+        """Each lane reads the constant at its own index, which is clipped to the table."""
+        key, inside = tuple(values), index.at_least(0).at_most(len(values) - 1)
+        self._lists[key] = self._lists.get(key) or self.table([key]).place
+        return Lanes(self, self.emit(f"call {_REALS} @gather(ptr {self._lists[key]}, {_REALS} {inside.name})"))
+
+    def scatter(self, value: Lanes, rows: Sequence[Row], index: Lanes, mask: Mask) -> None:
+        """Each lane of the mask writes to the output row at its own index."""
+        first, *_ = (self._rows["outputs"].setdefault(row, len(self._rows["outputs"])) for row in rows)
+        offset = self.emit(f"add i64 {self.emit(f'mul i64 %members, {first}')}, %first")
+        start = self.emit(f"getelementptr double, ptr %outputs, i64 {offset}")
+        where = mask.choose(index.at_most(len(rows) - 1), -1)
+        self.lines.append(
+            f"call void @scatter(ptr {start}, i64 %members, {_REALS} {where.name}, {_REALS} {value.name})"
+        )
+
+    def draw(self, stream: Lanes, number: Lanes) -> Lanes:
+        """As `model.series.draw`."""
+
+        def whole(operation: str, a: str, b: str | int) -> str:
+            return self.emit(
+                f"{operation} {_WHOLES} {a}, {b if isinstance(b, str) else f'splat (i64 {b - (b >> 63 << 64)})'}"
+            )
+
+        a, b = (
+            self.emit(f"fptosi {_REALS} {x.at_least(-(2.0**62)).at_most(2.0**62).name} to {_WHOLES}")
+            for x in (stream, number)
+        )
+        bits = whole("add", a, whole("mul", b, GOLDEN))
+        for shift, factor in MIXERS:
+            bits = whole("mul", whole("xor", bits, whole("lshr", bits, shift)), factor)
+        drawn: Lanes = (
+            Lanes(self, self.emit(f"sitofp {_WHOLES} {whole('lshr', bits, 12)} to {_REALS}")) + 0.5
+        ) / 2.0**52
+        return drawn
 
     def _column(self, table: str, row: Row) -> Cell:
         index = self._rows[table].setdefault(row, len(self._rows[table]))
@@ -229,25 +268,8 @@ class Program:
         declared = [
             f"declare {_REALS} @llvm.{f}.v{LANES}f64({', '.join([_REALS] * n)})" for f, n in _INTRINSICS.items()
         ]
-        code = "\n".join([*self._tables, *declared, _lane_by_lane(1), _lane_by_lane(2), *run])
+        code = "\n".join([*self._tables, *declared, lane_by_lane(1), lane_by_lane(2), GATHER, SCATTER, *run])
         return Kernel(code, tuple(self._rows["inputs"]), tuple(self._rows["outputs"]))
-
-
-def _lane_by_lane(arity: int) -> str:
-    """Apply a C function. It is passed by address, so the linker has no symbol to find on any system."""
-    vectors, each = ", ".join(f"{_REALS} %a{k}" for k in range(arity)), range(arity)
-    return "\n".join(
-        [
-            f"define internal {_REALS} @each{arity}(ptr %f, {vectors}) noinline nounwind willreturn readnone {{",
-            "entry:\nbr label %lane\nlane:\n%i = phi i32 [0, %entry], [%next, %lane]",
-            f"%so.far = phi {_REALS} [zeroinitializer, %entry], [%all, %lane]",
-            *(f"%x{k} = extractelement {_REALS} %a{k}, i32 %i" for k in each),
-            f"%y = call double %f({', '.join(f'double %x{k}' for k in each)})",
-            f"%all = insertelement {_REALS} %so.far, double %y, i32 %i",
-            f"%next = add i32 %i, 1\n%more = icmp slt i32 %next, {LANES}",
-            f"br i1 %more, label %lane, label %exit\nexit:\nret {_REALS} %all\n}}",
-        ]
-    )
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ _MOST_ROUNDS = 30  # of events that trigger one another
 
 
 class Members:
-    def __init__(self, model: Model, table: SwitchTable | None) -> None:
+    def __init__(self, model: Model, table: SwitchTable | None, marks: tuple[float, ...]) -> None:
         self.code = code = Program()
         self.model, self.table, self.count = model, table, len(model.states)
         self.index = {state.name: i for i, state in enumerate(model.states)}
@@ -45,6 +45,7 @@ class Members:
         downstream = dependents(assigned, model.formulas)
         self.changing = [symbol for symbol in self.parameters if symbol in downstream]
         self._pinned = {symbol: code.cell(code.mask(False)) for symbol in assigned}  # once set, it follows no other
+        self._marks, self._marks_done = marks, code.cell(0)
         for k, event in self.triggered.items():
             if not event.at_start:
                 self.was_true[k].set(self.here(exact=True).holds(event.when))
@@ -102,8 +103,25 @@ class Members:
             soonest = (time > self._through.now).choose(time.at_most(soonest), soonest)
         return soonest
 
+    def _next_mark(self) -> Lanes:
+        return self.code.gather([*self._marks, math.inf], self._marks_done.now)
+
+    def record(self, mask: Mask) -> None:
+        """The states, and the parameters that can change, if a mark is due. Call it after the events of the instant."""
+        if not self._marks:
+            return
+        slack = 0.5 if self.model.kind == "map" else 2 * INSTANT * abs(self.t.now)
+        due = self.code.cell(mask & (self._next_mark() <= self.t.now + slack))
+        with self.code.while_any(due):
+            cells = [*zip(self.symbols, self.y, strict=True), *((x, self.parameters[x]) for x in self.changing)]
+            for symbol, cell in cells:
+                rows = [("marked", symbol.name, k) for k in range(len(self._marks))]
+                self.code.scatter(cell.now, rows, self._marks_done.now, due.now)
+            self._marks_done.set(self._marks_done.now + 1, due.now)
+            due.set(due.now & (self._next_mark() <= self.t.now + slack))
+
     def next_stop(self) -> Lanes:
-        stop = self.end
+        stop = self._next_mark().at_most(self.end) if self._marks else self.end
         for k, event in enumerate(self.model.events):
             stop = self._next_firing(k, event).at_most(stop)
         return Mask.choose(stop < self.end - INSTANT * abs(self.end), stop, self.end)

@@ -17,9 +17,9 @@ from modelspec.model.trees import dependents, needed, nodes, symbols_in
 _MOST_STATES = 200  # with their catches. The stages are on the stack, at 2 kB each.
 
 
-def kernel_of(model: Model) -> Kernel | None:
-    """None if the general simulator must run every member."""
-    return _kernel(_structure(model))
+def kernel_of(model: Model, marks: tuple[float, ...] = ()) -> Kernel | None:
+    """None if the general simulator must run every member. At the `marks`, it also records the state."""
+    return _kernel(_structure(model), marks)
 
 
 def _structure(model: Model) -> Model:
@@ -44,7 +44,7 @@ def _in_use(model: Model) -> list[Symbol]:
 
 
 @lru_cache(maxsize=32)
-def _kernel(model: Model) -> Kernel | None:
+def _kernel(model: Model, marks: tuple[float, ...]) -> Kernel | None:
     table = table_for(model)
     triggers = [event.when for event in model.events if event.when is not None]
     read = nodes(*triggers, *(model.defined[symbol] for symbol in needed(triggers, model.defined)))
@@ -53,7 +53,7 @@ def _kernel(model: Model) -> Kernel | None:
         return None
     if len(model.states) + len(model.harvested) > _MOST_STATES:
         return None
-    members = Members(model, table if table and table.switches else None)
+    members = Members(model, table if table and table.switches else None, marks)
     if table is not None:
         Integrator(members).write()
     else:

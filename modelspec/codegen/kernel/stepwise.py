@@ -14,6 +14,7 @@ def step_by_step(members: Members) -> None:
     with code.while_any(members.active):
         if model.events:
             members.fire_events(members.active.now, lambda _: members.read_triggers())
+        members.record(members.active.now)
         is_map, t = model.kind == "map", members.t.now
         members.active.set(members.active.now & (t < members.end - (0.5 if is_map else 0)))
         if is_map:

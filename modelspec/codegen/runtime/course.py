@@ -44,6 +44,12 @@ class Course:
         if not (-np.inf < self.start <= self.end < np.inf and 0 < self.step < np.inf):
             raise ValueError(f"a run cannot go from t = {self.start:g} to {self.end:g} with a step of {self.step:g}")
         self.times = row_times(settings.get("first_row", self.start), self.end, self.step, len(model.columns))
+        if len(marks := np.atleast_1d(settings.get("marks", ()))):  # more rows, for a caller that needs those times
+            if not self.start <= marks.min() <= marks.max() <= self.end:
+                raise ValueError(
+                    f"the run goes from t = {self.start:g} to {self.end:g}, and is to be read outside that"
+                )
+            self.times = np.union1d(self.times, marks)
         self.rows, self.filled = np.empty((len(self.y), len(self.times))), 0
         self.parameters_from = {0: self.p}  # by the first row that they hold for
         self.blended: list[tuple[int, dict[str, Array]]] = []  # the named values of rows on a threshold

@@ -45,6 +45,19 @@ export function factorial(x) {
   return Number.isInteger(x) && x < 17 ? Math.round(value) : value;
 }
 
+/** Rises steadily with t, and is k at times[k]. @type {(times: Vector, t: number) => number} */
+export function position(times, t) {
+  let row = 0;
+  for (let stride = 2 ** Math.floor(Math.log2(times.length)); stride >= 1; stride /= 2) {
+    if (times[row + stride] <= t) row += stride;
+  }
+  const since = t - times[row];
+  return row + since / (since >= 0 && row + 1 < times.length ? times[row + 1] - times[row] : 2 * (1 + Math.abs(since)));
+}
+
+/** @type {(values: Vector, row: number) => number} */
+export const lookup = (values, row) => values[row] ?? NaN;
+
 /** @type {(values: Vector) => boolean} */
 export function areFinite(values) {
   let zero = 0;

@@ -105,7 +105,7 @@ export class Motion {
   /** All are positive until the next stop. @type {(t: number, y: Vector) => Vector} */
   margins(t, y) {
     const { field, model } = this.course;
-    const { lower, slide, isOn, offsets, tolerances } = this.choice;
+    const { lower, slide, isOn, offsets, tolerances, sides } = this.choice;
     const net = this.anyHeld || slide ? this.net(t, y) : y;
     const margins = slide ? [this.share + 1e-9, 1 + 1e-9 - this.share] : [];
     for (let i = 0; i < field.count; i++) {
@@ -118,7 +118,8 @@ export class Motion {
         // A level that starts on its threshold may stray by its rounding error before that counts as a crossing.
         const slack = isOn[k] ? offsets[k] + 0.3 * tolerances[k] + TINY : 0;
         if (slide?.members.includes(k) || (Number.isNaN(level) && Number.isNaN(mode))) margins.push(1, 1);
-        else if (model.switches[k] === "stair") margins.push(level - mode + slack, mode + 1 - level + slack);
+        else if (model.switches[k] === "stair")
+          margins.push(level - mode + (sides[k] < 0 ? 0 : slack), mode + 1 - level + (sides[k] < 0 ? slack : 0));
         else if (Number.isNaN(level + mode) && !(Math.abs(level) === Infinity)) margins.push(-1, -1);
         else margins.push(mode < 0 ? 1 : level + slack, mode > 0 ? 1 : slack - level);
       });

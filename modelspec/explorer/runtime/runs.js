@@ -14,7 +14,6 @@ const COMPARED_ROWS = 100;
 /** @type {(settings: Settings, tableau: Tableau, rtol?: number, rowTimes?: Vector) => Work<Run>} */
 export function* runOnce(settings, tableau, rtol = RTOL, rowTimes = undefined) {
   const { model } = settings;
-  if (model.refusal) throw new Stop(model.refusal);
   const course = new Course(settings, rowTimes);
   if (model.method === "auto") yield* new Integrator(course, tableau, rtol, !rowTimes).integrate();
   else yield* model.method === "map" ? iterateMap(course) : advanceBySteps(course);

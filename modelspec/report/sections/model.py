@@ -8,7 +8,20 @@ from modelspec.model import Event, Model, State
 from modelspec.model.evaluation import parameter_values, value_of
 from modelspec.model.trees import as_written, negated, written_out
 from modelspec.report import phrases
-from modelspec.report.blocks import Block, Bullets, Equations, Line, Math, Section, joined, line, paragraph, table
+from modelspec.report.blocks import (
+    Block,
+    Bullets,
+    Equations,
+    Line,
+    Math,
+    Phrase,
+    Section,
+    Verbatim,
+    joined,
+    line,
+    paragraph,
+    table,
+)
 
 
 def model_sections(model: Model) -> list[Section]:
@@ -34,9 +47,40 @@ def _equations(model: Model) -> Iterator[Block]:
             (phrases.equals(phrases.name(d.name), phrases.written(d.formula)), d.unit, d.description) for d in named
         ]
         yield table(("Definitions and outputs", "Unit", "Meaning"), rows)
+    if model.inputs or model.random:
+        yield table(("Inputs and random terms", "From", "Unit", "Meaning"), _drivers(model))
     if model.events:
         yield paragraph("Events:")
         yield Bullets(tuple(map(_event, model.events)))
+
+
+def _drivers(model: Model) -> Iterator[tuple[Phrase, ...]]:
+    sources = {
+        own.name: line(
+            "the column ",
+            Verbatim(own.column),
+            " of ",
+            Verbatim(own.file),
+            f", t = {own.times[0]:g} to {own.times[-1]:g}",
+        )
+        for own in model.inputs
+    }
+    for term in model.random:
+        words = (
+            ("normal, with mean ", " and standard deviation ")
+            if term.distribution == "normal"
+            else ("uniform, from ", " to ")
+        )
+        sources[term.name] = line(
+            words[0],
+            phrases.written(term.first),
+            words[1],
+            phrases.written(term.second),
+            "; drawn at intervals of ",
+            phrases.written(term.every),
+        )
+    for own in model.with_role("input", "random"):
+        yield phrases.name(own.name), sources[own.name], own.unit, own.description
 
 
 def _event(event: Event) -> Line:

@@ -1,0 +1,260 @@
+"""The parameters and initial values under which the observations are most likely."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sympy import Rational
+
+from modelspec.analyses.autonomous import time_span
+from modelspec.analyses.fitting.descent import descend
+from modelspec.analyses.fitting.likelihood import Likelihood, Observed, observed
+from modelspec.analyses.fitting.profiles import THRESHOLD, Profiles, profile
+from modelspec.analyses.search import Box, spread_out
+from modelspec.analyses.simulate import fixed_step_warnings, measured_error
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, counted, diagnose, listed
+from modelspec.engine.batches import Array
+from modelspec.engine.ensemble import Execution
+from modelspec.engine.trajectory import Simulator
+from modelspec.model import Assignment, Definition, Grid, Model
+from modelspec.model.evaluation import initial_values, parameter_values
+from modelspec.spec.options import DataFile
+
+_SCAN, _STARTS = 4096, 96
+_THRIFTY_SCAN, _THRIFTY_STARTS = 96, 3
+_DECADE = 10
+_CURVE_ROWS = 400
+
+
+@dataclass(frozen=True)
+class FittedSeries:
+    observed: Observed
+    fitted: Array
+    residuals: Array
+    sigma: float
+    curve: tuple[Array, Array]  # the times and values of the fitted run
+
+
+@dataclass(frozen=True)
+class Fitted:
+    model: Model  # with the start that was used, and without the estimates
+    file: str
+    error: str
+    box: Box
+    estimates: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+    open_sides: dict[str, tuple[bool, bool]]
+    profiles: dict[str, Array]  # rows of a value and the rise in the nll
+    series: tuple[FittedSeries, ...]
+    nll: float
+    warnings: tuple[Diagnostic, ...]
+
+    @property
+    def aic(self) -> float:
+        """Each standard deviation counts as a parameter."""
+        return 2 * self.nll + 2 * (len(self.estimates) + len(self.series))
+
+    def data(self) -> dict[str, Any]:
+        series = {
+            own.observed.column: {
+                "t": own.observed.times,
+                "observed": own.observed.values,
+                "fitted": own.fitted,
+                "residuals": own.residuals,
+            }
+            for own in self.series
+        }
+        return {
+            "estimates": self.estimates,
+            "intervals": self.intervals,
+            "sigma": {own.observed.column: own.sigma for own in self.series},
+            "nll": self.nll,
+            "aic": self.aic,
+            "error": self.error,
+            "undetermined": [name for name, sides in self.open_sides.items() if any(sides)],
+            "observations": series,
+        }
+
+
+def fit(
+    model: Model,
+    data: DataFile,
+    observe: tuple[tuple[str, Assignment], ...],
+    estimate: tuple[Grid, ...],
+    error: str = "lognormal",
+    execution: Execution | None = None,
+    **_: str,  # `time` and `sheet`, which have served to read the data
+) -> Fitted:
+    series = [observed(own, name, o.name, o.formula) for own, (name, o) in zip(data.series, observe, strict=True)]
+    model, notes = _started(model, series)
+    box = replace(Box.of(model, estimate), decades=_DECADE)
+    _check(model, box, data, series, error)
+    likelihood = Likelihood(model, box, series, error == "lognormal", execution or Execution())
+    with np.errstate(all="ignore"):
+        places, scores = _optima(likelihood, model)
+        while (profiles := profile(likelihood, places, scores)).better is not None:
+            again, lower = descend(likelihood, profiles.better[:, None], np.ones((len(places), 1), dtype=bool), 300)
+            places, scores = np.hstack([again, places]), np.append(lower, scores)
+        likelihood.uses_simulator = True
+        predictions = likelihood.predictions(places[:, :1])[0]
+        residuals = likelihood.residuals_of(predictions)
+    if likelihood.has_collapsed(residuals):
+        hint = "widen the ranges; or, if the formula can be zero or negative, use `--error normal`"
+        raise ComputationError(
+            diagnose(
+                Code.NO_ANSWER, None, hint, what="fit", reason="even at the best point, a prediction is zero or less"
+            )
+        )
+    estimates, ends = box.point(places[:, 0]), box.points(profiles.ends)
+    curves, doubts = _fitted_run(model, estimates, series)
+    parts = zip(
+        series,
+        *(likelihood.by_series(own[:, 0]) for own in (predictions, residuals)),
+        np.sqrt(likelihood.variances(residuals)[:, 0]).tolist(),
+        curves,
+        strict=True,
+    )
+    fitted = tuple(FittedSeries(*part) for part in parts)
+    open_sides = {
+        grid.name: (bool(low == 0), bool(high == 1)) for grid, (low, high) in zip(estimate, profiles.ends, strict=True)
+    }
+    return Fitted(
+        model=model,
+        file=data.name,
+        error=error,
+        box=box,
+        estimates=estimates,
+        intervals={name: (float(low), float(high)) for name, (low, high) in ends.items()},
+        open_sides=open_sides,
+        profiles=_in_values(box, profiles),
+        series=fitted,
+        nll=float(likelihood.nll(residuals)[0]),
+        warnings=(
+            *_weak_points(box, estimates, open_sides),
+            *_runs_of_errors(fitted),
+            *notes,
+            *data.warnings,
+            *doubts,
+            *fixed_step_warnings(model),
+        ),
+    )
+
+
+def _started(model: Model, series: Sequence[Observed]) -> tuple[Model, list[Diagnostic]]:
+    """Nobody means a run from the year 0."""
+    times = np.concatenate([own.times for own in series])
+    if model.simulation.start is not None or not len(times) or times.min() <= max(100, 3 * np.ptp(times)):
+        return model, []
+    first, last = (Rational(repr(float(time))) for time in (times.min(), times.max()))
+    end = model.simulation.end if time_span(model)[1] >= times.max() else last
+    detail = f"the spec has no `start`, so the run starts at the first observation, t = {times.min():g}"
+    note = diagnose(Code.DATA_DOUBT, None, "give `simulation: {start: ...}`", detail=detail)
+    return replace(model, simulation=replace(model.simulation, start=first, end=end)), [note]
+
+
+def _check(model: Model, box: Box, data: DataFile, series: Sequence[Observed], error: str) -> None:
+    start, faults = time_span(model)[0], []
+    for own in data.series:
+        for k, (time, value) in enumerate(zip(own.times, own.values, strict=True)):
+            if value <= 0 and error == "lognormal":
+                hint = "write NA if there was no survey, or use `--error normal`"
+                faults.append(own.fault(k, f"{value:g} is impossible with lognormal errors", data.span, hint))
+            elif time < start and not np.isnan(value):
+                faults.append(
+                    own.fault(k, f"t = {time:g} is before the start at {start:g}", data.span, "give an earlier `start`")
+                )
+            elif model.kind == "map" and abs(time - start - round(time - start)) > 1e-9 and not np.isnan(value):
+                faults.append(
+                    own.fault(k, f"t = {time:g} falls between two steps of this map", data.span, "round the times")
+                )
+    reasons = [f"`{name}` sets a time of this map, and so cannot be estimated" for name in sorted(box.whole)]
+    reasons += [
+        f"the column `{own.column}` has {counted(len(own.times), 'observation')}, and needs at least 2"
+        for own in series
+        if len(own.times) < 2
+    ]
+    if not reasons and (count := sum(len(own.times) for own in series)) <= len(box.grids):
+        reasons.append(f"{count} observations are too few to estimate {len(box.grids)} values and the error")
+    if faults or reasons:
+        raise SpecError(*faults[:5], *(diagnose(Code.BAD_CALL, reason=reason) for reason in reasons))
+    last = max(own.times.max() for own in series)
+    if late := [own for own in model.inputs if last > own.lasts_until + 1e-9 and model.always_reads(own.name)]:
+        reason = f"the observations go on to t = {last:g}, but the input `{late[0].name}` ends at {late[0].times[-1]:g}"
+        raise SpecError(diagnose(Code.BAD_CALL, None, "add the missing rows to its file", reason=reason))
+
+
+def _optima(likelihood: Likelihood, model: Model) -> tuple[Array, Array]:
+    """Local optima, the best first: from the best points of a scan, from scattered ones, and from the spec's own."""
+    box, size = likelihood.box, len(likelihood.box.grids)
+    own = box.place({x.name: value for x, value in (parameter_values(model) | initial_values(model)).items()})
+    pilot = np.hstack([own[:, None], spread_out(size, 23)])
+    predictions, is_slow = likelihood.predictions(pilot)
+    scores = likelihood.nll(likelihood.residuals_of(predictions))
+    # Runs that blow up go to the slow simulator too, and are worth nothing. It is needed only if good runs do.
+    likelihood.uses_simulator = bool(is_slow[np.argsort(scores)[:3]].any() and np.isfinite(scores[is_slow]).any())
+    count, starts = (_THRIFTY_SCAN, _THRIFTY_STARTS) if likelihood.uses_simulator else (_SCAN, _STARTS)
+    places = np.hstack([own[:, None], spread_out(size, count), spread_out(size, count // 4) ** 4])
+    scores = likelihood.nll(likelihood.residuals(places))
+    if not len(order := np.argsort(scores, kind="stable")[: np.isfinite(scores).sum()]):
+        reason = f"every run fails: {likelihood.failure}" if likelihood.failure else "no run gives a finite prediction"
+        raise ComputationError(diagnose(Code.NO_ANSWER, what="fit", reason=reason))
+    scattered = order[np.linspace(0, len(order) - 1, starts // 2, dtype=int)]
+    places = places[:, list(dict.fromkeys([*order[: starts - len(scattered)], *scattered, 0]))]
+    for rounds, kept in ((12, starts // 2), (30, starts // 6), (400, starts)):
+        places, scores = descend(likelihood, places, np.ones(places.shape, dtype=bool), rounds)
+        order = np.argsort(scores, kind="stable")
+        order = order[: max(kept, 2, int((scores < scores.min() + THRESHOLD).sum()))]
+        places, scores = places[:, order], scores[order]
+    return places, scores
+
+
+def _in_values(box: Box, profiles: Profiles) -> dict[str, Array]:
+    def values(name: str, places: Array) -> Array:
+        return box.points(np.tile(places, (len(box.grids), 1)))[name]
+
+    return {
+        g.name: np.column_stack([values(g.name, rows[:, 0]), rows[:, 1]])
+        for g, rows in zip(box.grids, profiles.curves, strict=True)
+    }
+
+
+def _fitted_run(
+    model: Model, estimates: Mapping[str, float], series: Sequence[Observed]
+) -> tuple[list[tuple[Array, Array]], tuple[Diagnostic, ...]]:
+    extra = tuple(Definition(name=f"<{k}>", formula=own.formula, role="definition") for k, own in enumerate(series))
+    start, end = time_span(model)[0], float(max(own.times.max() for own in series))
+    settings = replace(model.simulation, end=Rational(repr(end)))
+    if model.simulation.method == "auto":
+        settings = replace(
+            settings, step=Rational(1 if model.kind == "map" else repr((end - start) / _CURVE_ROWS or 1))
+        )
+    whole = replace(model, definitions=(*model.definitions, *extra), simulation=settings)
+    run = (simulator := Simulator(whole)).run(estimates)
+    doubts = (*run.warnings, *measured_error(whole, simulator, estimates, run)[1])
+    return [(run.series["t"], run.series[own.name]) for own in extra], doubts
+
+
+def _weak_points(
+    box: Box, estimates: Mapping[str, float], open_sides: Mapping[str, tuple[bool, bool]]
+) -> Iterator[Diagnostic]:
+    for grid in box.grids:
+        ends = [
+            f"{word} to {end:g}"
+            for word, end, is_open in zip(("down", "up"), (grid.low, grid.high), open_sides[grid.name], strict=True)
+            if is_open
+        ]
+        if grid.name in box.edges(estimates) and len(ends) < 2:
+            hint = "widen the range; if it follows the edge, the data do not determine it"
+            yield diagnose(Code.ON_EDGE, None, hint, name=grid.name, value=f"{estimates[grid.name]:.6g}")
+        if ends:
+            yield diagnose(Code.UNDETERMINED, name=grid.name, ends=listed(ends))
+
+
+def _runs_of_errors(series: Sequence[FittedSeries]) -> Iterator[Diagnostic]:
+    for own in series:
+        errors = own.residuals - own.residuals.mean()
+        is_exact = np.allclose(own.fitted, own.observed.values, rtol=1e-6, atol=0)
+        correlation = float(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300))
+        if not is_exact and correlation > max(0.5, 2 / np.sqrt(len(errors))):
+            yield diagnose(Code.CORRELATED_ERRORS, column=own.observed.column, correlation=f"{correlation:.2f}")

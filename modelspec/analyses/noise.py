@@ -1,0 +1,62 @@
+"""A model whose random terms are really drawn. A draw rests only on the seed, the term, the run and the time."""
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+from sympy import Add, Expr, Mul, Pow, Rational, S, Symbol
+
+from modelspec.analyses.autonomous import time_span
+from modelspec.engine.batches import Array
+from modelspec.model import TIME, Assignment, Event, Model, Parameter
+from modelspec.model import operators as op
+from modelspec.model.records import RandomTerm
+from modelspec.model.series import mixed
+from modelspec.model.trees import as_written, difference, reciprocal
+
+
+def _stream(term: RandomTerm) -> Symbol:
+    return Symbol(f"<stream of {term.name}>")
+
+
+def streams(model: Model, seed: int, runs: Array) -> dict[str, Array]:
+    """By the term's name, so that two specs with one seed meet the same good and bad years."""
+    keys = (hashlib.sha256(f"{seed} {term.name}".encode()).digest()[:6] for term in model.random)
+    return {
+        _stream(term).name: mixed(int.from_bytes(key), runs + np.float64(1))
+        for term, key in zip(model.random, keys, strict=True)
+    }
+
+
+def _drawn(term: RandomTerm, number: Expr) -> Expr:
+    first, second = (
+        as_written(op.Draw, _stream(term), as_written(Add, as_written(Mul, S(2), number), S(k))) for k in (1, 2)
+    )
+    if term.distribution == "uniform":
+        return as_written(Add, term.first, as_written(Mul, difference(term.second, term.first), first))
+    # Box and Muller's transform.
+    radius = as_written(Pow, as_written(Mul, S(-2), as_written(op.SMOOTH["log"], first)), S.Half)
+    wave = as_written(op.SMOOTH["cos"], as_written(Mul, S(2), S.Pi, second))
+    return as_written(Add, term.first, as_written(Mul, term.second, radius, wave))
+
+
+def randomised(model: Model) -> Model:
+    """Each term gets a parameter, which `streams` gives a value in each run."""
+    start = Rational(repr(time_span(model)[0])) if model.simulation.start is None else model.simulation.start
+    parameters = [*model.parameters, *(Parameter(name=_stream(term).name, value=S.One) for term in model.random)]
+    definitions, events = {definition.name: definition for definition in model.definitions}, []
+    for term in model.random:
+        intervals = as_written(Mul, difference(TIME, start), reciprocal(term.every))
+        if model.kind == "map":
+            definitions[term.name] = replace(
+                definitions[term.name], formula=_drawn(term, as_written(op.RoundDown, intervals))
+            )
+            continue
+        # An event draws once for each interval, where a formula would draw again in each stage of each step.
+        number, held = as_written(op.RoundDown, as_written(Add, intervals, S.Half)), Symbol(f"<{term.name}>")
+        definitions[term.name] = replace(definitions[term.name], formula=held)
+        parameters.append(Parameter(name=held.name, value=_drawn(term, S.Zero)))
+        events.append(Event(name=held.name, every=term.every, set=(Assignment(held.name, _drawn(term, number)),)))
+    return replace(
+        model, parameters=tuple(parameters), definitions=tuple(definitions.values()), events=(*events, *model.events)
+    )

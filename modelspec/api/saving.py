@@ -1,0 +1,80 @@
+"""A fit as a spec."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from modelspec.analyses.fit import Fitted
+from modelspec.diagnostics import Code, SpecError, diagnose, printable
+from modelspec.formats.yaml_writing import entry
+from modelspec.model.printing import written
+from modelspec.report.writing import check_output_path, write_file
+from modelspec.spec.document import SUFFIXES
+from modelspec.spec.loader import Spec
+from modelspec.spec.nodes import Table, as_plain
+from modelspec.spec.source import declared_path
+
+_MARK = "# Written by `modelspec fit`"
+
+
+def check_fit_path(out: Path, spec: Spec) -> None:
+    check_output_path(out, SUFFIXES, "a spec")
+    if out.exists():
+        is_source = any(os.path.exists(source.path) and out.samefile(source.path) for source in spec.sources)
+        if is_source or not out.is_file() or not out.read_bytes().startswith(_MARK.encode()):
+            raise SpecError(diagnose(Code.IN_THE_WAY, None, "choose another name", path=out))
+
+
+def _seen_from(folder: Path, path: Path) -> str:
+    with suppress(ValueError):  # on another drive
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    return path.resolve().as_posix()
+
+
+def _merged(sections: dict[str, Any], section: str, values: Mapping[str, str], key: str = "") -> None:
+    for name, value in values.items():
+        old = sections.setdefault(section, {}).get(name)
+        sections[section][name] = old | {key: value} if isinstance(old, dict) else value
+
+
+def save_fit(found: Fitted, spec: Spec, out: Path) -> None:
+    """A spec inherits no variant, so this one repeats the variant and the overrides that were fitted."""
+    check_fit_path(out, spec)
+    model, own = found.model, spec.model(found.model.variant)
+    overlay = spec.overlays.get(model.variant or "", Table()).without("title", "description", "analyses")
+    sections = as_plain(overlay)
+    for name, series in overlay.table("inputs").entries.items():
+        if isinstance(series.value, Table) and (file := series.value.get("file")):
+            sections["inputs"][name]["file"] = _seen_from(out.parent, declared_path(file))
+    estimates = {name: f"{value:.10g}".replace("e+", "e") for name, value in found.estimates.items()}
+    for section, key in (("parameters", "value"), ("states", "initial")):
+        pairs = zip(getattr(model, section), getattr(own, section), strict=True)
+        changed = {a.name: written(getattr(a, key)) for a, b in pairs if a != b}
+        _merged(
+            sections,
+            section,
+            changed | {q.name: estimates[q.name] for q in getattr(model, section) if q.name in estimates},
+            key,
+        )
+    settings = {
+        name: written(f) for name, f in model.simulation.numbers.items() if f != own.simulation.numbers.get(name)
+    }
+    _merged(
+        sections,
+        "simulation",
+        settings | ({"method": model.simulation.method} if model.simulation.method != own.simulation.method else {}),
+    )
+    lines = [
+        printable(f"{_MARK}, from {found.file}. The nll is {found.nll:.7g}, and the AIC {found.aic:.6g}."),
+        "# 95% intervals:",
+        *(
+            f"#   {x}: {low:.4g} to {high:.4g}" + ", which the data leave open" * any(found.open_sides[x])
+            for x, (low, high) in found.intervals.items()
+        ),
+        *entry("extends", _seen_from(out.parent, spec.path)),
+        *entry("title", f"{model.title}, fitted" + f" as {model.variant}" * bool(model.variant)),
+        *(line for section, value in sections.items() for line in entry(section, value, as_block=True)),
+    ]
+    write_file(out, "\n".join([*lines, ""]).encode())

@@ -1,0 +1,155 @@
+"""A fit: the estimates, the data beside the fitted run, the residuals and the profiles."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from modelspec.analyses.fit import Fitted, FittedSeries
+from modelspec.analyses.fitting.profiles import THRESHOLD
+from modelspec.model.trees import symbols_in
+from modelspec.report import phrases
+from modelspec.report.blocks import Line, Picture, Section, Verbatim, joined, line, paragraph, table
+from modelspec.report.figures import GREY, fit_to_data, label, stroke_of, time_label
+from modelspec.report.plane import add_legend
+from modelspec.report.policies import control_title, costs
+
+_MOST_SERIES = 3
+_MOST_PROFILES = 12
+
+
+def _columns(found: Fitted) -> Line:
+    return joined(Verbatim(own.observed.column) for own in found.series)
+
+
+def findings(found: Fitted) -> Iterator[Line]:
+    parts = [
+        line(phrases.point({name: value}, found.model), " (", _interval(found, name, 3), ")")
+        for name, value in list(found.estimates.items())[:6]
+    ]
+    more = f", and {len(found.estimates) - 6} more" * (len(found.estimates) > 6)
+    yield line(
+        "The fit to ", _columns(found), " gives ", joined(parts), more, ", with 95% intervals.", costs(found.warnings)
+    )
+
+
+def ranking(fits: Sequence[Fitted]) -> Iterator[Line]:
+    """Only fits of the same observations, with the same kind of error, can be ranked."""
+
+    def key(found: Fitted) -> tuple[object, ...]:
+        return (found.error, *sorted(own.observed.values.tobytes() for own in found.series))
+
+    def name(found: Fitted) -> str:
+        return f"the variant {found.model.variant}" if found.model.variant else "the base model"
+
+    best, *others = sorted((own for own in fits if key(own) == key(fits[0])), key=lambda own: own.aic)
+    if others and len({own.model.variant for own in (best, *others)}) > len(others):
+        gaps = joined(line(phrases.number(own.aic - best.aic, 2), f" below that of {name(own)}") for own in others[:4])
+        verdict = " A gap under 2 means that the data cannot tell them apart." * (others[0].aic - best.aic < 2)
+        yield line(f"The AIC of {name(best)} is ", gaps, ".", verdict)
+
+
+def _interval(found: Fitted, name: str, digits: int) -> Line:
+    (low, high), (open_below, open_above) = found.intervals[name], found.open_sides[name]
+    digits += int(np.clip(-np.log10((high - low) / (abs(high) or 1) + 1e-9), 0, 6))
+    return line(
+        phrases.number(low, digits),
+        " or less" * open_below,
+        " to ",
+        phrases.number(high, digits),
+        " or more" * open_above,
+    )
+
+
+def _draw(found: Fitted, own: FittedSeries, top: Axes, bottom: Axes) -> None:
+    (times, values), seen, is_log = own.curve, own.observed, found.error == "lognormal"
+    colours = (stroke_of(x.name, found.model)["color"] for x in symbols_in(seen.formula))
+    colour = next((colour for colour in colours if colour != GREY), GREY)
+    low, high = [values * np.exp(z * own.sigma) if is_log else values + z * own.sigma for z in (-1.96, 1.96)]
+    top.fill_between(
+        times, low, high, color=colour, alpha=0.15, linewidth=0, label="95% of observations, if the fit is right"
+    )
+    top.plot(times, values, color=colour, label="fitted")
+    top.plot(seen.times, seen.values, "o", color="black", markersize=3.5, label="observed")
+    top.set_ylabel(label(f"{seen.column} = {seen.text}", 30))
+    fit_to_data(top)
+    bottom.axhline(0, color=GREY, linewidth=0.9)
+    bottom.vlines(seen.times, 0, own.residuals, color=GREY, linewidth=0.8)
+    bottom.plot(seen.times, own.residuals, "o", color="black", markersize=3.5)
+    bottom.set(ylabel="log(observed/fitted)" if is_log else "observed − fitted", xlabel=time_label(found.model))
+
+
+def figure(found: Fitted) -> Figure:
+    shown = found.series[:_MOST_SERIES]
+    page = Figure(figsize=(7.5, 5.2), layout="constrained")
+    tops, bottoms = page.subplots(2, len(shown), sharex="col", squeeze=False, height_ratios=(2, 1))
+    for own, top, bottom in zip(shown, tops, bottoms, strict=True):
+        _draw(found, own, top, bottom)
+    add_legend(page)
+    return page
+
+
+def _profiles(found: Fitted) -> Figure:
+    grids = found.box.grids[:_MOST_PROFILES]
+    across = min(len(grids), 2 if len(grids) == 4 else 3)
+    down = -(-len(grids) // across)
+    page = Figure(figsize=(7.5, 0.3 + 2.1 * down), layout="constrained")
+    panels = page.subplots(down, across, sharey=True, squeeze=False).ravel()
+    for k, (axes, grid) in enumerate(zip(panels, grids, strict=False)):
+        values, rises = found.profiles[grid.name].T
+        axes.plot(values, rises, color="black")
+        axes.axhline(THRESHOLD, color=GREY, linestyle=(0, (4, 3)), linewidth=0.9)
+        axes.set(xlabel=control_title(grid, found.model, 66 // across), ylabel="rise in the nll" * (k % across == 0))
+        axes.set(xscale="log" if 0 < 20 * values[0] < values[-1] else "linear", ylim=(-0.05, 1.15 * THRESHOLD))
+        if axes.get_xscale() == "linear":
+            axes.locator_params(axis="x", nbins=4)
+        axes.margins(x=0.05)
+    for spare in panels[len(grids) :]:
+        spare.remove()
+    return page
+
+
+def sections(found: Fitted) -> list[Section]:
+    states = [state.name for state in found.model.states]
+    rows = (
+        (
+            line("initial " * (x in states), phrases.name(x)),
+            phrases.number(value, 5),
+            _interval(found, x, 4),
+            phrases.unit_of(x, found.model),
+        )
+        for x, value in found.estimates.items()
+    )
+    errors = (
+        (
+            Verbatim(own.observed.column),
+            phrases.written(own.observed.formula),
+            str(len(own.fitted)),
+            phrases.number(own.sigma, 4),
+        )
+        for own in found.series
+    )
+    summary = line(f"The errors are {found.error}. The negative log-likelihood is ", phrases.number(found.nll, 7))
+    blocks = (
+        table(("Name", "Estimate", "95% interval", "Unit"), rows),
+        Picture(
+            "fit",
+            line("The data in ", Verbatim(found.file), " beside the fitted run, and the residuals."),
+            lambda: figure(found),
+        ),
+        table(
+            (
+                "Column",
+                "Predicted by",
+                "Observations",
+                "Standard deviation" + " of the logs" * (found.error == "lognormal"),
+            ),
+            errors,
+        ),
+        paragraph(summary, ", and the AIC ", phrases.number(found.aic, 6), "."),
+        Picture(
+            "profiles", line("The profile likelihoods. An interval ends at the dashed line."), lambda: _profiles(found)
+        ),
+    )
+    return [Section("Fit", blocks)]

@@ -1,0 +1,147 @@
+"""Data files as people save them, and inputs in every engine."""
+
+import io
+import math
+import runpy
+
+import numpy as np
+import openpyxl
+import pytest
+from browsing import assert_agrees
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+from support import codes, failure, final
+from test_engines_agree import in_both
+from test_sbml_export import assert_repeated
+
+import modelspec
+from modelspec.formats.numbers import value_with
+
+CLEAN = "year,catch,index\n2000,1200.5,0.5\n2001,743,\n2002,1020,1.25\n"
+MODEL = """\
+kind: map
+inputs: {c: {file: data/catch.csv, column: catch}}
+states: {x: 0}
+equations: {x: x + c}
+simulation: {start: 2000, end: 2002}
+"""
+
+
+def workbook(*sheets):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for number, rows in enumerate(sheets):
+        sheet = book.create_sheet(f"Sheet {number}")
+        for row in rows:
+            sheet.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
+ROWS = [["Year", "Catch"], [2000, 1200.5], [2001, "743"], [2002, 1020]]
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+SAVED = {
+    "clean": CLEAN,
+    "tabs in UTF-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "a European export": f"Fangst på Færøerne;;\n\n{EUROPEAN};;\n".encode("cp1252"),
+    "a declared separator": f"sep=;\n{EUROPEAN}".encode("utf-8-sig"),
+    "grouped with points": EUROPEAN.replace("1200,5", "1.200,5").replace("1020", "1.020"),
+    "grouped with commas": CLEAN.replace("1200.5", '"1,200.5"').replace("1020", '"1,020"'),
+    "grouped with spaces": EUROPEAN.replace("1020", "1\xa0020"),
+    "names and units": CLEAN.replace("year,catch,index", "Catch,by year\n YEAR , Catch (t) ,Index\nyr,tonnes,"),
+    "out of order": "year,catch\n2002,1020\n\n2000,1200.5\n2001,7.43e2\nSource: none\n",
+    "from R": '"","year","catch"\n"1",2000,1200.5\n"2",2001,743\n"3",2002,1020\n',
+    "from R, with spaces": '"year" "catch"\n"1" 2000 1200.5\n"2" 2001 743\n"3" 2002 1020\n',
+    "years as row names": ",catch\n2000,1200.5\n2001,743\n2002,1020\n",
+    "a year to come": CLEAN + "2003,NA,2\n",
+    "a workbook": workbook([["Notes"]], [["Hake landings"], [], *([None, *row] for row in ROWS)]),
+}
+
+
+@pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
+def test_each_gives_the_clean_result(spec, run, content):
+    spec(content, "data/catch.csv")
+    result = run(MODEL)
+    assert (result["c"].tolist(), result.warnings) == ([1200.5, 743, 1020], ())
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (CLEAN + "2001,5,1\n", "row 5, column `year`: 2001 is there twice; the first is in row 3"),
+        (CLEAN.replace("743", ""), "row 3, column `catch`: it is blank"),
+        (CLEAN.replace("1200.5", "NA"), "row 2, column `catch`: it is blank"),
+        (CLEAN.replace("743", "743*"), "row 3, column `catch`: `743*` is not a number"),
+        (CLEAN.replace("2001", "2001/02"), "row 3, column `year`: `2001/02` is no time"),
+        (CLEAN.replace("2001", ""), "row 3, column `year`: the time is blank"),
+        (CLEAN.replace("1200.5", "1200,5"), "row 2: it has more cells"),
+        ('year,catch\n2000,"1,200"\n2001,743\n', "row 2, column `catch`: the `,` in `1,200` could be"),
+        ("year;catch\n2000;1.200\n2001;743\n", "row 2, column `catch`: the `.` in `1.200` could be"),
+        ("year;catch\n2000;1,5\n2001;2,5\n2002;3.5", "row 4, column `catch`: `3.5` has another decimal mark"),
+        (CLEAN.replace("index", "catch"), "2 columns have the name"),
+        (CLEAN.replace("catch", "cacth"), "there is no column `catch`"),
+        ("catch,year\n5,2000\n6,2001\n", "the first column is taken as the time"),
+        (workbook([*ROWS[:2], [2001, "=B2*2"]]), "row 3, column `Catch`"),
+        (workbook(ROWS, ROWS), "all have these columns"),
+        (b"PK\x03\x04 broken", "no .xlsx workbook"),
+        ("", "there is no column"),
+    ],
+    ids=lambda value: value[:50] if isinstance(value, str) and "\n" not in value else "",
+)
+def test_what_is_ambiguous_or_impossible_is_named(spec, load, content, words):
+    spec(content, "data/catch.csv")
+    found = failure(lambda: load(MODEL), modelspec.SpecError)
+    assert (found.code, found.span.line) == ("E112", 2) and "catch.csv" in found.message and words in found.message
+
+
+@given(st.integers(-(10**12), 10**12), st.sampled_from([",.", ".,", " ,", "'."]))
+def test_grouped_digits(cents, marks):
+    text = f"{cents / 100:,.2f}".translate(str.maketrans(",.", marks))
+    assert value_with(text, marks[1]) == cents / 100
+
+
+def test_a_series_that_does_not_cover_the_run(spec, load):
+    spec(CLEAN + "Total,2963.5,\n", "data/catch.csv")
+    model = load(MODEL)
+    assert codes(model.simulate(end=2003).warnings) == ["W107"]
+    assert "keeps that last value" in model.simulate(end=2010).warnings[-1].message
+    assert "starts at t = 2000" in failure(lambda: model.simulate(start=1999), modelspec.SpecError).message
+    spec("year,catch\n" + "".join(f"{year},1\n" for year in range(2000, 2012) if year != 2005), "data/catch.csv")
+    assert "no row for t = 2005" in load(MODEL).warnings[0].message
+
+
+TIMES = {"even": [0, 1, 2, 3, 4], "uneven": [-1, 0.1, 0.3, 0.3001, 2.5]}
+
+
+@pytest.fixture(params=TIMES.values(), ids=TIMES)
+def driven(request, spec):
+    """A decay at a rate from a file, and the integral of that rate."""
+    times, rates = request.param, [0.5, 0, 900 if request.param[0] else 2, 0.25, 0.1]
+    path = spec("t,effort\n" + "".join(f"{t},{e}\n" for t, e in zip(times, rates, strict=True)), "effort.csv")
+    text = f"parameters: {{a: 1}}\ninputs: {{effort: '{path}'}}\nstates: {{x: 1}}\nequations: {{x: 0}}\n"
+    return text + "harvest: {x: a*effort*x}\nsimulation: {end: 4.5, step: 0.1}", np.diff(
+        np.clip([*times, 4.5], 0, None)
+    ) @ rates
+
+
+def test_an_ode_stops_at_each_row(driven, run, load, tmp_path):
+    text, total = driven
+    assert final(run(text), "x") == approx(math.exp(-total), rel=1e-9)
+    assert in_both(text, a=[0.5, 1, 2]) == in_both(text.replace("step: 0.1", "step: 0.0005, method: rk4"), a=[1]) == []
+    assert_repeated(load(text), tmp_path / "model.xml", in_roadrunner=False)
+
+
+def test_the_simulator_and_the_explorer_stand_alone(driven, spec, explorer, tmp_path):
+    text, total = driven
+    modelspec.build(spec(text), tmp_path / "out")
+    expected = modelspec.load(tmp_path / "model.yaml").simulate()
+    (tmp_path / "effort.csv").write_text("t,effort\n0,1\n")
+    assert modelspec.build(tmp_path / "model.yaml", tmp_path / "out", check=True)[0].status == "stale"
+    assert runpy.run_path(str(tmp_path / "out/model/simulator.py"))["simulate"]()["x"][-1] == approx(math.exp(-total))
+    assert_agrees(explorer.open(tmp_path / "out/model/explorer.html").csv(), expected)
+
+
+def test_a_path_is_relative_to_the_file_that_declares_it(spec):
+    spec(CLEAN, "base/data/catch.csv")
+    spec(MODEL, "base/model.yaml")
+    assert final(modelspec.load(spec("extends: ../base/model.yaml", "mine/own.yaml")).simulate(), "x") == 1943.5

@@ -1,0 +1,136 @@
+"""Fits against regressions with closed forms, and against scipy."""
+
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.optimize import brentq, least_squares
+from support import ROOT, bundled, codes, failure
+
+import modelspec
+
+GROWTH = "parameters: {r: 1.9, unused: 1}\nstates: {N: 1}\nequations: {N: r*N + 0*unused}\nsimulation: {end: 3}"
+T = np.arange(12) * 0.7
+NOISE = np.array([3, -8, 1, 9, -4, -2, 7, -9, 2, 5, -6, 1]) / 50
+COUNTS = 40 * np.exp(0.3 * T + NOISE)
+RANGES = {"r": (-2, 2), "N": (0.01, 1e5)}
+
+
+def table(**columns):
+    rows = zip(*columns.values(), strict=True)
+    return ",".join(columns) + "\n" + "".join(",".join(map(repr, map(float, row))) + "\n" for row in rows)
+
+
+@pytest.fixture
+def fit(load, spec):
+    def fitted(text=GROWTH, data=None, observe=None, estimate=RANGES, **options):
+        path = spec(data or table(t=T, count=COUNTS), "data.csv")
+        return load(text).fit(data=path, observe=observe or {"count": "N"}, estimate=estimate, **options)
+
+    return fitted
+
+
+def test_exponential_growth_is_a_regression_of_the_logs(fit):
+    found, n = fit(), len(T)
+    (slope, level), (squares,), *_ = np.polyfit(T, np.log(COUNTS), 1, full=True)
+    half = math.sqrt(squares * math.expm1(3.841459 / n) / np.square(T - T.mean()).sum())
+    assert found.estimates == approx({"r": slope, "N": math.exp(level)})
+    assert found.intervals["r"] == approx((slope - half, slope + half), rel=1e-5)
+    assert (found.sigma["count"], found.nll) == approx(
+        (math.sqrt(squares / n), n / 2 * (math.log(2 * math.pi * squares / n) + 1))
+    )
+    assert (found.aic, found.warnings) == (approx(2 * found.nll + 6), ())
+
+
+def test_two_series_with_normal_errors_and_gaps(fit):
+    first, second = 2 * T + NOISE, np.where(T < 2, np.nan, 5 * T + 10 * NOISE[::-1])
+    text = "parameters: {a: 1, b: 1}\nstates: {x: 0}\nequations: {x: a}"
+    found = fit(text, table(t=T, u=first, v=second), {"u": "x", "v": "b*x"}, {"a": (0, 9), "b": (0, 9)}, error="normal")
+    a, ab = first @ T / (T @ T), second[3:] @ T[3:] / (T[3:] @ T[3:])
+    assert found.estimates == approx({"a": a, "b": ab / a})
+    assert found.sigma["v"] == approx(math.sqrt(np.mean((second[3:] - ab * T[3:]) ** 2)))
+
+
+def test_the_search_is_global(fit):
+    text = "parameters: {w: 0.2}\nstates: {x: {initial: 0, min: -inf}}\nequations: {x: w*cos(w*t)}"
+    found = fit(text, table(t=T, y=np.sin(3.7 * T) + NOISE / 9), {"y": "x"}, {"w": (0.1, 4.4)}, error="normal")
+    assert found.estimates["w"] == approx(3.7, abs=0.01)
+
+
+def test_what_the_data_do_not_determine(fit):
+    found = fit(observe={"count": "unused*N"}, estimate=RANGES | {"unused": (0.1, 10)})
+    assert (found.undetermined, found.intervals["unused"]) == (["unused"], (0.1, 10))
+    assert found.intervals["r"] == approx(fit().intervals["r"], rel=1e-4) and "W322" in codes(found.warnings)
+
+
+def test_an_estimate_on_the_edge_and_a_pattern_in_the_residuals(fit):
+    found = fit(estimate=RANGES | {"r": (0, 0.1)})
+    assert (found.estimates["r"], codes(found.warnings)) == (0.1, ["W314", "W322", "W323"])
+
+
+def test_exact_data_and_a_pulse_at_an_observation(fit):
+    text = GROWTH.replace("unused: 1", "unused: 1, f: 0.9") + "\nevents: {cull: {at: 2.1, harvest: {N: f*N}}}"
+    found = fit(
+        text, table(t=T.round(9), count=40 * np.exp(0.3 * T) * np.where(T > 2, 0.6, 1)), estimate=RANGES | {"f": (0, 1)}
+    )
+    assert (found.estimates, found.warnings) == (approx({"r": 0.3, "N": 40, "f": 0.4}), ())
+
+
+def test_years_without_a_start(fit):
+    found = fit(data=table(t=1990 + T, count=COUNTS))
+    assert (found.estimates, codes(found.warnings)) == (approx(fit().estimates), ["W107"])
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"data": table(t=T, count=COUNTS * (T[2] != T))}, "row 4, column `count`: 0 is impossible"),
+        ({"data": table(t=T - 1, count=COUNTS)}, "before the start"),
+        ({"data": table(t=T[:2], count=COUNTS[:2])}, "too few"),
+        ({"text": GROWTH + "\nkind: map"}, "between two steps"),
+        ({"observe": {"count": "M"}}, "`M` is not declared"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_mistakes(fit, options, words):
+    assert words in failure(lambda: fit(**options), modelspec.SpecError).message
+
+
+def test_a_prediction_that_is_never_positive(fit):
+    assert "zero or less" in failure(lambda: fit(observe={"count": "-N"})).message
+
+
+def test_the_saved_spec_repeats_what_was_fitted(shell, spec, tmp_path):
+    spec(GROWTH + "\nvariants: {half: {parameters: {r: {unit: per day}}, equations: {N: r*N/2/unused}}}")
+    spec(table(t=T, count=COUNTS), "data.csv")
+    (tmp_path / "out").mkdir()
+    call = "fit model.yaml --variant half --set unused=2 --data data.csv --observe count=N"
+    call += " --estimate r=0:3 --estimate N=1:99"
+    fitted = shell(f"{call} --out out/fitted.yaml --json").json["observations"]["count"]["fitted"]
+    assert modelspec.load(tmp_path / "out/fitted.yaml").simulate(end=T[-1], step=0.7)["N"] == approx(fitted)
+    assert shell(f"{call} --out out/fitted.yaml").out and "E503" in shell(f"{call} --out model.yaml", status=2).err
+
+
+def test_the_bundled_assessment_against_scipy():
+    path = ROOT / "specs/hake-simulated.csv"
+    _, catch, index = np.genfromtxt(path, delimiter=",", skip_header=3).T
+
+    def residuals(logs):
+        (r, capacity, q), stock = np.exp(logs), [math.exp(logs[1])]
+        for taken in catch[:-1]:
+            stock.append(stock[-1] * (1 + r * (1 - stock[-1] / capacity)) - taken)
+        return np.log(index / q / stock)[~np.isnan(index)]
+
+    def rise(r):
+        held = least_squares(lambda logs: residuals([math.log(r), *logs]), np.log([420 / r, 0.002]), xtol=1e-13)
+        return 12 * math.log(held.cost / best.cost) - 1.920729
+
+    best, model = (
+        least_squares(residuals, np.log([0.4, 1000, 0.002]), xtol=1e-14, ftol=1e-14),
+        bundled("hake-assessment"),
+    )
+    found = model.fit(data=path, observe={"index": "q*B"}, estimate={"r": (0.01, 1.5), "K": (50, 1e5), "q": (1e-9, 10)})
+    assert list(found.estimates.values()) == approx(np.exp(best.x), rel=1e-5)
+    assert found.intervals["r"] == approx((brentq(rise, 0.25, 0.4), brentq(rise, 0.41, 0.6)), rel=1e-4)
+    assert {name: model.parameters[name] for name in found.estimates} == approx(found.estimates, rel=5e-4)
