@@ -53,6 +53,7 @@ SAVED = {
     "from R": '"","year","catch"\n"1",2000,1200.5\n"2",2001,743\n"3",2002,1020\n',
     "from R, with spaces": '"year" "catch"\n"1" 2000 1200.5\n"2" 2001 743\n"3" 2002 1020\n',
     "years as row names": ",catch\n2000,1200.5\n2001,743\n2002,1020\n",
+    "the year last": "catch,year\n1200.5,2000\n743,2001\n1020,2002\n",
     "a year to come": CLEAN + "2003,NA,2\n",
     "a workbook": workbook([["Notes"]], [["Hake landings"], [], *([None, *row] for row in ROWS)]),
 }
@@ -80,7 +81,7 @@ def test_each_gives_the_clean_result(spec, run, content):
         ("year;catch\n2000;1,5\n2001;2,5\n2002;3.5", "row 4, column `catch`: `3.5` has another decimal mark"),
         (CLEAN.replace("index", "catch"), "2 columns have the name"),
         (CLEAN.replace("catch", "cacth"), "there is no column `catch`"),
-        ("catch,year\n5,2000\n6,2001\n", "the first column is taken as the time"),
+        ("catch,season\n5,2000\n6,2001\n", "the first column is taken as the time"),
         (workbook([*ROWS[:2], [2001, "=B2*2"]]), "row 3, column `Catch`"),
         (workbook(ROWS, ROWS), "all have these columns"),
         (b"PK\x03\x04 broken", "no .xlsx workbook"),
@@ -92,6 +93,12 @@ def test_what_is_ambiguous_or_impossible_is_named(spec, load, content, words):
     spec(content, "data/catch.csv")
     found = failure(lambda: load(MODEL), modelspec.SpecError)
     assert (found.code, found.span.line) == ("E112", 2) and "catch.csv" in found.message and words in found.message
+
+
+def test_a_first_column_that_may_not_be_the_time(spec, load):
+    spec("id,year,catch\n2000,1,5\n2001,2,6\n2002,3,7\n", "data/catch.csv")
+    (found,) = load(MODEL).warnings
+    assert "first column, `id`" in found.message and "`year`" in found.hint
 
 
 @given(st.integers(-(10**12), 10**12), st.sampled_from([",.", ".,", " ,", "'."]))

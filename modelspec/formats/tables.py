@@ -15,6 +15,7 @@ from modelspec.formats import numbers
 from modelspec.formats.cells import UNSAVED, Cell, Sheet, Unreadable, readings
 
 _SUMMARIES = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
+_TIME_NAMES = ("year", "time", "t", "yr")
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}([-/.]\d{1,4})?")
 Row = tuple[int, list[Cell]]
 
@@ -116,8 +117,15 @@ class _Table:
     def _time_place(self, places: Sequence[int]) -> int:
         """The first column. One without a name holds the times only if the values come next; else it counts rows."""
         first = next(k for k, name in enumerate(self._header) if name != "")
+        named = [k for name in _TIME_NAMES for k in _places(self._header, name)]
         if first not in places:
+            if named and first not in named:
+                detail = f"`{self._file}`: the times are taken from the first column, `{self._header[first]}`"
+                hint = f"if `{self._header[named[0]]}` holds them, name it with `time`"
+                self._problems.add(Code.DATA_DOUBT, self._span, hint, detail=detail)
             return first
+        if len(named) == 1 and named[0] not in places:
+            return named[0]
         if not (first and any(cells[first - 1 : first] not in ([], [""]) for _, cells in self._rows)):
             self._refuse(
                 self._header_number, first, "the first column is taken as the time", "name the right one with `time`"

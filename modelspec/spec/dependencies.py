@@ -80,9 +80,9 @@ def _factors(term: Expr) -> frozenset[Expr]:
     return frozenset(term.args if term.is_Mul else (term,))
 
 
-def warn_of_unused(scopes: Iterable[Scope], problems: Problems) -> None:
-    """A name counts as used if the spec, a variant or an analysis uses it."""
-    used: set[Symbol] = set()
+def warn_of_unused(scopes: Iterable[Scope], observed: Iterable[str], problems: Problems) -> None:
+    """A name counts as used if the spec, a variant or an analysis uses it, or it is `observed`."""
+    used = set(map(Symbol, observed))
     declared: dict[Symbol, tuple[str, Span | None]] = {}
     for scope in scopes:
         used.update(symbols_in(*(use.formula for use in scope.uses)))

@@ -5,11 +5,12 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from modelspec import limits
 from modelspec.diagnostics import Code, Diagnostic, Problems, Source, Span, SpecError, diagnose, suggestion
 from modelspec.spec.bundled import located
-from modelspec.spec.nodes import Broken, Entry, Node, Null, Scalar, Table
+from modelspec.spec.nodes import Broken, Entry, Node, Null, Scalar, Table, as_plain
 from modelspec.spec.normal_form import normalised
 from modelspec.spec.shapes import SPEC
 from modelspec.spec.source import declared_path, read_source
@@ -33,6 +34,7 @@ class Document:
     sources: tuple[Source, ...]  # this file, then those that it extends
     diagnostics: tuple[Diagnostic, ...]
     renamed: Mapping[str, str] | None  # if it is SBML or extends it: the name here of each id that clashed
+    observed: frozenset[str]  # the words in the formulas that the specs which it extends fit to data
     # The specs that its analyses compare it with. One that cannot be read matters only to a build.
     rivals: "dict[str, Document | SpecError]" = field(default_factory=dict)
 
@@ -79,7 +81,7 @@ def read_document(path: Path) -> Document:
 def _read_alone(path: Path, named_at: Span | None) -> Document:
     problems = Problems()
     try:
-        tree, sources, renamed = _extended(path, problems, (), named_at)
+        tree, sources, renamed, observed = _extended(path, problems, (), named_at)
     except SpecError as error:
         raise SpecError(*dict.fromkeys((*error.diagnostics, *problems.in_order()))) from None
     given = tree.get("name")
@@ -94,12 +96,17 @@ def _read_alone(path: Path, named_at: Span | None) -> Document:
         if isinstance(entry.value, Table):
             overlays[label] = entry.value
             variants[label] = _merged(base.without("description", "analyses"), entry.value, problems)
-    return Document(path, name, name_at, base, variants, overlays, sources, problems.in_order(), renamed)
+    return Document(path, name, name_at, base, variants, overlays, sources, problems.in_order(), renamed, observed)
 
 
-def _extended(
-    path: Path, problems: Problems, children: tuple[Path, ...], named_at: Span | None
-) -> tuple[Table, tuple[Source, ...], Mapping[str, str] | None]:
+class _Extended(NamedTuple):
+    tree: Table
+    sources: tuple[Source, ...]
+    renamed: Mapping[str, str] | None
+    observed: frozenset[str] = frozenset()
+
+
+def _extended(path: Path, problems: Problems, children: tuple[Path, ...], named_at: Span | None) -> _Extended:
     source, renamed = read_source(path, problems, named_at)
     if any(path.samefile(child) for child in children):
         chain = " → ".join(file.name for file in (*children, path))
@@ -111,13 +118,16 @@ def _extended(
     if isinstance(parent, Broken):  # without its base, all that the spec inherits would seem to be missing
         raise SpecError()
     if not isinstance(parent, Scalar):
-        return tree, (source,), renamed
+        return _Extended(tree, (source,), renamed)
     parent_path = path.parent / parent.text.strip().replace("\\", "/")
-    inherited, sources, renamed = _extended(parent_path, problems, (*children, path), parent.span)
+    inherited, sources, renamed, observed = _extended(parent_path, problems, (*children, path), parent.span)
+    fits = (call.table("fit") for call in inherited.items("analyses") if isinstance(call, Table))
+    formulas = (text for fit in fits for text in as_plain(fit.table("observe")).values())
+    observed |= {word for text in formulas for word in re.findall(r"\w+", str(text))}
     merged = _merged(inherited.without(*_NOT_INHERITED).without_nulls(), tree.without("variants"), problems)
     # The nulls inside variants are kept for when those are merged.
     own = {key: entry for key, entry in tree.entries.items() if key == "variants"}
-    return Table(merged.entries | own, tree.span), (source, *sources), renamed
+    return _Extended(Table(merged.entries | own, tree.span), (source, *sources), renamed, observed)
 
 
 def _own_tree(source: Source, problems: Problems) -> Table:

@@ -73,7 +73,7 @@ def compile_spec(document: Document) -> Spec:
         scopes.append(reader.scope)
     problems.raise_errors()  # a formula that could not be read would make its names look unused
     if document.renamed is None:  # SBML must declare its compartments, used or not
-        warn_of_unused(scopes, problems)
+        warn_of_unused(scopes, document.observed, problems)
     return Spec(
         base,
         variants,
