@@ -56,6 +56,10 @@ MORE = {
         "x*(1 - x)",
         "events: {b: {every: 2, harvest: {x: 0.9}}, c: {every: 3, set: {x: 2*x + 0.1}}}\nsimulation: {end: 13}",
     ),
+    "amounts fixed at the trigger": one(
+        "0*a",
+        "events: {b: {when: t > 1.1, harvest: {x: 0.7*x}}, c: {when: t > 1.1, harvest: {x: 0.2*x}, values: trigger}}",
+    ),
     "a catch limit": one("x*(1 - x)", "harvest: {x: 0.2*a*x}\nevents: {shut: {when: catch_x > 3, set: {a: 0}}}"),
 }
 KINDS = (
@@ -86,6 +90,31 @@ def test_a_parameter_follows_one_that_an_event_sets(tmp_path):
 )
 def test_what_another_tool_may_not_repeat_is_named(kind, words, tmp_path):
     assert any(words in warning.message for warning in load_text(PLAIN[kind]).export(tmp_path / "model.xml"))
+
+
+@pytest.mark.parametrize(
+    ("rate", "events", "words"),
+    [
+        (
+            0,
+            "{a: {at: 1, set: {x: 2}}, b: {at: 1, set: {x: 1}}, c: {when: x > 1.5, set: {n: 1}}}",
+            "`n` is 1 and not 0",
+        ),
+        (-1, "{a: {when: x < 0, set: {n: 1}}}", "`n` is 1 and not 0"),
+        ("sin(3*t) - 0.3", "{}", "would recover"),
+    ],
+)
+def test_where_sbml_has_other_rules_the_difference_is_named(rate, events, words, tmp_path):
+    model = load_text(f"states: {{x: 1, n: 0}}\nequations: {{x: {rate}, n: 0}}\nevents: {events}")
+    (warning,) = model.export(tmp_path / "model.xml", end=3)
+    assert words in warning.message
+
+
+def test_only_an_export_is_overwritten(tmp_path):
+    model, path = bundled("cod-effort"), tmp_path / "model.xml"
+    assert model.export(path) == model.export(path) == ()
+    path.write_text("<sbml/>")
+    assert failure(lambda: model.export(path), modelspec.SpecError).code == "E503" and path.read_text() == "<sbml/>"
 
 
 @pytest.mark.parametrize("kind", ["a map", "parameters follow"])

@@ -85,6 +85,7 @@ def test_an_initial_assignment_does_not_follow_a_later_change(model):
         "rem(-7*x, 2) + quotient(-7*x, 2) + max(1, x, 2) + ceil(-x) + factorial(4)",
         "piecewise(1, 0 < x < 1, 2, xor(x > 1, true, false), 3) - -x^2 + 2^-x + (-2)^2 - (x - 1) + 1/(2/x)/x",
         "sec(x) + arccot(x) + arcsech(x/2) + coth(x) + arccsc(x) + 3e-2 + piecewise(1, implies(x > 2, false), 0)",
+        "piecewise(2, 0 == 0, x/0) + arccot(0) + exp(ln(0)) + 1/exp(1000)",
     ],
 )
 def test_math_against_libroadrunner(spec, formula):
@@ -92,6 +93,17 @@ def test_math_against_libroadrunner(spec, formula):
     assert final(modelspec.load(spec(text, "model.xml")).simulate(end=1), "y") == approx(
         roadrunner.RoadRunner(text)["y"]
     )
+
+
+def test_a_parameter_named_inf_is_no_bound(spec):
+    text = sbml(parameters={"x": 0, "INF_": 0.3}, rules=[("Rate", "x", "-INF_")]).replace("INF_", "inf")
+    assert final(modelspec.load(spec(text, "model.xml")).simulate(end=10), "x") == approx(-3)
+
+
+@pytest.mark.parametrize("number", ["<cn> 0,5 </cn>", "<cn>1.5abc</cn>", '<cn type="integer" base="2">10</cn>'])
+def test_a_number_that_libsbml_would_misread(spec, number):
+    text = sbml(parameters={"x": 0}, rules=[("Rate", "x", "0.25")]).replace("<cn> 0.25 </cn>", number)
+    assert failure(lambda: modelspec.load(spec(text, "model.xml")), modelspec.SpecError).code == "E110"
 
 
 def swap(**options):
@@ -171,7 +183,7 @@ ENTITY = '<!DOCTYPE sbml [<!ENTITY secret SYSTEM "secret.txt">]>\n<sbml '
         (sbml(**DECAY)[:-40], "E110", "XML is broken"),
         (sbml(**DECAY).replace('species="B"', 'species="Z"'), "E110", "'Z'"),
         (sbml(**DECAY).replace("<sbml ", ENTITY).replace("substrate", "&secret;"), "E110", "DOCTYPE"),
-        (sbml(parameters={"x": None}, rules=[("Rate", "x", "1")]), "E110", "`x` has no value"),
+        (sbml(parameters={"x": None}, rules=[("Rate", "x", "1")]), "E111", "`x`, which has no value"),
         ("<html></html>", "E110", "<html>"),
         ("", "E110", "XML is broken"),
     ],

@@ -22,6 +22,9 @@ from support import codes, failure, final
         ("cos(pi*t/50)^2000", 100 * math.comb(2000, 1000) / 2**2000),
         ("tan(pi*t/50) > 1", 25),
         ("ceil(t/40) + sign(t - 75)", 180 - 50),
+        ("max(1 + sin(pi*t/5), 0)", 100),
+        ("abs(1 + cos(pi*t/5))", 100),
+        ("sin(pi*t/5) > -1", 100),
     ],
 )
 def test_no_season_is_stepped_over(run, season, total):

@@ -83,7 +83,7 @@ class _Lowering:
                     diagnose(Code.NOT_EXPORTABLE, model.places.get(parameter.name), "give it a number", what=what)
                 )
         following = [p for p in model.parameters if p.symbol in self._moving - self._set]
-        events = (*map(self._stop, self._bounded), *map(self._triggered, model.events))
+        events = (*map(self._stop, self._bounded), *map(self._triggered, self._staged_events()))
         catches = (
             State(
                 name=s.catch_name,
@@ -134,6 +134,21 @@ class _Lowering:
             when=as_written(op.Below, state.symbol, state.minimum),
             set=(Assignment(state.name, state.minimum),),
         )
+
+    def _staged_events(self) -> Iterator[Event]:
+        """An amount may be fixed at the trigger, yet it is taken from what is there at the firing. That needs two."""
+        for event in self._model.events:
+            if not (event.reads_at_trigger and event.harvest and event.when is not None and self._model.events[1:]):
+                yield event
+                continue
+            kept = {
+                change: self._parameter(f"{event.name}_{change.name}", S.Zero, f"as it was when {event.name} was due")
+                for change in (*event.harvest, *event.set)
+            }
+            noting = tuple(Assignment(name.name, change.formula) for change, name in kept.items())
+            yield replace(event, name=f"{event.name}_is_due", description="", harvest=(), set=noting)
+            taken, changed = (tuple(replace(c, formula=kept[c]) for c in own) for own in (event.harvest, event.set))
+            yield replace(event, harvest=taken, set=changed, reads_at_trigger=False)
 
     def _triggered(self, event: Event) -> Event:
         states, changes = {state.name: state for state in self._model.states}, []
@@ -211,6 +226,8 @@ class _Lowering:
         rates = [*model.dynamics(), *(model.defined[name] for name in needed(model.dynamics(), model.defined))]
         for switch in [s for s in SwitchTable(model).switches if s.kind != "kink" and s.node in set(nodes(*rates))][:1]:
             yield f"a rate switches at `{switch.text}`: other tools may step over a short season, or stall there"
+        for state in self._bounded[: model.reads_a_clock]:
+            yield f"if `{state.name}` is held at its bound, other tools may step over the time when it would recover"
         if any(isinstance(node, op.Factorial) for node in nodes(*rates)):
             yield "in SBML, `factorial` is defined only for whole numbers"
         flows = Evaluator([written_out(formula, model.defined) for formula in model.dynamics()])

@@ -217,7 +217,9 @@ class SwitchedMotion(Motion):
     def margins(self, times: Array, states: Array) -> Array:
         levels = stacked(self.levels(times, states, self.modes[:, :, None]), times, self.low[0])
         left = 1 + self.fading * np.abs(times - self.since)
-        margins = np.stack([levels - self.low + self.slack_low / left, self.high - levels + self.slack_high / left])
+        # It never fades to nothing, as a level that only touches its threshold stays there a while, by rounding.
+        low, high = (np.maximum(slack / left, np.minimum(slack, TINY)) for slack in (self.slack_low, self.slack_high))
+        margins = np.stack([levels - self.low + low, self.high - levels + high])
         is_undefined, was_undefined = np.isnan(levels), np.isnan(self.modes)[:, :, None]
         if is_undefined.any() or was_undefined.any():
             margins = np.where(is_undefined != was_undefined, -np.inf, np.where(was_undefined, 1.0, margins))

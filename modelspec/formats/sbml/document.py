@@ -12,6 +12,7 @@ from modelspec.formats.text import decoded
 
 _DECLARATION = re.compile(r"\s*<\?xml[^>]*\?>")
 _PACKAGE = re.compile(r"sbml/level3/version\d+/([a-z]\w*)/version\d+")
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|nan)", re.IGNORECASE | re.ASCII)
 _WITHOUT_MEANING = ("layout", "render", "groups")  # for a run
 # Of annotations, units, SBO terms and notes, which change no number.
 _HARMLESS = (range(10400, 10600), range(10700, 10900), range(20400, 20500), range(99400, 99500), range(99700, 99800))
@@ -57,22 +58,30 @@ class SbmlFile:
 
     def _screen(self) -> None:
         """libsbml sees no document type, so it can resolve no entity; nor a nesting that would overflow its stack."""
-        parser, depth = expat.ParserCreate(), [0]
+        parser, depth, text = expat.ParserCreate(), [0], list[str]()
 
         def stop(reason: str, hint: str | None = None) -> None:
             raise SpecError(diagnose(Code.BAD_SBML, self._span(parser.CurrentLineNumber), hint, reason=reason))
 
-        def enter(name: str, _: object) -> None:
-            if not depth[0] and name.rpartition(":")[2] != "sbml":
+        def enter(name: str, attributes: dict[str, str]) -> None:
+            tag = name.rpartition(":")[2]
+            if tag == "cn" and attributes.get("base", "10").strip() != "10":
+                stop(f"a number is in base {attributes['base']}", "write it in base 10")
+            text[:] = [*text, "|"] if tag == "sep" else []
+            if not depth[0] and tag != "sbml":
                 stop(f"its first element is <{name}>, and not <sbml>", "export the model from its tool as SBML")
             depth[0] += 1
             if depth[0] > limits.XML_NESTING:
                 stop(f"its elements nest more than {limits.XML_NESTING} deep")
 
-        def leave(_: str) -> None:
+        def leave(name: str) -> None:
+            # libsbml would read `0,5` as 0.
+            for part in "".join(text).split("|") if name.rpartition(":")[2] == "cn" else ():
+                if not _NUMBER.fullmatch(part.strip()):
+                    stop(f"`{part.strip()[:40]}` is not a number")
             depth[0] -= 1
 
-        parser.StartElementHandler, parser.EndElementHandler = enter, leave
+        parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = enter, leave, text.append
         parser.StartDoctypeDeclHandler = lambda *_: stop("it has a DOCTYPE, and entities are never read", "remove it")
         try:
             parser.Parse(self.source.text, True)

@@ -42,6 +42,7 @@ def imported(path: Path, data: bytes, problems: Problems) -> Imported:
     formulas += [formula for event in content.events for formula in (event.when, *event.changes.values())]
     ours = {
         "t",
+        "inf",
         *KEYWORDS,
         *(word for formula in formulas for word in re.findall(r"\b[a-z]\w*", _Printer(None).value(formula))),
     }

@@ -11,7 +11,8 @@ from modelspec import limits
 from modelspec.formats.sbml.library import libsbml
 from modelspec.model import operators as op
 from modelspec.model.builtins import CONSTANTS, FUNCTIONS, truth_of
-from modelspec.model.trees import as_written, difference, is_negative, negated, reciprocal
+from modelspec.model.evaluation import value_of
+from modelspec.model.trees import as_written, difference, is_negative, negated, rebuilt, reciprocal
 
 CLOCK = Symbol("<time>")  # since an id may be `t`
 _AVOGADRO = Rational("6.02214179e23")  # as Level 3 fixes it
@@ -33,6 +34,21 @@ def number(value: float) -> Expr:
         if math.isnan(value)
         else S(int(math.copysign(1, value))) * S.Infinity
     )
+
+
+def with_infinities(formula: Expr) -> Expr:
+    """In SBML 1/0 is infinite. A spec takes it for a slip, and needs `inf` or `nan` written."""
+    open_parts = set[Expr]()
+
+    def rule(node: Expr, parts: list[Expr]) -> Expr:
+        own = as_written(node.func, *parts) if tuple(parts) != node.args else node
+        if own.is_Symbol or not open_parts.isdisjoint(parts):
+            open_parts.add(own)
+        elif parts and not math.isfinite(value := value_of(own, {})):
+            return number(value)
+        return own
+
+    return rebuilt([formula], rule)[0]
 
 
 def total(terms: Sequence[Expr]) -> Expr:

@@ -10,11 +10,22 @@ from sympy import Expr, S, Symbol
 
 from modelspec.formats.sbml.document import SbmlFile
 from modelspec.formats.sbml.library import NAMESPACE
-from modelspec.formats.sbml.mathml import CLOCK, MathReader, Unsupported, number, product, quotient, rate_of, total
+from modelspec.formats.sbml.mathml import (
+    CLOCK,
+    MathReader,
+    Unsupported,
+    number,
+    product,
+    quotient,
+    rate_of,
+    total,
+    with_infinities,
+)
 from modelspec.model.builtins import truth_of
 from modelspec.model.trees import CircularError, dependents, needed, negated, substituted, symbols_in, written_out
 
 _PLAIN_UNITS = ("substance", "volume", "area", "length", "time", "dimensionless")
+_UNSEEN = re.compile(r"<(style|script)\b[^>]*(?<!/)>.*?</\1>", re.DOTALL)
 _BLOCKS = re.compile(r"</(p|div|h\d|li|tr|pre)>|<br\s*/?>")
 
 
@@ -53,7 +64,8 @@ def notes_of(element: Any) -> str:
     """Their text, a paragraph to a line."""
     if not element.isSetNotes():
         return ""
-    marked = _BLOCKS.sub(lambda tag: f"{tag[0]}\u2029", element.getNotesString())
+    marked = _BLOCKS.sub(lambda tag: f"{tag[0]}\u2029", _UNSEEN.sub("", element.getNotesString()))
+    marked = re.sub(r"\s*(<sub>)", r"_\1", re.sub(r"\s*(<sup>)", r"^\1", marked))
     try:
         text = "".join(ElementTree.fromstring(marked.strip("\u2029")).itertext())
     except ElementTree.ParseError:  # a prefix that is declared outside them
@@ -108,7 +120,7 @@ class Reader:
         if element is None or not element.isSetMath():
             return None
         try:
-            return self._math.formula(element.getMath(), bound or {})
+            return with_infinities(self._math.formula(element.getMath(), bound or {}))
         except Unsupported as what:
             self._file.refuse(element, str(what))
         except (TypeError, IndexError):
@@ -129,6 +141,8 @@ class Reader:
     def _unit(self, name: str) -> str:
         definition = self._model.getUnitDefinition(name) if name else None
         text = (definition.getName() if definition else "") or name
+        if definition and re.fullmatch(r"(u|unit_?|MW.*)\d+", text):  # a tool's serial number says nothing
+            text = re.sub(r"\(1 (\w+)\)", r"\1", definition.printUnits(definition, True)).replace("^1", "")
         return "" if text in _PLAIN_UNITS else str(text)
 
     def _read_rules(self) -> None:
@@ -179,7 +193,7 @@ class Reader:
                 self._taken,
             )
             if not parameter.isSetValue():
-                self._file.fault(parameter, f"the parameter `{own}` of `{reaction.getId()}` has no value")
+                self._file.refuse(parameter, f"the parameter `{own}`, which has no value,", "give it one")
             self._own_parameters.append(
                 Item(name, number(parameter.getValue()), _described(parameter), self._unit(parameter.getUnits()))
             )
@@ -223,7 +237,7 @@ class Reader:
         if reference.isSetId() and reference.getLevel() > 2:
             return Symbol(reference.getId())
         if reference.getLevel() > 2 and not reference.isSetStoichiometry():
-            self._file.fault(reference, f"the stoichiometry of `{reference.getSpecies()}` is not given")
+            self._file.refuse(reference, f"`{reference.getSpecies()}` with no stoichiometry", "give it one")
         return number(reference.getStoichiometry())
 
     def _resolve_rates_of_change(self) -> None:
@@ -339,7 +353,7 @@ class Reader:
                 self._file.remark(element, f"the compartment `{name}` has no size, and is given 1")
             return S.One
         if is_used:
-            self._file.fault(element, f"`{name}` has no value at the start")
+            self._file.refuse(element, f"`{name}`, which has no value at the start,", "give it one")
         return S.NaN
 
     def _check_compartments(self, moving: set[Symbol]) -> None:
