@@ -65,6 +65,14 @@ PLAIN = {
     "equations: {x: x*(1 - y), y: y*(x - 1)}\noutputs: {l: log(x)}",
     "signed": "parameters: {a: 1}\nstates: {x: {initial: a, min: -inf}, v: {initial: 0, min: -inf}}\n"
     "equations: {x: v, v: -sign(x)}\nsimulation: {end: 19.3}",
+    "sliding": one("x*(1 - x)", "harvest: {x: 0.3*a*x if x > 0.5 else 0}\noutputs: {open: x > 0.5, square: yield_x^2}"),
+    "sliding by season": one("x*(1 + 0.7*sin(t) - x)", "harvest: {x: 0 if 0.6/x > 1 else 0.3*a}"),
+    "sliding on a limit that moves": one("x*(1 - x)", "harvest: {x: a*x if x > (0.6 if t <= 50 else 0.7) else 0}"),
+    "sliding, and watched": one(
+        "x*(1 - x)",
+        "harvest: {x: a*x if x >= 0.5 else 0}\n"
+        "events: {b: {when: x < 0.5, set: {n: n + 1}}, c: {every: 7, harvest: {x: 0.1}}}",
+    ),
     "negative harvest": one("0", "harvest: {x: x - a}\nsimulation: {end: 3}"),
     "underflow": one("-5*a*x", "simulation: {end: 200}"),
     "a map": one("x*exp(0.5*(1 - x))", "kind: map\nharvest: {x: 0.08*a}\nevents: {e: {when: x < 0.5, set: {n: t}}}"),
@@ -84,7 +92,8 @@ def test_the_kernel_does_these_itself(text):
 
 
 HARD = {
-    "sliding": one("x*(1 - x)", "harvest: {x: 0.3*a*x if x > 0.5 else 0}"),
+    "sliding along a sum": one("x*(1 - x)", "harvest: {x: 0.3*a*x if x + n > 0.5 else 0}"),
+    "sliding along twins": one("x*(1 - x) - 0.01*(0.5 < x)", "harvest: {x: 0.3*a*x if x > 0.5 else 0}"),
     "stiff": one("10^(9*(a - 1))*(2 + sin(t) - x)"),
     "blow-up": one("(a - 1)*x^2"),
     "undefined": one("sqrt(150 - a*t)"),
@@ -117,6 +126,7 @@ HARVEST = [
     "a*x if mod(t, 2) < 0.3 else 0",
     "a*x*max(0, x - 0.7)",
     "0.1*a*floor(t/3)",
+    "0.4*a*x if x > 0.83 else 0",
 ]
 EVENTS = [
     "",

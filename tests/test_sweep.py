@@ -78,7 +78,7 @@ def test_one_failure_spoils_no_other(shell, spec):
     assert [warning["code"] for warning in result["warnings"]] == ["W101", "W210", "W210", "W202"]
 
 
-def test_sliding_members_come_from_the_simulator(load):
+def test_sliding_members(load):
     swept = load(MIXED).sweep(vary={"h": (0.1, 0.9, 5)}, of=["x", "yield_x"], end=100)
     assert (swept["x"][[0, 4]], swept["yield_x"][[0, 4]]) == (approx([0.9, 0.5]), approx([0.09, 0.25]))
 

@@ -179,3 +179,17 @@ def test_many_crossings_of_one_threshold_do_not_drift(run):
     free = "{initial: 0.5, min: -inf}"
     result = run(f"states: {{x: {free}, v: {free.replace('0.5', '0')}}}\nequations: {{x: v, v: -sign(x)}}", end=400.5)
     assert final(result, "x", "v") == approx([0.375, -0.5], abs=1e-8)
+
+
+def test_a_slow_crossing_in_a_season(run):
+    """One tick of the clock moves x by less than its last digit. Short Euler steps are the reference."""
+    text = """
+        states: {x: 0.3, y: 0.3}
+        equations: {x: x*(1 + 0.8*sin(t) - x/2) - 0.2*x*y, y: -0.1}
+        harvest: {x: 1.13*x if x > 1.13 else 0}
+        simulation: {end: 5}
+    """
+    x, h = 0.3, 2e-5
+    for t in np.arange(0, 5, h).tolist():
+        x += h * x * (1 + 0.8 * math.sin(t) - x / 2 - 0.2 * max(0.3 - 0.1 * t, 0) - 1.13 * (x > 1.13))
+    assert final(run(text), "x") == approx(x, rel=1e-4)

@@ -1,5 +1,6 @@
 """The places where a model's formulas change their rule during a run, numbered for the integrator."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import sympy
@@ -61,6 +62,14 @@ class SwitchTable:
 
     def find(self, node: Expr) -> Switch | None:
         return self._found.get(_key(node))
+
+    def among(self, parts: Iterable[Expr]) -> Iterator[Switch]:
+        for node in (part for part in parts if isinstance(part, op.SWITCHES)):
+            if len(node.args) > 2:
+                node = in_pairs(node)
+                yield from self.among([node.args[0]])
+            if switch := self.find(node):
+                yield switch
 
     def _is_capped(self, yield_name: str) -> bool:
         state = next(state for state in self._model.states if state.yield_name == yield_name)

@@ -13,6 +13,7 @@ from modelspec.codegen.runtime.clock import INSTANT, MAX_EVENTS, MAX_ROWS, MAX_S
 from modelspec.engine.batches import TWIN_TOLERANCE, Array, Batch, Job, Results, Status, nudged
 from modelspec.engine.loading import simulator_names
 from modelspec.engine.machine_code import load_kernel
+from modelspec.engine.slide_means import slide_means
 
 
 def run_in_kernel(job: Job, batch: Batch, threads: int = 0, progress: Callable[[float], None] | None = None) -> Results:
@@ -131,9 +132,15 @@ def _read(
         named = model.named_values(*at)
         return [named[name] for name in wanted]
 
+    def only(chosen: Array) -> tuple[Array, list[Array], Any]:
+        there = type(p)(**{name: np.broadcast_to(value, chosen.shape)[chosen] for name, value in vars(p).items()})
+        return np.broadcast_to(t, chosen.shape)[chosen], [row[chosen] for row in state], there
+
     found: Array = names["on_arrays"](model, measures, t, state, p, limits=False)
     if (gaps := is_done & np.isnan(found).any(axis=0)).any():
-        there = type(p)(**{name: np.broadcast_to(value, gaps.shape)[gaps] for name, value in vars(p).items()})
-        times, rows = np.broadcast_to(t, gaps.shape)[gaps], [row[gaps] for row in state]
-        found[:, gaps] = names["on_arrays"](model, measures, times, rows, there, limits=True)
+        found[:, gaps] = names["on_arrays"](model, measures, *only(gaps), limits=True)
+    if "<slide>" in values and (sliding := is_done & (values["<slide>"] >= 0)).any():
+        means = slide_means(model, only(sliding), values["<slide>"][sliding], values["<share>"][sliding])
+        for row, name in zip(found, wanted, strict=True):
+            row[sliding] = means[name]
     return found

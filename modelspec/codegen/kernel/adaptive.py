@@ -15,7 +15,7 @@ from modelspec.codegen.runtime.tolerances import SMALLEST
 
 _REVIEW_EVERY = 2048  # steps
 _MOST_STEPS = 2e6  # about what the simulator's implicit method costs for a stiff member
-_MOST_CLOSE_STOPS = 6  # in a row. More means that the state chatters along a threshold, and should slide.
+_MOST_CLOSE_STOPS = 6  # in a row. More means that the state chatters along a threshold that the kernel cannot slide on.
 
 
 class Integrator:

@@ -7,6 +7,7 @@ from modelspec.codegen.kernel.formulas import Formulas
 from modelspec.codegen.kernel.lanes import Lanes, Mask
 from modelspec.codegen.kernel.layout import Note
 from modelspec.codegen.kernel.members import Members
+from modelspec.codegen.kernel.sliding import Slide
 from modelspec.codegen.runtime.clock import INSTANT
 from modelspec.codegen.runtime.motion import TINY
 
@@ -19,12 +20,18 @@ class Flow:
         self._onward = {k: code.cell(code.mask(False)) for k in members.triggered}
         self.held = {i: code.cell(code.mask(False)) for i in members.bounded}
         self.give = {i: code.cell(0) for i in members.bounded}
+        self._slide = Slide(members)
+
+    def _flows(self, t: Lanes, y: Sequence[Lanes], point: Formulas) -> list[Any]:
+        if not self._slide.candidates:
+            return self.members.flows(point)
+        return self._slide.flows(t, y, [point.mode(switch) for switch in self.switches])[0]
 
     def _point(self, t: Lanes, y: Sequence[Lanes]) -> Any:
         return self.members.at(t, y, [mode.now for mode in self._modes])
 
     def velocity(self, t: Lanes, y: Sequence[Lanes]) -> list[Any]:
-        velocity = self.members.flows(self._point(t, y))
+        velocity = self._flows(t, y, self._point(t, y))
         for i, held in self.held.items():
             catch = self.members.catch_of.get(i)
             if catch is not None and self.members.model.states[i].harvest is not None:
@@ -36,8 +43,14 @@ class Flow:
     def margins(self, t: Lanes, y: Sequence[Lanes], watched: Mask | None = None) -> list[Lanes]:
         """All are positive until the next stop. In the `watched` lanes, note a state that its bound is stopping."""
         members, point = self.members, self._point(t, y)
-        margins = [margin for switch in self.switches for margin in point.margins(switch)]
-        nets = members.flows(point)
+        margins = [
+            self._slide.is_along(switch).choose(1, margin) if switch in self._slide.candidates else margin
+            for switch in self.switches
+            for margin in point.margins(switch)
+        ]
+        if self._slide.candidates:
+            margins += self._slide.margins(t, y, [mode.now for mode in self._modes])
+        nets = self._flows(t, y, point)
         for i, bound in members.lower().items():
             margins.append(self.held[i].now.choose(TINY - nets[i], y[i] - bound + self.give[i].now))
             if watched is not None:
@@ -52,7 +65,7 @@ class Flow:
         for k, onward in self._onward.items():
             members.was_true[k].set(onward.now, mask)
         y = members.state()
-        nets = members.flows(self._point(members.t.now, y))
+        nets = self._flows(members.t.now, y, self._point(members.t.now, y))
         members.hand_back(mask & members.code.any_of(~net.is_finite() for net in nets))
         for i, bound in members.lower().items():
             self.held[i].set((y[i] <= bound) & (nets[i] <= 0), mask)
@@ -62,10 +75,11 @@ class Flow:
         """The modes are those of an instant later. Returns the triggers that are true now, or then."""
         members = self.members
         t, y, here = members.t.now, members.state(), members.here()
+        rates = members.flows(here) if self.switches else []
 
         def after(time: Lanes) -> Formulas:
             lower = members.lower()
-            later = [value + time * rate for value, rate in zip(y, members.flows(here), strict=True)]
+            later = [value + time * rate for value, rate in zip(y, rates, strict=True)]
             return members.at(t + time, [x.at_least(lower[i]) if i in lower else x for i, x in enumerate(later)])
 
         if not self.switches:
@@ -73,6 +87,11 @@ class Flow:
                 self._onward[k].set(is_true, mask)
             return now
         ahead = after(INSTANT * abs(t))
+        if self._slide.candidates:
+            self._slide.decide(mask, [ahead.mode(switch) for switch in self.switches])
+            mixed = self._flows(t, y, ahead)
+            rates = [self._slide.is_on.choose(a, b) for a, b in zip(mixed, rates, strict=True)]
+            ahead = after(INSTANT * abs(t))
         for switch, cell in zip(self.switches, self._modes, strict=True):
             members.hand_back(mask & ~ahead.mode(switch).is_finite())
             cell.set(ahead.mode(switch), mask)
@@ -102,6 +121,6 @@ class Flow:
         for switch in self.switches if members.triggered else ():
             level = before.level(switch)
             error, change = abs(blurred.level(switch) - level), abs(after.level(switch) - level)
-            offset = abs(level - members.code.call("rint", level)) if switch.kind == "stair" else abs(level)
+            offset = abs(before.offset(switch))
             found.append((offset < error) & (change > 0) & (change * (t + h - members.start) < error * h))
         return members.code.any_of(found)

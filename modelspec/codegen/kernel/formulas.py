@@ -184,6 +184,15 @@ class Formulas:
         level: Lanes = self._level(switch.node)
         return level
 
+    def offset(self, switch: Switch) -> Lanes:
+        """Of the level from its nearest threshold."""
+        level = self.level(switch)
+        return level - self._code.call("rint", level) if switch.kind == "stair" else level
+
+    def size(self, switch: Switch) -> Lanes:
+        size: Lanes = self._size(switch.node)
+        return size
+
     def margins(self, switch: Switch) -> tuple[Lanes, Lanes]:
         """How far the level may fall, and rise, before its mode is wrong."""
         level, mode = self._level(switch.node), self.mode(switch)

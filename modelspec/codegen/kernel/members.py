@@ -7,7 +7,7 @@ from typing import Any
 from sympy import S, Symbol
 
 from modelspec.codegen.kernel.formulas import Formulas
-from modelspec.codegen.kernel.lanes import Lanes, Mask, Program
+from modelspec.codegen.kernel.lanes import Cell, Lanes, Mask, Program
 from modelspec.codegen.kernel.layout import Note
 from modelspec.codegen.runtime.clock import INSTANT
 from modelspec.codegen.switch_table import SwitchTable
@@ -45,6 +45,7 @@ class Members:
         downstream = dependents(assigned, model.formulas)
         self.changing = [symbol for symbol in self.parameters if symbol in downstream]
         self._pinned = {symbol: code.cell(code.mask(False)) for symbol in assigned}  # once set, it follows no other
+        self.reported: dict[str, Cell] = {}  # what else is written at the marks and at the end
         self._marks, self._marks_done = marks, code.cell(0)
         for k, event in self.triggered.items():
             if not event.at_start:
@@ -114,8 +115,9 @@ class Members:
         due = self.code.cell(mask & (self._next_mark() <= self.t.now + slack))
         with self.code.while_any(due):
             cells = [*zip(self.symbols, self.y, strict=True), *((x, self.parameters[x]) for x in self.changing)]
-            for symbol, cell in cells:
-                rows = [("marked", symbol.name, k) for k in range(len(self._marks))]
+            named = {symbol.name: cell for symbol, cell in cells} | {f"<{x}>": c for x, c in self.reported.items()}
+            for name, cell in named.items():
+                rows = [("marked", name, k) for k in range(len(self._marks))]
                 self.code.scatter(cell.now, rows, self._marks_done.now, due.now)
             self._marks_done.set(self._marks_done.now + 1, due.now)
             due.set(due.now & (self._next_mark() <= self.t.now + slack))
@@ -194,6 +196,8 @@ class Members:
         code.write(self.handed_back.now.choose(1, 0), "handed back")
         for symbol, cell in zip(self.symbols, self.y, strict=True):
             code.write(cell.now, "final", symbol.name)
+        for name, cell in self.reported.items():
+            code.write(cell.now, "final", f"<{name}>")
         for symbol in self.changing:
             code.write(self.parameters[symbol].now, "parameter", symbol.name)
         for name, i in self.index.items():

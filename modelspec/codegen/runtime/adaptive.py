@@ -74,8 +74,10 @@ class Stepper:
             self.h, crossing = solver.h, None
             if not (motion.is_free and solver.stays_above(course.lower)):
                 crossing = first_crossing(partial(self.margins_along, solver), a, solver.t)
-            if crossing is not None and course.model.has_peaks and solver.bound == stop > crossing:
-                solver = self.solver(crossing)  # a step sees a narrow peak only if it ends there
+            # A step sees a narrow peak only if it ends there. But one of a few instants would not move the state.
+            near = a + 1e3 * INSTANT * abs(a)
+            if crossing is not None and course.model.has_peaks and solver.bound == stop > crossing > near:
+                solver = self.solver(crossing)
                 continue
             crossed = self.follow(solver, crossing, stop)
             afresh = self.tolerances.follow(before)
