@@ -54,6 +54,7 @@ SAVED = {
     "from R, with spaces": '"year" "catch"\n"1" 2000 1200.5\n"2" 2001 743\n"3" 2002 1020\n',
     "years as row names": ",catch\n2000,1200.5\n2001,743\n2002,1020\n",
     "the year last": "catch,year\n1200.5,2000\n743,2001\n1020,2002\n",
+    "the stock first": "Stock,Year,Catch\ncod,2000,1200.5\ncod,2001,743\ncod,2002,1020\n",
     "a year to come": CLEAN + "2003,NA,2\n",
     "a workbook": workbook([["Notes"]], [["Hake landings"], [], *([None, *row] for row in ROWS)]),
 }
@@ -99,6 +100,14 @@ def test_a_first_column_that_may_not_be_the_time(spec, load):
     spec("id,year,catch\n2000,1,5\n2001,2,6\n2002,3,7\n", "data/catch.csv")
     (found,) = load(MODEL).warnings
     assert "first column, `id`" in found.message and "`year`" in found.hint
+
+
+@pytest.mark.parametrize(("time", "count"), [(0.667, 1), (0.666, 0), (2 / 3, 0)])
+def test_an_event_just_before_a_rounded_row(spec, run, time, count):
+    spec(f"t,c\n0,1\n0.333,2\n{time},3\n1,4\n", "c.csv")
+    text = "inputs: {c: {file: c.csv}}\nstates: {x: 0}\nequations: {x: 0}\nevents: {e: {every: 1/3, set: {x: x + c}}}"
+    result = run(f"{text}\nsimulation: {{end: 1}}")
+    assert (result["x"][-1], len(result.warnings)) == (9 - count, count)
 
 
 @given(st.integers(-(10**12), 10**12), st.sampled_from([",.", ".,", " ,", "'."]))

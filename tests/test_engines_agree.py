@@ -73,6 +73,13 @@ PLAIN = {
         "harvest: {x: a*x if x >= 0.5 else 0}\n"
         "events: {b: {when: x < 0.5, set: {n: n + 1}}, c: {every: 7, harvest: {x: 0.1}}}",
     ),
+    "empty": one("0.5 + cos(t)", "harvest: {x: 0.6*a}\nevents: {e: {when: x == 0, set: {n: n + 1}}}"),
+    "emptied for an instant": one(
+        "1", "events: {b: {every: 7*a, harvest: {x: 99}}, c: {when: x == 0, set: {n: n + t}}}"
+    ),
+    "a quota that is not met": one(
+        "x*(1 - x) + 0.01", "harvest: {x: 0.2*a}\nevents: {e: {when: yield_x < 0.2*a, set: {n: n + t}}}"
+    ),
     "negative harvest": one("0", "harvest: {x: x - a}\nsimulation: {end: 3}"),
     "underflow": one("-5*a*x", "simulation: {end: 200}"),
     "a map": one("x*exp(0.5*(1 - x))", "kind: map\nharvest: {x: 0.08*a}\nevents: {e: {when: x < 0.5, set: {n: t}}}"),

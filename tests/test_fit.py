@@ -134,3 +134,18 @@ def test_the_bundled_assessment_against_scipy():
     assert list(found.estimates.values()) == approx(np.exp(best.x), rel=1e-5)
     assert found.intervals["r"] == approx((brentq(rise, 0.25, 0.4), brentq(rise, 0.41, 0.6)), rel=1e-4)
     assert {name: model.parameters[name] for name in found.estimates} == approx(found.estimates, rel=5e-4)
+
+
+@pytest.mark.parametrize("low", [0, -1])
+def test_a_tiny_value_in_a_range_that_holds_zero(fit, low):
+    text = GROWTH.replace("unused: 1", "unused: 1, q: 1")
+    tiny = fit(text, table(t=T, count=1e-10 * COUNTS), {"count": "q*N"}, {"r": (-2, 2), "q": (low, 1)})
+    plain = fit()
+    assert (tiny.nll, tiny.intervals["r"]) == (approx(plain.nll), approx(plain.intervals["r"], rel=1e-5))
+    assert 1e10 * np.array(tiny.intervals["q"]) == approx(plain.intervals["N"], rel=1e-5)
+    assert not tiny.warnings
+
+
+def test_a_column_that_is_matched_exactly(fit):
+    found = fit(data=table(t=T, count=COUNTS, clock=T + 1), observe={"count": "N", "clock": "t + 1"})
+    assert codes(found.warnings) == ["W107"] and "`clock`" in found.warnings[0].message

@@ -125,3 +125,19 @@ def test_the_bundled_quota_against_numpy():
         stock = np.maximum((stock + 0.4035 * stock * (1 - stock / 1015)) * np.exp(luck) - 0.4035 * 1015 / 4, 0)
         least = np.minimum(least, stock)
     assert found.probability == approx((least < 203).mean(), abs=0.015)
+
+
+def test_a_noise_that_its_bound_cuts_off(load):
+    found = load(WALK.replace("{initial: 0, min: -inf}", "0")).risk(runs=100)
+    assert codes(found.warnings) == ["W201"] and "of 100 runs, `x`" in found.warnings[0].message
+
+
+def test_a_trigger_on_a_draw(load):
+    text = "random: {u: {uniform: [0, 1]}}\nstates: {n: 1}\nequations: {n: 0}\nevents: {e: {when: %s, set: {n: n + 1}}}"
+    assert [codes(load(text % when).risk(runs=10).warnings) for when in ("u < 0.2", "n < 2*u")] == [["W324"], []]
+
+
+def test_the_chance_that_a_quota_empties_the_stock(load):
+    model = load("random: {g: {uniform: [0, 2], every: 99}}\nstates: {N: 5}\nequations: {N: g}\nharvest: {N: 1}")
+    chances = [model.risk(ever=ever, end=10, runs=400) for ever in ("N == 0", "N <= 0", "yield_N < 1")]
+    assert len({own.probability for own in chances}) == 1 and chances[0].interval[0] < 0.25 < chances[0].interval[1]

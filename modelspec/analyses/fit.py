@@ -24,6 +24,7 @@ from modelspec.spec.options import DataFile
 _SCAN, _STARTS = 4096, 96
 _THRIFTY_SCAN, _THRIFTY_STARTS = 96, 3
 _DECADE = 10
+_SMALL, _SMALLEST = 0.02, 1e-12  # of a range
 _CURVE_ROWS = 400
 
 
@@ -92,7 +93,8 @@ def fit(
     _check(model, box, data, series, error)
     likelihood = Likelihood(model, box, series, error == "lognormal", execution or Execution())
     with np.errstate(all="ignore"):
-        places, scores = _optima(likelihood, model)
+        places, scores = _optima_at_any_size(likelihood, model)
+        box = likelihood.box
         while (profiles := profile(likelihood, places, scores)).better is not None:
             again, lower = descend(likelihood, profiles.better[:, None], np.ones((len(places), 1), dtype=bool), 300)
             places, scores = np.hstack([again, places]), np.append(lower, scores)
@@ -184,6 +186,33 @@ def _check(model: Model, box: Box, data: DataFile, series: Sequence[Observed], e
         raise SpecError(diagnose(Code.BAD_CALL, None, "add the missing rows to its file", reason=reason))
 
 
+def _optima_at_any_size(likelihood: Likelihood, model: Model) -> tuple[Array, Array]:
+    """A range such as 0:1 may hold its optimum at 1e-9. The likelihood is left with a box that resolves it."""
+    even, (places, scores) = likelihood.box, _optima(likelihood, model)
+    widths = {grid.name: grid.high - grid.low for grid in even.grids if grid.low <= 0 <= grid.high}
+
+    def small_ones() -> dict[str, float]:
+        best = likelihood.box.point(places[:, 0])
+        return {name: abs(best[name]) for name, width in widths.items() if 0 < abs(best[name]) < _SMALL * width}
+
+    def moved_to(box: Box) -> Array:
+        points = [likelihood.box.point(place) for place in places.T]
+        likelihood.box = box
+        return np.column_stack(list(map(box.place, points)))
+
+    if not widths or (likelihood.uses_simulator and not small_ones()):
+        return places, scores
+    places = moved_to(replace(even, knees={name: _SMALLEST * width for name, width in widths.items()}))
+    more, their_scores = _optima(likelihood, model)
+    # On a tie the even search wins, since only it arrives at exactly zero.
+    order = np.argsort(np.append(scores, their_scores + 1e-6), kind="stable")
+    places = np.hstack([places, more])[:, order[np.append(scores, their_scores)[order] < scores[0] + THRESHOLD]]
+    places = moved_to(replace(even, knees=small_ones()))
+    places, scores = descend(likelihood, places, np.ones(places.shape, dtype=bool), 100)
+    order = np.argsort(scores - 1e-7 * (np.arange(len(scores)) == 0), kind="stable")[:_STARTS]
+    return places[:, order], scores[order]
+
+
 def _optima(likelihood: Likelihood, model: Model) -> tuple[Array, Array]:
     """Local optima, the best first: from the best points of a scan, from scattered ones, and from the spec's own."""
     box, size = likelihood.box, len(likelihood.box.grids)
@@ -256,5 +285,8 @@ def _runs_of_errors(series: Sequence[FittedSeries]) -> Iterator[Diagnostic]:
         errors = own.residuals - own.residuals.mean()
         is_exact = np.allclose(own.fitted, own.observed.values, rtol=1e-6, atol=0)
         correlation = float(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300))
+        if is_exact and series[1:]:
+            detail = f"`{own.observed.column}` is matched exactly, so it swamps the nll and the AIC, which mean nothing"
+            yield diagnose(Code.DATA_DOUBT, None, "do not observe what the model takes as an input", detail=detail)
         if not is_exact and correlation > max(0.5, 2 / np.sqrt(len(errors))):
             yield diagnose(Code.CORRELATED_ERRORS, column=own.observed.column, correlation=f"{correlation:.2f}")

@@ -27,6 +27,7 @@ from modelspec.model.trees import as_written, written_out
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _RUNS = 10_000
+_BOUND = "reached_bound"
 _FAN_RUNS, _FAN_TIMES, _FAN_COLUMNS, _SAMPLES = 20_000, 100, 4, 3
 _Z = NormalDist().inv_cdf(0.975)
 
@@ -177,6 +178,7 @@ class _Sampler:
             )
 
         waiting, status, paths, failures, done = list[Array](), list[Array](), list[Array](), dict[int, str](), 0
+        stopped = Counter[str]()
         for finished in run_ensemble(
             self._random, runs * len(points), points_at, measures, self._execution, True, marks
         ):
@@ -186,6 +188,7 @@ class _Sampler:
             before = marked[len(names) - len(self._catches) :, int(np.searchsorted(times, self.since))].sum(axis=0)
             waiting.append(np.vstack([ends, before]))
             status.append(finished.results.status)
+            stopped.update({x: int(own.sum()) for (kind, x), own in finished.results.notes.items() if kind == _BOUND})
             for member, message in finished.results.failures.items():
                 failures.setdefault((done + member) // runs, message)
             first, done = done // runs, done + ends.shape[1]
@@ -201,6 +204,10 @@ class _Sampler:
                         times, dict(zip(drawn, np.concatenate(paths, axis=2), strict=False)), rows[:, own == Status.OK]
                     )
                 yield self._policy(dict(points[number]), rows[:, own == Status.OK])
+        # That a harvest empties its stock is one of the outcomes. Any other state may have been meant to go negative.
+        for name in (name for name in +stopped if with_fan and name not in taken):
+            detail = f"in {stopped[name]:,} of {runs:,} runs, `{name}` is stopped by its lower bound"
+            self.warnings.append(diagnose(Code.REACHED_BOUND, detail=detail))
 
     def _check(self, at: Mapping[str, float], status: Array, example: str, is_needed: bool) -> None:
         if not (failed := Counter(status[status != Status.OK].tolist())):

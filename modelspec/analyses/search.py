@@ -1,7 +1,7 @@
 """The highest point of a function over ranges: a scan, then a closer look at its peaks. All calls are batches."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from sympy import Symbol
@@ -22,6 +22,8 @@ class Box:
     grids: tuple[Grid, ...]
     whole: frozenset[str] = frozenset()
     decades: float = 100  # a range whose ends are in this ratio is searched on a logarithmic scale
+    # For a range that holds zero: the size beyond which it is logarithmic, on either side. Otherwise it is even.
+    knees: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: Model, grids: tuple[Grid, ...]) -> "Box":
@@ -40,7 +42,9 @@ class Box:
         for grid, u in zip(self.grids, np.clip(places, 0, 1), strict=True):
             low, high = grid.low, grid.high
             inside = low * (high / low) ** u if self.is_logarithmic(grid) else low + (high - low) * u
-            values = np.where(u == 1, high, inside)
+            if knee := self.knees.get(grid.name):
+                inside = knee * np.sinh((1 - u) * np.arcsinh(low / knee) + u * np.arcsinh(high / knee))
+            values = np.where(u == 1, high, np.where(u == 0, low, inside))
             is_whole = grid.name in self.whole
             points[grid.name] = np.clip(np.rint(values), np.ceil(low), np.floor(high)) if is_whole else values
         return points
@@ -51,6 +55,9 @@ class Box:
     def place(self, point: Mapping[str, float]) -> Array:
         def coordinate(grid: Grid) -> float:
             value = min(max(point[grid.name], grid.low), grid.high)
+            if knee := self.knees.get(grid.name):
+                low, own, high = np.arcsinh(np.array([grid.low, value, grid.high]) / knee)
+                return float((own - low) / (high - low))
             if self.is_logarithmic(grid):
                 return float(np.log(value / grid.low) / np.log(grid.high / grid.low))
             return (value - grid.low) / (grid.high - grid.low)

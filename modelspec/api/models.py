@@ -12,7 +12,7 @@ from modelspec.api.decisions import Comparison, Msy, Optimum
 from modelspec.api.dynamics import Basin, Bifurcations, Drift, Phase
 from modelspec.api.results import Analysis, Family, Result, Run, Sweep
 from modelspec.commands import COMMANDS, EXPORT
-from modelspec.diagnostics import Diagnostic
+from modelspec.diagnostics import Code, Diagnostic
 from modelspec.model.evaluation import parameter_values
 from modelspec.spec.bundled import located
 from modelspec.spec.document import read_document
@@ -199,8 +199,10 @@ class Model:
         return cast(Typed, self._answer(kind._command, given, **how))
 
     def _answer(self, command: str, options: Mapping[str, Any], **how: Any) -> Result:
-        outcome = answer(request_from_call(COMMANDS[command], self._model, options), **how)
-        warnings = (*self.warnings, *assumptions(outcome.model, command))
+        outcome = answer(request := request_from_call(COMMANDS[command], self._model, options), **how)
+        unused = (warning for warning in self.warnings if warning.code == Code.UNUSED.value.code)
+        outdated = [warning for warning in unused if any(f"`{name}`" in warning.message for name in request.reads)]
+        warnings = (*(w for w in self.warnings if w not in outdated), *assumptions(outcome.model, command))
         return (Family if getattr(outcome, "is_family", False) else _RESULTS[command])(outcome, warnings, self._spec)
 
     def __repr__(self) -> str:

@@ -11,19 +11,17 @@ from modelspec.diagnostics import Code, SpecError, diagnose, printable
 from modelspec.formats.yaml_writing import entry
 from modelspec.model.printing import written
 from modelspec.report.writing import check_output_path, write_file
-from modelspec.spec.document import SUFFIXES
+from modelspec.spec.document import FIT_MARK, SUFFIXES
 from modelspec.spec.loader import Spec
 from modelspec.spec.nodes import Table, as_plain
 from modelspec.spec.source import declared_path
-
-_MARK = "# Written by `modelspec fit`"
 
 
 def check_fit_path(out: Path, spec: Spec) -> None:
     check_output_path(out, SUFFIXES, "a spec")
     if out.exists():
         is_source = any(os.path.exists(source.path) and out.samefile(source.path) for source in spec.sources)
-        if is_source or not out.is_file() or not out.read_bytes().startswith(_MARK.encode()):
+        if is_source or not out.is_file() or not out.read_bytes().startswith(FIT_MARK.encode()):
             raise SpecError(diagnose(Code.IN_THE_WAY, None, "choose another name", path=out))
 
 
@@ -67,7 +65,7 @@ def save_fit(found: Fitted, spec: Spec, out: Path) -> None:
         settings | ({"method": model.simulation.method} if model.simulation.method != own.simulation.method else {}),
     )
     lines = [
-        printable(f"{_MARK}, from {found.file}. The nll is {found.nll:.7g}, and the AIC {found.aic:.6g}."),
+        printable(f"{FIT_MARK}, from {found.file}. The nll is {found.nll:.7g}, and the AIC {found.aic:.6g}."),
         "# 95% intervals:",
         *(
             f"#   {x}: {low:.4g} to {high:.4g}" + ", which the data leave open" * any(found.open_sides[x])

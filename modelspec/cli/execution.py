@@ -11,6 +11,10 @@ from modelspec.diagnostics import Code, ComputationError, SpecError, diagnose
 from modelspec.engine.ensemble import Execution
 
 _CONNECTING_SECONDS = 10
+_ADVICE = (
+    "This will take minutes; Ctrl-C stops it, should you want to try fewer runs. Runs are far slower if they are\n"
+    "stiff, or slide along a threshold of several states. docs/methods.md lists the causes, under Ensembles."
+)
 
 
 class _Progress:
@@ -19,11 +23,16 @@ class _Progress:
     def __init__(self) -> None:
         self._is_terminal, self._start = sys.stderr.isatty(), time.monotonic()
         self._next, self._part, self._has_shown = self._start + 1, 0.0, False
+        self._has_advised = False
 
     def __call__(self, part: float) -> None:
         now, self._part = time.monotonic(), max(part, 1e-9)
         if now >= self._next:
             left = (now - self._start) * (1 - self._part) / self._part
+            if left > 120 and now > self._start + 5 and not self._has_advised:
+                self.clear()
+                print(_ADVICE, file=sys.stderr)
+                self._has_advised = True
             text = f"{self._part:4.0%} done" + f", about {left:.0f} s left" * (0.01 < self._part < 1)
             print(
                 *((f"\r{text:40}",) if self._is_terminal else (text, "\n")), sep="", end="", file=sys.stderr, flush=True

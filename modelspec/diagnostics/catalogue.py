@@ -316,3 +316,8 @@ class Code(Enum):
         "each residual of `{column}` resembles the last (correlation {correlation}), so the intervals are too narrow",
         "the model misses a pattern in the data; the plot of the residuals shows it",
     )
+    CHANCE_TRIGGER = Entry(
+        "W324",
+        "`{name}` fires only when its condition turns true, and so never for two draws in a row",
+        "for a chance at each draw, use `every`, and put the condition in an `if` in its formulas",
+    )

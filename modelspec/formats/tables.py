@@ -118,7 +118,8 @@ class _Table:
         """The first column. One without a name holds the times only if the values come next; else it counts rows."""
         first = next(k for k, name in enumerate(self._header) if name != "")
         named = [k for name in _TIME_NAMES for k in _places(self._header, name)]
-        if first not in places:
+        is_label = not any(numbers.is_number(cells[first]) for _, cells in self._rows if cells[first:])
+        if first not in places and not (is_label and len(named) == 1):
             if named and first not in named:
                 detail = f"`{self._file}`: the times are taken from the first column, `{self._header[first]}`"
                 hint = f"if `{self._header[named[0]]}` holds them, name it with `time`"
@@ -152,6 +153,7 @@ class _Table:
                 )
             elif has_values or re.fullmatch(r"\d\S*", str(cells[time])):
                 hint = "write it as a number" + ", such as 1990.5 for a date" * bool(_DATE.match(str(cells[time])))
+                hint += ", or name another column with `time`" * (not has_begun)
                 self._refuse(number, time, f"`{cells[time]}` is no time" if cells[time] else "the time is blank", hint)
 
     def _mark(self, records: Sequence[Row], place: int) -> str:
@@ -206,7 +208,10 @@ class _Table:
         for (number, _), own in zip(records, times, strict=True):
             if seen.setdefault(own, number) != number:
                 self._refuse(
-                    number, time, f"{own:.10g} is there twice; the first is in row {seen[own]}", "keep one of the two"
+                    number,
+                    time,
+                    f"{own:.10g} is there twice; the first is in row {seen[own]}",
+                    "keep one; replicates can have a column each",
                 )
         rows = [number for number, _ in records]
         found = (sorted(zip(times, self._numbers(records, place), rows, strict=True)) for place in places)

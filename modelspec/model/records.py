@@ -157,6 +157,7 @@ class Request:
     changes: tuple[Assignment, ...] = ()
     title: str = ""
     description: str = ""
+    reads: frozenset[str] = frozenset()  # the names in its own formulas
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from modelspec import limits
 from modelspec.diagnostics import Code, Problems, Span
 from modelspec.model import TIME, Model
 from modelspec.model.trees import CircularError, dependents, is_negative, needed, nodes, symbols_in, without_minus
+from modelspec.spec.document import FIT_MARK
 from modelspec.spec.expressions import FAULTY, where_named
 from modelspec.spec.scope import Scope, Use
 
@@ -81,7 +82,7 @@ def _factors(term: Expr) -> frozenset[Expr]:
 
 
 def warn_of_unused(scopes: Iterable[Scope], observed: Iterable[str], problems: Problems) -> None:
-    """A name counts as used if the spec, a variant or an analysis uses it, or it is `observed`."""
+    """A name counts as used if the spec, a variant or an analysis uses it, or it is `observed` or was fitted."""
     used = set(map(Symbol, observed))
     declared: dict[Symbol, tuple[str, Span | None]] = {}
     for scope in scopes:
@@ -90,5 +91,6 @@ def warn_of_unused(scopes: Iterable[Scope], observed: Iterable[str], problems: P
             if (role := scope.role(symbol.name)) in ("parameter", "definition", "input", "random") and span:
                 declared.setdefault(symbol, (role, span))
     unused = [(symbol, *declared[symbol]) for symbol in declared if symbol not in used]
+    unused = [own for own in unused if not (own[2] and own[2].source.text.startswith(FIT_MARK))]
     for symbol, role, span in unused[: limits.SHOWN_DIAGNOSTICS]:
         problems.add(Code.UNUSED, span, role=role.replace("random", "random term"), name=symbol)

@@ -18,6 +18,7 @@ from modelspec.spec.yaml_text import parse_yaml
 from modelspec.version import FORMAT
 
 SUFFIXES = (".yaml", ".yml")
+FIT_MARK = "# Written by `modelspec fit`"
 _NOT_INHERITED = ("name", "title", "description", "variants", "analyses")
 # Windows keeps all but the last for devices; the last is the page that lists the models.
 _TAKEN_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|index\.html", re.IGNORECASE)

@@ -11,6 +11,7 @@ import numpy as np
 from modelspec.commands import SETTINGS, Command, Kind
 from modelspec.diagnostics import Code, Problems, listed
 from modelspec.model import Assignment, Model, Request
+from modelspec.model.trees import symbols_in
 from modelspec.spec.dependencies import check_dependencies
 from modelspec.spec.nodes import Entry, Items, Node, Scalar, Table
 from modelspec.spec.normal_form import normalised
@@ -62,7 +63,8 @@ class RequestReader:
             self._problems.add(Code.BAD_CALL, options.span, hint, reason=reason)
         constants = check_values(model, check_dependencies(model, self.scope, self._problems), self._problems)
         own = {name: finish(constants) for name, finish in parsed.items() if finish}
-        return Request(command.name, model, own, changes, options.text("title"), options.text("description"))
+        reads = frozenset(symbol.name for symbol in symbols_in(*(use.formula for use in self.scope.uses)))
+        return Request(command.name, model, own, changes, options.text("title"), options.text("description"), reads)
 
     def _overridden(self, options: Table) -> tuple[Model, tuple[Assignment, ...]]:
         model, places = self._model, dict(self._model.places)

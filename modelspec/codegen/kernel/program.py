@@ -48,8 +48,9 @@ def _kernel(model: Model, marks: tuple[float, ...]) -> Kernel | None:
     table = table_for(model)
     triggers = [event.when for event in model.events if event.when is not None]
     read = nodes(*triggers, *(model.defined[symbol] for symbol in needed(triggers, model.defined)))
-    # `when: x == 1` is true for an instant only, and the kernel sees just the two sides of it.
-    if table and any(isinstance(node, op.Same | op.Differs) and table.find(node) for node in read):
+    # `when: x == 1` is true for an instant only, and the kernel sees just the two sides of it. But it stops at a bound.
+    bounds = {(state.symbol, state.minimum) for state in model.states}
+    if table and any(isinstance(n, op.Same | op.Differs) and n.args not in bounds and table.find(n) for n in read):
         return None
     if len(model.states) + len(model.harvested) > _MOST_STATES:
         return None

@@ -25,7 +25,7 @@ def _columns(found: Fitted) -> Line:
 
 def findings(found: Fitted) -> Iterator[Line]:
     parts = [
-        line(phrases.point({name: value}, found.model), " (", _interval(found, name, 3), ")")
+        line(phrases.point({name: value}, found.model), " (", _interval(found, name, 4), ")")
         for name, value in list(found.estimates.items())[:6]
     ]
     more = f", and {len(found.estimates) - 6} more" * (len(found.estimates) > 6)
