@@ -359,6 +359,12 @@ class Approach(np.ndarray[Any, Any]):
         return result.view(Approach) if function in (np.where, np.select) else result
 
 
+def log_beside(factor: Any, value: Any) -> Any:
+    """log(value), in a product with `factor`. A Fox stock that is fished out meets 0*log(K/0) in every row."""
+    logarithm = np.log(value)
+    return np.where(np.isinf(logarithm) & (factor == 0), 0.0, logarithm)[()]
+
+
 def with_limits(formulas: Callable[..., Sequence[Any]], t: float, y: Array, p: SimpleNamespace, lower: Array) -> Array:
     """The formulas' values at one point, with their limit where they are not finite and have one."""
     values = stacked(formulas(np.float64(t), y, p))
@@ -1214,8 +1220,10 @@ class Stepper:
             self.h, crossing = solver.h, None
             if not (motion.is_free and solver.stays_above(course.lower)):
                 crossing = first_crossing(partial(self.margins_along, solver), a, solver.t)
-            if crossing is not None and course.model.has_peaks and solver.bound == stop > crossing:
-                solver = self.solver(crossing)  # a step sees a narrow peak only if it ends there
+            # A step sees a narrow peak only if it ends there. But one of a few instants would not move the state.
+            near = a + 1e3 * INSTANT * abs(a)
+            if crossing is not None and course.model.has_peaks and solver.bound == stop > crossing > near:
+                solver = self.solver(crossing)
                 continue
             crossed = self.follow(solver, crossing, stop)
             afresh = self.tolerances.follow(before)

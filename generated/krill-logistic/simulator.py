@@ -318,6 +318,12 @@ class Approach(np.ndarray[Any, Any]):
         return result.view(Approach) if function in (np.where, np.select) else result
 
 
+def log_beside(factor: Any, value: Any) -> Any:
+    """log(value), in a product with `factor`. A Fox stock that is fished out meets 0*log(K/0) in every row."""
+    logarithm = np.log(value)
+    return np.where(np.isinf(logarithm) & (factor == 0), 0.0, logarithm)[()]
+
+
 def with_limits(formulas: Callable[..., Sequence[Any]], t: float, y: Array, p: SimpleNamespace, lower: Array) -> Array:
     """The formulas' values at one point, with their limit where they are not finite and have one."""
     values = stacked(formulas(np.float64(t), y, p))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import sympy
-from sympy import Add, Expr, S, Symbol
+from sympy import Add, Expr, Mul, S, Symbol
 from sympy.printing.numpy import NumPyPrinter
 
 from modelspec.codegen.python_names import string_literal
@@ -11,7 +11,7 @@ from modelspec.codegen.small_values import without_cancellation
 from modelspec.codegen.switch_table import SwitchTable, in_pairs
 from modelspec.model import operators as op
 from modelspec.model.printing import Binding, InfixPrinter, decimal
-from modelspec.model.trees import as_written, symbols_in
+from modelspec.model.trees import as_written, is_reciprocal, symbols_in
 
 _UFUNCS = {
     op.Least: "np.minimum",
@@ -25,6 +25,10 @@ _UFUNCS = {
     op.CommonLog: "np.log10",
 }
 _LOGIC = {op.AllOf: " & ", op.AnyOf: " | ", op.OddOf: " ^ "}
+
+
+class _LogBeside(sympy.Function):  # type: ignore[misc]
+    """The runtime's function of that name."""
 
 
 def table_key(node: op.Tabulated) -> str:
@@ -65,6 +69,15 @@ class SimulatorPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
     def _print_Add(self, formula: Expr, order: None = None) -> str:
         return self._accurate(formula) or super()._print_Add(formula)
 
+    def _print_Mul(self, formula: Expr) -> str:
+        def marked(factor: Expr) -> Expr:
+            inside = Mul.make_args(factor.args[0]) if isinstance(factor, sympy.log) else ()
+            parts = (part.base if is_reciprocal(part) else part for part in inside)
+            own = next((x for x in parts if x.is_Symbol and x in formula.args), None)
+            return factor if own is None else as_written(_LogBeside, own, factor.args[0])
+
+        return super()._print_Mul(as_written(Mul, *map(marked, formula.args)))
+
     def _print_log(self, formula: Expr) -> str:
         return self._accurate(formula) or self.call("np.log", *formula.args)
 
@@ -91,6 +104,8 @@ class SimulatorPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
         return f"np.select([{', '.join(conditions)}], [{', '.join(values)}], {otherwise})"
 
     def _print_Function(self, formula: Expr) -> str:
+        if isinstance(formula, _LogBeside):
+            return self.call("log_beside", *formula.args)
         if isinstance(formula, op.Tabulated):
             function = "lookup" if isinstance(formula, op.Lookup) else "position"
             return f"{function}(TABLES[{string_literal(table_key(formula))}], {self.value(formula.args[0])})"

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from modelspec.diagnostics import printable
 
 _GLOBALS = {"np", "special", "Switches", "Event", "compare", "floor", "ceil", "mod", "sin", "cos"}
-_GLOBALS |= {"TABLES", "lookup", "position", "draw"}
+_GLOBALS |= {"TABLES", "lookup", "position", "draw", "log_beside"}
 _USED_BY_FUNCTIONS = frozenset({*_GLOBALS, "p", "t", "state", "switch", "growth", "harvest"})
 
 
