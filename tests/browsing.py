@@ -9,6 +9,7 @@ import pytest
 from support import write
 
 from modelspec.analyses.analyze import analyze
+from modelspec.engine.trajectory import Trajectory
 from modelspec.explorer.assembly import explorer_page
 from modelspec.spec.document import read_document
 from modelspec.spec.loader import compile_spec
@@ -95,6 +96,6 @@ def assert_agrees(table, run):
     """To 1e-5 of each value, or of a thousandth of its column's largest."""
     assert list(table) == list(run.columns)
     for name, column in table.items():
-        expected = np.asarray(run[name])
+        expected = np.asarray(run.series[name] if isinstance(run, Trajectory) else run[name])
         size = np.abs(expected[np.isfinite(expected)]).max(initial=0)
         np.testing.assert_allclose(column, expected, rtol=1e-5, atol=1e-8 * size + 1e-300, err_msg=name)

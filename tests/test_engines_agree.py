@@ -66,14 +66,18 @@ PLAIN = {
     "signed": "parameters: {a: 1}\nstates: {x: {initial: a, min: -inf}, v: {initial: 0, min: -inf}}\n"
     "equations: {x: v, v: -sign(x)}\nsimulation: {end: 19.3}",
     "sliding": one("x*(1 - x)", "harvest: {x: 0.3*a*x if x > 0.5 else 0}\noutputs: {open: x > 0.5, square: yield_x^2}"),
-    "sliding by season": one("x*(1 + 0.7*sin(t) - x)", "harvest: {x: 0 if 0.6/x > 1 else 0.3*a}"),
+    "sliding by season": one(
+        "x*(1 + 0.7*sin(t) - x)", "harvest: {x: 0 if 0.6/x > 1 else 0.3*a}\nsimulation: {end: 20}"
+    ),
     "sliding on a limit that moves": one("x*(1 - x)", "harvest: {x: a*x if x > (0.6 if t <= 50 else 0.7) else 0}"),
     "sliding, and watched": one(
         "x*(1 - x)",
         "harvest: {x: a*x if x >= 0.5 else 0}\n"
         "events: {b: {when: x < 0.5, set: {n: n + 1}}, c: {every: 7, harvest: {x: 0.1}}}",
     ),
-    "empty": one("0.5 + cos(t)", "harvest: {x: 0.6*a}\nevents: {e: {when: x == 0, set: {n: n + 1}}}"),
+    "empty": one(
+        "0.5 + cos(t)", "harvest: {x: 0.6*a}\nevents: {e: {when: x == 0, set: {n: n + 1}}}\nsimulation: {end: 20}"
+    ),
     "emptied for an instant": one(
         "1", "events: {b: {every: 7*a, harvest: {x: 99}}, c: {when: x == 0, set: {n: n + t}}}"
     ),

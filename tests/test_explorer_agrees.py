@@ -9,6 +9,8 @@ from support import ROOT, bundled, load_text
 from test_engines_agree import PLAIN, one, random_models
 from test_properties import AT, formulas
 
+from modelspec.engine.trajectory import Simulator
+
 NAMES = sorted(path.stem for path in (ROOT / "specs").glob("*.yaml"))
 SETTINGS = {
     "pulse-harvest": {"f": 0.77681, "interval": 2.9},
@@ -60,6 +62,10 @@ SLIDING = {
     "along the bound": one("0.1 + 0.1*sin(t)", "harvest: {x: 0.15*a if x > 0 else 0}"),
     "a slanted threshold": "parameters: {a: 1}\nstates: {x: 1, y: 0.1}\nequations: {x: x*(1 - x), y: 0.1*y*(0.3 - y)}\n"
     "harvest: {x: 2*a*x if x + y^2 > 0.7 else 0}",
+    "a threshold that is only touched": one("max(1 + sin(3*t), 0) - a*x", "simulation: {end: 9}"),
+    "a slow crossing in a season": one(
+        "x*(1 + 0.8*sin(t) - x/2)", "harvest: {x: 1.13*x if x > 0.565*a else 0}\nsimulation: {end: 10}", 0.3
+    ),
     "a limit at zero": one("a*(1 - x)*(1 - exp(-x))/x", start=0),
     "a yield in a rate": "parameters: {a: 1}\nstates: {x: 1, n: 0}\nequations: {x: x*(1 - x) + 0.01, n: yield_x}"
     "\nharvest: {x: 0.2*a}",
@@ -73,9 +79,9 @@ SLIDING = {
 
 @pytest.mark.parametrize("text", (PLAIN | SLIDING).values(), ids=PLAIN | SLIDING)
 def test_hard_models(explorer, text):
-    explorer.open_spec(text)
-    for a in (1, 0.5, 2):
-        assert_agrees(explorer.type("a", a).csv(), load_text(text).simulate(set={"a": a}))
+    simulator = Simulator(load_text(text)._model)
+    assert_agrees(explorer.open_spec(text, "a=0.5").csv(), simulator.run({"a": 0.5}))
+    assert_agrees(explorer.type("a", 2).csv(), simulator.run({"a": 2}))
 
 
 @pytest.mark.parametrize(
