@@ -1,3 +1,6 @@
+import gc
+import os
+
 import pytest
 from browsing import Tab, chromium
 from hypothesis import HealthCheck, settings
@@ -9,6 +12,9 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+# As the command does. The workers inherit the first.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(200_000, 20, 100)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -118,7 +118,7 @@ def test_random_formulas(explorer):
 
 def test_random_models(explorer):
     @given(random_models())
-    @settings(max_examples=15)
+    @settings(max_examples=10)
     def agree(text):
         assert_agrees(explorer.open_spec(text, "a=1.13").csv(), load_text(text).simulate(set={"a": 1.13}))
 

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
@@ -184,6 +185,7 @@ def test_ctrl_c_leaves_whole_rows():
         command("--vary", "f=0.1:0.9:1e8", "--set", "T=9"), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as process:
         header = process.stdout.readline()
+        time.sleep(0.3)  # so that it is held up in the middle of a write
         process.send_signal(signal.SIGINT)
         rest, errors = process.stdout.read(), process.stderr.read()
     assert (process.returncode, header, "Traceback" in errors) == (130, "f,V,P,catch_V,status\n", False)

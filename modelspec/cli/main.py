@@ -62,6 +62,11 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     # The matrices are small, so a pool of BLAS threads only costs time to start, and competes with our own workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(getattr(sys.stdout, "buffer", None), io.FileIO):
+        # Under PYTHONUNBUFFERED, the rest of a write that Ctrl-C cuts short would be lost.
+        sys.stdout = io.TextIOWrapper(
+            io.BufferedWriter(io.FileIO(sys.stdout.fileno(), "w", False)), line_buffering=True
+        )
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
