@@ -125,3 +125,9 @@ def test_the_fishing_policies():
 def test_open_access_takes_42_percent_of_the_msy():
     access, effort = bundled("cod-open-access").compare(ROOT / "specs/cod-effort.yaml").models
     assert (access.long_run.yields["N"], effort.references[0]["value"]) == approx((792, 1875))
+
+
+def test_chaos_is_no_cycle(load):
+    text = "kind: map\nparameters: {a: 3}\nstates: {N: 0.5}\nequations: {N: N*exp(a*(1 - N))}\n"
+    models = load(text + "variants: {two: {parameters: {a: 2.2}}}").compare().to_dict()["models"]
+    assert [own["long_run"]["regime"] for own in models] == ["irregular", "cycle"]

@@ -260,3 +260,47 @@ def test_a_range_that_only_overfishes(load):
 def test_a_running_total_is_no_objective(load):
     text = stock(LOGISTIC + "\n  PV: exp(-0.05*t)*yield_N", "u*N").replace("{N: K}", "{N: K, PV: 0}")
     assert "optimize" in failure(lambda: load(text).msy(over={"u": (0, 1)}, of="PV")).hint
+
+
+@pytest.mark.parametrize(
+    ("written", "plainly"),
+    [("mod(floor(t), 2) == 0", "mod(t, 2) < 1"), ("mod(floor(12*t), 12) < 3", "mod(t, 1) < 0.25")],
+)
+def test_a_season_that_is_counted_in_steps(load, written, plainly):
+    a, b = (load(stock(LOGISTIC, f"u*N if {own} else 0")).msy(over={"u": (0, 1.5)}) for own in (written, plainly))
+    assert (a.value, a.at["u"], a.regime) == (approx(b.value), approx(b.at["u"], rel=1e-4), "periodic")
+
+
+def test_an_age_at_first_capture(load):
+    text = "parameters: {age: 1}\nstates: {J: 1, A: 1}\nequations: {J: 1 - J, A: J/2 - A/5}\n"
+    found = load(f"{text}harvest: {{J: J*(1 >= age), A: A*(2 >= age)}}").msy(
+        over={"age": (0, 3)}, of="yield_J + 4*yield_A"
+    )
+    assert found.value == approx(4 * 0.5 / 1.2) and 1.2 < found.at["age"] < 1.8 and codes(found.warnings) == ["W315"]
+
+
+def test_a_rotation_takes_whole_steps(load):
+    model = load(stock("2*N/(1 + N/K)", "0.9*N if mod(t, u) == 0 else 0", TOTAL, "K: 100, u: 2"))
+    runs = [model.simulate(set={"u": u}, end=5040)["catch_N"] for u in range(1, 11)]
+    means = [(catch[-1] - catch[2520]) / 2520 for catch in runs]
+    found = model.msy(over={"u": (1, 10)})
+    assert (found.at["u"], found.value) == (1 + np.argmax(means), approx(max(means), rel=1e-6))
+
+
+@pytest.mark.parametrize("where", ["states: {N: K, paid: 0}\nequations:\n  paid: 0", "states: {N: K}\nequations:"])
+def test_what_an_event_adds_up_is_left_out(load, where):
+    text = pulsed("{every: 1, harvest: {N: u*N}, set: {paid: paid + 3*u*N}}").replace(
+        "states: {N: K}\nequations:", where
+    )
+    found = load(text if "paid" in where else text.replace("u: 0.1", "u: 0.1, paid: 0")).msy(over={"u": (0, 1)})
+    assert (found.value, codes(found.warnings)) == (approx(100 * math.tanh(0.5 / 4)), ["W318"])
+
+
+def test_the_corner_of_a_hockey_stick_has_no_margin(load):
+    found = load(stock("0.8*N + min(N/2, 20)", "u*N", TOTAL, "K: 100, u: 0.1")).msy(over={"u": (0, 1)})
+    assert (found.value, found.at["u"]) == approx((12, 0.3), rel=1e-6) and "W313" in codes(found.warnings)
+
+
+def test_a_rate_that_is_always_a_limit_is_refused(load):
+    model = load(stock("N/r*(1 - (N/K)^r)", "u*N", parameters="r: 0, K: 100, u: 0.1"))
+    assert "r = 0" in failure(lambda: model.msy(over={"u": (0, 1)}), modelspec.ComputationError).message

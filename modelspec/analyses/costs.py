@@ -16,8 +16,10 @@ def named(point: Mapping[str, float], digits: int = 4) -> str:
 
 
 def species_of(model: Model) -> list[str]:
-    """A state that may be negative cannot die out."""
-    return [state.name for state in model.states if not is_negative(state.minimum)]
+    """A state that may be negative cannot die out. Nor can a counter, which an event sets back to zero."""
+    counters = {change.name for event in model.events for change in event.set if change.formula == 0}
+    counters &= {state.name for state in model.states if state.initial == 0}
+    return [state.name for state in model.states if not is_negative(state.minimum) and state.name not in counters]
 
 
 def depletions(levels: Mapping[str, float], usual: Mapping[str, float], when: str, where: str) -> Iterator[Diagnostic]:

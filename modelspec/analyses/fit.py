@@ -170,7 +170,9 @@ def _check(model: Model, box: Box, data: DataFile, series: Sequence[Observed], e
                 faults.append(
                     own.fault(k, f"t = {time:g} falls between two steps of this map", data.span, "round the times")
                 )
-    reasons = [f"`{name}` sets a time of this map, and so cannot be estimated" for name in sorted(box.whole)]
+    reasons = [
+        f"`{name}` sets a time that takes only whole numbers, and so cannot be estimated" for name in sorted(box.whole)
+    ]
     reasons += [
         f"the column `{own.column}` has {counted(len(own.times), 'observation')}, and needs at least 2"
         for own in series

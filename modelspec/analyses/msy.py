@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 from sympy import Symbol
 
+from modelspec.analyses.autonomous import with_values
 from modelspec.analyses.long_run.caveats import caveats, gaps
 from modelspec.analyses.long_run.curves import Curve, Loss, losses
 from modelspec.analyses.long_run.optimum import Survey, Sustained
 from modelspec.analyses.long_run.regime import Regime, all_harvest, regime_of
 from modelspec.analyses.long_run.steady import VALUE, mean_of
 from modelspec.analyses.search import Box
-from modelspec.diagnostics import Code, Diagnostic, SpecError, diagnose
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
 from modelspec.model import TIME, Assignment, Grid, Model
-from modelspec.model.evaluation import Evaluator
+from modelspec.model.evaluation import Evaluator, initial_values, parameter_values
 from modelspec.model.printing import derived
+from modelspec.model.trees import written_out
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ def msy(
         raise SpecError(diagnose(Code.BAD_CALL, None, hint, reason="this model harvests nothing"))
     regime = regime_of(model, of.formula if of else all_harvest(model), over)
     with np.errstate(all="ignore"):
+        _check_constants(regime, over)
         survey = Survey(
             regime, Box.of(regime.model, tuple(_defined(regime, grid, over) for grid in over)), execution or Execution()
         )
@@ -73,6 +76,23 @@ def msy(
         }
         warnings = (*(caveats(survey, best, curves) if best else ()), *gaps(survey, best, curves), *regime.warnings)
     return Yields(model, regime, survey.box, of, best, curves, survey.plane(), tuple(lost.values()), warnings)
+
+
+def _check_constants(regime: Regime, over: tuple[Grid, ...]) -> None:
+    """A rate that is 0/0 at every step, as Pella and Tomlinson's is at p = 0, makes each run take many seconds."""
+    model = with_values(regime.model, {grid.name: 0.382 * grid.low + 0.618 * grid.high for grid in over})
+    rates = Evaluator([written_out(formula, model.defined) for formula in model.dynamics()])
+    constants = {x: np.float64(value) for x, value in parameter_values(model).items()}
+    point = {x: value * np.array([0.37, 1.13]) + 0.01 for x, value in initial_values(model).items()}
+
+    def has_values(changes: dict[Symbol, Any]) -> bool:
+        return all(np.isfinite(rate).any() for rate in rates(constants | point | {TIME: np.float64(1.23)} | changes))
+
+    for x, value in () if has_values({}) else constants.items():
+        if has_values({x: value + 1e-6}):
+            hint = f"write the limit as a formula of its own, or use a value close by, such as {value + 1e-6:.7g}"
+            reason = f"at {x} = {value:g} the rates have a value only as a limit"
+            raise ComputationError(diagnose(Code.NO_ANSWER, None, hint, what="long run", reason=reason))
 
 
 def _defined(regime: Regime, grid: Grid, over: tuple[Grid, ...]) -> Grid:

@@ -1,14 +1,15 @@
 """The highest point of a function over ranges: a scan, then a closer look at its peaks. All calls are batches."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from modelspec.engine.batches import Array
-from modelspec.model import Grid, Model
-from modelspec.model.trees import needed, symbols_in
+from modelspec.model import TIME, Grid, Model
+from modelspec.model import operators as op
+from modelspec.model.trees import needed, nodes, substituted, symbols_in, written_out
 
 Points = Mapping[str, Array]
 Score = Callable[[Points], Array]  # -inf where a point does not count
@@ -27,10 +28,11 @@ class Box:
 
     @classmethod
     def of(cls, model: Model, grids: tuple[Grid, ...]) -> "Box":
-        """A map moves in steps, so what sets one of its times takes whole numbers."""
+        """A map moves in steps, so what sets one of its times takes whole numbers. So does T in `mod(t, T) == 0`."""
         times = [model.simulation.start, model.simulation.end]
         times += [time for event in model.events for time in (event.every, event.first, *event.at)]
         formulas = [time for time in times if time is not None and model.kind == "map"]
+        formulas += _tests_of_the_calendar(model)
         used = {*needed(formulas, model.formulas), *symbols_in(*formulas)}
         return cls(grids, frozenset(grid.name for grid in grids if Symbol(grid.name) in used))
 
@@ -86,6 +88,17 @@ class Box:
         places = np.tile(place[:, None], count)
         places[axis] = np.linspace(0, 1, count)
         return places
+
+
+def _tests_of_the_calendar(model: Model) -> Iterator[Expr]:
+    """Equalities that read only a time which moves in steps, and constants."""
+    constants = {TIME, *(parameter.symbol for parameter in model.parameters)}
+    rules = [*model.dynamics(), *model.defined.values(), *(e.when for e in model.events if e.when is not None)]
+    for node in (node for node in nodes(*rules) if isinstance(node, op.Same | op.Differs)):
+        names = set(symbols_in(whole := written_out(node, model.defined)))
+        steps = [part for part in nodes(whole) if isinstance(part, op.RoundDown | op.RoundUp)]
+        if TIME in names and names <= constants and (steps or model.kind == "map"):
+            yield substituted(whole, dict.fromkeys(steps, TIME))  # the length of a step may be anything
 
 
 def spread_out(size: int, count: int) -> Array:

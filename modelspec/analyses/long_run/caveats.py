@@ -52,11 +52,24 @@ def _margins(best: Sustained, curves: Sequence[Curve]) -> Iterator[Diagnostic]:
     if best.limit in _BEYOND:
         yield diagnose(Code.NO_MARGIN, detail=_BEYOND[best.limit])
         return
+    if best.limit == "switch" and any(_drops(best, curve, side) for curve in curves for side in (-1, 1)):
+        yield diagnose(Code.NO_MARGIN, detail=_BEYOND["jump"])
+        return
     for point in (point for curve in curves for point in curve.special if point.type == "fold"):
         ((name, value),) = point.at.items()
         is_beside = all(abs(point.state[x] - level) <= 0.4 * abs(level) for x, level in best.state.items())
         if is_beside and abs(value - best.at[name]) <= _CLOSE * abs(value):
             yield diagnose(Code.NO_MARGIN, detail=f"this state ends at a fold close by, at {named(point.at)}")
+
+
+def _drops(best: Sustained, curve: Curve, side: int) -> bool:
+    """Whether, just to that side, no stable state is worth nearly as much."""
+    here = best.at[curve.grid.name]
+    there, worth = here + side * 1e-3 * abs(here), [-np.inf]
+    for branch in curve.stable:
+        order = np.argsort(branch.at)
+        worth.append(np.interp(there, branch.at[order], branch.states[VALUE.name][order], -np.inf, -np.inf))
+    return curve.grid.low < there < curve.grid.high and max(worth) < best.value - 0.1 * abs(best.value)
 
 
 def _ties(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Iterator[Diagnostic]:

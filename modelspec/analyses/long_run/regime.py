@@ -11,13 +11,15 @@ import sympy
 from sympy import Add, Expr, Mul, Rational, S, Symbol
 
 from modelspec.analyses.autonomous import last_scheduled, time_span
+from modelspec.analyses.long_run.tallies import without_tallies
+from modelspec.analyses.search import Box
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
 from modelspec.model import TIME, Event, Grid, Model
 from modelspec.model import operators as op
 from modelspec.model.evaluation import Evaluator
 from modelspec.model.printing import written
 from modelspec.model.trees import as_written, dependents, needed, nodes, rebuilt, substituted, symbols_in, written_out
-from modelspec.symbolic.calculus import Calculus, net_rates
+from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import Arranger, canonical
 from modelspec.symbolic.precise import scattered
 
@@ -60,6 +62,15 @@ class Regime:
     def of_controls(self, formula: Expr) -> Expr:
         """With every other parameter and every definition written out."""
         return written_out(formula, {x: f for x, f in self.model.formulas.items() if x.name not in self.controls})
+
+    def jumps_within(self, box: Box) -> bool:
+        """Whether a rule turns on the controls alone, as `age >= first_age` does, and changes within their ranges."""
+        controls, parts = set(map(Symbol, self.controls)), nodes(*map(self.of_controls, _formulas(self.model)))
+        jumps = (x for x in parts if isinstance(x, (op.Comparison, op.Signum, op.RoundDown, op.RoundUp)))
+        rules = [x for x in jumps if symbols_in(x) and set(symbols_in(x)) <= controls]
+        # Not at zero itself: `E > 0` changes nothing that matters.
+        points = {Symbol(name): values + 1e-100 for name, values in box.points(box.scan(400)).items()}
+        return any(np.ptp(np.asarray(values, dtype=float)) > 0 for values in Evaluator(rules)(points))
 
 
 def all_harvest(model: Model) -> Expr:
@@ -202,24 +213,20 @@ class _Reader:
         return substituted(settled, tables)
 
     def _without_tallies(self, model: Model, objective: Expr) -> Model:
-        """A state that only adds something up, such as revenue, never rests and moves nothing."""
-        changes = net_rates(model, model.defined)
-        changes = [c - s.symbol * int(model.kind == "map") for c, s in zip(changes, model.states, strict=True)]
-        others = [written_out(formula, model.defined) for formula in _formulas(replace(model, states=()))]
-        read = {*symbols_in(*changes, *others), *self._changed}
-        kept = [s for s, c in zip(model.states, changes, strict=True) if s.symbol in read or s in model.harvested]
-        for state in (state for state in model.states if state not in kept and state.symbol in symbols_in(objective)):
-            _refuse(f"`{state.name}` is a running total, whose value rests on the whole past")
-        if kept and (gone := [f"`{state.name}`" for state in model.states if state not in kept]):
-            self._notes.append(f"nothing depends on {listed(gone)}, which the long run leaves out")
-            model = replace(model, states=tuple(kept))
+        model, gone = without_tallies(model)
+        for name in (name for name in gone if Symbol(name) in symbols_in(objective)):
+            _refuse(f"`{name}` is a running total, whose value rests on the whole past")
+        if gone:
+            self._notes.append(
+                f"nothing depends on {listed(f'`{name}`' for name in gone)}, which the long run leaves out"
+            )
         used = {*needed([*_formulas(model), *self._yields, *_constants(model)], model.defined)}
         return replace(model, definitions=tuple(d for d in model.definitions if d.symbol in used))
 
     def _seasons(self, formulas: Sequence[Expr]) -> Iterator[Expr]:
         for node in nodes(*formulas):
             if _is_cyclic(node) and self._is_of_time(node):
-                speed = Calculus().slope(canonical(node.args[:1])[0], TIME)
+                speed = Calculus().slope(canonical(rebuilt(node.args[:1], _without_steps))[0], TIME)
                 turn = canonical(node.args[1:])[0] if isinstance(node, op.Remainder) else _CYCLIC[node.func]
                 if speed != 0 and TIME not in symbols_in(speed, turn):
                     period = Arranger(self._model)(turn / speed)
@@ -246,10 +253,15 @@ class _Reader:
                 early, late = (np.abs(self._value(part, t)).max() for t in (times, 1e6 * times))
                 repeats = late <= 10 * early
             else:
-                now, later = (self._value(part, times + k * self._value(own or S.One)) for k in (0, 1000))
+                now, *later = (self._value(part, times + k * self._value(own or S.One)) for k in (0, 1, 1000))
                 repeats = np.allclose(now, later, rtol=1e-6, atol=1e-6 * np.abs(now).max(), equal_nan=True)
             if not repeats:
                 _refuse(f"`{written(part)}` changes with time, and neither repeats nor settles")
+
+
+def _without_steps(node: Expr, parts: list[Expr]) -> Expr:
+    """floor(t) keeps pace with t."""
+    return parts[0] if isinstance(node, op.RoundDown | op.RoundUp) else as_written(node.func, *parts) if parts else node
 
 
 def _is_cyclic(node: Expr) -> bool:

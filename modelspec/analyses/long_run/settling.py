@@ -115,6 +115,9 @@ def settle(windows: Windows, controls: Mapping[str, Array], starts: Array, round
         again = windows.run(here, end, start[members], period[members], tapered=False).end
         repeats = np.abs(again - end)[:size] <= 1e-5 * np.abs(end[:size]) + _GONE * scales[:, members]
         found.kind[members[repeats.all(axis=0)]] = PERIODIC
+    if count == 1 and found.kind[0] == CYCLE:  # chaos may have a mean that is just as steady, as in Ricker's map
+        a, b = (windows.run(controls, found.end * x, start, length, tapered=False).end[:size] for x in (1, 1 + 1e-10))
+        found.kind[0] = IRREGULAR if (np.abs(a - b) > 1e-3 * found.spread + 1e-6 * scales).any() else CYCLE
     return found
 
 
