@@ -110,3 +110,8 @@ def test_a_chain_that_fills_from_zero_meets_no_bound(run):
 def test_a_rare_parasitoid_is_not_rounded_away(run):
     found = run("kind: map\nstates: {P: 1e-30}\nequations: {P: 3*(1 - (1 + P/1.4)^(-1.4))}", end=2)
     assert found["P"][-1] == approx(9e-30, rel=1e-12, abs=0)
+
+
+def test_an_empty_age_class_is_not_stopped(load):
+    model = load("kind: map\nstates: {J: 100, A: 0}\nequations: {J: 2*A, A: J/2}")
+    assert model.simulate().warnings == model.sweep(vary={"J": (1, 9, 5)}).warnings == ()

@@ -90,12 +90,15 @@ def test_hard_models(explorer, text):
         ("equations: {x: x*(1 - x)}\nharvest: {x: a*x if x > 0.6 else 0}", (0.2, 0.4, 1)),
         ("equations: {x: x*log(2/x)}\nharvest: {x: a}", (0.5, 1)),
         ("equations: {x: a*x*(1 - x/10) - x^2/(1 + x^2)}", (0.3, 0.5, 0.7)),
+        ("equations: {x: 0.4*x*(1 - x/(70*a)) - x^2/(1 + x^2)}", (0.2, 0.5)),
+        ("equations: {x: x*(1 - x - a*y), y: y*(1 - y - x/2)}", (1, 0.5)),
+        ("kind: map\nequations: {x: 20*a*x*exp(-y/20), y: x*(1 - exp(-y/20))}", (0.1, 0.25)),
         ("kind: map\nequations: {x: x*exp(a*(1 - x))}", (1.5, 2.5)),
         ("equations: {x: x*(1 - x/a - y/(1 + x)), y: y*(x/(1 + x) - 0.5 - z), z: z*(y - 0.2 - z)}", (1.5, 5, 20)),
     ],
 )
 def test_equilibria_at_other_settings(explorer, text, values):
-    text = f"parameters: {{a: 0.1}}\nstates: {{x: 1{', y: 1, z: 1' * ('z:' in text)}}}\n{text}"
+    text = f"parameters: {{a: 0.1}}\nstates: {{x: 1{', y: 1' * ('y:' in text)}{', z: 1' * ('z:' in text)}}}\n{text}"
     explorer.open_spec(text)
     for a in values:
         assert_same_equilibria(explorer.type("a", a), load_text(text).analyze(set={"a": a}))

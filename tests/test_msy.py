@@ -304,3 +304,10 @@ def test_the_corner_of_a_hockey_stick_has_no_margin(load):
 def test_a_rate_that_is_always_a_limit_is_refused(load):
     model = load(stock("N/r*(1 - (N/K)^r)", "u*N", parameters="r: 0, K: 100, u: 0.1"))
     assert "r = 0" in failure(lambda: model.msy(over={"u": (0, 1)}), modelspec.ComputationError).message
+
+
+@pytest.mark.parametrize("high", [60, 80])
+def test_a_fold_between_two_level_points(load, high):
+    text = "parameters: {H: 10}\nstates: {N: 80}\nequations: {N: N*(N/20 - 1)*(1 - N/100)}\nharvest: {N: H}"
+    found, top = load(text).msy(over={"H": (0, high)}), 40 + math.sqrt(2800 / 3)
+    assert (found.value, found.limit) == (approx(top * (top / 20 - 1) * (1 - top / 100), rel=1e-9), "fold")

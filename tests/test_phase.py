@@ -69,3 +69,8 @@ def test_the_reduced_model_runs_as_the_original_does(load):
     reduced = {"parameters": groups, "states": {"N_hat": hatted("N_hat", N=9)}, "equations": scaling["equations"]}
     assert len(groups) == 2
     assert load(str(reduced)).simulate(end=hatted("t_hat", t=5))["N_hat"][-1] == pytest.approx(hatted("N_hat", N=exact))
+
+
+def test_the_window_holds_an_epidemic(load):
+    model = load("states: {S: 999, I: 1, R: 0}\nequations: {S: -S*I/2000, I: S*I/2000 - I/5, R: I/5}")
+    assert model.simulate()["I"].max() < model.phase().to_dict()["window"]["I"][1] < 400

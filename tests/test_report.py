@@ -132,3 +132,9 @@ def test_text_stays_text(shell, tmp_path):
 )
 def test_numbers(value, text):
     assert number(value).text == text
+
+
+def test_equal_doses_are_drawn_alike(load):
+    text = "states: {G: 0}\nequations: {G: -3*G}\nevents: {dose: {every: 8, set: {G: G + 100}}}\nsimulation: {end: 73}"
+    levels = load(text).simulate().plot().axes[0].lines[0].get_ydata()
+    assert sum(abs(levels - 100) < 1e-6) == 9

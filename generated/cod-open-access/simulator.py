@@ -229,6 +229,7 @@ class Run(Mapping[str, Array]):
     warnings: list[tuple[str, str, str]]  # the kind, the subject and the message
     settings: dict[str, float | None]
     initial: dict[str, float]  # before any event at the start
+    _jumps: Mapping[str, Array] = field(repr=False)
 
     def __getitem__(self, name: str) -> Array:
         return self.series[name]
@@ -440,6 +441,7 @@ def ladder_limit(ladder: Array) -> float:
 DEFAULT_RTOL = 1e-10
 FINEST_RTOL = 3e-14
 MAX_ROUNDS = 1000  # of events that trigger one another at one instant
+MOST_JUMPS = 2000
 
 
 class Course:
@@ -487,6 +489,7 @@ class Course:
         self.was_true: Mapping[str, Any] = {name: self.read_triggers()[name] for name in patient}
         self._gaps: dict[str, tuple[float, list[float]]] = {}
         self.fired: list[tuple[float, str]] = []
+        self.jumps: list[tuple[float, Array, SimpleNamespace]] = []  # just before and after each firing, for figures
         self.arrivals: list[tuple[float, str]] = []
         self._starts_at_bound = self.y == self.lower
         self.resets: set[tuple[float, str]] = set()  # the arrivals that a `set` asked for
@@ -621,7 +624,7 @@ class Course:
 
     def _fire(self, event: Event, values: Array) -> None:
         harvest, assigned = event.action(np.float64(self.t), self.y, self.p)
-        y = self.y.copy()
+        y, before = self.y.copy(), (self.t, self.y, self.p)
         for name, amount in zip(harvest, values, strict=False):
             i = self.index[name]
             y[self.count + self.model.harvested.index(name)] += min(amount, y[i] - self.lower[i])
@@ -640,6 +643,7 @@ class Course:
         if not np.isfinite(y).all():
             self.fail(event.name, self.t, self.y)
         self.move_to(self.t, y)
+        self.jumps += [before, (self.t, self.y, self.p)] if len(self.fired) < MOST_JUMPS else []
         self.fired.append((float(self.t), event.name))
         refuse_past(len(self.fired), MAX_EVENTS, "events or more")
 
@@ -678,7 +682,7 @@ def run_model(model: Model, given: Mapping[str, float] | None, **options: float 
         course = Course(model, given or {}, options)
         initial = dict(zip(model.states, course.y.tolist(), strict=False))
         model.advance(course)
-        series = all_series(course)
+        series, jumps = all_series(course), series_at_jumps(course)
     stops = [arrival for arrival in course.arrivals if arrival not in course.resets]
     for name in dict.fromkeys(name for _, name in stops):
         first, *later = (time for time, state in stops if state == name)
@@ -686,7 +690,7 @@ def run_model(model: Model, given: Mapping[str, float] | None, **options: float 
         course.warn("reached_bound", name, f"`{name}` is stopped by its lower bound at t = {first:.6g}{again}")
     settings = {name: getattr(course, name) for name in ("start", "end", "step", "rtol", "atol")}
     warnings = [(kind, subject, message) for (kind, subject), message in course.warnings.items()]
-    return Run(series, ("t", *model.columns), course.fired, course.arrivals, warnings, settings, initial)
+    return Run(series, ("t", *model.columns), course.fired, course.arrivals, warnings, settings, initial, jumps)
 
 
 def all_series(course: Course) -> dict[str, Array]:
@@ -715,6 +719,19 @@ def all_series(course: Course) -> dict[str, Array]:
         if falls.any():
             course.warn_of_negative_harvest(name, times[np.argmax(falls)])
     return series | {name: np.broadcast_to(vars(p)[own], times.shape) for name, own in model.parameter_names.items()}
+
+
+def series_at_jumps(course: Course) -> dict[str, Array]:
+    """Rows seldom fall on the events, and a curve through the rows alone would clip each tooth differently."""
+    model = course.model
+    if model.is_map or not course.jumps or len(course.jumps) < 2 * len(course.fired):
+        return {}
+    times, states, versions = zip(*course.jumps, strict=True)
+    t, y = np.array(times, dtype=float), np.transpose(states)
+    p = SimpleNamespace(**{name: np.array([vars(own)[name] for own in versions]) for name in vars(course.p)})
+    named = {} if course.blended else model.named_values(t, y, p)
+    names = (*model.states, *(f"catch_{name}" for name in model.harvested))
+    return {"t": t, **dict(zip(names, y, strict=True)), **{name: value + 0 * t for name, value in named.items()}}
 
 
 def mend_row(course: Course, names: list[str], values: Array, row: int, p: SimpleNamespace) -> bool:

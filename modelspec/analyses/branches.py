@@ -58,7 +58,8 @@ def stretches(
         return np.array([[point[x] for x in symbols] for point in points]).reshape(-1, len(symbols))
 
     groups = [(key, as_table([point for _, point in group])) for key, group in groupby(rows, key=lambda row: row[0])]
-    meetings = [_meeting(a[-1], b[0], as_table(joints)) for (_, a), (_, b) in pairwise(groups)]
+    extents = np.ptp(np.nan_to_num(as_table([point for _, point in rows]), posinf=0, neginf=0), axis=0)
+    meetings = [_meeting(a[-1], b[0], as_table(joints), extents) for (_, a), (_, b) in pairwise(groups)]
     for k, ((stability, feasible), table) in enumerate(groups):
         if feasible or not family.is_forced:
             joined = np.vstack([*meetings[max(k - 1, 0) : k], table, *meetings[k : k + 1]])
@@ -67,10 +68,14 @@ def stretches(
                 yield Branch(piece[:, 0], columns, stability, feasible, family.held)
 
 
-def _meeting(a: Array, b: Array, joints: Array) -> Array:
+def _meeting(a: Array, b: Array, joints: Array, extents: Array) -> Array:
     gap, middle = np.abs(a - b), (a + b) / 2
     reach = 2 * gap + 1e-9 * np.abs(b) + 1e-3 * gap.max()
-    return np.asarray(next(iter(joints[(np.abs(joints - middle) <= reach).all(axis=1)]), middle))
+    offsets = np.abs(joints - middle)
+    # Two points on either side of a fold may be level with each other, however far the fold is beyond them.
+    widest = reach + extents * np.nanmax(gap / np.where(extents > 0, extents, np.inf))
+    near = [*joints[(offsets <= reach).all(axis=1)], *joints[(offsets <= widest).all(axis=1)]]
+    return np.asarray(next(iter(near), middle))
 
 
 def _within_range(

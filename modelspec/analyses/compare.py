@@ -101,7 +101,8 @@ class Comparison:
 
 
 def relative_change(value: float, first: float) -> float | None:
-    return (value - first) / abs(first) if first else None if value else 0.0
+    """None where the first is all but nothing beside the value."""
+    return None if abs(value) > 1000 * abs(first) else (value - first) / abs(first) if first else 0.0
 
 
 def key_of(request: Request) -> tuple[object, ...]:

@@ -87,6 +87,8 @@ def _range_of(name: str, facts: Facts, system: System, paths: Sequence[Path]) ->
     points = (*facts.equilibria.points, *(facts.within_totals.points if facts.within_totals else ()))
     marks = [e.point[name] for e in points if e.feasible] + [path.start[name] for path in paths]
     reach = 20 * max(map(abs, marks), default=0) or np.inf  # a run that shoots off does not set the scale
+    if all(abs(path.series[name][-1]) <= reach for path in paths):  # but an epidemic, which comes back, does
+        reach = max([reach, *(20 * abs(value) for path in paths for value in path.start.values())])
     values = np.concatenate([marks, *(path.series[name] for path in paths), [0.0] * (not marks)])
     values = values[np.abs(values) <= reach]
     low, high = float(values.min()), float(values.max())

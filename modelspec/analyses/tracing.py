@@ -172,7 +172,8 @@ class Tracer:
         """`side` is the way along the parameter that a branch runs from its end at a switch."""
         point = family.point(place)
         point |= {x: 0.0 for x in self._states if abs(point[x]) < 1e-9 * self._axes[x].knee}
-        if self._grid.low <= 0 and abs(point[self._parameter]) < 1e-13 * self._axes[self._parameter].knee:
+        blur = 1e-9 if kind == "switch" else 1e-13  # the end of a branch is found only by halving
+        if self._grid.low <= 0 and abs(point[self._parameter]) < blur * self._axes[self._parameter].knee:
             point[self._parameter] = 0.0
         if not (self._is_inside(place) and self._is_feasible(point)):
             return

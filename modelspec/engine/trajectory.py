@@ -26,6 +26,7 @@ class Trajectory:
     warnings: tuple[Diagnostic, ...]
     settings: Mapping[str, Any]
     initial: Mapping[str, float]
+    jumps: Mapping[str, Floats]  # on both sides of each firing; empty for a map, or where there are too many to draw
 
 
 class Simulator:
@@ -42,7 +43,14 @@ class Simulator:
             raise SpecError(diagnose(Code.BAD_CALL, reason=error)) from None
         warnings = tuple(diagnose(Code[kind.upper()], detail=message) for kind, _, message in run.warnings)
         return Trajectory(
-            run.series, run.columns, tuple(run.events), tuple(run.bounds), warnings, run.settings, run.initial
+            run.series,
+            run.columns,
+            tuple(run.events),
+            tuple(run.bounds),
+            warnings,
+            run.settings,
+            run.initial,
+            run._jumps,
         )
 
     def _explained(self, error: Any) -> Diagnostic:

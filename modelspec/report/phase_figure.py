@@ -24,6 +24,8 @@ def phase_figure(portrait: Portrait) -> Figure:
     pairs = list(combinations(portrait.window[: portrait.drawn], 2))[:3]
     figure = Figure(figsize=(7.5, 5.8 if len(pairs) == 1 else 4.6 if not pairs else 3.4), layout="constrained")
     panels = figure.subplots(1, len(pairs) or 1, squeeze=False)[0]
+    for axes in panels if len(panels) > 1 else ():
+        axes.locator_params(axis="x", nbins=3)
     if not pairs:
         _one_state(panels[0], portrait)
     for axes, pair in zip(panels, pairs, strict=False):

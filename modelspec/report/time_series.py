@@ -87,8 +87,11 @@ def time_series(
 
 
 def _draw(axes: Axes, run: Trajectory, name: str, until: float, is_map: bool, text: str, style: dict[str, Any]) -> None:
-    shown = run.series["t"] <= until
-    times, values = run.series["t"][shown], run.series[name][shown]
+    times, values = run.series["t"], run.series[name]
+    if name in run.jumps and np.isfinite(run.jumps[name]).all():
+        order = np.argsort(times := np.append(run.jumps["t"], times), kind="stable")
+        times, values = times[order], np.append(run.jumps[name], values)[order]
+    times, values = times[times <= until], values[times <= until]
     marks: dict[str, Any] = (
         {"marker": "o", "markersize": 3, "linewidth": 0.9} if len(times) <= (60 if is_map else 1) else {}
     )

@@ -83,7 +83,7 @@ class Members:
         self._notes[note, i].set(self._notes[note, i].now | mask)
 
     def move_to(self, t: Lanes, y: Sequence[Lanes], mask: Mask, asked_for: Sequence[int] = ()) -> None:
-        """Cut the states off at their bounds. One that an event sets to its bound was not stopped there."""
+        """Cut the states off at their bounds. One that an event or a map sets to its bound was not stopped there."""
         y, before = list(y), self.state()
         self.hand_back(mask & self.code.any_of(~value.is_finite() for value in y))
         for i, bound in self.lower().items():

@@ -11,6 +11,7 @@ from modelspec.codegen.runtime.clock import INSTANT
 def step_by_step(members: Members) -> None:
     code, model = members.code, members.model
     done = code.cell(0)  # whole steps
+    spared = [i for i in members.bounded if i not in members.catch_of]
     with code.while_any(members.active):
         if model.events:
             members.fire_events(members.active.now, lambda _: members.read_triggers())
@@ -19,7 +20,7 @@ def step_by_step(members: Members) -> None:
         members.active.set(members.active.now & (t < members.end - (0.5 if is_map else 0)))
         if is_map:
             done.set(done.now + 1)
-            members.move_to(members.start + done.now, _next_values(members), members.active.now)
+            members.move_to(members.start + done.now, _next_values(members), members.active.now, spared)
         else:
             step, stop = code.read("step"), members.next_stop()
             row = members.start + (done.now + 1) * step

@@ -13,6 +13,7 @@ from modelspec.codegen.runtime.singular import with_limits
 DEFAULT_RTOL = 1e-10
 FINEST_RTOL = 3e-14
 MAX_ROUNDS = 1000  # of events that trigger one another at one instant
+MOST_JUMPS = 2000
 
 
 class Course:
@@ -60,6 +61,7 @@ class Course:
         self.was_true: Mapping[str, Any] = {name: self.read_triggers()[name] for name in patient}
         self._gaps: dict[str, tuple[float, list[float]]] = {}
         self.fired: list[tuple[float, str]] = []
+        self.jumps: list[tuple[float, Array, SimpleNamespace]] = []  # just before and after each firing, for figures
         self.arrivals: list[tuple[float, str]] = []
         self._starts_at_bound = self.y == self.lower
         self.resets: set[tuple[float, str]] = set()  # the arrivals that a `set` asked for
@@ -194,7 +196,7 @@ class Course:
 
     def _fire(self, event: Event, values: Array) -> None:
         harvest, assigned = event.action(np.float64(self.t), self.y, self.p)
-        y = self.y.copy()
+        y, before = self.y.copy(), (self.t, self.y, self.p)
         for name, amount in zip(harvest, values, strict=False):
             i = self.index[name]
             y[self.count + self.model.harvested.index(name)] += min(amount, y[i] - self.lower[i])
@@ -213,6 +215,7 @@ class Course:
         if not np.isfinite(y).all():
             self.fail(event.name, self.t, self.y)
         self.move_to(self.t, y)
+        self.jumps += [before, (self.t, self.y, self.p)] if len(self.fired) < MOST_JUMPS else []
         self.fired.append((float(self.t), event.name))
         refuse_past(len(self.fired), MAX_EVENTS, "events or more")
 

@@ -20,7 +20,7 @@ def run_model(model: Model, given: Mapping[str, float] | None, **options: float 
         course = Course(model, given or {}, options)
         initial = dict(zip(model.states, course.y.tolist(), strict=False))
         model.advance(course)
-        series = all_series(course)
+        series, jumps = all_series(course), series_at_jumps(course)
     stops = [arrival for arrival in course.arrivals if arrival not in course.resets]
     for name in dict.fromkeys(name for _, name in stops):
         first, *later = (time for time, state in stops if state == name)
@@ -28,7 +28,7 @@ def run_model(model: Model, given: Mapping[str, float] | None, **options: float 
         course.warn("reached_bound", name, f"`{name}` is stopped by its lower bound at t = {first:.6g}{again}")
     settings = {name: getattr(course, name) for name in ("start", "end", "step", "rtol", "atol")}
     warnings = [(kind, subject, message) for (kind, subject), message in course.warnings.items()]
-    return Run(series, ("t", *model.columns), course.fired, course.arrivals, warnings, settings, initial)
+    return Run(series, ("t", *model.columns), course.fired, course.arrivals, warnings, settings, initial, jumps)
 
 
 def all_series(course: Course) -> dict[str, Array]:
@@ -57,6 +57,19 @@ def all_series(course: Course) -> dict[str, Array]:
         if falls.any():
             course.warn_of_negative_harvest(name, times[np.argmax(falls)])
     return series | {name: np.broadcast_to(vars(p)[own], times.shape) for name, own in model.parameter_names.items()}
+
+
+def series_at_jumps(course: Course) -> dict[str, Array]:
+    """Rows seldom fall on the events, and a curve through the rows alone would clip each tooth differently."""
+    model = course.model
+    if model.is_map or not course.jumps or len(course.jumps) < 2 * len(course.fired):
+        return {}
+    times, states, versions = zip(*course.jumps, strict=True)
+    t, y = np.array(times, dtype=float), np.transpose(states)
+    p = SimpleNamespace(**{name: np.array([vars(own)[name] for own in versions]) for name in vars(course.p)})
+    named = {} if course.blended else model.named_values(t, y, p)
+    names = (*model.states, *(f"catch_{name}" for name in model.harvested))
+    return {"t": t, **dict(zip(names, y, strict=True)), **{name: value + 0 * t for name, value in named.items()}}
 
 
 def mend_row(course: Course, names: list[str], values: Array, row: int, p: SimpleNamespace) -> bool:

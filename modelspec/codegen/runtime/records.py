@@ -85,6 +85,7 @@ class Run(Mapping[str, Array]):
     warnings: list[tuple[str, str, str]]  # the kind, the subject and the message
     settings: dict[str, float | None]
     initial: dict[str, float]  # before any event at the start
+    _jumps: Mapping[str, Array] = field(repr=False)
 
     def __getitem__(self, name: str) -> Array:
         return self.series[name]

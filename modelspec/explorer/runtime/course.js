@@ -114,9 +114,10 @@ export class Course {
 
   /** Cuts the state off at its bounds. @type {(t: number, y: Vector, isAskedFor?: boolean) => void} */
   moveTo(t, y, isAskedFor = false) {
-    const { lower } = this.field;
+    const { lower, model } = this.field;
     for (let i = 0; i < y.length; i++) {
-      if (y[i] < lower[i] || (y[i] === lower[i] && this.y[i] > lower[i] && !isAskedFor)) this.noteStop(i, t);
+      const isSpared = isAskedFor || (model.method === "map" && !model.harvested.includes(i));
+      if (y[i] < lower[i] || (y[i] === lower[i] && this.y[i] > lower[i] && !isSpared)) this.noteStop(i, t);
       if (y[i] < lower[i]) y[i] = lower[i];
     }
     this.t = t;

@@ -70,7 +70,11 @@ class Search {
     const initial = model.code.initial(this.field.p).map((x, i) => settings.states[i] ?? x);
     const ends = run ? [this.all.map((i) => run.columns[i].at(-1) ?? 0)] : [];
     this.hints = [...model.code.hints(this.field.p), ...ends, initial].filter(areFinite);
-    this.scales = this.all.map((i) => largest([initial[i], ...(run?.columns[i] ?? [])]) || largest(initial) || 1);
+    // A run that explodes says nothing of where the equilibria are.
+    const known = [initial, ...model.code.hints(this.field.p).filter(areFinite)];
+    const sizes = this.all.map((i) => largest(known.map((point) => point[i])));
+    const reaches = this.all.map((i) => Math.min(largest(run?.columns[i] ?? []), 100 * (largest(sizes) || Infinity)));
+    this.scales = sizes.map((size, i) => Math.max(size, reaches[i]) || largest(sizes) || 1);
     /** @type {Equilibrium[]} */
     this.found = [];
     /** Those at which the Jacobian is singular, as it is all along a line of equilibria. */
@@ -97,7 +101,8 @@ class Search {
         return this.field.lower[i] > -Infinity ? this.field.lower[i] + size : size * ((n >> (i % 3)) & 1 ? 1 : -1);
       }),
     );
-    return [...this.hints, ...scattered]
+    const far = this.scales.map((scale) => 200 * scale);
+    return [...this.hints, ...scattered, far]
       .map((point) => free.map((i) => point[i]))
       .slice(0, free.length ? undefined : 1);
   }
@@ -134,7 +139,10 @@ class Search {
           y,
           face.filter((i) => change[i] < 0),
         );
-        if (root.isSingular) this.doubtful.add(this.found.at(-1));
+        // Where two roots merge on a bound, Newton's method stops just short of the one that the face has too.
+        const isEcho = free.some((i) => y[i] - this.field.lower[i] < 1e-6 * this.scales[i]);
+        if (isEcho && this.found.at(-1)?.verdict === "undecided") this.found.pop();
+        else if (root.isSingular) this.doubtful.add(this.found.at(-1));
       }
       yield;
     }

@@ -26,17 +26,18 @@ def _colour(number: int, attractor: Attractor) -> str:
 
 
 def _fate(attractor: Attractor, basins: Basins) -> Line:
+    s, are = ("s", "is") if attractor.count == 1 else ("", "are")
     if attractor.point is None:
-        return ("grow without limit" if attractor.kind == "diverged" else "are undecided",)
+        return (f"grow{s} without limit" if attractor.kind == "diverged" else f"{are} undecided",)
     if attractor.range:
         spans = list(attractor.range.items())[:3]
         parts = (
             line(phrases.name(x), " from ", phrases.number(a, 3), " to ", phrases.number(b, 3)) for x, (a, b) in spans
         )
         place = "a cycle" if attractor.kind == "cycle" else "lines of equilibria"
-        return line(f"end on {place}, with ", joined(parts))
+        return line(f"end{s} on {place}, with ", joined(parts))
     where = phrases.point(attractor.point, basins.model)
-    return line("end at ", where, ", which is not stable" * (attractor.stable is False))
+    return line(f"end{s} at ", where, ", which is not stable" * (attractor.stable is False))
 
 
 def _drawn(basins: Basins) -> list[Grid]:

@@ -103,7 +103,9 @@ def _equilibria(own: Compared) -> Line:
         for e in feasible[:_MOST_EQUILIBRIA]
     ]
     parts += [line(f"{len(feasible) - _MOST_EQUILIBRIA} more")] * (len(feasible) > _MOST_EQUILIBRIA)
-    parts += [line("a line of them")] * bool(own.facts.equilibria.continua and not own.facts.within_totals)
+    if own.facts.equilibria.continua and not own.facts.within_totals:
+        is_line = all(continuum.dimension == 1 for continuum in own.facts.equilibria.continua)
+        parts.append(line("a line of them" if is_line else "a continuum of them"))
     parts += [line("perhaps others")] * (not own.facts.complete)
     return joined(parts, "; ", "; ") if parts else line("none")
 

@@ -5,6 +5,7 @@ from modelspec.report import phrases
 from modelspec.report.blocks import Block, Line, Picture, Section, joined, line, paragraph, table
 from modelspec.report.phase_figure import phase_figure as figure
 from modelspec.report.plane import equilibrium_type
+from modelspec.symbolic.system import System
 
 __all__ = ["figure", "sections"]
 
@@ -25,7 +26,8 @@ def sections(portrait: Portrait) -> list[Section]:
     blocks: list[Block] = [Picture("phase", caption, lambda: figure(portrait))]
     feasible = [e for e in portrait.facts.equilibria.points if e.feasible][:20]
     marked = [(phrases.point(e.point, portrait.model), equilibrium_type(e)) for e in feasible]
-    blocks += [table(("Equilibrium", "Type"), marked)] if marked else []
+    heading = "Equilibrium" + " of the rates as frozen at the start" * System(portrait.model).depends_on_time
+    blocks += [table((heading, "Type"), marked)] if marked else []
     for name, found in portrait.nullclines.items():
         if found.formulas:
             blocks.append(
