@@ -104,6 +104,16 @@ def test_equilibria_at_other_settings(explorer, text, values):
         assert_same_equilibria(explorer.type("a", a), load_text(text).analyze(set={"a": a}))
 
 
+def test_the_equilibria_of_a_closed_model(explorer):
+    explorer.open_spec(
+        "parameters: {b: 0.5}\nstates: {S: 999, I: 1, R: 0}\n"
+        "equations: {S: R/50 - b*S*I/1000, I: b*S*I/1000 - I/5, R: I/5 - R/50}"
+    )
+    endemic = approx([400, 600 / 11, 6000 / 11], rel=1e-4)
+    assert explorer.equilibria() == [("stable spiral", endemic), ("unstable saddle", [1000, 0, 0])]
+    assert explorer.type("b", 0.1).equilibria() == [("stable node", [1000, 0, 0])]
+
+
 def test_random_formulas(explorer):
     @given(st.lists(formulas, min_size=10, max_size=10))
     @settings(max_examples=6)

@@ -85,7 +85,11 @@ def _paths(simulator: Simulator, model: Model, starts: Sequence[Points], warning
 def _range_of(name: str, facts: Facts, system: System, paths: Sequence[Path]) -> Grid:
     """Around the feasible equilibria and the runs, and down to the bound if that is near."""
     points = (*facts.equilibria.points, *(facts.within_totals.points if facts.within_totals else ()))
-    marks = [e.point[name] for e in points if e.feasible] + [path.start[name] for path in paths]
+    marks = [e.point[name] for e in points if e.feasible]
+    if len(system.states) > 2 and paths and np.ptp(paths[0].series[name]) < 0.1 * np.ptp(marks or [0]):
+        # With no nullclines to show, a far saddle is not worth squeezing the run for.
+        marks = [e.point[name] for e in points if e.feasible and e.behaviour.stability == "stable"]
+    marks += [path.start[name] for path in paths]
     reach = 20 * max(map(abs, marks), default=0) or np.inf  # a run that shoots off does not set the scale
     if all(abs(path.series[name][-1]) <= reach for path in paths):  # but an epidemic, which comes back, does
         reach = max([reach, *(20 * abs(value) for path in paths for value in path.start.values())])

@@ -5,6 +5,7 @@ import { areFinite, indices, largest } from "./functions.js";
 import { eigenvalues, solve } from "./linear.js";
 import { AS_WRITTEN, Switches } from "./switches.js";
 import { Choice, gradientsAt, levelsAt, speedOf } from "./thresholds.js";
+import { tiesOf } from "./totals.js";
 
 const MOST_STATES = 24;
 const MOST_LISTED = 12;
@@ -75,6 +76,9 @@ class Search {
     const sizes = this.all.map((i) => largest(known.map((point) => point[i])));
     const reaches = this.all.map((i) => Math.min(largest(run?.columns[i] ?? []), 100 * (largest(sizes) || Infinity)));
     this.scales = sizes.map((size, i) => Math.max(size, reaches[i]) || largest(sizes) || 1);
+    this.initial = initial;
+    this.ties = tiesOf(this.field, this.scales);
+    this.untied = this.all.filter((i) => !this.ties.some(({ state }) => state === i));
     /** @type {Equilibrium[]} */
     this.found = [];
     /** Those at which the Jacobian is singular, as it is all along a line of equilibria. */
@@ -83,7 +87,7 @@ class Search {
 
   /** Sets of states that are at their bounds: all of them for a few states, and the likely ones for many. */
   faces() {
-    const bounded = this.all.filter((i) => this.field.lower[i] > -Infinity);
+    const bounded = this.untied.filter((i) => this.field.lower[i] > -Infinity);
     if (bounded.length <= 5)
       return indices(2 ** bounded.length).map((bits) => bounded.filter((_, k) => (bits >> k) & 1));
     const hinted = this.hints.flatMap((hint) =>
@@ -111,7 +115,19 @@ class Search {
   whole(free, x) {
     const y = this.field.lower.map((bound, i) => (i < this.field.count ? bound : 0));
     for (let k = 0; k < free.length; k++) y[free[k]] = x[k];
+    for (const { state, weights } of this.ties) {
+      const shifts = this.untied.map((i) => weights[i] * (this.initial[i] - y[i]));
+      y[state] = shifts.reduce((sum, shift) => sum + shift, this.initial[state]);
+    }
     return y;
+  }
+
+  /** Whether the tied states are feasible. One that rounding leaves beside its bound is put on it. @type {(y: Vector) => boolean} */
+  landsWithin(y) {
+    const { lower } = this.field;
+    for (const { state } of this.ties)
+      if (Math.abs(y[state] - lower[state]) < 1e-9 * this.scales[state]) y[state] = lower[state];
+    return this.ties.every(({ state }) => y[state] >= lower[state]);
   }
 
   /** @type {(y: Vector) => boolean} */
@@ -123,7 +139,7 @@ class Search {
 
   /** @param {number[]} face @returns {Work<void>} */
   *onFace(face) {
-    const free = this.all.filter((i) => !face.includes(i));
+    const free = this.untied.filter((i) => !face.includes(i));
     /** @type {Residuals} */
     const f = (x) => {
       const change = this.field.change(0, this.whole(free, x));
@@ -133,8 +149,9 @@ class Search {
     for (const start of this.starts(free)) {
       const root = newton(f, start, lower, scales);
       const y = root && this.whole(free, root.x);
-      const change = y && this.field.change(0, y);
-      if (root && y && change && this.isNew(y) && face.every((i) => change[i] <= 0)) {
+      const change = y && this.landsWithin(y) && this.field.change(0, y);
+      // A bound that holds a state adds to the totals.
+      if (root && y && change && this.isNew(y) && face.every((i) => (this.ties.length ? !change[i] : change[i] <= 0))) {
         this.addFree(
           y,
           face.filter((i) => change[i] < 0),
@@ -151,7 +168,7 @@ class Search {
   /** @type {(y: Vector, held: number[]) => void} */
   addFree(y, held) {
     const { field, model } = this;
-    const moving = this.all.filter((i) => !held.includes(i));
+    const moving = this.untied.filter((i) => !held.includes(i));
     /** @type {Residuals} */
     const f = (x) => field.change(0, this.whole(moving, x)).filter((_, i) => moving.includes(i));
     const isSmooth = areFinite(model.code.flows(0, y, field.p, AS_WRITTEN)) || moving.length <= 1;
@@ -282,6 +299,7 @@ export function* findEquilibria(settings, run) {
       ? "Found by a search within the bounds, which can miss some."
       : "The search found none within the bounds.",
   ];
+  if (search.ties.length) notes.push("The model conserves a total, which is kept at its initial value.");
   if (search.doubtful.size > 2) {
     points = points.filter((own) => own.verdict !== "undecided" && !search.doubtful.has(own));
     notes.push("There is a whole line of equilibria, whose points are not listed.");
