@@ -1,14 +1,13 @@
 """What an SBML model means, as the sections of a spec. Formulas are still in its own ids."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
-from xml.etree import ElementTree
 
 from sympy import Expr, S, Symbol
 
 from modelspec.formats.sbml.document import SbmlFile
+from modelspec.formats.sbml.labels import described, notes_of, unit_label
 from modelspec.formats.sbml.library import NAMESPACE
 from modelspec.formats.sbml.mathml import (
     CLOCK,
@@ -23,10 +22,6 @@ from modelspec.formats.sbml.mathml import (
 )
 from modelspec.model.builtins import truth_of
 from modelspec.model.trees import CircularError, dependents, needed, negated, substituted, symbols_in, written_out
-
-_PLAIN_UNITS = ("substance", "volume", "area", "length", "time", "dimensionless")
-_UNSEEN = re.compile(r"<(style|script)\b[^>]*(?<!/)>.*?</\1>", re.DOTALL)
-_BLOCKS = re.compile(r"</(p|div|h\d|li|tr|pre)>|<br\s*/?>")
 
 
 @dataclass(frozen=True)
@@ -58,24 +53,6 @@ class Content:
     equations: dict[str, Expr] = field(default_factory=dict)
     events: list[Trigger] = field(default_factory=list)
     simulation: dict[str, str] = field(default_factory=dict)
-
-
-def notes_of(element: Any) -> str:
-    """Their text, a paragraph to a line."""
-    if not element.isSetNotes():
-        return ""
-    marked = _BLOCKS.sub(lambda tag: f"{tag[0]}\u2029", _UNSEEN.sub("", element.getNotesString()))
-    marked = re.sub(r"\s*(<sub>)", r"_\1", re.sub(r"\s*(<sup>)", r"^\1", marked))
-    try:
-        text = "".join(ElementTree.fromstring(marked.strip("\u2029")).itertext())
-    except ElementTree.ParseError:  # a prefix that is declared outside them
-        text = re.sub(r"<[^>]*>", "", marked)
-    return "\n".join(" ".join(part.split()) for part in text.split("\u2029") if part.strip())
-
-
-def _described(element: Any) -> str:
-    name = element.getName().strip() if element.getName() != element.getId() else ""
-    return ". ".join(filter(None, [name, " ".join(notes_of(element).split())]))
 
 
 def fresh_name(name: str, taken: set[str]) -> str:
@@ -135,15 +112,8 @@ class Reader:
             self._is_our_own = True
             given = {key: child.getAttrValue(key) for key in ("start", "end", "step", "time_unit")}
             self._content.simulation = {key: value for key, value in given.items() if value}
-        if unit := self._unit(self._model.getTimeUnits()):
+        if unit := unit_label(self._model, self._model.getTimeUnits()):
             self._content.simulation.setdefault("time_unit", unit)
-
-    def _unit(self, name: str) -> str:
-        definition = self._model.getUnitDefinition(name) if name else None
-        text = (definition.getName() if definition else "") or name
-        if definition and re.fullmatch(r"(u|unit_?|MW.*)\d+", text):  # a tool's serial number says nothing
-            text = re.sub(r"\(1 (\w+)\)", r"\1", definition.printUnits(definition, True)).replace("^1", "")
-        return "" if text in _PLAIN_UNITS else str(text)
 
     def _read_rules(self) -> None:
         for rule in self._model.getListOfRules():
@@ -177,7 +147,7 @@ class Reader:
             unusual = {"at_start": "true"} if not trigger.getInitialValue() else {}
             unusual |= {"persistent": "false"} if not trigger.getPersistent() else {}
             unusual |= {"values": "firing"} if not event.getUseValuesFromTriggerTime() else {}
-            yield Trigger(name, _described(event), truth_of(when), changes, unusual)
+            yield Trigger(name, described(event), truth_of(when), changes, unusual)
 
     def _is_concentration(self, species: Any) -> bool:
         compartment = self._model.getCompartment(species.getCompartment())
@@ -195,7 +165,12 @@ class Reader:
             if not parameter.isSetValue():
                 self._file.refuse(parameter, f"the parameter `{own}`, which has no value,", "give it one")
             self._own_parameters.append(
-                Item(name, number(parameter.getValue()), _described(parameter), self._unit(parameter.getUnits()))
+                Item(
+                    name,
+                    number(parameter.getValue()),
+                    described(parameter),
+                    unit_label(self._model, parameter.getUnits()),
+                )
             )
             bound[own] = Symbol(name)
         return bound
@@ -211,7 +186,7 @@ class Reader:
             if (rate := self._formula(reaction.getKineticLaw(), self._locals(reaction))) is None:
                 self._file.refuse(reaction, f"the reaction `{name}`, which has no kinetic law,", "give it a rate")
                 continue
-            self._content.definitions.append(Item(name, rate, _described(reaction)))
+            self._content.definitions.append(Item(name, rate, described(reaction)))
             for is_lost, references in ((True, reaction.getListOfReactants()), (False, reaction.getListOfProducts())):
                 for reference in references:
                     count = self._stoichiometry(reference)
@@ -316,11 +291,13 @@ class Reader:
         starts = {x: Symbol(fresh_name(f"{x}_0", self._taken)) for x in symbols_in(*initial.values()) if x in moving}
         needed(map(Symbol, initial), named | {Symbol(x): formula for x, formula in initial.items()})
         for name, element in self._variables.items():
-            unit = element.getElementName() in ("parameter", "compartment") and self._unit(element.getUnits())
+            unit = element.getElementName() in ("parameter", "compartment") and unit_label(
+                self._model, element.getUnits()
+            )
             item = Item(
                 name,
                 self._rules[name] if name in self._rules else substituted(initial[name], starts),
-                _described(element),
+                described(element),
                 unit or "",
             )
             if Symbol(name) in starts:
