@@ -141,3 +141,12 @@ def test_the_chance_that_a_quota_empties_the_stock(load):
     model = load("random: {g: {uniform: [0, 2], every: 99}}\nstates: {N: 5}\nequations: {N: g}\nharvest: {N: 1}")
     chances = [model.risk(ever=ever, end=10, runs=400) for ever in ("N == 0", "N <= 0", "yield_N < 1")]
     assert len({own.probability for own in chances}) == 1 and chances[0].interval[0] < 0.25 < chances[0].interval[1]
+
+
+@pytest.mark.parametrize("kind", ["ode", "map"])
+@pytest.mark.parametrize(("timing", "since"), [("at: 0", None), ("at: 2", 2), ("every: 2", 2)])
+def test_events_at_the_opening_belong_to_the_history(load, kind, timing, since):
+    text = f"kind: {kind}\nrandom: {{u: {{uniform: [0, 1]}}}}\nstates: {{x: 1}}\nsimulation: {{end: 3}}\n"
+    text += f"equations: {{x: {'x' if kind == 'map' else 0}}}\nevents: {{cull: {{{timing}, set: {{x: u}}}}}}"
+    low, high = load(text).risk(ever="x > 0.75", since=since, runs=4000).interval
+    assert low < 0.25 < high

@@ -21,9 +21,8 @@ from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError,
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution, Marks, run_ensemble
 from modelspec.model import Assignment, Grid, Model
-from modelspec.model import operators as op
 from modelspec.model.evaluation import parameter_values, value_of
-from modelspec.model.trees import as_written, written_out
+from modelspec.model.trees import written_out
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _RUNS = 10_000
@@ -141,10 +140,9 @@ class _Sampler:
         self._model, self._runs, self._seed, self._ever, self._execution = model, runs, seed, ever, how
         self._random = randomised(model)
         if ever is not None:
-            is_due = [as_written(op.AtLeast, Symbol("t"), Rational(repr(self.since)))] * (self.since > self._start)
-            self._random = watching(
-                self._random, as_written(op.AllOf, ever.formula, *is_due) if is_due else ever.formula
-            )
+            opening = (model.simulation.start or Rational(0)) if since is None else Rational(repr(float(since)))
+            is_needed = self.since > self._start or any(event.when is None for event in model.events)
+            self._random = watching(self._random, ever.formula, opening if is_needed else None)
         self._columns, self._catches = [c.name for c in model.columns], [s.catch_name for s in model.harvested]
         self.warnings: list[Diagnostic] = []
 

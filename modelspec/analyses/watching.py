@@ -11,11 +11,17 @@ from modelspec.model import operators as op
 from modelspec.model.trees import as_written
 
 FIRST_TIME = Symbol("<first time>")
+_IS_OPEN = Symbol("<watch is open>")
 _NEVER = 10**30
 
 
-def watching(model: Model, condition: Expr) -> Model:
-    """At the end of its run, FIRST_TIME can be read as a measure."""
+def watching(model: Model, condition: Expr, since: Expr | None = None) -> Model:
+    """At the end of its run, FIRST_TIME can be read as a measure. The watch opens after the timed events at `since`."""
+    if since is not None:
+        opening = Event(name=_IS_OPEN.name, at=(since,), set=(Assignment(_IS_OPEN.name, S.One),))
+        parameters = (*model.parameters, Parameter(name=_IS_OPEN.name, value=S.Zero))
+        model = replace(model, parameters=parameters, events=(*model.events, opening))
+        condition = as_written(op.AllOf, condition, as_written(op.Above, _IS_OPEN, S.Half))
     is_first = as_written(op.Above, FIRST_TIME, S(_NEVER // 2))
     watch = Event(
         name="<watch>", when=as_written(op.AllOf, condition, is_first), set=(Assignment(FIRST_TIME.name, TIME),)

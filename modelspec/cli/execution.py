@@ -13,7 +13,8 @@ from modelspec.engine.ensemble import Execution
 _CONNECTING_SECONDS = 10
 _ADVICE = (
     "This will take minutes; Ctrl-C stops it, should you want to try fewer runs. Runs are far slower if they are\n"
-    "stiff, or slide along a threshold of several states. docs/methods.md lists the causes, under Ensembles."
+    "stiff, if they slide along a threshold, or if a condition has `==` where `<=` or `>=` would do.\n"
+    "docs/methods.md lists the causes, under Ensembles."
 )
 
 

@@ -26,6 +26,8 @@ def check_dependencies(model: Model, scope: Scope, problems: Problems) -> dict[S
             hint = "move it to `definitions`" if use.constant.startswith("the parameter") else None
             if use.constant.startswith("the initial") and scope.role(culprit.name) == "state":
                 hint = f"make the initial value of `{culprit}` a parameter, and use that in both"
+            if use.constant.startswith("the initial") and scope.role(culprit.name) in ("random", "input"):
+                hint = "give it a number, and `set` it in an event `at` the start"
             problems.add(Code.NOT_CONSTANT, span, hint, owner=use.constant, name=culprit)
     _check_sizes(scope.uses, meanings, problems)
     return meanings
