@@ -191,7 +191,8 @@ def test_a_defect_of_ours_is_no_traceback(shell, spec, monkeypatch):
 
 def test_every_code_is_tested():
     tested = {case[0] for case in (*MISTAKES, *CALLS)} | {"W104", "E599"}
-    tested |= {"W311", "E110", "E111", "W212", "E112", "W107", "W322", "W323", "W324"}  # in the files of their subjects
+    # In the files of their subjects:
+    tested |= {"W311", "E110", "E111", "W212", "E112", "W107", "W322", "W323", "W324", "W325"}
     assert tested == {code.value.code for code in Code}
     assert len(tested) == len(Code.__members__)
 

@@ -98,7 +98,7 @@ def test_mistakes(fit, options, words):
 
 
 def test_a_prediction_that_is_never_positive(fit):
-    assert "zero or less" in failure(lambda: fit(observe={"count": "-N"})).message
+    assert "`count` at t = 0 is zero or less" in failure(lambda: fit(observe={"count": "-N"})).message
 
 
 def test_the_saved_spec_repeats_what_was_fitted(shell, spec, tmp_path):
@@ -149,3 +149,22 @@ def test_a_tiny_value_in_a_range_that_holds_zero(fit, low):
 def test_a_column_that_is_matched_exactly(fit):
     found = fit(data=table(t=T, count=COUNTS, clock=T + 1), observe={"count": "N", "clock": "t + 1"})
     assert codes(found.warnings) == ["W107"] and "`clock`" in found.warnings[0].message
+
+
+def test_two_rates_of_which_only_the_sum_is_known(fit):
+    text = GROWTH.replace("r*N", "(r + unused)*N")
+    found = fit(text, estimate={"r": (0, 1), "unused": (0, 1), "N": RANGES["N"]})
+    most = fit().intervals["r"][1]
+    assert found.undetermined == ["r", "unused"]
+    assert [found.intervals["r"], found.intervals["unused"]] == [approx((0, most), rel=1e-4)] * 2
+
+
+def test_a_bound_that_cuts_the_fit_off(fit):
+    text = "parameters: {top: 60, k: 0.3, t0: -0.1}\nstates: {L: top*(1 - exp(k*t0))}\nequations: {L: k*(top - L)}\n"
+    ages, ranges = T + 1, {"top": (10, 200), "k": (0.05, 2), "t0": (-2, 1)}
+    data = table(t=ages, size=80 * (1 - np.exp(-0.3 * (ages - 0.4))) * np.exp(NOISE / 10))
+    found = fit(text, data, {"size": "L"}, ranges)
+    (warning,) = (own for own in found.warnings if own.code == "W325")
+    assert found.undetermined == ["t0"] and "`t0` to go up to 0 " in warning.message and "`L`" in warning.message
+    freed = fit(text + "default_min: -inf", data, {"size": "L"}, ranges)
+    assert not freed.warnings and freed.estimates["t0"] == approx(0.4, abs=0.05)

@@ -98,13 +98,12 @@ def fit(
         likelihood.uses_simulator = True
         predictions = likelihood.predictions(places[:, :1])[0]
         residuals = likelihood.residuals_of(predictions)
-    if likelihood.has_collapsed(residuals):
-        hint = "widen the ranges; or, if the formula can be zero or negative, use `--error normal`"
-        raise ComputationError(
-            diagnose(
-                Code.NO_ANSWER, None, hint, what="fit", reason="even at the best point, a prediction is zero or less"
-            )
-        )
+        walls = list(_walls(likelihood, profiles))
+    for own, errors in zip(series, likelihood.by_series(residuals[:, 0]), strict=True):
+        if (k := likelihood.first_collapse(errors)) is not None:
+            hint = "widen the ranges; or, if the formula can be zero or negative, use `--error normal`"
+            reason = f"even at the best point, the prediction of `{own.column}` at t = {own.times[k]:g} is zero or less"
+            raise ComputationError(diagnose(Code.NO_ANSWER, None, hint, what="fit", reason=reason))
     estimates, ends = box.point(places[:, 0]), box.points(profiles.ends)
     curves, doubts = _fitted_run(model, estimates, series)
     parts = zip(
@@ -115,8 +114,12 @@ def fit(
         strict=True,
     )
     fitted = tuple(FittedSeries(*part) for part in parts)
-    open_sides = {
+    on_edge = {
         grid.name: (bool(low == 0), bool(high == 1)) for grid, (low, high) in zip(estimate, profiles.ends, strict=True)
+    }
+    open_sides = {
+        name: (low or (k, 0) in profiles.cut_short, high or (k, 1) in profiles.cut_short)
+        for k, (name, (low, high)) in enumerate(on_edge.items())
     }
     return Fitted(
         model=model,
@@ -130,7 +133,8 @@ def fit(
         series=fitted,
         nll=float(likelihood.nll(residuals)[0]),
         warnings=(
-            *_weak_points(box, estimates, open_sides),
+            *_weak_points(box, estimates, on_edge),
+            *walls,
             *_runs_of_errors(fitted),
             *notes,
             *data.warnings,
@@ -225,6 +229,20 @@ def _weak_points(
             yield diagnose(Code.ON_EDGE, None, hint, name=grid.name, value=f"{estimates[grid.name]:.6g}")
         if ends:
             yield diagnose(Code.UNDETERMINED, name=grid.name, ends=listed(ends))
+
+
+def _walls(likelihood: Likelihood, profiles: Profiles) -> Iterator[Diagnostic]:
+    box = likelihood.box
+    for (k, side), beyond in profiles.cut_short.items():
+        grid = box.grids[k]
+        end = box.points(profiles.ends)[grid.name][side]
+        yield diagnose(
+            Code.CUT_SHORT,
+            name=grid.name,
+            direction=("down", "up")[side],
+            value=f"{0 if abs(end) < 1e-11 * (grid.high - grid.low) and grid.low < 0 else end:.6g}",
+            reason="the search makes no headway" if beyond is None else likelihood.trouble_at(beyond),
+        )
 
 
 def _runs_of_errors(series: Sequence[FittedSeries]) -> Iterator[Diagnostic]:

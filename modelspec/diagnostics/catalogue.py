@@ -321,3 +321,8 @@ class Code(Enum):
         "`{name}` fires only when its condition turns true, and so never for two draws in a row",
         "for a chance at each draw, use `every`, and put the condition in an `if` in its formulas",
     )
+    CUT_SHORT = Entry(
+        "W325",
+        "the data allow `{name}` to go {direction} to {value} and perhaps further, but there {reason}",
+        "the best fit may lie beyond; if a bound is in the way, move it, as with `min: -inf`",
+    )

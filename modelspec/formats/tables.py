@@ -211,7 +211,7 @@ class _Table:
                     number,
                     time,
                     f"{own:.10g} is there twice; the first is in row {seen[own]}",
-                    "keep one; replicates can have a column each",
+                    "keep one, or their mean; separate surveys can have a column each",
                 )
         rows = [number for number, _ in records]
         found = (sorted(zip(times, self._numbers(records, place), rows, strict=True)) for place in places)

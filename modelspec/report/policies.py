@@ -37,6 +37,7 @@ _BESIDE_THE_NUMBER = {
         Code.NOTHING_FEASIBLE,
         Code.NO_MARGIN,
         Code.ON_EDGE,
+        Code.CUT_SHORT,
         Code.NOT_UNIQUE,
         Code.OTHER_FATE,
         Code.SENSITIVE,

@@ -76,8 +76,16 @@ class Likelihood:
     def residuals(self, places: Array) -> Array:
         return self.residuals_of(self.predictions(places)[0])
 
-    def has_collapsed(self, residuals: Array) -> bool:
-        return self._is_lognormal and bool((residuals >= -np.log(_LEAST) * (1 - 1e-9)).any())
+    def first_collapse(self, residuals: Array) -> int | None:
+        """The place, among one series' residuals, of the first prediction that was raised to count."""
+        found = np.flatnonzero(residuals >= -np.log(_LEAST) * (1 - 1e-9))
+        return int(found[0]) if self._is_lognormal and len(found) else None
+
+    def trouble_at(self, place: Array) -> str:
+        """Why the search found no score at this place."""
+        self.failure = ""
+        is_finite = np.isfinite(self.predictions(place[:, None])[0]).all()
+        return self.failure or ("runs are too slow to search" if is_finite else "a prediction has no value")
 
     def variances(self, residuals: Array) -> Array:
         """By series and member."""

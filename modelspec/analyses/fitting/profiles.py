@@ -1,6 +1,7 @@
 """Profile likelihood: how far each estimate can move, with the others fitted again, before the data reject it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from statistics import NormalDist
 
 import numpy as np
@@ -20,6 +21,9 @@ class Profiles:
     ends: Array  # places, by range and side
     curves: tuple[Array, ...]  # for each range, rows of a place and the rise in the nll
     better: Array | None  # a place that beats the one which was taken for the best
+    # The ends, by range and side, that the data did not set: with a place beyond where runs fail, or None if the walk
+    # was given up.
+    cut_short: Mapping[tuple[int, int], Array | None] = field(default_factory=dict)
 
 
 def profile(likelihood: Likelihood, rivals: Array, scores: Array) -> Profiles:
@@ -31,12 +35,13 @@ def profile(likelihood: Likelihood, rivals: Array, scores: Array) -> Profiles:
     allowed, heights = rivals[:, scores < best + THRESHOLD], scores[scores < best + THRESHOLD]
     axes, signs, chains = np.repeat(np.arange(size), 2), np.tile([-1, 1], size), np.arange(2 * size)
     firsts = np.argmax(allowed[axes] * signs[:, None] - 1e-6 * np.arange(len(heights)), axis=1)
-    inner, reached = allowed[:, firsts], np.sqrt(2 * (heights[firsts] - best))
+    inner, reached = allowed[:, firsts], np.sqrt(2 * np.maximum(heights[firsts] - best, 0))
     step, trend = np.full(2 * size, _FIRST_STEP), np.zeros((size, 2 * size))
     points = [[(rivals[k, 0], 0.0)] for k in range(size)]
-    for _ in range(_ROUNDS):
+    rejected, has_failed = inner.copy(), np.zeros(2 * size, dtype=bool)
+    for rounds_left in range(_ROUNDS, -1, -1):
         room = np.where(signs > 0, 1 - inner[axes, chains], inner[axes, chains])
-        if not len(going := np.flatnonzero((room > 0) & (reached < _REACH - 1e-5) & (step > 1e-13))):
+        if not len(going := np.flatnonzero((room > 0) & (reached < _REACH - 1e-5) & (step > 1e-13))) or not rounds_left:
             break
         length = np.minimum(step, room)[going]
         places, nll = _refitted(
@@ -46,7 +51,8 @@ def profile(likelihood: Likelihood, rivals: Array, scores: Array) -> Profiles:
             return Profiles(np.zeros((size, 2)), (), places[:, np.argmin(nll)])
         distance = np.sqrt(2 * np.maximum(nll - best, 0))
         is_inside, slope = distance <= _REACH + 1e-5, (distance - reached[going]) / length
-        kept = going[is_inside]
+        kept, refused = going[is_inside], going[~is_inside]
+        rejected[:, refused], has_failed[refused] = places[:, ~is_inside], np.isinf(nll[~is_inside])
         trend[:, kept] = (places[:, is_inside] - inner[:, kept]) / length[is_inside]
         inner[:, kept], reached[kept] = places[:, is_inside], distance[is_inside]
         for chain, rise in zip(kept, nll[is_inside] - best, strict=True):
@@ -58,8 +64,11 @@ def profile(likelihood: Likelihood, rivals: Array, scores: Array) -> Profiles:
             np.minimum(wanted, np.minimum(4 * length, _LONGEST_STEP)),
             np.clip(wanted, 0.1 * length, 0.999 * length),
         )
-    ends = inner[axes, chains]
-    return Profiles(ends.reshape(size, 2), tuple(np.array(sorted(own)) for own in points), None)
+    # Where a walk stops below the threshold for neither reason, the likelihood jumps, and that end is a true one.
+    is_short = (room > 0) & (reached < _REACH - 1e-2) & (has_failed | (step > 1e-6))
+    cut_short = {divmod(k, 2): rejected[:, k] if has_failed[k] else None for k in np.flatnonzero(is_short).tolist()}
+    curves = tuple(np.array(sorted(own)) for own in points)
+    return Profiles(inner[axes, chains].reshape(size, 2), curves, None, cut_short)
 
 
 def _refitted(

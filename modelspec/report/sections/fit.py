@@ -25,7 +25,7 @@ def _columns(found: Fitted) -> Line:
 
 def findings(found: Fitted) -> Iterator[Line]:
     parts = [
-        line(phrases.point({name: value}, found.model), " (", _interval(found, name, 4), ")")
+        line(phrases.point({name: value}, found.model, _digits(found, name)), " (", _interval(found, name), ")")
         for name, value in list(found.estimates.items())[:6]
     ]
     more = f", and {len(found.estimates) - 6} more" * (len(found.estimates) > 6)
@@ -50,9 +50,15 @@ def ranking(fits: Sequence[Fitted]) -> Iterator[Line]:
         yield line(f"The AIC of {name(best)} is ", gaps, ".", verdict)
 
 
-def _interval(found: Fitted, name: str, digits: int) -> Line:
+def _digits(found: Fitted, name: str) -> int:
+    """More for a narrow interval, such as that of a year."""
+    low, high = found.intervals[name]
+    return 4 + int(np.clip(-np.log10((high - low) / (abs(high) or 1) + 1e-9), 0, 6))
+
+
+def _interval(found: Fitted, name: str) -> Line:
     (low, high), (open_below, open_above) = found.intervals[name], found.open_sides[name]
-    digits += int(np.clip(-np.log10((high - low) / (abs(high) or 1) + 1e-9), 0, 6))
+    digits = _digits(found, name)
     return line(
         phrases.number(low, digits),
         " or less" * open_below,
@@ -115,8 +121,8 @@ def sections(found: Fitted) -> list[Section]:
     rows = (
         (
             line("initial " * (x in states), phrases.name(x)),
-            phrases.number(value, 5),
-            _interval(found, x, 4),
+            phrases.number(value, max(5, _digits(found, x))),
+            _interval(found, x),
             phrases.unit_of(x, found.model),
         )
         for x, value in found.estimates.items()
