@@ -24,17 +24,14 @@ def chromium():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+        # One window for all tabs: a new one costs a second, and the page stores nothing that could carry over.
+        yield browser.new_context(viewport={"width": 1300, "height": 1200})
 
 
 class Tab:
     def __init__(self, browser, folder):
-        self.page, self.faults, self._folder, self._count = (
-            browser.new_page(viewport={"width": 1300, "height": 1200}),
-            [],
-            folder,
-            0,
-        )
+        self.page, self.faults, self._folder, self._count = browser.new_page(), [], folder, 0
         self.page.on("console", lambda message: self.faults.append(message.text))
         self.page.on("pageerror", lambda error: self.faults.append(error.stack))
         self.page.on(

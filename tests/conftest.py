@@ -63,5 +63,5 @@ def explorer(browser, tmp_path):
     """A tab. Whatever a test does in it, there must be no console error and no request for the network."""
     tab = Tab(browser, tmp_path)
     yield tab
-    tab.page.context.close()
+    tab.page.close()
     assert tab.faults == []
