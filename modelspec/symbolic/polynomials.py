@@ -108,6 +108,8 @@ class Ring:
         if bottom.is_zero():
             raise ZeroDivisionError
         self.budget.spend(5 + (weight(top) + weight(bottom)) * (4 if len(bottom) > 1 else 0.1))
+        if bottom.is_one():  # even so, a gcd and a division are slow when there are many generators
+            return top, bottom
         common = top.gcd(bottom)
         return top / common, bottom / common
 
