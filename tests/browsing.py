@@ -15,6 +15,9 @@ from modelspec.spec.document import read_document
 from modelspec.spec.loader import compile_spec
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
+_OPTIONS = ("--disable-gpu", "--disable-software-rasterizer", "--disable-quic")
+# Starting a process for each tab and each page would take longer than most tests.
+_ONE_PROCESS = ("--disable-site-isolation-trials", "--renderer-process-limit=1", "--process-per-site")
 
 
 def chromium():
@@ -24,7 +27,7 @@ def chromium():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+        browser = playwright.chromium.launch(executable_path=path, args=[*_OPTIONS, *_ONE_PROCESS])
         # One window for all tabs: a new one costs a second, and the page stores nothing that could carry over.
         yield browser.new_context(viewport={"width": 1300, "height": 1200})
 
