@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
-from sympy import Expr, Symbol
+from sympy import Symbol
 
 from modelspec.analyses.autonomous import time_span
 from modelspec.diagnostics import Code, Diagnostic, diagnose, listed
 from modelspec.model import Model
 from modelspec.model import operators as op
-from modelspec.model.evaluation import parameter_values, value_of
-from modelspec.model.trees import dependents, needed, nodes, symbols_in, written_out
+from modelspec.model.evaluation import constant_value
+from modelspec.model.trees import dependents, needed, nodes, symbols_in
 
 
 def assumptions(model: Model, command: str) -> Iterator[Diagnostic]:
@@ -37,7 +37,7 @@ def _chance_triggers(model: Model) -> Iterator[Diagnostic]:
     drawn = dependents((Symbol(term.name) for term in model.random), model.defined)
     moving = dependents((state.symbol for state in model.states), model.defined)
     for event, when in ((event, event.when) for event in model.events if event.when is not None):
-        parts = nodes(when, *(model.defined[symbol] for symbol in needed([when], model.defined)))
+        parts = nodes(*model.with_definitions(when))
         compared = (symbols_in(node) for node in parts if isinstance(node, op.Comparison))
         if any(drawn.intersection(names) and moving.isdisjoint(names) for names in compared):
             yield diagnose(Code.CHANCE_TRIGGER, model.places.get(f"events.{event.name}"), name=event.name)
@@ -45,16 +45,13 @@ def _chance_triggers(model: Model) -> Iterator[Diagnostic]:
 
 def _events_just_before_rows(model: Model) -> Iterator[Diagnostic]:
     """As when the months of a file are rounded to 2000.083, 2000.167, and an event comes every 1/12."""
-
-    def value(time: Expr) -> float:
-        return value_of(written_out(time, model.defined), parameter_values(model))
-
     for event in model.events if model.inputs else ():
+        if event.every is None:
+            continue
         read = needed((change.formula for change in (*event.harvest, *event.set)), model.defined)
-        for series in (own for own in model.inputs if Symbol(own.name) in read and event.every is not None):
-            assert event.every is not None
-            (start, end), rows, every = time_span(model), np.array(series.times), value(event.every)
-            origin = start if event.first is None else value(event.first)
+        for series in (own for own in model.inputs if Symbol(own.name) in read):
+            (start, end), rows, every = time_span(model), np.array(series.times), constant_value(event.every, model)
+            origin = start if event.first is None else constant_value(event.first, model)
             gaps = (rows - origin)[1:] % every
             close = (gaps > 1e-11 * np.abs(rows[1:])) & (gaps < 0.07 * np.minimum(np.diff(rows), every))
             if len(late := np.flatnonzero(close & (rows[1:] > max(start, origin)) & (rows[1:] <= end))):

@@ -4,9 +4,8 @@ import hashlib
 from dataclasses import replace
 
 import numpy as np
-from sympy import Add, Expr, Mul, Pow, Rational, S, Symbol
+from sympy import Add, Expr, Mul, Pow, S, Symbol
 
-from modelspec.analyses.autonomous import time_span
 from modelspec.engine.batches import Array
 from modelspec.model import TIME, Assignment, Event, Model, Parameter
 from modelspec.model import operators as op
@@ -42,7 +41,7 @@ def _drawn(term: RandomTerm, number: Expr) -> Expr:
 
 def randomised(model: Model) -> Model:
     """Each term gets a parameter, which `streams` gives a value in each run."""
-    start = Rational(repr(time_span(model)[0])) if model.simulation.start is None else model.simulation.start
+    start = model.simulation.start or S.Zero
     parameters = [*model.parameters, *(Parameter(name=_stream(term).name, value=S.One) for term in model.random)]
     definitions, events = {definition.name: definition for definition in model.definitions}, []
     for term in model.random:

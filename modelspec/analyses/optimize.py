@@ -19,7 +19,7 @@ from modelspec.engine.ensemble import Execution, run_members
 from modelspec.engine.trajectory import Simulator
 from modelspec.model import Assignment, Grid, Model
 from modelspec.model import operators as op
-from modelspec.model.trees import as_written, needed, symbols_in
+from modelspec.model.trees import as_written, symbols_in
 
 _SCAN, _THRIFTY_SCAN = (2048, 4096, 8192), (96, 256, 512)  # for one range, two, and more
 _LINE = 256
@@ -209,7 +209,7 @@ class _Search:
             usual = {name: max(level, float(np.median(own.series[name]))) for name, level in usual.items()}
         # What the author has asked for is no surprise.
         asked = [k.formula for k in self._keep if keeping] + [self._objective.formula] * (self.sign < 0)
-        meant = {x.name for x in symbols_in(*asked, *(model.defined[x] for x in needed(asked, model.defined)))}
+        meant = {x.name for x in symbols_in(*model.with_definitions(*asked))}
         species = [name for name in species_of(model) if name not in meant]
         ended = list(depletions({x: final[x] for x in species}, usual, "at the end", "normally"))
         dips = {x: float(run.series[x].min()) for x in species if final[x] >= 0.05 * usual[x] and run.initial[x] > 0}

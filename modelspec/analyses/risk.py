@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from itertools import product
 from statistics import NormalDist
 from typing import Any
 
@@ -21,8 +20,8 @@ from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError,
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution, Marks, run_ensemble
 from modelspec.model import Assignment, Grid, Model
-from modelspec.model.evaluation import parameter_values, value_of
-from modelspec.model.trees import written_out
+from modelspec.model.evaluation import constant_value
+from modelspec.model.records import grid_points
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _RUNS = 10_000
@@ -102,13 +101,9 @@ def risk(
     since: float | None = None,
     execution: Execution | None = None,
 ) -> Risks:
-    points = [
-        dict(zip((g.name for g in vary), values, strict=True))
-        for values in product(*(g.values(np.arange(g.count)).tolist() for g in vary))
-    ]
     sampler = _Sampler(model, runs, seed, ever, since, execution or Execution())
     (own,) = sampler.policies([{}], with_fan=True)
-    policies = tuple(sampler.policies(points, with_fan=False)) if vary else ()
+    policies = tuple(sampler.policies(grid_points(vary), with_fan=False)) if vary else ()
     warnings = (*sampler.warnings, *fixed_step_warnings(model))
     return Risks(
         model, ever, runs, seed, sampler.since, own, sampler.fan, sampler.catch_rates, vary, policies, warnings
@@ -150,7 +145,7 @@ class _Sampler:
         """On the steps of a map or of a fixed method, and on the draws of an ODE unless those are few."""
         model, span = self._model, self._end - self._start
         formula = model.random[0].every if model.simulation.method == "auto" else model.simulation.step
-        unit = span / 500 if formula is None else value_of(written_out(formula, model.defined), parameter_values(model))
+        unit = span / 500 if formula is None else constant_value(formula, model)
         if model.kind == "map" or (model.simulation.method == "auto" and span < 20 * unit):
             unit = 1.0 if model.kind == "map" else span / 50
         spacing = unit * max(math.ceil(span / (unit or 1) / _FAN_TIMES), 1) or 1

@@ -2,7 +2,6 @@
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ from modelspec.diagnostics import Code, ComputationError, Diagnostic, ModelspecE
 from modelspec.engine.trajectory import PROMISED_ERROR, Simulator, Trajectory
 from modelspec.model import Grid, Model
 from modelspec.model import operators as op
-from modelspec.model.trees import needed, nodes
+from modelspec.model.records import grid_points
+from modelspec.model.trees import nodes
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,8 @@ def simulate(
 ) -> Runs:
     """A run that takes more solver steps than `effort` fails."""
     simulator, members, warnings = Simulator(model), [], list(fixed_step_warnings(model))
-    points = list(product(*(grid.values(np.arange(grid.count)).tolist() for grid in vary)))
-    for values in points:
-        at = dict(zip((grid.name for grid in vary), values, strict=True))
+    points = grid_points(vary)
+    for at in points:
         try:
             run = simulator.run(at, effort=effort)
         except ModelspecError as failure:
@@ -77,7 +76,7 @@ def _with_point(diagnostic: Diagnostic, at: Mapping[str, float]) -> Diagnostic:
 
 def fixed_step_warnings(model: Model) -> tuple[Diagnostic, ...]:
     roots = [*model.dynamics(), *(event.when for event in model.events if event.when is not None)]
-    formulas = [*roots, *(model.defined[symbol] for symbol in needed(roots, model.defined))]
+    formulas = model.with_definitions(*roots)
     if model.simulation.method == "auto" or not any(isinstance(node, op.Comparison) for node in nodes(*formulas)):
         return ()
     detail = f"`{model.simulation.method}` reads conditions only at its steps, and can miss what happens between them"

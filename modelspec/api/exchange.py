@@ -30,8 +30,7 @@ def export_sbml(model: Model, out: Path) -> tuple[Diagnostic, ...]:
     from modelspec.analyses.lowering_check import departures
     from modelspec.formats.sbml.exporting import sbml_text
     from modelspec.formats.sbml.library import NAMESPACE
-    from modelspec.model.evaluation import parameter_values, value_of
-    from modelspec.model.trees import written_out
+    from modelspec.model.evaluation import constant_value
 
     check_output_path(out, (".xml", ".sbml"), "an SBML file")
     if out.is_file() and out.stat().st_size and NAMESPACE.encode() not in read_bytes(out, None, is_large=True):
@@ -39,7 +38,7 @@ def export_sbml(model: Model, out: Path) -> tuple[Diagnostic, ...]:
     plain, doubts = lowered(model)
     run = dict(zip(("start", "end"), time_span(model), strict=True))
     if model.simulation.step is not None:
-        run["step"] = value_of(written_out(model.simulation.step, model.defined), parameter_values(model))
+        run["step"] = constant_value(model.simulation.step, model)
     text, renamings = sbml_text(plain, run, (state.name for state in model.states))
     write_file(out, text.encode())
     return (*doubts, *departures(model, plain), *renamings)

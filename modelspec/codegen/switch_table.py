@@ -44,7 +44,7 @@ class SwitchTable:
         self._movers: dict[Expr, frozenset[Symbol]] = {}
         self._found: dict[tuple[object, ...], Switch] = {}
         roots = [*model.dynamics(), *(event.when for event in model.events if event.when is not None)]
-        formulas = [*roots, *(model.defined[symbol] for symbol in needed(roots, model.defined))]
+        formulas = model.with_definitions(*roots)
         self._add_all(formulas)
         self._note_readers()
         self.landmarks = self._landmarks(formulas)

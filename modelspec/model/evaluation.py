@@ -189,6 +189,10 @@ def parameter_values(model: Model) -> dict[Symbol, float]:
     return values
 
 
+def constant_value(formula: Expr, model: Model) -> float:
+    return value_of(written_out(formula, model.defined), parameter_values(model))
+
+
 def initial_values(model: Model) -> dict[Symbol, float]:
     values = parameter_values(model)
     return {state.symbol: value_of(written_out(state.initial, model.defined), values) for state in model.states}

@@ -1,9 +1,10 @@
 """A model as its author wrote it. Formulas are unevaluated sympy trees, which keep the author's order."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import Any, Literal
 
 import numpy as np
@@ -147,6 +148,12 @@ class Grid:
         return np.where(indices == 0, self.low, np.where(indices == self.count - 1, self.high, rounded))
 
 
+def grid_points(grids: Sequence[Grid]) -> list[dict[str, float]]:
+    """Every combination, with the last grid changing fastest. No grids have one point, which is empty."""
+    combinations = product(*(grid.values(np.arange(grid.count)).tolist() for grid in grids))
+    return [dict(zip((grid.name for grid in grids), values, strict=True)) for values in combinations]
+
+
 @dataclass(frozen=True)
 class Request:
     """An analysis to run: the model with the request's overrides, and the analysis's own options."""
@@ -208,8 +215,12 @@ class Model:
     @property
     def reads_a_clock(self) -> bool:
         """Whether the rates use the time or a catch."""
-        rates = [*self.dynamics(), *(self.defined[symbol] for symbol in needed(self.dynamics(), self.defined))]
+        rates = self.with_definitions(*self.dynamics())
         return not {TIME, *(Symbol(state.catch_name) for state in self.harvested)}.isdisjoint(symbols_in(*rates))
+
+    def with_definitions(self, *formulas: Expr) -> list[Expr]:
+        """The formulas, and those of all the definitions that they rest on."""
+        return [*formulas, *(self.defined[symbol] for symbol in needed(formulas, self.defined))]
 
     def always_reads(self, name: str) -> bool:
         """Whether the rates or the events use the name outside of every `if`."""

@@ -49,10 +49,10 @@ class Survey:
         self.regime, self.box, self.windows = regime, box, Windows(regime, execution)
         self._names, self.rivals = [state.name for state in regime.model.states], list[Summit]()
         self._steady: Steady | None = None
-        is_joined = not regime.jumps_within(box)  # or else no branch could be followed through the range
-        if regime.is_autonomous and is_joined:
+        self._is_joined = not regime.jumps_within(box)  # or else no branch could be followed through the range
+        if regime.is_autonomous and self._is_joined:
             self._steady = Rests(regime)
-        elif regime.is_periodic and is_joined and not box.whole:
+        elif regime.is_periodic and self._is_joined and not box.whole:
             self._steady = Orbits(Windows(regime, execution, rtol=1e-12))
         # A slow approach matters less where its end can be solved for.
         self._rounds = 10 if self._steady is None else 7 if regime.is_autonomous else 5
@@ -61,7 +61,7 @@ class Survey:
         ends = pilot.end[:, np.isfinite(pilot.value)]
         self._rich = ends.max(axis=1) if ends.size else None
         self._counts = _THRIFTY_SCAN if pilot.is_slow.mean() * _SCAN[min(len(box.grids), 3) - 1] > 20 else _SCAN
-        if self._counts is _THRIFTY_SCAN and regime.is_autonomous and is_joined:
+        if self._counts is _THRIFTY_SCAN and regime.is_autonomous and self._is_joined:
             self._counts, self._rounds, self._rich = _GLANCE, 4, None
         self.places = box.scan(self._counts[min(len(box.grids), 3) - 1])
         self.fates = self.fates_at(box.points(self.places))
@@ -149,7 +149,7 @@ class Survey:
             climber = Climber(self.box, lambda points: _scores(self.fates_at(points)), thrifty=True, finest=finest)
             place, height = climber.summits(self.places, scores)[0]
             if height > bar:
-                place = self._amid_ties(place, height) if self.regime.jumps_within(self.box) else place
+                place = place if self._is_joined else self._amid_ties(place, height)
                 at = self.box.point(np.where(np.abs(place - 0.5) > 0.5 - 1e-6, np.rint(place), place))
                 self.rivals = []
                 return self._averaged(at, climber), curves if len(at) == 1 and curves else self._curves(at)

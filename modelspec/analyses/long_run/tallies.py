@@ -5,7 +5,7 @@ from dataclasses import replace
 from sympy import Symbol
 
 from modelspec.model import Model
-from modelspec.model.trees import needed, symbols_in, written_out
+from modelspec.model.trees import symbols_in, written_out
 from modelspec.symbolic.calculus import net_rates
 from modelspec.symbolic.forms import canonical
 
@@ -21,7 +21,7 @@ def without_tallies(model: Model) -> tuple[Model, list[str]]:
     others = [taken.formula for event in model.events for taken in event.harvest]
     others += [event.when for event in model.events if event.when is not None]
     others += [*(p.value for p in model.parameters), *(state.minimum for state in model.states)]
-    pending = [*symbols_in(*others, *(model.defined[x] for x in needed(others, model.defined)))]
+    pending = [*symbols_in(*model.with_definitions(*others))]
     pending += [*(state.symbol for state in model.harvested), *(x for x in reads if x in reads[x])]
     kept = set[Symbol]()
     while pending:

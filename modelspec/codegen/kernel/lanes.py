@@ -9,10 +9,10 @@ from itertools import count
 from typing import Any
 
 from modelspec.codegen.kernel.layout import C_FUNCTIONS, LANES, Kernel, Row
-from modelspec.codegen.kernel.routines import GATHER, SCATTER, lane_by_lane
+from modelspec.codegen.kernel.routines import GATHER, REALS, SCATTER, lane_by_lane
 from modelspec.model.series import GOLDEN, MIXERS
 
-_REALS, _FLAGS, _WHOLES = (f"<{LANES} x {kind}>" for kind in ("double", "i1", "i64"))
+_FLAGS, _WHOLES = f"<{LANES} x i1>", f"<{LANES} x i64>"
 _INTRINSICS = {"fabs": 1, "sqrt": 1, "floor": 1, "rint": 1, "minimum": 2, "maximum": 2, "fmuladd": 3}
 
 
@@ -42,14 +42,14 @@ class Mask:
 
     def choose(self, a: "Number", b: "Number") -> "Lanes":
         yes, no = self.code.lanes(a), self.code.lanes(b)
-        return Lanes(self.code, self.code.emit(f"select {_FLAGS} {self.name}, {_REALS} {yes.name}, {_REALS} {no.name}"))
+        return Lanes(self.code, self.code.emit(f"select {_FLAGS} {self.name}, {REALS} {yes.name}, {REALS} {no.name}"))
 
 
 def _arithmetic(operation: str, swapped: bool = False) -> Any:
     def method(self: "Lanes", other: "Number") -> "Lanes | Mask":
         a, b = (self.code.lanes(other), self) if swapped else (self, self.code.lanes(other))
         return (Mask if "cmp" in operation else Lanes)(
-            self.code, self.code.emit(f"{operation} {_REALS} {a.name}, {b.name}")
+            self.code, self.code.emit(f"{operation} {REALS} {a.name}, {b.name}")
         )
 
     return method
@@ -71,7 +71,7 @@ class Lanes:
     equals, differs = _arithmetic("fcmp oeq"), _arithmetic("fcmp une")
 
     def __neg__(self) -> "Lanes":
-        return Lanes(self.code, self.code.emit(f"fneg {_REALS} {self.name}"))
+        return Lanes(self.code, self.code.emit(f"fneg {REALS} {self.name}"))
 
     def __abs__(self) -> "Lanes":
         return self.code.call("fabs", self)
@@ -99,14 +99,14 @@ class Cell:
 
     @property
     def now(self) -> Any:
-        kind, llvm_type = (Mask, _FLAGS) if self._is_mask else (Lanes, _REALS)
+        kind, llvm_type = (Mask, _FLAGS) if self._is_mask else (Lanes, REALS)
         return kind(self._code, self._code.emit(f"load {llvm_type}, ptr {self._place}, align 8"))
 
     def set(self, value: Any, where: Mask | None = None) -> None:
         value = value if self._is_mask else self._code.lanes(value)
         if where is not None:
             value = (value & where) | (self.now & ~where) if self._is_mask else where.choose(value, self.now)
-        self._code.lines.append(f"store {_FLAGS if self._is_mask else _REALS} {value.name}, ptr {self._place}, align 8")
+        self._code.lines.append(f"store {_FLAGS if self._is_mask else REALS} {value.name}, ptr {self._place}, align 8")
 
 
 class Program:
@@ -135,11 +135,11 @@ class Program:
         return reduce(Mask.__or__, masks, self.mask(False))
 
     def call(self, function: str, *arguments: Number) -> Lanes:
-        values = [f"{_REALS} {self.lanes(argument).name}" for argument in arguments]
+        values = [f"{REALS} {self.lanes(argument).name}" for argument in arguments]
         if function in _INTRINSICS:
-            return Lanes(self, self.emit(f"call {_REALS} @llvm.{function}.v{LANES}f64({', '.join(values)})"))
+            return Lanes(self, self.emit(f"call {REALS} @llvm.{function}.v{LANES}f64({', '.join(values)})"))
         call = f"@each{len(values)}(ptr %{function}, {', '.join(values)})"
-        return Lanes(self, self.emit(f"call {_REALS} {call}"))
+        return Lanes(self, self.emit(f"call {REALS} {call}"))
 
     def _reserve(self, llvm_type: str) -> str:
         name = f"%m{next(self._numbers)}"
@@ -148,12 +148,12 @@ class Program:
 
     def cell(self, initial: Any) -> Cell:
         is_mask = isinstance(initial, Mask)
-        cell = Cell(self, self._reserve(_FLAGS if is_mask else _REALS), is_mask)
+        cell = Cell(self, self._reserve(_FLAGS if is_mask else REALS), is_mask)
         cell.set(initial)
         return cell
 
     def cells(self, rows: int, columns: int) -> "Cells":
-        return Cells(self, self._reserve(f"[{rows} x [{columns} x {_REALS}]]"), columns)
+        return Cells(self, self._reserve(f"[{rows} x [{columns} x {REALS}]]"), columns)
 
     def table(self, rows: Sequence[Sequence[float]]) -> "Table":
         name, row_type = f"@table{len(self._tables)}", f"[{len(rows[0])} x double]"
@@ -165,7 +165,7 @@ class Program:
         """Each lane reads the constant at its own index, which is clipped to the table."""
         key, inside = tuple(values), index.at_least(0).at_most(len(values) - 1)
         self._lists[key] = self._lists.get(key) or self.table([key]).place
-        return Lanes(self, self.emit(f"call {_REALS} @gather(ptr {self._lists[key]}, {_REALS} {inside.name})"))
+        return Lanes(self, self.emit(f"call {REALS} @gather(ptr {self._lists[key]}, {REALS} {inside.name})"))
 
     def scatter(self, value: Lanes, rows: Sequence[Row], index: Lanes, mask: Mask) -> None:
         """Each lane of the mask writes to the output row at its own index."""
@@ -173,9 +173,7 @@ class Program:
         offset = self.emit(f"add i64 {self.emit(f'mul i64 %members, {first}')}, %first")
         start = self.emit(f"getelementptr double, ptr %outputs, i64 {offset}")
         where = mask.choose(index.at_most(len(rows) - 1), -1)
-        self.lines.append(
-            f"call void @scatter(ptr {start}, i64 %members, {_REALS} {where.name}, {_REALS} {value.name})"
-        )
+        self.lines.append(f"call void @scatter(ptr {start}, i64 %members, {REALS} {where.name}, {REALS} {value.name})")
 
     def draw(self, stream: Lanes, number: Lanes) -> Lanes:
         """As `model.series.draw`."""
@@ -186,14 +184,14 @@ class Program:
             )
 
         a, b = (
-            self.emit(f"fptosi {_REALS} {x.at_least(-(2.0**62)).at_most(2.0**62).name} to {_WHOLES}")
+            self.emit(f"fptosi {REALS} {x.at_least(-(2.0**62)).at_most(2.0**62).name} to {_WHOLES}")
             for x in (stream, number)
         )
         bits = whole("add", a, whole("mul", b, GOLDEN))
         for shift, factor in MIXERS:
             bits = whole("mul", whole("xor", bits, whole("lshr", bits, shift)), factor)
         drawn: Lanes = (
-            Lanes(self, self.emit(f"sitofp {_WHOLES} {whole('lshr', bits, 12)} to {_REALS}")) + 0.5
+            Lanes(self, self.emit(f"sitofp {_WHOLES} {whole('lshr', bits, 12)} to {REALS}")) + 0.5
         ) / 2.0**52
         return drawn
 
@@ -265,9 +263,7 @@ class Program:
             *self.lines,
             "br label %next\nexit:\nret void\n}",
         ]
-        declared = [
-            f"declare {_REALS} @llvm.{f}.v{LANES}f64({', '.join([_REALS] * n)})" for f, n in _INTRINSICS.items()
-        ]
+        declared = [f"declare {REALS} @llvm.{f}.v{LANES}f64({', '.join([REALS] * n)})" for f, n in _INTRINSICS.items()]
         code = "\n".join([*self._tables, *declared, lane_by_lane(1), lane_by_lane(2), GATHER, SCATTER, *run])
         return Kernel(code, tuple(self._rows["inputs"]), tuple(self._rows["outputs"]))
 
@@ -281,7 +277,7 @@ class Cells:
     columns: int
 
     def __getitem__(self, index: tuple[int | str, int]) -> Cell:
-        row_type = f"[{self.columns} x {_REALS}]"
+        row_type = f"[{self.columns} x {REALS}]"
         return Cell(
             self.code, self.code.emit(f"getelementptr {row_type}, ptr {self.place}, i64 {index[0]}, i64 {index[1]}")
         )
@@ -298,5 +294,5 @@ class Table:
     def __getitem__(self, index: tuple[int | str, int | str]) -> Lanes:
         emit = self.code.emit
         place = emit(f"getelementptr {self.row_type}, ptr {self.place}, i64 {index[0]}, i64 {index[1]}")
-        one = emit(f"insertelement {_REALS} poison, double {emit(f'load double, ptr {place}')}, i32 0")
-        return Lanes(self.code, emit(f"shufflevector {_REALS} {one}, {_REALS} poison, <{LANES} x i32> zeroinitializer"))
+        one = emit(f"insertelement {REALS} poison, double {emit(f'load double, ptr {place}')}, i32 0")
+        return Lanes(self.code, emit(f"shufflevector {REALS} {one}, {REALS} poison, <{LANES} x i32> zeroinitializer"))

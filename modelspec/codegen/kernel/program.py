@@ -47,7 +47,7 @@ def _in_use(model: Model) -> list[Symbol]:
 def _kernel(model: Model, marks: tuple[float, ...]) -> Kernel | None:
     table = table_for(model)
     triggers = [event.when for event in model.events if event.when is not None]
-    read = nodes(*triggers, *(model.defined[symbol] for symbol in needed(triggers, model.defined)))
+    read = nodes(*model.with_definitions(*triggers))
     # `when: x == 1` is true for an instant only, and the kernel sees just the two sides of it. But it stops at a bound.
     bounds = {(state.symbol, state.minimum) for state in model.states}
     if table and any(isinstance(n, op.Same | op.Differs) and n.args not in bounds and table.find(n) for n in read):

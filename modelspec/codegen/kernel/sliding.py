@@ -7,14 +7,13 @@ from modelspec.codegen.kernel.formulas import ROUNDING
 from modelspec.codegen.kernel.lanes import Lanes, Mask
 from modelspec.codegen.kernel.members import Members
 from modelspec.codegen.switch_table import Switch
-from modelspec.model.trees import needed, nodes
+from modelspec.model.trees import nodes
 
 
 class Slide:
     def __init__(self, members: Members) -> None:
         self._members, model, code = members, members.model, members.code
-        roots = list(model.dynamics())
-        parts = nodes(*roots, *(model.defined[symbol] for symbol in needed(roots, model.defined)))
+        parts = nodes(*model.with_definitions(*model.dynamics()))
         in_rates = set(members.table.among(parts)) if members.table else set()
         self._own = sorted((s for s in in_rates if s.only_state), key=lambda switch: switch.number)
         self.candidates = [s for s in self._own if s.kind == "jump" and not s.read_by]
