@@ -73,7 +73,4 @@ def test_a_single_cohort_is_no_equilibrium(load):
 def test_more_resting_points_than_are_listed_are_not_merged(load):
     model = load("states: {x: 1}\nequations: {x: 0}\nevents: {once: {at: 1, set: {x: 2*x}}}")
     *resting, rest = model.basin(vary={"x": (1, 80, 80)}).attractors
-    assert {attractor.count for attractor in resting} == {1} and (rest.kind, rest.count) == (
-        "undecided",
-        80 - len(resting),
-    )
+    assert {attractor.count for attractor in resting} == {1} and (rest.kind, rest.count) == ("undecided", 30)

@@ -146,7 +146,7 @@ class Sorter:
             following = states_after(self._model, points, self.horizon + 1, self._execution)[0].T
             members = members[(np.abs(following - now) <= 1e-8 * np.abs(now) + 1e-10 * self._scales).all(axis=1)]
         while len(members := members[self.labels[members] == _OPEN]):
-            if len(self.fates) > _MOST_FATES:
+            if sum(fate["kind"] == "equilibrium" for fate in self.fates.values()) >= _MOST_FATES:
                 self.doubt = f"they come to rest at over {_MOST_FATES} different points, which may lie on a line"
                 return
             states = self._resting_states(members)
