@@ -168,3 +168,9 @@ def test_a_bound_that_cuts_the_fit_off(fit):
     assert found.undetermined == ["t0"] and "`t0` to go up to 0 " in warning.message and "`L`" in warning.message
     freed = fit(text + "default_min: -inf", data, {"size": "L"}, ranges)
     assert not freed.warnings and freed.estimates["t0"] == approx(0.4, abs=0.05)
+
+
+def test_the_drawn_run_has_the_fixed_step_that_was_fitted(fit):
+    found = fit(GROWTH.replace("end: 3", "end: 50, method: euler"))
+    drawn, seen = found.plot().axes[0].lines[0], found.observations["count"]
+    assert np.interp(seen["t"], *drawn.get_data()) == approx(seen["fitted"], rel=1e-9)

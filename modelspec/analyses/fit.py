@@ -9,7 +9,7 @@ from sympy import Rational
 
 from modelspec.analyses.autonomous import time_span
 from modelspec.analyses.fitting.descent import descend
-from modelspec.analyses.fitting.likelihood import Likelihood, Observed, observed
+from modelspec.analyses.fitting.likelihood import Likelihood, Observed, ending_at, observed
 from modelspec.analyses.fitting.optima import optima
 from modelspec.analyses.fitting.profiles import Profiles, profile
 from modelspec.analyses.search import Box
@@ -204,7 +204,7 @@ def _fitted_run(
 ) -> tuple[list[tuple[Array, Array]], tuple[Diagnostic, ...]]:
     extra = tuple(Definition(name=f"<{k}>", formula=own.formula, role="definition") for k, own in enumerate(series))
     start, end = time_span(model)[0], float(max(own.times.max() for own in series))
-    settings = replace(model.simulation, end=Rational(repr(end)))
+    settings = ending_at(model, end).simulation
     if model.simulation.method == "auto":
         settings = replace(
             settings, step=Rational(1 if model.kind == "map" else repr((end - start) / _CURVE_ROWS or 1))

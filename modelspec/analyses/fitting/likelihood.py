@@ -35,18 +35,20 @@ def observed(series: Series, name: str, text: str, formula: Expr) -> Observed:
     return Observed(name, text, formula, times[~np.isnan(values)], values[~np.isnan(values)])
 
 
+def ending_at(model: Model, time: float) -> Model:
+    """A fixed step stays as it was, though its default rests on the end."""
+    run, (start, end) = model.simulation, time_span(model)
+    step = Rational(repr((end - start) / 500)) if run.method != "auto" and run.step is None else run.step
+    return replace(model, simulation=replace(run, end=Rational(repr(time)), step=step))
+
+
 class Likelihood:
     """Each series has a standard deviation of its own, at its best value for the residuals."""
 
     def __init__(self, model: Model, box: Box, series: Sequence[Observed], is_lognormal: bool, how: Execution) -> None:
         self.box, self._is_lognormal = box, is_lognormal
         times = np.unique(np.concatenate([own.times for own in series]))
-        self._model = replace(model, simulation=replace(model.simulation, end=Rational(repr(float(times[-1])))))
-        if model.simulation.method != "auto" and model.simulation.step is None:  # its default rests on the end
-            start, end = time_span(model)
-            self._model = replace(
-                self._model, simulation=replace(self._model.simulation, step=Rational(repr((end - start) / 500)))
-            )
+        self._model = ending_at(model, float(times[-1]))
         self._marks = Marks(tuple(times.tolist()), tuple(own.formula for own in series))
         self._rows = np.concatenate(
             [k * len(times) + np.searchsorted(times, own.times) for k, own in enumerate(series)]
