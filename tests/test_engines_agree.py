@@ -44,7 +44,7 @@ PLAIN = {
     ),
     "every tenth": one("0", "events: {e: {every: 0.1*a, from: -1, until: 2.4, set: {n: n + 1}}}\nsimulation: {end: 3}"),
     "true at the start": one("x*(3 - x)", "events: {e: {when: x >= a, harvest: {x: x/2}}}\nsimulation: {end: 5}"),
-    "at the last instant": one("1", "events: {e: {when: x >= 0.1*a, set: {x: 0, n: n + 1}}}\nsimulation: {end: 15}", 0),
+    "at the last instant": one("1", "events: {e: {when: x >= 0.1*a, set: {x: 0, n: n + 1}}}\nsimulation: {end: 60}", 0),
     "not after the end": one("1", "events: {e: {when: t > 3*a, set: {n: 1}}}\nsimulation: {end: 3}"),
     "crossed and back": one("2 - 2*t", "events: {e: {when: x > 1 - 1e-6*a, set: {n: t}}}\nsimulation: {end: 1.9}", 0),
     "a cascade": one("0", "events: {b: {when: x > 1, set: {n: 10*x}}, c: {at: a, set: {x: 5}}}"),

@@ -80,8 +80,9 @@ SLIDING = {
 @pytest.mark.parametrize("text", (PLAIN | SLIDING).values(), ids=PLAIN | SLIDING)
 def test_hard_models(explorer, text):
     simulator = Simulator(load_text(text)._model)
-    assert_agrees(explorer.open_spec(text, "a=0.5").csv(), simulator.run({"a": 0.5}))
-    assert_agrees(explorer.type("a", 2).csv(), simulator.run({"a": 2}))
+    explorer.open_spec(text)
+    for a in (1, 0.5, 2):
+        assert_agrees(explorer.type("a", a).csv(), simulator.run({"a": a}))
 
 
 @pytest.mark.parametrize(
@@ -131,7 +132,7 @@ def test_random_formulas(explorer):
 
 def test_random_models(explorer):
     @given(random_models())
-    @settings(max_examples=10)
+    @settings(max_examples=15)
     def agree(text):
         assert_agrees(explorer.open_spec(text, "a=1.13").csv(), load_text(text).simulate(set={"a": 1.13}))
 
