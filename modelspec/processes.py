@@ -2,14 +2,16 @@
 
 import os
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    from concurrent.futures import Executor, Future
 
 _MOST_ON_WINDOWS = 60
+_LONGEST_WAIT = 0.1  # seconds. Windows delivers no Ctrl-C to a thread that waits on a lock, until the wait ends.
+Answer = TypeVar("Answer")
 
 
 def core_count() -> int:
@@ -34,3 +36,16 @@ def process_pool(jobs: int) -> Iterator["Executor"]:
         for worker in set(multiprocessing.active_children()) - others:
             worker.terminate()
         pool.shutdown(cancel_futures=True)
+
+
+def wait_for_any(
+    futures: Collection["Future[Answer]"], meanwhile: Callable[[], None] | None = None
+) -> list["Future[Answer]"]:
+    """Those that are done, as soon as there is one. Ctrl-C ends the wait on every system."""
+    from concurrent.futures import FIRST_COMPLETED, wait
+
+    while not (done := [future for future in futures if future.done()]):
+        if meanwhile:
+            meanwhile()
+        wait(futures, _LONGEST_WAIT, FIRST_COMPLETED)
+    return done

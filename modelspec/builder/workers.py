@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from modelspec.diagnostics import Code, ComputationError, ModelspecError, diagnose
-from modelspec.processes import process_pool
+from modelspec.processes import process_pool, wait_for_any
 from modelspec.spec.document import Document
 
 if TYPE_CHECKING:
@@ -34,12 +34,14 @@ def generate_all(documents: Sequence[Document], jobs: int) -> Iterator[tuple[int
     if min(jobs, len(documents)) <= 1:
         yield from enumerate(map(_attempt, documents))
         return
-    from concurrent.futures import BrokenExecutor, as_completed
+    from concurrent.futures import BrokenExecutor
 
     with process_pool(min(jobs, len(documents))) as pool:
         futures = {pool.submit(_attempt, document): index for index, document in enumerate(documents)}
-        for future in as_completed(futures):
+        while futures:
+            future = wait_for_any(futures)[0]
+            index = futures.pop(future)
             try:
-                yield futures[future], future.result()
+                yield index, future.result()
             except BrokenExecutor as error:
-                yield futures[future], _defect(error)
+                yield index, _defect(error)

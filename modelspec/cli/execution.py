@@ -4,13 +4,12 @@ import signal
 import sys
 import time
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 
-from modelspec.diagnostics import Code, ComputationError, SpecError, diagnose
+from modelspec.cli.cluster import connected_to
 from modelspec.engine.ensemble import Execution
 
-_CONNECTING_SECONDS = 10
 _ADVICE = (
     "This will take minutes; Ctrl-C stops it, should you want to try fewer runs. Runs are far slower if they are\n"
     "stiff, if they slide along a threshold, or if a condition has `==` where `<=` or `>=` would do.\n"
@@ -46,24 +45,6 @@ class _Progress:
 
 
 @contextmanager
-def _dask_executor(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        hint = 'in a clone of modelspec, run `pip install ".[dask]"`'
-        raise SpecError(diagnose(Code.BAD_CALL, None, hint, reason="`--scheduler` needs Dask")) from None
-    try:
-        client = Client(address, timeout=_CONNECTING_SECONDS, set_as_default=False)
-    except ValueError as error:
-        hint = "an address looks like tcp://HOST:8786"
-        raise SpecError(diagnose(Code.BAD_CALL, None, hint, reason=f"`{address}` is no address: {error}")) from None
-    except OSError as error:
-        raise ComputationError(diagnose(Code.WORKERS_LOST, reason=error)) from None
-    with client:
-        yield client.get_executor(pure=False)
-
-
-@contextmanager
 def uninterrupted() -> Iterator[None]:
     """Ctrl-C waits until the block is done, so that it cuts no row in two. A second one does not wait."""
     presses = []
@@ -83,7 +64,10 @@ def uninterrupted() -> Iterator[None]:
 @contextmanager
 def execution_for(scheduler: str | None, jobs: int | None) -> Iterator[Execution]:
     with ExitStack() as cleanup:
-        executor = None if scheduler is None else cleanup.enter_context(_dask_executor(scheduler))
         progress = _Progress()
+        execution = Execution(jobs=jobs, may_spawn=True, progress=progress)
+        if scheduler is not None:
+            cluster = cleanup.enter_context(connected_to(scheduler))
+            execution = replace(execution, executor=cluster.executor, while_waiting=cluster.check)
         cleanup.callback(progress.clear)
-        yield Execution(executor, jobs, may_spawn=True, progress=progress)
+        yield execution

@@ -1,12 +1,10 @@
 """Run one model at many points. Every analysis that needs many runs goes through here."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import Executor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import TypeVar
 
 import numpy as np
 from sympy import Expr, S
@@ -15,6 +13,7 @@ from modelspec.codegen.simulator import simulator_source
 from modelspec.diagnostics import Code, ComputationError, diagnose
 from modelspec.engine.batches import Array, Batch, Job, Results, Status
 from modelspec.engine.general_batch import run_in_simulator
+from modelspec.engine.tasks import IN_FLIGHT, WorkersLost, in_order
 from modelspec.engine.trajectory import PROMISED_ERROR
 from modelspec.model import Definition, Model
 from modelspec.processes import core_count, process_pool
@@ -25,8 +24,6 @@ _BATCH = 65_536
 _MARKED_VALUES = 8_000_000  # in a batch
 _TWIN_SPACING = 37  # a prime, so that the twins do not all fall in one column of a grid
 _FEWEST_TWINS = 6
-_IN_FLIGHT = 64  # tasks
-Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,7 @@ class Execution:
     may_spawn: bool = False  # processes, which a script without a main guard cannot have
     kernel_only: bool = False  # for a search that has no use for the members which the kernel hands back
     progress: Callable[[float], None] | None = None  # hears what part is done
+    while_waiting: Callable[[], None] | None = None  # for the executor; it raises if no answer can come
 
 
 @dataclass(frozen=True)
@@ -98,7 +96,7 @@ def run_ensemble(
     chosen = model.simulation
     has_twins = not job.has_fixed_step and chosen.rtol is None and chosen.atol is None
     spacing = min(_TWIN_SPACING, max(count // _FEWEST_TWINS, 1)) if has_twins else None
-    size = _BATCH if execution.executor is None else int(np.clip(count // _IN_FLIGHT, 64, _BATCH // 4))
+    size = _BATCH if execution.executor is None else int(np.clip(count // IN_FLIGHT, 64, _BATCH // 4))
     size = min(size, max(_MARKED_VALUES // (1 + len(marks.times) * (len(model.columns) + len(model.definitions))), 64))
     with ExitStack() as cleanup:
         runner = _Runner(job, count, execution, cleanup)
@@ -110,8 +108,9 @@ def run_ensemble(
             for (batch, originals), results in runner.in_kernel(batches):
                 by_simulator = results.status == Status.HANDED_BACK
                 yield _compared(batch, originals, runner.completed(batch, results), by_simulator)
-        except BrokenExecutor as error:
-            raise ComputationError(diagnose(Code.WORKERS_LOST, reason=error)) from None
+        except WorkersLost as error:
+            hint = f"{runner.done:,} of {count:,} runs were done; check that the workers are running, and try again"
+            raise ComputationError(diagnose(Code.WORKERS_LOST, None, hint, reason=error)) from error
 
 
 def run_members(
@@ -154,11 +153,11 @@ class _Runner:
     def __init__(self, job: Job, count: int, execution: Execution, cleanup: ExitStack) -> None:
         self._job, self._count, self._execution, self._cleanup = job, count, execution, cleanup
         self._jobs, self._for_simulator = execution.jobs or core_count(), execution.executor
-        self._done = 0
+        self.done = 0
 
     def _report(self, batch: Batch, part: float) -> None:
         if self._execution.progress:
-            self._execution.progress((self._done + part * int((~batch.is_twin).sum())) / self._count)
+            self._execution.progress((self.done + part * int((~batch.is_twin).sum())) / self._count)
 
     def in_kernel(self, batches: Iterable[tuple[Batch, Array]]) -> Iterator[tuple[tuple[Batch, Array], Results]]:
         if self._job.kernel is None:
@@ -166,7 +165,12 @@ class _Runner:
         from modelspec.engine.kernel_batch import run_in_kernel
 
         if executor := self._execution.executor:
-            return _in_order(batches, lambda pair: executor.submit(run_in_kernel, self._job, pair[0]))
+            return in_order(
+                executor,
+                batches,
+                lambda pair: partial(run_in_kernel, self._job, pair[0]),
+                self._execution.while_waiting,
+            )
         return (
             (pair, run_in_kernel(self._job, pair[0], self._jobs, partial(self._report, pair[0]))) for pair in batches
         )
@@ -187,25 +191,15 @@ class _Runner:
                 (part, run_in_simulator(self._job, batch.only(part))) for part in parts
             )
         else:
-            finished = _in_order(parts, lambda part: pool.submit(run_in_simulator, self._job, batch.only(part)))
+            finished = in_order(
+                pool,
+                parts,
+                lambda part: partial(run_in_simulator, self._job, batch.only(part)),
+                self._execution.while_waiting,
+            )
         for number, (members, part) in enumerate(finished):
             results.fill(members, part)
             self._report(batch, 1 - (len(left) - 2 * number) / len(batch))
         self._report(batch, 1)
-        self._done += int((~batch.is_twin).sum())
+        self.done += int((~batch.is_twin).sum())
         return results
-
-
-def _in_order(items: Iterable[Item], submit: Callable[[Item], Future[Results]]) -> Iterator[tuple[Item, Results]]:
-    """Unlike `Executor.map`, this keeps only so many tasks in flight."""
-    waiting: deque[tuple[Item, Future[Results]]] = deque()
-    try:
-        for item in items:
-            waiting.append((item, submit(item)))
-            while waiting and (len(waiting) >= _IN_FLIGHT or waiting[0][1].done()):
-                yield waiting[0][0], waiting.popleft()[1].result()
-        while waiting:
-            yield waiting[0][0], waiting.popleft()[1].result()
-    finally:
-        for _, future in waiting:
-            future.cancel()
