@@ -35,6 +35,7 @@ class SpecialPoint:
     state: Mapping[str, float]
     formula: Mapping[str, str] | None
     period: float | None
+    grows: str | None = None
 
 
 @dataclass(frozen=True)

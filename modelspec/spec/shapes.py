@@ -25,6 +25,7 @@ class ListOf:
     item: "Shape"
     form: tuple[str, ...] = ()
     may_be_empty: bool = False
+    hint: str = "write numbers without commas in them"  # for a list that does not have its `form`
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,12 @@ _PARAMETER = Record(
 )
 _STATE = Record(
     "A quantity that changes over time.",
-    {"initial": _CONSTANT, "min": Formula("Its lower bound: 0 unless given, -inf for none."), **_LABELS},
+    {
+        "initial": _CONSTANT,
+        "min": Formula("Its lower bound: 0 unless given, -inf for none."),
+        "species": Text("Whether it is an amount, which is not feasible below 0, whatever its `min`.", FLAG),
+        **_LABELS,
+    },
     "initial",
 )
 _EVENT = Record(
