@@ -3,6 +3,7 @@
 import csv
 import os
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,15 +16,36 @@ from modelspec.spec.document import read_document
 from modelspec.spec.loader import compile_spec
 
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
+# On Windows and macOS, an installed browser is not on PATH.
+_WINDOWS_FOLDERS = ("LOCALAPPDATA", "PROGRAMFILES", "PROGRAMFILES(X86)")
+_ON_WINDOWS = (
+    "Google/Chrome/Application/chrome.exe",
+    "Chromium/Application/chrome.exe",
+    "Microsoft/Edge/Application/msedge.exe",
+)
+_ON_MACOS = ("Google Chrome", "Chromium", "Microsoft Edge")
 _OPTIONS = ("--disable-gpu", "--disable-software-rasterizer", "--disable-quic")
 # Starting a process for each tab and each page would take longer than most tests.
 _ONE_PROCESS = ("--disable-site-isolation-trials", "--renderer-process-limit=1", "--process-per-site")
 
 
+def _usual_places():
+    yield from map(Path, filter(None, map(shutil.which, _NAMES)))
+    for program in _ON_WINDOWS:
+        yield from (Path(os.environ[folder], program) for folder in _WINDOWS_FOLDERS if folder in os.environ)
+    for name in _ON_MACOS:
+        for folder in (Path.home() / "Applications", Path("/Applications")):
+            yield folder / f"{name}.app/Contents/MacOS/{name}"
+
+
+def installed_browser():
+    return os.environ.get("MODELSPEC_BROWSER") or next(filter(Path.is_file, _usual_places()), None)
+
+
 def chromium():
-    path = os.environ.get("MODELSPEC_BROWSER") or next(filter(None, map(shutil.which, _NAMES)), None)
+    path = installed_browser()
     if path is None:
-        pytest.skip("the explorer's tests need Chromium or Chrome: put one on PATH, or name it in MODELSPEC_BROWSER")
+        pytest.skip("the explorer's tests need Chromium or Chrome: install one, or name it in MODELSPEC_BROWSER")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:

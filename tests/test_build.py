@@ -67,9 +67,14 @@ def test_check_finds_stale_output_and_build_mends_it(shell, project, file, conte
     shell("build --check")
 
 
-def test_check_finds_another_version(shell, project, monkeypatch):
-    monkeypatch.setattr("modelspec.builder.stamps.VERSION", "99")
-    assert "this is 99" in shell("build --check", status=1).err
+def test_an_upgrade_makes_old_output_stale(shell, project):
+    fresh = contents(project)
+    for stamp in project.rglob(".modelspec.json"):
+        write(stamp, json.dumps(json.loads(stamp.read_bytes()) | {"version": "0.1.0"}))
+    complaints = shell("build --check", status=1).err
+    assert complaints.count(f"was made by modelspec 0.1.0, and this is {modelspec.__version__}") == 2  # with the index
+    assert "1 built" in shell("build").err
+    assert contents(project) == fresh
 
 
 @pytest.mark.parametrize(("rate", "status"), [("r*K*N^2", 1), ("r*K*", 2)])

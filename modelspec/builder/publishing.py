@@ -1,9 +1,9 @@
 """Put a set of files in a folder: all of them or none, and never over a file that a build did not make."""
 
 import os
-import tempfile
-from collections.abc import Mapping
-from contextlib import suppress
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -49,10 +49,10 @@ def publish(folder: Path, files: Mapping[str, bytes], stamp: Stamp) -> list[Diag
 def _apply(folder: Path, changes: Mapping[str, bytes | None]) -> None:
     """Everything is written aside first, so a full disk harms nothing. Then come renames, undone if one fails."""
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".building-", dir=folder) as scratch:
+    with _scratch_in(folder) as scratch:
         moves = []
         for index, (name, content) in enumerate(changes.items()):
-            target, new, old = folder / name, Path(scratch, f"new-{index}"), Path(scratch, f"old-{index}")
+            target, new, old = folder / name, scratch / f"new-{index}", scratch / f"old-{index}"
             for path, data in ((new, content), (old, content_of(target))):
                 if data is not None:
                     path.write_bytes(data)
@@ -65,6 +65,17 @@ def _apply(folder: Path, changes: Mapping[str, bytes | None]) -> None:
                 with suppress(OSError):
                     _move(old, target)
             raise
+
+
+@contextmanager
+def _scratch_in(folder: Path) -> Iterator[Path]:
+    """Not from tempfile, whose folders only the owner may open. On Windows, a file keeps that when it is moved out."""
+    scratch = folder / f".building-{os.urandom(6).hex()}"
+    scratch.mkdir()
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _move(source: Path, target: Path) -> None:

@@ -5,10 +5,11 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 import click
 
-from modelspec.cli import exchange_commands, project_commands
+from modelspec.cli import exchange_commands, project_commands, windows
 from modelspec.cli.analysis_commands import analysis_command
 from modelspec.cli.messages import example, show
 from modelspec.commands import COMMANDS
@@ -39,9 +40,7 @@ def modelspec() -> None:
 def run(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status."""
     try:
-        modelspec.main(arguments, prog_name="modelspec", standalone_mode=False)
-    except SystemExit as stop:
-        return int(stop.code or 0)
+        return _status_of(sys.argv[1:] if arguments is None else arguments)
     except click.ClickException as error:
         error.show()
         return error.exit_code
@@ -52,11 +51,31 @@ def run(arguments: Sequence[str] | None = None) -> int:
         show(error.diagnostics)
         return 2 if isinstance(error, SpecError) else 1
     except Exception as error:
+        if windows.is_closed_pipe(error):
+            _discard_output()
+            return 1
         if os.environ.get("MODELSPEC_TRACEBACK"):
             raise
         show([diagnose(Code.INTERNAL, reason=f"{type(error).__name__}: {error}")])
         return 1
-    return 0
+
+
+def _status_of(arguments: Sequence[str]) -> int:
+    if windows.IS_WINDOWS:
+        arguments = list(windows.with_paths_expanded(modelspec, arguments))
+    status = 0
+    try:
+        modelspec.main(arguments, prog_name="modelspec", standalone_mode=False)
+    except SystemExit as stop:
+        status = int(stop.code or 0)
+    sys.stdout.flush()  # now, while a failure can be handled
+    return status
+
+
+def _discard_output() -> None:
+    """Python would try again on its way out to write what is left, and complain."""
+    with suppress(OSError), open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
 def main() -> None:

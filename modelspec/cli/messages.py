@@ -5,14 +5,16 @@ from collections.abc import Sequence
 import click
 
 from modelspec import limits
+from modelspec.cli.windows import is_old_console
 from modelspec.diagnostics import Diagnostic
 
 
 def show(diagnostics: Sequence[Diagnostic]) -> None:
     for diagnostic in diagnostics[: limits.SHOWN_DIAGNOSTICS]:
         first, *rest = str(diagnostic).split("\n")
-        colour = "red" if diagnostic.is_error else "yellow"
-        click.echo("\n".join([click.style(first, fg=colour, bold=True), *rest, ""]), err=True)
+        if not is_old_console():
+            first = click.style(first, fg="red" if diagnostic.is_error else "yellow", bold=True)
+        click.echo("\n".join([first, *rest, ""]), err=True)
     if len(diagnostics) > limits.SHOWN_DIAGNOSTICS:
         click.echo("... and more", err=True)
 

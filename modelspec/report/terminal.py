@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator, Sequence
 
 from rich import box
-from rich.console import Console, RenderableType
+from rich.console import Console, RenderableType, detect_legacy_windows
 from rich.padding import Padding
 from rich.table import Table as Grid
 from rich.text import Text
@@ -38,7 +38,14 @@ def _rendered(block: Block) -> Iterator[RenderableType]:
 
 def as_text(sections: Sequence[Section], width: int = 120, styled: bool = False) -> str:
     file = io.StringIO()
-    console = Console(file=file, width=width, force_terminal=styled, force_jupyter=False, highlight=False)
+    console = Console(
+        file=file,
+        width=width,
+        force_terminal=styled and not detect_legacy_windows(),  # such a console prints the codes as they are
+        force_jupyter=False,
+        legacy_windows=False,  # or text that goes to a file would be laid out differently there
+        highlight=False,
+    )
     for section in sections:
         console.print(Text(printable(section.title), style="bold underline"))
         for block in section.blocks:
