@@ -10,7 +10,6 @@ from typing import Any
 
 from modelspec.diagnostics import Code, ComputationError, SpecError, diagnose
 
-_CONNECTING_SECONDS = 10
 _SECONDS_BETWEEN_COUNTS = 5  # of the workers, which takes a call to the scheduler
 _NO_WORKERS = "The cluster has no workers. The runs go on when one joins; Ctrl-C stops them."
 _DASK_LOGGERS = ("distributed.client", "tornado.application")
@@ -34,14 +33,15 @@ class Cluster:
 
 
 @contextmanager
-def connected_to(address: str) -> Iterator[Cluster]:
+def connected_to(address: str, patience: float) -> Iterator[Cluster]:
+    """`patience` is how many seconds the scheduler has to answer."""
     try:
         from distributed import Client
     except ImportError:
         hint = 'in a clone of modelspec, run `pip install ".[dask]"`'
         raise SpecError(diagnose(Code.BAD_CALL, None, hint, reason="`--scheduler` needs Dask")) from None
     try:
-        client = Client(address, timeout=_CONNECTING_SECONDS, set_as_default=False)
+        client = Client(address, timeout=patience, set_as_default=False)
     except ValueError as error:
         hint = "an address looks like tcp://HOST:8786"
         raise SpecError(diagnose(Code.BAD_CALL, None, hint, reason=f"`{address}` is no address: {error}")) from None

@@ -10,6 +10,7 @@ from dataclasses import replace
 from modelspec.cli.cluster import connected_to
 from modelspec.engine.ensemble import Execution
 
+_CONNECTING_SECONDS = 10
 _ADVICE = (
     "This will take minutes; Ctrl-C stops it, should you want to try fewer runs. Runs are far slower if they are\n"
     "stiff, if they slide along a threshold, or if a condition has `==` where `<=` or `>=` would do.\n"
@@ -67,7 +68,7 @@ def execution_for(scheduler: str | None, jobs: int | None) -> Iterator[Execution
         progress = _Progress()
         execution = Execution(jobs=jobs, may_spawn=True, progress=progress)
         if scheduler is not None:
-            cluster = cleanup.enter_context(connected_to(scheduler))
+            cluster = cleanup.enter_context(connected_to(scheduler, _CONNECTING_SECONDS))
             execution = replace(execution, executor=cluster.executor, while_waiting=cluster.check)
         cleanup.callback(progress.clear)
         yield execution
