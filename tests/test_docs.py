@@ -57,7 +57,8 @@ def test_links(page):
 def test_the_reference_is_whole():
     spec, commands = text_of("docs/spec.md"), text_of("docs/commands.md")
     assert [key for key in SPEC.keys if f"`{key}`" not in spec] == []
-    assert [name for name in FUNCTIONS if re.sub("^(arc|a)(?=[cst][eioas])|h$", "", name) not in spec] == []
+    listed = " ".join(re.findall(r"^\| (?:Functions|Trigonometry) \| `(.*?)`", spec, re.MULTILINE)).split()
+    assert [name for name in FUNCTIONS if re.sub("^(arc|a)(?=[cst][eioas])|h$", "", name) not in listed] == []
     assert [option.name for c in COMMANDS.values() for option in c.options if f"`--{option.name}" not in commands] == []
     numbers = {name: value for module in (limits, clock) for name, value in vars(module).items() if type(value) is int}
     assert [name for name, value in numbers.items() if f" {value:,} " not in spec] == []

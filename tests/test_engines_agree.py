@@ -10,7 +10,7 @@ from sympy import Symbol
 from test_properties import AT, formulas
 
 from modelspec.engine.batches import Batch, Status
-from modelspec.engine.ensemble import _job
+from modelspec.engine.ensemble import Execution, _job, run_members
 from modelspec.engine.general_batch import run_in_simulator
 from modelspec.engine.kernel_batch import run_in_kernel
 
@@ -122,9 +122,11 @@ def test_the_kernel_hands_back_only_the_hard_member(text):
 def test_formulas_evaluate_in_a_kernel_as_sympy_does(formula):
     model = load_text(
         f'kind: map\nstates: {{x: {{initial: 1, min: -inf}}, y: {AT[1]}}}\nequations: {{x: "{formula[0]}", y: y}}'
-    )
-    swept = model.sweep(vary={"x": (AT[0], AT[0], 5)}, end=1)
-    assert swept["x"] == approx(float(formula[1]), rel=1e-9, abs=1e-12)
+        "\nsimulation: {end: 1}"
+    )._model
+    # A sweep would hide a kernel that does nothing, since the simulator runs whatever is handed back.
+    finished = run_members(model, {"x": np.array(AT[:1])}, [Symbol("x")], Execution(kernel_only=True))
+    assert finished.results.values.item() == approx(float(formula[1]), rel=1e-9, abs=1e-12)
 
 
 tenths = st.integers(1, 20).map(lambda n: n / 10)

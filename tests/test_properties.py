@@ -138,6 +138,7 @@ def test_equilibria_have_tiny_residuals_and_true_formulas(a, m, K, response, har
     )
     analysis = load_text(text).analyze(end=1)
     assert analysis.equilibria
+    assert response != "x" or all(e.formula for e in analysis.equilibria if not e.held)
     for e in analysis.equilibria:
         names = {"a": a, "m": m, "K": K, **e.point}
         size = 1e-11 * (1 + abs(e.point["x"]) + abs(e.point["y"])) ** 3

@@ -10,14 +10,15 @@ import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from pytest import approx
-from support import LOGISTIC, ROOT, bundled, codes, failure
+from support import LOGISTIC, LOGISTIC_END, ROOT, bundled, codes, failure
 
 import modelspec
-from modelspec.engine import machine_code
+from modelspec.engine import ensemble, machine_code
 
 MIXED = """
     parameters: {h: 0.1, g: 0}
@@ -33,7 +34,7 @@ def rows_of(done):
     return list(csv.DictReader(io.StringIO(done.out)))
 
 
-def test_a_curve_against_its_closed_form(shell, spec):
+def test_a_curve_against_its_closed_form(shell, spec, kernel_alone):
     spec(LOGISTIC)
     rows = rows_of(shell("sweep model.yaml --vary r=0:1:11 --vary K=100:200:2 --of N/K --of=-t"))
     assert list(rows[0]) == ["r", "K", "N/K", "(-t)", "status"]
@@ -59,7 +60,7 @@ def test_largest_sustained_yields():
     assert whales["F2"][whales["yield_x2"].argmax()] == approx(2 - math.sqrt(2), abs=1e-4)
 
 
-def test_the_end_time_and_event_times_can_be_varied(load):
+def test_the_end_time_and_event_times_can_be_varied(load, kernel_alone):
     model = load("""
         parameters: {gap: 1, T: 10*gap}
         states: {n: 0}
@@ -79,12 +80,12 @@ def test_one_failure_spoils_no_other(shell, spec):
     assert [warning["code"] for warning in result["warnings"]] == ["W101", "W210", "W210", "W202"]
 
 
-def test_sliding_members(load):
-    swept = load(MIXED).sweep(vary={"h": (0.1, 0.9, 5)}, of=["x", "yield_x"], end=100)
-    assert (swept["x"][[0, 4]], swept["yield_x"][[0, 4]]) == (approx([0.9, 0.5]), approx([0.09, 0.25]))
+def test_sliding_members(load, kernel_alone):
+    swept = load(MIXED).sweep(vary={"h": (0.1, 0.9, 6)}, of=["x", "yield_x"], end=100)
+    assert (swept["x"][[0, 5]], swept["yield_x"][[0, 5]]) == (approx([0.9, 0.5]), approx([0.09, 0.25]))
 
 
-def test_a_measure_takes_its_limit(load):
+def test_a_measure_takes_its_limit(load, kernel_alone):
     model = load("parameters: {Q: 1}\nstates: {B: 1}\nequations: {B: B*log(2/B)}\nharvest: {B: Q}")
     assert model.sweep(vary={"Q": (0.5, 1.5, 5)}, of="yield_B")["yield_B"].tolist() == [0.5, 0, 0, 0, 0]
 
@@ -98,13 +99,22 @@ def test_where_it_runs_changes_nothing(load):
     alone = model.sweep(vary=MIXED_GRID, jobs=1)
     assert set(alone["status"]) == {"ok", "blow-up"} and same(alone, model.sweep(vary=MIXED_GRID, jobs=3))
     for executor in (ThreadPoolExecutor(2), ProcessPoolExecutor(2, get_context("spawn"))):
-        with executor:
-            assert same(alone, model.sweep(vary=MIXED_GRID, executor=executor))
+        with executor, patch.object(executor, "submit", wraps=executor.submit) as submit:
+            assert same(alone, model.sweep(vary=MIXED_GRID, executor=executor)) and submit.called
 
 
 def test_the_command_shares_hard_members_among_processes(shell, spec, load):
-    expected = load(MIXED).sweep(vary={"h": (0.6, 0.9, 30)}).to_dict()
-    assert shell("sweep model.yaml --vary h=0.6:0.9:30 --jobs 2 --json").json == expected
+    slides_along_a_sum = """
+        parameters: {h: 0.1}
+        states: {x: 1, y: 0}
+        equations: {x: x*(1 - x), y: 0}
+        harvest: {x: h*x if x + y > 0.5 else 0}
+        simulation: {end: 20}
+    """
+    expected = load(slides_along_a_sum).sweep(vary={"h": (0.6, 0.9, 30)}).to_dict()
+    with patch.object(ensemble, "process_pool", wraps=ensemble.process_pool) as pool:
+        assert shell("sweep model.yaml --vary h=0.6:0.9:30 --jobs 2 --json").json == expected
+    pool.assert_called_once_with(2)
 
 
 def test_a_dask_cluster_that_loses_a_worker(shell, spec, load, monkeypatch):
@@ -115,7 +125,7 @@ def test_a_dask_cluster_that_loses_a_worker(shell, spec, load, monkeypatch):
     )
     with cluster, distributed.Client(cluster) as client:
         call = f"sweep model.yaml --vary h=0:0.55:12 --vary g=-0.5:0.3:9 --json --scheduler {cluster.scheduler_address}"
-        assert shell(call).json == expected
+        assert shell(call).json == expected and cluster.scheduler.n_tasks > 0
         victim, killed = next(iter(client.run(os.getpid).values())), threading.Event()
 
         def kill_at_first_news(self, part):
@@ -166,7 +176,7 @@ def test_a_damaged_cache_is_harmless(load, compiles, tmp_path, damage):
 
 def test_a_cache_that_cannot_be_written_is_harmless(load, compiles, tmp_path):
     (tmp_path / "cache").write_text("a file, where the folder should be")
-    assert load(LOGISTIC).sweep(vary={"r": (0, 1, 9)})["N"][0] == 10
+    assert load(LOGISTIC).sweep(vary={"r": (0, 1, 9)})["N"][4] == approx(LOGISTIC_END) and len(compiles) == 1
 
 
 def command(*arguments):
