@@ -81,7 +81,7 @@ def test_ctrl_c_does_not_wait_for_the_workers(monkeypatch, wait):
     release, usual_wait = threading.Lock(), threading.Condition.wait
 
     def deaf_wait(condition, timeout=None):
-        if threading.current_thread() is not waiter:
+        if threading.current_thread() is not waiter or timeout == 0:  # submitting a task waits for no time
             return usual_wait(condition, timeout)
         assert timeout is not None and timeout < 1
         raise KeyboardInterrupt
