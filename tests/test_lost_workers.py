@@ -8,8 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 from pytest import approx
-from support import LOGISTIC, failure
+from support import LOGISTIC
 
+import modelspec
 from modelspec.cli import cluster
 from modelspec.engine.tasks import TaskError, WorkersLost, in_order
 
@@ -43,7 +44,10 @@ def kill_the_worker(future):
     "trouble", [Future.cancel, refuse, kill_the_worker, lambda future: future.set_exception(BrokenExecutor())]
 )
 def test_every_failure_of_an_executor_is_an_ordinary_one(load, trouble):
-    error = failure(lambda: load(LOGISTIC).sweep(vary={"r": (0, 1, 1000)}, executor=Failing(trouble)))
+    with pytest.raises(modelspec.ComputationError) as caught:
+        load(LOGISTIC).sweep(vary={"r": (0, 0.999, 1000)}, executor=Failing(trouble))
+    (error,) = caught.value.diagnostics
+    assert caught.value.rows["N"] == approx([1000 / (1 + 99 * math.exp(-k / 100)) for k in range(128)])
     assert error.code == "E606" and error.hint.startswith("128 of 1,000 runs were done")
 
 
@@ -73,13 +77,16 @@ def test_a_cluster_without_workers_is_mentioned_once(monkeypatch, capsys, worker
     assert capsys.readouterr().err.count("has no workers") == notes
 
 
-def test_losing_a_dask_cluster_keeps_the_rows_so_far(shell, spec, monkeypatch):
+@pytest.mark.parametrize("form", ["", "--json"])
+def test_losing_a_dask_cluster_keeps_the_rows_so_far(shell, spec, monkeypatch, form):
     spec(LOGISTIC)
     settings = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **settings) as local:
         monkeypatch.setattr("modelspec.cli.execution._Progress.__call__", lambda self, part: local.close())
-        done = shell(f"sweep model.yaml --vary r=0:1:2000000 --end 1 --scheduler {local.scheduler_address}", status=1)
-    rows = list(csv.DictReader(io.StringIO(done.out)))
+        done = shell(
+            f"sweep model.yaml --vary r=0:1:2000000 --end 1 {form} --scheduler {local.scheduler_address}", status=1
+        )
+    rows = done.json["rows"] if form else list(csv.DictReader(io.StringIO(done.out)))
     assert rows and f"{len(rows):,} of 2,000,000 runs were done" in done.err
     assert "E606" in done.err and "Traceback" not in done.err
     assert float(rows[-1]["N"]) == approx(1000 / (1 + 99 * math.exp(-float(rows[-1]["r"]))))

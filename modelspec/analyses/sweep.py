@@ -11,7 +11,7 @@ from sympy import Symbol
 
 from modelspec import limits
 from modelspec.analyses.simulate import fixed_step_warnings, varied_column
-from modelspec.diagnostics import Code, Diagnostic, SpecError, diagnose
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution, Finished, run_ensemble
 from modelspec.model import Assignment, Grid, Model
@@ -76,17 +76,26 @@ def sweep(
             grid.name: grid.values(index) for grid, index in zip(vary, np.unravel_index(members, shape), strict=True)
         }
 
-    for finished in run_ensemble(model, math.prod(shape), points_at, list(measures.values()), execution or Execution()):
-        columns = {varied_column(name, [*measures, "status"]): values for name, values in finished.points.items()}
-        columns |= dict(zip(measures, finished.results.values, strict=True)) | {
-            "status": _WORDS[finished.results.status]
-        }
-        tally.add(finished, list(measures))
-        if pass_on:
-            pass_on(columns)
-        kept += [columns] * keep
-    whole = {name: np.concatenate([part[name] for part in kept]) for name in kept[0]} if kept else {}
-    return Swept(model, vary, tuple(measures), whole, (*fixed_step_warnings(model), *tally.warnings()))
+    try:
+        for finished in run_ensemble(
+            model, math.prod(shape), points_at, list(measures.values()), execution or Execution()
+        ):
+            columns = {varied_column(name, [*measures, "status"]): values for name, values in finished.points.items()}
+            columns |= dict(zip(measures, finished.results.values, strict=True)) | {
+                "status": _WORDS[finished.results.status]
+            }
+            tally.add(finished, list(measures))
+            if pass_on:
+                pass_on(columns)
+            kept += [columns] * keep
+    except ComputationError as error:
+        error.rows = _joined(kept)
+        raise
+    return Swept(model, vary, tuple(measures), _joined(kept), (*fixed_step_warnings(model), *tally.warnings()))
+
+
+def _joined(parts: list[Columns]) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
 
 
 class _Tally:

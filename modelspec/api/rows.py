@@ -34,6 +34,11 @@ class RowWriter:
         if self._as_json:
             self._file.write(f'], "warnings": {json.dumps(warnings)}}}\n')
 
+    def cut_short(self) -> None:
+        """So that the rows so far can be read as JSON."""
+        if self._as_json and self._has_begun:
+            self._file.write('], "warnings": [], "cut_short": true}\n')
+
 
 def _heading(text: str) -> str:
     """A spreadsheet would run a cell such as `-x` as a formula."""

@@ -12,6 +12,7 @@ import click
 
 from modelspec.cli.messages import example, show
 from modelspec.commands import Command, Kind, Option
+from modelspec.diagnostics import ComputationError
 
 if TYPE_CHECKING:
     from modelspec.api.models import Model
@@ -83,7 +84,12 @@ def _answer(command: Command, ask: Callable[..., "Result"], given: dict[str, Any
 
             writer = RowWriter(sys.stdout, as_json)
             how |= {"pass_on": uninterrupted()(writer.write), "keep": plot is not None}
-        result = ask(**how)
+        try:
+            result = ask(**how)
+        except (ComputationError, KeyboardInterrupt):
+            if writer:
+                writer.cut_short()
+            raise
     if plot is not None:
         result.plot(plot)
     show(result.warnings)

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 from modelspec import limits
 from modelspec.diagnostics.catalogue import Code
@@ -104,6 +105,8 @@ class SpecError(ModelspecError):
 
 class ComputationError(ModelspecError):
     """The spec is valid, but what was asked for could not be computed."""
+
+    rows: Any = None  # of a sweep that was cut short: the columns of the runs that were done
 
 
 class Problems:
