@@ -3,10 +3,12 @@
 import io
 import math
 import runpy
+import zipfile
 
 import numpy as np
 import openpyxl
 import pytest
+import xlsxwriter
 from browsing import assert_agrees
 from hypothesis import given
 from hypothesis import strategies as st
@@ -38,6 +40,18 @@ def workbook(*sheets):
     return file.getvalue()
 
 
+def uncalculated(*rows):
+    """A formula may come with its result, as a pair."""
+    with xlsxwriter.Workbook(file := io.BytesIO(), {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        for number, row in enumerate([["year", "catch"], *rows]):
+            for place, cell in enumerate(row):
+                sheet.write(number, place, *((cell[0], None, cell[1]) if isinstance(cell, tuple) else (cell,)))
+    return file.getvalue()
+
+
+LONG = "year,series,value\n2000,catch,1200.5\n2000,index,3\n2001,catch,743\n2002,index,4\n2002,catch,1020\n"
+ACROSS = "year,2000,2001,2002\nindex,3,,4\ncatch,1200.5,743,1020\n"
 ROWS = [["Year", "Catch"], [2000, 1200.5], [2001, "743"], [2002, 1020]]
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 SAVED = {
@@ -55,6 +69,22 @@ SAVED = {
     "years as row names": ",catch\n2000,1200.5\n2001,743\n2002,1020\n",
     "the year last": "catch,year\n1200.5,2000\n743,2001\n1020,2002\n",
     "the stock first": "Stock,Year,Catch\ncod,2000,1200.5\ncod,2001,743\ncod,2002,1020\n",
+    "row numbers first": "X,time,catch\n1,2000,1200.5\n2,2001,743\n3,2002,1020\n",
+    "another series first": "index,catch,Fishing year\n3,1200.5,2000\n5,743,2001\n4,1020,2002\n",
+    "row names, and another series": ",index,catch\n2000,1,1200.5\n2001,2,743\n2002,3,1020\n",
+    "seasons": "season,catch\n2000/01,1200.5\n2001–2002,743\n2002-3,1020\n",
+    "footnotes": "year,catch\n2000*,1200.5\n2001/02 †,743\n2002 (p),1020\n* provisional\n",
+    "long": LONG,
+    "long, in a European export": "Survey\n\n" + LONG.replace(",", ";").replace(".", ","),
+    "long, with the name first": "what,haul,kt,cv\ncatch,2000,1200.5,1\ncatch,2001,743,1\ncatch,2002,1020,1",
+    "across": ACROSS,
+    "across, with spaces": ACROSS.replace(",,", ",NA,").replace(",", " "),
+    "across, from a yearbook": "Catch,,,,,\n,Unit,2002*,2001/02,2000/01,Total\nCatch,t,1020,743,1200.5,2963.5\n* new",
+    "across, with days at sea": ACROSS.replace("year", "").replace("index", "days"),
+    "across, from R": ACROSS.replace("year", "series").replace(",200", ",X200"),
+    "across, from pandas": ",0,1,2\n" + ACROSS,
+    "across, in a workbook": workbook(zip(*ROWS, strict=True)),
+    "formulas with their results": uncalculated([2000, ("=1200+0.5", 1200.5)], [2001, 743], [2002, 1020]),
     "a year to come": CLEAN + "2003,NA,2\n",
     "a workbook": workbook([["Notes"]], [["Hake landings"], [], *([None, *row] for row in ROWS)]),
 }
@@ -74,7 +104,18 @@ def test_each_gives_the_clean_result(spec, run, content):
         (CLEAN.replace("743", ""), "row 3, column `catch`: it is blank"),
         (CLEAN.replace("1200.5", "NA"), "row 2, column `catch`: it is blank"),
         (CLEAN.replace("743", "743*"), "row 3, column `catch`: `743*` is not a number"),
-        (CLEAN.replace("2001", "2001/02"), "row 3, column `year`: `2001/02` is no time"),
+        (CLEAN.replace("2001", "2001-03"), "row 3, column `year`: `2001-03` is no time"),
+        (CLEAN.replace("2001", "2001-2005"), "`2001-2005` is no time"),
+        (CLEAN.replace("2001", "2000/01"), "2000 is there twice"),
+        ("year,month,catch\n2000,1,5\n2000,7,6\n2001,1,7\n2001,7,8", "with another `month`"),
+        ("year,2000,2001,2002\ncatch,1,x,3", "row 2, column `2001`: `x` is not a number"),
+        ("year,2000,2001,2002\ncatch,1,2,5,3", "row 2, column `5`: the time is blank"),
+        ("year,2000,2001,2002\ncacth,1,2,3", "there is no row `catch`"),
+        ("year,kind,tonnes,boats\n2000,catch,1,2\n2001,catch,3,4", "not clear which column holds the values"),
+        ("year,from,to,n\n2000,catch,sea,1\n2001,sea,catch,2", "names several series"),
+        (uncalculated([2000, "=1200+0.5"]), "row 2, column `catch`: its formula was never calculated"),
+        (uncalculated([2000, 5], ["=A2+1", 6]), "row 3, column `year`: its formula was never calculated"),
+        (workbook([*ROWS, [2003, '=IF(B4="","",B4)']]), "row 5, column `Catch`: its formula was never"),
         (CLEAN.replace("2001", ""), "row 3, column `year`: the time is blank"),
         (CLEAN.replace("1200.5", "1200,5"), "row 2: it has more cells"),
         ('year,catch\n2000,"1,200"\n2001,743\n', "row 2, column `catch`: the `,` in `1,200` could be"),
@@ -82,7 +123,7 @@ def test_each_gives_the_clean_result(spec, run, content):
         ("year;catch\n2000;1,5\n2001;2,5\n2002;3.5", "row 4, column `catch`: `3.5` has another decimal mark"),
         (CLEAN.replace("index", "catch"), "2 columns have the name"),
         (CLEAN.replace("catch", "cacth"), "there is no column `catch`"),
-        ("catch,season\n5,2000\n6,2001\n", "the first column is taken as the time"),
+        ("catch,haul\n5,2000\n6,2001\n", "the first column is taken as the time"),
         (workbook([*ROWS[:2], [2001, "=B2*2"]]), "row 3, column `Catch`"),
         (workbook(ROWS, ROWS), "all have these columns"),
         (b"PK\x03\x04 broken", "no .xlsx workbook"),
@@ -96,10 +137,46 @@ def test_what_is_ambiguous_or_impossible_is_named(spec, load, content, words):
     assert (found.code, found.span.line) == ("E112", 2) and "catch.csv" in found.message and words in found.message
 
 
-def test_a_first_column_that_may_not_be_the_time(spec, load):
-    spec("id,year,catch\n2000,1,5\n2001,2,6\n2002,3,7\n", "data/catch.csv")
+@pytest.mark.parametrize(
+    ("header", "taken", "rival"), [("haul,year", "year", "haul"), ("haul,T", "T", "haul"), ("day,year", "day", "year")]
+)
+def test_two_columns_that_could_be_the_time(spec, load, header, taken, rival):
+    spec(f"{header},catch\n1990,2000,5\n1995,2001,6\n2005,2002,7\n", "data/catch.csv")
     (found,) = load(MODEL).warnings
-    assert "first column, `id`" in found.message and "`year`" in found.hint
+    assert f"from the column `{taken}`" in found.message and f"`{rival}`" in found.hint
+    assert load(MODEL.replace("column:", f"time: {rival}, column:")).warnings == ()
+
+
+def test_years_beside_the_days_at_sea(spec, run):
+    spec("FY,days,catch\n2000,90,5\n2001,70,6\n2002,80,7\n", "data/catch.csv")
+    result = run(MODEL)
+    assert (result["c"].tolist(), codes(result.warnings)) == ([5, 6, 7], ["W107"])
+
+
+def test_a_formula_whose_result_is_zero(spec, run):
+    """Once a spreadsheet program has saved it, it no longer asks to be calculated."""
+    source = zipfile.ZipFile(io.BytesIO(uncalculated([2000, "=1-1"], [2001, 2])))
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as saved:
+        for part in source.namelist():
+            saved.writestr(part, source.read(part).replace(b' fullCalcOnLoad="1"', b""))
+    spec(file.getvalue(), "data/catch.csv")
+    assert run(MODEL)["c"].tolist() == [0, 2, 2]
+
+
+@pytest.mark.parametrize(
+    ("name", "first"), [("north/cod/tonnes", 1), ("tonnes/South/cod", 3), ("area 7/boats", 6), ("ling/tonnes", 5)]
+)
+def test_a_series_is_chosen_by_several_labels(spec, run, name, first):
+    rows = ["north,cod,4,1,2", "south,cod,4,3,4", "north,ling,7,5,6"]
+    years = (f"{year},{row}" for year in (2000, 2001) for row in rows)
+    spec("\n".join(["year,sea,species,area,tonnes,boats", *years]), "data/catch.csv")
+    assert run(MODEL.replace("column: catch", f"column: {name}"))["c"][0] == first
+
+
+def test_the_hint_for_a_series_that_is_there_twice_can_be_followed(spec, load, run):
+    spec("country,species,2000,2001,2002\nChile,catch,1,2,3\nPeru,catch,4,5,6", "data/catch.csv")
+    name = failure(lambda: load(MODEL), modelspec.SpecError).hint.split("`")[-2]
+    assert run(MODEL.replace("column: catch", f"column: {name}"))["c"].tolist() == [1, 2, 3]
 
 
 @pytest.mark.parametrize(("time", "count"), [(0.667, 1), (0.666, 0), (2 / 3, 0)])

@@ -15,7 +15,7 @@ from modelspec.diagnostics import suggestion
 from modelspec.formats.text import decoded
 
 Cell = str | float  # a workbook knows its numbers
-UNSAVED = "<a formula whose value was never saved>"
+UNCALCULATED = "<a formula that was never calculated>"
 _HINT = "save it as CSV or as .xlsx"
 
 
@@ -54,12 +54,14 @@ def _workbook(data: bytes, wanted: str) -> Iterator[Sheet]:
     import openpyxl
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 4 * limits.LARGE_FILE_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(part.file_size for part in archive.infolist()) > 4 * limits.LARGE_FILE_BYTES:
             raise Unreadable("it is too large when unpacked", "keep only the sheet that is needed")
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which hold no data
             values, formulas = (openpyxl.load_workbook(io.BytesIO(data), True, data_only=own) for own in (True, False))
             names = [own.title for own in values.worksheets if not wanted or own.title.casefold() == wanted.casefold()]
-            sheets = [Sheet(list(_rows(values[name], formulas[name])), name=name) for name in names]
+            is_pending = _awaits_calculation(archive)
+            sheets = [Sheet(list(_rows(values[name], formulas[name], is_pending)), name=name) for name in names]
     except Unreadable:
         raise
     except Exception:  # the library raises whatever its parsers do
@@ -69,15 +71,28 @@ def _workbook(data: bytes, wanted: str) -> Iterator[Sheet]:
     yield from sheets
 
 
-def _rows(values: Any, formulas: Any) -> Iterator[tuple[int, list[Cell]]]:
-    def cells(sheet: Any) -> Any:
-        sheet.reset_dimensions()  # some programs write wrong ones
-        return sheet.iter_rows(values_only=True)
+def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
+    """A program that cannot calculate asks the next one to. openpyxl reports that flag as set where it is absent."""
+    books = (archive.read(part) for part in archive.namelist() if part.endswith("workbook.xml"))
+    return any(re.search(rb"""fullCalcOnLoad\s*=\s*["'](1|true)""", book) for book in books)
 
-    def cell(value: Any, formula: Any) -> Cell:
+
+def _rows(values: Any, formulas: Any, awaits_calculation: bool) -> Iterator[tuple[int, list[Cell]]]:
+    for sheet in (values, formulas):
+        sheet.reset_dimensions()  # some programs write wrong ones
+    both = zip(values.iter_rows(values_only=True), formulas.iter_rows(values_only=True), strict=False)
+    rows = [list(zip(*pair, strict=False)) for pair in both]
+    # XlsxWriter stores 0 for a formula, unless it is told the result. Other results in the column show that it was.
+    with_results = {k for row in rows for k, (value, written) in enumerate(row) if value and value != written}
+
+    def cell(place: int, value: Any, written: Any) -> Cell:
+        if value != written and not value:
+            is_placeholder = awaits_calculation and place not in with_results
+            if is_placeholder or (value is None and '""' not in str(written)):
+                return UNCALCULATED
         if value is None:
-            return "" if formula is None or '""' in str(formula) else UNSAVED
+            return ""
         return float(value) if type(value) in (int, float) else str(value).strip()
 
-    for number, (row, written) in enumerate(zip(cells(values), cells(formulas), strict=False), start=1):
-        yield number, [cell(*pair) for pair in zip(row, written, strict=False)]
+    for number, row in enumerate(rows, start=1):
+        yield number, [cell(place, *pair) for place, pair in enumerate(row)]

@@ -2,220 +2,282 @@
 
 import math
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NoReturn
 
 from modelspec import limits
 from modelspec.diagnostics import Code, Diagnostic, Problems, Span, SpecError, diagnose, listed, suggestion
-from modelspec.formats import numbers
-from modelspec.formats.cells import UNSAVED, Cell, Sheet, Unreadable, readings
+from modelspec.formats import layouts, names, numbers
+from modelspec.formats.cells import UNCALCULATED, Cell, Sheet
+from modelspec.formats.layouts import Address, Row, Table
+from modelspec.formats.names import places_of, text_of
+from modelspec.formats.time_column import time_column
+from modelspec.formats.times import is_time, plain_time, rough_times
 
 _SUMMARIES = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
-_TIME_NAMES = ("year", "time", "t", "yr")
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}([-/.]\d{1,4})?")
-Row = tuple[int, list[Cell]]
+_CALCULATE = "open the workbook in Excel and save it; in LibreOffice, recalculate it first with Ctrl+Shift+F9"
+_FEW_TIMES = 5  # among more, one that alone is repeated looks like a slip
 
 
 @dataclass(frozen=True)
 class Series:
     """In the order of time. A value that is missing is NaN."""
 
-    file: str
     column: str
     times: tuple[float, ...]
     values: tuple[float, ...]
-    rows: tuple[int, ...]
+    places: tuple[str, ...]  # the file, row and column of each value
 
     def fault(self, index: int, fault: str, span: Span | None, hint: str | None = None) -> Diagnostic:
-        place = f"`{self.file}`, row {self.rows[index]}, column `{self.column}`"
-        return diagnose(Code.BAD_DATA, span, hint, place=place, fault=fault)
+        return diagnose(Code.BAD_DATA, span, hint, place=self.places[index], fault=fault)
 
 
-def _key(name: Cell) -> str:
-    return re.sub(
-        r"[\W_]+", " ", unicodedata.normalize("NFKC", f"{name:g}" if isinstance(name, float) else name).casefold()
-    ).strip()
+def open_table(
+    sheets: Sequence[Sheet], file: str, wanted: Sequence[str], time: str, span: Span | None, problems: Problems
+) -> "TableReader":
+    """The one that has all the `wanted` series. `time` may be empty. Errors point at `span`, where it is named."""
+    for layout in (layouts.in_columns, layouts.long, layouts.across, layouts.barely_in_columns):
+        found = (table for sheet in sheets if (table := layout(sheet, wanted, time)))
+        if (table := next(found, None)) is None:
+            continue
+        if table.sheet.name and (others := list(found)):
+            fault = f"the sheets {listed(f'`{own.sheet.name}`' for own in (table, *others))} all have these columns"
+            raise SpecError(diagnose(Code.BAD_DATA, span, "name one with `sheet`", place=f"`{file}`", fault=fault))
+        return TableReader(table, file, wanted, time, span, problems)
+    fault, hint = _missing(sheets, [*wanted, time] if time else wanted)
+    raise SpecError(diagnose(Code.BAD_DATA, span, hint, place=f"`{file}`", fault=fault))
 
 
-def _places(header: Sequence[Cell], name: str) -> list[int]:
-    """Case and spacing do not matter. Nor does a unit, as in `Catch (t)`, if nothing fits better."""
-    named = [(k, cell) for k, cell in enumerate(header) if cell != ""]
-    return (
-        [k for k, cell in named if cell == name]
-        or [k for k, cell in named if _key(cell) == _key(name)]
-        or [k for k, cell in named if _key(re.sub(r"[(\[].*", "", str(cell))) == _key(name)]
-    )
+def _missing(sheets: Sequence[Sheet], wanted: Sequence[str]) -> tuple[str, str]:
+    """The fault and the hint, by the reading that has the most names."""
+
+    def choices(table: Table) -> list[str]:
+        labels = (text for text, label in table.labels if text == label.cell)
+        headings = () if table.is_turned else (text_of(name) for name in table.header.cells if name != "")
+        return list(dict.fromkeys([*headings, *labels]))
+
+    tables = [table for sheet in sheets if (table := layouts.headed(sheet) or layouts.turned(sheet, ""))]
+    hint = "it needs a row of names above columns of times and values, or a row of times above rows with a name each"
+    if (likely := max(tables, key=lambda table: len(table.header.cells), default=None)) is None:
+        return f"there is no column `{wanted[0]}`", hint
+    name = next((name for name in wanted if not likely.address(name)), wanted[-1])
+    if len(labels := likely.labels_named(name)) > 1:
+        meant = (f"`{text_of(likely.header.cells[own.place])} {own.cell}`".replace("` ", "`") for own in labels)
+        return f"`{name}` names several series", f"choose from {listed(meant, 'or')}"
+    headings = [] if likely.is_turned else [text_of(cell) for cell in likely.header.cells if cell != ""]
+    hint = suggestion(name, choices(likely), or_list=True) or suggestion(name, headings, or_list=True) or hint
+    return f"there is no {'row' if likely.is_turned else 'column'} `{name}`", hint
 
 
-def read_series(
-    data: bytes, path: Path, columns: Sequence[str], time: str, sheet: str, span: Span | None, problems: Problems
-) -> list[Series]:
-    """`time` and `sheet` may be empty. Raises SpecError, which points at `span`: where a spec names the file."""
-    try:
-        sheets = list(readings(data, path, sheet))
-    except Unreadable as error:
-        raise SpecError(diagnose(Code.BAD_DATA, span, error.hint, place=f"`{path}`", fault=error.reason)) from None
-    wanted = [*columns, *[time] * bool(time)]
-    found = [(own, k) for own in sheets if (k := _header_row(own, wanted)) is not None]
-    if not found:
-        raise SpecError(_no_column(sheets, wanted, path, span))
-    if found[0][0].name and found[1:]:
-        fault = f"the sheets {listed(f'`{own.name}`' for own, _ in found)} all have these columns"
-        raise SpecError(diagnose(Code.BAD_DATA, span, "name one with `sheet`", place=f"`{path}`", fault=fault))
-    return _Table(*found[0], path, span, problems).series(columns, time)
+class TableReader:
+    def __init__(
+        self, table: Table, file: str, wanted: Sequence[str], time: str, span: Span | None, problems: Problems
+    ) -> None:
+        self._table, self._header, self._separator = table, table.header.cells, table.sheet.separator
+        self._file = f"{file}[{table.sheet.name}]" if table.sheet.name else file
+        self._wanted, self._time, self._span, self._problems = wanted, time, span, problems
 
+    def has(self, name: str) -> bool:
+        return self._table.address(name) is not None
 
-def _header_row(sheet: Sheet, wanted: Sequence[str]) -> int | None:
-    """A title may hold a column's name too, so the last that has them all before any numbers."""
-    found = None
-    for k, (_, cells) in enumerate(sheet.rows):
-        if found is not None and sum(map(numbers.is_number, cells)) > 1:
-            return found
-        if len(cells) > 1 and k < 1000 and all(_places(cells, name) for name in wanted):
-            found = k
-    return found if sheet.separator != " " else None
+    def is_heading(self, name: str) -> bool:
+        """Spelt just so."""
+        return name in self._header
 
+    def series(self, name: str, may_repeat: bool = False) -> Series:
+        """Raises SpecError."""
+        return self._series(name, self._address(name), may_repeat)
 
-def _no_column(sheets: Sequence[Sheet], wanted: Sequence[str], path: Path, span: Span | None) -> Diagnostic:
-    def header(sheet: Sheet) -> list[Cell]:
-        filled = [cells for _, cells in sheet.rows if any(cell != "" for cell in cells)]
-        first = next((k for k, cells in enumerate(filled) if sum(map(numbers.is_number, cells)) > 1), 0)
-        return [cell for cell in filled[first - 1] if cell != ""] if first else []
+    def beside(self, name: str, other: str) -> Series:
+        """A series that belongs to another, as its errors do. In a long table, a column is read in the other's rows."""
+        address = self._address(name)
+        if not address.labels:
+            address = Address(self._address(other).labels, address.places)
+        return self._series(name, address, may_repeat=True)
 
-    likely = max(map(header, sheets), key=len, default=[])
-    name = next((name for name in wanted if not _places(likely, name)), wanted[0])
-    hint = (
-        suggestion(name, map(str, likely), or_list=True) or "it needs a row of names above columns of times and values"
-    )
-    return diagnose(Code.BAD_DATA, span, hint, place=f"`{path}`", fault=f"there is no column `{name}`")
+    def _address(self, name: str) -> Address:
+        address = self._table.address(name)
+        assert address is not None
+        return address
 
-
-class _Table:
-    def __init__(self, sheet: Sheet, header_row: int, path: Path, span: Span | None, problems: Problems) -> None:
-        self._sheet, self._span, self._problems = sheet, span, problems
-        self._file = f"{path}" + f"[{sheet.name}]" * bool(sheet.name)
-        self._header_number, self._header = sheet.rows[header_row]
-        below = (row for row in sheet.rows[header_row + 1 :] if any(cell != "" for cell in row[1]))
-        self._rows = [row for row in below if not str(row[1][0]).startswith("#") or row[1][0] == "#N/A"]
-
-    def _refuse(self, number: int, place: int | None, fault: str, hint: str | None = None) -> NoReturn:
-        column = "" if place is None else f", column `{self._header[place] or place + 1}`"
-        raise SpecError(
-            diagnose(Code.BAD_DATA, self._span, hint, place=f"`{self._file}`, row {number}{column}", fault=fault)
+    def _series(self, name: str, address: Address, may_repeat: bool) -> Series:
+        rows = self._table.rows_at(address)
+        time = self._time_place(rows, [address, *map(self._address, self._wanted)])
+        place = self._value_place(name, address, rows, time)
+        rows = list(self._records(rows, time, place))
+        if not 0 < len(rows) <= limits.DATA_ROWS:
+            fault = f"it has {len(rows):,} rows of data for `{name}`, and needs 1 to {limits.DATA_ROWS:,}"
+            self._refuse(self._table.header, None, fault)
+        times = list(self._numbers([_with_plain_time(row, time) for row in rows], time))
+        values = list(self._numbers(rows, place))
+        counted = [k for k, value in enumerate(values) if not (may_repeat and math.isnan(value))]
+        self._check_repeats(name, [rows[k] for k in counted], [times[k] for k in counted], time, place, may_repeat)
+        order = sorted(range(len(rows)), key=times.__getitem__)
+        return Series(
+            name if address.labels else text_of(self._header[place]),
+            tuple(times[k] for k in order),
+            tuple(values[k] for k in order),
+            tuple(self._where(rows[k], place) for k in order),
         )
 
-    def _place(self, name: str) -> int:
-        first, *others = _places(self._header, name)
-        if others:
-            self._refuse(self._header_number, first, f"{len(others) + 1} columns have the name `{name}`", "rename one")
-        return first
+    def _heading(self, place: int) -> str:
+        return text_of(self._header[place]) or str(place + 1)
 
-    def _time_place(self, places: Sequence[int]) -> int:
-        """The first column. One without a name holds the times only if the values come next; else it counts rows."""
-        first = next(k for k, name in enumerate(self._header) if name != "")
-        named = [k for name in _TIME_NAMES for k in _places(self._header, name)]
-        is_label = not any(numbers.is_number(cells[first]) for _, cells in self._rows if cells[first:])
-        if first not in places and not (is_label and len(named) == 1):
-            if named and first not in named:
-                detail = f"`{self._file}`: the times are taken from the first column, `{self._header[first]}`"
-                hint = f"if `{self._header[named[0]]}` holds them, name it with `time`"
-                self._problems.add(Code.DATA_DOUBT, self._span, hint, detail=detail)
-            return first
-        if len(named) == 1 and named[0] not in places:
-            return named[0]
-        if not (first and any(cells[first - 1 : first] not in ([], [""]) for _, cells in self._rows)):
-            self._refuse(
-                self._header_number, first, "the first column is taken as the time", "name the right one with `time`"
-            )
-        return first - 1
+    def _where(self, row: Row, place: int | None) -> str:
+        parts = [f"`{self._file}`"]
+        if row.number >= 0:  # a data frame's names are in no row
+            parts.append(f"row {row.number}")
+        if place is not None:
+            parts.append(f"column `{row.heading or self._heading(place)}`")
+        return ", ".join(parts)
 
-    def _records(self, time: int, places: Sequence[int]) -> Iterator[Row]:
+    def _refuse(self, row: Row, place: int | None, fault: str, hint: str | None = None) -> NoReturn:
+        raise SpecError(diagnose(Code.BAD_DATA, self._span, hint, place=self._where(row, place), fault=fault))
+
+    def _doubt(self, place: str, detail: str, hint: str | None = None) -> None:
+        self._problems.add(Code.DATA_DOUBT, self._span, hint, detail=f"{place}: {detail}")
+
+    def _only(self, name: str, places: Sequence[int]) -> int:
+        if places[1:]:
+            self._refuse(self._table.header, places[0], f"{len(places)} columns have the name `{name}`", "rename one")
+        return places[0]
+
+    def _time_place(self, rows: Sequence[Row], addresses: Sequence[Address]) -> int:
+        if self._table.is_turned:
+            return len(self._header) - 2
+        if self._time:
+            return self._only(self._time, places_of(self._time, self._header))
+        labels = {label.place for own in addresses for label in own.labels}
+        taken = {place for own in addresses for place in own.places}
+        taken |= {k for k, name in enumerate(self._header) if labels and names.is_value_name(name)}
+        header = ["" if k in labels else name for k, name in enumerate(self._header)]
+        if (found := time_column(header, rows, taken)) is None:
+            fault, hint = "the first column is taken as the time", "name the right one with `time`"
+            self._refuse(self._table.header, min(taken, default=0), fault, hint)
+        if found.rival is not None:
+            detail = f"the times are taken from the column `{self._heading(found.place)}`"
+            hint = f"if `{self._heading(found.rival)}` holds them, name it with `time`"
+            self._doubt(f"`{self._file}`", detail, hint)
+        return found.place
+
+    def _value_place(self, name: str, address: Address, rows: Sequence[Row], time: int) -> int:
+        """In a long table: the column that is named as the values, or else the only one that can hold them."""
+        if self._table.is_turned:
+            return len(self._header) - 1
+        if address.places:
+            return self._only(name, address.places)
+        used = {time, *(label.place for label in address.labels)}
+        free = {k: heading for k, heading in enumerate(self._header) if heading != "" and k not in used}
+        numeric = [k for k in free if any(numbers.is_number(row.cells[k]) for row in rows)] or list(free)
+        others = (names.is_time_name, names.is_spread_name, names.is_replicate_name)
+        likely = [k for k in free if names.is_value_name(free[k])]
+        likely = likely or [k for k in numeric if not any(is_other(free[k]) for is_other in others)]
+        if len(likely) != 1:
+            hint = suggestion("", (f"{name}/{self._heading(k)}" for k in numeric), or_list=True)
+            self._refuse(self._table.header, None, f"it is not clear which column holds the values of `{name}`", hint)
+        return likely[0]
+
+    def _records(self, rows: Sequence[Row], time: int, place: int) -> Iterator[Row]:
         """Not a row of units, a footnote or a total."""
         has_begun, width = False, len(self._header)
-        for number, cells in self._rows:
-            cells = cells + [""] * (width - len(cells))
-            has_values = any(numbers.is_number(cells[place]) for place in places)
-            if numbers.is_number(cells[time]):
-                if self._sheet.separator and any(map(numbers.is_number, cells[width:])):
+        for row in rows:
+            when = row.cells[time]
+            if is_time(when):
+                if self._separator and any(map(numbers.is_number, row.cells[width:])):
                     hint = "with decimal commas, save it with semicolons between the columns"
-                    self._refuse(number, None, f"it has more cells than the {width} of the header", hint)
-                if self._sheet.separator == " " and "" in cells:
-                    self._refuse(number, None, "a cell is missing, and spaces do not show which", "write NA there")
+                    self._refuse(row, None, f"it has more cells than the {width} of the header", hint)
+                if self._separator == " " and "" in row.cells:
+                    self._refuse(row, None, "a cell is missing, and spaces do not show which", "write NA there")
                 has_begun = True
-                yield number, cells
-            elif has_begun and _SUMMARIES.fullmatch(str(cells[time])):
-                self._problems.add(
-                    Code.DATA_DOUBT, self._span, detail=f"`{self._file}`, row {number}: `{cells[time]}` is left out"
-                )
-            elif has_values or re.fullmatch(r"\d\S*", str(cells[time])):
-                hint = "write it as a number" + ", such as 1990.5 for a date" * bool(_DATE.match(str(cells[time])))
-                hint += ", or name another column with `time`" * (not has_begun)
-                self._refuse(number, time, f"`{cells[time]}` is no time" if cells[time] else "the time is blank", hint)
+                yield row
+            elif when == UNCALCULATED:
+                self._refuse(row, time, "its formula was never calculated", _CALCULATE)
+            elif has_begun and _SUMMARIES.fullmatch(str(when)):
+                self._doubt(self._where(row, None), f"`{when}` is left out")
+            elif numbers.is_number(row.cells[place]) or re.fullmatch(r"\d\S*", str(when)):
+                hint = "write it as a number"
+                if _DATE.match(str(when)):
+                    hint += ", such as 1990.5 for a date"
+                if not has_begun:
+                    hint += ", or name another column with `time`"
+                self._refuse(row, time, f"`{when}` is no time" if when else "the time is blank", hint)
 
-    def _mark(self, records: Sequence[Row], place: int) -> str:
-        """The column's own cells decide, or else those of the whole table."""
-        cells = [own[place] for _, own in records]
-        shown = Counter(numbers.marks_shown(cells) or numbers.marks_shown(c for _, own in records for c in own))
-        unclear = [(number, str(own[place])) for number, own in records if numbers.is_ambiguous(own[place])]
-        if len(shown) == 1 or numbers.marks_shown(cells) or not unclear:
-            return shown.most_common(1)[0][0] if shown else "."
+    def _check_repeats(
+        self, name: str, rows: Sequence[Row], times: Sequence[float], time: int, place: int, may_repeat: bool
+    ) -> None:
+        """Rows at one time are replicates, unless the table suggests that they are months, other series or a slip."""
+        firsts: dict[float, Row] = {}
+        repeats = [(t, row) for t, row in zip(times, rows, strict=True) if firsts.setdefault(t, row) is not row]
+        if not repeats:
+            return
+        when, again = repeats[0]
+        twice = f"{when:.10g} is there twice; the first is in row {firsts[when].number}"
+        telling = [k for k in range(len(self._header)) if k not in (time, place) and _tells_apart(rows, times, k)]
+        finer = [k for k in telling if names.is_time_name(self._header[k]) and not self._table.is_turned]
+        groups = [k for k in telling if not names.is_replicate_name(self._header[k])]
+        if finer and not self._time:
+            heading = self._heading(finer[0])
+            hint = f"if `{heading}` is part of the time, write the two as one number, such as 1990.5; else give `time`"
+            self._refuse(again, time, f"{twice}, with another `{heading}`", hint)
+        if groups:
+            cell, heading = firsts[when].cells[groups[0]], self._heading(groups[0])
+            label = f"{heading} {text_of(cell)}" if is_time(cell) else cell
+            hint = f"if `{heading}` names different series, choose one as in `{label}/{name}`"
+        else:
+            hint = "keep one, or their mean; separate series can have a column each"
+        if not may_repeat:
+            self._refuse(again, time, twice, hint)
+        is_lone = len(repeats) == 1 and len(firsts) > _FEW_TIMES
+        are_copies = all(row.cells == firsts[t].cells for t, row in repeats)
+        if groups:
+            self._doubt(f"`{self._file}`", f"the rows of `{name}` at one time are taken as replicates", hint)
+        elif not telling and (is_lone or are_copies):
+            self._doubt(self._where(again, time), f"{twice}, and both count", "correct it, unless it is a replicate")
+
+    def _mark(self, rows: Sequence[Row], place: int) -> str:
+        """The series' own cells decide, or else those of the whole table."""
+        cells = [row.cells[place] for row in rows]
+        own = numbers.marks_shown(cells)
+        unclear = [row for row in rows if numbers.is_ambiguous(row.cells[place])]
+        if own or not unclear:
+            return Counter(own).most_common(1)[0][0] if own else "."
+        shown = set(numbers.marks_shown(cell for row in self._table.rows for cell in row.cells))
+        if len(shown) == 1:
+            return shown.pop()
         # Thousands are marked only where there are any, so beside 743, a cell 1.020 may well be larger.
         is_alike = len(unclear) == sum(isinstance(cell, str) and not numbers.is_missing(cell) for cell in cells)
-        mark = "," if "," in unclear[0][1] else "."
-        separator = self._sheet.separator
+        example = str(unclear[0].cells[place])
+        mark, separator = "," if "," in example else ".", self._separator
         if not ((mark, separator) in ((".", ","), (".", " ")) or (is_alike and (mark == "." or separator == ";"))):
-            fault = f"the `{mark}` in `{unclear[0][1]}` could be a decimal mark or a thousands separator"
-            self._refuse(unclear[0][0], place, fault, "save it without grouped digits, or with a fourth decimal")
+            fault = f"the `{mark}` in `{example}` could be a decimal mark or a thousands separator"
+            self._refuse(unclear[0], place, fault, "save it without grouped digits, or with a fourth decimal")
         return mark
 
-    def _numbers(self, records: Sequence[Row], place: int) -> Iterator[float]:
-        mark = self._mark(records, place)
-        for number, cells in records:
-            value = math.nan if numbers.is_missing(cell := cells[place]) else numbers.value_with(cell, mark)
+    def _numbers(self, rows: Sequence[Row], place: int) -> Iterator[float]:
+        mark = self._mark(rows, place)
+        for row in rows:
+            value = math.nan if numbers.is_missing(cell := row.cells[place]) else numbers.value_with(cell, mark)
+            if cell == UNCALCULATED:
+                self._refuse(row, place, "its formula was never calculated", _CALCULATE)
             if value is None and numbers.is_number(cell):
-                self._refuse(number, place, f"`{cell}` has another decimal mark than the rest of its column", "use one")
+                self._refuse(row, place, f"`{cell}` has another decimal mark than the rest of its column", "use one")
             if value is None:
-                hint = (
-                    "open the workbook and save it again"
-                    if cell == UNSAVED
-                    else "write a plain number, or NA if there is none"
-                )
-                self._refuse(number, place, f"`{cell}` is not a number", hint)
+                self._refuse(row, place, f"`{cell}` is not a number", "write a plain number, or NA if there is none")
             yield value
 
-    def series(self, columns: Sequence[str], time_name: str) -> list[Series]:
-        if (
-            self._sheet.separator in " \t"
-            and self._rows
-            and all(
-                len(cells) == len(self._header) + 1 and cells[0] == str(k + 1)
-                for k, (_, cells) in enumerate(self._rows)
-            )
-        ):
-            self._header = ["", *self._header]  # R numbers the rows, and gives that column no heading
-        places = list(map(self._place, columns))
-        time = self._place(time_name) if time_name else self._time_place(places)
-        records = list(self._records(time, places))
-        if not 0 < len(records) <= limits.DATA_ROWS:
-            self._refuse(
-                self._header_number, None, f"it has {len(records):,} rows of data, and needs 1 to {limits.DATA_ROWS:,}"
-            )
-        times, seen = list(self._numbers(records, time)), dict[float, int]()
-        for (number, _), own in zip(records, times, strict=True):
-            if seen.setdefault(own, number) != number:
-                self._refuse(
-                    number,
-                    time,
-                    f"{own:.10g} is there twice; the first is in row {seen[own]}",
-                    "keep one, or their mean; separate surveys can have a column each",
-                )
-        rows = [number for number, _ in records]
-        found = (sorted(zip(times, self._numbers(records, place), rows, strict=True)) for place in places)
-        return [
-            Series(self._file, str(self._header[place]), *zip(*own, strict=True))
-            for place, own in zip(places, found, strict=True)
-        ]
+
+def _with_plain_time(row: Row, time: int) -> Row:
+    return row._replace(cells=[plain_time(cell) if k == time else cell for k, cell in enumerate(row.cells)])
+
+
+def _tells_apart(rows: Sequence[Row], times: Sequence[float], place: int) -> bool:
+    """Whether the column sorts the rows into a few groups, and rows at one time into different ones."""
+    cells: list[Cell] = [row.cells[place] for row in rows]
+    pairs = set(zip(times, cells, strict=True))
+    if not (codes := rough_times(cells)):
+        return len(pairs) > len(set(times)) and len(set(cells)) < len(rows)
+    are_whole = all(code.is_integer() for code in codes)
+    return are_whole and len(pairs) == len(rows) and len(set(cells)) <= len(rows) / 2

@@ -6,8 +6,10 @@ from itertools import pairwise
 
 from sympy import Add, Expr, Mul, S
 
-from modelspec.diagnostics import Code, Problems, SpecError
-from modelspec.formats.tables import Series, read_series
+from modelspec.diagnostics import Code, Problems, SpecError, diagnose
+from modelspec.formats.cells import Unreadable, readings
+from modelspec.formats.in_memory import sheet_of
+from modelspec.formats.tables import Series, TableReader, open_table
 from modelspec.model import TIME, Definition
 from modelspec.model import operators as op
 from modelspec.model.records import Input, RandomTerm
@@ -24,13 +26,23 @@ def labels_of(record: Table) -> dict[str, str]:
     return {key: " ".join(record.text(key).split()) for key in ("unit", "description")}
 
 
-def series_in(file: Scalar, columns: list[str], options: Table, problems: Problems) -> list[Series] | None:
-    """`options` may name the `time` and the `sheet`. None if a fault has been reported."""
+def table_in(file: Scalar, wanted: list[str], options: Table, problems: Problems, held: object = None) -> TableReader:
+    """`options` may name the `time` and the `sheet`. Data that are `held` in memory replace the file."""
+    path = declared_path(file)
     try:
-        data = read_bytes(path := declared_path(file), file.span, is_large=True)
-        return read_series(
-            data, path, columns, options.text("time").strip(), options.text("sheet"), file.span, problems
-        )
+        if held is None:
+            sheets = list(readings(read_bytes(path, file.span, is_large=True), path, options.text("sheet")))
+        else:
+            sheets = [sheet_of(held)]
+    except Unreadable as error:
+        raise SpecError(diagnose(Code.BAD_DATA, file.span, error.hint, place=f"`{path}`", fault=error.reason)) from None
+    return open_table(sheets, str(path), wanted, options.text("time"), file.span, problems)
+
+
+def _series_in(file: Scalar, column: str, options: Table, problems: Problems) -> Series | None:
+    """None if a fault has been reported."""
+    try:
+        return table_in(file, [column], options, problems).series(column)
     except SpecError as error:
         problems.extend(error.diagnostics)
         return None
@@ -42,10 +54,7 @@ def read_input(entry: Entry, problems: Problems) -> tuple[Definition, Input | No
     file, formula, found = record.get("file"), FAULTY, None
     if file is None and not isinstance(entry.value, Broken):
         problems.add(Code.MISSING_KEY, entry.key.span, owner=f"the input `{name}`", key="file")
-    if isinstance(file, Scalar) and (
-        read := series_in(file, [record.text("column").strip() or name], record, problems)
-    ):
-        (series,) = read
+    if isinstance(file, Scalar) and (series := _series_in(file, record.text("column") or name, record, problems)):
         filled = [k for k, value in enumerate(series.values) if not math.isnan(value)] or [len(series.values)]
         hint = "an input needs a value in each row; write 0 if that is what it was"
         # Blanks at either end only shorten the series, and matter if a run reaches them.
