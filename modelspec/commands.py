@@ -26,12 +26,13 @@ class Kind(Enum):
     WHOLE = "N"
     FILE = "FILE"  # of data
     OBSERVED = "COLUMN=EXPR"
+    SIGMAS = "COLUMN=SIGMA"
     SPECS = "SPEC"  # paths, or the names of bundled specs
     VALUES = "NAME=VALUE"
     NUMBERS = "N,N,..."
     POINTS = "NAME=VALUE,..."  # of states
     RANGES = "NAME=LO:HI"  # or a bare name, for the parameter's own `range`
-    GRIDS = "NAME=LO:HI:N"
+    GRIDS = "NAME=LO:HI:N"  # or with `:log` after it, or NAME=A,B,C
 
 
 @dataclass(frozen=True)
@@ -212,7 +213,13 @@ COMMANDS = {
                 Option("observe", Kind.OBSERVED, "A column, and the formula that predicts it.", required=True),
                 Option("estimate", Kind.RANGES, "A parameter or an initial value, and its range.", required=True),
                 Option("error", Kind.TEXT, "How observations scatter; lognormal if absent.", ("lognormal", "normal")),
-                Option("time", Kind.TEXT, "The column of times, if it is not the first."),
+                Option(
+                    "sigma",
+                    Kind.SIGMAS,
+                    "A column's standard deviation, of the logs if lognormal: a number, a formula of parameters, "
+                    "or a column of the data. It is estimated if absent.",
+                ),
+                Option("time", Kind.TEXT, "The column of times, if neither its name nor its place shows that."),
                 Option("sheet", Kind.TEXT, "The sheet of a workbook."),
             ),
             runs_many=True,

@@ -191,8 +191,8 @@ def test_a_defect_of_ours_is_no_traceback(shell, spec, monkeypatch):
 
 def test_every_code_is_tested():
     tested = {case[0] for case in (*MISTAKES, *CALLS)} | {"W104", "E599"}
-    # In the files of their subjects:
-    tested |= {"W311", "E110", "E111", "W212", "E112", "W107", "W322", "W323", "W324", "W325"}
+    of_subjects = (path for path in (ROOT / "tests").glob("test_*.py") if path.name != "test_errors.py")
+    tested |= {code for path in of_subjects for code in re.findall(r"\b[EW]\d{3}\b", path.read_text(encoding="utf-8"))}
     assert tested == {code.value.code for code in Code}
     assert len(tested) == len(Code.__members__)
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 from scipy.optimize import brentq, least_squares
 from support import ROOT, bundled, codes, failure
 
@@ -168,6 +169,132 @@ def test_a_bound_that_cuts_the_fit_off(fit):
     assert found.undetermined == ["t0"] and "`t0` to go up to 0 " in warning.message and "`L`" in warning.message
     freed = fit(text + "default_min: -inf", data, {"size": "L"}, ranges)
     assert not freed.warnings and freed.estimates["t0"] == approx(0.4, abs=0.05)
+
+
+def regression(times, values, sigmas):
+    """Weighted least squares of the logs: the slope, and half the width of its 95% interval."""
+    (slope, _), covariance = np.polyfit(times, np.log(values), 1, w=1 / (sigmas + 0 * times), cov="unscaled")
+    return slope, 1.959964 * math.sqrt(covariance[0, 0])
+
+
+CV = 0.1 + np.arange(12) % 3 / 10
+WITH_SIGMA = GROWTH.replace("unused: 1", "unused: 1, s: 0.1, twice: 2*s")
+
+
+@pytest.mark.parametrize(
+    ("sigma", "sigmas"),
+    [
+        (0.15, 0.15),
+        ("twice", 0.2),
+        ("CV (log)", CV),
+        ("cv", CV),
+        ("sqrt(log(1 + cv^2) + s^2)", np.sqrt(np.log1p(CV**2) + 0.01)),
+    ],
+)
+def test_a_known_sigma_gives_a_weighted_regression(fit, sigma, sigmas):
+    data = table(t=T[::-1], count=COUNTS[::-1], **{"CV (log)": CV[::-1]})
+    found, (slope, half) = fit(WITH_SIGMA, data, sigma={"count": sigma}), regression(T, COUNTS, sigmas)
+    assert found.intervals["r"] == approx((slope - half, slope + half), rel=1e-5)
+    assert found.nll == approx(-stats.norm.logpdf(found.observations["count"]["residuals"], 0, sigmas).sum())
+    assert (found.aic, found.observations["count"]["sigma"]) == (approx(2 * found.nll + 4), approx(sigmas))
+    assert "W327" not in codes(found.warnings)
+
+
+def test_a_sigma_that_is_estimated_and_shared(fit):
+    other, both = COUNTS * np.exp(2 * NOISE[::-1]), {"a": "N", "b": "N"}
+    found = fit(WITH_SIGMA, table(t=T, a=COUNTS, b=other), both, RANGES | {"s": (0, 5)}, sigma={"a": "s", "b": "twice"})
+    logs, weights = np.log(np.append(COUNTS, other)), np.repeat([1, 0.5], 12)
+    (slope, _), (squares,), *_ = np.polyfit(np.tile(T, 2), logs, 1, w=weights, full=True)
+    best = math.sqrt(squares / 24)
+
+    def rise(s):
+        return 24 * math.log(s / best) + 12 * (best**2 / s**2 - 1) - 1.920729
+
+    assert (found.estimates["r"], found.sigma) == (approx(slope), approx({"a": best, "b": 2 * best}, rel=1e-5))
+    assert found.intervals["s"] == approx((brentq(rise, 0.01, best), brentq(rise, best, 1)), rel=1e-4)
+    assert (found.aic, found.warnings) == (approx(2 * found.nll + 6), ())
+
+
+@pytest.mark.parametrize(("sigma", "words"), [(0.01, "too narrow"), (12, "very large for the logs")])
+def test_a_sigma_that_does_not_suit_the_residuals(fit, sigma, words):
+    (warning,) = (own for own in fit(sigma={"count": sigma}).warnings if own.code == "W327")
+    assert words in warning.message
+
+
+@pytest.mark.parametrize(
+    ("sigma", "cv", "words"),
+    [
+        ({"count": 0}, CV, "is 0, and must be above zero"),
+        ({"count": "-cv"}, CV, "row 2, column `count`: its sigma, `-cv`, is -0.1"),
+        ({"count": "cv"}, np.where(T[3] == T, np.nan, CV), "row 5, column `count`: this observation has no `cv`"),
+        ({"count": "N/10"}, CV, "must be constant"),
+        ({"count": "se"}, CV, "`se` is not declared"),
+        ({"count": "unused"}, CV, "both a parameter and a column"),
+        ({"cuont": 1}, CV, "not an observed column"),
+    ],
+)
+def test_mistaken_sigmas(fit, sigma, cv, words):
+    data = table(t=T, count=COUNTS, cv=cv, unused=CV)
+    assert words in failure(lambda: fit(data=data, sigma=sigma), modelspec.SpecError).message
+
+
+@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("sigma", [None, {"count": 0.15}])
+def test_a_short_column_takes_the_sigma_of_the_other(fit, count, sigma):
+    rows = [3, 9][:count]
+    survey = np.where(np.isin(np.arange(12), rows), COUNTS * np.exp(NOISE[::-1]), np.nan)
+    found = fit(data=table(t=T, count=COUNTS, survey=survey), observe={"survey": "N", "count": "N"}, sigma=sigma)
+    pooled = fit(data=table(t=[*T, *T[rows]], count=[*COUNTS, *survey[rows]]), sigma=sigma)
+    assert (found.intervals["r"], found.aic) == (approx(pooled.intervals["r"], rel=1e-5), approx(pooled.aic))
+    assert found.sigma["survey"] == approx(found.sigma["count"]) and codes(found.warnings) == ["W326"]
+
+
+def test_with_normal_errors_the_unit_of_a_short_column_does_not_matter(fit):
+    def interval(unit):
+        data = table(t=T, count=COUNTS, survey=np.where(np.arange(12) % 6 == 2, 1.1 * unit * COUNTS, np.nan))
+        return fit(data=data, observe={"count": "N", "survey": f"{unit}*N"}, error="normal").intervals["r"]
+
+    low, high = interval(1)
+    assert interval(1000) == approx((low, high), rel=1e-5) and low < 0.3 < high
+
+
+def test_only_the_estimates_that_move_a_column_count_against_it(fit):
+    text = "parameters: {r: 1, a: 1}\nstates: {N: 1, x: 1}\nequations: {N: r*N, x: a}"
+    data = table(t=T, count=COUNTS, size=np.where(T < 2, np.exp(NOISE) + T, np.nan))
+    found = fit(text, data, {"count": "N", "size": "x"}, RANGES | {"a": (0, 9)})
+    assert found.sigma["count"] == approx(fit().sigma["count"]) and codes(found.warnings) == ["W327"]
+
+
+def test_replicates_are_a_regression_on_all_of_them(fit):
+    times = np.repeat(T[:6], 2)
+    counts = 40 * np.exp(0.3 * times + NOISE)
+    found = fit(data=table(t=times, count=counts, cv=CV), sigma={"count": "cv"})
+    slope, half = regression(times, counts, CV)
+    assert (found.intervals["r"], found.warnings) == (approx((slope - half, slope + half), rel=1e-5), ())
+
+
+def test_rows_at_one_time_that_may_be_no_replicates(fit):
+    (slip,) = fit(data=table(t=np.where(T[4] == T, T[3], T), count=COUNTS)).warnings
+    assert "row 6, column `t`: 2.1 is there twice" in slip.message
+    (pooled,) = fit(data=table(t=np.repeat(T[:6], 2), count=COUNTS, site=np.arange(12) % 2)).warnings
+    assert "`site 0.0/count`" in pooled.hint
+
+
+def test_a_long_table_with_a_sigma_in_each_row(shell, spec):
+    rows = (
+        f"{t},{name},{k * n},{k * cv}"
+        for t, n, cv in zip(T, COUNTS, CV, strict=True)
+        for name, k in (("a", 2), ("b", 1))
+    )
+    spec("\n".join(["t,survey,cpue,cv", *rows]), "data.csv")
+    spec(
+        GROWTH
+        + "\nanalyses: [fit: {data: data.csv, observe: {b: N}, sigma: {b: cv}, estimate: {r: [0, 1], N: [1, 99]}}]"
+    )
+    call = "fit model.yaml --data data.csv --observe b=N --sigma b=cv --estimate r=0:1 --estimate N=1:99"
+    slope, half = regression(T, COUNTS, CV)
+    assert shell(f"{call} --json").json["intervals"]["r"] == approx([slope - half, slope + half], rel=1e-5)
+    assert "0.1 to 0.3, from cv" in shell(f"{call} --plot fit.png").out
 
 
 def test_the_drawn_run_has_the_fixed_step_that_was_fitted(fit):

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -20,10 +21,12 @@ def test_help_shows_an_example(shell, command):
 
 
 @pytest.mark.parametrize("arguments", ["--help", "build", "build --check"])
-def test_light_commands_import_nothing_heavy(arguments):
+def test_light_commands_import_nothing_heavy(tmp_path, arguments):
+    for folder in ("specs", "generated"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
     script = "import sys; from modelspec.cli.main import run; assert run(sys.argv[1:]) == 0; print(*sys.modules)"
     done = subprocess.run(
-        [sys.executable, "-c", script, *arguments.split()], cwd=ROOT, capture_output=True, text=True, check=True
+        [sys.executable, "-c", script, *arguments.split()], cwd=tmp_path, capture_output=True, text=True, check=True
     )
     assert not {"sympy", "numpy", "jinja2", "matplotlib"} & set(done.stdout.split())
 

@@ -3,6 +3,7 @@
 import math
 from concurrent.futures import ThreadPoolExecutor
 from statistics import NormalDist
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -64,6 +65,20 @@ def test_uniform_terms_at_their_own_interval_and_the_catch(load):
     assert found.catch_rate.mean == approx(first * sum(factor**k for k in range(2, 6)) / 2, rel=3e-3)
 
 
+@pytest.mark.parametrize("kind", ["map", "ode"])
+def test_the_chance_at_the_end_alone(load, kind):
+    text = WALK if kind == "map" else WALK.replace("map", "ode").replace("x + w", "w")
+    found = load(text).risk(runs=20_000, ever="x < -3", since=10)
+    assert found.interval[0] < NormalDist(0, math.sqrt(10)).cdf(-3) < found.interval[1]
+    assert "x < -3 at t = 10 is" in repr(found)
+
+
+def test_an_instant_has_no_catch_rate(load):
+    found = load(YEARS).risk(runs=50, ever="x > 1.3", since=3, vary={"h": (0, 0.2, 2)})
+    assert found.catch_rate is None and "nan" not in repr(found) and len(found.plot().axes) == 1
+    assert "from 0 to 3" in failure(lambda: load(YEARS).risk(since=3.5), modelspec.SpecError).message
+
+
 def test_a_condition_between_the_draws(load):
     text = "random: {w: {normal: [0, 1], every: 9}}\nstates: {x: {initial: 0, min: -inf}}\nequations: {x: w*cos(t)}"
     assert load(text).risk(ever="x > 1", end=math.pi).probability == approx(NormalDist().cdf(-1), abs=0.01)
@@ -71,8 +86,9 @@ def test_a_condition_between_the_draws(load):
 
 def test_one_seed_gives_one_answer_wherever_it_runs(load):
     model, options = load(YEARS), {"runs": 700, "ever": "x > 1.5", "vary": {"h": (0, 0.2, 3)}}
-    with ThreadPoolExecutor(3) as pool:
+    with ThreadPoolExecutor(3) as pool, patch.object(pool, "submit", wraps=pool.submit) as submit:
         answers = [model.risk(seed=7, **options, **how).to_dict() for how in ({}, {"jobs": 1}, {"executor": pool})]
+    assert submit.called
     assert answers[0] == answers[1] == answers[2] != model.risk(seed=8, **options).to_dict()
 
 

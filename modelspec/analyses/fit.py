@@ -9,29 +9,22 @@ from sympy import Rational
 
 from modelspec.analyses.autonomous import time_span
 from modelspec.analyses.fitting.descent import descend
-from modelspec.analyses.fitting.likelihood import Likelihood, Observed, ending_at, observed
+from modelspec.analyses.fitting.likelihood import Likelihood, ending_at
+from modelspec.analyses.fitting.observed import Observed, check_observations, observed
 from modelspec.analyses.fitting.optima import optima
 from modelspec.analyses.fitting.profiles import Profiles, profile
+from modelspec.analyses.fitting.residuals import FittedSeries, residual_warnings
 from modelspec.analyses.search import Box
 from modelspec.analyses.simulate import fixed_step_warnings, measured_error
-from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, counted, diagnose, listed
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
 from modelspec.engine.trajectory import Simulator
 from modelspec.model import Assignment, Definition, Grid, Model
-from modelspec.spec.options import DataFile
+from modelspec.spec.observations import DataFile
 
 _DECADE = 10
 _CURVE_ROWS = 400
-
-
-@dataclass(frozen=True)
-class FittedSeries:
-    observed: Observed
-    fitted: Array
-    residuals: Array
-    sigma: float
-    curve: tuple[Array, Array]  # the times and values of the fitted run
 
 
 @dataclass(frozen=True)
@@ -50,8 +43,9 @@ class Fitted:
 
     @property
     def aic(self) -> float:
-        """Each standard deviation counts as a parameter."""
-        return 2 * self.nll + 2 * (len(self.estimates) + len(self.series))
+        """Each standard deviation that was found from the residuals counts as a parameter."""
+        found = sum(own.observed.sigma is None and own.source.lender is None for own in self.series)
+        return 2 * self.nll + 2 * (len(self.estimates) + found)
 
     def data(self) -> dict[str, Any]:
         series = {
@@ -60,6 +54,7 @@ class Fitted:
                 "observed": own.observed.values,
                 "fitted": own.fitted,
                 "residuals": own.residuals,
+                "sigma": own.sigmas,
             }
             for own in self.series
         }
@@ -84,10 +79,10 @@ def fit(
     execution: Execution | None = None,
     **_: str,  # `time` and `sheet`, which have served to read the data
 ) -> Fitted:
-    series = [observed(own, name, o.name, o.formula) for own, (name, o) in zip(data.series, observe, strict=True)]
+    series = [observed(data, own, *named) for own, named in zip(data.series, observe, strict=True)]
     model, notes = _started(model, series)
     box = replace(Box.of(model, estimate), decades=_DECADE)
-    _check(model, box, data, series, error)
+    check_observations(model, box, data, series, error == "lognormal")
     likelihood = Likelihood(model, box, series, error == "lognormal", execution or Execution())
     with np.errstate(all="ignore"):
         places, scores = optima(likelihood, model)
@@ -98,6 +93,8 @@ def fit(
         likelihood.uses_simulator = True
         predictions = likelihood.predictions(places[:, :1])[0]
         residuals = likelihood.residuals_of(predictions)
+        sigmas = likelihood.sigmas.of(residuals, likelihood.sigmas.stated(box.points(places[:, :1])))
+        nll = float(likelihood.nll(likelihood.misfit_of(predictions, places[:, :1]))[0])
         walls = list(_walls(likelihood, profiles))
     for own, errors in zip(series, likelihood.by_series(residuals[:, 0]), strict=True):
         if (k := likelihood.first_collapse(errors)) is not None:
@@ -106,14 +103,10 @@ def fit(
             raise ComputationError(diagnose(Code.NO_ANSWER, None, hint, what="fit", reason=reason))
     estimates, ends = box.point(places[:, 0]), box.points(profiles.ends)
     curves, doubts = _fitted_run(model, estimates, series)
-    parts = zip(
-        series,
-        *(likelihood.by_series(own[:, 0]) for own in (predictions, residuals)),
-        np.sqrt(likelihood.variances(residuals)[:, 0]).tolist(),
-        curves,
-        strict=True,
+    columns = (likelihood.by_series(own[:, 0]) for own in (predictions, residuals, sigmas))
+    fitted = tuple(
+        FittedSeries(*part) for part in zip(series, likelihood.sigmas.sources, *columns, curves, strict=True)
     )
-    fitted = tuple(FittedSeries(*part) for part in parts)
     on_edge = {
         grid.name: (bool(low == 0), bool(high == 1)) for grid, (low, high) in zip(estimate, profiles.ends, strict=True)
     }
@@ -131,11 +124,11 @@ def fit(
         open_sides=open_sides,
         profiles=_in_values(box, profiles),
         series=fitted,
-        nll=float(likelihood.nll(residuals)[0]),
+        nll=nll,
         warnings=(
             *_weak_points(box, estimates, on_edge),
             *walls,
-            *_runs_of_errors(fitted),
+            *residual_warnings(fitted, error == "lognormal"),
             *notes,
             *data.warnings,
             *doubts,
@@ -154,39 +147,6 @@ def _started(model: Model, series: Sequence[Observed]) -> tuple[Model, list[Diag
     detail = f"the spec has no `start`, so the run starts at the first observation, t = {times.min():g}"
     note = diagnose(Code.DATA_DOUBT, None, "give `simulation: {start: ...}`", detail=detail)
     return replace(model, simulation=replace(model.simulation, start=first, end=end)), [note]
-
-
-def _check(model: Model, box: Box, data: DataFile, series: Sequence[Observed], error: str) -> None:
-    start, faults = time_span(model)[0], []
-    for own in data.series:
-        for k, (time, value) in enumerate(zip(own.times, own.values, strict=True)):
-            if value <= 0 and error == "lognormal":
-                hint = "write NA if there was no survey, or use `--error normal`"
-                faults.append(own.fault(k, f"{value:g} is impossible with lognormal errors", data.span, hint))
-            elif time < start and not np.isnan(value):
-                faults.append(
-                    own.fault(k, f"t = {time:g} is before the start at {start:g}", data.span, "give an earlier `start`")
-                )
-            elif model.kind == "map" and abs(time - start - round(time - start)) > 1e-9 and not np.isnan(value):
-                faults.append(
-                    own.fault(k, f"t = {time:g} falls between two steps of this map", data.span, "round the times")
-                )
-    reasons = [
-        f"`{name}` sets a time that takes only whole numbers, and so cannot be estimated" for name in sorted(box.whole)
-    ]
-    reasons += [
-        f"the column `{own.column}` has {counted(len(own.times), 'observation')}, and needs at least 2"
-        for own in series
-        if len(own.times) < 2
-    ]
-    if not reasons and (count := sum(len(own.times) for own in series)) <= len(box.grids):
-        reasons.append(f"{count} observations are too few to estimate {len(box.grids)} values and the error")
-    if faults or reasons:
-        raise SpecError(*faults[:5], *(diagnose(Code.BAD_CALL, reason=reason) for reason in reasons))
-    last = max(own.times.max() for own in series)
-    if late := [own for own in model.inputs if last > own.lasts_until + 1e-9 and model.always_reads(own.name)]:
-        reason = f"the observations go on to t = {last:g}, but the input `{late[0].name}` ends at {late[0].times[-1]:g}"
-        raise SpecError(diagnose(Code.BAD_CALL, None, "add the missing rows to its file", reason=reason))
 
 
 def _in_values(box: Box, profiles: Profiles) -> dict[str, Array]:
@@ -243,15 +203,3 @@ def _walls(likelihood: Likelihood, profiles: Profiles) -> Iterator[Diagnostic]:
             value=f"{0 if abs(end) < 1e-11 * (grid.high - grid.low) and grid.low < 0 else end:.6g}",
             reason="the search makes no headway" if beyond is None else likelihood.trouble_at(beyond),
         )
-
-
-def _runs_of_errors(series: Sequence[FittedSeries]) -> Iterator[Diagnostic]:
-    for own in series:
-        errors = own.residuals - own.residuals.mean()
-        is_exact = np.allclose(own.fitted, own.observed.values, rtol=1e-6, atol=0)
-        correlation = float(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300))
-        if is_exact and series[1:]:
-            detail = f"`{own.observed.column}` is matched exactly, so it swamps the nll and the AIC, which mean nothing"
-            yield diagnose(Code.DATA_DOUBT, None, "do not observe what the model takes as an input", detail=detail)
-        if not is_exact and correlation > max(0.5, 2 / np.sqrt(len(errors))):
-            yield diagnose(Code.CORRELATED_ERRORS, column=own.observed.column, correlation=f"{correlation:.2f}")

@@ -127,11 +127,9 @@ class _Sampler:
         if not 2 <= runs <= limits.RISK_RUNS:
             raise _refuse(f"`runs` is {runs:,}, and must be from 2 to {limits.RISK_RUNS:,}")
         if since is not None and not (
-            self._start <= since < self._end and (model.kind == "ode" or (since - self._start) % 1 == 0)
+            self._start <= since <= self._end and (model.kind == "ode" or (since - self._start) % 1 == 0)
         ):
-            raise _refuse(
-                f"`since` is {since:g}, and must be a time of the run, from {self._start:g} to before {self._end:g}"
-            )
+            raise _refuse(f"`since` is {since:g}, and must be a time of the run, from {self._start:g} to {self._end:g}")
         self._model, self._runs, self._seed, self._ever, self._execution = model, runs, seed, ever, how
         self._random = randomised(model)
         if ever is not None:
@@ -234,7 +232,8 @@ class _Sampler:
             probability = hits / count if count else None
             interval = wilson(hits, self._runs)[0], wilson(hits + self._runs - count, self._runs)[1]
         final = {name: _spread(row) for name, row in zip(self._columns, rows[1:], strict=False)}
-        return Policy(at, probability, interval, final, _spread(self._rates(rows)) if self._catches else None)
+        has_rate = self._catches and self.since < self._end
+        return Policy(at, probability, interval, final, _spread(self._rates(rows)) if has_rate else None)
 
 
 def _spread(values: Array) -> Spread:

@@ -1,6 +1,7 @@
 """A subcommand for each analysis, made from its declaration."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -24,6 +25,7 @@ _REPEATED = (
     Kind.CONDITIONS,
     Kind.SPECS,
     Kind.OBSERVED,
+    Kind.SIGMAS,
     Kind.VALUES,
     Kind.POINTS,
     Kind.RANGES,
@@ -38,33 +40,62 @@ def click_option(option: Option) -> click.Option:
     metavar = "|".join(option.choices) or {Kind.TEXT: "NAME", Kind.CONDITION: "CONDITION"}.get(
         option.kind, option.kind.value
     )
-    repeats = option.kind in _REPEATED
-    return click.Option(
-        flag, metavar=metavar, multiple=repeats, required=option.required, help=option.help + " Repeatable." * repeats
-    )
+    repeats, text = option.kind in _REPEATED, option.help
+    if option.kind is Kind.GRIDS:
+        text += " LO:HI:N:log spaces them logarithmically, and A,B,C lists them."
+    if repeats:
+        text += " Repeatable."
+    return click.Option(flag, metavar=metavar, multiple=repeats, required=option.required, help=text)
 
 
 def option_value(option: Option, given: Any) -> Any:
     if option.kind is Kind.NUMBERS:
         return None if given is None else given.split(",")
     if option.kind is Kind.POINTS:
-        return [_named(option, text.split(","), 1) for text in given]
-    parts = {Kind.VALUES: 1, Kind.OBSERVED: 1, Kind.RANGES: 2, Kind.GRIDS: 3}.get(option.kind)
-    return _named(option, given, parts) if parts else given
+        return [_named(option, text.split(",")) for text in given]
+    is_named = option.kind in (Kind.VALUES, Kind.OBSERVED, Kind.SIGMAS, Kind.RANGES, Kind.GRIDS)
+    return _named(option, given) if is_named else given
 
 
-def _named(option: Option, texts: Sequence[str], count: int) -> dict[str, Any]:
+def _named(option: Option, texts: Sequence[str]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for text in texts:
-        name, equals, value = (part.strip() for part in text.partition("="))
-        parts = value.split(":") if equals else []
-        is_bare = option.kind is Kind.RANGES and not equals
-        if not (name and all(parts) and (len(parts) == count or is_bare)):
-            raise click.BadParameter(f"`{text}` is not {option.kind.value}", param_hint=f"--{option.name}")
+        name, equals, written = (part.strip() for part in text.partition("="))
+        value = [] if option.kind is Kind.RANGES and not equals else _value(option.kind, written)
+        if not name or value is None:
+            form = "NAME=LO:HI:N, NAME=LO:HI:N:log or NAME=A,B,C" if option.kind is Kind.GRIDS else option.kind.value
+            raise click.BadParameter(f"`{text}` is not {form}", param_hint=f"--{option.name}")
         if name in values:
             raise click.BadParameter(f"`{name}` is given twice", param_hint=f"--{option.name}")
-        values[name] = value if count == 1 else parts
+        values[name] = value
     return values
+
+
+def _value(kind: Kind, text: str) -> Any:
+    """As a spec would hold it. None if it has another form."""
+    parts = [part.strip() for part in text.split(":")]
+    if not all(parts):
+        return None
+    if kind is Kind.GRIDS and len(parts) == 1:
+        listed = [part.strip() for part in _split_at_commas(text)]
+        has_grouped_digits = any(re.match(r"0\d", part) for part in listed)  # as in 500,1,000
+        return {"values": listed} if listed[1:] and all(listed) and not has_grouped_digits else None
+    if kind is Kind.GRIDS and len(parts) == 4 and parts[3].lower() == "log":
+        return {"log": parts[:3]}
+    if kind in (Kind.GRIDS, Kind.RANGES):
+        return parts if len(parts) == (3 if kind is Kind.GRIDS else 2) else None
+    return text if len(parts) == 1 else None
+
+
+def _split_at_commas(text: str) -> list[str]:
+    """Not at those inside brackets, as in `min(r, 1)`."""
+    parts: list[str] = []
+    for piece in text.split(","):
+        if parts and parts[-1].count("(") > parts[-1].count(")"):
+            parts[-1] += f",{piece}"
+        else:
+            parts.append(piece)
+    return parts
 
 
 def _answer(command: Command, ask: Callable[..., "Result"], given: dict[str, Any]) -> None:
@@ -92,7 +123,7 @@ def _answer(command: Command, ask: Callable[..., "Result"], given: dict[str, Any
             raise
     if plot is not None:
         result.plot(plot)
-    show(result.warnings)
+    show(result._warnings)
     if writer:
         writer.finish([{"code": warning.code, "message": warning.message} for warning in result.warnings])
     elif as_json:

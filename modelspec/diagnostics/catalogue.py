@@ -178,7 +178,7 @@ class Code(Enum):
         "W107",
         "{detail}",
         "check that this is what you mean",
-        "a row of data is left out, or a time series is stretched to cover the run",
+        "data are read in a way that may not be meant, or a time series is stretched to cover the run",
     )
 
     REACHED_BOUND = Entry(
@@ -325,4 +325,15 @@ class Code(Enum):
         "W325",
         "the data allow `{name}` to go {direction} to {value} and perhaps further, but there {reason}",
         "the best fit may lie beyond; if a bound is in the way, move it, as with `min: -inf`",
+    )
+    BORROWED_SIGMA = Entry(
+        "W326",
+        "`{column}` has so few observations that the model could meet them exactly, so it takes {sigma}",
+        "if its error is known, give it with `--sigma`",
+    )
+    DOUBTFUL_SIGMA = Entry(
+        "W327",
+        "{detail}",
+        "give another with `--sigma`",
+        "a sigma does not suit the residuals, or rests on very few of them",
     )

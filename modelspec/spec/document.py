@@ -123,7 +123,7 @@ def _extended(path: Path, problems: Problems, children: tuple[Path, ...], named_
     parent_path = path.parent / parent.text.strip().replace("\\", "/")
     inherited, sources, renamed, observed = _extended(parent_path, problems, (*children, path), parent.span)
     fits = (call.table("fit") for call in inherited.items("analyses") if isinstance(call, Table))
-    formulas = (text for fit in fits for text in as_plain(fit.table("observe")).values())
+    formulas = (text for fit in fits for key in ("observe", "sigma") for text in as_plain(fit.table(key)).values())
     observed |= {word for text in formulas for word in re.findall(r"\w+", str(text))}
     merged = _merged(inherited.without(*_NOT_INHERITED).without_nulls(), tree.without("variants"), problems)
     # The nulls inside variants are kept for when those are merged.

@@ -41,9 +41,13 @@ def _no_such_variant(name: str, variants: dict[str, Model], span: Span | None) -
     return diagnose(Code.UNKNOWN_CHOICE, span, hint, word=name, what="a variant of this spec")
 
 
+def allow_deep_formulas() -> None:
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_PER_LEVEL * limits.EXPANDED_DEPTH))
+
+
 def compile_spec(document: Document) -> Spec:
     """Raises SpecError with every independent mistake in the spec, its variants and its analyses."""
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_PER_LEVEL * limits.EXPANDED_DEPTH))
+    allow_deep_formulas()
     problems = Problems()
     problems.extend(document.diagnostics)
     scopes: list[Scope] = []

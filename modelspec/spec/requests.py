@@ -1,50 +1,30 @@
 """The options of an analysis, read the same way whether they come from a spec, the command line or Python."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Rational, Real
 from typing import Any
-
-import numpy as np
 
 from modelspec.commands import SETTINGS, Command, Kind
 from modelspec.diagnostics import Code, Problems, listed
 from modelspec.model import Assignment, Model, Request
 from modelspec.model.trees import symbols_in
+from modelspec.spec.calls import call_tree
 from modelspec.spec.dependencies import check_dependencies
-from modelspec.spec.nodes import Entry, Items, Node, Scalar, Table
-from modelspec.spec.normal_form import normalised
+from modelspec.spec.nodes import Node, Table
 from modelspec.spec.options import OptionReader
 from modelspec.spec.scope import Scope
-from modelspec.spec.shapes import options_shape
 from modelspec.spec.values import check_values
 
 
 def request_from_call(command: Command, model: Model, given: Mapping[str, Any]) -> Request:
     """Raises SpecError if an option is wrong."""
-    problems = Problems()
-    tree = _as_node({name: value for name, value in given.items() if value is not None})
-    options = normalised(tree, options_shape("", command.call_options), f"`{command.name}`", problems)
-    assert isinstance(options, Table)
-    request = RequestReader(model, problems).read(command, options)
+    problems, held = Problems(), None
+    if not isinstance(given.get("data"), str | os.PathLike | None):
+        held, given = given["data"], {**given, "data": "data"}  # messages name a data frame by its keyword
+    request = RequestReader(model, problems).read(command, call_tree(command, given, problems), held)
     problems.raise_errors()
     return request
-
-
-def _as_node(value: Any) -> Node:
-    if isinstance(value, Mapping):
-        return Table({str(key): Entry(Scalar(str(key)), _as_node(item)) for key, item in value.items()})
-    if isinstance(value, os.PathLike):
-        return Scalar(os.fspath(value))
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Iterable) and not isinstance(value, str):
-        return Items(tuple(map(_as_node, value)))
-    if isinstance(value, Real) and not isinstance(value, Rational):
-        # The dotted spellings, since a spec may declare a name `inf` of its own.
-        return Scalar(repr(float(value)).replace("inf", ".inf").replace("nan", ".nan"))
-    return Scalar(str(value))
 
 
 class RequestReader:
@@ -52,9 +32,10 @@ class RequestReader:
         self._model, self._problems = model, problems
         self.scope = Scope.of(model, problems)
 
-    def read(self, command: Command, options: Table) -> Request:
+    def read(self, command: Command, options: Table, held: object = None) -> Request:
+        """Data that are `held` in memory replace the file that the options name."""
         model, changes = self._overridden(options)
-        reader = OptionReader(model, self.scope, self._problems, [change.name for change in changes])
+        reader = OptionReader(model, self.scope, self._problems, [change.name for change in changes], held)
         # Formulas are parsed first, so that the checks of the model cover them too. Their values are needed last.
         parsed = {option.name: reader.parsed(command, option, options) for option in command.own_options}
         if command.one_of and sum(parsed[name] is not None for name in command.one_of) != 1:

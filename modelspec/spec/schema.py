@@ -39,7 +39,10 @@ def _body(shape: Shape) -> Json:
         case Record(keys=keys, shorthand=shorthand):
             types = ["object", *_SCALAR] if shorthand else ["object", "null"]
             properties = {key: _described(value) for key, value in keys.items()}
-            return {"type": types, "properties": properties, "additionalProperties": False}
+            record = {"type": types, "properties": properties, "additionalProperties": False}
+            if isinstance(keys.get(shorthand), ListOf):
+                return {"anyOf": [_body(keys[shorthand]), record | {"type": "object", "maxProperties": 1}]}
+            return record
         case Call(commands=commands):
             with_options = _body(Record("", dict(commands))) | {"minProperties": 1, "maxProperties": 1}
             return {"anyOf": [{"enum": list(commands)}, with_options]}

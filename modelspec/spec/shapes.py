@@ -63,6 +63,18 @@ _LABELS: dict[str, Shape] = {
     "unit": Text("The unit, shown in tables and on axes. It is not checked."),
     "description": Text("What it stands for."),
 }
+_GRID_FORM = ("low", "high", "count")
+_GRID = Record(
+    "The values to try.",
+    {
+        "even": ListOf(
+            "Evenly spaced, with both ends.", _CONSTANT, _GRID_FORM, hint="list values as in `{values: [1, 2, 7]}`"
+        ),
+        "log": ListOf("Each the same multiple of the last, with both ends.", _CONSTANT, _GRID_FORM),
+        "values": ListOf("The values themselves.", _CONSTANT),
+    },
+    "even",
+)
 
 
 def _option(option: Option) -> Shape:
@@ -80,13 +92,14 @@ def _option(option: Option) -> Shape:
         Kind.WHOLE: Text(option.help),
         Kind.FILE: Text(option.help),
         Kind.OBSERVED: Named(option.help, Formula("What the model predicts for that column.")),
+        Kind.SIGMAS: Named(option.help, Formula("A number, or a formula of parameters and columns of the data.")),
         Kind.VALUES: Named(option.help, _CONSTANT),
         Kind.NUMBERS: ListOf(option.help, _CONSTANT),
         Kind.POINTS: ListOf(option.help, Named("Initial values.", _CONSTANT)),
         Kind.RANGES: Named(
             option.help, ListOf("A range.", _CONSTANT, ("low", "high"), may_be_empty=True), bare_names=True
         ),
-        Kind.GRIDS: Named(option.help, ListOf("A grid, with both ends.", _CONSTANT, ("low", "high", "count"))),
+        Kind.GRIDS: Named(option.help, _GRID),
     }
     return shapes[option.kind]
 
@@ -134,8 +147,8 @@ _INPUT = Record(
     "A column of a data file. Each value holds until the next time.",
     {
         "file": Text("A CSV, TSV or xlsx file, relative to this one."),
-        "column": Text("The name of the column; that of the input if absent."),
-        "time": Text("The name of the column of times; the first column if absent."),
+        "column": Text("The name of the column or the series; that of the input if absent."),
+        "time": Text("The name of the column of times; found by its name, or else the first, if absent."),
         "sheet": Text("The sheet of a workbook."),
         **_LABELS,
     },

@@ -1,38 +1,22 @@
 """How well a model's runs match the observations, at many points of the ranges at once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from sympy import Expr, Rational
+from sympy import Rational
 
 from modelspec.analyses.autonomous import time_span
+from modelspec.analyses.fitting.observed import Observed
+from modelspec.analyses.fitting.sigmas import Sigmas
 from modelspec.analyses.search import Box
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution, Marks, run_members
-from modelspec.formats.tables import Series
 from modelspec.model import Model
 
 # With lognormal errors, a prediction counts as at least this part of the observation. A stock that collapses then gets
 # a very bad score that is still a number, and the later it collapses the better.
 _LEAST = 1e-9
-_FINEST = 1e-11  # relative, of a standard deviation: exact data would otherwise have no finite likelihood
-
-
-@dataclass(frozen=True)
-class Observed:
-    """Without the rows that are missing."""
-
-    column: str
-    text: str
-    formula: Expr
-    times: Array
-    values: Array
-
-
-def observed(series: Series, name: str, text: str, formula: Expr) -> Observed:
-    times, values = np.array(series.times), np.array(series.values)
-    return Observed(name, text, formula, times[~np.isnan(values)], values[~np.isnan(values)])
 
 
 def ending_at(model: Model, time: float) -> Model:
@@ -43,10 +27,11 @@ def ending_at(model: Model, time: float) -> Model:
 
 
 class Likelihood:
-    """Each series has a standard deviation of its own, at its best value for the residuals."""
+    """A misfit is an array by row and member: the residual of each observation, then the log of each stated sigma."""
 
     def __init__(self, model: Model, box: Box, series: Sequence[Observed], is_lognormal: bool, how: Execution) -> None:
         self.box, self._is_lognormal = box, is_lognormal
+        self.sigmas = Sigmas(model, [grid.name for grid in box.grids], series, is_lognormal)
         times = np.unique(np.concatenate([own.times for own in series]))
         self._model = ending_at(model, float(times[-1]))
         self._marks = Marks(tuple(times.tolist()), tuple(own.formula for own in series))
@@ -55,9 +40,6 @@ class Likelihood:
         )
         self._values = np.concatenate([own.values for own in series])[:, None]
         self._counts = np.array([len(own.times) for own in series])
-        self._owners = np.repeat(np.arange(len(series)), self._counts)
-        sizes = [1.0 if is_lognormal else np.abs(own.values).max() or 1.0 for own in series]
-        self._floors = np.square(_FINEST * np.array(sizes))[:, None]
         self._execution, self.uses_simulator = replace(how, progress=None, may_spawn=False), True
         self.failure = ""
 
@@ -75,8 +57,12 @@ class Likelihood:
             return np.asarray(self._values - predictions)
         return np.asarray(-np.log(np.maximum(predictions / self._values, _LEAST)))
 
-    def residuals(self, places: Array) -> Array:
-        return self.residuals_of(self.predictions(places)[0])
+    def misfit_of(self, predictions: Array, places: Array) -> Array:
+        stated = self.sigmas.stated(self.box.points(places))
+        return np.vstack([self.residuals_of(predictions), np.log(np.where(stated > 0, stated, np.nan))])
+
+    def misfit(self, places: Array) -> Array:
+        return self.misfit_of(self.predictions(places)[0], places)
 
     def first_collapse(self, residuals: Array) -> int | None:
         """The place, among one series' residuals, of the first prediction that was raised to count."""
@@ -86,20 +72,27 @@ class Likelihood:
     def trouble_at(self, place: Array) -> str:
         """Why the search found no score at this place."""
         self.failure = ""
+        if not (self.sigmas.stated(self.box.points(place[:, None])) > 0).all():
+            return "a sigma is not above zero"
         is_finite = np.isfinite(self.predictions(place[:, None])[0]).all()
         return self.failure or ("runs are too slow to search" if is_finite else "a prediction has no value")
 
-    def variances(self, residuals: Array) -> Array:
-        """By series and member."""
-        sums = np.add.reduceat(np.square(residuals), np.cumsum(self._counts) - self._counts)
-        return np.asarray(np.maximum(sums / self._counts[:, None], self._floors))
+    def _scattered(self, misfit: Array) -> tuple[Array, Array]:
+        """The residuals and their sigmas."""
+        residuals, logs = np.split(misfit, [len(self._values)])
+        return residuals, self.sigmas.of(residuals, np.exp(logs))
 
-    def weights(self, residuals: Array) -> Array:
-        return np.asarray(self.variances(residuals)[self._owners] ** -0.5)
-
-    def nll(self, residuals: Array) -> Array:
-        total = (self._counts[:, None] / 2 * (np.log(2 * np.pi * self.variances(residuals)) + 1)).sum(axis=0)
+    def nll(self, misfit: Array) -> Array:
+        residuals, sigmas = self._scattered(misfit)
+        total = (np.log(np.sqrt(2 * np.pi) * sigmas) + np.square(residuals / sigmas) / 2).sum(axis=0)
         return np.asarray(np.nan_to_num(total, nan=np.inf, posinf=np.inf))
+
+    def as_least_squares(self, misfit: Array) -> tuple[Array, Array]:
+        """A weight and an error for each row, such that a step of Gauss and Newton is one of Fisher's scoring."""
+        residuals, sigmas = self._scattered(misfit)
+        standard = residuals / sigmas
+        of_logs = (1 - np.square(standard[self.sigmas.is_stated])) / np.sqrt(2)
+        return np.vstack([1 / sigmas, np.full(of_logs.shape, np.sqrt(2))]), np.vstack([standard, of_logs])
 
     def by_series(self, values: Array) -> list[Array]:
         return np.split(values, np.cumsum(self._counts)[:-1])

@@ -51,14 +51,16 @@ def _on_this_scale(likelihood: Likelihood, model: Model) -> tuple[Array, Array]:
     own = box.place({x.name: value for x, value in (parameter_values(model) | initial_values(model)).items()})
     pilot = np.hstack([own[:, None], spread_out(size, 23)])
     predictions, is_slow = likelihood.predictions(pilot)
-    scores = likelihood.nll(likelihood.residuals_of(predictions))
+    scores = likelihood.nll(likelihood.misfit_of(predictions, pilot))
     # Runs that blow up go to the slow simulator too, and are worth nothing. It is needed only if good runs do.
     likelihood.uses_simulator = bool(is_slow[np.argsort(scores)[:3]].any() and np.isfinite(scores[is_slow]).any())
     count, starts = (_THRIFTY_SCAN, _THRIFTY_STARTS) if likelihood.uses_simulator else (_SCAN, _STARTS)
     places = np.hstack([own[:, None], spread_out(size, count), spread_out(size, count // 4) ** 4])
-    scores = likelihood.nll(likelihood.residuals(places))
+    scores = likelihood.nll(likelihood.misfit(places))
     if not len(order := np.argsort(scores, kind="stable")[: np.isfinite(scores).sum()]):
         reason = f"every run fails: {likelihood.failure}" if likelihood.failure else "no run gives a finite prediction"
+        if not (likelihood.sigmas.stated(box.points(places)) > 0).all(axis=0).any():
+            reason = "nowhere in the ranges is every sigma above zero"
         raise ComputationError(diagnose(Code.NO_ANSWER, what="fit", reason=reason))
     scattered = order[np.linspace(0, len(order) - 1, starts // 2, dtype=int)]
     places = places[:, list(dict.fromkeys([*order[: starts - len(scattered)], *scattered, 0]))]

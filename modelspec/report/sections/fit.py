@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from modelspec.analyses.fit import Fitted, FittedSeries
+from modelspec.analyses.fit import Fitted
 from modelspec.analyses.fitting.profiles import THRESHOLD
+from modelspec.analyses.fitting.residuals import FittedSeries
 from modelspec.model.trees import symbols_in
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, Picture, Section, Verbatim, joined, line, paragraph, table
@@ -72,10 +73,13 @@ def _draw(found: Fitted, own: FittedSeries, top: Axes, bottom: Axes) -> None:
     (times, values), seen, is_log = own.curve, own.observed, found.error == "lognormal"
     colours = (stroke_of(x.name, found.model)["color"] for x in symbols_in(seen.formula))
     colour = next((colour for colour in colours if colour != GREY), GREY)
-    low, high = [values * np.exp(z * own.sigma) if is_log else values + z * own.sigma for z in (-1.96, 1.96)]
-    top.fill_between(
-        times, low, high, color=colour, alpha=0.15, linewidth=0, label="95% of observations, if the fit is right"
-    )
+    middle, sigma = (values, own.sigma) if own.has_one_sigma else (own.fitted, own.sigmas)
+    low, high = [middle * np.exp(z * sigma) if is_log else middle + z * sigma for z in (-1.96, 1.96)]
+    text = "95% of observations, if the fit is right"
+    if own.has_one_sigma:
+        top.fill_between(times, low, high, color=colour, alpha=0.15, linewidth=0, label=text)
+    else:
+        top.vlines(seen.times, low, high, color=colour, alpha=0.25, linewidth=5, label=text)
     top.plot(times, values, color=colour, label="fitted")
     top.plot(seen.times, seen.values, "o", color="black", markersize=3.5, label="observed")
     top.set_ylabel(label(f"{seen.column} = {seen.text}", 30))
@@ -116,6 +120,17 @@ def _profiles(found: Fitted) -> Figure:
     return page
 
 
+def _sigma(own: FittedSeries) -> Line:
+    size = line(phrases.number(own.sigma, 4))
+    if not own.has_one_sigma:
+        size = line(phrases.number(own.sigmas.min(), 4), " to ", phrases.number(own.sigmas.max(), 4))
+    if own.source.lender is not None:
+        return line(size, ", from that of ", Verbatim(own.source.lender))
+    if (stated := own.observed.sigma) is None:
+        return size
+    return line(size, ", as given") if stated.formula.is_Number else line(size, ", from ", Verbatim(stated.text))
+
+
 def sections(found: Fitted) -> list[Section]:
     states = [state.name for state in found.model.states]
     rows = (
@@ -132,7 +147,7 @@ def sections(found: Fitted) -> list[Section]:
             Verbatim(own.observed.column),
             phrases.written(own.observed.formula),
             str(len(own.fitted)),
-            phrases.number(own.sigma, 4),
+            _sigma(own),
         )
         for own in found.series
     )

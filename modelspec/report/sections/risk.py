@@ -11,6 +11,7 @@ from modelspec.analyses.risk import Policy, Risks
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Line, Phrase, Picture, Section, joined, line, paragraph, table
 from modelspec.report.figures import GREY, fit_to_data, label, stroke_of, stroke_of_model, time_label
+from modelspec.report.grid_axes import scale_of
 from modelspec.report.plane import add_legend, axis_title
 from modelspec.report.policies import control_title
 
@@ -33,11 +34,10 @@ def _catch_unit(found: Risks) -> str:
 
 
 def findings(found: Risks) -> Iterator[Line]:
-    own, span = found.own, line(" from ", phrases.moment(found.since), " to ", phrases.number(found.fan.times[-1]))
+    own, since, end = found.own, phrases.moment(found.since), found.fan.times[-1]
+    when = line(" at some time from ", since, " to ", phrases.number(end)) if found.since < end else line(" at ", since)
     if found.ever is not None:
-        opening = line(
-            "The chance that ", phrases.written(found.ever.formula), " at some time", span, f" is {_chance(own)}."
-        )
+        opening = line("The chance that ", phrases.written(found.ever.formula), when, f" is {_chance(own)}.")
     else:
         name = found.model.states[0].name
         ends = (phrases.number(own.final[name].q05, 3), phrases.number(own.final[name].q95, 3))
@@ -98,13 +98,14 @@ def _draw_catch(axes: Axes, found: Risks) -> None:
 
 def _fans(found: Risks) -> Figure:
     has_catch = bool(np.nan_to_num(found.catch_rates).any())
-    count = len(found.fan.quantiles) + (found.ever is not None) + has_catch
+    has_risk = found.ever is not None and found.since < found.fan.times[-1]  # one instant makes no curve
+    count = len(found.fan.quantiles) + has_risk + has_catch
     down = -(-count // (across := min(count, 2) or 1)) or 1
     page = Figure(figsize=(7.5, 0.6 + (2.6 if across > 1 else 3.6) * down), layout="constrained")
     panels = list(page.subplots(down, across, squeeze=False).ravel())
     for name in found.fan.quantiles:
         _draw_fan(panels.pop(0), found, name)
-    if found.ever is not None:
+    if has_risk:
         _draw_risk(panels.pop(0), found)
     if has_catch:
         _draw_catch(panels.pop(0), found)
@@ -121,7 +122,7 @@ def _trade_off(found: Risks) -> Figure:
     page = Figure(figsize=(7.5, 3.6), layout="constrained")
     panels = page.subplots(1, 1 + has_catch, sharey=True, squeeze=False)[0]
     for number, first in enumerate(range(0, len(found.policies), grid.count)):
-        row = found.policies[first : first + grid.count]
+        row = sorted(found.policies[first : first + grid.count], key=lambda policy: policy.at[grid.name])
         heights = np.array(
             [
                 (p.probability, *p.interval)
@@ -155,7 +156,7 @@ def _trade_off(found: Risks) -> Figure:
                 fontsize=8,
                 ha="right" if k else "left",
             )
-    panels[0].set(xlabel=control_title(grid, model, 36))
+    panels[0].set(xlabel=control_title(grid, model, 36), xscale=scale_of(grid))
     panels[0].set_ylabel(
         label(f"chance that {found.ever.name}" if found.ever else f"final {state}: median, and 90% of runs", 36)
     )

@@ -53,17 +53,16 @@ def _final_values(runs: Runs, members: Sequence[Member]) -> Block:
 
 
 def sections(runs: Runs) -> list[Section]:
-    first, last = runs.members[0], runs.members[-1]
     ranges = [
         line(
             _varied(x, runs).removesuffix(x),
             phrases.name(x),
             " from ",
-            phrases.number(first.at[x]),
+            phrases.number(min(member.at[x] for member in runs.members)),
             " to ",
-            phrases.number(last.at[x]),
+            phrases.number(max(member.at[x] for member in runs.members)),
         )
-        for x in first.at
+        for x in runs.members[0].at
     ]
     family = line(f", in {len(runs.members)} runs with ", joined(ranges)) if ranges else ()
     caption = line(names_of(shown_columns(runs)), " over time", family, ", on a logarithmic scale" * runs.log, ".")

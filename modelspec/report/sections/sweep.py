@@ -12,6 +12,7 @@ from modelspec.model import Grid, Model
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Line, Phrase, Picture, Section, Verbatim, joined, line, paragraph, table
 from modelspec.report.figures import LARGEST_DRAWN, fit_to_data, label, stroke_of
+from modelspec.report.grid_axes import as_drawn, ascending, cell_edges, scale_of
 from modelspec.report.plane import axis_title
 
 _MOST_PANELS = 8
@@ -44,11 +45,11 @@ def figure(swept: Swept) -> Figure:
     down = -(-len(measures) // across)
     page = Figure(figsize=(7.5, 4.2 if across == 1 else 0.4 + 2.7 * down), layout="constrained")
     panels = page.subplots(down, across, squeeze=False).ravel()
-    cut = tuple(slice(None) if grid in drawn else 0 for grid in swept.grids)
-    places, units = zip(*(_scaled(grid.values(np.arange(grid.count))) for grid in drawn), strict=True)
+    places, units = zip(*(_scaled(ascending(grid)) for grid in drawn), strict=True)
     for axes, name in zip(panels, measures, strict=False):
-        values, unit = _scaled(swept.columns[name].reshape(swept.shape)[cut])
+        values, unit = _scaled(as_drawn(swept.columns[name].reshape(swept.shape), swept.grids, drawn))
         meaning = f"at the end of the run{unit}"
+        axes.set_xscale(scale_of(drawn[0]))
         if len(drawn) == 1:
             axes.plot(
                 places[0], values, marker="o" if len(values) <= 25 else "", markersize=4, **stroke_of(name, model)
@@ -56,23 +57,27 @@ def figure(swept: Swept) -> Figure:
             axes.set_ylabel(meaning)
             fit_to_data(axes)
         else:
-            _heat_map(page, axes, places, values, meaning)
+            axes.set_yscale(scale_of(drawn[1]))
+            edges = [cell_edges(own.data, scale_of(grid)) for own, grid in zip(places, drawn, strict=True)]
+            _heat_map(page, axes, edges, values, meaning)
             axes.set_ylabel(_grid_title(drawn[1], model) + units[1])
         axes.set_title(axis_title(name, model), loc="left", fontsize=10)
         axes.set_xlabel(_grid_title(drawn[0], model) + units[0])
     for spare in panels[len(measures) :]:
         spare.remove()
     if rest:
-        page.suptitle(label("with " + ", ".join(f"{grid.name} = {grid.low:g}" for grid in rest), 90), fontsize=10)
+        page.suptitle(
+            label("with " + ", ".join(f"{grid.name} = {grid.values(np.array(0)):g}" for grid in rest), 90), fontsize=10
+        )
     return page
 
 
-def _heat_map(page: Figure, axes: Any, places: tuple[Any, ...], values: Any, meaning: str) -> None:
-    edges = [(x[0] - (x[1] - x[0]) / 2, x[-1] + (x[1] - x[0]) / 2) for x in places]
+def _heat_map(page: Figure, axes: Any, edges: list[Any], values: Any, meaning: str) -> None:
     colours = matplotlib.colormaps["viridis"].with_extremes(bad=_FAILED)
-    image = axes.imshow(
-        values.T, cmap=colours, origin="lower", extent=(*edges[0], *edges[1]), aspect="auto", interpolation="nearest"
-    )
+    if "log" in (axes.get_xscale(), axes.get_yscale()):
+        image = axes.pcolormesh(*edges, values.T, cmap=colours, rasterized=True)
+    else:  # as an image, which is far quicker for millions of cells
+        image = axes.pcolorfast(*edges, values.T, cmap=colours)
     axes.grid(visible=False)
     page.colorbar(image, ax=axes, label=meaning)
 
