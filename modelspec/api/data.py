@@ -5,9 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from modelspec.api import frames
 from modelspec.api.results import Result
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from modelspec.analyses.fit import Fitted
     from modelspec.analyses.risk import Policy, Risks, Spread
 
@@ -27,6 +30,10 @@ class Fit(Result):
 
     def _take(self) -> None:
         vars(self).update(self._outcome.data())
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each observation: its `column`, and the keys of `observations`."""
+        return frames.from_blocks({"column": name, **own} for name, own in self.observations.items())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """As a small spec that extends the one that was fitted. It overwrites only what `fit` wrote."""
@@ -54,3 +61,17 @@ class Risk(Result):
     def _take(self) -> None:
         found = self._outcome
         vars(self).update(found.data(), final=found.own.final, catch_rate=found.own.catch_rate, policies=found.policies)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each policy of `vary`, or else for the spec's own."""
+        return frames.from_rows(map(_row, self.policies or [self._outcome.own]))
+
+
+def _row(policy: "Policy") -> dict[str, Any]:
+    chance = {}
+    if policy.interval is not None:
+        chance = {"probability": policy.probability, "low": policy.interval[0], "high": policy.interval[1]}
+    rate = {} if policy.catch_rate is None else {"catch_rate": policy.catch_rate}
+    spreads = frames.side_by_side(policy.final, rate)
+    numbers = {f"{name} {key}": value for name, spread in spreads.items() for key, value in vars(spread).items()}
+    return frames.side_by_side(policy.at, chance, numbers)

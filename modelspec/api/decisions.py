@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from modelspec.api import frames
 from modelspec.api.results import Result
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from modelspec.analyses import compare, optimize
     from modelspec.analyses.long_run.curves import Loss
     from modelspec.analyses.long_run.own import LongRun
@@ -40,6 +43,19 @@ class Msy(Result):
 
     def _take(self) -> None:
         vars(self).update(self._outcome.data(), losses=self._outcome.losses)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each point of the `curves`. The `stability` of one that is the average of a run is missing."""
+        return frames.from_blocks(
+            frames.side_by_side(
+                {"control": curve["control"], "at": part["at"], "value": part["value"]},
+                {"stability": part.get("stability")},
+                part["mean"],
+            )
+            for curve in self.curves
+            for part in (*curve["branches"], curve["averages"])
+            if len(part["at"])
+        )
 
 
 class Optimum(Result):
@@ -85,6 +101,10 @@ class Comparison(Result):
             ComparedModel(**row | {"equilibria": own.facts.summary.equilibria, "long_run": own.long_run})
             for row, own in zip(data["models"], self._outcome.models, strict=True)
         )
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each model: its `label`, and the last row of its run."""
+        return frames.from_rows(frames.side_by_side({"label": own.label}, own.final or {}) for own in self.models)
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
         """One page that holds its figures."""

@@ -4,12 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
+from modelspec.api import frames
 from modelspec.api.results import Result
 from modelspec.model.printing import derived
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from modelspec.analyses.basin import Attractor, Basins
     from modelspec.analyses.bifurcate import Diagram
     from modelspec.analyses.drift import Drifts
@@ -87,6 +91,13 @@ class Basin(Result):
         """Indices into `attractors`, with an axis for each grid."""
         return self._outcome.labels
 
+    def to_frame(self) -> "DataFrame":
+        """A row for each start: its values, the index of its `attractor`, and the `kind` of that."""
+        indices, labels = np.indices(self.labels.shape), self.labels.ravel()
+        starts = {grid.name: grid.values(own.ravel()) for grid, own in zip(self._outcome.grids, indices, strict=True)}
+        kinds = np.array([attractor.kind for attractor in self.attractors], dtype=object)
+        return frames.from_blocks([frames.side_by_side(starts, {"attractor": labels, "kind": kinds[labels]})])
+
 
 class Bifurcations(Result):
     _command = "bifurcate"
@@ -104,6 +115,13 @@ class Bifurcations(Result):
     def transitions(self) -> Sequence[SpecialPoint]:
         return tuple(SpecialPoint(**point.data()) for point in self._outcome.transitions)
 
+    def to_frame(self) -> "DataFrame":
+        """A row for each point of a branch: the parameter, the states, `branch`, `stability` and `feasible`."""
+        return frames.from_blocks(
+            frames.side_by_side(own.at, own.states, {"branch": k, "stability": own.stability, "feasible": own.feasible})
+            for k, own in enumerate(self.branches)
+        )
+
 
 class Drift(Result):
     _command = "drift"
@@ -116,3 +134,8 @@ class Drift(Result):
     @property
     def largest_step(self) -> float | None:
         return self._outcome.largest_step
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each step: the `step`, the `error`, and the drift of each quantity."""
+        rows = (frames.side_by_side({"step": run.step, "error": run.error}, run.drift) for run in self.runs)
+        return frames.from_rows(rows)

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from modelspec.api.hints import python_hints
 from modelspec.diagnostics import Code, Diagnostic, Problems, SpecError, diagnose
 from modelspec.model import Model
 from modelspec.report.writing import check_output_path, write_file
@@ -10,17 +11,22 @@ from modelspec.spec.document import SUFFIXES
 from modelspec.spec.source import read_bytes
 
 
+@python_hints()
 def import_sbml(
     path: str | os.PathLike[str], out: str | os.PathLike[str], *, force: bool = False
 ) -> tuple[Diagnostic, ...]:
     """Write an SBML file as a spec, and return the warnings. Only with `force` is a file overwritten."""
+    return write_as_spec(Path(path), Path(out), force)
+
+
+def write_as_spec(path: Path, out: Path, force: bool) -> tuple[Diagnostic, ...]:
     from modelspec.formats.sbml.importing import imported
 
-    out, problems = Path(out), Problems()
+    problems = Problems()
     check_output_path(out, SUFFIXES, "a spec")
     if out.exists() and not force:
         raise SpecError(diagnose(Code.IN_THE_WAY, None, "choose another name, or give `--force`", path=out))
-    write_file(out, imported(Path(path), read_bytes(Path(path), None, is_large=True), problems).text.encode())
+    write_file(out, imported(path, read_bytes(path, None, is_large=True), problems).text.encode())
     return problems.in_order()
 
 

@@ -1,7 +1,7 @@
 """A loaded spec, with a method for each analysis."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, cast, overload
 
@@ -10,6 +10,8 @@ from modelspec.analyses.dispatch import answer
 from modelspec.api.data import Fit, Risk
 from modelspec.api.decisions import Comparison, Msy, Optimum
 from modelspec.api.dynamics import Basin, Bifurcations, Drift, Phase
+from modelspec.api.hints import python_hints
+from modelspec.api.pickling import Picklable
 from modelspec.api.results import Analysis, Family, Result, Run, Sweep
 from modelspec.commands import COMMANDS, EXPORT
 from modelspec.diagnostics import Code, Diagnostic
@@ -23,10 +25,13 @@ from modelspec.spec.requests import request_from_call
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from pandas import DataFrame
+
     from modelspec.engine.ensemble import Execution
 
 Value = float | str  # a number, or a constant formula such as "K/2"
-Grids = Mapping[str, tuple[Value, Value, int]]
+# (low, high, count) as a tuple or a list; the values as any other iterable; or {"log": ...} or {"values": ...}.
+Grids = Mapping[str, Iterable[Value] | Mapping[str, Iterable[Value]]]
 Ranges = Mapping[str, tuple[Value, Value]]
 Typed = TypeVar("Typed", bound=Result)
 _RESULTS = {
@@ -63,7 +68,7 @@ def load(path: str | os.PathLike[str], variant: str | None = None) -> "Model":
     return Model(compile_spec(read_document(Path(path))), variant)
 
 
-class Model:
+class Model(Picklable):
     """Made by `load`. It never changes: overrides apply to one call."""
 
     def __init__(self, spec: Spec, variant: str | None) -> None:
@@ -96,6 +101,7 @@ class Model:
     @overload
     def simulate(self, *, vary: Grids, **options: Unpack[Drawing]) -> Family: ...
 
+    @python_hints()
     def simulate(self, **options: Any) -> Result:
         """Run the model. With `vary={"name": (low, high, count)}`, run a family.
 
@@ -109,7 +115,11 @@ class Model:
         return self._typed(Analysis, options)
 
     def sweep(self, *, vary: Grids, of: str | Sequence[str] | None = None, **options: Unpack[Placed]) -> Sweep:
-        """Run the model over the grid `vary={"name": (low, high, count)}`, and read the formulas `of` at each end."""
+        """Run the model over the grid `vary={"name": (low, high, count)}`, and read the formulas `of` at each end.
+
+        In any `vary`, an array, a range or a Series is the values themselves, and `{"log": (low, high, count)}` spaces
+        them logarithmically.
+        """
         return self._typed(Sweep, {"vary": vary, "of": of, **options})
 
     def phase(
@@ -152,6 +162,7 @@ class Model:
         """The best value of a formula at the end of the run, among the runs that `keep` each condition throughout."""
         return self._typed(Optimum, {"over": over, "maximize": maximize, "minimize": minimize, "keep": keep, **options})
 
+    @python_hints()
     def compare(self, against: "Rival | Sequence[Rival]" = (), **options: Unpack[Placed]) -> Comparison:
         """Beside other models or specs. One that was loaded without a variant brings all its variants."""
         rivals = [against] if isinstance(against, Model | str | os.PathLike) else against
@@ -161,17 +172,21 @@ class Model:
     def fit(
         self,
         *,
-        data: str | os.PathLike[str],
+        data: "str | os.PathLike[str] | DataFrame | Mapping[str, Iterable[Any]]",
         observe: Mapping[str, str],
         estimate: Ranges | str,
         error: str | None = None,
         time: str | None = None,
         sheet: str | None = None,
+        sigma: Mapping[str, Value] | None = None,
         **options: Unpack[Placed],
     ) -> Fit:
-        """Estimate `{"name": (low, high)}` from the file `data`, in which `observe` maps columns to formulas."""
+        """Estimate `{"name": (low, high)}` from `data`: a file, a DataFrame or a dict of arrays.
+
+        `observe` maps columns to the formulas that predict them, and `sigma` maps them to standard deviations.
+        """
         own = {"data": data, "observe": observe, "estimate": estimate, "error": error, "time": time, "sheet": sheet}
-        return self._typed(Fit, {**own, **options})
+        return self._typed(Fit, {**own, "sigma": sigma, **options})
 
     def risk(
         self,
@@ -186,12 +201,17 @@ class Model:
         """Draw the random terms in many runs, and give the chance that the condition `ever` holds at some time."""
         return self._typed(Risk, {"runs": runs, "seed": seed, "ever": ever, "since": since, "vary": vary, **options})
 
+    @python_hints()
     def export(self, out: str | os.PathLike[str], **options: Unpack[Overrides]) -> tuple[Diagnostic, ...]:
         """Write the model as SBML, and return a warning for each thing that another tool may not repeat."""
+        return self._export(Path(out), options)
+
+    def _export(self, out: Path, options: Mapping[str, Any]) -> tuple[Diagnostic, ...]:
         from modelspec.api.exchange import export_sbml
 
-        return (*self.warnings, *export_sbml(request_from_call(EXPORT, self._model, options).model, Path(out)))
+        return (*self.warnings, *export_sbml(request_from_call(EXPORT, self._model, options).model, out))
 
+    @python_hints()
     def _typed(self, kind: type[Typed], options: Mapping[str, Any]) -> Typed:
         given, how = dict(options), {}
         if COMMANDS[kind._command].runs_many:

@@ -1,9 +1,11 @@
 """What the analyses return. Figures and pages are imported only when one is asked for, since that takes a while."""
 
+import io
 import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -12,6 +14,9 @@ from numpy.typing import NDArray
 
 from modelspec.analyses.dispatch import Outcome, as_json
 from modelspec.analyses.simulate import Runs, varied_column
+from modelspec.api import frames
+from modelspec.api.hints import in_python
+from modelspec.api.pickling import Picklable
 from modelspec.codegen.runtime.records import write_csv
 from modelspec.diagnostics import Diagnostic, suggestion
 from modelspec.report.blocks import Bullets, Section
@@ -19,6 +24,7 @@ from modelspec.report.sections import presenter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
     from modelspec.analyses.analyze import Facts
     from modelspec.analyses.summary import ConservedQuantity, Continuum, Equilibrium, Scaling, WithinTotals
@@ -26,7 +32,7 @@ if TYPE_CHECKING:
     from modelspec.spec.loader import Spec
 
 
-class Result:
+class Result(Picklable):
     _command: str
 
     def __init__(self, outcome: Outcome, spec_warnings: tuple[Diagnostic, ...], spec: "Spec | None" = None) -> None:
@@ -38,6 +44,11 @@ class Result:
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
+        return tuple(map(in_python, self._warnings))
+
+    @property
+    def _warnings(self) -> tuple[Diagnostic, ...]:
+        """With the hints that the command shows."""
         return (*self._spec_warnings, *self._outcome.warnings)
 
     def to_dict(self) -> dict[str, Any]:
@@ -51,6 +62,8 @@ class Result:
         figure = drawn(lambda: presenter(self._command).figure(self._outcome))
         if path is not None:
             save(lambda: figure, Path(path))
+        # A notebook learns to show figures only once pyplot has made one. Any object can offer its own picture.
+        vars(figure)["_repr_png_"] = partial(_as_png, figure)
         return figure
 
     def _title(self) -> str:
@@ -91,13 +104,22 @@ class _Series(Result):
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         _save(self, path)
 
+    def to_frame(self) -> "DataFrame":
+        """The rows and columns of the CSV."""
+        return frames.from_blocks(self._blocks())
+
     def _print(self, file: TextIO) -> None:
-        """In a family, the varied values follow the run's own columns."""
-        for index, member in enumerate(self._outcome.members):
-            run, varied = member.run, {}
+        for index, block in enumerate(self._blocks()):
+            write_csv(file, block, list(block), header=index == 0)
+
+    def _blocks(self) -> Iterator[dict[str, NDArray[np.float64]]]:
+        """The columns of each run. In a family, the varied values follow its own."""
+        for member in self._outcome.members:
+            run = member.run
+            block = {name: run.series[name] for name in run.columns}
             for name, value in member.at.items():
-                varied[varied_column(name, run.columns)] = np.broadcast_to(value, run.series["t"].shape)
-            write_csv(file, {**run.series, **varied}, [*run.columns, *varied], header=index == 0)
+                block[varied_column(name, run.columns)] = np.broadcast_to(value, run.series["t"].shape)
+            yield block
 
 
 class Run(_Series):
@@ -193,6 +215,13 @@ class Analysis(Result):
     def conserved(self) -> "tuple[ConservedQuantity, ...]":
         return self._outcome.summary.conserved
 
+    def to_frame(self) -> "DataFrame":
+        """A row for each equilibrium: the states, the outputs, `feasible`, `stability` and `type`."""
+        return frames.from_rows(
+            frames.side_by_side(e.point, e.outputs, {"feasible": e.feasible, "stability": e.stability, "type": e.type})
+            for e in self.equilibria
+        )
+
 
 class Sweep(Result):
     """`sweep["catch_N"]` is a column, as an array with one entry per point. The last grid changes fastest."""
@@ -219,6 +248,10 @@ class Sweep(Result):
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         _save(self, path)
 
+    def to_frame(self) -> "DataFrame":
+        """The rows and columns of the CSV."""
+        return frames.from_blocks([self._outcome.columns])
+
     def _print(self, file: TextIO) -> None:
         from modelspec.api.rows import RowWriter
 
@@ -226,6 +259,12 @@ class Sweep(Result):
 
     def __repr__(self) -> str:
         return f"<modelspec.Sweep of {self._outcome.model.label}: {len(self['status'])} rows of {', '.join(self)}>"
+
+
+def _as_png(figure: "Figure") -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png")
+    return image.getvalue()
 
 
 def _column(columns: Mapping[str, NDArray[Any]], name: str) -> NDArray[Any]:

@@ -27,10 +27,10 @@ def _report(out: Path, warnings: Sequence[Diagnostic], as_json: bool) -> None:
 @click.option("--force", is_flag=True, help="Overwrite it if it exists.")
 def import_(file: Path, out: Path | None, force: bool, as_json: bool) -> None:
     """Turn an SBML file into a spec."""
-    from modelspec.api.exchange import import_sbml
+    from modelspec.api.exchange import write_as_spec
 
     out = out or Path(f"{file.stem}.yaml")
-    _report(out, import_sbml(file, out, force=force), as_json)
+    _report(out, write_as_spec(file, out, force), as_json)
 
 
 @click.command(params=[*map(click_option, EXPORT.options), _JSON], epilog=example(f"export {EXPORT.example}"))
@@ -41,4 +41,4 @@ def export(spec: Path, out: Path, as_json: bool, **given: Any) -> None:
     from modelspec.api.models import load
 
     options = {option.name: option_value(option, given[option.name]) for option in EXPORT.call_options}
-    _report(out, load(spec, given["variant"]).export(out, **options), as_json)
+    _report(out, load(spec, given["variant"])._export(out, options), as_json)
