@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
@@ -34,6 +36,16 @@ def scale_of(grid: Grid) -> Scale:
         gaps, ratios = np.diff(ascending(grid)), np.diff(np.log(ascending(grid)))
         return "log" if ratios.max() / ratios.sum() < gaps.max() / gaps.sum() else "linear"
     return "log" if isinstance(grid, LogGrid) else "linear"
+
+
+def set_scale(axis: Axis, grid: Grid) -> None:
+    if scale_of(grid) == "linear":
+        return
+    axis.axes.set(**{"xscale" if axis is axis.axes.xaxis else "yscale": "log"})
+    if 2 * grid.low < grid.high < _DECADE**2 * grid.low:  # where matplotlib's own labels would overlap
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def cell_edges(values: Array, scale: Scale) -> Array:

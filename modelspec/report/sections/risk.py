@@ -11,7 +11,7 @@ from modelspec.analyses.risk import Policy, Risks
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Line, Phrase, Picture, Section, joined, line, paragraph, table
 from modelspec.report.figures import GREY, fit_to_data, label, stroke_of, stroke_of_model, time_label
-from modelspec.report.grid_axes import scale_of
+from modelspec.report.grid_axes import set_scale
 from modelspec.report.plane import add_legend, axis_title
 from modelspec.report.policies import control_title
 
@@ -156,7 +156,8 @@ def _trade_off(found: Risks) -> Figure:
                 fontsize=8,
                 ha="right" if k else "left",
             )
-    panels[0].set(xlabel=control_title(grid, model, 36), xscale=scale_of(grid))
+    panels[0].set(xlabel=control_title(grid, model, 36))
+    set_scale(panels[0].xaxis, grid)
     panels[0].set_ylabel(
         label(f"chance that {found.ever.name}" if found.ever else f"final {state}: median, and 90% of runs", 36)
     )

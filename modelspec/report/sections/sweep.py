@@ -12,7 +12,7 @@ from modelspec.model import Grid, Model
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Line, Phrase, Picture, Section, Verbatim, joined, line, paragraph, table
 from modelspec.report.figures import LARGEST_DRAWN, fit_to_data, label, stroke_of
-from modelspec.report.grid_axes import as_drawn, ascending, cell_edges, scale_of
+from modelspec.report.grid_axes import as_drawn, ascending, cell_edges, scale_of, set_scale
 from modelspec.report.plane import axis_title
 
 _MOST_PANELS = 8
@@ -49,7 +49,7 @@ def figure(swept: Swept) -> Figure:
     for axes, name in zip(panels, measures, strict=False):
         values, unit = _scaled(as_drawn(swept.columns[name].reshape(swept.shape), swept.grids, drawn))
         meaning = f"at the end of the run{unit}"
-        axes.set_xscale(scale_of(drawn[0]))
+        set_scale(axes.xaxis, drawn[0])
         if len(drawn) == 1:
             axes.plot(
                 places[0], values, marker="o" if len(values) <= 25 else "", markersize=4, **stroke_of(name, model)
@@ -57,7 +57,7 @@ def figure(swept: Swept) -> Figure:
             axes.set_ylabel(meaning)
             fit_to_data(axes)
         else:
-            axes.set_yscale(scale_of(drawn[1]))
+            set_scale(axes.yaxis, drawn[1])
             edges = [cell_edges(own.data, scale_of(grid)) for own, grid in zip(places, drawn, strict=True)]
             _heat_map(page, axes, edges, values, meaning)
             axes.set_ylabel(_grid_title(drawn[1], model) + units[1])
