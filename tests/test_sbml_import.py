@@ -9,7 +9,7 @@ import roadrunner
 from browsing import assert_agrees
 from pytest import approx
 from sbml_text import sbml
-from support import codes, failure, final
+from support import at, codes, failure, final
 
 import modelspec
 
@@ -43,7 +43,11 @@ def test_the_spec_reads_as_a_person_would_write_it(shell, spec, tmp_path):
     spec(sbml(**DECAY).replace("<model>", f'<model name="Decay: a test">{notes}'), "decay.xml")
     shell("import decay.xml")
     text = (tmp_path / "decay.yaml").read_text(encoding="utf-8")
-    for line in ('  A: {initial: 6/cell, description: "substrate: raw"}', "  split: cell*A*split_k", "  B: 2*split"):
+    for line in (
+        '  A: {initial: 6/cell, species: true, description: "substrate: raw"}',
+        "  split: cell*A*split_k",
+        "  B: 2*split",
+    ):
         assert line in text.splitlines()
     loaded = modelspec.load(tmp_path / "decay.yaml")._model
     assert (loaded.title, loaded.description.strip()) == ("Decay: a test", "One # thing.\nTwo & more.")
@@ -55,6 +59,52 @@ def test_the_spec_reads_as_a_person_would_write_it(shell, spec, tmp_path):
 def test_there_is_no_bound_at_zero_and_no_need_for_a_state(model):
     assert final(model(parameters={"x": 1}, rules=[("Rate", "x", "-1")]).simulate(end=3), "x") == approx(-2)
     assert final(model(parameters={"y": None}, rules=[("Assignment", "y", "time^2")]).simulate(end=3), "y") == 9
+
+
+OVERFISHED = {
+    "compartments": {"cell": 1},
+    "species": [("N", {"InitialAmount": 1})],
+    "parameters": {"m": 2, "v": 0},
+    "reactions": [("growth", {}, {"N": 1}, "N*(1 - N/10)", {}), ("death", {"N": 1}, {}, "m*N", {})],
+    "rules": [("Rate", "v", "-1 - v")],
+}
+IMPORTED_BY_0_1_0 = """
+    parameters: {m: 2}
+    default_min: -inf   # SBML has no bound at zero
+    states: {N: 1, v: 0}
+    definitions: {growth: N*(1 - N/10), death: m*N}
+    equations: {N: growth - death, v: -1 - v}
+"""
+
+
+@pytest.mark.parametrize("file", ["direct.xml", "imported.yaml", "early.yaml", "exported.xml"])
+def test_a_negative_species_is_not_feasible_though_another_state_may_be(shell, spec, tmp_path, file):
+    spec(sbml(**OVERFISHED), "direct.xml"), spec(IMPORTED_BY_0_1_0, "early.yaml")
+    shell("import direct.xml --out imported.yaml"), shell("export imported.yaml --out exported.xml")
+    model = modelspec.load(tmp_path / file)
+    analysis = model.analyze()
+    assert (at(analysis, N=0, v=-1).feasible, at(analysis, N=-10, v=-1).feasible) == (True, False)
+    assert at(analysis, N=-10, v=-1).feasible_if == ("1 >= m",)
+    assert final(model.simulate(set={"N": -1}, end=1), "N") == approx(-10 / (1 + 9 * math.e))
+
+
+def test_a_diagram_leaves_out_negative_species_unless_they_start_so(model):
+    branches = model(**OVERFISHED).bifurcate(over={"m": (0, 2)}).branches
+    assert {bool(np.median(branch.states["N"]) >= 0) for branch in branches if branch.feasible} == {True}
+    signed = model(**OVERFISHED | {"species": [("N", {"InitialAmount": -1})]})
+    assert at(signed.analyze(), N=-10, v=-1).feasible
+
+
+@pytest.mark.parametrize("wrapping", ["{}", "<annotation>{}</annotation>"])
+def test_a_layout_of_level_3_in_a_file_of_level_2(spec, wrapping):
+    package = 'xmlns:layout="http://www.sbml.org/sbml/level3/version1/layout/version1" layout:required="false"'
+    layout = '<layout:listOfLayouts>\n<layout:layout layout:id="größe"/>\n</layout:listOfLayouts>'
+    text = sbml(level=(2, 4), **DECAY).replace("<sbml ", f"<sbml {package} ")
+    text = text.replace("<model>", f"<model>{wrapping.format(layout)}")
+    assert final(modelspec.load(spec(text, "model.xml")).simulate(end=2), "A") == approx(3 / math.e)
+    broken = text.replace('<speciesReference species="B"', '<speciesReference species="C"')
+    error = failure(lambda: modelspec.load(spec(broken, "broken.xml")), modelspec.SpecError)
+    assert 'species="C"' in broken.splitlines()[error.span.line - 1]
 
 
 def test_ids_that_clash_still_read_as_in_sbml(spec):

@@ -15,7 +15,16 @@ from modelspec.model import operators as op
 from modelspec.model.evaluation import Evaluator, initial_values, parameter_values, value_of
 from modelspec.model.printing import written
 from modelspec.model.records import Input
-from modelspec.model.trees import as_written, dependents, difference, needed, nodes, symbols_in, written_out
+from modelspec.model.trees import (
+    as_written,
+    dependents,
+    difference,
+    is_negative,
+    needed,
+    nodes,
+    symbols_in,
+    written_out,
+)
 from modelspec.symbolic.precise import scattered
 from modelspec.symbolic.system import System
 
@@ -106,14 +115,17 @@ class _Lowering:
             *(replace(d, formula=yields.get(d.name, d.formula)) for d in model.definitions),
             *self._definitions,
         )
-        states = (
-            *(replace(s, equation=self._rate(s), harvest=None, minimum=S.NegativeInfinity) for s in model.states),
-            *catches,
-        )
+        states = (*map(self._unbounded, model.states), *catches)
         parameters = (*(p for p in model.parameters if p not in following), *self._parameters)
         warnings = [diagnose(Code.SBML_CHANGED, detail=detail) for detail in self._doubts()]
         warnings += assumptions(model, "export")
         return replace(model, parameters=parameters, states=states, definitions=definitions, events=events), warnings
+
+    def _unbounded(self, state: State) -> State:
+        is_species = not is_negative(state.floor)
+        return replace(
+            state, equation=self._rate(state), harvest=None, minimum=S.NegativeInfinity, is_species=is_species
+        )
 
     def _rate(self, state: State) -> Expr:
         net = state.equation if state.harvest is None else difference(state.equation, state.harvest)

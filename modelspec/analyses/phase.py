@@ -96,7 +96,7 @@ def _range_of(name: str, facts: Facts, system: System, paths: Sequence[Path]) ->
     values = np.concatenate([marks, *(path.series[name] for path in paths), [0.0] * (not marks)])
     values = values[np.abs(values) <= reach]
     low, high = float(values.min()), float(values.max())
-    bound = float(next(bound for x, bound in system.lower.items() if x.name == name))
+    bound = float(next(bound for x, bound in system.least_feasible.items() if x.name == name))
     width = (high - low) if high - low > 1e-6 * abs(high) else abs(high) or 1
     low = bound if low - bound <= 2 * width else low - 0.25 * width
     return Grid(name, low, high + 0.25 * (width if low != bound else max(width, high - bound)), 2)
@@ -104,7 +104,7 @@ def _range_of(name: str, facts: Facts, system: System, paths: Sequence[Path]) ->
 
 def _spread(window: Sequence[Grid], system: System) -> list[Points]:
     """A few starts around the feasible part of the window."""
-    lows = [max(grid.low, float(bound)) for grid, bound in zip(window, system.lower.values(), strict=True)]
+    lows = [max(grid.low, float(bound)) for grid, bound in zip(window, system.least_feasible.values(), strict=True)]
     if any(low >= grid.high for low, grid in zip(lows, window, strict=True)):
         return []
     places = product((0.08, 0.9), repeat=2)

@@ -8,11 +8,11 @@ from itertools import product
 from typing import Any, Literal
 
 import numpy as np
-from sympy import Expr, Symbol
+from sympy import Expr, S, Symbol
 
 from modelspec.diagnostics import Diagnostic, Span
 from modelspec.model.operators import Choice
-from modelspec.model.trees import needed, symbols_in
+from modelspec.model.trees import is_negative, needed, symbols_in
 
 TIME = Symbol("t")
 
@@ -40,6 +40,12 @@ class State(Quantity):
     minimum: Expr
     equation: Expr
     harvest: Expr | None = None  # continuous; events may harvest a state that has none
+    is_species: bool = False  # an amount, even if its `minimum` lets a run take it below zero
+
+    @property
+    def floor(self) -> Expr:
+        """The least value that is feasible. Only the `minimum` stops a run."""
+        return S.Zero if self.is_species and is_negative(self.minimum) else self.minimum
 
     @property
     def yield_name(self) -> str:
@@ -141,11 +147,11 @@ class Grid:
     count: int
 
     def values(self, indices: Any) -> Any:
-        """Rounded, so that a grid from 0.1 to 1 holds 0.3 and not 0.30000000000000004."""
+        """Rounded, so that a grid from 0.1 to 1 holds 0.3 and not 0.30000000000000004, and 0 and not -0."""
         inside = self.low + (self.high - self.low) * (indices / max(self.count - 1, 1))
         digits = 14 - math.floor(math.log10(max(abs(self.low), abs(self.high), 1e-300)))
         rounded = np.round(inside, digits) if abs(digits) <= 22 else inside
-        return np.where(indices == 0, self.low, np.where(indices == self.count - 1, self.high, rounded))
+        return np.where(indices == 0, self.low, np.where(indices == self.count - 1, self.high, rounded + 0.0))
 
 
 def grid_points(grids: Sequence[Grid]) -> list[dict[str, float]]:

@@ -96,7 +96,7 @@ class _Normaliser:
         if isinstance(node, Table) and isinstance(shape.item, Call):  # the dashes were left out
             items = tuple(Table({key: entry}, entry.key.span) for key, entry in node.entries.items())
         if shape.form and len(items) != len(shape.form) and (items or not shape.may_be_empty):
-            return self._misfit(node, owner, f"[{', '.join(shape.form)}]", "write numbers without commas in them")
+            return self._misfit(node, owner, f"[{', '.join(shape.form)}]", shape.hint)
         filled = (Null(item.span, written=False) if isinstance(item, Null) else item for item in items)
         return Items(tuple(self.node(item, shape.item, f"each item of {owner}") for item in filled), node.span)
 

@@ -9,6 +9,7 @@ from modelspec.diagnostics import Code, Problems, Source, Span, suggestion
 from modelspec.model import Assignment, Definition, Event, Model, Parameter, Simulation, State
 from modelspec.model.harvest import yield_definition
 from modelspec.spec.drivers import labels_of, read_input, read_random
+from modelspec.spec.early_imports import with_species_marked
 from modelspec.spec.expressions import FAULTY
 from modelspec.spec.nodes import Broken, Entry, Items, Node, Table
 from modelspec.spec.scope import Scope
@@ -50,7 +51,7 @@ class ModelReader:
         simulation = self._simulation()
         harvested = [state for state in states if self.scope.role(state.yield_name) == "yield"]
         definitions += [yield_definition(state, kind, simulation.one_time_unit(kind)) for state in harvested]
-        return Model(
+        model = Model(
             name=name,
             variant=variant,
             title=" ".join(tree.text("title").split()) or name,
@@ -65,6 +66,7 @@ class ModelReader:
             simulation=simulation,
             places=self._places,
         )
+        return with_species_marked(model, tree)
 
     def _entries(self, section: str) -> list[Entry]:
         return list(self._tree.table(section).entries.values())
@@ -121,6 +123,7 @@ class ModelReader:
                 minimum=self._optional(record, "min", name, default_min),
                 equation=equations.get(name, FAULTY),
                 harvest=harvests.get(name),
+                is_species=record.text("species") in ("true", "yes"),
                 **labels_of(record),
             )
             states.append(state)

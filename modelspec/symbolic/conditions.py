@@ -26,8 +26,7 @@ NEVER: Conditions = (op.Truth(S.Zero),)
 
 def feasibility(system: System, case: Case, solution: Mapping[Symbol, Expr], budget: Budget) -> Conditions | None:
     radicands = [n.base for n in nodes(*solution.values()) if n.is_Pow and not n.exp.is_Integer]
-    margins = [solution[x] - bound for x, bound in system.bounds.items() if system.lower[x].is_finite]
-    claims = [(level, False) for level in (*radicands, *margins)]
+    claims = [(level, False) for level in (*radicands, *system.margins(solution))]
     try:
         for need in (need for need in case.requirements if need.signs != {0}):
             if need.signs >= {-1, 1}:

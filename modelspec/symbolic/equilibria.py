@@ -98,11 +98,11 @@ def find_equilibria(
 class _Describer:
     def __init__(self, system: System) -> None:
         self._system, self._arrange, self._budget = system, Arranger(system.model), Budget(_ALL_FORMULAS_WORK)
-        self._lower = {state: precise_value(bound, {}) for state, bound in system.lower.items()}
+        self._floors = {state: precise_value(floor, {}) for state, floor in system.least_feasible.items()}
         self._outputs = OutputsAtRest(system)
 
     def is_feasible(self, point: Point) -> bool:
-        return all(point[x] >= bound for x, bound in self._lower.items())
+        return all(point[x] >= floor for x, floor in self._floors.items())
 
     def _numbers(self, point: Point) -> dict[str, float]:
         return {x.name: float(point[x]) for x in self._system.states}

@@ -46,6 +46,7 @@ class System:
         self.states = [state.symbol for state in model.states]
         self.values = ExactValues(model)
         self.bounds = dict(zip(self.states, canonical((s.minimum for s in model.states), model.defined), strict=True))
+        self.floors = dict(zip(self.states, canonical((s.floor for s in model.states), model.defined), strict=True))
         # Algebra cannot treat an infinite parameter as a name: N/K is then just 0.
         infinite = {x: self.values(x) for x, value in self.values.precise.items() if abs(value) == math.inf}
         self.rates = self._without_idle_clocks(net_rates(model, model.defined | infinite))
@@ -78,6 +79,14 @@ class System:
     @cached_property
     def lower(self) -> dict[Symbol, Expr]:
         return dict(zip(self.states, self.values.of_all(self.bounds.values()), strict=True))
+
+    @cached_property
+    def least_feasible(self) -> dict[Symbol, Expr]:
+        return dict(zip(self.states, self.values.of_all(self.floors.values()), strict=True))
+
+    def margins(self, formulas: Mapping[Symbol, Expr]) -> list[Expr]:
+        """What must not be negative for these states, given as formulas, to be feasible."""
+        return [formulas[x] - self.floors[x] for x in self.states if x in formulas and self.least_feasible[x].is_finite]
 
     @property
     def depends_on_time(self) -> bool:

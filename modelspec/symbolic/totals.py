@@ -48,9 +48,9 @@ def within_totals(
         return None
     reduced = _without(model, solved)
     found = find_equilibria(System(reduced), hints, lambda *_: False)
-    margins = tuple(formula - system.bounds[x] for x, formula in solved.items() if system.lower[x].is_finite)
+    margins = tuple(system.margins(solved))
     points = [_restored(point, solved, model) for point in found.points if point.feasible]
-    points = [e for e in points if all(e.point[x.name] >= float(system.lower[x]) for x in solved)]
+    points = [e for e in points if all(e.point[x.name] >= float(system.least_feasible[x]) for x in solved)]
     return (
         WithinTotals(totals, tuple(points), not (found.doubt or found.continua), reduced, margins) if points else None
     )

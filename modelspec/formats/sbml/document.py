@@ -7,6 +7,7 @@ from xml.parsers import expat
 
 from modelspec import limits
 from modelspec.diagnostics import Code, Problems, Source, Span, SpecError, diagnose
+from modelspec.formats.sbml.annotations import without_annotations
 from modelspec.formats.sbml.library import libsbml
 from modelspec.formats.text import decoded
 
@@ -27,7 +28,8 @@ class SbmlFile:
         self.source, self.problems = Source(str(path), text), problems
         self._starts = [0, *(found.end() for found in re.finditer("\n", text))]
         self._screen()
-        self._document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
+        core = without_annotations(text)
+        self._document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{core}')
         self._check_packages()
         problems.raise_errors()
         self._check_validity()

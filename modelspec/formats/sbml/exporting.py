@@ -64,9 +64,9 @@ class _Writer:
         sbml.setId(fresh_name(_as_id(model.label), self._taken))
         sbml.setName(printable(model.title))
         _note(sbml, model.description.split("\n"))
-        settings = {key: repr(value).removesuffix(".0") for key, value in run.items()} | {
-            "time_unit": printable(model.simulation.time_unit)
-        }
+        settings = {key: repr(value).removesuffix(".0") for key, value in run.items()}
+        settings["time_unit"] = printable(model.simulation.time_unit)
+        settings["signed"] = " ".join(self.ids[state.symbol] for state in model.states if not state.is_species)
         attributes = " ".join(f"{key}={quoteattr(value)}" for key, value in settings.items() if value)
         sbml.setAnnotation(f'<annotation><run xmlns="{NAMESPACE}" {attributes}/></annotation>')
         place = sbml.createCompartment()

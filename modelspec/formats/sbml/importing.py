@@ -71,7 +71,8 @@ def _sections(content: Content, renamed: Mapping[str, str]) -> Iterator[list[str
 
     def items(found: Iterable[Item], key: str = "value") -> Iterator[str]:
         for item in found:
-            labels = {name: text for name, text in (("unit", item.unit), ("description", item.description)) if text}
+            labels = {"species": "true"} if item.is_species else {}
+            labels |= {name: text for name, text in (("unit", item.unit), ("description", item.description)) if text}
             yield from entry(
                 show(Symbol(item.name)), {key: show(item.formula), **labels} if labels else show(item.formula)
             )
@@ -88,7 +89,10 @@ def _sections(content: Content, renamed: Mapping[str, str]) -> Iterator[list[str
         description.strip()
     )
     yield section("parameters", items(content.parameters))
-    yield ["default_min: -inf   # SBML has no bound at zero", *section("states", items(content.states, "initial"))]
+    yield [
+        "default_min: -inf   # in SBML, nothing stops a run at zero",
+        *section("states", items(content.states, "initial")),
+    ]
     yield section("definitions", items(content.definitions))
     yield section("equations", (line for pair in assignments(content.equations).items() for line in entry(*pair)))
     yield section("outputs", items(content.outputs))

@@ -21,7 +21,16 @@ from modelspec.formats.sbml.mathml import (
     with_infinities,
 )
 from modelspec.model.builtins import truth_of
-from modelspec.model.trees import CircularError, dependents, needed, negated, substituted, symbols_in, written_out
+from modelspec.model.trees import (
+    CircularError,
+    dependents,
+    is_negative,
+    needed,
+    negated,
+    substituted,
+    symbols_in,
+    written_out,
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,7 @@ class Item:
     formula: Expr  # a value, an initial value, or what it stands for
     description: str = ""
     unit: str = ""
+    is_species: bool = False
 
 
 @dataclass(frozen=True)
@@ -108,8 +118,10 @@ class Reader:
         annotation = self._model.getAnnotation()
         children = map(annotation.getChild, range(annotation.getNumChildren())) if annotation else ()
         self._is_our_own = False
+        self._signed: list[str] = []  # states that our own export wrote as species, though they may be negative
         for child in (child for child in children if child.getURI() == NAMESPACE):
             self._is_our_own = True
+            self._signed = child.getAttrValue("signed").split()
             given = {key: child.getAttrValue(key) for key in ("start", "end", "step", "time_unit")}
             self._content.simulation = {key: value for key, value in given.items() if value}
         if unit := unit_label(self._model, self._model.getTimeUnits()):
@@ -309,9 +321,12 @@ class Reader:
             is_state = name in self._rates or (
                 name in jumping and (not self._rates or element.getElementName() == "species")
             )
-            (content.outputs if name in self._rules else content.states if is_state else content.parameters).append(
-                item
-            )
+            if name in self._rules:
+                content.outputs.append(item)
+            elif is_state:
+                content.states.append(replace(item, is_species=self._is_amount(element, initial[name])))
+            else:
+                content.parameters.append(item)
         content.parameters += self._own_parameters
         if not content.states:
             content.states.append(
@@ -322,6 +337,11 @@ class Reader:
                 )
             )
         content.equations = {state.name: self._rates.get(state.name, S.Zero) for state in content.states}
+
+    def _is_amount(self, element: Any, initial: Expr) -> bool:
+        """A species that starts below zero stands for something else, such as a voltage."""
+        is_signed = is_negative(initial) or element.getId() in self._signed
+        return element.getElementName() == "species" and not is_signed
 
     def _or_default(self, name: str, is_used: bool) -> Expr:
         element = self._variables[name]
