@@ -120,3 +120,34 @@ def test_fraction_and_interval_together():
     grid = model.sweep(vary={"f": (0, 1, 201), "interval": (1, 10, 181)}, of="catch_V", set={"T": 40})
     assert np.nanmax(grid["catch_V"]) <= found.value * (1 + 1e-9)
     assert model.simulate(set={"T": 40, **found.best})["catch_V"][-1] == approx(found.value)
+
+
+def depletion_warnings(model, **options):
+    return [warning.message for warning in model.optimize(**options).warnings if warning.code == "W312"]
+
+
+@pytest.mark.parametrize(
+    ("fishing", "where"),
+    [
+        ("equations: {N: -0.3*N}\nharvest: {N: F*N}", "without harvest"),
+        ("equations: {N: -0.3*N}\nevents: {cull: {at: 5, harvest: {N: N*(1 - exp(-10*F))}}}", "without harvest"),
+        ("equations: {N: -0.3*N - F*N}", "with `F` = 0"),
+    ],
+)
+def test_depletion_is_measured_against_the_unharvested_run(load, fishing, where):
+    model = load(f"parameters: {{F: 0.5}}\nstates: {{N: 1}}\n{fishing}\nsimulation: {{end: 10}}")
+    assert depletion_warnings(model, maximize="F", over={"F": (0, 0.1)}) == []
+    (warning,) = depletion_warnings(model, maximize="F", over={"F": (0, 0.4)})
+    assert warning.endswith(f"{100 * math.exp(-4):.2g}% of its {math.exp(-3):.4g} {where}")
+
+
+def test_a_stock_that_is_kept_from_rebuilding_is_depleted_but_its_fleet_is_not(load):
+    model = load("""
+        parameters: {p: 1}
+        states: {N: 10, E: 1}
+        equations: {N: N*(1 - N/1000), E: 0.01*E*(p*N - 10)}
+        harvest: {N: E*N}
+        simulation: {end: 10}
+    """)
+    (warning,) = depletion_warnings(model, maximize="p", over={"p": (0.5, 1)})
+    assert "depletes `N`" in warning

@@ -7,11 +7,12 @@ from modelspec.model import Model
 from modelspec.model.trees import is_negative
 
 TINY_PART = 0.05  # of a species' usual level
+_WIPED_OUT = 1e-6
 _MOST_NAMED = 6
 
 
 def named(point: Mapping[str, float], digits: int = 4) -> str:
-    parts = [f"`{name}` = {value:.{digits}g}" for name, value in point.items()]
+    parts = [f"`{name}` = {value:z.{digits}g}" for name, value in point.items()]
     return listed(parts if len(parts) <= _MOST_NAMED else [*parts[: _MOST_NAMED - 1], "others"])
 
 
@@ -19,16 +20,24 @@ def species_of(model: Model) -> list[str]:
     """A state that may be negative cannot die out. Nor can a counter, which an event sets back to zero."""
     counters = {change.name for event in model.events for change in event.set if change.formula == 0}
     counters &= {state.name for state in model.states if state.initial == 0}
-    return [state.name for state in model.states if not is_negative(state.minimum) and state.name not in counters]
+    return [state.name for state in model.states if not is_negative(state.floor) and state.name not in counters]
 
 
-def depletions(levels: Mapping[str, float], usual: Mapping[str, float], when: str, where: str) -> Iterator[Diagnostic]:
+def depletions(
+    levels: Mapping[str, float],
+    usual: Mapping[str, float],
+    when: str,
+    where: str,
+    initial: Mapping[str, float] | None = None,
+) -> Iterator[Diagnostic]:
     """`when` says when the species have these levels, and `where` where they have the usual ones."""
     low = [name for name, level in levels.items() if 0 <= level < TINY_PART * usual[name]]
     for name in low[:_MOST_NAMED]:
         level, part = levels[name], levels[name] / usual[name]
-        if part < 1e-6:
-            fate = f"wipes out `{name}`: {when} it is {level:.2g}, against {usual[name]:.4g} {where}"
+        # Beside a stock that would grow without limit, even a thriving one is next to nothing.
+        has_dwindled = initial is None or level <= TINY_PART * initial[name]
+        if part < _WIPED_OUT and has_dwindled:
+            fate = f"wipes out `{name}`: {when} it is {level:z.2g}, against {usual[name]:.4g} {where}"
         else:
             fate = f"depletes `{name}`: {when} it is {level:.3g}, {100 * part:.2g}% of its {usual[name]:.4g} {where}"
         yield diagnose(Code.DEPLETES, fate=fate)
@@ -37,4 +46,4 @@ def depletions(levels: Mapping[str, float], usual: Mapping[str, float], when: st
 def on_edges(names: Iterable[str], point: Mapping[str, float]) -> Iterator[Diagnostic]:
     for name in names:
         hint = "that is the answer, if it cannot be negative" if point[name] == 0 else None
-        yield diagnose(Code.ON_EDGE, None, hint, name=name, value=f"{point[name]:.6g}")
+        yield diagnose(Code.ON_EDGE, None, hint, name=name, value=f"{point[name]:z.6g}")

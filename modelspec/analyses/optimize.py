@@ -1,7 +1,6 @@
 """The parameters that give the best value at the end of the run, among those that keep a condition throughout."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +8,8 @@ import numpy as np
 from sympy import Symbol
 
 from modelspec.analyses.autonomous import time_span
-from modelspec.analyses.costs import depletions, named, on_edges, species_of
+from modelspec.analyses.costs import named, on_edges
+from modelspec.analyses.depletion import depletions_in
 from modelspec.analyses.search import Box, Climber, Points
 from modelspec.analyses.simulate import fixed_step_warnings, measured_error
 from modelspec.analyses.watching import FIRST_TIME, first_times, watching
@@ -203,21 +203,12 @@ class _Search:
         model, simulator = self._model, Simulator(self._model)
         run, value = simulator.run(point), float(self._sample({x: np.array([v]) for x, v in point.items()}).values[0])
         final = {name: float(run.series[name][-1]) for name in run.columns[1:]}
-        usual = {name: abs(value) for name, value in run.initial.items()}
-        with suppress(ComputationError):
-            own = simulator.run(effort=20_000)
-            usual = {name: max(level, float(np.median(own.series[name]))) for name, level in usual.items()}
         # What the author has asked for is no surprise.
         asked = [k.formula for k in self._keep if keeping] + [self._objective.formula] * (self.sign < 0)
         meant = {x.name for x in symbols_in(*model.with_definitions(*asked))}
-        species = [name for name in species_of(model) if name not in meant]
-        ended = list(depletions({x: final[x] for x in species}, usual, "at the end", "normally"))
-        dips = {x: float(run.series[x].min()) for x in species if final[x] >= 0.05 * usual[x] and run.initial[x] > 0}
-        dips = {x: level for x, level in dips.items() if level < 1e-3 * min(usual[x], run.initial[x])}
         edges = tuple(self.box.edges(point))
         costs = (
-            *ended,
-            *depletions(dips, usual, "for a time", "normally"),
+            *depletions_in(model, self.box.grids, point, run, meant),
             *on_edges(edges, point),
             *self._surroundings(point, value, summits),
             *run.warnings,
@@ -237,7 +228,7 @@ class _Search:
             spread = max(size, np.nanmax(np.abs(self.scanned.values)))
             if (np.nan_to_num(losses[:2], nan=np.inf) > 1e-4 * spread).any():
                 side = int(np.argmax(np.nan_to_num(losses[:2], nan=np.inf)))
-                then = "the run fails" if np.isnan(losses[side]) else f"the value is {around.values[side]:.6g}"
+                then = "the run fails" if np.isnan(losses[side]) else f"the value is {around.values[side]:z.6g}"
                 way = ("below", "above")[side]
                 yield diagnose(Code.NO_MARGIN, detail=f"just {way} `{grid.name}` = {point[grid.name]:.10g}, {then}")
             moved = around.points[grid.name][2:] != point[grid.name]
