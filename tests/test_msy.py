@@ -1,6 +1,7 @@
 """Sustainable yields against closed forms, and against scipy where there is none."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -311,3 +312,16 @@ def test_a_fold_between_two_level_points(load, high):
     text = "parameters: {H: 10}\nstates: {N: 80}\nequations: {N: N*(N/20 - 1)*(1 - N/100)}\nharvest: {N: H}"
     found, top = load(text).msy(over={"H": (0, high)}), 40 + math.sqrt(2800 / 3)
     assert (found.value, found.limit) == (approx(top * (top / 20 - 1) * (1 - top / 100), rel=1e-9), "fold")
+
+
+def test_a_stock_that_is_lost_is_no_negative_zero(load):
+    model = load("""
+        parameters: {E: 0.1}
+        states: {N: 1, M: 1}
+        equations: {N: N*(1 - N), M: 0.3*M*(1 - M) - 0.1*N*M}
+        harvest: {N: E*N, M: E*M}
+    """)
+    for high in (0.25, 2 / 9, 1):
+        found = model.msy(over={"E": (0, high)}, of="yield_N - 100*M")
+        assert math.copysign(1, found.state["M"]) == 1
+        assert not any(re.search(r"-0\b(?!\.)", warning.message) for warning in found.warnings)

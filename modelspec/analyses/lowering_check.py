@@ -34,7 +34,7 @@ def departures(model: Model, plain: Model) -> list[Diagnostic]:
     row, k = apart[0]
     detail = (
         f"by SBML's rules the run differs: at t = {ours.series['t'][row + 1]:.4g}, "
-        f"`{names[k]}` is {b[k, row]:.6g} and not {a[k, row]:.6g}"
+        f"`{names[k]}` is {b[k, row]:z.6g} and not {a[k, row]:z.6g}"
     )
     hint = "SBML reads each trigger after every firing, and sees a state pass its bound; join events that fire together"
     return [diagnose(Code.SBML_CHANGED, None, hint, detail=detail)]

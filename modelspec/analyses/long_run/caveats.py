@@ -121,7 +121,7 @@ def gaps(survey: Survey, best: Sustained | None, curves: Sequence[Curve]) -> Ite
             is_open &= (curve.at < branch.at.min() - near) | (curve.at > branch.at.max() + near)
         if is_open.sum() > 2 or (is_open.any() and best is None):
             at, failure = curve.at[is_open], next(filter(None, curve.fates.failure[is_open]), "")
-            span = f"between `{curve.grid.name}` = {at[0]:.4g} and {at[-1]:.4g}, {len(at)} runs"
+            span = f"between `{curve.grid.name}` = {at[0]:z.4g} and {at[-1]:z.4g}, {len(at)} runs"
             yield diagnose(
                 Code.PARTLY_SEARCHED, reason=f"{span} " + (f"fail: {failure}" if failure else "do not settle")
             )

@@ -174,7 +174,7 @@ class Survey:
         is_cliff = not self.box.whole and (around < value - (0.3 if kind == IRREGULAR else 0.01) * abs(value)).any()
         mean = dict(zip(self._names, fate.mean[:, 0].tolist(), strict=True))
         carried = dict(zip(self.regime.carried, fate.end[:, 0].tolist(), strict=True))
-        state = {x: carried[x] * (mean[x] != 0) for x in mean} if kind == PERIODIC else mean
+        state = {x: carried[x] if mean[x] else 0.0 for x in mean} if kind == PERIODIC else mean
         return Sustained(
             value=value,
             at=at,
@@ -200,13 +200,13 @@ class Survey:
         if point is not summit.point:  # the yields and the means must follow
             moved = self._steady.describer(self._controls(Summit(point, roots)))(roots, roots.place(point))
             point = moved | {x: point[x] for x in (*roots.variables, VALUE)}
-        at = {name: float(f"{point[Symbol(name)]:.14g}") for name in at}
+        at = {name: float(f"{point[Symbol(name)]:z.14g}") for name in at}
         for name in (VALUE, *(Symbol(state.yield_name) for state in self.regime.model.harvested)):
             usual = max((np.nanmax(np.abs(b.states[name.name])) for curve in curves for b in curve.branches), default=0)
-            point = point | {name: point[name] * (abs(point[name]) > 1e-13 * usual)}
+            point = point | {name: point[name] if abs(point[name]) > 1e-13 * usual else 0.0}
         scales = np.abs(np.nan_to_num(self.fates.mean)).max(axis=1)
         is_there = {x: abs(point[Symbol(x)]) > 1e-9 * scale for x, scale in zip(self._names, scales, strict=True)}
-        state = {x: float(point[Symbol(x)]) * bool(is_there[x]) for x in self._names}
+        state = {x: float(point[Symbol(x)]) if is_there[x] else 0.0 for x in self._names}
         carried = {name: float(point[Symbol(name)]) for name in self.regime.carried} | state
         return Sustained(
             value=float(point[VALUE]),

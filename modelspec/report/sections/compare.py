@@ -172,7 +172,7 @@ def sections(found: Comparison) -> list[Section]:
     names, states = labels(found), joined(phrases.name(state.name) for state in _states(found))
     which = "each model" if len(names) <= _MOST_DRAWN else f"the first {_MOST_DRAWN} models"
     blocks: list[Block] = list(_differences(found))
-    fates = [tuple(f"{x:.3g}" for x in own.long_run.mean.values()) for own in found.models if own.long_run]
+    fates = [tuple(f"{x:z.3g}" for x in own.long_run.mean.values()) for own in found.models if own.long_run]
     if len(fates) > 2 and len(set(fates)) > 1:
         caption = line("Where the stocks stand at the end of the run, and where they are going, in ", which, ".")
         blocks.append(Picture("outcomes", caption, lambda: _outcomes(found)))
