@@ -67,7 +67,7 @@ def test_what_comes_after_the_end_counts(load, late):
 
 def test_a_single_cohort_is_no_equilibrium(load):
     model = load("kind: map\nstates: {J: 0, A: 1}\nequations: {J: 5*A*exp(-A/100), A: J/2}")
-    assert "equilibrium" not in [attractor.kind for attractor in model.basin(vary={"A": (20, 100, 5)}).attractors]
+    assert [attractor.kind for attractor in model.basin(vary={"A": (20, 100, 5)}).attractors] == ["undecided"]
 
 
 def test_more_resting_points_than_are_listed_are_not_merged(load):

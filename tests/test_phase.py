@@ -37,17 +37,17 @@ def test_forcing_is_held_and_that_is_said(load):
 
 
 @pytest.mark.parametrize(
-    "equations",
+    ("equations", "marks"),
     [
-        "states: {x: 0.1}\nequations: {x: x*(1 - x)}",
-        "kind: map\nstates: {x: 0.1}\nequations: {x: 3.2*x*(1 - x)}",
-        "kind: map\nstates: {x: 0.3, y: 0.2}\nequations: {x: 1.8*x*(1 - y), y: x}",
-        "states: {x: 1, y: 0, z: 0}\nequations: {x: 1 - x, y: x - y, z: y - z}",
+        ("states: {x: 0.1}\nequations: {x: x*(1 - x)}", {"stable node", "unstable node"}),
+        ("kind: map\nstates: {x: 0.1}\nequations: {x: 3.2*x*(1 - x)}", {"unstable node"}),
+        ("kind: map\nstates: {x: 0.3, y: 0.2}\nequations: {x: 1.8*x*(1 - y), y: x}", {"stable spiral", "saddle"}),
+        ("states: {x: 1, y: 0, z: 0}\nequations: {x: 1 - x, y: x - y, z: y - z}", {"stable node"}),
     ],
 )
-def test_each_kind_of_portrait_marks_its_equilibria(load, equations):
+def test_each_kind_of_portrait_marks_its_equilibria(load, equations, marks):
     legend = {text.get_text() for text in load(equations).phase().plot().legends[0].get_texts()}
-    assert any("stable" in text for text in legend)
+    assert marks <= legend
 
 
 def test_scaling_leaves_the_known_groups():
