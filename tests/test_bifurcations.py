@@ -122,3 +122,21 @@ def test_the_threshold_of_a_closed_epidemic(load):
     diagram = model.bifurcate(over={"b": (0, 1)})
     assert found(diagram) == [at("transcritical", 0.2)]
     assert max(branch.states["S"].max() for branch in diagram.branches if branch.feasible) == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("kind", "equations", "type_"),
+    [
+        ("ode", "{x: (g - 1)*x - y, y: x + (g - 1)*y}", "hopf"),
+        ("map", "{x: -g*x, y: y/2}", "flip"),
+        ("map", "{x: -g*y, y: x}", "neimark-sacker"),
+    ],
+)
+@pytest.mark.parametrize(
+    ("gain", "grows", "words"), [("r", "above", "dying away to growing"), ("2 - r", "below", "growing to dying away")]
+)
+def test_the_side_on_which_an_oscillation_grows(load, kind, equations, type_, gain, grows, words):
+    head = f"kind: {kind}\nparameters: {{r: 1, g: {gain}}}\ndefault_min: -inf\nstates: {{x: 0.1, y: 0}}"
+    diagram = load(f"{head}\nequations: {equations}").bifurcate(over={"r": (0.9, 1.1)})
+    assert [(point.type, point.grows) for point in diagram.points] == [(type_, grows)]
+    assert f"turns from {words}" in diagram._repr_html_()

@@ -42,6 +42,10 @@ def _reachable(facts: Facts) -> list[Equilibrium]:
     return [e for e in (facts.within_totals or facts.equilibria).points if e.feasible]
 
 
+def _unsettled(facts: Facts) -> list[Equilibrium]:
+    return [e for e in _reachable(facts) if e.behaviour.stability in ("neutral", "undetermined")]
+
+
 def describe_totals(facts: Facts) -> Line:
     totals = facts.within_totals.totals if facts.within_totals else {}
     kept = (quantity for quantity in facts.conserved if quantity.name in totals)
@@ -71,7 +75,7 @@ def _of_equilibria(facts: Facts) -> Iterator[Line]:
         return
     model, stable = facts.model, stable_ones(facts)
     feasible = _reachable(facts)
-    unsettled = [e for e in feasible if e.behaviour.stability in ("neutral", "undetermined")]
+    unsettled = _unsettled(facts)
     opening = line("Without its events, the model has " if model.events else "The model has ")
     if facts.within_totals:
         opening = line(
@@ -103,7 +107,7 @@ def _of_equilibria(facts: Facts) -> Iterator[Line]:
 
 
 def _remarks(equilibrium: Equilibrium, model: Model) -> Iterator[Line]:
-    absent = [phrases.name(s.name) for s in model.states if equilibrium.point[s.name] == 0 and s.minimum == 0]
+    absent = [phrases.name(s.name) for s in model.states if equilibrium.point[s.name] == 0 and s.floor == 0]
     if 0 < len(absent) <= _MOST_LISTED:
         yield line(" There, ", joined(absent), " is gone." if len(absent) == 1 else " are gone.")
     if equilibrium.thresholds:
@@ -153,7 +157,7 @@ def _of_run(facts: Facts, run: Trajectory) -> Iterator[Line]:
         yield line(
             start,
             ", the run settles at ",
-            which if stable_ones(facts)[1:] else "that equilibrium",
+            which if stable_ones(facts)[1:] else "the stable equilibrium" if _unsettled(facts) else "that equilibrium",
             " by its end at ",
             end,
             ".",
@@ -166,7 +170,7 @@ def _of_run(facts: Facts, run: Trajectory) -> Iterator[Line]:
     catches = {state: run.series[state.catch_name][-1] for state in model.harvested}
     if any(catches.values()):
         yield line("Over the run, the catch ", _amounts(catches), ".")
-    series = {state.name: run.series[state.name] for state in model.states if state.minimum == 0}
+    series = {state.name: run.series[state.name] for state in model.states if state.floor == 0}
     dwindled = [name for name, values in series.items() if 0 < values[-1] < _NEARLY_GONE * values.max()]
     for name in dwindled[:_MOST_LISTED]:
         last, peak = phrases.number(series[name][-1], 2), phrases.number(series[name].max(), 4)

@@ -22,6 +22,7 @@ NODE_SPIRAL = "node-spiral"
 _NODES = np.cos(np.pi * (np.arange(8) + 0.5) / 8)
 _EDGE = 1e-11  # relative to the largest eigenvalue
 _MOST_HALVINGS = 6
+_ASIDE = 0.01  # of a step: beyond the noise of an eigenvalue, and short of the next bifurcation
 Pair = tuple[Array, Array]
 Factors = Callable[[Array], Array]  # of the eigenvalues
 
@@ -30,6 +31,7 @@ Factors = Callable[[Array], Array]  # of the eigenvalues
 class Change:
     kind: str
     place: Array
+    grows: str | None = None  # "above" or "below": the side, in the parameter, on which an oscillation grows
 
 
 def growth_rates(eigenvalues: Array, is_map: bool) -> Array:
@@ -105,10 +107,22 @@ def _named(family: Roots, place: Array, turns_back: bool, is_map: bool, noise: f
     if distances.min() > noise:
         return None
     if abs(critical.imag) > noise:
-        return Change("neimark-sacker" if is_map else "hopf", place)
+        return Change("neimark-sacker" if is_map else "hopf", place, _growing_side(family, place, critical, is_map))
     if is_map and critical.real < -1:
-        return Change("flip", place)
+        return Change("flip", place, _growing_side(family, place, critical, is_map))
     return Change("fold" if turns_back else "transcritical", place)
+
+
+def _growing_side(family: Roots, place: Array, critical: complex, is_map: bool) -> str | None:
+    """From the critical eigenvalue itself, just to either side along the branch."""
+    tangent, sides = family.tangent(place), []
+    for step in (-_ASIDE * family.longest_step, _ASIDE * family.longest_step):
+        beside = family.corrected(place + step * tangent, tangent)
+        if beside is None or (values := family.eigenvalues(beside)) is None:
+            return None
+        sides.append((beside[-1], growth_rates(values, is_map)[np.argmin(np.abs(values - critical))]))
+    (_, below), (_, above) = sorted(sides)
+    return None if below == above else "above" if above > below else "below"
 
 
 def _located(family: Roots, ends: Pair, test: Callable[[Array], float]) -> tuple[Array, bool] | None:

@@ -1,7 +1,7 @@
 """The parameters' values as exact rationals."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sympy import Add, Expr, Rational, S, Symbol
@@ -28,6 +28,7 @@ class ExactValues:
         self._values: dict[Symbol, Expr] = {}
         for symbol in needed([parameter.symbol for parameter in model.parameters], model.formulas):
             self._values[symbol] = self(model.formulas[symbol])
+        self.of_names: Mapping[Symbol, Expr] = self._values
         self.negative = {symbol for symbol, value in self._values.items() if value.is_extended_negative}
         self.precise: dict[Symbol, Any] = {symbol: precise_value(value, {}) for symbol, value in self._values.items()}
 

@@ -12,8 +12,10 @@ from sympy import Expr, S, Symbol
 from modelspec.model.evaluation import Evaluator
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import replaced
+from modelspec.symbolic.precise import SEARCH_NOISE
 from modelspec.symbolic.stability import along_thresholds
 from modelspec.symbolic.system import Case
+from modelspec.symbolic.verification import RestCheck
 
 Array = NDArray[Any]
 LONGEST_STEP = 0.01  # of the diagram's width
@@ -65,6 +67,10 @@ class Roots(ABC):
     def holds(self, u: Array) -> bool:
         return True
 
+    def is_confirmed(self, u: Array) -> bool:
+        """By a check that is independent of these equations."""
+        return True
+
     def point(self, u: Array) -> dict[Symbol, float]:
         return {x: np.float64(axis.value(place)) for x, axis, place in zip(self.variables, self.axes, u, strict=True)}
 
@@ -99,8 +105,9 @@ class Family(Roots):
         absent: Sequence[Symbol],
         parameters: Sequence[Symbol],
         axes: Mapping[Symbol, Axis],
+        check: RestCheck,
     ) -> None:
-        self.case, self.absent, calculus = case, tuple(absent), Calculus()
+        self.case, self.absent, self._check, calculus = case, tuple(absent), check, Calculus()
         fixed = dict(zip(case.fixed, replaced(case.fixed.values(), constants), strict=True))
         self._known = {**fixed, **dict.fromkeys(absent, S.Zero)}
         super().__init__([*(x for x in case.unknowns if x not in absent), *parameters], axes)
@@ -141,6 +148,14 @@ class Family(Roots):
         """Whether the switches and the bounds stand as this case needs."""
         levels = zip(self._levels(self.point(u)), self.case.requirements, strict=True)
         return all(need.signs == {0} or np.sign(level) in need.signs for level, need in levels)
+
+    def is_confirmed(self, u: Array) -> bool:
+        spans = {x: axis.knee for x, axis in zip(self.variables, self.axes, strict=True)}
+        return self._check.confirms(self.case, self.point(u), SEARCH_NOISE, spans)
+
+    def is_singular(self, u: Array) -> bool:
+        """Whether a slope has no value at the very point, so that `eigenvalues` are those of just one limit."""
+        return not np.isfinite(self._slopes(self.point(u))).all()
 
     def eigenvalues(self, u: Array) -> Array | None:
         """An absent species is taken as all but absent."""

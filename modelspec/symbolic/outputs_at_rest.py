@@ -11,6 +11,7 @@ from modelspec.symbolic.faces import Undefined, UnknownLimit, on_face
 from modelspec.symbolic.forms import canonical
 from modelspec.symbolic.precise import Point, Precise, mp, precise_value
 from modelspec.symbolic.rest_points import RestPoint
+from modelspec.symbolic.sliding import Thresholds
 from modelspec.symbolic.system import System
 
 
@@ -39,17 +40,15 @@ class OutputsAtRest:
     def _values(
         self, formulas: dict[Symbol, Expr], evaluate: Precise, point: Point, rest: RestPoint
     ) -> dict[Symbol, Any]:
-        exact = self._system.values
-        on, zeros = evaluate(point), {x: S.Zero for x in self._system.states if point[x] == 0}
-        for k, formula in enumerate(formulas.values()):
-            with suppress(Undefined, UnknownLimit):
-                on[k] = on[k] if mp.isfinite(on[k]) else precise_value(on_face(formula, zeros, exact), point)
-        values = on
-        for slide in rest.case.slides:  # the mean over the two sides
-            level = exact(slide.level)
-            x = symbols_in(level)[0]
-            sides = [{**point, x: point[x] + step * (abs(point[x]) or 1) * rest.noise**0.8} for step in (-1, 1)]
-            below, above = map(evaluate, sorted(sides, key=lambda side: precise_value(level, side)))
-            mixes = zip(values, on, below, above, strict=True)
-            values = [value - o + b + point[slide.share] * (a - b) for value, o, b, a in mixes]
-        return dict(zip(formulas, values, strict=True))
+        exact, states = self._system.values, self._system.states
+
+        def with_limits(place: Point) -> list[Any]:
+            values, zeros = evaluate(place), {x: S.Zero for x in states if place[x] == 0}
+            for k, formula in enumerate(formulas.values()):
+                if not mp.isfinite(values[k]):
+                    with suppress(Undefined, UnknownLimit):
+                        values[k] = precise_value(on_face(formula, zeros, exact), place)
+            return values
+
+        means = Thresholds(rest.case.slides, states, exact.of_names).mean(with_limits, point, rest.noise)
+        return dict(zip(formulas, means, strict=True))

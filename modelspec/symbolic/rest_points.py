@@ -1,7 +1,7 @@
 """Where a system is at rest: each case solved exactly if it can be, and by search if not."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,19 +10,24 @@ from sympy import Expr, S, Symbol
 
 from modelspec.model.trees import nodes, symbols_in
 from modelspec.symbolic.budget import Budget, OverBudget
+from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.constants import has_no_value
 from modelspec.symbolic.exact_roots import NotRational, exact_roots
 from modelspec.symbolic.forms import replaced
+from modelspec.symbolic.polishing import Polisher
 from modelspec.symbolic.precise import EXACT_NOISE, Point, Precise, mp, precise_value
 from modelspec.symbolic.regimes import Requirement
 from modelspec.symbolic.roots import RootFamily, Roots
 from modelspec.symbolic.search import Landscape, search_roots
 from modelspec.symbolic.system import Case, System
+from modelspec.symbolic.verification import RestCheck
 
 _WORK = 3e7
 _EXACT_WORK = 1.5e7
 _SEARCH_WORK = 4e5  # for each unknown
 _MOST_SEARCHED = 60  # roots kept of a periodic system, which has no end of them
+_SAME_PLACE = 1e-7  # relative: floats place a double root no better
+_UNCONFIRMED = "a root of the equations failed the final check, and was left out"
 _NOT_RATIONAL = "the equations are not rational, so they were searched numerically"
 _TOO_LARGE = "the system is too large to solve exactly, so it was searched numerically"
 
@@ -59,6 +64,7 @@ class _Finder:
         self._points: list[RestPoint] = []
         self._families: list[RestFamily] = []
         self._doubts: list[str] = []
+        self._check = RestCheck(system, self._values.of_names)
         self._budget = Budget(_WORK)
         self._exact_budget = Budget(_EXACT_WORK)
         self._lower = {state: precise_value(bound, {}) for state, bound in system.lower.items()}
@@ -158,7 +164,35 @@ class _Finder:
                 self._admit(whole, Roots(roots.noise, [], [family]))
 
     def _admit(self, case: Case, roots: Roots) -> None:
-        """Keep the roots that lie where their case holds."""
+        """Keep the roots that lie where their case holds, and that the whole model confirms."""
+        if roots.noise == EXACT_NOISE:
+            self._keep(case, roots)
+        elif roots.points or roots.families:
+            for polished in self._polished(case, roots):
+                self._keep(case, polished)
+
+    def _polished(self, case: Case, found: Roots) -> Iterator[Roots]:
+        """Where rounding is large, the search takes false points for roots, and a blurred root for a continuum."""
+        polish = Polisher(replaced(case.equations, case.fixed), case.unknowns, self._system.model.formulas)
+        roots = [root for root in map(polish, found.points) if root]
+        for family in found.families:
+            moves = [(sample, polish(sample)) for sample in family.samples]
+            unmoved = [sample for sample, root in moves if root and _coincide(sample, root.point, case.unknowns)]
+            is_spread = any(not _coincide(sample, unmoved[0], case.unknowns) for sample in unmoved)
+            if is_spread or len(unmoved) == len(moves):
+                yield Roots(found.noise, families=[replace(family, samples=tuple(unmoved))])
+            else:
+                roots += [root for _, root in moves if root]
+        for noise in dict.fromkeys(root.noise for root in roots):
+            yield Roots(noise, [root.point for root in roots if root.noise == noise])
+
+    def _is_confirmed(self, case: Case, point: Point, noise: float) -> bool:
+        is_confirmed = self._check.confirms(case, point, noise)
+        if not (is_confirmed or self._doubts):  # the list can then no longer be called complete
+            self._doubts.append(_UNCONFIRMED)
+        return is_confirmed
+
+    def _keep(self, case: Case, roots: Roots) -> None:
         self._doubts += [roots.doubt] if roots.doubt else []
         fixed = {x: precise_value(self._values(bound), {}) for x, bound in case.fixed.items()}
         needs = list(case.requirements)
@@ -173,12 +207,13 @@ class _Finder:
             return [(mp.sign(v) in need.signs or mp.isnan(v), v) for v, need in zip(values, needs, strict=True)]
 
         for point in (self._snapped({**point, **fixed}, roots.noise) for point in roots.points):
-            if all(holds for holds, _ in verdicts(point)):
+            if all(holds for holds, _ in verdicts(point)) and self._is_confirmed(case, point, roots.noise):
                 self._points.append(RestPoint(point, case, roots.noise))
         for family in roots.families:
             samples = [{**sample, **fixed} for sample in family.samples]
             table = [verdicts(sample) for sample in samples]
             inside = tuple(s for s, row in zip(samples, table, strict=True) if all(holds for holds, _ in row))
+            inside = tuple(sample for sample in inside if self._is_confirmed(case, sample, roots.noise))
             states = [[float(sample[x]) for x in self._system.states] for sample in inside]
             if case.slides and len(inside) > 1 and np.allclose(states[0], states[-1], rtol=1e-9, atol=0):
                 self._points.append(RestPoint(inside[0], case, roots.noise))  # only the share is free
@@ -203,7 +238,7 @@ class _Finder:
         for share in (slide.share for slide in rest.case.slides):  # whatever share would put the point on the family
             ends = zip(equations({**point, share: mp.zero}), equations({**point, share: mp.one}), strict=True)
             point[share] = next((a / (a - b) for a, b in ends if a != b), point[share])
-        if any(equations.cleaned(point, noise)):
+        if any(equations.cleaned(point, noise)) or (rest.noise > EXACT_NOISE and _is_simple_root(point, rest)):
             return False
         needs = rest.case.requirements
         levels = Precise(self._values.of_all(need.level for need in needs)).cleaned(point, noise)
@@ -222,17 +257,30 @@ class _Finder:
         table = np.array([[float(rest.point[x]) for x in self._system.states] for rest in points])
         kept: list[int] = []
         for k, rest in enumerate(points):
-            close = (np.abs(table[kept] - table[k]) <= 1e-7 * np.abs(table[k])).all(axis=1)
+            close = (np.abs(table[kept] - table[k]) <= _SAME_PLACE * np.abs(table[k])).all(axis=1)
             rivals = (points[kept[i]] for i in np.flatnonzero(close))
             if not any(
-                rest.noise > EXACT_NOISE or _same(rest.point, rival.point, self._system.states) for rival in rivals
+                rest.noise > EXACT_NOISE or _coincide(rest.point, rival.point, self._system.states, EXACT_NOISE)
+                for rival in rivals
             ):
                 kept.append(k)
         return [points[k] for k in kept]
 
 
-def _same(a: Point, b: Point, states: Sequence[Symbol]) -> bool:
-    return all(abs(a[x] - b[x]) <= EXACT_NOISE * abs(a[x]) for x in states)
+def _coincide(a: Point, b: Point, names: Sequence[Symbol], error: float = _SAME_PLACE) -> bool:
+    return all(abs(a[x] - b[x]) <= error * abs(a[x]) for x in names)
+
+
+def _is_simple_root(point: Point, rest: RestFamily) -> bool:
+    """A family from the search has the equations of its whole case, which the isolated roots solve as well."""
+    names = list(rest.family.samples[0])
+    slopes = Precise([entry for row in Calculus().jacobian(rest.family.equations, names) for entry in row])
+    spans = [abs(float(point[x])) or 1 for x in names]
+    matrix = np.array(slopes.cleaned(point, rest.noise), dtype=float).reshape(-1, len(names)) * spans
+    if not np.isfinite(matrix).all():
+        return False
+    matrix /= np.abs(matrix).max(axis=1, keepdims=True, initial=1e-300)
+    return bool(np.linalg.matrix_rank(matrix, tol=rest.noise**0.5) == len(names))
 
 
 def _essential_part(equation: Expr, pinned: Symbol | None) -> Expr:

@@ -17,6 +17,8 @@ from modelspec.symbolic.system import System
 Stability = Literal["stable", "unstable", "neutral", "undetermined"]
 Kind = Literal["node", "spiral", "saddle", "centre", "degenerate"]
 Matrix = list[list[Any]]
+_ASIDE, _CLOSING_IN = "1e-6", ("1e-20", "1e-30", "1e-40")  # relative distances from an equilibrium
+_GROWTH = 1.1  # of a slope from each of those distances to the next: even log(x) grows by a third
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Judge:
         matrix = self._block(self._jacobian.cleaned(rest.point, noise), free)
         is_finite = all(abs(entry) < 1e300 for row in matrix for entry in row)
         if free and not (is_finite and self._is_smooth):
-            limit = self._common_limit(rest, free)
+            limit = None if self._has_unbounded_slope(rest, free) else self._common_limit(rest, free)
             if limit is None:
                 return None
             if not (
@@ -105,6 +107,23 @@ class Judge:
             points.append(point)
         return points
 
+    def _has_unbounded_slope(self, rest: RestPoint, free: list[Symbol]) -> bool:
+        """y/sqrt(x) dies away along every ray to the origin. Only with y held off it does it grow as x comes in."""
+
+        def moved(x: Symbol, distance: str) -> Any:
+            return rest.point[x] + mp.mpf(distance) * (rest.point[x] or 1)
+
+        # Upward for a coordinate at zero, and both ways for another, since sqrt(1 - x) has a value on one side only.
+        ways = [(x, sign) for x in free for sign in (("", "-") if rest.point[x] else ("",))]
+        aside = {x: moved(x, _ASIDE) for x in free}
+        for x, sign in ways if len(free) > 1 else ():
+            points = ({**rest.point, **aside, x: moved(x, sign + distance)} for distance in _CLOSING_IN)
+            slopes = (self._block(self._jacobian.cleaned(point, EXACT_NOISE), free) for point in points)
+            far, nearer, nearest = (np.abs(np.array(matrix, dtype=float)) for matrix in slopes)
+            if ((nearest > _GROWTH * nearer) & (nearer > _GROWTH * far)).any():
+                return True
+        return False
+
     def _common_limit(self, rest: RestPoint, free: list[Symbol]) -> tuple[Any, Any] | None:
         indices = [self._system.states.index(state) for state in free]
         for tiny in ("1e-30", "1e-3000"):  # the first keeps 1 - exp(-x) alive, and the second kills x^0.05
@@ -125,6 +144,8 @@ class Judge:
     def _without_jacobian(self, rest: RestPoint, free: list[Symbol]) -> Behaviour:
         """From the direction of the rates nearby, where that settles it."""
         points, states = self._neighbours(rest, free, "1e-30"), self._system.states
+        if len(free) > 1:  # with one state far rarer than the others, a term such as sqrt(x)*y outweighs x
+            points += [{**point, x: mp.mpf("1e-3000")} for x in free if rest.point[x] == 0 for point in points[:2]]
         changes = [dict(zip(states, self._changes(point), strict=True)) for point in points]
         # The rate of each state, per unit of its displacement.
         pulls = {x: [c[x] / (p[x] - rest.point[x]) for p, c in zip(points, changes, strict=True)] for x in free}

@@ -23,8 +23,8 @@ def ascend(regime: Regime, steady: Steady, roots: Roots, start: Array, grids: Se
     from scipy.optimize import minimize
 
     describe, count = steady.describer({}), len(grids)
-    bounded = [s for s in regime.model.states if s.minimum is not S.NegativeInfinity and s.symbol in roots.variables]
-    lower, first = Evaluator([regime.of_controls(state.minimum) for state in bounded]), describe(roots, start)
+    bounded = [s for s in regime.model.states if s.floor is not S.NegativeInfinity and s.symbol in roots.variables]
+    lower, first = Evaluator([regime.of_controls(state.floor) for state in bounded]), describe(roots, start)
     spectrum = roots.eigenvalues(start)
     pace = 1.0 if spectrum is None else np.abs(spectrum).max(initial=0) or 1.0
 
@@ -63,6 +63,8 @@ def ascend(regime: Regime, steady: Steady, roots: Roots, start: Array, grids: Se
         landed = roots.corrected(found, np.eye(len(u))[-count:] * is_on_edge.any(axis=1)[:, None])
         landed = found if landed is None and np.abs(roots.linearised(found)[0]).max() < 1e-9 else landed
         if landed is None or margins(landed).min() < -_SLACK or not describe(roots, landed)[VALUE] > best[VALUE]:
+            break
+        if not roots.is_confirmed(landed):
             break
         best, u = describe(roots, landed), landed
     for grid in grids:

@@ -161,5 +161,6 @@ class Orbits:
             for change in changes:
                 point = orbit.point(change.place)
                 state = {state.name: float(point[state.symbol]) for state in self._model.states}
-                special.append(SpecialPoint(change.kind, {grid.name: float(point[Symbol(grid.name)])}, state, None))
+                place = {grid.name: float(point[Symbol(grid.name)])}
+                special.append(SpecialPoint(change.kind, place, state, None, grows=change.grows))
         return Traced(followed, special, [])

@@ -18,6 +18,7 @@ from modelspec.model.trees import symbols_in, written_out
 from modelspec.symbolic.continuation import Axis, Family, Roots
 from modelspec.symbolic.rest_points import find_rest
 from modelspec.symbolic.system import System
+from modelspec.symbolic.verification import RestCheck
 
 
 class Rests:
@@ -89,10 +90,11 @@ class Rests:
     def near(self, grids: Sequence[Grid], at: Mapping[str, float], fate: Fates) -> Iterator[tuple[Roots, Array]]:
         model, controls = with_values(self._regime.model, at), [Symbol(grid.name) for grid in grids]
         system, constants = System(model), constants_but(model, controls)[1]
+        check = RestCheck(system, constants)
         hints = [initial_values(model), dict(zip(self._states, np.nan_to_num(fate.mean[:, 0]), strict=True))]
         for rest in () if system.obstacle() else find_rest(system, hints).points:
             point = {x: float(value) for x, value in rest.point.items()} | {x: at[x.name] for x in controls}
             axes = {x: Axis(abs(point[x]) or 1, 1) for x in self._states}
             axes |= {x: Axis.over(grid.low, grid.high) for x, grid in zip(controls, grids, strict=True)}
-            family = Family(rest.case, constants, absent_at(rest.case, point, constants), controls, axes)
+            family = Family(rest.case, constants, absent_at(rest.case, point, constants), controls, axes, check)
             yield family, family.place(point)

@@ -24,9 +24,9 @@ _KINDS = {
     "transcritical": ("transcritical", "s", "two equilibria cross and exchange stability"),
     "pitchfork": ("pitchfork", "^", "an equilibrium splits into three"),
     "degenerate": ("degenerate", "*", "at just this value there is a whole line of equilibria"),
-    "hopf": ("Hopf", "D", "an oscillation turns from dying away to growing"),
-    "flip": ("flip", "v", "the run starts or stops alternating"),
-    "neimark-sacker": ("Neimark-Sacker", "P", "an oscillation turns from dying away to growing"),
+    "hopf": ("Hopf", "D", "an oscillation dies away on one side, and grows on the other"),
+    "flip": ("flip", "v", "an alternation dies away on one side, and grows on the other"),
+    "neimark-sacker": ("Neimark-Sacker", "P", "an oscillation dies away on one side, and grows on the other"),
     "node-spiral": ("node to spiral", "|", "the approach starts or stops oscillating"),
     "switch": ("at a switch", "x", "the branch meets a threshold or a bound"),
 }
@@ -128,6 +128,14 @@ def _condition(point: SpecialPoint, diagram: Diagram, digits: int) -> Math:
     return phrases.equals(*{side.text: side for side in sides}.values())
 
 
+def _what_happens(point: SpecialPoint) -> Line:
+    if point.grows is None:
+        return line(_KINDS[point.type][2])
+    motion = "an alternation" if point.type == "flip" else "an oscillation"
+    turn = "dying away to growing" if point.grows == "above" else "growing to dying away"
+    return line("as ", phrases.name(next(iter(point.at))), f" rises, {motion} turns from {turn}")
+
+
 def findings(diagram: Diagram) -> Iterator[Line]:
     over = diagram.over
     span = line("With ", phrases.name(over.name), " from ", phrases.number(over.low), " to ", phrases.number(over.high))
@@ -157,7 +165,7 @@ def sections(diagram: Diagram) -> list[Section]:
     )
     caption = line("The feasible equilibria against ", name, ".", extra * bool(diagram.oscillations))
     rows = [
-        (_KINDS[p.type][0], _condition(p, diagram, 9), phrases.point(p.state, diagram.model, 6), _KINDS[p.type][2])
+        (_KINDS[p.type][0], _condition(p, diagram, 9), phrases.point(p.state, diagram.model, 6), _what_happens(p))
         for p in sorted((*diagram.points, *diagram.transitions), key=lambda point: list(point.at.values()))[:40]
     ]
     blocks: list[Block] = [Picture("bifurcations", caption, lambda: figure(diagram))]

@@ -1,0 +1,60 @@
+"""The one check that every listed equilibrium must pass: the whole model, to 100 digits, stands still there.
+
+Whatever found the point solved the smooth equations of one case. This reads the rates with their switches in place.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any
+
+from sympy import Expr, Symbol
+
+from modelspec.symbolic.forms import replaced
+from modelspec.symbolic.precise import EXACT_NOISE, Point, Precise, mp, scattered
+from modelspec.symbolic.sliding import Thresholds
+from modelspec.symbolic.system import Case, System
+
+_RAYS = 16
+
+
+class RestCheck:
+    def __init__(self, system: System, constants: Mapping[Symbol, Expr]) -> None:
+        """A parameter that is not among the `constants` gets its value from each point."""
+        self._states = system.states
+        self._changes = Precise(replaced(system.changes, constants))
+        self._thresholds = cache(lambda slides: Thresholds(slides, self._states, constants))
+
+    def confirms(self, case: Case, point: Point, noise: float, spans: Mapping[Symbol, float] | None = None) -> bool:
+        """`noise` is the error of each coordinate, relative to its own size or to its span if that is larger."""
+        point = {x: mp.mpf(value) for x, value in point.items()}
+        sizes = self._thresholds(case.slides).mean(self._changes.sizes, point, noise)
+        speeds = self._speeds(case, point, noise)
+        moving = [
+            k for k, (speed, size) in enumerate(zip(speeds, sizes, strict=True)) if not speed <= noise**0.5 * size
+        ]
+        if not moving:
+            return True
+        # At 0/0, or where rounding has put the point across a switch, it is enough that the rates die away towards it.
+        for ray in self._rays(point, 0 if case.slides else noise, spans or {}):
+            near, far = (self._speeds(case, place, noise) for place in ray)
+            if all(near[k] <= far[k] / 10 for k in moving):
+                return True
+        return False
+
+    def _speeds(self, case: Case, point: Point, noise: float) -> list[Any]:
+        """How fast each state moves, unless its bound stops it."""
+        changes = zip(self._states, self._thresholds(case.slides).mean(self._changes, point, noise), strict=True)
+        return [0 if x in case.held and change < 0 else abs(change) for x, change in changes]
+
+    def _rays(self, point: Point, noise: float, spans: Mapping[Symbol, float]) -> Iterator[tuple[Point, Point]]:
+        """Two points on each: one as near as the noise, and one far beyond it. Every other ray keeps the zeros."""
+        for seed in range(_RAYS):
+            near, far = dict(point), dict(point)
+            for x, u in zip(self._states, scattered(len(self._states), seed), strict=True):
+                if point[x]:
+                    way, error = (u - 0.5) * max(abs(point[x]), spans.get(x, 0)), noise
+                else:
+                    way, error = u * (seed % 2), EXACT_NOISE
+                near[x] += way * error
+                far[x] += way * error**0.5
+            yield near, far
