@@ -1,6 +1,6 @@
 """The largest long-run yield, or profit, that a stable state sustains."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -75,6 +75,8 @@ def msy(
             for x in losses(curve, regime.model)
         }
         warnings = (*(caveats(survey, best, curves) if best else ()), *gaps(survey, best, curves), *regime.warnings)
+    # A summit holds its solver, which only the search needs and no pickle can carry.
+    curves = tuple(replace(curve, summits=()) for curve in curves)
     return Yields(model, regime, survey.box, of, best, curves, survey.plane(), tuple(lost.values()), warnings)
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import Figure
@@ -14,6 +13,7 @@ from modelspec.model import Grid
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, Picture, Section, joined, line, plain, table
 from modelspec.report.figures import label, stroke_of_model
+from modelspec.report.grid_axes import as_drawn, ascending, cell_edges, scale_of, set_scale
 from modelspec.report.plane import add_legend, axis_title, draw_path, frame
 
 _MOST_FINDINGS = 4
@@ -48,33 +48,38 @@ def figure(basins: Basins) -> Figure:
     drawn = _drawn(basins)
     page = Figure(figsize=(7.5, 5.8 if len(drawn) == 2 else 4.6), layout="constrained")
     axes, colours = page.subplots(), [_colour(*pair) for pair in enumerate(basins.attractors)]
-    labels = basins.labels[tuple(slice(None) if grid in drawn else 0 for grid in basins.grids)]
+    labels = as_drawn(basins.labels, basins.grids, drawn)
     shades = [tuple(1 - 0.25 * (1 - part) for part in to_rgb(colour)) for colour in colours]
     for shade, attractor in list(zip(shades, basins.attractors, strict=True))[:8]:
         text = label(plain(_fate(attractor, basins)), 34)
         axes.plot([], [], "s", color=shade, markeredgecolor="#999999", markersize=11, label=text)
-    places = [grid.values(np.arange(grid.count)) for grid in drawn]
+    edges = [cell_edges(ascending(grid), scale_of(grid)) for grid in drawn]
     if len(drawn) == 1:
-        _over_time(axes, basins, drawn[0], [shades[number] for number in labels], colours)
+        _over_time(axes, basins, drawn[0], edges[0], [shades[number] for number in labels], colours)
     else:
         axes.pcolormesh(
-            *places, labels.T, cmap=ListedColormap(shades), vmin=-0.5, vmax=len(shades) - 0.5, rasterized=True
+            *edges, labels.T, cmap=ListedColormap(shades), vmin=-0.5, vmax=len(shades) - 0.5, rasterized=True
         )
         _in_the_plane(axes, basins, drawn, labels, colours)
+        for axis, grid, own in zip((axes.xaxis, axes.yaxis), drawn, edges, strict=True):
+            if scale_of(grid) == "log":  # which cannot reach an attractor at zero
+                axis.set_view_interval(own[0], own[-1], ignore=True)
+                set_scale(axis, grid)
     add_legend(page, columns=2)
     return page
 
 
-def _over_time(axes: Axes, basins: Basins, grid: Grid, shades: list[Any], colours: list[str]) -> None:
+def _over_time(axes: Axes, basins: Basins, grid: Grid, edges: Any, shades: list[Any], colours: list[str]) -> None:
     """Sample runs, over a band of colour for each start."""
-    half = (grid.high - grid.low) / max(grid.count - 1, 1) / 2
-    for shade, band in groupby(zip(shades, grid.values(np.arange(grid.count)), strict=True), key=lambda pair: pair[0]):
-        values = [value for _, value in band]
-        axes.axhspan(values[0] - half, values[-1] + half, color=shade, linewidth=0)
+    set_scale(axes.yaxis, grid)
+    for shade, band in groupby(range(len(shades)), key=shades.__getitem__):
+        cells = list(band)
+        axes.axhspan(edges[cells[0]], edges[cells[-1] + 1], color=shade, linewidth=0)
     for number, path in basins.samples:
         axes.plot(path.series["t"], path.series[grid.name], color=colours[number], linewidth=1.2)
-    if any(attractor.point is None for attractor in basins.attractors) and half:
-        axes.set_ylim(grid.low - half, grid.high + half)
+    runs_off = scale_of(grid) == "log" or any(attractor.point is None for attractor in basins.attractors)
+    if runs_off and len(shades) > 1:
+        axes.set_ylim(edges[0], edges[-1])
     axes.set(xlabel="time t", ylabel=axis_title(grid.name, basins.model), xmargin=0)
     axes.grid(visible=False)
 
@@ -90,7 +95,7 @@ def _in_the_plane(axes: Axes, basins: Basins, drawn: list[Grid], labels: Any, co
         curve = dict(zip(edge.saddle, edge.curve.T, strict=True))
         axes.plot(curve[x], curve[y], color="black", linewidth=1.5, label="the edge: a saddle's stable manifold")
     for number in range(len(colours)) if len(colours) > 1 and not basins.edges else ():
-        places = (grid.values(np.arange(grid.count)) for grid in drawn)
+        places = map(ascending, drawn)
         if 0 < (labels == number).mean() < 1:
             axes.contour(*places, (number == labels.T) * 1.0, levels=[0.5], colors="black", linewidths=0.8)
     for number, path in basins.samples:
