@@ -77,6 +77,8 @@ SAVED = {
     "long": LONG,
     "long, in a European export": "Survey\n\n" + LONG.replace(",", ";").replace(".", ","),
     "long, with the name first": "what,haul,kt,cv\ncatch,2000,1200.5,1\ncatch,2001,743,1\ncatch,2002,1020,1",
+    "long, typed by hand": LONG.replace("2001,catch", "2001,Catch."),
+    "across, with the names last": "2001,2002,2000,series\n743,1020,1200.5,catch\n",
     "across": ACROSS,
     "across, with spaces": ACROSS.replace(",,", ",NA,").replace(",", " "),
     "across, from a yearbook": "Catch,,,,,\n,Unit,2002*,2001/02,2000/01,Total\nCatch,t,1020,743,1200.5,2963.5\n* new",
@@ -113,6 +115,7 @@ def test_each_gives_the_clean_result(spec, run, content):
         ("year,2000,2001,2002\ncacth,1,2,3", "there is no row `catch`"),
         ("year,kind,tonnes,boats\n2000,catch,1,2\n2001,catch,3,4", "not clear which column holds the values"),
         ("year,from,to,n\n2000,catch,sea,1\n2001,sea,catch,2", "names several series"),
+        ("kind,year,value\ncatch,2000,1\n,2001,2\n", "row 3, column `kind`: it is blank"),
         (uncalculated([2000, "=1200+0.5"]), "row 2, column `catch`: its formula was never calculated"),
         (uncalculated([2000, 5], ["=A2+1", 6]), "row 3, column `year`: its formula was never calculated"),
         (workbook([*ROWS, [2003, '=IF(B4="","",B4)']]), "row 5, column `Catch`: its formula was never"),
@@ -145,6 +148,11 @@ def test_two_columns_that_could_be_the_time(spec, load, header, taken, rival):
     (found,) = load(MODEL).warnings
     assert f"from the column `{taken}`" in found.message and f"`{rival}`" in found.hint
     assert load(MODEL.replace("column:", f"time: {rival}, column:")).warnings == ()
+
+
+def test_a_label_that_may_be_mistyped(spec, load):
+    spec(LONG.replace("2001,catch", "2001,cacth"), "data/catch.csv")
+    assert "row 4: `cacth` is left out" in load(MODEL).warnings[0].message
 
 
 def test_years_beside_the_days_at_sea(spec, run):

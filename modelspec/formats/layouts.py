@@ -1,5 +1,6 @@
 """Where the table is in a sheet: with a column for each series, long, or with its times across the columns."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +8,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from modelspec.formats.cells import UNCALCULATED, Cell, Sheet
-from modelspec.formats.names import is_time_name, places_of, text_of
+from modelspec.formats.names import is_time_name, places_of, spelling_of, text_of
 from modelspec.formats.numbers import is_missing, is_number
 from modelspec.formats.times import are_years, heading_time, is_ordered, is_time, only_count, rough_times
 
@@ -27,6 +28,10 @@ class Label:
 
     place: int
     cell: Cell
+    spellings: frozenset[Cell]
+
+    def is_in(self, row: Row) -> bool:
+        return row.cells[self.place] in self.spellings
 
 
 @dataclass(frozen=True)
@@ -51,12 +56,14 @@ class Table:
         """By the names that they go by. `area 3` is one too, for a label that is a number or is in two columns."""
         named = []
         for place, heading in enumerate(self.header.cells[: -2 if self.is_turned else None]):
-            cells = dict.fromkeys(row.cells[place] for row in self.rows)
+            cells, alike = dict.fromkeys(row.cells[place] for row in self.rows), dict[str, list[Cell]]()
             for cell in (cell for cell in cells if len(cells) <= _MOST_LABELS and not is_missing(cell)):
-                if not is_time(cell):
-                    named.append((text_of(cell), Label(place, cell)))
+                alike.setdefault(spelling_of(cell), []).append(cell)
+            for label in (Label(place, own[0], frozenset(own)) for own in alike.values()):
+                if not is_time(label.cell):
+                    named.append((text_of(label.cell), label))
                 if heading != "":
-                    named.append((f"{text_of(heading)} {text_of(cell)}", Label(place, cell)))
+                    named.append((f"{text_of(heading)} {text_of(label.cell)}", label))
         return named
 
     def labels_named(self, name: str) -> list[Label]:
@@ -72,13 +79,13 @@ class Table:
                 continue
             found = self.labels_named(part)
             # Two columns may say the same, as a species and its stock do. Otherwise the name is ambiguous.
-            if len({tuple(row.cells[own.place] == own.cell for row in self.rows) for own in found}) != 1:
+            if len({tuple(map(own.is_in, self.rows)) for own in found}) != 1:
                 return None
             labels.append(found[0])
         return Address(tuple(labels), tuple(places))
 
     def rows_at(self, address: Address) -> list[Row]:
-        return [row for row in self.rows if all(row.cells[own.place] == own.cell for own in address.labels)]
+        return [row for row in self.rows if all(own.is_in(row) for own in address.labels)]
 
 
 def _under(sheet: Sheet, index: int) -> Table:
@@ -152,7 +159,8 @@ def _row_of_times(sheet: Sheet, numeric: Sequence[int], time: str) -> int | None
     named = [k for k in numeric if is_time_name(next(cell for cell in sheet.rows[k][1] if cell != ""))]
     times = rough_times(map(heading_time, sheet.rows[numeric[0]][1]))
     # Two numbers are in order anyway, and so show nothing unless they are years.
-    is_first = is_ordered(times) and (len(times) > 2 or are_years(times)) and not (named and only_count(times))
+    is_first = is_ordered(times) and len(times) > 2 and not (named and only_count(times))
+    is_first = is_first or (are_years(times) and (is_ordered(times) or numeric[0] in named or not named))
     return numeric[0] if is_first else next(iter(named), None)
 
 
@@ -163,18 +171,17 @@ def turned(sheet: Sheet, time: str) -> Table | None:
         return None
     number, header = sheet.rows[index]
     times = [heading_time(cell) for cell in header]
-    if not (first := next(k for k, cell in enumerate(times) if is_number(cell) or cell == UNCALCULATED)):
-        return None
+    first = next(k for k, cell in enumerate(times) if is_number(cell) or cell == UNCALCULATED)
+    words = [k for k, cell in enumerate(times) if cell not in ("", UNCALCULATED) and not re.search(r"\d", str(cell))]
+    labels = list(range(first)) or words  # words among the times otherwise head a total, or flags
     others = [row for k, row in enumerate(sheet.rows) if k != index and (k > index or k in numeric)]
     rows = [
-        Row(row.number, [*row.cells[:first], when, value], text_of(heading) or str(first + k + 1))
+        Row(row.number, [*(row.cells[k] for k in labels), when, value], text_of(heading) or str(place + 1))
         for row in _under(Sheet([sheet.rows[index], *others]), 0).rows
-        for k, (heading, when, value) in enumerate(
-            zip_longest(header[first:], times[first:], row.cells[first:], fillvalue="")
-        )
-        if not text_of(when).isalpha()  # a total, or flags
+        for place, (heading, when, value) in enumerate(zip_longest(header, times, row.cells, fillvalue=""))
+        if place >= first and place not in words
     ]
-    return Table(sheet, Row(number, [*header[:first], "", ""]), rows, is_turned=True)
+    return Table(sheet, Row(number, [*(header[k] for k in labels), "", ""]), rows, is_turned=True) if labels else None
 
 
 def across(sheet: Sheet, wanted: Sequence[str], time: str) -> Table | None:

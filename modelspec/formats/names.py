@@ -41,6 +41,12 @@ def places_of(name: str, names: Sequence[Cell]) -> list[int]:
     )
 
 
+def spelling_of(label: Cell) -> str:
+    """One for all rows of a series. Case and a closing mark do not matter, except in a symbol such as `N`."""
+    text = " ".join(unicodedata.normalize("NFKC", text_of(label)).split()).rstrip(".*")
+    return text.casefold() if len(text) > 2 else text
+
+
 def _is_made_of(name: Cell, words: str, ignored: str = "") -> bool:
     own = set(_key_without_unit(name).split()) - set(ignored.split())
     return bool(own) and own <= set(words.split())

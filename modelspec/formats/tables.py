@@ -5,13 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NoReturn
 
 from modelspec import limits
 from modelspec.diagnostics import Code, Diagnostic, Problems, Span, SpecError, diagnose, listed, suggestion
 from modelspec.formats import layouts, names, numbers
 from modelspec.formats.cells import UNCALCULATED, Cell, Sheet
-from modelspec.formats.layouts import Address, Row, Table
+from modelspec.formats.layouts import Address, Label, Row, Table
 from modelspec.formats.names import places_of, text_of
 from modelspec.formats.time_column import time_column
 from modelspec.formats.times import is_time, plain_time, rough_times
@@ -107,6 +108,8 @@ class TableReader:
         rows = self._table.rows_at(address)
         time = self._time_place(rows, [address, *map(self._address, self._wanted)])
         place = self._value_place(name, address, rows, time)
+        for label in address.labels:
+            self._check_neighbours(label, address, time, place)
         rows = list(self._records(rows, time, place))
         if not 0 < len(rows) <= limits.DATA_ROWS:
             fault = f"it has {len(rows):,} rows of data for `{name}`, and needs 1 to {limits.DATA_ROWS:,}"
@@ -179,6 +182,25 @@ class TableReader:
             hint = suggestion("", (f"{name}/{self._heading(k)}" for k in numeric), or_list=True)
             self._refuse(self._table.header, None, f"it is not clear which column holds the values of `{name}`", hint)
         return likely[0]
+
+    def _check_neighbours(self, label: Label, address: Address, time: int, place: int) -> None:
+        """For rows that may belong to the series: without a label, as under a merged cell, or with a mistyped one."""
+        others = Address(tuple(own for own in address.labels if own != label), ())
+        rows = [row for row in self._table.rows_at(others) if is_time(row.cells[time])]
+        for above, row in pairwise(rows):
+            is_bare = self._table.is_turned and not any(row.cells[:time])  # a total, or a spare row
+            if (
+                label.is_in(above)
+                and row.cells[label.place] == ""
+                and numbers.is_number(row.cells[place])
+                and not is_bare
+            ):
+                self._refuse(row._replace(heading=""), label.place, "it is blank", "name the series in every row")
+        times = {row.cells[time] for row in rows if label.is_in(row)}
+        counts = Counter(row.cells[label.place] for row in rows)
+        for row in (row for row in rows if row.cells[time] not in times and counts[row.cells[label.place]] == 1):
+            if not is_time(cell := row.cells[label.place]) and suggestion(str(cell), [text_of(label.cell)]):
+                self._doubt(self._where(row, None), f"`{cell}` is left out", f"correct it, if it is `{label.cell}`")
 
     def _records(self, rows: Sequence[Row], time: int, place: int) -> Iterator[Row]:
         """Not a row of units, a footnote or a total."""
