@@ -297,6 +297,14 @@ def test_a_long_table_with_a_sigma_in_each_row(shell, spec):
     assert "0.1 to 0.3, from cv" in shell(f"{call} --plot fit.png").out
 
 
+def test_a_sigma_that_is_a_series_has_the_labels_of_its_observations(fit):
+    series = {"a,n": 2 * COUNTS, "a,cv": CV[::-1], "b,n": COUNTS, "b,cv": CV}
+    rows = (f"{t},{labels},{value}" for labels, own in series.items() for t, value in zip(T, own, strict=True))
+    options = {"data": "\n".join(["t,site,what,value", *rows]), "observe": {"b/n": "N"}}
+    assert fit(sigma={"b/n": "cv"}, **options).observations["b/n"]["sigma"] == approx(CV)
+    assert "or a ratio" in failure(lambda: fit(sigma={"b/n": "b/cv"}, **options), modelspec.SpecError).message
+
+
 def test_the_drawn_run_has_the_fixed_step_that_was_fitted(fit):
     found = fit(GROWTH.replace("end: 3", "end: 50, method: euler"))
     drawn, seen = found.plot().axes[0].lines[0], found.observations["count"]

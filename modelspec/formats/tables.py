@@ -93,11 +93,11 @@ class TableReader:
         return self._series(name, self._address(name), may_repeat)
 
     def beside(self, name: str, other: str) -> Series:
-        """A series that belongs to another, as its errors do. In a long table, a column is read in the other's rows."""
+        """A series that belongs to another, as its errors do. It has the other's labels, where it has none itself."""
         address = self._address(name)
-        if not address.labels:
-            address = Address(self._address(other).labels, address.places)
-        return self._series(name, address, may_repeat=True)
+        labels = {label.place: label for label in (*self._address(other).labels, *address.labels)}
+        places = address.places or self._address(other).places
+        return self._series(name, Address(tuple(labels.values()), places), may_repeat=True)
 
     def _address(self, name: str) -> Address:
         address = self._table.address(name)

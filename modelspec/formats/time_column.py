@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from modelspec.formats.cells import Cell
 from modelspec.formats.layouts import Row
@@ -18,6 +19,7 @@ class TimeColumn:
 def time_column(header: Sequence[Cell], rows: Sequence[Row], taken: Collection[int]) -> TimeColumn | None:
     """The first, unless its name is no word for time and just one other's is. Those `taken` hold values or labels."""
 
+    @cache
     def times(place: int) -> list[float]:
         return rough_times(row.cells[place] for row in rows)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sympy import Expr, Symbol
@@ -73,15 +73,22 @@ class ObservationReader:
         text = " ".join(given.text.split())
         # A column's name may be no formula, as `CV (log)` is not. But `-cv` is one, though names ignore punctuation.
         is_one_name = table.is_heading(text) or (text[:1].isalpha() and not re.search(r"[-+*^]", text))
+        if "/" in text and table.has(text) and not table.is_heading(text):
+            hint = "a column's name alone is read in the rows of the series; for a ratio, write `1*` before it"
+            self._problems.add(Code.BAD_CALL, given.span, hint, reason=f"`{text}` could be a series or a ratio")
         if is_one_name and not is_number(text) and self._is_column(table, text, given):
             return StatedSigma(text, Symbol(f"<{text}>"), {Symbol(f"<{text}>"): table.beside(text, observed)})
-        scope, columns = Scope.of(self._model, self._problems), {}
+        mistakes = Problems()
+        scope, columns = Scope.of(self._model, mistakes), {}
         for name in dict.fromkeys(_NAME.findall(text)):
             if name not in KEYWORDS and self._is_column(table, name, given):
                 scope.names[name_key(name)] = Symbol(f"<{name}>")
                 columns[Symbol(f"<{name}>")] = table.beside(name, observed)
         formula = scope.formula(given, f"the sigma of `{observed}`")
         self._scope.uses += scope.uses
+        hint = "a sigma is made of numbers, names under `parameters`, and columns of the data"
+        usual = Code.UNDECLARED.value.hint
+        self._problems.extend(replace(own, hint=hint) if own.hint == usual else own for own in mistakes.in_order())
         return StatedSigma(text, formula, columns)
 
     def _is_column(self, table: TableReader, name: str, given: Scalar) -> bool:

@@ -43,13 +43,13 @@ def observed(data: DataFile, series: Series, name: str, prediction: Assignment) 
 
 
 def _matched(errors: Series, series: Series, seen: Array, data: DataFile) -> Array:
-    """By time, and among replicates by their order."""
+    """By time, and among replicates by their order, if both have as many."""
 
-    def keys(times: Sequence[float]) -> Iterator[tuple[float, int]]:
-        counts = Counter[float]()
+    def keys(times: Sequence[float]) -> Iterator[tuple[float, int, int]]:
+        counts, totals = Counter[float](), Counter(times)
         for time in times:
             counts[time] += 1
-            yield time, counts[time]
+            yield time, counts[time], totals[time]
 
     by_key = dict(zip(keys(errors.times), errors.values, strict=True))
     values = np.array([by_key.get(key, np.nan) for key in keys(series.times)])[seen]
