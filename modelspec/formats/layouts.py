@@ -51,6 +51,9 @@ class Table:
     rows: list[Row]
     is_turned: bool = False
 
+    def heading(self, place: int) -> str:
+        return text_of(self.header.cells[place]) or str(place + 1)
+
     @cached_property
     def labels(self) -> list[tuple[str, Label]]:
         """By the names that they go by. `area 3` is one too, for a label that is a number or is in two columns."""

@@ -5,22 +5,21 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import NoReturn
 
 from modelspec import limits
 from modelspec.diagnostics import Code, Diagnostic, Problems, Span, SpecError, diagnose, listed, suggestion
 from modelspec.formats import layouts, names, numbers
-from modelspec.formats.cells import UNCALCULATED, Cell, Sheet
-from modelspec.formats.layouts import Address, Label, Row, Table
+from modelspec.formats.cells import UNCALCULATED, Sheet
+from modelspec.formats.faults import Faults
+from modelspec.formats.layouts import Address, Row, Table
 from modelspec.formats.names import places_of, text_of
+from modelspec.formats.row_checks import RowChecks
 from modelspec.formats.time_column import time_column
-from modelspec.formats.times import is_time, plain_time, rough_times
+from modelspec.formats.times import is_time, only_count, plain_time, rough_times
 
 _SUMMARIES = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}([-/.]\d{1,4})?")
 _CALCULATE = "open the workbook in Excel and save it; in LibreOffice, recalculate it first with Ctrl+Shift+F9"
-_FEW_TIMES = 5  # among more, one that alone is repeated looks like a slip
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ def open_table(
         if table.sheet.name and (others := list(found)):
             fault = f"the sheets {listed(f'`{own.sheet.name}`' for own in (table, *others))} all have these columns"
             raise SpecError(diagnose(Code.BAD_DATA, span, "name one with `sheet`", place=f"`{file}`", fault=fault))
-        return TableReader(table, file, wanted, time, span, problems)
+        return TableReader(table, wanted, time, Faults(table, file, span, problems))
     fault, hint = _missing(sheets, [*wanted, time] if time else wanted)
     raise SpecError(diagnose(Code.BAD_DATA, span, hint, place=f"`{file}`", fault=fault))
 
@@ -74,12 +73,9 @@ def _missing(sheets: Sequence[Sheet], wanted: Sequence[str]) -> tuple[str, str]:
 
 
 class TableReader:
-    def __init__(
-        self, table: Table, file: str, wanted: Sequence[str], time: str, span: Span | None, problems: Problems
-    ) -> None:
+    def __init__(self, table: Table, wanted: Sequence[str], time: str, faults: Faults) -> None:
         self._table, self._header, self._separator = table, table.header.cells, table.sheet.separator
-        self._file = f"{file}[{table.sheet.name}]" if table.sheet.name else file
-        self._wanted, self._time, self._span, self._problems = wanted, time, span, problems
+        self._wanted, self._time, self._faults = wanted, time, faults
 
     def has(self, name: str) -> bool:
         return self._table.address(name) is not None
@@ -108,44 +104,29 @@ class TableReader:
         rows = self._table.rows_at(address)
         time = self._time_place(rows, [address, *map(self._address, self._wanted)])
         place = self._value_place(name, address, rows, time)
-        for label in address.labels:
-            self._check_neighbours(label, address, time, place)
+        checks = RowChecks(self._faults, name, time, place)
+        checks.check_left_out(address)
         rows = list(self._records(rows, time, place))
         if not 0 < len(rows) <= limits.DATA_ROWS:
             fault = f"it has {len(rows):,} rows of data for `{name}`, and needs 1 to {limits.DATA_ROWS:,}"
-            self._refuse(self._table.header, None, fault)
+            self._faults.refuse(self._table.header, None, fault)
         times = list(self._numbers([_with_plain_time(row, time) for row in rows], time))
         values = list(self._numbers(rows, place))
         counted = [k for k, value in enumerate(values) if not (may_repeat and math.isnan(value))]
-        self._check_repeats(name, [rows[k] for k in counted], [times[k] for k in counted], time, place, may_repeat)
+        checks.check_repeats([rows[k] for k in counted], [times[k] for k in counted], may_repeat, bool(self._time))
         order = sorted(range(len(rows)), key=times.__getitem__)
         return Series(
             name if address.labels else text_of(self._header[place]),
             tuple(times[k] for k in order),
             tuple(values[k] for k in order),
-            tuple(self._where(rows[k], place) for k in order),
+            tuple(self._faults.where(rows[k], place) for k in order),
         )
-
-    def _heading(self, place: int) -> str:
-        return text_of(self._header[place]) or str(place + 1)
-
-    def _where(self, row: Row, place: int | None) -> str:
-        parts = [f"`{self._file}`"]
-        if row.number >= 0:  # a data frame's names are in no row
-            parts.append(f"row {row.number}")
-        if place is not None:
-            parts.append(f"column `{row.heading or self._heading(place)}`")
-        return ", ".join(parts)
-
-    def _refuse(self, row: Row, place: int | None, fault: str, hint: str | None = None) -> NoReturn:
-        raise SpecError(diagnose(Code.BAD_DATA, self._span, hint, place=self._where(row, place), fault=fault))
-
-    def _doubt(self, place: str, detail: str, hint: str | None = None) -> None:
-        self._problems.add(Code.DATA_DOUBT, self._span, hint, detail=f"{place}: {detail}")
 
     def _only(self, name: str, places: Sequence[int]) -> int:
         if places[1:]:
-            self._refuse(self._table.header, places[0], f"{len(places)} columns have the name `{name}`", "rename one")
+            self._faults.refuse(
+                self._table.header, places[0], f"{len(places)} columns have the name `{name}`", "rename one"
+            )
         return places[0]
 
     def _time_place(self, rows: Sequence[Row], addresses: Sequence[Address]) -> int:
@@ -159,11 +140,11 @@ class TableReader:
         header = ["" if k in labels else name for k, name in enumerate(self._header)]
         if (found := time_column(header, rows, taken)) is None:
             fault, hint = "the first column is taken as the time", "name the right one with `time`"
-            self._refuse(self._table.header, min(taken, default=0), fault, hint)
+            self._faults.refuse(self._table.header, min(taken, default=0), fault, hint)
         if found.rival is not None:
-            detail = f"the times are taken from the column `{self._heading(found.place)}`"
-            hint = f"if `{self._heading(found.rival)}` holds them, name it with `time`"
-            self._doubt(f"`{self._file}`", detail, hint)
+            detail = f"the times are taken from the column `{self._table.heading(found.place)}`"
+            hint = f"if `{self._table.heading(found.rival)}` holds them, name it with `time`"
+            self._faults.doubt(None, None, detail, hint)
         return found.place
 
     def _value_place(self, name: str, address: Address, rows: Sequence[Row], time: int) -> int:
@@ -175,32 +156,18 @@ class TableReader:
         used = {time, *(label.place for label in address.labels)}
         free = {k: heading for k, heading in enumerate(self._header) if heading != "" and k not in used}
         numeric = [k for k in free if any(numbers.is_number(row.cells[k]) for row in rows)] or list(free)
+        numeric = [
+            k for k in numeric if not only_count(rough_times(row.cells[k] for row in self._table.rows))
+        ] or numeric
         others = (names.is_time_name, names.is_spread_name, names.is_replicate_name)
         likely = [k for k in free if names.is_value_name(free[k])]
         likely = likely or [k for k in numeric if not any(is_other(free[k]) for is_other in others)]
         if len(likely) != 1:
-            hint = suggestion("", (f"{name}/{self._heading(k)}" for k in numeric), or_list=True)
-            self._refuse(self._table.header, None, f"it is not clear which column holds the values of `{name}`", hint)
+            hint = suggestion("", (f"{name}/{self._table.heading(k)}" for k in numeric), or_list=True)
+            self._faults.refuse(
+                self._table.header, None, f"it is not clear which column holds the values of `{name}`", hint
+            )
         return likely[0]
-
-    def _check_neighbours(self, label: Label, address: Address, time: int, place: int) -> None:
-        """For rows that may belong to the series: without a label, as under a merged cell, or with a mistyped one."""
-        others = Address(tuple(own for own in address.labels if own != label), ())
-        rows = [row for row in self._table.rows_at(others) if is_time(row.cells[time])]
-        for above, row in pairwise(rows):
-            is_bare = self._table.is_turned and not any(row.cells[:time])  # a total, or a spare row
-            if (
-                label.is_in(above)
-                and row.cells[label.place] == ""
-                and numbers.is_number(row.cells[place])
-                and not is_bare
-            ):
-                self._refuse(row._replace(heading=""), label.place, "it is blank", "name the series in every row")
-        times = {row.cells[time] for row in rows if label.is_in(row)}
-        counts = Counter(row.cells[label.place] for row in rows)
-        for row in (row for row in rows if row.cells[time] not in times and counts[row.cells[label.place]] == 1):
-            if not is_time(cell := row.cells[label.place]) and suggestion(str(cell), [text_of(label.cell)]):
-                self._doubt(self._where(row, None), f"`{cell}` is left out", f"correct it, if it is `{label.cell}`")
 
     def _records(self, rows: Sequence[Row], time: int, place: int) -> Iterator[Row]:
         """Not a row of units, a footnote or a total."""
@@ -210,54 +177,22 @@ class TableReader:
             if is_time(when):
                 if self._separator and any(map(numbers.is_number, row.cells[width:])):
                     hint = "with decimal commas, save it with semicolons between the columns"
-                    self._refuse(row, None, f"it has more cells than the {width} of the header", hint)
+                    self._faults.refuse(row, None, f"it has more cells than the {width} of the header", hint)
                 if self._separator == " " and "" in row.cells:
-                    self._refuse(row, None, "a cell is missing, and spaces do not show which", "write NA there")
+                    self._faults.refuse(row, None, "a cell is missing, and spaces do not show which", "write NA there")
                 has_begun = True
                 yield row
             elif when == UNCALCULATED:
-                self._refuse(row, time, "its formula was never calculated", _CALCULATE)
+                self._faults.refuse(row, time, "its formula was never calculated", _CALCULATE)
             elif has_begun and _SUMMARIES.fullmatch(str(when)):
-                self._doubt(self._where(row, None), f"`{when}` is left out")
+                self._faults.doubt(row, None, f"`{when}` is left out")
             elif numbers.is_number(row.cells[place]) or re.fullmatch(r"\d\S*", str(when)):
                 hint = "write it as a number"
                 if _DATE.match(str(when)):
                     hint += ", such as 1990.5 for a date"
                 if not has_begun:
                     hint += ", or name another column with `time`"
-                self._refuse(row, time, f"`{when}` is no time" if when else "the time is blank", hint)
-
-    def _check_repeats(
-        self, name: str, rows: Sequence[Row], times: Sequence[float], time: int, place: int, may_repeat: bool
-    ) -> None:
-        """Rows at one time are replicates, unless the table suggests that they are months, other series or a slip."""
-        firsts: dict[float, Row] = {}
-        repeats = [(t, row) for t, row in zip(times, rows, strict=True) if firsts.setdefault(t, row) is not row]
-        if not repeats:
-            return
-        when, again = repeats[0]
-        twice = f"{when:.10g} is there twice; the first is in row {firsts[when].number}"
-        telling = [k for k in range(len(self._header)) if k not in (time, place) and _tells_apart(rows, times, k)]
-        finer = [k for k in telling if names.is_time_name(self._header[k]) and not self._table.is_turned]
-        groups = [k for k in telling if not names.is_replicate_name(self._header[k])]
-        if finer and not self._time:
-            heading = self._heading(finer[0])
-            hint = f"if `{heading}` is part of the time, write the two as one number, such as 1990.5; else give `time`"
-            self._refuse(again, time, f"{twice}, with another `{heading}`", hint)
-        if groups:
-            cell, heading = firsts[when].cells[groups[0]], self._heading(groups[0])
-            label = f"{heading} {text_of(cell)}" if is_time(cell) else cell
-            hint = f"if `{heading}` names different series, choose one as in `{label}/{name}`"
-        else:
-            hint = "keep one, or their mean; separate series can have a column each"
-        if not may_repeat:
-            self._refuse(again, time, twice, hint)
-        is_lone = len(repeats) == 1 and len(firsts) > _FEW_TIMES
-        are_copies = all(row.cells == firsts[t].cells for t, row in repeats)
-        if groups:
-            self._doubt(f"`{self._file}`", f"the rows of `{name}` at one time are taken as replicates", hint)
-        elif not telling and (is_lone or are_copies):
-            self._doubt(self._where(again, time), f"{twice}, and both count", "correct it, unless it is a replicate")
+                self._faults.refuse(row, time, f"`{when}` is no time" if when else "the time is blank", hint)
 
     def _mark(self, rows: Sequence[Row], place: int) -> str:
         """The series' own cells decide, or else those of the whole table."""
@@ -275,7 +210,7 @@ class TableReader:
         mark, separator = "," if "," in example else ".", self._separator
         if not ((mark, separator) in ((".", ","), (".", " ")) or (is_alike and (mark == "." or separator == ";"))):
             fault = f"the `{mark}` in `{example}` could be a decimal mark or a thousands separator"
-            self._refuse(unclear[0], place, fault, "save it without grouped digits, or with a fourth decimal")
+            self._faults.refuse(unclear[0], place, fault, "save it without grouped digits, or with a fourth decimal")
         return mark
 
     def _numbers(self, rows: Sequence[Row], place: int) -> Iterator[float]:
@@ -283,23 +218,17 @@ class TableReader:
         for row in rows:
             value = math.nan if numbers.is_missing(cell := row.cells[place]) else numbers.value_with(cell, mark)
             if cell == UNCALCULATED:
-                self._refuse(row, place, "its formula was never calculated", _CALCULATE)
+                self._faults.refuse(row, place, "its formula was never calculated", _CALCULATE)
             if value is None and numbers.is_number(cell):
-                self._refuse(row, place, f"`{cell}` has another decimal mark than the rest of its column", "use one")
+                self._faults.refuse(
+                    row, place, f"`{cell}` has another decimal mark than the rest of its column", "use one"
+                )
             if value is None:
-                self._refuse(row, place, f"`{cell}` is not a number", "write a plain number, or NA if there is none")
+                self._faults.refuse(
+                    row, place, f"`{cell}` is not a number", "write a plain number, or NA if there is none"
+                )
             yield value
 
 
 def _with_plain_time(row: Row, time: int) -> Row:
     return row._replace(cells=[plain_time(cell) if k == time else cell for k, cell in enumerate(row.cells)])
-
-
-def _tells_apart(rows: Sequence[Row], times: Sequence[float], place: int) -> bool:
-    """Whether the column sorts the rows into a few groups, and rows at one time into different ones."""
-    cells: list[Cell] = [row.cells[place] for row in rows]
-    pairs = set(zip(times, cells, strict=True))
-    if not (codes := rough_times(cells)):
-        return len(pairs) > len(set(times)) and len(set(cells)) < len(rows)
-    are_whole = all(code.is_integer() for code in codes)
-    return are_whole and len(pairs) == len(rows) and len(set(cells)) <= len(rows) / 2
