@@ -88,6 +88,20 @@ def test_each_cell_of_a_heat_map_lies_at_its_values(load, rates):
         assert (axes.images or axes.collections)[0].get_cursor_data(pointer) == approx(start * np.exp(-r))
 
 
+def test_the_basins_of_listed_starts(load):
+    model = load("states: {x: 1, y: 1}\nequations: {x: x*(x/2 - 1)*(1 - x/50), y: 1 - y}")
+    found = model.basin(vary={"x": np.array([100, 0.1, 10, 1]), "y": (1, 2, 2)})
+    assert [found.attractors[k].point["x"] for k in found.labels[:, 0]] == approx([50, 0, 50, 0])
+    axes = found.plot().axes[0]
+    assert (axes.get_xscale(), axes.get_xlim()) == ("log", approx((10**-1.5, 10**2.5)))
+    assert axes.collections[0].get_array()[0].tolist() == found.labels[[1, 3, 2, 0], 0].tolist()
+
+
+def test_an_entry_with_too_many_numbers_is_shown_how_to_list_them(load):
+    found = failure(lambda: load(DECAY + "analyses: [sweep: {vary: {r: [1, 2, 3, 4]}}]"), modelspec.SpecError)
+    assert "values:" in found.hint
+
+
 def test_policies_that_are_listed(load):
     text = "kind: map\nparameters: {a: 1}\nrandom: {u: {uniform: [0, 1]}}\nstates: {x: 1}\nequations: {x: u}"
     found = load(text).risk(end=1, since=1, runs=4000, ever="x < a", vary={"a": np.array([0.9, 0.1, 0.3])})

@@ -42,6 +42,7 @@ CALLS = {
     "basin": (lambda m: m.basin(vary={"N": range(2)}), {"N": 1, "kind": "equilibrium"}),
     "bifurcate": (lambda m: m.bifurcate(over={"E": (0, 1)}), {"E": 0, "N": 1000, "stability": "stable"}),
     "drift": (lambda _: bundled("lotka-volterra").drift(steps=[0.1]), {"step": 0.1}),
+    "msy": (lambda m: m.msy(over={"E": (0, 1)}), {"control": "E", "at": 0, "N": 1000, "value": 0}),
     "optimize": (lambda m: m.optimize(over={"E": (0, 1)}, maximize="catch_N"), None),
     "compare": (lambda m: m.compare(m, end=99), {"N": 800}),
     "risk": (lambda m: m.risk(runs=20, ever="N > 0", vary={"E": (0, 1, 2)}), {"E": 1, "probability": 1}),

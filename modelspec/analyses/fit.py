@@ -99,7 +99,9 @@ def fit(
     for own, errors in zip(series, likelihood.by_series(residuals[:, 0]), strict=True):
         if (k := likelihood.first_collapse(errors)) is not None:
             hint = "widen the ranges; or, if the formula can be zero or negative, use `--error normal`"
-            reason = f"even at the best point, the prediction of `{own.column}` at t = {own.times[k]:g} is zero or less"
+            reason = (
+                f"even at the best point, the prediction of `{own.column}` at t = {own.times[k]:zg} is zero or less"
+            )
             raise ComputationError(diagnose(Code.NO_ANSWER, None, hint, what="fit", reason=reason))
     estimates, ends = box.point(places[:, 0]), box.points(profiles.ends)
     curves, doubts = _fitted_run(model, estimates, series)
@@ -144,7 +146,7 @@ def _started(model: Model, series: Sequence[Observed]) -> tuple[Model, list[Diag
         return model, []
     first, last = (Rational(repr(float(time))) for time in (times.min(), times.max()))
     end = model.simulation.end if time_span(model)[1] >= times.max() else last
-    detail = f"the spec has no `start`, so the run starts at the first observation, t = {times.min():g}"
+    detail = f"the spec has no `start`, so the run starts at the first observation, t = {times.min():zg}"
     note = diagnose(Code.DATA_DOUBT, None, "give `simulation: {start: ...}`", detail=detail)
     return replace(model, simulation=replace(model.simulation, start=first, end=end)), [note]
 
@@ -180,13 +182,13 @@ def _weak_points(
 ) -> Iterator[Diagnostic]:
     for grid in box.grids:
         ends = [
-            f"{word} to {end:g}"
+            f"{word} to {end:zg}"
             for word, end, is_open in zip(("down", "up"), (grid.low, grid.high), open_sides[grid.name], strict=True)
             if is_open
         ]
         if grid.name in box.edges(estimates) and len(ends) < 2:
             hint = "widen the range; if it follows the edge, the data do not determine it"
-            yield diagnose(Code.ON_EDGE, None, hint, name=grid.name, value=f"{estimates[grid.name]:.6g}")
+            yield diagnose(Code.ON_EDGE, None, hint, name=grid.name, value=f"{estimates[grid.name]:z.6g}")
         if ends:
             yield diagnose(Code.UNDETERMINED, name=grid.name, ends=listed(ends))
 
@@ -200,6 +202,6 @@ def _walls(likelihood: Likelihood, profiles: Profiles) -> Iterator[Diagnostic]:
             Code.CUT_SHORT,
             name=grid.name,
             direction=("down", "up")[side],
-            value=f"{0 if abs(end) < 1e-11 * (grid.high - grid.low) and grid.low < 0 else end:.6g}",
+            value=f"{0 if abs(end) < 1e-11 * (grid.high - grid.low) and grid.low < 0 else end:z.6g}",
             reason="the search makes no headway" if beyond is None else likelihood.trouble_at(beyond),
         )

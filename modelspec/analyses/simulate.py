@@ -70,7 +70,7 @@ def varied_column(name: str, others: Container[str]) -> str:
 
 
 def _with_point(diagnostic: Diagnostic, at: Mapping[str, float]) -> Diagnostic:
-    point = ", ".join(f"{name} = {value:g}" for name, value in at.items())
+    point = ", ".join(f"{name} = {value:zg}" for name, value in at.items())
     return replace(diagnostic, message=f"with {point}: {diagnostic.message}") if at else diagnostic
 
 
@@ -111,5 +111,5 @@ def measured_error(
         if gaps.max() <= PROMISED_ERROR:
             return float(gaps.max()), ()
     row = int(np.argmax((gaps > PROMISED_ERROR).any(axis=0)))
-    name, time = model.states[int(np.argmax(gaps[:, row]))].name, f"{run.series['t'][row]:.6g}"
+    name, time = model.states[int(np.argmax(gaps[:, row]))].name, f"{run.series['t'][row]:z.6g}"
     return float(gaps.max()), (diagnose(Code.SENSITIVE, name=name, time=time, evidence=evidence),)

@@ -117,7 +117,7 @@ class _Tally:
         for member, message in sorted(results.failures.items()):
             status = Status(results.status[member])
             self._failures[status] += 1
-            point = ", ".join(f"{name} = {values[member]:g}" for name, values in finished.points.items())
+            point = ", ".join(f"{name} = {values[member]:zg}" for name, values in finished.points.items())
             self._examples.setdefault(status, f"with {point}, {message}")
 
     def warnings(self) -> Iterator[Diagnostic]:

@@ -46,7 +46,7 @@ def save_fit(found: Fitted, spec: Spec, out: Path) -> None:
     for name, series in overlay.table("inputs").entries.items():
         if isinstance(series.value, Table) and (file := series.value.get("file")):
             sections["inputs"][name]["file"] = _seen_from(out.parent, declared_path(file))
-    estimates = {name: f"{value:.10g}".replace("e+", "e") for name, value in found.estimates.items()}
+    estimates = {name: f"{value:z.10g}".replace("e+", "e") for name, value in found.estimates.items()}
     for section, key in (("parameters", "value"), ("states", "initial")):
         pairs = zip(getattr(model, section), getattr(own, section), strict=True)
         changed = {a.name: written(getattr(a, key)) for a, b in pairs if a != b}
@@ -65,10 +65,10 @@ def save_fit(found: Fitted, spec: Spec, out: Path) -> None:
         settings | ({"method": model.simulation.method} if model.simulation.method != own.simulation.method else {}),
     )
     lines = [
-        printable(f"{FIT_MARK}, from {found.file}. The nll is {found.nll:.7g}, and the AIC {found.aic:.6g}."),
+        printable(f"{FIT_MARK}, from {found.file}. The nll is {found.nll:z.7g}, and the AIC {found.aic:z.6g}."),
         "# 95% intervals:",
         *(
-            f"#   {x}: {low:.4g} to {high:.4g}" + ", which the data leave open" * any(found.open_sides[x])
+            f"#   {x}: {low:z.4g} to {high:z.4g}" + ", which the data leave open" * any(found.open_sides[x])
             for x, (low, high) in found.intervals.items()
         ),
         *entry("extends", _seen_from(out.parent, spec.path)),

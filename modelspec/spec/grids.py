@@ -85,7 +85,7 @@ class GridReader:
     def _number(self, item: Node, owner: str) -> Expr | float:
         """An array may hold a million, which would take minutes as formulas."""
         if isinstance(item, Scalar) and _PLAIN_NUMBER.fullmatch(item.text):
-            return float(item.text)
+            return float(item.text) + 0.0  # never -0
         return self._scope.formula(item, owner)
 
     def grids(self, option: Option, written: Sequence[Written], constants: Constants) -> tuple[Grid, ...]:

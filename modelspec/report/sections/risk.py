@@ -133,7 +133,7 @@ def _trade_off(found: Risks) -> Figure:
             dtype=float,
         ).T
         places = [[p.at[grid.name] for p in row], [p.catch_rate.mean if p.catch_rate else np.nan for p in row]]
-        text = label(", ".join(f"{x} = {value:.3g}" for x, value in row[0].at.items() if x != grid.name))
+        text = label(", ".join(f"{x} = {value:z.3g}" for x, value in row[0].at.items() if x != grid.name))
         for axes, across in zip(panels, places, strict=False):
             errors = np.abs(heights[1:] - heights[0])
             axes.errorbar(
@@ -149,7 +149,7 @@ def _trade_off(found: Risks) -> Figure:
         for k in np.unique(np.linspace(0, len(row) - 1, 5, dtype=int)) if has_catch and len(found.grids) == 1 else ():
             where = (places[1][k], heights[0, k])
             panels[1].annotate(
-                label(f"{grid.name} = {places[0][k]:.3g}"),
+                label(f"{grid.name} = {places[0][k]:z.3g}"),
                 where,
                 (-6, 5),
                 textcoords="offset points",

@@ -28,7 +28,7 @@ def _varied(name: str, runs: Runs) -> str:
 
 
 def figure(runs: Runs, **options: Any) -> Figure:
-    curves = [Curve(", ".join(f"{_varied(x, runs)} = {v:.4g}" for x, v in m.at.items()), m.run) for m in runs.members]
+    curves = [Curve(", ".join(f"{_varied(x, runs)} = {v:z.4g}" for x, v in m.at.items()), m.run) for m in runs.members]
     return time_series(runs.model, curves, shown_columns(runs), log=runs.log, ordered=True, **options)
 
 

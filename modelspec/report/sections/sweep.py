@@ -67,7 +67,7 @@ def figure(swept: Swept) -> Figure:
         spare.remove()
     if rest:
         page.suptitle(
-            label("with " + ", ".join(f"{grid.name} = {grid.values(np.array(0)):g}" for grid in rest), 90), fontsize=10
+            label("with " + ", ".join(f"{grid.name} = {grid.values(np.array(0)):zg}" for grid in rest), 90), fontsize=10
         )
     return page
 
