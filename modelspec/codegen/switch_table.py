@@ -71,6 +71,9 @@ class SwitchTable:
             if switch := self.find(node):
                 yield switch
 
+    def is_moved_by_states(self, switch: Switch) -> bool:
+        return any(self._moved_by(part) - {TIME} for part in switch.node.args)
+
     def _is_capped(self, yield_name: str) -> bool:
         state = next(state for state in self._model.states if state.yield_name == yield_name)
         return state.harvest is not None and state.minimum is not S.NegativeInfinity

@@ -1,5 +1,5 @@
-"""A model as LLVM code that runs many members of an ensemble side by side, one in each SIMD lane.
+"""What a run means, written once. It is the same for every model, and calls the routines of a lowered program.
 
-It does the plain cases of what `runtime` does, with the same meaning. A member that meets anything else (stiffness, a
-slide, a term without a value) is handed back, and the general simulator runs it.
+These functions are never run by Python. `codegen.llvm` compiles them, for one member at a time, for many side by side
+or for a browser. `language` says what they may use.
 """

@@ -1,160 +1,189 @@
-"""Continuous time with error control. Each lane goes at its own pace, and stops for its own events."""
+"""Continuous time with error control: smooth stretches, and the stops between them."""
 
-from collections.abc import Sequence
-from functools import reduce
+from math import inf
 
-from modelspec.codegen.kernel.crossing import find_crossing
-from modelspec.codegen.kernel.dormand_prince import Stages, along
-from modelspec.codegen.kernel.flow import Flow
-from modelspec.codegen.kernel.lanes import Lanes, Mask
-from modelspec.codegen.kernel.layout import Note
-from modelspec.codegen.kernel.members import Members
-from modelspec.codegen.runtime.clock import INSTANT
-from modelspec.codegen.runtime.motion import TINY
-from modelspec.codegen.runtime.tolerances import SMALLEST
+from modelspec.codegen.kernel.calendar import next_stop
+from modelspec.codegen.kernel.codes import Ending, Note
+from modelspec.codegen.kernel.course import end, is_going, move_to_new, note, require_rates, spend
+from modelspec.codegen.kernel.crossing import first_crossing
+from modelspec.codegen.kernel.events import fire_events
+from modelspec.codegen.kernel.explicit import explicit_step, keeps_clear_of_bounds, require_path
+from modelspec.codegen.kernel.implicit import implicit_step
+from modelspec.codegen.kernel.language import sqrt
+from modelspec.codegen.kernel.motion import hold, report_held, velocity
+from modelspec.codegen.kernel.numbers import EPSILON, TINY, are_finite, copy, finite_or_zero, instant
+from modelspec.codegen.kernel.path import interpolate
+from modelspec.codegen.kernel.review import (
+    choose_method,
+    count_step,
+    count_stop,
+    give_up,
+    note_blurred,
+    recover,
+    review_rounding,
+)
+from modelspec.codegen.kernel.rows import write_row, write_rows_of_instant
+from modelspec.codegen.kernel.rules import note_reached
+from modelspec.codegen.kernel.run import Run
+from modelspec.codegen.kernel.thresholds import check_slides_add_up
+from modelspec.codegen.kernel.tolerances import follow_tolerances, start_tolerances
 
-_REVIEW_EVERY = 2048  # steps
-_MOST_STEPS = 2e6  # about what the simulator's implicit method costs for a stiff member
-_MOST_CLOSE_STOPS = 6  # in a row. More means that the state chatters along a threshold that the kernel cannot slide on.
+_SAFETY = 0.9
+_LEAST_GROWTH, _MOST_GROWTH = 0.2, 10  # from one step to the next
+_MOST_IMPLICIT_GROWTH = 4  # as its first guess carries the last path on
 
 
-class Integrator:
-    def __init__(self, members: Members) -> None:
-        self._members, self._code, self._flow = members, members.code, Flow(members)
-        self._stages, code = Stages(self._flow), members.code
-        self._span, self._rtol = members.end - members.start, code.read("rtol")
-        self._reads_time = members.model.reads_a_clock
-        self._h, self._stop = code.cell(0), code.cell(members.start)
-        self._at_stop, self._is_fresh = code.cell(members.active.now), code.cell(members.active.now)
-        self._was_rejected, self._is_aimed = code.cell(code.mask(False)), code.cell(code.mask(False))
-        self._slope = [code.cell(0) for _ in members.y]
-        self._infant_below = [code.cell(0) for _ in members.y]
-        self._peak = [code.cell(abs(value)) for value in members.state()]
-        self._close_stops, self._last_crossing = code.cell(0), code.cell(-1e300)
-        self._until_review, self._reviewed_at = code.cell(_REVIEW_EVERY), code.cell(members.start)
+def pass_stop(run: Run) -> None:
+    """Deal with an instant: fire its events, write its rows, and choose how to go on."""
+    run.is_at_stop, run.paths_agree = False, False
+    if run.t > run.start:
+        _land(run)
+        spend(run, 4)
+        count_stop(run)
+    if run.switch_count:
+        note_reached(run)
+    if run.has_sbml_triggers and run.switch_count:  # there, a row at t = 1 comes before an event with `t > 1`
+        fire_events(run, False)
+        write_rows_of_instant(run)
+    fire_events(run, True)
+    if run.switch_count:
+        for e in range(run.event_count):
+            run.was_true[e] = run.is_true_onward[e]
+    hold(run)
+    report_held(run)
+    if run.is_sliding:
+        check_slides_add_up(run)
+        _note_events_on_slides(run)
+    if is_going(run):
+        write_rows_of_instant(run)
+    if run.t >= run.end:
+        end(run, Ending.FINISHED, 0, 0)
+    if is_going(run):
+        _start_stretch(run)
 
-    def write(self) -> None:
-        members, code = self._members, self._code
-        with code.while_any(members.active):
-            stopped = self._at_stop.now & members.active.now
-            with code.if_any(stopped):
-                self._settle(stopped)
-            self._step()
 
-    def _settle(self, mask: Mask) -> None:
-        members, flow = self._members, self._flow
-        flow.settle(mask)
-        members.record(mask)
-        t, y = members.t.now, members.state()
-        members.active.set(members.active.now & ~(mask & (t >= members.end)))
-        self._stop.set(members.next_stop(), mask)
-        self._is_fresh.set(mask, mask)
-        velocity = flow.velocity(t, y)
-        peaks = [cell.now.at_least(abs(value)) for cell, value in zip(self._peak, y, strict=True)]
-        smallest = reduce(Lanes.at_most, ((peak > 0).choose(peak, 1e300) for peak in peaks))
-        usual = 1e-12 * (smallest < 1e300).choose(smallest, 1)
-        haste = 100 / self._span
-        for i, (value, rate) in enumerate(zip(y, velocity, strict=True)):
-            self._slope[i].set(rate, mask)
-            self._peak[i].set(peaks[i], mask)
-            first_growth = rate.equals(0).choose(usual, (1e-6 * abs(rate) * self._span).at_most(usual))
-            self._infant_below[i].set(first_growth, mask & value.equals(0))
-            haste = value.equals(0).choose(0, abs(rate / value)).at_least(haste)
-        for i, bound in members.lower().items():
-            flow.give[i].set(y[i].equals(bound).choose(self._floor(i) + 1e-15 * abs(bound), 0), mask)
-        self._h.set(0.03 / haste, mask & self._h.now.equals(0))
+def _land(run: Run) -> None:
+    """A state that would reach its bound within this instant is there."""
+    for i in range(run.size):
+        run.new[i] = run.lower[i] if run.y[i] + instant(run.t) * run.rate[i] <= run.lower[i] else run.y[i]
+    _spare_infants(run)
+    move_to_new(run, run.t)
 
-    def _floor(self, i: int) -> Lanes:
-        """The absolute tolerance. A state that may cross zero has no use for a finer one than its peak allows."""
-        floor = self._rtol * self._infant_below[i].now + TINY
-        if i < self._members.count and i not in self._members.bounded:
-            floor = (self._members.y[i].now < 0).choose(floor + 1e-15 * self._peak[i].now, floor)
-        return floor.at_least(self._code.read("atol"))  # type: ignore[no-any-return]
 
-    def _step(self) -> None:
-        members, code, stages = self._members, self._code, self._stages
-        t, y, stop = members.t.now, members.state(), self._stop.now
-        hits = t + 1.01 * self._h.now >= stop
-        arrival = hits.choose(stop, t + self._h.now)
-        h = arrival - t
-        for i, slope in enumerate(self._slope):
-            stages.slopes[0, i].set(slope.now)
-        new = stages.take(1, 13, t, y, h)
-        scales = [self._floor(i) + self._rtol * abs(y[i]).at_least(abs(new[i])) for i in range(len(y))]
-        if self._reads_time:  # a rate is known no better than t is, which matters to a state that has just left zero
-            changes = (abs(stages.slopes[12, i].now - slope.now) for i, slope in enumerate(self._slope))
-            scales = [scale + 1e-15 * abs(t) * change for scale, change in zip(scales, changes, strict=True)]
-        error = stages.error(h, scales)
-        is_good = members.active.now & (error < 1)
-        eighth_root = code.call("sqrt", code.call("sqrt", code.call("sqrt", error)))
-        growth = (0.9 / eighth_root).at_least(0.2).at_most(self._was_rejected.now.choose(1, 10))
-        self._h.set((hits & is_good).choose((h * growth).at_least(self._h.now), h * growth))
+def _spare_infants(run: Run) -> None:
+    """A state that has hardly left its bound does not arrive there. If the bound stops it, the next stop tells."""
+    for i in range(run.state_count):
+        if run.new[i] <= run.lower[i] and run.give[i] > 0 and run.y[i] <= run.lower[i] + run.infant_below[i]:
+            run.y[i], run.new[i] = run.lower[i], run.lower[i]
 
-        accepted, crossed = code.cell(is_good), code.cell(code.mask(False))
-        time, state = code.cell(arrival), [code.cell(value) for value in new]
-        watched = is_good & self._needs_watching(y, new, h)
-        with code.if_any(watched):
-            terms = stages.path(t, y, new, h)
-            crosses, fraction, doubt = find_crossing(self._flow, terms, t, h, watched, self._is_fresh.now)
-            self._h.set(h / 3, doubt)
-            if members.table and members.table.has_peaks:  # a step sees a narrow peak only if it ends there
-                aims = crosses & ~self._is_aimed.now & (fraction < 0.999) & (fraction * h > 1e3 * INSTANT * abs(t))
-                self._h.set(fraction * h * (1 + 1e-6), aims)
-                self._is_aimed.set(aims, watched)
-                crosses, doubt = crosses & ~aims, doubt | aims
-            accepted.set(is_good & ~doubt)
-            crossed.set(crosses)
-            moment = t + fraction * h
-            time.set((stop - moment <= INSTANT * abs(stop)).choose(stop, moment), crosses)
-            for cell, value in zip(state, along(terms, fraction), strict=True):
-                cell.set(value, crosses)
-            self._count_close_stops(moment, crosses)
-            members.hand_back(crosses & self._flow.grazes(t, y, h, new))
-        self._accept(time.now, [cell.now for cell in state], accepted.now, crossed.now)
 
-    def _needs_watching(self, y: Sequence[Lanes], new: Sequence[Lanes], h: Lanes) -> Mask:
-        """Not if every state plainly kept clear of its bound: it moved one way, or not far."""
-        if self._flow.switches:
-            return self._code.mask(True)
-        unclear = []
-        for i, bound in self._members.lower().items():
-            slopes = [self._stages.slopes[stage, i].now for stage in (0, 5, 8, 12)]
-            least, most = reduce(Lanes.at_most, slopes), reduce(Lanes.at_least, slopes)
-            room = y[i].at_most(new[i]) - bound
-            unclear.append(~((room > 0) & ((least > 0) | (most < 0) | (room > 2 * h * (most - least)))))
-        return self._code.any_of(unclear)
+def _note_events_on_slides(run: Run) -> None:
+    for k in range(run.switch_count):
+        if run.is_on_slide[k]:
+            for place in range(run.readers_from[k], run.readers_from[k + 1]):
+                note(run, Note.EVENT_ON_SLIDE, run.state_count + run.readers[place], k)
 
-    def _count_close_stops(self, moment: Lanes, crosses: Mask) -> None:
-        is_close = moment - self._last_crossing.now < 1e-7 * self._span
-        self._close_stops.set(is_close.choose(self._close_stops.now + 1, 0), crosses)
-        self._last_crossing.set(moment, crosses)
-        self._members.hand_back(self._close_stops.now >= _MOST_CLOSE_STOPS)
 
-    def _accept(self, t: Lanes, y: list[Lanes], accepted: Mask, crossed: Mask) -> None:
-        members, before, stops = self._members, self._members.state(), crossed | (t >= self._stop.now)
-        for i, bound in members.lower().items():
-            y[i] = before[i].equals(bound).choose(y[i].at_least(bound), y[i])
-        members.move_to(t, y, accepted)
-        for i, value in enumerate(y):
-            self._slope[i].set(self._stages.slopes[12, i].now, accepted)
-            self._peak[i].set(abs(value).at_least(self._peak[i].now), accepted)
-            self._infant_below[i].set(0, accepted & (abs(value) > self._infant_below[i].now))
-            if i < members.count:
-                lost = accepted & (abs(value) < SMALLEST) & (abs(value) < abs(before[i])) & value.differs(0) & ~crossed
-                members.y[i].set(0, lost)
-                members.note(Note.UNDERFLOW, i, lost)
-                stops |= lost
-        self._at_stop.set(accepted & stops)
-        self._was_rejected.set(~accepted)
-        self._is_fresh.set(self._is_fresh.now & ~accepted)
-        self._review()
+def _start_stretch(run: Run) -> None:
+    run.stopped_at, run.stop, run.aim = run.t, next_stop(run), inf
+    run.has_path, run.has_jacobian, run.was_rejected = False, False, False
+    velocity(run, run.t, run.y, run.net)
+    copy(run.net, run.rate, run.size)
+    if not are_finite(run.rate, run.size):
+        require_rates(run, run.t, run.y, run.rate)
+    start_tolerances(run)
+    if run.h == 0:
+        haste = 100 / (run.end - run.start)
+        for i in range(run.size):
+            haste = max(haste, finite_or_zero(abs(run.rate[i] / run.y[i])))
+        run.h = max(max(0.03 / haste, 1e3 * EPSILON * abs(run.t)), 1e-200)
 
-    def _review(self) -> None:
-        """Hand back a member whose steps have shrunk to nothing, or are so short that it must be stiff."""
-        members, t = self._members, self._members.t.now
-        self._until_review.set(self._until_review.now - 1)
-        is_due = self._until_review.now <= 0
-        is_slow = (t - self._reviewed_at.now) * (_MOST_STEPS / _REVIEW_EVERY) < self._span
-        members.hand_back((is_due & is_slow) | ~(self._h.now > 1e-15 * abs(t) + 1e-200))
-        self._until_review.set(_REVIEW_EVERY, is_due)
-        self._reviewed_at.set(t, is_due)
+
+def try_step(run: Run) -> None:
+    target = min(run.stop, run.aim)
+    hits = run.t + 1.01 * run.h >= target
+    arrival = target if hits else run.t + run.h
+    h = arrival - run.t
+    error = _take_step(run, h)
+    is_good = error < 1
+    _choose_next_length(run, h, error, hits and is_good)
+    run.was_rejected = not is_good
+    run.since_review += 1
+    if is_good:
+        _follow_step(run, h, arrival)
+    elif run.h < 4 * EPSILON * abs(run.t) + TINY:
+        recover(run)
+
+
+def _take_step(run: Run, h: float) -> float:
+    run.paths_agree = False
+    if run.is_any_held:
+        for i in range(run.state_count):
+            run.least_push[i], run.most_push[i] = inf, -inf
+    if run.is_stiff:
+        return implicit_step(run, h)
+    run.path_start, run.path_length = run.t, h
+    return explicit_step(run, h)
+
+
+def _choose_next_length(run: Run, h: float, error: float, was_cut_short: bool) -> None:
+    """Both methods' errors go as the eighth power of the step. One that was cut short says nothing against a longer."""
+    most = 1.0 if run.was_rejected else _MOST_IMPLICIT_GROWTH if run.is_stiff else _MOST_GROWTH
+    growth = min(max(_LEAST_GROWTH, _SAFETY / sqrt(sqrt(sqrt(error)))), most)
+    run.h = max(h * growth, run.h if was_cut_short else 0.0)
+
+
+def _follow_step(run: Run, h: float, arrival: float) -> None:
+    """Move along a good step as far as the margins allow, and write the rows on the way."""
+    crossing = inf
+    if run.switch_count or run.is_stiff or not keeps_clear_of_bounds(run, h):
+        require_path(run)
+        crossing = first_crossing(run, arrival)
+    # A step sees a narrow peak only if it ends there. But one of a few instants would not move the state.
+    if run.has_peaks and run.aim == inf and crossing < arrival and crossing > run.t + 1e3 * instant(run.t):
+        run.aim = crossing
+        return
+    review_rounding(run, h)
+    t = arrival
+    if crossing < inf:
+        t = run.stop if run.stop - crossing <= instant(run.stop) else crossing
+    if run.next_row < t - instant(t):
+        _write_rows_before(run, t)
+    if crossing < inf:
+        _cut_step_at(run, crossing)
+    if is_going(run):
+        _accept(run, h, t, crossing < inf)
+
+
+def _write_rows_before(run: Run, t: float) -> None:
+    require_path(run)
+    while run.next_row < t - instant(t) and is_going(run):
+        interpolate(run, run.next_row, run.point)
+        if not are_finite(run.point, run.size):
+            give_up(run)
+        for i in range(run.state_count):
+            run.point[i] = max(run.point[i], run.lower[i])
+        write_row(run, run.point)
+
+
+def _cut_step_at(run: Run, crossing: float) -> None:
+    for k in range(run.switch_count):
+        run.is_spent[k] = run.high_margins[k] <= 0
+    interpolate(run, crossing, run.new)
+    velocity(run, crossing, run.new, run.net)
+    copy(run.net, run.new_rate, run.size)
+
+
+def _accept(run: Run, h: float, t: float, has_crossed: bool) -> None:
+    _spare_infants(run)
+    has_lost = follow_tolerances(run)
+    move_to_new(run, t)
+    copy(run.new_rate, run.rate, run.size)
+    run.is_at_stop = has_crossed or has_lost or t >= run.stop
+    run.aim = run.aim if t < run.aim else inf
+    run.has_jacobian = False
+    if run.has_noise:
+        note_blurred(run)
+    choose_method(run, h)
+    spend(run, 1)
+    count_step(run)

@@ -1,54 +1,139 @@
-"""Where in a step a margin runs out."""
+"""The first moment in a step at which a margin runs out, even if it is back before the step ends.
 
-from collections.abc import Sequence
+There is a margin for each switch, each slide and each bound. All are positive until the next stop.
+"""
 
-from modelspec.codegen.kernel.dormand_prince import along
-from modelspec.codegen.kernel.flow import Flow
-from modelspec.codegen.kernel.lanes import Lanes, Mask
+from math import inf
 
-_SAMPLES = 8
-_HALVINGS = 50
+from modelspec.codegen.kernel.language import Values
+from modelspec.codegen.kernel.modes import switch_margin
+from modelspec.codegen.kernel.motion import net_rates
+from modelspec.codegen.kernel.numbers import EPSILON, TINY, copy
+from modelspec.codegen.kernel.path import interpolate
+from modelspec.codegen.kernel.run import Run
+
+_SAMPLES = 8  # in a window, which is at first the whole step
+_MOST_CLOSER_LOOKS = 64  # in a step. A margin that is all rounding error would ask for them without end.
+_NARROWEST_WINDOW = 1e-9  # of the step. A dip within it is below the rounding error.
+_SHARE_SLACK = 1e-12
 
 
-def find_crossing(
-    flow: Flow, terms: Sequence[Sequence[Lanes]], t: Lanes, h: Lanes, watched: Mask, is_fresh: Mask
-) -> tuple[Mask, Lanes, Mask]:
-    """Returns the lanes with a crossing, the fraction of the step at which it comes, and the lanes that are in doubt.
+def _margin_count(run: Run) -> int:
+    return run.switch_count + run.slider_count + run.state_count
 
-    There, a margin turns so near to zero that it may have dipped below between two samples. A shorter step will tell.
-    `is_fresh` marks the steps that start at a stop, where a margin may well be zero.
+
+def _read_margins(run: Run, t: float, margins: Values) -> None:
+    interpolate(run, t, run.point)
+    if run.is_any_held or run.is_sliding:
+        net_rates(run, t, run.point, run.net)
+    for k in range(run.switch_count):
+        margins[k] = inf
+    if run.switch_count:
+        _read_switch_margins(run, t, run.modes, run.slack, margins)
+    for k in range(run.slider_count):
+        margins[run.switch_count + k] = _SHARE_SLACK + min(run.shares[k], 1 - run.shares[k]) if run.slides[k] else 1.0
+        if run.nesting > 1 and run.slides[k]:  # a level may differ on the slide's upper side
+            _read_switch_margins(run, t, run.upper_modes[k], run.upper_slack[k], margins)
+    for i in range(run.state_count):
+        room = run.point[i] - run.lower[i] + run.give[i]
+        margins[run.switch_count + run.slider_count + i] = TINY - run.net[i] if run.is_held[i] else room
+
+
+def _read_switch_margins(run: Run, t: float, modes: Values, slack: Values, margins: Values) -> None:
+    run.watch(t, run.point, modes, run.levels)
+    for k in range(run.switch_count):
+        left = slack[k] / (1 + run.fading[k] * abs(t - run.chosen_at))
+        # It never fades to nothing, as a level that only touches its threshold stays there a while, by rounding.
+        left = max(left, TINY) if slack[k] > 0 else min(left, -TINY) if slack[k] < 0 else 0.0
+        if not run.is_on_slide[k]:
+            margins[k] = min(margins[k], switch_margin(run, k, run.levels[k], modes[k], left))
+
+
+def _is_any_spent(run: Run, margins: Values) -> bool:
+    is_spent = False
+    for k in range(_margin_count(run)):
+        is_spent = is_spent or margins[k] <= 0
+    return is_spent
+
+
+def first_crossing(run: Run, end: float) -> float:
+    """Infinity if there is none. Otherwise `run.high_margins` are those at that time."""
+    low, width, looks = run.t, end - run.t, 0.0
+    narrowest = max(_NARROWEST_WINDOW * width, 100 * EPSILON * abs(end))
+    while low < end:
+        high = end if low + 1.01 * width >= end else low + width
+        found = _scan(run, low, high, looks < _MOST_CLOSER_LOOKS and width > narrowest)
+        if found == -inf:
+            width, looks = (high - low) / 4, looks + 1
+        elif found < inf:
+            return _narrowed(run, max(found - (high - low) / _SAMPLES, low), found)
+        else:
+            low, width = high, max(2 * width, narrowest)
+    return inf
+
+
+def _scan(run: Run, low: float, high: float, may_doubt: bool) -> float:
+    """The first sample with a spent margin, or infinity; or minus infinity if one may dip to zero between two."""
+    _read_margins(run, low, run.samples[0])
+    for number in range(1, _SAMPLES + 1):
+        t = high if number == _SAMPLES else low + (high - low) * number / _SAMPLES
+        older, old, new = run.samples[(number + 1) % 3], run.samples[(number + 2) % 3], run.samples[number % 3]
+        _read_margins(run, t, new)
+        if number > 1 and may_doubt and _may_dip(run, older, old, new, number == 2 and low > run.stopped_at, number):
+            return -inf
+        if _is_any_spent(run, new):
+            copy(old, run.low_margins, _margin_count(run))
+            copy(new, run.high_margins, _margin_count(run))
+            return t
+    return inf
+
+
+def _may_dip(run: Run, older: Values, old: Values, new: Values, opens: bool, number: int) -> bool:
+    """From three samples in a row. A parabola through them dips at most an eighth of `bend` between two.
+
+    A window that starts at a stop is not judged by its opening, as a margin may well start from zero there.
     """
-    code = flow.members.code
-    start = flow.margins(t, [own[0] for own in terms])
-    older, old = ([code.cell(margin) for margin in start] for _ in range(2))
-    found, doubt, number = code.cell(code.mask(False)), code.cell(code.mask(False)), code.cell(0)
-    high = code.cell(1)
-    with code.counting(0, _SAMPLES):
-        number.set(number.now + 1)
-        fraction, is_open = number.now / _SAMPLES, watched & ~found.now
-        margins = flow.margins(t + fraction * h, along(terms, fraction), is_open)
-        for a, b, c in zip(older, old, margins, strict=True):
-            dips = _may_dip(a.now, b.now, c, number.now.equals(2) & ~is_fresh, number.now.equals(_SAMPLES))
-            doubt.set(doubt.now | (is_open & (number.now > 1) & dips))
-            a.set(b.now)
-            b.set(c)
-        is_spent = is_open & code.any_of(~(margin > 0) for margin in margins)
-        high.set(fraction, is_spent)
-        found.set(found.now | is_spent)
-    low = code.cell(high.now - 1 / _SAMPLES)
-    with code.if_any(found.now & ~doubt.now), code.counting(0, _HALVINGS):
-        middle = (low.now + high.now) / 2
-        is_spent = code.any_of(~(margin > 0) for margin in flow.margins(t + middle * h, along(terms, middle)))
-        high.set(middle, is_spent & found.now)
-        low.set(middle, ~is_spent)
-    return found.now & ~doubt.now, high.now, doubt.now
+    may_dip = False
+    for k in range(_margin_count(run)):
+        a, b, c = older[k], old[k], new[k]
+        bend = a - 2 * b + c
+        in_the_middle = a > b and b <= c and b < bend / 2
+        at_the_start = opens and a <= b and b - a < bend and a < bend / 2
+        at_the_end = number == _SAMPLES and c <= b and b - c < bend and c < bend / 2 and c > 0
+        may_dip = may_dip or in_the_middle or at_the_start or at_the_end
+    return may_dip
 
 
-def _may_dip(a: Lanes, b: Lanes, c: Lanes, is_first: Mask, is_last: Mask) -> Mask:
-    """From three samples in a row. A parabola through them dips at most an eighth of `bend` between two."""
-    bend = a - 2 * b + c
-    in_the_middle = (a > b) & (b <= c) & (b < bend / 2)
-    at_the_start = is_first & (a <= b) & (b - a < bend) & (a < bend / 2)
-    at_the_end = is_last & (c <= b) & (b - c < bend) & (c < bend / 2) & (c > 0)
-    verdict: Mask = in_the_middle | at_the_start | at_the_end
-    return verdict
+def _narrowed(run: Run, low: float, high: float) -> float:
+    """To neighbouring floating-point times, by the Illinois form of the secant method, or by halves if that stalls."""
+    finest = 1e-17 * run.path_length  # near t = 0, floating point has no end of ever smaller times
+    low_weight, high_weight, last_moved = 1.0, 1.0, 0.0
+    stalls, width_before, least_move = 0.0, high - low, 0.0
+    while high - low > max(EPSILON * abs(high), finest):
+        least_move = min(max(2 * least_move if stalls > 0 else 0.0, max(EPSILON * abs(high), finest)), (high - low) / 2)
+        guess = low + (high - low) * _secant(run, low_weight, high_weight)
+        t = (low + high) / 2 if stalls >= 4 else min(max(low + least_move, guess), high - least_move)
+        margins = run.samples[0]
+        _read_margins(run, t, margins)
+        if _is_any_spent(run, margins):
+            copy(margins, run.high_margins, _margin_count(run))
+            high, high_weight, low_weight = t, 1.0, low_weight / 2 if last_moved > 0 else low_weight
+            last_moved = 1.0
+        else:
+            copy(margins, run.low_margins, _margin_count(run))
+            low, low_weight, high_weight = t, 1.0, high_weight / 2 if last_moved < 0 else high_weight
+            last_moved = -1.0
+        stalls += 1
+        if high - low < 0.51 * width_before:
+            stalls, width_before = 0.0, high - low
+    return high
+
+
+def _secant(run: Run, low_weight: float, high_weight: float) -> float:
+    """The part of the way at which straight lines would first reach zero."""
+    part = 1.0
+    for k in range(_margin_count(run)):
+        above, below = low_weight * run.low_margins[k], high_weight * run.high_margins[k]
+        if below <= 0:
+            part = min(part, above / (above - below))
+    return part

@@ -1,60 +1,69 @@
-"""Maps, and Euler's and Runge and Kutta's methods with a fixed step."""
+"""Maps, and Euler's method and the classical Runge-Kutta method as a textbook gives them."""
 
-from collections.abc import Sequence
-from typing import Any
-
-from modelspec.codegen.kernel.lanes import Lanes
-from modelspec.codegen.kernel.members import Members
-from modelspec.codegen.runtime.clock import INSTANT
-
-
-def step_by_step(members: Members) -> None:
-    code, model = members.code, members.model
-    done = code.cell(0)  # whole steps
-    spared = [i for i in members.bounded if i not in members.catch_of]
-    with code.while_any(members.active):
-        if model.events:
-            members.fire_events(members.active.now, lambda _: members.read_triggers())
-        members.record(members.active.now)
-        is_map, t = model.kind == "map", members.t.now
-        members.active.set(members.active.now & (t < members.end - (0.5 if is_map else 0)))
-        if is_map:
-            done.set(done.now + 1)
-            members.move_to(members.start + done.now, _next_values(members), members.active.now, spared)
-        else:
-            step, stop = code.read("step"), members.next_stop()
-            row = members.start + (done.now + 1) * step
-            slack = (INSTANT * abs(row)).at_least((stop >= members.end).choose(1e-9 * step, 0))
-            done.set(done.now + 1, row <= stop + slack)
-            arrival = (row < stop - slack).choose(row, stop)
-            members.move_to(arrival, _after_step(members, arrival - t), members.active.now)
+from modelspec.codegen.kernel.calendar import next_stop
+from modelspec.codegen.kernel.codes import Method
+from modelspec.codegen.kernel.course import is_going, move_to_new, require_rates, spend
+from modelspec.codegen.kernel.language import Scratch, Values
+from modelspec.codegen.kernel.limits import Which, evaluate
+from modelspec.codegen.kernel.numbers import are_finite, copy, evenly_spaced, instant
+from modelspec.codegen.kernel.rows import is_the_end
+from modelspec.codegen.kernel.run import Run
+from modelspec.codegen.kernel.structure import NONE
 
 
-def _next_values(members: Members) -> list[Any]:
-    point, lower, before = members.here(), members.lower(), members.state()
-    y = members.flows(point)
-    for i, catch in members.catch_of.items():
-        spare = (point(members.model.states[i].equation) - lower[i]).at_least(0) if i in lower else y[catch]
-        y[catch] = before[catch] + members.code.call("minimum", y[catch], spare)
-    return y
+def _required_flows(run: Run, t: float, y: Values, out: Scratch) -> None:
+    run.paths_agree = False
+    evaluate(run, Which.FLOWS, t, y, run.as_written, out, 0, run.size)
+    if not are_finite(out, run.size):
+        require_rates(run, t, y, out)
 
 
-def _after_step(members: Members, h: Lanes) -> list[Any]:
-    t, y, lower = members.t.now, members.state(), members.lower()
+def iterate_map(run: Run) -> None:
+    spend(run, 0.1)
+    _required_flows(run, run.t, run.y, run.net)
+    if not is_going(run):
+        return
+    for i in range(run.state_count):
+        run.new[i] = run.net[i]
+        # One that its own equation puts on its bound, as with an empty age class, is not stopped by it.
+        if run.catch_of[i] == NONE and run.net[i] == run.lower[i]:
+            run.y[i] = run.lower[i]
+    for i in range(run.state_count, run.size):
+        run.new[i] = run.y[i] + run.net[i]
+    run.steps_done += 1
+    move_to_new(run, run.start + run.steps_done)
 
-    def rates(fraction: float, slopes: Sequence[Lanes]) -> list[Any]:
-        stage = [value + fraction * h * slope for value, slope in zip(y, slopes, strict=True)]
-        inside = [members.code.call("maximum", x, lower[i]) if i in lower else x for i, x in enumerate(stage)]
-        return members.flows(members.at(t + fraction * h, inside))
 
-    k1 = members.flows(members.here())
-    change = [h * slope for slope in k1]
-    if members.model.simulation.method == "rk4":
-        k2 = rates(0.5, k1)
-        k3 = rates(0.5, k2)
-        change = [h / 6 * (a + 2 * b + 2 * c + d) for a, b, c, d in zip(k1, k2, k3, rates(1, k3), strict=True)]
-    new = [value + step for value, step in zip(y, change, strict=True)]
-    for i, catch in members.catch_of.items():
-        if i in lower:  # what the bound cuts off was never there to be caught
-            new[catch] -= (lower[i] - new[i]).at_least(0).at_most(change[catch].at_least(0))
-    return new
+def take_fixed_step(run: Run) -> None:
+    """A timed event or a mark that falls inside a step splits it in two."""
+    spend(run, 0.2)
+    step_end = evenly_spaced(run.start, run.step, run.step_unit, run.steps_done + 1)
+    step_end = run.end if is_the_end(run, step_end) else step_end
+    arrival = min(min(step_end, run.next_row), next_stop(run))
+    if step_end <= arrival + instant(arrival):
+        run.steps_done += 1
+    change = run.slopes[0]
+    _find_change(run, arrival - run.t, change)
+    for i in range(run.size):
+        run.new[i] = run.y[i] + change[i]
+    for i in range(run.state_count, run.size):  # what the bound cuts off was never there to be caught
+        stock = run.harvested[i - run.state_count]
+        run.new[i] -= min(max(run.lower[stock] - run.new[stock], 0), max(change[i], 0))
+    require_rates(run, run.t, run.y, run.new)
+    if is_going(run):
+        move_to_new(run, arrival)
+
+
+def _find_change(run: Run, h: float, change: Scratch) -> None:
+    _required_flows(run, run.t, run.y, run.net)
+    copy(run.net, change, run.size)
+    if run.method == Method.RK4:
+        for stage in range(1, 4):
+            ahead, weight = h if stage == 3 else h / 2, 1 if stage == 3 else 2
+            for i in range(run.size):
+                run.point[i] = max(run.y[i] + ahead * run.net[i], run.lower[i])
+            _required_flows(run, run.t + ahead, run.point, run.net)
+            for i in range(run.size):
+                change[i] += weight * run.net[i]
+    for i in range(run.size):
+        change[i] *= h / 6 if run.method == Method.RK4 else h

@@ -1,0 +1,57 @@
+"""What a caller may call. Each returns after so many turns, with 1 if there is more to do."""
+
+from modelspec.codegen.kernel.adaptive import pass_stop, try_step
+from modelspec.codegen.kernel.beginning import begin
+from modelspec.codegen.kernel.codes import Ending, Method
+from modelspec.codegen.kernel.course import end, is_going
+from modelspec.codegen.kernel.events import fire_events
+from modelspec.codegen.kernel.language import anyone
+from modelspec.codegen.kernel.rows import write_rows_of_instant
+from modelspec.codegen.kernel.run import Run
+from modelspec.codegen.kernel.stepwise import iterate_map, take_fixed_step
+
+
+def start(run: Run) -> int:
+    """Set the first members up, so that the caller can see how many rows they have."""
+    begin(run)
+    return 1
+
+
+def advance(run: Run) -> int:
+    """Go on with the present members, and then with any that are left."""
+    for _ in range(run.turns):
+        if not anyone(is_going(run)):
+            if run.is_member:
+                _write_outcome(run)
+            if not anyone(run.member < run.member_count - 1) or run.next_member[0] >= run.member_count:
+                return 0
+            begin(run)
+        if is_going(run):
+            _take_turn(run)
+    return 1
+
+
+def _take_turn(run: Run) -> None:
+    if run.method == Method.AUTO:
+        if run.is_at_stop:
+            pass_stop(run)
+        if is_going(run):
+            try_step(run)
+        return
+    if run.event_count:
+        fire_events(run, True)
+    if is_going(run):
+        write_rows_of_instant(run)
+    if run.rows_done == run.row_count:
+        end(run, Ending.FINISHED, 0, 0)
+    if is_going(run):
+        if run.method == Method.MAP:
+            iterate_map(run)
+        else:
+            take_fixed_step(run)
+
+
+def _write_outcome(run: Run) -> None:
+    run.outcomes[run.member] = run.ending
+    for subject in range(run.state_count + run.event_count):
+        run.outcomes[(subject + 1) * run.member_count + run.member] = run.notes[subject]

@@ -1,0 +1,88 @@
+"""One step of DOP853, Dormand and Prince's explicit method of order 8."""
+
+from collections.abc import Iterable
+
+from modelspec.codegen.kernel.language import multiply_add, sqrt
+from modelspec.codegen.kernel.motion import velocity
+from modelspec.codegen.kernel.numbers import TINY
+from modelspec.codegen.kernel.run import Run
+from modelspec.codegen.kernel.tableau import ERROR_WEIGHTS, PATH_WEIGHTS, STAGE_TIMES, STAGE_WEIGHTS
+from modelspec.codegen.kernel.tolerances import allowed_error
+
+Weights = tuple[tuple[int, float], ...]  # of the stages that count
+Stages = tuple[tuple[int, float, Weights], ...]
+
+
+def _weights(row: Iterable[float]) -> Weights:
+    return tuple((stage, float(weight)) for stage, weight in enumerate(row) if weight)
+
+
+_STAGES = tuple((stage, float(STAGE_TIMES[stage]), _weights(STAGE_WEIGHTS[stage])) for stage in range(16))
+_LATE, _END = 11, 12  # two stages at the end of the step. The second is the new state.
+_FIFTH, _THIRD = map(_weights, ERROR_WEIGHTS)
+_HIGHER_TERMS = tuple(enumerate(map(_weights, PATH_WEIGHTS), start=4))
+_SPREAD_OUT = (5, 8, _END)
+
+
+def _weighted(run: Run, i: int, weights: Weights) -> float:
+    total = 0.0
+    for stage, weight in weights:
+        total = multiply_add(weight, run.slopes[stage][i], total)
+    return total
+
+
+def _take_stages(run: Run, h: float, stages: Stages) -> None:
+    for stage, time, weights in stages:
+        state = run.late_trial if stage == _LATE else run.trial
+        for i in range(run.size):
+            state[i] = multiply_add(h, _weighted(run, i, weights), run.y[i])
+        velocity(run, run.t + time * h, state, run.slopes[stage])
+
+
+def explicit_step(run: Run, h: float) -> float:
+    """Sets the new state, its rates and the stiffness. Returns the error, as a part of what is allowed."""
+    for i in range(run.size):
+        run.slopes[0][i] = run.rate[i]
+    _take_stages(run, h, _STAGES[1 : _END + 1])
+    fifth, third, apart, rates_apart = 0.0, 0.0, TINY, 0.0
+    for i in range(run.size):
+        new, new_rate = run.trial[i], run.slopes[_END][i]
+        run.new[i], run.new_rate[i] = new, new_rate
+        weight = 1 / allowed_error(run, i, new, new_rate) + 0 * (new + new_rate)  # NaN unless both are finite
+        fifth += (weight * _weighted(run, i, _FIFTH)) ** 2
+        third += (weight * _weighted(run, i, _THIRD)) ** 2
+        apart += (weight * (new - run.late_trial[i])) ** 2
+        rates_apart += (weight * (new_rate - run.slopes[_LATE][i])) ** 2
+    run.stiffness = h * sqrt(rates_apart / apart)
+    run.has_path = False
+    return h * fifth / sqrt((fifth + 0.01 * third + TINY) * run.size)
+
+
+def require_path(run: Run) -> None:
+    """An explicit step makes its path only on demand, as that takes three more stages."""
+    if run.has_path:
+        return
+    h = run.path_length
+    _take_stages(run, h, _STAGES[_END + 1 :])
+    for i in range(run.size):
+        change, first, last = run.new[i] - run.y[i], h * run.rate[i], h * run.new_rate[i]
+        run.path[0][i], run.path[1][i] = run.y[i], change
+        run.path[2][i], run.path[3][i] = first - change, 2 * change - first - last
+        for k, weights in _HIGHER_TERMS:
+            run.path[k][i] = h * _weighted(run, i, weights)
+    run.has_path = True
+
+
+def keeps_clear_of_bounds(run: Run, h: float) -> bool:
+    """Whether it is plain from the stages alone that no state has reached its bound, or been let go by it."""
+    is_clear = True
+    for i in range(run.state_count):
+        least, most = run.rate[i], run.rate[i]
+        for stage in _SPREAD_OUT:
+            least, most = min(least, run.slopes[stage][i]), max(most, run.slopes[stage][i])
+        room = min(run.y[i], run.new[i]) - run.lower[i]
+        moves_one_way = least > 0 or most < 0
+        is_far = room > 0 and (moves_one_way or room > 2 * h * (most - least))
+        stays_held = 2 * run.most_push[i] < run.least_push[i]
+        is_clear = is_clear and (stays_held if run.is_held[i] else is_far or (least == 0 and most == 0))
+    return is_clear

@@ -1,0 +1,236 @@
+"""All that a run knows. Nothing is kept anywhere else, so a run can be left after any step, and resumed."""
+
+from modelspec.codegen.kernel.language import Flags, Routine, Rows, Scratch, Table, Values, Wholes, shaped
+from modelspec.codegen.kernel.structure import Structure
+
+_MARGINS = "switch_count + slider_count + state_count"
+_VARIABLES = "size + 1 + parameter_count"
+
+
+class Formulas:
+    """The model's routines. In `modes`, NaN leaves a switch to follow its rule as written."""
+
+    derive: Routine  # the constants `y` that are made from others, but for those that `modes` pins
+    flows: Routine  # each state's equation less its harvest, then each harvest
+    watch: Routine  # the level of each switch, then whether each event's condition holds
+    gradients: Routine  # of the levels
+    actions: Routine  # what each event would take or set
+    read: Routine  # what a row holds
+
+    c_functions: Wholes
+    tables: Table  # of the inputs
+    tables_from: Wholes
+    numbers: Table  # each constant that is a plain number
+    is_stated: Wholes  # for each setting
+
+
+class Task:
+    """Which members to run, and where their results go."""
+
+    member_count: int
+    first_twin: int
+    next_member: Wholes
+    turns: int  # to take in one call
+    given_count: int
+    given_places: Wholes  # among the constants
+    given: Table  # by place, then member
+
+    has_grid: int  # whether there is a row at each step. If not, there is one at each mark and at the end.
+    mark_count: int
+    marks: Table
+    rows: Table  # by reading, row and member
+    outcomes: Table  # the ending and then the notes of each subject, by member
+
+    log_room: int
+    log: Table
+    jump_room: int
+    jumps: Table  # the readings, just before and after each firing
+
+    fresh: Values  # the memory that each member starts with at zero: all but `Spare`
+    fresh_count: int
+
+
+class Course:
+    """Where the run is, and what has happened."""
+
+    member: float
+    is_member: bool  # false in a lane for which none is left
+    ending: float
+    subject: float
+    figure: float
+    logged: float
+    notes: Values = shaped("state_count + event_count")
+
+    constants: Scratch = shaped("constant_count")
+    is_pinned: Values = shaped("constant_count")  # by the caller or by an event, so that it follows no other
+    first_constants: Values = shaped("constant_count")
+    start: float
+    end: float
+    step: float
+    rtol: float
+    atol: float  # 0 if it is left to the kernel
+    effort_left: float
+
+    t: float
+    y: Values = shaped("size")
+    new: Values = shaped("size")  # the state that is being made
+    lower: Values = shaped("size")
+    has_arrived: Flags = shaped("size")  # whether the present stay at its bound has been reported
+    reset_at: Values = shaped("size")
+
+    steps_done: float
+    step_unit: float
+    first_row: float
+    row_unit: float
+    row_count: float
+    rows_done: float
+    next_row: float
+    readings: Values = shaped("reading_count")
+    lower_readings: Values = shaped("reading_count")
+
+
+class Events:
+    done_through: float
+    firings: float
+    next_firing: Values = shaped("event_count")
+    intervals: Values = shaped("event_count")  # from the origin to the next firing
+    last_interval: Values = shaped("event_count")
+    interval_unit: Values = shaped("event_count")
+
+    is_true: Flags = shaped("event_count")
+    was_true: Flags = shaped("event_count")
+    is_true_onward: Flags = shaped("event_count")
+    waiting: Values = shaped("event_count")
+    amounts: Values = shaped("action_count")
+
+    last_turned: Values = shaped("event_count")
+    gap_count: Values = shaped("event_count")  # of ever shorter gaps between firings
+    gaps: Rows[Values] = shaped(3, "event_count")  # the first, the last but one, and the last
+
+
+class Rules:
+    """Between stops each switch keeps its mode, a sign or a whole number, so that the rates are smooth."""
+
+    modes: Values = shaped("verdict_count")
+    as_written: Values = shaped("verdict_count")  # all NaN
+    zeros: Values = shaped("switch_count")
+    reached: Values = shaped("switch_count")  # tolerances that keep what was just reached on its threshold
+    level_noise: Values = shaped("switch_count")
+    level_tolerances: Values = shaped("switch_count")
+    slack: Values = shaped("switch_count")
+    fading: Values = shaped("switch_count")
+    chosen_at: float
+    grazed: float
+
+    sides: Values = shaped("switch_count")  # that a switch takes if it is on its threshold
+    leader: Values = shaped("switch_count")  # the first switch on the same threshold
+    orientation: Values = shaped("switch_count")  # whether its level rises with its leader's
+
+    is_sliding: bool
+    has_slid: bool
+    is_deciding: bool
+    slides: Flags = shaped("slider_count")
+    is_on_slide: Flags = shaped("switch_count")
+    lower_side: Values = shaped("slider_count")
+    upper_side: Values = shaped("slider_count")
+    shares: Values = shaped("slider_count")  # of the time, on the upper side
+    attracts: Flags = shaped("slider_count")
+
+    is_any_held: bool
+    is_held: Flags = shaped("size")
+    give: Values = shaped("size")  # how far a state may dip below its bound before that counts
+    least_push: Values = shaped("size")  # on a held state, in the present step
+    most_push: Values = shaped("size")
+    paths_agree: bool  # on a limit, in the present step
+
+
+class Stepping:
+    h: float
+    stopped_at: float
+    stop: float
+    aim: float  # where the next step must end, if before the stop
+    is_at_stop: bool
+    was_rejected: bool
+    rate: Values = shaped("size")
+    new_rate: Values = shaped("size")
+    is_spent: Flags = shaped("switch_count")
+
+    has_path: bool
+    path_start: float
+    path_length: float
+
+    floors: Values = shaped("size")  # absolute tolerances
+    peaks: Values = shaped("size")
+    infant_below: Values = shaped("size")
+    noise: Values = shaped("size")
+    has_noise: bool
+    has_been_negative: Flags = shaped("size")
+    since_review: float
+
+    is_stiff: bool
+    stiffness: float  # the step, over the time that the fastest mode takes
+    votes: float  # for the other method
+    patience: float
+    has_jacobian: bool
+    fastest_rate: float
+
+    pace_count: Values = shaped(2)
+    pace_batches: Values = shaped(2)
+    pace_since: Values = shaped(2)
+    pace_progress: Values = shaped(2)
+
+
+class Spare:
+    """Memory that is always written before it is read."""
+
+    seen: Scratch = shaped("verdict_count")  # the verdicts of the routine that ran last
+    kept: Values = shaped("verdict_count")
+    forced: Values = shaped("verdict_count")
+    other_modes: Values = shaped("verdict_count")
+    other_sides: Values = shaped("switch_count")
+    output: Scratch = shaped("widest_output")
+    levels: Scratch = shaped("switch_count + event_count")
+    levels_around: Rows[Scratch] = shaped(3, "switch_count + event_count")
+    gradient: Scratch = shaped("gradient_count + switch_count")
+    normal: Scratch = shaped("size")
+    net: Scratch = shaped("size")
+    point: Values = shaped("size")
+
+    upper_modes: Rows[Values] = shaped("slider_count", "switch_count")
+    upper_slack: Rows[Values] = shaped("slider_count", "switch_count")
+    effects: Rows[Scratch] = shaped("slider_count", "size")  # of each slide's upper side on the rates
+    coupling: Rows[Values] = shaped("slider_count", "slider_count")
+
+    trial: Scratch = shaped("size")
+    late_trial: Scratch = shaped("size")
+    slopes: Rows[Scratch] = shaped(16, "size")
+    path: Rows[Values] = shaped(8, "size")
+    samples: Rows[Values] = shaped(3, _MARGINS)
+    low_margins: Values = shaped(_MARGINS)
+    high_margins: Values = shaped(_MARGINS)
+    rates_along: Rows[Scratch] = shaped(9, "size")
+
+    jacobian: Values = shaped("entry_count")
+    factors: Rows[Scratch] = shaped(8, "entry_count")  # real and imaginary parts
+    dense: Rows[Scratch] = shaped(2, "size")
+    changes: Rows[Scratch] = shaped(7, "size")
+    stage_rates: Rows[Scratch] = shaped(7, "size")
+    residuals: Rows[Scratch] = shaped(7, "size")
+    transformed: Rows[Scratch] = shaped(8, "size")
+
+    inside: Values = shaped("size")
+    origin: Values = shaped(_VARIABLES)
+    near: Values = shaped(_VARIABLES)
+    mover_rank: Values = shaped(_VARIABLES)
+    nearby: Scratch = shaped("widest_output")
+    around: Rows[Values] = shaped(4, "widest_output")
+    is_sought: Flags = shaped("widest_output")
+    is_open: Flags = shaped("widest_output")
+    limit: Values = shaped("widest_output")
+    last_value: Values = shaped("widest_output")
+    last_gap: Values = shaped("widest_output")
+    top_value: Values = shaped("widest_output")
+
+
+class Run(Structure, Formulas, Task, Course, Events, Rules, Stepping, Spare):
+    pass

@@ -1,0 +1,64 @@
+"""What the kernel is told of a model, beside its routines. Nothing here differs between members."""
+
+from dataclasses import dataclass
+
+from modelspec.codegen.kernel.language import Wholes
+
+NONE = -1  # in place of an index
+
+
+@dataclass(frozen=True, kw_only=True)
+class Structure:
+    """A list that ends in `_from` has one entry more than its owners: owner k has the entries from [k] to [k + 1]."""
+
+    method: int
+    has_sbml_triggers: int
+
+    state_count: int
+    size: int  # the states, and then the catch of each harvested one
+    harvested: Wholes
+    catch_of: Wholes  # for each state
+
+    constant_count: int
+    first_parameter: int
+    parameter_count: int
+    may_be_infinite: Wholes  # for each parameter
+    reading_count: int
+    column_count: int  # of a run's table, which the limit on values counts
+    widest_output: int  # of any routine
+
+    event_count: int
+    times_from: Wholes  # among the constants: the interval, the origin, the last time, and then each of `at`
+    first_count: Wholes  # of intervals from the origin to the first firing, or NONE for an event without `every`
+    fires_at_start: Wholes
+    is_persistent: Wholes
+    reads_at_trigger: Wholes
+    may_give_infinity: Wholes
+    actions_from: Wholes
+    action_count: int
+    targets: Wholes  # for each action, its state; or for a parameter, `size` more than its place among the constants
+    is_harvest: Wholes
+
+    switch_count: int
+    slider_count: int  # the first so many switches can hold the state on their threshold
+    verdict_count: int  # of the routines that follow the rules as written: switches, yields, and their own conditions
+    nesting: int  # the longest chain of switches, each of whose levels rests on the mode of the last
+    has_peaks: int  # whether a smooth term could hide a narrow one
+    is_stair: Wholes
+    only_state: Wholes  # for each switch, if nothing else that moves enters its level
+    readers_from: Wholes
+    readers: Wholes  # the events that read a value which holds the switch
+    gradient_from: Wholes  # the routine gives these slopes by state, and after them each level's slope in time
+    gradient_states: Wholes
+    gradient_count: int
+
+    # The Jacobian's entries that can differ from zero, with those that its factors fill in. Row k is that of the
+    # state order[k]. Its entries are in the same order, with its diagonal at diagonals[k].
+    order: Wholes
+    entries_from: Wholes
+    diagonals: Wholes
+    entry_ranks: Wholes  # the place of each entry's column in the order
+    entry_colours: Wholes  # NONE for one that is filled in
+    entry_count: int
+    colours: Wholes  # states of one colour move no rate in common, so one evaluation gives all their slopes
+    colour_count: int

@@ -1,0 +1,106 @@
+"""The two kinds of module: the kernel, and a unit of a model's routines."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from modelspec.codegen.kernel import elementary, entries, tables
+from modelspec.codegen.kernel.run import Run
+from modelspec.codegen.llvm.control import control_for
+from modelspec.codegen.llvm.instructions import Function, Module, Target, Value
+from modelspec.codegen.llvm.translator import Translator
+from modelspec.codegen.program import Listing, Unit
+from modelspec.model.series import GOLDEN, MIXERS
+
+_ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
+_ARITHMETIC |= {sign: f"fcmp {code}" for sign, code in {"<": "olt", "<=": "ole", "==": "oeq", "!=": "une"}.items()}
+_INTRINSICS = ("fabs", "sqrt", "floor", "rint")
+_OWN_FUNCTIONS = {
+    "exp": elementary.exp,
+    "expm1": elementary.expm1,
+    "log": elementary.log,
+    "log1p": elementary.log1p,
+    "pow": elementary.power,
+}
+_TABLE_FUNCTIONS = {"entry": tables.entry, "row_at": tables.row_at}
+
+
+def kernel_module(target: Target) -> str:
+    translator = Translator(Module(target))
+    translator.export(entries.start)
+    translator.export(entries.advance)
+    return str(translator.module)
+
+
+def unit_module(unit: Unit, target: Target) -> str:
+    translator = Translator(Module(target))
+    for listing in unit.listings:
+        _Printer(translator, unit.is_hot).print(listing)
+    return str(translator.module)
+
+
+class _Printer:
+    def __init__(self, translator: Translator, is_hot: bool) -> None:
+        self._translator, self._is_hot, self._code = translator, is_hot, Function(translator.module)
+        self._control = control_for(self._code, self._code.everyone)
+        self._arrays = {"y": "%y", "modes": "%modes", "out": "%out"}
+        self._texts: list[str] = []
+
+    def print(self, listing: Listing) -> None:
+        code, real = self._code, self._code.module.real
+        self._arrays |= {name: code.array(name) for name in ("constants", "seen")}
+        for operation, *operands in listing.steps:
+            self._texts.append(self._step(operation, operands))
+        code.lines.append(f"ret {real} {self._texts[-1]}")
+        head = f"{real} @{listing.name}(ptr %run, {real} %t, ptr %y, ptr %modes, ptr %out)"
+        code.finish(listing.name, head, f'"wasm-export-name"="{listing.name}"')
+
+    def _address(self, array: str, index: int) -> str:
+        return self._code.element(self._code.module.real, self._arrays[array], index)
+
+    def _step(self, operation: str, operands: Sequence[Any]) -> str:
+        code = self._code
+        match operation, *operands:
+            case "number", text:
+                return code.real(float(text))
+            case ("time",):
+                return "%t"
+            case "load", (array, index):
+                return code.load(code.module.real, self._address(array, index))
+            case "store", (array, index), value:
+                code.store(code.module.real, self._texts[value], self._address(array, index))
+                return ""
+            case "entry" | "row_at", (table,), value:
+                arguments = [Value(Run, "%run"), table, Value(float, self._texts[value])]
+                return str(self._translator.call(self._control, _TABLE_FUNCTIONS[operation], arguments).text)
+        return self._applied(operation, [self._texts[operand] for operand in operands])
+
+    def _applied(self, operation: str, values: list[str]) -> str:
+        code = self._code
+        if operation in _ARITHMETIC:
+            return code.arithmetic(_ARITHMETIC[operation], *values)
+        if operation in ("and", "or", "xor"):
+            return code.logic(operation, *values)
+        if operation in _INTRINSICS:
+            return code.intrinsic(operation, *values)
+        if operation in ("select", "negation", "multiply_add"):
+            return str(getattr(code, operation)(*values))
+        if operation == "tidied":  # the first, without its rounding error
+            return values[1]
+        if operation == "negative":
+            return code.emit(f"fneg {code.module.real} {values[0]}")
+        if operation == "draw":
+            return self._draw(*values)
+        if operation in _OWN_FUNCTIONS and self._is_hot:
+            arguments = [Value(float, value) for value in values]
+            return str(self._translator.call(self._control, _OWN_FUNCTIONS[operation], arguments).text)
+        return code.call_c(operation, values)
+
+    def _draw(self, stream: str, number: str) -> str:
+        """As `model.series.draw`."""
+        code = self._code
+        first, count = (code.emit(f"freeze {code.module.whole} {code.to_whole('fptosi', x)}") for x in (stream, number))
+        bits = code.on_bits("add", first, code.on_bits("mul", count, GOLDEN))
+        for shift, factor in MIXERS:
+            bits = code.on_bits("mul", code.on_bits("xor", bits, code.on_bits("lshr", bits, shift)), factor)
+        whole = code.to_real("sitofp", code.on_bits("lshr", bits, 12))
+        return code.arithmetic("fmul", code.arithmetic("fadd", whole, code.real(0.5)), code.real(2.0**-52))

@@ -1,0 +1,241 @@
+"""The routines that the kernel calls, and the `Structure` that tells it what they hold."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from functools import lru_cache, reduce
+from itertools import accumulate
+from operator import or_
+from typing import Any
+
+from sympy import Expr, S, Symbol
+
+from modelspec.codegen.fragile import declared_not_finite
+from modelspec.codegen.kernel.codes import Method, Setting
+from modelspec.codegen.kernel.structure import NONE, Structure
+from modelspec.codegen.lowering.constants import constants_of, plain_number, times_of, without_numbers
+from modelspec.codegen.lowering.formulas import Formulas, Frozen, Overridable, Places
+from modelspec.codegen.lowering.slopes import gradient, loads_of
+from modelspec.codegen.lowering.sparsity import members, sparse_structure
+from modelspec.codegen.lowering.tape import Number, Tape, Term
+from modelspec.codegen.program import Listing, Program, Unit
+from modelspec.codegen.switch_table import Switch, SwitchTable, table_for
+from modelspec.model import Model
+from modelspec.model.trees import needed, nodes
+
+
+def program_of(model: Model, readings: Sequence[Expr]) -> Program:
+    """Each row of its runs holds the `readings`."""
+    return _program(without_numbers(model), tuple(readings))
+
+
+@lru_cache(maxsize=64)
+def _program(model: Model, readings: tuple[Expr, ...]) -> Program:
+    return _Lowering(model).program(readings)
+
+
+def _unit(listings: Iterable[Listing], is_hot: bool) -> Unit:
+    own = tuple(listings)
+    return Unit(hashlib.sha256(repr((own, is_hot)).encode()).hexdigest(), own, is_hot)
+
+
+def _listing(name: str, tape: Tape, outputs: Sequence[Number], checked: Sequence[Number] | None = None) -> Listing:
+    for place, output in enumerate(outputs):
+        tape.store("out", place, output)
+    return tape.listing(name, tape.total(outputs if checked is None else checked))
+
+
+def _starts(groups: Iterable[Sequence[object]], first: int = 0) -> tuple[int, ...]:
+    return tuple(accumulate(map(len, groups), initial=first))
+
+
+def _sliders_among(table: SwitchTable, model: Model) -> list[Switch]:
+    """The state can slide only where the rates jump as it crosses."""
+    in_rates = set(table.among(nodes(*model.with_definitions(*model.dynamics()))))
+    return [s for s in table.switches if s in in_rates and s.kind != "kink" and table.is_moved_by_states(s)]
+
+
+class _Lowering:
+    def __init__(self, model: Model) -> None:
+        self._model, table = model, table_for(model)
+        self._sliders = _sliders_among(table, model) if table else []
+        self._switches = list(dict.fromkeys([*self._sliders, *(table.switches if table else [])]))
+        self._index = {state.name: i for i, state in enumerate(model.states)}
+        self._size = len(model.states) + len(model.harvested)
+        self._first_parameter = len(Setting) + self._size + len(model.states)
+        self._parameters = {p.name: self._first_parameter + k for k, p in enumerate(model.parameters)}
+        moving = [*(state.name for state in model.states), *(state.catch_name for state in model.harvested)]
+        variables = {Symbol(name): ("y", i) for i, name in enumerate(moving)}
+        variables |= {Symbol(name): ("constants", place) for name, place in self._parameters.items()}
+        self._places = Places(model, variables, table, {s.number: k for k, s in enumerate(self._switches)})
+        self._overridable: list[Overridable] = []
+        self._not_finite = set(declared_not_finite(model))
+
+    def _as_written(self) -> Overridable:
+        self._overridable.append(Overridable(self._places))
+        return self._overridable[-1]
+
+    def program(self, readings: tuple[Expr, ...]) -> Program:
+        model = self._model
+        flows, rates = self._flows()
+        watch, levels = self._watch()
+        gradients, slopes_by = self._gradients()
+        hot = _unit([flows, watch, gradients, self._actions()], is_hot=True)
+        cold = _unit([self._derive(), self._read(readings)], is_hot=False)
+        events = self._event_structure()
+        structure = Structure(
+            **self._state_structure(),
+            **events,
+            **self._switch_structure(levels, slopes_by),
+            **sparse_structure(self._jacobian_pattern(rates, slopes_by)),
+            reading_count=len(readings),
+            widest_output=max(self._size, len(readings), events["action_count"]),
+            verdict_count=max(formulas.verdict_count for formulas in self._overridable),
+        )
+        initial = {name: self._first_parameter - len(model.states) + i for name, i in self._index.items()}
+        tables = tuple(tuple(kind.table.tolist()) for kind in self._places.tables)  # type: ignore[attr-defined]
+        return Program(structure, (hot, cold), self._parameters | initial, tables, tuple(s.text for s in self._switches))
+
+    # Routines
+
+    def _flows(self) -> tuple[Listing, list[Term]]:
+        """In a map, the harvest that counts as catch is what the stock can spare."""
+        model = self._model
+        formulas = Frozen(self._places) if self._places.table else self._as_written()
+        formulas.all_of(list(model.dynamics()))
+        rates = [
+            formulas(s.equation) if s.harvest is None else formulas(s.equation) - formulas(s.harvest)
+            for s in model.states
+        ]
+        for state in model.harvested:
+            wanted = S.Zero if state.harvest is None else state.harvest
+            rates.append(formulas(Symbol(state.yield_name) if model.kind == "map" else wanted))
+        return _listing("flows", formulas.tape, rates), rates
+
+    def _watch(self) -> tuple[Listing, list[Term]]:
+        formulas = Frozen(self._places)
+        triggers = [S.Zero if event.when is None else event.when for event in self._model.events]
+        formulas.all_of([*(switch.node for switch in self._switches), *triggers])
+        levels = [formulas.level(switch.node) for switch in self._switches]
+        verdicts = [formulas.holds(trigger).choose(1, 0) for trigger in triggers]
+        return _listing("watch", formulas.tape, [*levels, *verdicts], checked=()), levels
+
+    def _gradients(self) -> tuple[Listing, list[list[int]]]:
+        """Also returns the states by which each level has a slope."""
+        formulas = Frozen(self._places)
+        formulas.all_of([switch.node for switch in self._switches])
+        slopes = [gradient(formulas.level(switch.node)) for switch in self._switches]
+        in_time = [own.pop(("time",), 0.0) for own in slopes]
+        by_state = [slope for own in slopes for slope in own.values()]
+        states = [[i for _, (_, i) in own] for own in slopes]
+        return _listing("gradients", formulas.tape, [*by_state, *in_time]), states
+
+    def _actions(self) -> Listing:
+        formulas = self._as_written()
+        actions = [action.formula for event in self._model.events for action in (*event.harvest, *event.set)]
+        return _listing("actions", formulas.tape, formulas.all_of(actions))
+
+    def _read(self, readings: tuple[Expr, ...]) -> Listing:
+        formulas = self._as_written()
+        values = formulas.all_of(readings)
+        is_declared = [reading.is_Symbol and reading.name in self._not_finite for reading in readings]
+        checked = [value for value, declared in zip(values, is_declared, strict=True) if not declared]
+        return _listing("read", formulas.tape, values, checked)
+
+    def _derive(self) -> Listing:
+        """Parameters first, each after those that it is made from, as all else may use them."""
+        model, formulas, constants = self._model, Formulas(self._places), constants_of(self._model)
+        symbols = {Symbol(name): place for name, place in self._parameters.items()}
+
+        def derived(place: int) -> Term:
+            tape, (value,) = formulas.tape, formulas.all_of([constants[place]])
+            value = tape.load("modes", place).differs(0).choose(tape.load("constants", place), value)
+            tape.store("out", place, value)
+            return value
+
+        made = {place for place, formula in enumerate(constants) if plain_number(formula) is None}
+        for symbol in needed(symbols, model.formulas):
+            if symbols.get(symbol) in made:
+                formulas.define(symbol, derived(symbols[symbol]))
+        for place in sorted(made - set(symbols.values())):
+            derived(place)
+        return formulas.tape.listing("derive", 0)
+
+    # Structure
+
+    def _state_structure(self) -> dict[str, Any]:
+        model = self._model
+        catches = {state.name: len(model.states) + k for k, state in enumerate(model.harvested)}
+        return {
+            "method": Method.MAP if model.kind == "map" else Method[model.simulation.method.upper()],
+            "has_sbml_triggers": model.simulation.has_sbml_triggers,
+            "state_count": len(model.states),
+            "size": self._size,
+            "harvested": tuple(self._index[state.name] for state in model.harvested),
+            "catch_of": tuple(catches.get(state.name, NONE) for state in model.states),
+            "constant_count": len(constants_of(model)),
+            "first_parameter": self._first_parameter,
+            "parameter_count": len(model.parameters),
+            "may_be_infinite": tuple(parameter.name in self._not_finite for parameter in model.parameters),
+            "column_count": len(model.columns),
+        }
+
+    def _event_structure(self) -> dict[str, Any]:
+        events = self._model.events
+        targets = self._index | {name: self._size + place for name, place in self._parameters.items()}
+        actions = [(*event.harvest, *event.set) for event in events]
+        return {
+            "event_count": len(events),
+            "times_from": _starts(map(times_of, events), self._first_parameter + len(self._parameters)),
+            "first_count": tuple(NONE if event.every is None else int(event.first is None) for event in events),
+            "fires_at_start": tuple(event.at_start for event in events),
+            "is_persistent": tuple(event.is_persistent for event in events),
+            "reads_at_trigger": tuple(event.reads_at_trigger for event in events),
+            "may_give_infinity": tuple(event.name in self._not_finite for event in events),
+            "actions_from": _starts(actions),
+            "action_count": sum(map(len, actions)),
+            "targets": tuple(targets[action.name] for own in actions for action in own),
+            "is_harvest": tuple(k < len(e.harvest) for e in events for k in range(len(e.harvest) + len(e.set))),
+        }
+
+    def _switch_structure(self, levels: list[Term], slopes_by: list[list[int]]) -> dict[str, Any]:
+        switches, table = self._switches, self._places.table
+        events = {event.name: e for e, event in enumerate(self._model.events)}
+        return {
+            "switch_count": len(switches),
+            "slider_count": len(self._sliders),
+            "nesting": _nesting(levels),
+            "has_peaks": table is not None and table.has_peaks,
+            "is_stair": tuple(switch.kind == "stair" for switch in switches),
+            "only_state": tuple(self._index.get(switch.only_state or "", NONE) for switch in switches),
+            "readers_from": _starts(switch.read_by for switch in switches),
+            "readers": tuple(events[name] for switch in switches for name in switch.read_by),
+            "gradient_from": _starts(slopes_by),
+            "gradient_states": tuple(i for states in slopes_by for i in states),
+            "gradient_count": sum(map(len, slopes_by)),
+        }
+
+    def _jacobian_pattern(self, rates: list[Term], slopes_by: list[list[int]]) -> list[int]:
+        """The states that each rate rests on. A slide's share rests on all that moves its level."""
+        if self._places.table is None:
+            return [0] * self._size
+        states, modes = (loads_of(rates[0].tape, array) for array in ("y", "modes"))
+        rests_on = [states[rate.index] for rate in rates]
+        for state, catch in zip(self._model.harvested, range(len(self._index), self._size), strict=True):
+            rests_on[catch] |= rests_on[self._index[state.name]]  # an empty stock yields what flows into it
+        shares = [reduce(or_, (1 << i | rests_on[i] for i in own), 0) for own in slopes_by[: len(self._sliders)]]
+        sliding = (1 << len(shares)) - 1
+        return [
+            reduce(or_, (shares[k] for k in members(modes[rate.index] & sliding)), own)
+            for rate, own in zip(rates, rests_on, strict=True)
+        ]
+
+
+def _nesting(levels: list[Term]) -> int:
+    if not levels:
+        return 0
+    modes = loads_of(levels[0].tape, "modes")
+    depth, settled, unsettled = 0, 0, set(range(len(levels)))
+    while unsettled:
+        ready = {k for k in unsettled if not modes[levels[k].index] & ~settled}
+        depth, settled, unsettled = depth + 1, settled | sum(1 << k for k in ready), unsettled - ready
+    return depth
