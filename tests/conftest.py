@@ -46,14 +46,6 @@ def analyze(load):
 
 
 @pytest.fixture
-def kernel_alone(monkeypatch):
-    """For a test of the kernel through a sweep, which would otherwise pass by the simulator's doing its work."""
-    monkeypatch.setattr(
-        "modelspec.engine.ensemble.run_in_simulator", lambda *_: pytest.fail("a member was handed back")
-    )
-
-
-@pytest.fixture
 def shell(tmp_path, monkeypatch, capsys):
     """The command line, run in this process from an empty folder."""
     monkeypatch.chdir(tmp_path)

@@ -9,7 +9,7 @@ from scipy.integrate import DOP853, quad
 from scipy.stats import poisson
 from support import codes, failure, final
 
-from modelspec.codegen.runtime import tableau
+from modelspec.codegen.kernel import tableau
 
 
 def test_a_rare_population_recovers(run):

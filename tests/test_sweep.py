@@ -34,7 +34,7 @@ def rows_of(done):
     return list(csv.DictReader(io.StringIO(done.out)))
 
 
-def test_a_curve_against_its_closed_form(shell, spec, kernel_alone):
+def test_a_curve_against_its_closed_form(shell, spec):
     spec(LOGISTIC)
     rows = rows_of(shell("sweep model.yaml --vary r=0:1:11 --vary K=100:200:2 --of N/K --of=-t"))
     assert list(rows[0]) == ["r", "K", "N/K", "(-t)", "status"]
@@ -60,7 +60,7 @@ def test_largest_sustained_yields():
     assert whales["F2"][whales["yield_x2"].argmax()] == approx(2 - math.sqrt(2), abs=1e-4)
 
 
-def test_the_end_time_and_event_times_can_be_varied(load, kernel_alone):
+def test_the_end_time_and_event_times_can_be_varied(load):
     model = load("""
         parameters: {gap: 1, T: 10*gap}
         states: {n: 0}
@@ -80,12 +80,12 @@ def test_one_failure_spoils_no_other(shell, spec):
     assert [warning["code"] for warning in result["warnings"]] == ["W101", "W210", "W210", "W202"]
 
 
-def test_sliding_members(load, kernel_alone):
+def test_sliding_members(load):
     swept = load(MIXED).sweep(vary={"h": (0.1, 0.9, 6)}, of=["x", "yield_x"], end=100)
     assert (swept["x"][[0, 5]], swept["yield_x"][[0, 5]]) == (approx([0.9, 0.5]), approx([0.09, 0.25]))
 
 
-def test_a_measure_takes_its_limit(load, kernel_alone):
+def test_a_measure_takes_its_limit(load):
     model = load("parameters: {Q: 1}\nstates: {B: 1}\nequations: {B: B*log(2/B)}\nharvest: {B: Q}")
     assert model.sweep(vary={"Q": (0.5, 1.5, 5)}, of="yield_B")["yield_B"].tolist() == [0.5, 0, 0, 0, 0]
 

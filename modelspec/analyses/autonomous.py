@@ -93,5 +93,5 @@ def states_after(
     )
     count = len(next(iter(points.values())))
     points = {**points, _DURATION.name: np.broadcast_to(durations, count)}
-    results = run_members(timed, points, [state.symbol for state in model.states], execution).results
-    return results.values, results.status
+    finished = run_members(timed, points, [state.symbol for state in model.states], execution)
+    return finished.values, finished.status

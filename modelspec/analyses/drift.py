@@ -9,7 +9,7 @@ from sympy import S, Symbol
 
 from modelspec.analyses.analyze import Facts, analyze
 from modelspec.analyses.autonomous import time_span
-from modelspec.codegen.runtime.clock import MAX_ROWS
+from modelspec.codegen.kernel.codes import MAX_ROWS
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution, run_ensemble
@@ -145,7 +145,7 @@ def _tolerance_test(
         )
         with np.errstate(invalid="ignore"):
             return np.asarray(
-                (np.abs(np.hstack([part.results.values for part in parts]) - firsts) <= within * sizes).all(axis=0)
+                (np.abs(np.hstack([part.values for part in parts]) - firsts) <= within * sizes).all(axis=0)
             )
 
     return meets

@@ -10,7 +10,7 @@ from modelspec.analyses.analyze import Facts
 from modelspec.analyses.autonomous import last_scheduled, states_after, time_span
 from modelspec.analyses.cycles import Cycle, cycle_after
 from modelspec.analyses.paths import Path, run_path
-from modelspec.codegen.runtime.clock import MAX_STEPS
+from modelspec.codegen.kernel.codes import MAX_STEPS
 from modelspec.diagnostics import ComputationError, SpecError
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution

@@ -90,8 +90,7 @@ def fit(
         while (profiles := profile(likelihood, places, scores)).better is not None:
             again, lower = descend(likelihood, profiles.better[:, None], np.ones((len(places), 1), dtype=bool), 300)
             places, scores = np.hstack([again, places]), np.append(lower, scores)
-        likelihood.uses_simulator = True
-        predictions = likelihood.predictions(places[:, :1])[0]
+        predictions = likelihood.predictions(places[:, :1])
         residuals = likelihood.residuals_of(predictions)
         sigmas = likelihood.sigmas.of(residuals, likelihood.sigmas.stated(box.points(places[:, :1])))
         nll = float(likelihood.nll(likelihood.misfit_of(predictions, places[:, :1]))[0])

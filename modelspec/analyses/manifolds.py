@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.codegen.runtime.solvers import Explicit
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
 from modelspec.model.evaluation import Evaluator
@@ -83,19 +82,20 @@ def manifolds(system: System, window: Sequence[Grid], equilibria: Sequence[Equil
 
 def _of_flow(plane: _Plane, start: Array, side: Array, sense: int) -> list[Array]:
     """At unit speed, backward in time for the stable one, until it reaches an equilibrium or is far from the window."""
+    from scipy.integrate import DOP853  # slow to import, and only a saddle needs it
 
     def heading(_: float, u: Array) -> Array:
         change = plane.change(u)
         return np.asarray(sense * change / np.linalg.norm(change))
 
-    solver = Explicit(heading, 0, start + 1e-6 * side, _LONGEST, 1e-9, np.full(2, 1e-9), 1e-6)
+    solver = DOP853(heading, 0, start + 1e-6 * side, _LONGEST, rtol=1e-9, atol=1e-9, first_step=1e-6)
     path: list[Array] = []
     for _ in range(_MOST_STEPS):
-        before = solver.t
-        solver.h = min(solver.h, 10 * _STEP, max(np.linalg.norm(plane.ends - solver.y, axis=1).min(), 1e-6))
-        if solver.t >= _LONGEST or not solver.step():
+        solver.max_step = min(10 * _STEP, max(np.linalg.norm(plane.ends - solver.y, axis=1).min(), 1e-6))
+        if solver.status != "running" or solver.step() is not None:
             break
-        path += list(solver.path(np.arange(np.floor(before / _STEP * 2) + 1, solver.t / _STEP * 2) * _STEP / 2).T)
+        lengths = np.arange(np.floor(solver.t_old / _STEP * 2) + 1, solver.t / _STEP * 2) * _STEP / 2
+        path += list(solver.dense_output()(lengths).T)
         if solver.t > 10 * _NEAR and (end := plane.end_near(solver.y)) is not None:
             return [*path, end]
         if plane.is_lost(solver.y):

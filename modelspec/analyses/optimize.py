@@ -14,16 +14,15 @@ from modelspec.analyses.search import Box, Climber, Points
 from modelspec.analyses.simulate import fixed_step_warnings, measured_error
 from modelspec.analyses.watching import FIRST_TIME, first_times, watching
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose, listed
-from modelspec.engine.batches import Array, Status
+from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution, run_members
 from modelspec.engine.trajectory import Simulator
 from modelspec.model import Assignment, Grid, Model
 from modelspec.model import operators as op
 from modelspec.model.trees import as_written, symbols_in
 
-_SCAN, _THRIFTY_SCAN = (2048, 4096, 8192), (96, 256, 512)  # for one range, two, and more
+_SCAN = (2048, 4096, 8192)  # for one range, two, and more
 _LINE = 256
-_PILOT = 16
 _MOST_FIRINGS = 2000
 
 
@@ -143,17 +142,15 @@ class _Search:
         self._model, self.box, self._objective, self.sign, self._keep = model, box, objective, sign, keep
         self._watched, self._quietly, self.runs = (
             _watched(model, keep) if keep else model,
-            replace(how, progress=None, may_spawn=False),
+            replace(how, progress=None),
             0,
         )
         self._measures = [objective.formula, *[FIRST_TIME] * bool(keep)]
         size = len(box.grids)
-        pilot = run_members(self._watched, box.points(box.scan(_PILOT)), self._measures, self._quietly)
-        self._thrifty = bool(pilot.by_simulator.mean() > 0.1)
-        self.count = (_THRIFTY_SCAN if self._thrifty else _SCAN)[min(size, 3) - 1]
+        self.count = _SCAN[min(size, 3) - 1]
         self._places = box.scan(self.count)
         self._scan = run_members(self._watched, box.points(self._places), self._measures, how)
-        self.scanned = self._as_sample(self._scan.points, self._scan.results.values)
+        self.scanned = self._as_sample(self._scan.points, self._scan.values)
         if not np.isfinite(self.scanned.values).any():
             raise ComputationError(diagnose(Code.NO_ANSWER, what="optimum", reason=self._failures()))
 
@@ -163,7 +160,7 @@ class _Search:
         return Sample(points, np.where(np.isfinite(values[0]), values[0], np.nan), broken_at)
 
     def _sample(self, points: Points) -> Sample:
-        return self._as_sample(points, run_members(self._watched, points, self._measures, self._quietly).results.values)
+        return self._as_sample(points, run_members(self._watched, points, self._measures, self._quietly).values)
 
     def _scores(self, sample: Sample, keeping: bool) -> Array:
         return np.where(sample.is_kept if keeping else np.isfinite(sample.values), self.sign * sample.values, -np.inf)
@@ -171,11 +168,10 @@ class _Search:
     def lines(self, place: Array) -> tuple[Sample, ...]:
         if len(place) == 1:
             return (self.scanned,)
-        count = _LINE // 4 if self._thrifty else _LINE
-        return tuple(self._sample(self.box.points(self.box.line(place, k, count + 1))) for k in range(len(place)))
+        return tuple(self._sample(self.box.points(self.box.line(place, k, _LINE + 1))) for k in range(len(place)))
 
     def best(self, keeping: bool) -> Policy | None:
-        climber = Climber(self.box, lambda points: self._scores(self._sample(points), keeping), self._thrifty)
+        climber = Climber(self.box, lambda points: self._scores(self._sample(points), keeping))
         places, scores = self._places, self._scores(self.scanned, keeping)
         if not np.isfinite(scores).any():
             places = np.hstack([places, self._longest_lasting()])
@@ -184,7 +180,7 @@ class _Search:
                 return None
         summits = climber.summits(places, scores)
         for axis in range(len(places) * (len(places) > 1)):  # a saw in one range hides from a scan of several
-            line = self.box.line(summits[0][0], axis, _LINE // 4 if self._thrifty else 4 * _LINE)
+            line = self.box.line(summits[0][0], axis, 4 * _LINE)
             if (along := climber.scores(line)).max() > summits[0][1] + 1e-9 * abs(summits[0][1]):
                 summits = climber.summits(np.hstack([places, line]), np.append(scores, along))
         point = climber.tidied(*summits[0])
@@ -255,10 +251,10 @@ class _Search:
         yield diagnose(Code.NOTHING_FEASIBLE, reason=f"no point that was tried keeps {conditions} throughout; {lasts}")
 
     def _failures(self) -> str:
-        results, gaps = self._scan.results, np.isnan(self.scanned.values)
+        gaps = np.isnan(self.scanned.values)
         member = int(np.argmax(gaps))
         at = named({name: values[member] for name, values in self._scan.points.items()})
-        why = results.failures[member] if results.status[member] != Status.OK else "the objective has no finite value"
+        why = self._scan.why(member) if member in self._scan.failed else "the objective has no finite value"
         return f"{gaps.sum():,} of the {len(gaps):,} runs of the scan give no value; with {at}, {why}"
 
     def doubts(self) -> Iterator[Diagnostic]:

@@ -170,18 +170,17 @@ class _Sampler:
 
         waiting, status, paths, failures, done = list[Array](), list[Array](), list[Array](), dict[int, str](), 0
         stopped = Counter[str]()
-        for finished in run_ensemble(
-            self._random, runs * len(points), points_at, measures, self._execution, True, marks
-        ):
-            ends, marked = np.split(finished.results.values, [len(measures)])
+        for finished in run_ensemble(self._random, runs * len(points), points_at, measures, self._execution, marks):
+            ends, marked = np.split(finished.values, [len(measures)])
             marked = marked.reshape(len(names), len(times), ends.shape[1])
             paths += [marked[:, :, : _FAN_RUNS - done].copy()] if with_fan and done < _FAN_RUNS else []
             before = marked[len(names) - len(self._catches) :, int(np.searchsorted(times, self.since))].sum(axis=0)
             waiting.append(np.vstack([ends, before]))
-            status.append(finished.results.status)
-            stopped.update({x: int(own.sum()) for (kind, x), own in finished.results.notes.items() if kind == _BOUND})
-            for member, message in finished.results.failures.items():
-                failures.setdefault((done + member) // runs, message)
+            status.append(finished.status)
+            stopped.update({name: count for kind, name, count in finished.notes() if kind == _BOUND})
+            policies, firsts = np.unique((done + finished.failed) // runs, return_index=True)
+            for policy, member in zip(policies.tolist(), finished.failed[firsts], strict=True):
+                failures[policy] = failures.get(policy) or finished.why(member)
             first, done = done // runs, done + ends.shape[1]
             for number in range(first, done // runs):
                 (rows, rest), (own, later) = (

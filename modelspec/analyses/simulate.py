@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from modelspec.codegen.runtime.clock import MAX_CELLS
+from modelspec.codegen.kernel.codes import MAX_CELLS
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, ModelspecError, diagnose
 from modelspec.engine.trajectory import PROMISED_ERROR, Simulator, Trajectory
 from modelspec.model import Grid, Model

@@ -81,9 +81,7 @@ def sweep(
             model, math.prod(shape), points_at, list(measures.values()), execution or Execution()
         ):
             columns = {varied_column(name, [*measures, "status"]): values for name, values in finished.points.items()}
-            columns |= dict(zip(measures, finished.results.values, strict=True)) | {
-                "status": _WORDS[finished.results.status]
-            }
+            columns |= dict(zip(measures, finished.values, strict=True)) | {"status": _WORDS[finished.status]}
             tally.add(finished, list(measures))
             if pass_on:
                 pass_on(columns)
@@ -108,17 +106,17 @@ class _Tally:
         self._examples: dict[Status, str] = {}
 
     def add(self, finished: Finished, measures: list[str]) -> None:
-        results = finished.results
-        self._runs += len(results.status)
+        self._runs += len(finished.status)
         self._checked, self._doubtful = self._checked + finished.checked, self._doubtful + finished.doubtful
-        self._notes.update({key: int(marked.sum()) for key, marked in results.notes.items()})
-        gaps = (~np.isfinite(results.values) & (results.status == Status.OK)).sum(axis=1)
+        self._notes.update({(kind, subject): count for kind, subject, count in finished.notes()})
+        gaps = (~np.isfinite(finished.values) & (finished.status == Status.OK)).sum(axis=1)
         self._notes.update({("no_value", name): int(count) for name, count in zip(measures, gaps, strict=True)})
-        for member, message in sorted(results.failures.items()):
-            status = Status(results.status[member])
-            self._failures[status] += 1
+        counts = Counter(map(Status, finished.status[finished.failed].tolist()))
+        self._failures.update(counts)
+        for status in counts.keys() - self._examples.keys():
+            member = int(np.argmax(finished.status == status))
             point = ", ".join(f"{name} = {values[member]:zg}" for name, values in finished.points.items())
-            self._examples.setdefault(status, f"with {point}, {message}")
+            self._examples[status] = f"with {point}, {finished.why(member)}"
 
     def warnings(self) -> Iterator[Diagnostic]:
         for status, count in self._failures.items():

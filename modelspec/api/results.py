@@ -17,7 +17,7 @@ from modelspec.analyses.simulate import Runs, varied_column
 from modelspec.api import frames
 from modelspec.api.hints import in_python
 from modelspec.api.pickling import Picklable
-from modelspec.codegen.runtime.records import write_csv
+from modelspec.formats.csv_writing import write_csv
 from modelspec.diagnostics import Diagnostic, suggestion
 from modelspec.report.blocks import Bullets, Section
 from modelspec.report.sections import presenter
@@ -110,7 +110,7 @@ class _Series(Result):
 
     def _print(self, file: TextIO) -> None:
         for index, block in enumerate(self._blocks()):
-            write_csv(file, block, list(block), header=index == 0)
+            write_csv(file, block, with_header=index == 0)
 
     def _blocks(self) -> Iterator[dict[str, NDArray[np.float64]]]:
         """The columns of each run. In a family, the varied values follow its own."""

@@ -6,7 +6,7 @@ from typing import Any, TextIO
 
 from modelspec.analyses.dispatch import strict
 from modelspec.analyses.sweep import Columns, as_rows
-from modelspec.codegen.runtime.records import cell_text
+from modelspec.formats.csv_writing import cell_text
 
 _ROWS_AT_ONCE = 2000
 

@@ -11,11 +11,7 @@ from modelspec.cli.cluster import connected_to
 from modelspec.engine.ensemble import Execution
 
 _CONNECTING_SECONDS = 10
-_ADVICE = (
-    "This will take minutes; Ctrl-C stops it, should you want to try fewer runs. Runs are far slower if they are\n"
-    "stiff, if they slide along a threshold, or if a condition has `==` where `<=` or `>=` would do.\n"
-    "docs/methods.md lists the causes, under Ensembles."
-)
+_ADVICE = "This will take minutes; Ctrl-C stops it, should you want to try fewer runs."
 
 
 class _Progress:
@@ -66,7 +62,7 @@ def uninterrupted() -> Iterator[None]:
 def execution_for(scheduler: str | None, jobs: int | None) -> Iterator[Execution]:
     with ExitStack() as cleanup:
         progress = _Progress()
-        execution = Execution(jobs=jobs, may_spawn=True, progress=progress)
+        execution = Execution(jobs=jobs, progress=progress)
         if scheduler is not None:
             cluster = cleanup.enter_context(connected_to(scheduler, _CONNECTING_SECONDS))
             execution = replace(execution, executor=cluster.executor, while_waiting=cluster.check)

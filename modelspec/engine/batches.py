@@ -1,27 +1,21 @@
-"""A batch of members and their results: plain text and arrays, so that any executor can carry them."""
+"""A batch of members and their results: plain arrays, so that any executor can carry them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modelspec.codegen.kernel.layout import Kernel
-from modelspec.codegen.runtime_text import SimulatorSource
+from modelspec.codegen.kernel.codes import Ending
+from modelspec.engine.launch import Job, Launch
 
 Array = NDArray[Any]
-TWIN_TOLERANCE = 1 / 30  # a twin's, as a part of its original's
-
-
-def nudged(initial: Any) -> Any:
-    """A twin's initial value."""
-    return initial + np.abs(initial) * 2.3e-16
 
 
 class Status(IntEnum):
-    """The failures have the names of the simulator's errors."""
+    """The failures have the names of their errors."""
 
     OK = 0
     UNDEFINED = 1
@@ -30,59 +24,52 @@ class Status(IntEnum):
     RUN_TOO_LARGE = 4
     SOLVER_STUCK = 5
     INVALID = 6
-    HANDED_BACK = 7  # by the kernel to the simulator; a caller never sees it
 
     @property
     def word(self) -> str:
         return self.name.lower().replace("_", "-")
 
 
-@dataclass(frozen=True)
-class Job:
-    source: SimulatorSource
-    kernel: Kernel | None
-    measures: tuple[str, ...]  # named values, each read at the end of a run
-    has_fixed_step: bool
-    marks: tuple[float, ...] = ()
-    marked: tuple[str, ...] = ()  # named values, each read at every mark
+def status_of(ending: Ending) -> Status:
+    match ending:
+        case Ending.FINISHED:
+            return Status.OK
+        case Ending.UNDEFINED_RATE | Ending.UNDEFINED_EVENT:
+            return Status.UNDEFINED
+        case Ending.BLOW_UP:
+            return Status.BLOW_UP
+        case Ending.EVENTS_GO_ROUND | Ending.EVENT_PILES_UP | Ending.STOPS_PILE_UP:
+            return Status.PILE_UP
+        case Ending.STUCK | Ending.SLIDES_MULTIPLY:
+            return Status.SOLVER_STUCK
+    return Status.RUN_TOO_LARGE if Ending.TOO_MANY_ROWS <= ending <= Ending.LEFT_OFF else Status.INVALID
 
-    @property
-    def rows(self) -> int:
-        return len(self.measures) + len(self.marked) * len(self.marks)
+
+_STATUSES = np.array([status_of(ending) for ending in Ending], dtype=np.uint8)
 
 
 @dataclass(frozen=True)
 class Batch:
-    """A twin is a member run again, at a tighter tolerance and with the last digit of its initial values changed."""
+    """The last members are twins: others run again, at a tighter tolerance and with the start's last digit changed."""
 
     points: Mapping[str, Array]
-    is_twin: Array
-
-    def __len__(self) -> int:
-        return len(self.is_twin)
-
-    def only(self, members: Array) -> "Batch":
-        return Batch({name: values[members] for name, values in self.points.items()}, self.is_twin[members])
+    count: int
+    twins: int
 
 
-@dataclass
-class Results:
-    """`notes` marks the members to which a warning applies, by its kind and its subject."""
-
-    values: Array  # by member: each measure, then each marked value at each mark; NaN where a run failed
+@dataclass(frozen=True)
+class Outcomes:
+    rows: Array  # by reading, row and member; NaN where a run failed
     status: Array
-    notes: dict[tuple[str, str], Array] = field(default_factory=dict)
-    failures: dict[int, str] = field(default_factory=dict)  # the messages of the members that failed
+    notes: Array  # the bits of `Note`, by subject and member
 
-    @classmethod
-    def pending(cls, job: Job, count: int) -> "Results":
-        return cls(np.full((job.rows, count), np.nan), np.full(count, Status.HANDED_BACK, dtype=np.uint8))
 
-    def note(self, kind: str, subject: str, members: Any) -> None:
-        self.notes.setdefault((kind, subject), np.zeros(len(self.status), dtype=bool))[members] = True
-
-    def fill(self, members: Array, part: "Results") -> None:
-        self.values[:, members], self.status[members] = part.values, part.status
-        for key, marked in part.notes.items():
-            self.note(*key, members[marked])
-        self.failures |= {int(members[k]): message for k, message in part.failures.items()}
+def run_batch(job: Job, batch: Batch, threads: int = 1, progress: Callable[[float], None] | None = None) -> Outcomes:
+    """With a row at each mark, and one at the end. `progress` hears what part of the batch is done."""
+    launch = Launch(job, dict(batch.points), batch.count, batch.twins)
+    rows = np.empty((job.program.structure.reading_count, len(job.marks) + 1, batch.count))
+    launch.run_all(threads, progress, rows=rows)
+    status, notes = _STATUSES[launch.outcomes[0].astype(int)], launch.outcomes[1:].astype(np.uint8)
+    if status.any():
+        rows[:, :, status != Status.OK], notes[:, status != Status.OK] = np.nan, 0
+    return Outcomes(rows, status, notes)

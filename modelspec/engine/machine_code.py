@@ -1,107 +1,97 @@
-"""Kernels as machine code: compiled by LLVM, kept on disk, and called without the interpreter's lock."""
+"""Machine code, ready to be called without the interpreter's lock; and how much compiling a job is worth."""
 
 import ctypes
-import hashlib
-import os
 import sys
-import tempfile
-import threading
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Sequence
 from functools import cache, lru_cache
-from pathlib import Path
 from typing import Any
 
-import llvmlite
 import llvmlite.binding as llvm
-import platformdirs
-from numpy.typing import NDArray
+import numpy as np
 
-from modelspec.codegen.kernel.layout import C_FUNCTIONS, Kernel
+from modelspec.codegen.kernel.layout import C_FUNCTIONS
+from modelspec.codegen.llvm.instructions import Target
+from modelspec.codegen.program import Program, Unit
+from modelspec.engine.compiling import LLVM_LOCK, Build, has_kernel, kernel_code, processor, target_machine, unit_code
 
-_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, *[ctypes.c_void_p] * 3)
-_ONE_AT_A_TIME = threading.Lock()
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)
+_FEWEST_SIDE_BY_SIDE = 8  # members. Compiling for lanes and running a member both grow with the model, so this does not.
+# What it takes to optimise. That is done once the plain code has run for as long, so no job waits more than twice.
+_SECONDS_FOR_KERNEL = 1.0
+_SECONDS_FOR_UNIT, _SECONDS_FOR_STEP = 0.01, 4e-5
 
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("MODELSPEC_CACHE") or platformdirs.user_cache_dir("modelspec", appauthor=False))
+_seconds_run: Counter[Unit | None] = Counter()  # unoptimised, by unit, with None for the kernel
 
 
 @cache
-def _c_functions() -> Any:
+def native_target(is_wide: bool) -> Target:
+    """Several vector registers hold each value, so that one can work while another waits for a result."""
+    triple, _, features = processor()
+    has = set(features.split(","))
+    lanes = 16 if "+avx512f" in has else 8 if "+avx" in has else 4
+    return Target(lanes if is_wide else 1, has_fma="+fma" in has or triple.startswith(("aarch64", "arm64")))
+
+
+@cache
+def c_functions() -> Any:
     names = {"win32": "ucrtbase", "darwin": "libm.dylib"}
     try:
         library = ctypes.CDLL(names.get(sys.platform, "libm.so.6"))
     except OSError:  # a system with another C library has them in the process itself
         library = ctypes.CDLL(None)
-    return (ctypes.c_void_p * len(C_FUNCTIONS))(*(ctypes.cast(library[name], ctypes.c_void_p) for name in C_FUNCTIONS))
+    return np.array([ctypes.cast(library[name], ctypes.c_void_p).value for name in C_FUNCTIONS], dtype=np.int64)
+
+
+class _Loaded:
+    """It owns the memory of the code, and must outlive every call."""
+
+    def __init__(self, code: bytes, build: Build, names: Sequence[str]) -> None:
+        with LLVM_LOCK:
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine(build))
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            self._engine.finalize_object()
+            self.addresses: dict[str, int] = {name: self._engine.get_function_address(name) for name in names}
 
 
 @cache
-def _processor() -> tuple[str, str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+def _kernel(build: Build) -> _Loaded:
+    return _Loaded(kernel_code(build), build, ("start", "advance"))
 
 
-def _target() -> Any:
-    triple, name, features = _processor()
-    return llvm.Target.from_triple(triple).create_target_machine(
-        name, features, opt=2, jit=True, codemodel="jitdefault"
-    )
+@lru_cache(maxsize=128)
+def _unit(unit: Unit, build: Build) -> _Loaded:
+    return _Loaded(unit_code(unit, build), build, [listing.name for listing in unit.listings])
 
 
-def _compile(code: str) -> bytes:
-    machine, module = _target(), llvm.parse_assembly(code)
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    module.verify()
-    passes = llvm.create_new_module_pass_manager()
-    # The code is already in SIMD form. It needs only its cells put in registers, and its repeats removed.
-    passes.add_sroa_pass()
-    passes.add_instruction_combine_pass()
-    passes.add_simplify_cfg_pass()
-    passes.add_new_gvn_pass()
-    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-    return bytes(machine.emit_object(module))
+class Code:
+    """A program's, for a job of so many members."""
 
+    def __init__(self, program: Program, members: int) -> None:
+        self._program, self.target = program, native_target(members >= _FEWEST_SIDE_BY_SIDE)
+        self._load()
 
-def _object_code(code: str) -> bytes:
-    """A file starts with a checksum of its name and content, so a damaged one is never run. Saving is optional."""
-    key = hashlib.sha256("\n".join([llvmlite.__version__, *_processor(), code]).encode())
-    path = cache_folder() / f"{key.hexdigest()[:40]}.kernel"
-    with suppress(OSError):
-        stored = path.read_bytes()
-        if stored[:32] == hashlib.sha256(key.digest() + stored[32:]).digest():
-            return stored[32:]
-    compiled = _compile(code)
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:  # another process sees all of it, or none
-            whole = Path(scratch, path.name)
-            whole.write_bytes(hashlib.sha256(key.digest() + compiled).digest() + compiled)
-            whole.replace(path)
-    return compiled
+    def _load(self) -> None:
+        worth = {None: _SECONDS_FOR_KERNEL} | {
+            unit: _SECONDS_FOR_UNIT + _SECONDS_FOR_STEP * unit.size for unit in self._program.units if unit.is_hot
+        }
+        if None not in _seconds_run:
+            _seconds_run[None] = worth[None] if has_kernel(Build(self.target, True)) else 0
+        self._waiting = {part: enough for part, enough in worth.items() if _seconds_run[part] < enough}
+        self._waiting = {} if self.target.lanes > 1 else self._waiting
 
+        def build(part: Unit | None) -> Build:
+            return Build(self.target, self.target.lanes > 1 or (part in worth and part not in self._waiting))
 
-class LoadedKernel:
-    def __init__(self, kernel: Kernel) -> None:
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())  # it owns the code's memory
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(_object_code(kernel.code)))
-        self._engine.finalize_object()
-        self._run = _SIGNATURE(self._engine.get_function_address("run"))
+        with LLVM_LOCK:
+            self._loaded = [_kernel(build(None)), *(_unit(unit, build(unit)) for unit in self._program.units)]
+        self.start, self.advance = (_ENTRY(address) for address in self._loaded[0].addresses.values())
+        self.routines = {name: address for unit in self._loaded[1:] for name, address in unit.addresses.items()}
 
-    def __call__(self, inputs: NDArray[Any], outputs: NDArray[Any], taken: NDArray[Any], stop: NDArray[Any]) -> None:
-        """The tables have a multiple of LANES columns. Setting `stop` ends the call, and spoils its result."""
-        tables, flags = (inputs.ctypes.data, outputs.ctypes.data), (taken.ctypes.data, stop.ctypes.data)
-        self._run(*tables, inputs.shape[1], _c_functions(), *flags)
-
-
-_loaded = lru_cache(maxsize=32)(LoadedKernel)
-
-
-def load_kernel(kernel: Kernel) -> LoadedKernel:
-    with _ONE_AT_A_TIME:
-        return _loaded(kernel)
+    def has_run_for(self, seconds: float) -> bool:
+        """Returns whether that has made it take better code."""
+        for part in self._waiting:
+            _seconds_run[part] += seconds  # type: ignore[assignment]
+        if is_due := any(_seconds_run[part] >= enough for part, enough in self._waiting.items()):
+            self._load()
+        return is_due

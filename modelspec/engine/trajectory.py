@@ -1,4 +1,4 @@
-"""One run of a model, made by the very code that `build` writes to simulator.py."""
+"""One run of a model, with its rows, its events and its warnings."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,12 +6,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sympy import Symbol
 
-from modelspec.codegen.simulator import simulator_source
-from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
-from modelspec.engine.loading import simulator_names
+from modelspec.codegen.kernel.codes import Ending, Entry, Setting
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, ModelspecError, SpecError, diagnose
+from modelspec.engine.batches import Status
+from modelspec.engine.cautions import cautions
+from modelspec.engine.explaining import Failure, failure_of, variables_of
+from modelspec.engine.jobs import job_for
+from modelspec.engine.single import Single, run_single
 from modelspec.model import Model
 from modelspec.model.printing import written
+from modelspec.model.trees import dependents
 
 PROMISED_ERROR = 1e-6  # relative, with the default tolerances
 Floats = NDArray[np.float64]
@@ -25,39 +31,61 @@ class Trajectory:
     bounds: tuple[tuple[float, str], ...]
     warnings: tuple[Diagnostic, ...]
     settings: Mapping[str, Any]
-    initial: Mapping[str, float]
+    initial: Mapping[str, float]  # before any event at the start
     jumps: Mapping[str, Floats]  # on both sides of each firing; empty for a map, or where there are too many to draw
+
+
+def names_in_a_row(model: Model) -> list[str]:
+    """All that can change in a run."""
+    assigned = [Symbol(change.name) for event in model.events for change in event.set]
+    changing = dependents(assigned, model.formulas) if assigned else ()
+    parameters = [parameter.name for parameter in model.parameters if parameter.symbol in changing]
+    return ["t", *variables_of(model), *(definition.name for definition in model.definitions), *parameters]
 
 
 class Simulator:
     def __init__(self, model: Model) -> None:
-        self._model = model
-        self._names = simulator_names(simulator_source(model, with_jacobian=False))
+        self._model, self._names = model, names_in_a_row(model)
+        self._job = job_for(model, [Symbol(name) for name in self._names])
 
     def run(self, values: Mapping[str, float] | None = None, **settings: float) -> Trajectory:
-        try:
-            run = self._names["run_model"](self._names["MODEL"], values, **settings)
-        except self._names["SimulationError"] as error:
-            raise ComputationError(self._explained(error)) from None
-        except ValueError as error:
-            raise SpecError(diagnose(Code.BAD_CALL, reason=error)) from None
-        warnings = tuple(diagnose(Code[kind.upper()], detail=message) for kind, _, message in run.warnings)
+        """`settings` are those of `codes.Setting`, in lower case."""
+        model, program = self._model, self._job.program
+        given: dict[str | Setting, float] = {Setting[name.upper()]: value for name, value in settings.items()}
+        run = run_single(self._job, given | dict(values or {}), has_grid=True)
+        if run.ending != Ending.FINISHED:
+            raise self._error(failure_of(model, program, run))
+        first = run.memory.array("first_constants", program.structure.constant_count)
+        constants = np.broadcast_to(first[:, None], (len(first), run.rows.shape[1]))
+        series = dict(zip(self._names, run.rows, strict=True))
+        series |= {p.name: constants[program.places[p.name]] for p in model.parameters if p.name not in series}
+        log = run.log.tolist()
+        chosen = {name: run.memory.number(name) for name in ("start", "end", "step", "rtol")}
         return Trajectory(
-            run.series,
-            run.columns,
-            tuple(run.events),
-            tuple(run.bounds),
-            warnings,
-            run.settings,
-            run.initial,
-            run._jumps,
+            series,
+            ("t", *(column.name for column in model.columns)),
+            tuple((time, model.events[int(e)].name) for what, e, time, _ in log if what == Entry.FIRING),
+            tuple((time, model.states[int(i)].name) for what, i, time, _ in log if what in (Entry.ARRIVAL, Entry.RESET)),
+            tuple(cautions(model, program.switch_texts, run.log, series)),
+            chosen | {"atol": run.memory.number("atol") or None},
+            {state.name: float(first[program.places[state.name]]) for state in model.states},
+            self._jumps(run),
         )
 
-    def _explained(self, error: Any) -> Diagnostic:
-        """The simulator's message, with the place in the spec."""
-        places, detail = self._model.places, error.message
-        state = next((state for state in self._model.states if state.name == error.state), None)
-        if state is not None and error.kind == "blow_up":
+    def _jumps(self, run: Single) -> dict[str, Floats]:
+        """They are read on one side of a slide, so then only the states are kept."""
+        if run.jumps is None or not run.jumps.size or self._model.kind == "map":
+            return {}
+        count = 1 + len(variables_of(self._model)) if run.memory.number("has_slid") else len(self._names)
+        return dict(zip(self._names[:count], run.jumps[:count].copy(), strict=True))
+
+    def _error(self, failure: Failure) -> ModelspecError:
+        """With the place in the spec."""
+        if failure.status == Status.INVALID:
+            return SpecError(diagnose(Code.BAD_CALL, reason=failure.message))
+        places, detail = self._model.places, failure.message
+        if failure.status == Status.BLOW_UP:
+            (state,) = (state for state in self._model.states if state.name == failure.subject)
             detail += f"; its equation is `{written(state.equation)}`"
-        span = places.get(f"equations.{error.state}") or places.get(f"events.{error.state}")
-        return diagnose(Code[error.kind.upper()], span, detail=detail)
+        span = places.get(f"equations.{failure.subject}") or places.get(f"events.{failure.subject}")
+        return ComputationError(diagnose(Code[failure.status.name], span, detail=detail))

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from modelspec.analyses.analyze import Facts
 from modelspec.codegen.javascript import model_code
-from modelspec.codegen.runtime import tableau
+from modelspec.codegen.kernel import tableau
 from modelspec.diagnostics import printable
 from modelspec.explorer.bundle import script
 from modelspec.explorer.facts import page_facts

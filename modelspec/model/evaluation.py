@@ -153,6 +153,15 @@ class Evaluator:
         return [sizes[index] for index in self._results]
 
 
+def stacked(values: Sequence[Any], *like: Any) -> Any:
+    """Numbers and arrays, as the rows of one array."""
+    shape = np.broadcast_shapes(*{np.shape(value) for value in (*values, *like)})
+    rows = np.empty((len(values), *shape))
+    for index, value in enumerate(values):
+        rows[index] = value
+    return rows
+
+
 def read_table(node: op.Tabulated, at: Any) -> Any:
     """The table holds floats, whatever the kind of number."""
     value = (series.lookup if isinstance(node, op.Lookup) else series.position)(node.table, np.asarray(at, dtype=float))

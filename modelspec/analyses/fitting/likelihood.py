@@ -10,8 +10,8 @@ from modelspec.analyses.autonomous import time_span
 from modelspec.analyses.fitting.observed import Observed
 from modelspec.analyses.fitting.sigmas import Sigmas
 from modelspec.analyses.search import Box
-from modelspec.engine.batches import Array, Status
-from modelspec.engine.ensemble import Execution, Marks, run_members
+from modelspec.engine.batches import Array
+from modelspec.engine.ensemble import Execution, Finished, Marks, run_members
 from modelspec.model import Model
 
 # With lognormal errors, a prediction counts as at least this part of the observation. A stock that collapses then gets
@@ -40,17 +40,18 @@ class Likelihood:
         )
         self._values = np.concatenate([own.values for own in series])[:, None]
         self._counts = np.array([len(own.times) for own in series])
-        self._execution, self.uses_simulator = replace(how, progress=None, may_spawn=False), True
-        self.failure = ""
+        self._execution = replace(how, progress=None)
 
-    def predictions(self, places: Array) -> tuple[Array, Array]:
-        """By observation and member, NaN where a run fails; and which members the kernel could not run."""
-        how = replace(self._execution, kernel_only=not self.uses_simulator)
-        finished = run_members(self._model, self.box.points(places), (), how, self._marks)
-        self.failure = next(iter(finished.results.failures.values()), self.failure)
-        return np.where(
-            finished.results.status == Status.OK, finished.results.values[self._rows], np.nan
-        ), finished.by_simulator
+    def _runs(self, places: Array) -> Finished:
+        return run_members(self._model, self.box.points(places), (), self._execution, self._marks)
+
+    def predictions(self, places: Array) -> Array:
+        """By observation and member, NaN where a run fails."""
+        return np.asarray(self._runs(places).values[self._rows])
+
+    def failure_at(self, place: Array) -> str:
+        finished = self._runs(place[:, None])
+        return finished.why(0) if len(finished.failed) else ""
 
     def residuals_of(self, predictions: Array) -> Array:
         if not self._is_lognormal:
@@ -62,7 +63,7 @@ class Likelihood:
         return np.vstack([self.residuals_of(predictions), np.log(np.where(stated > 0, stated, np.nan))])
 
     def misfit(self, places: Array) -> Array:
-        return self.misfit_of(self.predictions(places)[0], places)
+        return self.misfit_of(self.predictions(places), places)
 
     def first_collapse(self, residuals: Array) -> int | None:
         """The place, among one series' residuals, of the first prediction that was raised to count."""
@@ -71,11 +72,9 @@ class Likelihood:
 
     def trouble_at(self, place: Array) -> str:
         """Why the search found no score at this place."""
-        self.failure = ""
         if not (self.sigmas.stated(self.box.points(place[:, None])) > 0).all():
             return "a sigma is not above zero"
-        is_finite = np.isfinite(self.predictions(place[:, None])[0]).all()
-        return self.failure or ("runs are too slow to search" if is_finite else "a prediction has no value")
+        return self.failure_at(place) or "a prediction has no value"
 
     def _scattered(self, misfit: Array) -> tuple[Array, Array]:
         """The residuals and their sigmas."""

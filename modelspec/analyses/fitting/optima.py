@@ -14,7 +14,6 @@ from modelspec.model import Model
 from modelspec.model.evaluation import initial_values, parameter_values
 
 _SCAN, _STARTS = 4096, 96
-_THRIFTY_SCAN, _THRIFTY_STARTS = 96, 3
 _SMALL, _SMALLEST = 0.02, 1e-12  # of a range
 
 
@@ -32,7 +31,7 @@ def optima(likelihood: Likelihood, model: Model) -> tuple[Array, Array]:
         likelihood.box = box
         return np.column_stack(list(map(box.place, points)))
 
-    if not widths or (likelihood.uses_simulator and not small_ones()):
+    if not widths:
         return places, scores
     places = moved_to(replace(even, knees={name: _SMALLEST * width for name, width in widths.items()}))
     more, their_scores = _on_this_scale(likelihood, model)
@@ -49,22 +48,17 @@ def _on_this_scale(likelihood: Likelihood, model: Model) -> tuple[Array, Array]:
     """Local optima, the best first: from the best points of a scan, from scattered ones, and from the spec's own."""
     box, size = likelihood.box, len(likelihood.box.grids)
     own = box.place({x.name: value for x, value in (parameter_values(model) | initial_values(model)).items()})
-    pilot = np.hstack([own[:, None], spread_out(size, 23)])
-    predictions, is_slow = likelihood.predictions(pilot)
-    scores = likelihood.nll(likelihood.misfit_of(predictions, pilot))
-    # Runs that blow up go to the slow simulator too, and are worth nothing. It is needed only if good runs do.
-    likelihood.uses_simulator = bool(is_slow[np.argsort(scores)[:3]].any() and np.isfinite(scores[is_slow]).any())
-    count, starts = (_THRIFTY_SCAN, _THRIFTY_STARTS) if likelihood.uses_simulator else (_SCAN, _STARTS)
-    places = np.hstack([own[:, None], spread_out(size, count), spread_out(size, count // 4) ** 4])
+    places = np.hstack([own[:, None], spread_out(size, _SCAN), spread_out(size, _SCAN // 4) ** 4])
     scores = likelihood.nll(likelihood.misfit(places))
     if not len(order := np.argsort(scores, kind="stable")[: np.isfinite(scores).sum()]):
-        reason = f"every run fails: {likelihood.failure}" if likelihood.failure else "no run gives a finite prediction"
+        failure = likelihood.failure_at(own)
+        reason = f"every run fails: {failure}" if failure else "no run gives a finite prediction"
         if not (likelihood.sigmas.stated(box.points(places)) > 0).all(axis=0).any():
             reason = "nowhere in the ranges is every sigma above zero"
         raise ComputationError(diagnose(Code.NO_ANSWER, what="fit", reason=reason))
-    scattered = order[np.linspace(0, len(order) - 1, starts // 2, dtype=int)]
-    places = places[:, list(dict.fromkeys([*order[: starts - len(scattered)], *scattered, 0]))]
-    for rounds, kept in ((12, starts // 2), (30, starts // 6), (400, starts)):
+    scattered = order[np.linspace(0, len(order) - 1, _STARTS // 2, dtype=int)]
+    places = places[:, list(dict.fromkeys([*order[: _STARTS - len(scattered)], *scattered, 0]))]
+    for rounds, kept in ((12, _STARTS // 2), (30, _STARTS // 6), (400, _STARTS)):
         places, scores = descend(likelihood, places, np.ones(places.shape, dtype=bool), rounds)
         order = np.argsort(scores, kind="stable")
         order = order[: max(kept, 2, int((scores < scores.min() + THRESHOLD).sum()))]

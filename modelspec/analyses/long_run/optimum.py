@@ -23,8 +23,7 @@ from modelspec.engine.ensemble import Execution
 from modelspec.engine.trajectory import Simulator
 from modelspec.symbolic.bifurcations import growth_rates
 
-_SCAN, _THRIFTY_SCAN = (80, 400, 640), (20, 48, 96)  # for one control, two, and more
-_GLANCE = (8, 16, 32)  # where runs are slow, and only check the equilibria
+_SCAN = (80, 400, 640)  # for one control, two, and more
 _STARTS = 4  # of an ascent
 _PASSES = 3
 
@@ -60,10 +59,7 @@ class Survey:
         # A stock that is well built up may sustain what the spec's own start does not.
         ends = pilot.end[:, np.isfinite(pilot.value)]
         self._rich = ends.max(axis=1) if ends.size else None
-        self._counts = _THRIFTY_SCAN if pilot.is_slow.mean() * _SCAN[min(len(box.grids), 3) - 1] > 20 else _SCAN
-        if self._counts is _THRIFTY_SCAN and regime.is_autonomous and self._is_joined:
-            self._counts, self._rounds, self._rich = _GLANCE, 4, None
-        self.places = box.scan(self._counts[min(len(box.grids), 3) - 1])
+        self.places = box.scan(_SCAN[min(len(box.grids), 3) - 1])
         self.fates = self.fates_at(box.points(self.places))
 
     def from_own_start(self, points: Points) -> Fates:
@@ -85,7 +81,7 @@ class Survey:
         return fates.improved(poor, settle(self.windows, there, starts, self._rounds))
 
     def plane(self) -> Array | None:
-        side = self.box.side(self._counts[1])
+        side = self.box.side(_SCAN[1])
         return self.fates.value[: side**2].reshape(side, side) if len(self.box.grids) == 2 and side > 5 else None
 
     def _curves(self, at: Mapping[str, float]) -> tuple[Curve, ...]:
@@ -96,7 +92,7 @@ class Survey:
         for axis, grid in enumerate(self.box.grids):
             fixed = {name: value for name, value in at.items() if name != grid.name}
             values = np.append(
-                self.box.points(self.box.line(self.box.place(at), axis, self._counts[0] // 2 + 1))[grid.name],
+                self.box.points(self.box.line(self.box.place(at), axis, _SCAN[0] // 2 + 1))[grid.name],
                 at[grid.name],
             )
             points = {name: np.full(len(values), value) for name, value in fixed.items()} | {grid.name: values}

@@ -17,7 +17,7 @@ EQUILIBRIUM, PERIODIC, CYCLE, IRREGULAR, UNSETTLED, FAILED = (
     "unsettled",
     "failed",
 )
-_ROUNDS, _SLOW_ROUNDS, _LONGER = 10, 5, 2.6180
+_ROUNDS, _LONGER = 10, 2.6180
 _RARE, _GONE = 1e-30, 1e-11  # of a state's scale
 _HUGE = 1e25
 _MOST_PERIODS, _MOST_STEPS = 1000, 1e6  # in a window
@@ -34,7 +34,6 @@ class Fates:
     mean: Array
     spread: Array
     yields: Array
-    is_slow: Array
     failure: Array
 
     def only(self, members: Array) -> "Fates":
@@ -72,7 +71,6 @@ def settle(windows: Windows, controls: Mapping[str, Array], starts: Array, round
         mean=blank.copy(),
         spread=blank.copy(),
         yields=np.full((len(model.harvested), count), np.nan),
-        is_slow=np.zeros(count, dtype=bool),
         failure=np.full(count, "", dtype=object),
     )
     members, values, wandered = np.arange(count), blank[0].copy(), np.zeros(count, dtype=int)
@@ -103,10 +101,9 @@ def settle(windows: Windows, controls: Mapping[str, Array], starts: Array, round
         found.kind[members], found.end[:, members], found.yields[:, members] = kinds, window.end, window.yields
         found.mean[:, members] = np.where(is_gone & (kinds != UNSETTLED), 0, window.mean)
         found.spread[:, members] = np.where(is_gone, 0, window.spread)
-        found.is_slow[members] |= window.is_slow
         found.failure[members[list(window.failures)]] = list(window.failures.values())
         start[members] += 0 if windows.regime.period is not None else length
-        members = members[(kinds == UNSETTLED) & ~(window.is_slow & (number + 1 >= _SLOW_ROUNDS))]
+        members = members[kinds == UNSETTLED]
         if not len(members):
             break
     found.value[:] = np.where((found.kind == UNSETTLED) | (found.kind == FAILED), np.nan, values)

@@ -1,6 +1,5 @@
 """Stretches of a run, each with its time averages. The model gets states that add those up, so they are exact."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -9,12 +8,11 @@ from sympy import Add, Expr, Mul, Rational, S, Symbol
 
 from modelspec.analyses.autonomous import time_span
 from modelspec.analyses.long_run.regime import Regime
-from modelspec.codegen.runtime.records import stacked
-from modelspec.engine.batches import Array
+from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution, run_members
 from modelspec.model import TIME, Assignment, Definition, Event, Parameter, Simulation, State
 from modelspec.model import operators as op
-from modelspec.model.evaluation import Evaluator
+from modelspec.model.evaluation import Evaluator, stacked
 from modelspec.model.trees import as_written, difference, reciprocal, symbols_in
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import Arranger, canonical
@@ -32,7 +30,6 @@ class Window:
     spread: Array  # their standard deviations
     yields: Array
     value: Array
-    is_slow: Array
     failures: Mapping[int, str]
 
 
@@ -44,7 +41,7 @@ class Windows:
     """A tapered window weighs its ends lightly. Over n turns of a cycle, its mean is then good to about 3/n^5."""
 
     def __init__(self, regime: Regime, execution: Execution, rtol: float = 1e-10) -> None:
-        self.regime, self._execution, model = regime, replace(execution, progress=None, may_spawn=False), regime.model
+        self.regime, self._execution, model = regime, replace(execution, progress=None), regime.model
         self._states = [state.symbol for state in model.states]
         self._yields = [Symbol(state.yield_name) for state in model.harvested]
         prices = self._prices()
@@ -146,7 +143,7 @@ class Windows:
         points = {name: np.broadcast_to(row, count) for name, row in given.items()}
         measures = [*map(Symbol, self.regime.carried), *self._sums]
         finished = run_members(self._model, points, measures, self._execution)
-        end, sums = np.split(finished.results.values, [len(carried)])
+        end, sums = np.split(finished.values, [len(carried)])
         mean, squares, yields, (value,) = np.split(sums - offsets, [size, size + spreads, -1])
         if self.reads_means:
             means = dict(zip([*self._states, *self._yields], [*mean, *yields], strict=True))
@@ -155,10 +152,9 @@ class Windows:
             spread = np.sqrt(np.maximum(squares - (mean - states)[:spreads] ** 2, 0))
             usual = np.nan_to_num(spread / np.abs(mean[:spreads])).max(axis=0)
             spread = np.vstack([spread, usual * np.abs(mean[spreads:])])
-        failures = {
-            k: re.sub(r", <sum \d+> = [^,]*(, \.\.\.)?", "", text) for k, text in finished.results.failures.items()
-        }
-        return Window(end, mean, spread, yields, value, finished.by_simulator, failures)
+        failures = {int(k): f"they end as `{Status(finished.status[k]).word}`" for k in finished.failed}
+        failures |= {int(k): finished.why(k) for k in finished.failed[:1]}
+        return Window(end, mean, spread, yields, value, failures)
 
 
 def _keeping(regime: Regime, yields: list[Symbol]) -> Expr:

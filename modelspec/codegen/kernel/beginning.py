@@ -66,7 +66,7 @@ def _read_initial_state(run: Run) -> None:
         run.y[i] = value + _LAST_DIGIT * abs(value) if run.member >= run.first_twin else value
         run.reset_at[i] = nan
         if not (is_finite(value) and value >= run.lower[i]):
-            end(run, Ending.BAD_INITIAL_VALUE, i, 0)
+            end(run, Ending.BAD_INITIAL_VALUE, i, value)
 
 
 def _is_set(run: Run, setting: int) -> bool:

@@ -39,7 +39,7 @@ class Ending(IntEnum):
     GOING = 0
     FINISHED = auto()
     BAD_PARAMETER = auto()  # its place among the constants
-    BAD_INITIAL_VALUE = auto()  # state
+    BAD_INITIAL_VALUE = auto()  # state; the value
     BAD_TOLERANCE = auto()
     BAD_SPAN = auto()
     MARK_OUTSIDE = auto()

@@ -106,7 +106,8 @@ def _may_dip(run: Run, older: Values, old: Values, new: Values, opens: bool, num
 
 def _narrowed(run: Run, low: float, high: float) -> float:
     """To neighbouring floating-point times, by the Illinois form of the secant method, or by halves if that stalls."""
-    finest = 1e-17 * run.path_length  # near t = 0, floating point has no end of ever smaller times
+    # Near t = 0, floating point has no end of ever smaller times.
+    finest = 1e-17 * (run.path_length if run.t <= 0 else min(run.path_length, run.t))
     low_weight, high_weight, last_moved = 1.0, 1.0, 0.0
     stalls, width_before, least_move = 0.0, high - low, 0.0
     while high - low > max(EPSILON * abs(high), finest):

@@ -43,7 +43,8 @@ def without_numbers(model: Model) -> Model:
     """So that models which differ only in the plain numbers that users change share one program."""
 
     def kept(formula: Expr | None, otherwise: Expr | None = S.Zero) -> Expr:
-        return formula if plain_number(formula) is None or formula in (S.Infinity, S.NegativeInfinity, S.NaN) else otherwise
+        number = plain_number(formula)
+        return otherwise if number is not None and math.isfinite(number) else formula
 
     return replace(
         model,

@@ -1,0 +1,67 @@
+"""The warnings of a single run, from its log and its rows."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from sympy import Symbol
+
+from modelspec.codegen.fragile import declared_not_finite
+from modelspec.codegen.kernel.codes import SMALLEST, Entry, Note
+from modelspec.diagnostics import Code, Diagnostic, diagnose
+from modelspec.engine.batches import Array
+from modelspec.engine.explaining import Point, subjects_of
+from modelspec.model import Model
+
+
+def cautions(model: Model, switches: Sequence[str], log: Array, series: Mapping[str, Array]) -> Iterator[Diagnostic]:
+    subjects, notes = subjects_of(model), log[log[:, 0] > 0].tolist()
+    gives_back = {subjects[int(subject)]: time for what, subject, time, _ in notes if what == Note.NEGATIVE_HARVEST}
+    for what, subject, time, figure in notes:
+        if detail := _words(Note(int(what)), subjects[int(subject)], time, figure, switches):
+            yield diagnose(Code[Note(int(what)).name], detail=detail)
+    yield from _gaps(model, series)
+    for name, time in (gives_back | dict(_negative_harvests(model, series))).items():
+        detail = f"the harvest of `{name}` is negative at t = {time:z.6g}: it adds to the stock, and lowers the catch"
+        yield diagnose(Code.NEGATIVE_HARVEST, detail=detail)
+    for what, subject, first, _ in notes:
+        if what == Note.REACHED_BOUND:
+            count = np.count_nonzero((log[:, 0] == Entry.ARRIVAL) & (log[:, 1] == subject))
+            again = f", the first of {count} times" if count > 1 else ""
+            detail = f"`{subjects[int(subject)]}` is stopped by its lower bound at t = {first:z.6g}{again}"
+            yield diagnose(Code.REACHED_BOUND, detail=detail)
+
+
+def _words(note: Note, name: str, time: float, figure: float, switches: Sequence[str]) -> str | None:
+    when = f"t = {time:z.6g}"
+    match note:
+        case Note.UNDERFLOW:
+            return f"`{name}` falls below {SMALLEST:g} at {when}, and is taken as 0 from there"
+        case Note.ROUNDING:
+            return f"from {when}, rounding leaves `{name}` uncertain by about {figure:.0e}"
+        case Note.GRAZING:
+            return f"the state only grazes `{switches[int(figure)]}`, so whether `{name}` fires at {when} is uncertain"
+        case Note.EVENT_ON_SLIDE:
+            slide = f"from {when} the state slides along `{switches[int(figure)]}`"
+            return f"{slide}, and `{name}` reads a value that switches there as one side has it, not as the mean"
+        case Note.PASSED_PILE_UP:
+            pile = f"events pile up: `{name}` fires ever faster, and without end, near {when}"
+            return f"{pile}; the run goes on from where rounding ends them"
+    return None
+
+
+def _gaps(model: Model, series: Mapping[str, Array]) -> Iterator[Diagnostic]:
+    lacking = [column.name for column in model.columns if not np.isfinite(series[column.name]).all()]
+    excused = declared_not_finite(model) if lacking else ()
+    for name in (name for name in lacking if name not in excused):
+        row = int(np.argmin(np.isfinite(series[name])))
+        point = Point(model, {Symbol(x): values[row] for x, values in series.items()})
+        cause = f": {term} has none" if (term := point.culprit(name)) else ""
+        yield diagnose(Code.NO_VALUE, detail=f"`{name}` has no finite value at {point.place()}{cause}")
+
+
+def _negative_harvests(model: Model, series: Mapping[str, Array]) -> Iterator[tuple[str, float]]:
+    """The kernel sees only whole steps, and a row may show one that is negative for less."""
+    for state in model.harvested:
+        taken = series[state.yield_name]
+        if (is_negative := taken < -1e-9 * np.abs(taken).max()).any():
+            yield state.name, series["t"][np.argmax(is_negative)]

@@ -1,0 +1,40 @@
+"""One member, run with its log."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelspec.codegen.kernel.codes import LOG_WIDTH, Ending, Setting
+from modelspec.engine.launch import Array, Job, Launch
+from modelspec.engine.memory import Memory
+
+_USUAL_LOG = 50_000  # entries. A run that has more is made again.
+_MOST_JUMPS = 4000  # two for each firing. More would only blacken a figure.
+
+
+@dataclass(frozen=True)
+class Single:
+    memory: Memory  # as the run left it
+    rows: Array  # by reading
+    log: Array  # by entry
+    jumps: Array | None  # by reading, or None if there were too many
+
+    @property
+    def ending(self) -> Ending:
+        return Ending(int(self.memory.number("ending")))
+
+
+def run_single(job: Job, given: Mapping[str | Setting, float], has_grid: bool, log_room: int = _USUAL_LOG) -> Single:
+    launch, structure = Launch(job, given, 1), job.program.structure
+    log = np.empty((log_room, LOG_WIDTH))
+    jumps = np.empty((_MOST_JUMPS if has_grid and structure.event_count else 0, structure.reading_count))
+    memory = launch.started(has_grid=has_grid, log_room=log_room, log=log, jump_room=len(jumps), jumps=jumps)
+    row_count = int(memory.number("row_count")) if memory.number("ending") == Ending.GOING else 0
+    rows = np.empty((structure.reading_count, row_count))
+    memory.set(rows=rows)
+    launch.finish(memory)
+    logged, jumped = int(memory.number("logged")), 2 * int(memory.number("firings"))
+    if logged > log_room:
+        return run_single(job, given, has_grid, logged)
+    return Single(memory, rows, log[:logged], jumps[:jumped].T if jumped <= len(jumps) else None)
