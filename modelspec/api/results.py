@@ -17,8 +17,8 @@ from modelspec.analyses.simulate import Runs, varied_column
 from modelspec.api import frames
 from modelspec.api.hints import in_python
 from modelspec.api.pickling import Picklable
-from modelspec.formats.csv_writing import write_csv
 from modelspec.diagnostics import Diagnostic, suggestion
+from modelspec.formats.csv_writing import write_csv
 from modelspec.report.blocks import Bullets, Section
 from modelspec.report.sections import presenter
 

@@ -1,7 +1,9 @@
 """A model, lowered to plain steps and lists of numbers. It holds no sympy, so any worker can be sent one."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from modelspec.codegen.kernel.structure import Structure
@@ -41,3 +43,12 @@ class Program:
     places: Mapping[str, int]  # among the constants, of each parameter and of each state's initial value
     tables: tuple[tuple[float, ...], ...]
     switch_texts: tuple[str, ...]
+
+    @property
+    def hot(self) -> Unit:
+        return self.units[0]
+
+    @cached_property
+    def fused_digest(self) -> str:
+        """Of all that its hot functions are compiled from."""
+        return hashlib.sha256(repr((self.hot.digest, self.structure)).encode()).hexdigest()

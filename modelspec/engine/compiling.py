@@ -15,9 +15,11 @@ import llvmlite.binding as llvm
 import platformdirs
 
 import modelspec.codegen
+from modelspec.codegen.llvm import modules
 from modelspec.codegen.llvm.instructions import Target
-from modelspec.codegen.program import Unit
+from modelspec.codegen.program import Program, Unit
 
+KERNEL = "kernel"  # its name in the cache, where all else goes by a digest
 LLVM_LOCK = threading.RLock()  # its context is not to be used by two threads at once
 
 
@@ -79,7 +81,7 @@ def _compile(text: str, build: Build) -> bytes:
 def _generator_digest() -> bytes:
     """Of the source that makes the code, so that a stored object is found without making its text again."""
     folder = Path(modelspec.codegen.__file__).parent
-    files = sorted([*folder.glob("kernel/*.py"), *folder.glob("llvm/*.py"), Path(__file__)])
+    files = sorted([*folder.glob("kernel/*.py"), *folder.glob("llvm/*.py"), folder / "plan.py", Path(__file__)])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files) + llvmlite.__version__.encode()).digest()
 
 
@@ -108,23 +110,17 @@ def _object_code(name: str, build: Build, text: Callable[[], str]) -> bytes:
     return code
 
 
-def has_kernel(build: Build) -> bool:
-    return os.path.exists(_path("kernel", build))
+def is_stored(name: str, build: Build) -> bool:
+    return os.path.exists(_path(name, build))
 
 
 def kernel_code(build: Build) -> bytes:
-    def text() -> str:
-        from modelspec.codegen.llvm.modules import kernel_module
-
-        return kernel_module(build.target)
-
-    return _object_code("kernel", build, text)
+    return _object_code(KERNEL, build, lambda: modules.kernel_module(build.target))
 
 
 def unit_code(unit: Unit, build: Build) -> bytes:
-    def text() -> str:
-        from modelspec.codegen.llvm.modules import unit_module
+    return _object_code(unit.digest, build, lambda: modules.unit_module(unit, build.target))
 
-        return unit_module(unit, build.target)
 
-    return _object_code(unit.digest, build, text)
+def fused_code(program: Program, build: Build) -> bytes:
+    return _object_code(program.fused_digest, build, lambda: modules.fused_module(program, build.target))

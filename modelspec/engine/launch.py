@@ -48,7 +48,7 @@ class Launch:
             "member_count": count,
             "first_twin": count - twins,
             "next_member": self._taken,
-            "turns": max(_WORK_IN_A_CALL // (100 + job.program.units[0].size + structure.entry_count), 1),
+            "turns": max(_WORK_IN_A_CALL // (100 + job.program.hot.size + structure.entry_count), 1),
             "given_count": len(places),
             "given_places": np.array(places, dtype=np.int64),
             "given": np.array(list(given.values()), dtype=float),
@@ -66,13 +66,15 @@ class Launch:
 
     def finish(self, memory: Memory, progress: Callable[[float], None] | None = None) -> None:
         """The kernel returns often, so that Ctrl-C is heard and better code can take over."""
-        goes_on = True
-        while goes_on and not self._stopped.is_set():
+        while not self._stopped.is_set():
             since = time.perf_counter()
             goes_on = self._code.advance(memory.address)
-            if self._code.has_run_for(time.perf_counter() - since):
-                memory.set(**self._code.routines)
-            if progress and goes_on:
+            self._code.has_run_for(time.perf_counter() - since)
+            if not goes_on:
+                return
+            self._code.improve()
+            memory.set(**self._code.routines)
+            if progress:
                 progress(max(int(self._taken[0]) - self._code.target.lanes, 0) / self._count)
 
     def run_all(self, threads: int, progress: Callable[[float], None] | None, **fields: int | Array) -> None:

@@ -65,7 +65,9 @@ class Simulator:
             series,
             ("t", *(column.name for column in model.columns)),
             tuple((time, model.events[int(e)].name) for what, e, time, _ in log if what == Entry.FIRING),
-            tuple((time, model.states[int(i)].name) for what, i, time, _ in log if what in (Entry.ARRIVAL, Entry.RESET)),
+            tuple(
+                (time, model.states[int(i)].name) for what, i, time, _ in log if what in (Entry.ARRIVAL, Entry.RESET)
+            ),
             tuple(cautions(model, program.switch_texts, run.log, series)),
             chosen | {"atol": run.memory.number("atol") or None},
             {state.name: float(first[program.places[state.name]]) for state in model.states},

@@ -9,13 +9,13 @@ from modelspec.codegen.kernel.crossing import first_crossing
 from modelspec.codegen.kernel.events import fire_events
 from modelspec.codegen.kernel.explicit import explicit_step, keeps_clear_of_bounds, require_path
 from modelspec.codegen.kernel.implicit import implicit_step
-from modelspec.codegen.kernel.language import sqrt
+from modelspec.codegen.kernel.language import hot, rough_root
 from modelspec.codegen.kernel.motion import hold, report_held, velocity
 from modelspec.codegen.kernel.numbers import EPSILON, TINY, are_finite, copy, finite_or_zero, instant
 from modelspec.codegen.kernel.path import interpolate
 from modelspec.codegen.kernel.review import (
     choose_method,
-    count_step,
+    count_steps,
     count_stop,
     give_up,
     note_blurred,
@@ -28,6 +28,7 @@ from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.kernel.thresholds import check_slides_add_up
 from modelspec.codegen.kernel.tolerances import follow_tolerances, start_tolerances
 
+_REVIEW_EVERY = 48  # steps
 _SAFETY = 0.9
 _LEAST_GROWTH, _MOST_GROWTH = 0.2, 10  # from one step to the next
 _MOST_IMPLICIT_GROWTH = 4  # as its first guess carries the last path on
@@ -92,6 +93,8 @@ def _start_stretch(run: Run) -> None:
     if not are_finite(run.rate, run.size):
         require_rates(run, run.t, run.y, run.rate)
     start_tolerances(run)
+    if run.h_after_stop > 0:  # an event often starts the same transient as the last one did
+        run.h = min(run.h, run.h_after_stop)
     if run.h == 0:
         haste = 100 / (run.end - run.start)
         for i in range(run.size):
@@ -99,6 +102,7 @@ def _start_stretch(run: Run) -> None:
         run.h = max(max(0.03 / haste, 1e3 * EPSILON * abs(run.t)), 1e-200)
 
 
+@hot
 def try_step(run: Run) -> None:
     target = min(run.stop, run.aim)
     hits = run.t + 1.01 * run.h >= target
@@ -107,6 +111,8 @@ def try_step(run: Run) -> None:
     error = _take_step(run, h)
     is_good = error < 1
     _choose_next_length(run, h, error, hits and is_good)
+    if is_good and run.t == run.stopped_at:
+        run.h_after_stop = run.h if not hits else 0.0
     run.was_rejected = not is_good
     run.since_review += 1
     if is_good:
@@ -115,6 +121,7 @@ def try_step(run: Run) -> None:
         recover(run)
 
 
+@hot
 def _take_step(run: Run, h: float) -> float:
     run.paths_agree = False
     if run.is_any_held:
@@ -126,24 +133,28 @@ def _take_step(run: Run, h: float) -> float:
     return explicit_step(run, h)
 
 
+@hot
 def _choose_next_length(run: Run, h: float, error: float, was_cut_short: bool) -> None:
     """Both methods' errors go as the eighth power of the step. One that was cut short says nothing against a longer."""
     most = 1.0 if run.was_rejected else _MOST_IMPLICIT_GROWTH if run.is_stiff else _MOST_GROWTH
-    growth = min(max(_LEAST_GROWTH, _SAFETY / sqrt(sqrt(sqrt(error)))), most)
+    growth = min(max(_LEAST_GROWTH, _SAFETY / rough_root(error, 4)), most)
     run.h = max(h * growth, run.h if was_cut_short else 0.0)
 
 
+@hot
 def _follow_step(run: Run, h: float, arrival: float) -> None:
     """Move along a good step as far as the margins allow, and write the rows on the way."""
     crossing = inf
-    if run.switch_count or run.is_stiff or not keeps_clear_of_bounds(run, h):
+    is_watched = run.switch_count > 0 or run.is_stiff or not keeps_clear_of_bounds(run, h)
+    if is_watched:
         require_path(run)
         crossing = first_crossing(run, arrival)
     # A step sees a narrow peak only if it ends there. But one of a few instants would not move the state.
     if run.has_peaks and run.aim == inf and crossing < arrival and crossing > run.t + 1e3 * instant(run.t):
         run.aim = crossing
         return
-    review_rounding(run, h)
+    if run.since_review >= _REVIEW_EVERY:
+        _review(run, h)
     t = arrival
     if crossing < inf:
         t = run.stop if run.stop - crossing <= instant(run.stop) else crossing
@@ -151,6 +162,8 @@ def _follow_step(run: Run, h: float, arrival: float) -> None:
         _write_rows_before(run, t)
     if crossing < inf:
         _cut_step_at(run, crossing)
+    if is_watched:
+        _spare_infants(run)
     if is_going(run):
         _accept(run, h, t, crossing < inf)
 
@@ -174,8 +187,8 @@ def _cut_step_at(run: Run, crossing: float) -> None:
     copy(run.net, run.new_rate, run.size)
 
 
+@hot
 def _accept(run: Run, h: float, t: float, has_crossed: bool) -> None:
-    _spare_infants(run)
     has_lost = follow_tolerances(run)
     move_to_new(run, t)
     copy(run.new_rate, run.rate, run.size)
@@ -185,5 +198,10 @@ def _accept(run: Run, h: float, t: float, has_crossed: bool) -> None:
     if run.has_noise:
         note_blurred(run)
     choose_method(run, h)
-    spend(run, 1)
-    count_step(run)
+
+
+def _review(run: Run, h: float) -> None:
+    spend(run, run.since_review)
+    count_steps(run, run.since_review)
+    run.since_review = 0
+    review_rounding(run, h)

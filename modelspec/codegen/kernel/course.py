@@ -1,7 +1,7 @@
 """Moving the state, and keeping account of what happens to it."""
 
 from modelspec.codegen.kernel.codes import LOG_WIDTH, Ending, Entry, Note, Setting
-from modelspec.codegen.kernel.language import Values
+from modelspec.codegen.kernel.language import Values, hot
 from modelspec.codegen.kernel.numbers import has_bit, is_finite
 from modelspec.codegen.kernel.run import Run
 
@@ -38,6 +38,7 @@ def require_rates(run: Run, t: float, y: Values, rates: Values) -> None:
             end_undefined(run, Ending.UNDEFINED_RATE, i if i < run.state_count else run.harvested[i - run.state_count])
 
 
+@hot
 def spend(run: Run, effort: float) -> None:
     run.effort_left -= effort
     if run.effort_left < 0:
@@ -77,16 +78,22 @@ def report_arrival(run: Run, i: int) -> None:
             note(run, Note.REACHED_BOUND, i, 0)
 
 
+@hot
 def move_to_new(run: Run, t: float) -> None:
     """Take `run.new` as the state, cut off at the bounds, and report each arrival at one."""
+    run.t = t
+    for i in range(run.state_count):
+        if run.new[i] <= run.lower[i] and (run.new[i] != run.y[i] or run.new[i] < run.lower[i]):
+            _stop_at_bound(run, i)
+        run.y[i] = run.new[i]
     for i in range(run.state_count, run.size):
         if run.new[i] < run.y[i] - 1e-9 * abs(run.y[i]):
             note(run, Note.NEGATIVE_HARVEST, run.harvested[i - run.state_count], 0)
         run.y[i] = run.new[i]
-    run.t = t
-    for i in range(run.state_count):
-        value, bound = run.new[i], run.lower[i]
-        if value < bound or (value == bound and run.y[i] > bound):
-            report_arrival(run, i)
-        run.has_arrived[i] = run.has_arrived[i] and value <= bound
-        run.y[i] = max(value, bound)
+
+
+def _stop_at_bound(run: Run, i: int) -> None:
+    run.has_arrived[i] = run.has_arrived[i] and run.y[i] <= run.lower[i]
+    if run.new[i] < run.lower[i] or run.y[i] > run.lower[i]:
+        report_arrival(run, i)
+    run.new[i] = run.lower[i]

@@ -5,10 +5,12 @@ from modelspec.codegen.kernel.beginning import begin
 from modelspec.codegen.kernel.codes import Ending, Method
 from modelspec.codegen.kernel.course import end, is_going
 from modelspec.codegen.kernel.events import fire_events
-from modelspec.codegen.kernel.language import anyone
+from modelspec.codegen.kernel.language import anyone, hot
 from modelspec.codegen.kernel.rows import write_rows_of_instant
 from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.kernel.stepwise import iterate_map, take_fixed_step
+
+_LONGEST_WAIT = 3  # turns
 
 
 def start(run: Run) -> int:
@@ -17,9 +19,10 @@ def start(run: Run) -> int:
     return 1
 
 
+@hot
 def advance(run: Run) -> int:
     """Go on with the present members, and then with any that are left."""
-    for _ in range(run.turns):
+    for turn in range(run.turns):
         if not anyone(is_going(run)):
             if run.is_member:
                 _write_outcome(run)
@@ -27,15 +30,17 @@ def advance(run: Run) -> int:
                 return 0
             begin(run)
         if is_going(run):
-            _take_turn(run)
+            _take_turn(run, turn)
     return 1
 
 
-def _take_turn(run: Run) -> None:
+@hot
+def _take_turn(run: Run, turn: int) -> None:
     if run.method == Method.AUTO:
-        if run.is_at_stop:
+        # A stop costs as much for one lane as for all, so each waits a little for the others.
+        if run.is_at_stop and (turn % _LONGEST_WAIT == 0 or not anyone(not run.is_at_stop)):
             pass_stop(run)
-        if is_going(run):
+        if is_going(run) and not run.is_at_stop:
             try_step(run)
         return
     if run.event_count:

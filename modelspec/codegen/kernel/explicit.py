@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from modelspec.codegen.kernel.language import multiply_add, sqrt
+from modelspec.codegen.kernel.language import hot, multiply_add, rough_root
 from modelspec.codegen.kernel.motion import velocity
 from modelspec.codegen.kernel.numbers import TINY
 from modelspec.codegen.kernel.run import Run
@@ -24,6 +24,7 @@ _HIGHER_TERMS = tuple(enumerate(map(_weights, PATH_WEIGHTS), start=4))
 _SPREAD_OUT = (5, 8, _END)
 
 
+@hot
 def _weighted(run: Run, i: int, weights: Weights) -> float:
     total = 0.0
     for stage, weight in weights:
@@ -31,31 +32,38 @@ def _weighted(run: Run, i: int, weights: Weights) -> float:
     return total
 
 
+@hot
 def _take_stages(run: Run, h: float, stages: Stages) -> None:
     for stage, time, weights in stages:
         state = run.late_trial if stage == _LATE else run.trial
         for i in range(run.size):
-            state[i] = multiply_add(h, _weighted(run, i, weights), run.y[i])
+            if run.has_rate[i] and (run.is_read[i] or stage == _END):
+                state[i] = multiply_add(h, _weighted(run, i, weights), run.y[i])
         velocity(run, run.t + time * h, state, run.slopes[stage])
 
 
+@hot
 def explicit_step(run: Run, h: float) -> float:
-    """Sets the new state, its rates and the stiffness. Returns the error, as a part of what is allowed."""
+    """Sets the new state, its rates and the stiffness. Returns the square of the error over what is allowed."""
     for i in range(run.size):
         run.slopes[0][i] = run.rate[i]
+        if not (run.has_rate[i] and run.is_read[i]):
+            run.trial[i], run.late_trial[i] = run.y[i], run.y[i]
     _take_stages(run, h, _STAGES[1 : _END + 1])
     fifth, third, apart, rates_apart = 0.0, 0.0, TINY, 0.0
     for i in range(run.size):
         new, new_rate = run.trial[i], run.slopes[_END][i]
         run.new[i], run.new_rate[i] = new, new_rate
-        weight = 1 / allowed_error(run, i, new, new_rate) + 0 * (new + new_rate)  # NaN unless both are finite
-        fifth += (weight * _weighted(run, i, _FIFTH)) ** 2
-        third += (weight * _weighted(run, i, _THIRD)) ** 2
-        apart += (weight * (new - run.late_trial[i])) ** 2
-        rates_apart += (weight * (new_rate - run.slopes[_LATE][i])) ** 2
-    run.stiffness = h * sqrt(rates_apart / apart)
+        if run.has_rate[i]:
+            weight = 1 / allowed_error(run, i, new, new_rate) + 0 * (new + new_rate)  # NaN unless both are finite
+            fifth += (weight * _weighted(run, i, _FIFTH)) ** 2
+            third += (weight * _weighted(run, i, _THIRD)) ** 2
+            if run.is_read[i]:
+                apart += (weight * (new - run.late_trial[i])) ** 2
+                rates_apart += (weight * (new_rate - run.slopes[_LATE][i])) ** 2
+    run.stiffness = h * rough_root(rates_apart / apart, 1)
     run.has_path = False
-    return h * fifth / sqrt((fifth + 0.01 * third + TINY) * run.size)
+    return (h * fifth) * (h * fifth / ((fifth + 0.01 * third + TINY) * run.size))
 
 
 def require_path(run: Run) -> None:
@@ -73,6 +81,7 @@ def require_path(run: Run) -> None:
     run.has_path = True
 
 
+@hot
 def keeps_clear_of_bounds(run: Run, h: float) -> bool:
     """Whether it is plain from the stages alone that no state has reached its bound, or been let go by it."""
     is_clear = True

@@ -113,4 +113,4 @@ def _error_of_path(run: Run, h: float) -> float:
     total = 0.0
     for i in range(run.size):
         total += (real[i] / allowed_error(run, i, run.new[i], run.new_rate[i])) ** 2 + 0 * run.new_rate[i]
-    return sqrt(total / run.size)
+    return total / run.size

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import Any, Generic, TypeVar
 
 Row = TypeVar("Row")
+Function = TypeVar("Function")
 Wholes = Sequence[int]  # the same for all members
 
 
@@ -57,6 +58,12 @@ class Routine:
         raise NotImplementedError
 
 
+def hot(function: Function) -> Function:
+    """Marks what every step does. For a large job it is compiled again, with the model's sizes and rates in it."""
+    function.__dict__["is_hot"] = True
+    return function
+
+
 def shaped(*shape: int | str) -> Any:
     """Declares an array's shape: numbers, or sums of the names of sizes."""
     return shape
@@ -87,6 +94,11 @@ def power_of_two(whole: float) -> float:
 
 def binary_exponent(x: float) -> float:
     """floor(log2(x)), of a positive number that is not subnormal."""
+    raise NotImplementedError
+
+
+def rough_root(x: float, halvings: int) -> float:
+    """The square root, taken so many times, to within 6%. It is large for NaN."""
     raise NotImplementedError
 
 

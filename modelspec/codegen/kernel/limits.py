@@ -7,7 +7,7 @@ paths, while each condition keeps the verdict that it has at the point.
 from enum import IntEnum
 from math import nan
 
-from modelspec.codegen.kernel.language import Scratch, Values
+from modelspec.codegen.kernel.language import Scratch, Values, hot
 from modelspec.codegen.kernel.numbers import EPSILON, copy, fraction, has_bit, is_finite, is_nan
 from modelspec.codegen.kernel.run import Run
 
@@ -33,6 +33,7 @@ class _Movers(IntEnum):
     ALL_ZEROS = 2
 
 
+@hot
 def call(run: Run, which: int, t: float, y: Values, modes: Values, out: Scratch) -> float:
     if which == Which.FLOWS:
         return run.flows(t, y, modes, out)
@@ -41,6 +42,7 @@ def call(run: Run, which: int, t: float, y: Values, modes: Values, out: Scratch)
     return run.read(t, y, modes, out)
 
 
+@hot
 def evaluate(run: Run, which: int, t: float, y: Values, modes: Values, out: Scratch, first: int, last: int) -> None:
     """A routine that follows the rules as written, with limits for its outputs from `first` to `last`."""
     if is_nan(call(run, which, t, y, modes, out)):

@@ -1,7 +1,7 @@
 """How the state moves from one stop to the next: freely, held at a bound, or sliding along thresholds."""
 
 from modelspec.codegen.kernel.course import report_arrival
-from modelspec.codegen.kernel.language import Scratch, Values
+from modelspec.codegen.kernel.language import Scratch, Values, hot
 from modelspec.codegen.kernel.limits import Which, take_limits
 from modelspec.codegen.kernel.modes import choose_modes
 from modelspec.codegen.kernel.numbers import are_finite, finite_or_zero, is_finite
@@ -9,6 +9,7 @@ from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.kernel.structure import NONE
 
 
+@hot
 def flows(run: Run, t: float, y: Values, modes: Values, out: Scratch) -> None:
     if not is_finite(run.flows(t, y, modes, out)):
         _mend_flows(run, t, y, modes, out)
@@ -33,13 +34,15 @@ def _fill_gaps(run: Run, t: float, modes: Values, out: Values) -> None:
     take_limits(run, Which.FLOWS, t, run.inside, modes, out, 0, run.size)
 
 
+@hot
 def net_rates(run: Run, t: float, y: Values, out: Scratch) -> None:
     """The rates if no bound held, then the harvests."""
     flows(run, t, y, run.modes, out)
-    if run.is_sliding:
+    if run.slider_count and run.is_sliding:
         _mix_sides(run, t, y, out)
 
 
+@hot
 def velocity(run: Run, t: float, y: Values, out: Scratch) -> None:
     net_rates(run, t, y, out)
     if run.is_any_held:

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from modelspec.codegen.kernel.language import Values, floor, rint
+from modelspec.codegen.kernel.language import Values, floor, hot, rint
 
 TINY = 1e-300
 EPSILON = 2.0**-52
@@ -38,6 +38,7 @@ def instant(t: float) -> float:
     return INSTANT * abs(t)
 
 
+@hot
 def copy(source: Values, target: Values, count: int) -> None:
     for i in range(count):
         target[i] = source[i]
@@ -48,6 +49,7 @@ def fill(target: Values, value: float, count: int) -> None:
         target[i] = value
 
 
+@hot
 def are_finite(values: Values, count: int) -> bool:
     total = 0.0
     for i in range(count):

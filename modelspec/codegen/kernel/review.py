@@ -5,8 +5,9 @@ from math import inf
 from modelspec.codegen.kernel.codes import MAX_EVENTS, MAX_STEPS, STOPS_IN_BATCH, Ending, Note
 from modelspec.codegen.kernel.course import end, is_going, move_to_new, note, require_rates
 from modelspec.codegen.kernel.explicit import require_path
-from modelspec.codegen.kernel.motion import flows, velocity
+from modelspec.codegen.kernel.language import hot
 from modelspec.codegen.kernel.modes import choose_modes
+from modelspec.codegen.kernel.motion import flows, velocity
 from modelspec.codegen.kernel.numbers import finite_or_zero
 from modelspec.codegen.kernel.path import interpolate
 from modelspec.codegen.kernel.run import Run
@@ -18,12 +19,17 @@ _WORTH_IMPLICIT = 20  # an implicit step costs several explicit ones, which are 
 _CLEARLY_STIFF = 100
 _FEWEST_STEPS_LEFT = 150  # that repay a change of method
 _FEWEST_VOTES = 12
-_REVIEW_EVERY = 32  # steps
 _STEPS_IN_BATCH = 10_000
 _STEPS, _STOPS = range(2)
 
 
+@hot
 def choose_method(run: Run, h: float) -> None:
+    if run.is_stiff or run.votes > 0 or (run.stiffness > _STIFF and run.end - run.t > _FEWEST_STEPS_LEFT * h):
+        _vote(run, h)
+
+
+def _vote(run: Run, h: float) -> None:
     """Each step votes. A change to the implicit method that does not pay doubles the votes that the next one needs."""
     if run.is_stiff:
         run.votes = run.votes + 1 if run.stiffness < _WORTH_IMPLICIT else 0.0
@@ -37,10 +43,7 @@ def choose_method(run: Run, h: float) -> None:
 
 
 def review_rounding(run: Run, h: float) -> None:
-    """Now and then, measure the rounding error of the rates of small states, and ask no more of them than that."""
-    if run.since_review < _REVIEW_EVERY:
-        return
-    run.since_review = 0
+    """Measure the rounding error of the rates of small states, and ask no more of them than that."""
     usual, smallest = 1.0, inf
     for i in range(run.size):
         usual, smallest = max(usual, run.peaks[i]), min(smallest, abs(run.y[i]) if run.y[i] != 0 else inf)
@@ -85,19 +88,19 @@ def start_paces(run: Run) -> None:
         run.pace_since[pace], run.pace_progress[pace] = run.t, inf
 
 
-def count_step(run: Run) -> None:
-    if _is_hopeless(run, _STEPS, _STEPS_IN_BATCH, MAX_STEPS):
+def count_steps(run: Run, count: float) -> None:
+    if _is_hopeless(run, _STEPS, count, _STEPS_IN_BATCH, MAX_STEPS):
         end(run, Ending.STEPS_TOO_SHORT, 0, 0)
 
 
 def count_stop(run: Run) -> None:
-    if _is_hopeless(run, _STOPS, STOPS_IN_BATCH, 10 * MAX_EVENTS):
+    if _is_hopeless(run, _STOPS, 1, STOPS_IN_BATCH, 10 * MAX_EVENTS):
         end(run, Ending.STOPS_PILE_UP, 0, run.pace_since[_STOPS])
 
 
-def _is_hopeless(run: Run, pace: int, batch: float, limit: float) -> bool:
+def _is_hopeless(run: Run, pace: int, count: float, batch: float, limit: float) -> bool:
     """Tells early that a run would pass a limit, from how far it gets with each batch of steps or stops."""
-    run.pace_count[pace] += 1
+    run.pace_count[pace] += count
     if run.pace_count[pace] < batch * (run.pace_batches[pace] + 1):
         return False
     run.pace_batches[pace] += 1

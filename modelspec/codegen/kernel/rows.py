@@ -4,7 +4,7 @@ from math import inf, nan
 
 from modelspec.codegen.kernel.codes import MAX_CELLS, MAX_ROWS, Ending, Method
 from modelspec.codegen.kernel.course import end
-from modelspec.codegen.kernel.language import Values, floor
+from modelspec.codegen.kernel.language import Values, floor, hot
 from modelspec.codegen.kernel.limits import Which, evaluate
 from modelspec.codegen.kernel.motion import velocity
 from modelspec.codegen.kernel.numbers import common_unit, copy, evenly_spaced, instant
@@ -55,6 +55,7 @@ def write_row(run: Run, y: Values) -> None:
     run.next_row = _row_time(run)
 
 
+@hot
 def write_rows_of_instant(run: Run) -> None:
     slack = 0.5 if run.method == Method.MAP else instant(run.t)
     while run.next_row <= run.t + slack:

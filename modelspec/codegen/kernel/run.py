@@ -85,8 +85,6 @@ class Course:
     row_count: float
     rows_done: float
     next_row: float
-    readings: Values = shaped("reading_count")
-    lower_readings: Values = shaped("reading_count")
 
 
 class Events:
@@ -146,6 +144,7 @@ class Rules:
 
 class Stepping:
     h: float
+    h_after_stop: float  # what the first step after the last stop proposed
     stopped_at: float
     stop: float
     aim: float  # where the next step must end, if before the stop
@@ -188,7 +187,6 @@ class Spare:
     forced: Values = shaped("verdict_count")
     other_modes: Values = shaped("verdict_count")
     other_sides: Values = shaped("switch_count")
-    output: Scratch = shaped("widest_output")
     levels: Scratch = shaped("switch_count + event_count")
     levels_around: Rows[Scratch] = shaped(3, "switch_count + event_count")
     gradient: Scratch = shaped("gradient_count + switch_count")
@@ -217,6 +215,10 @@ class Spare:
     stage_rates: Rows[Scratch] = shaped(7, "size")
     residuals: Rows[Scratch] = shaped(7, "size")
     transformed: Rows[Scratch] = shaped(8, "size")
+
+    output: Scratch = shaped("widest_output")
+    readings: Values = shaped("reading_count")
+    lower_readings: Values = shaped("reading_count")
 
     inside: Values = shaped("size")
     origin: Values = shaped(_VARIABLES)

@@ -3,7 +3,7 @@
 from modelspec.codegen.kernel.calendar import next_stop
 from modelspec.codegen.kernel.codes import Method
 from modelspec.codegen.kernel.course import is_going, move_to_new, require_rates, spend
-from modelspec.codegen.kernel.language import Scratch, Values
+from modelspec.codegen.kernel.language import Scratch, Values, hot
 from modelspec.codegen.kernel.limits import Which, evaluate
 from modelspec.codegen.kernel.numbers import are_finite, copy, evenly_spaced, instant
 from modelspec.codegen.kernel.rows import is_the_end
@@ -11,6 +11,7 @@ from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.kernel.structure import NONE
 
 
+@hot
 def _required_flows(run: Run, t: float, y: Values, out: Scratch) -> None:
     run.paths_agree = False
     evaluate(run, Which.FLOWS, t, y, run.as_written, out, 0, run.size)
@@ -18,6 +19,7 @@ def _required_flows(run: Run, t: float, y: Values, out: Scratch) -> None:
         require_rates(run, t, y, out)
 
 
+@hot
 def iterate_map(run: Run) -> None:
     spend(run, 0.1)
     _required_flows(run, run.t, run.y, run.net)
@@ -27,6 +29,7 @@ def iterate_map(run: Run) -> None:
         run.new[i] = run.net[i]
         # One that its own equation puts on its bound, as with an empty age class, is not stopped by it.
         if run.catch_of[i] == NONE and run.net[i] == run.lower[i]:
+            run.has_arrived[i] = run.has_arrived[i] and run.y[i] <= run.lower[i]
             run.y[i] = run.lower[i]
     for i in range(run.state_count, run.size):
         run.new[i] = run.y[i] + run.net[i]
@@ -34,6 +37,7 @@ def iterate_map(run: Run) -> None:
     move_to_new(run, run.start + run.steps_done)
 
 
+@hot
 def take_fixed_step(run: Run) -> None:
     """A timed event or a mark that falls inside a step splits it in two."""
     spend(run, 0.2)
@@ -54,6 +58,7 @@ def take_fixed_step(run: Run) -> None:
         move_to_new(run, arrival)
 
 
+@hot
 def _find_change(run: Run, h: float, change: Scratch) -> None:
     _required_flows(run, run.t, run.y, run.net)
     copy(run.net, change, run.size)

@@ -18,6 +18,9 @@ class Structure:
     size: int  # the states, and then the catch of each harvested one
     harvested: Wholes
     catch_of: Wholes  # for each state
+    has_rate: Wholes  # for each state and catch, whether it can change between events
+    is_read: Wholes  # by a rate or a level, so that each stage of a step needs it
+    reads_time: int  # whether a rate or a level does
 
     constant_count: int
     first_parameter: int

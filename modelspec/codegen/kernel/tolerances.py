@@ -8,6 +8,7 @@ from math import inf
 
 from modelspec.codegen.kernel.codes import SMALLEST, Note
 from modelspec.codegen.kernel.course import note
+from modelspec.codegen.kernel.language import hot, multiply_add
 from modelspec.codegen.kernel.numbers import EPSILON
 from modelspec.codegen.kernel.run import Run
 
@@ -16,10 +17,13 @@ _INFANT_GIVE = 100  # times its tolerance. Far down a chain of empty states, a s
 _TIME_BLUR = 1e-15  # a rate is known no better than the time is, which matters to one that leaves zero along a root
 
 
+@hot
 def allowed_error(run: Run, i: int, new: float, new_rate: float) -> float:
     """In a step from the present state."""
-    blur = _TIME_BLUR * abs(run.t) * abs(new_rate - run.rate[i])
-    return run.floors[i] + run.rtol * max(abs(run.y[i]), abs(new)) + blur
+    allowed = multiply_add(run.rtol, max(abs(run.y[i]), abs(new)), run.floors[i])
+    if run.reads_time or run.switch_count:
+        allowed += _TIME_BLUR * abs(run.t) * abs(new_rate - run.rate[i])
+    return allowed
 
 
 def set_floor(run: Run, i: int) -> None:
@@ -43,20 +47,30 @@ def start_tolerances(run: Run) -> None:
         run.give[i] = _INFANT_GIVE * run.floors[i] if run.infant_below[i] > 0 and run.rate[i] >= 0 else leaving
 
 
+@hot
 def follow_tolerances(run: Run) -> bool:
     """Take note of the step to `run.new`. Returns whether it has lost a state, which it then sets to zero."""
     has_lost = False
     for i in range(run.size):
-        size = abs(run.new[i])
-        run.peaks[i] = max(run.peaks[i], size)
-        run.has_been_negative[i] = run.has_been_negative[i] or (run.y[i] < 0)
-        if run.infant_below[i] > 0 and size > run.infant_below[i]:
-            run.infant_below[i], run.give[i] = 0.0, 0.0
-            set_floor(run, i)
-        if size < SMALLEST and size > 0 and size < abs(run.y[i]) and run.lower[i] <= 0:
-            has_lost = True
-            _lose(run, i)
+        new = run.new[i]
+        if run.has_rate[i]:
+            run.peaks[i] = max(run.peaks[i], abs(new))
+            if new != 0 and (new < SMALLEST or run.infant_below[i] > 0):
+                has_lost = _follow_small(run, i) or has_lost
     return has_lost
+
+
+def _follow_small(run: Run, i: int) -> bool:
+    """Of one that is tiny, negative or an infant."""
+    size = abs(run.new[i])
+    run.has_been_negative[i] = run.has_been_negative[i] or (run.new[i] < 0 and run.lower[i] < 0)
+    if run.infant_below[i] > 0 and size > run.infant_below[i]:
+        run.infant_below[i], run.give[i] = 0.0, 0.0
+        set_floor(run, i)
+    is_lost = size < SMALLEST and size < abs(run.y[i]) and run.lower[i] <= 0
+    if is_lost:
+        _lose(run, i)
+    return is_lost
 
 
 def _lose(run: Run, i: int) -> None:

@@ -46,6 +46,13 @@ class Cell:
     mask: str
 
 
+@dataclass(frozen=True)
+class _KnownRows:
+    kind: Any  # of a row
+    first: str
+    stride: int
+
+
 def kind_of(value: Any) -> Any:
     if isinstance(value, Value):
         return value.kind
@@ -91,12 +98,17 @@ class Expressions:
         field = layout().fields[node.attr]
         if field.kind is Routine:
             return Value(Routine, field.name)
-        address = code.field_address(field.name)
+        if code.module.program and hasattr(code.module.program.structure, field.name):
+            return getattr(code.module.program.structure, field.name)
         if field.is_number:
-            return self._own_number(address, field.kind)
+            return self._own_number(code.field_address(field.name), field.kind)
+        if field.is_rows and (stride := code.known_word(field.name, 1)) is not None:
+            return _KnownRows(get_args(field.kind)[0], code.array(field.name), stride)
         if field.is_rows:
-            return Value(field.kind, address)
-        return Value(field.kind, code.load(code.module.type_of(field.kind), address, is_fixed=True))
+            return Value(field.kind, code.field_address(field.name))
+        if field.kind is int:
+            return Value(int, code.load("i64", code.field_address(field.name), is_fixed=True))
+        return Value(field.kind, code.array(field.name))
 
     def _own_number(self, address: str, kind: Any) -> Value:
         """In memory, a truth is the number 1 or 0."""
@@ -105,6 +117,9 @@ class Expressions:
 
     def _subscript(self, node: ast.Subscript) -> Any:
         array, index, code = self(node.value), self(node.slice), self.code
+        if isinstance(array, _KnownRows):
+            offset = code.whole(self.arithmetic(ast.Mult(), array.stride, index))
+            return Value(array.kind, code.element("i8", array.first, offset))
         if not isinstance(array, Value):
             if not isinstance(index, Value):
                 return array[index]
@@ -206,7 +221,9 @@ class Expressions:
         for part in ast.walk(right):
             if isinstance(part, ast.Subscript) and left.kind is not bool:
                 return True
-            called = self.names.get(part.func.id) if isinstance(part, ast.Call) and isinstance(part.func, ast.Name) else None
+            called = (
+                self.names.get(part.func.id) if isinstance(part, ast.Call) and isinstance(part.func, ast.Name) else None
+            )
             if _is_kernel_function(called) and not (source_of(called).formula or source_of(called).is_pure):
                 return True
         return False
@@ -231,6 +248,8 @@ class Expressions:
             return Value(Test, code.any_of(code.logic("and", self.control.mask, code.mask(arguments[0]))))
         if function is language.claim_member:
             return Value(float, code.claim_members(arguments[0].text))
+        if function is language.rough_root:
+            return Value(float, code.rough_root(code.real(arguments[0]), arguments[1]))
         reals = [code.real(argument) for argument in arguments]
         if function in (min, max):  # as in Python, the first stands if either is NaN
             a, b = reals

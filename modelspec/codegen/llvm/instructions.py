@@ -7,6 +7,8 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from modelspec.codegen.kernel.layout import C_FUNCTIONS, layout
+from modelspec.codegen.plan import plan_of
+from modelspec.codegen.program import Program
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,10 @@ def exact(number: float) -> str:
 
 
 class Module:
-    def __init__(self, target: Target) -> None:
-        self.target, self.parts = target, dict[str, str]()
+    """With a `program`, it holds only the hot functions, and knows that program's sizes and where its arrays lie."""
+
+    def __init__(self, target: Target, program: Program | None = None) -> None:
+        self.target, self.program, self.parts = target, program, dict[str, str]()
         self.real, self.mask, self.whole = (self.vector(name) for name in ("double", "i1", "i64"))
         self.bits = f"i{target.lanes}"  # a mask, as it passes between functions
 
@@ -43,9 +47,16 @@ class Module:
     def type_of(self, kind: Any) -> str:
         return {float: self.real, bool: self.mask, int: "i64", Test: "i1", None: "void"}.get(kind, "ptr")
 
-    def declare(self, name: str, result: str, arguments: Sequence[str]) -> str:
-        self.parts.setdefault(name, f"declare {result} @{name}({', '.join(arguments)})")
+    def declare(self, name: str, result: str, arguments: Sequence[str], attributes: str = "") -> str:
+        self.parts.setdefault(name, f"declare {result} @{name}({', '.join(arguments)}) {attributes}")
         return f"@{name}"
+
+    def share(self, name: str, result: str, arguments: Sequence[str]) -> None:
+        """Let the hot functions of a program call one of this module's."""
+        self.parts[f"shared.{name}"] = f"@shared.{name} = alias {result} ({', '.join(arguments)}), ptr @{name}"
+
+    def borrow(self, name: str, result: str, arguments: Sequence[str]) -> str:
+        return self.declare(f"shared.{name}", result, arguments, "cold nounwind")
 
     def constants(self, numbers: Sequence[float]) -> str:
         body = f"private constant [{len(numbers)} x double] [{', '.join(f'double {exact(x)}' for x in numbers)}]"
@@ -168,6 +179,12 @@ class Function:
         biased = self.arithmetic("fadd", whole, self.real(2.0**52 + 1023))
         return self.to_real("bitcast", self.on_bits("shl", self.to_whole("bitcast", biased), 52))
 
+    def rough_root(self, x: str, halvings: int) -> str:
+        """The bits of a number are nearly its logarithm."""
+        one = 1023 << 52
+        shifted = self.on_bits("lshr", self.to_whole("bitcast", x), halvings)
+        return self.to_real("bitcast", self.on_bits("add", shifted, one - (one >> halvings)))
+
     def binary_exponent(self, x: str) -> str:
         biased = self.on_bits("or", self.on_bits("lshr", self.to_whole("bitcast", x), 52), 0x433 << 52)
         return self.arithmetic("fsub", self.to_real("bitcast", biased), self.real(2.0**52 + 1023))
@@ -188,14 +205,23 @@ class Function:
         self.lines.append(f"store {llvm_type} {value}, ptr {address}, align 8")
 
     def element(self, llvm_type: str, array: str, index: str | int) -> str:
-        return array if index in (0, "0") else self.emit(f"getelementptr inbounds {llvm_type}, ptr {array}, i64 {index}")
+        return (
+            array if index in (0, "0") else self.emit(f"getelementptr inbounds {llvm_type}, ptr {array}, i64 {index}")
+        )
 
     def field_address(self, name: str) -> str:
         field = layout().fields[name]
         word = layout().header_words + field.place * self.lanes if field.is_number else field.place
         return self.element("i64", "%run", word)
 
+    def known_word(self, name: str, offset: int = 0) -> int | None:
+        """Of the header, for an array that the run owns, if the program is known."""
+        program, field = self.module.program, layout().fields[name]
+        return int(plan_of(program, self.lanes).header[field.place + offset]) if program and field.shape else None
+
     def array(self, name: str) -> str:
+        if (place := self.known_word(name)) is not None:
+            return self.element("i8", "%run", place)
         return self.load("ptr", self.field_address(name), is_fixed=True)
 
     def _addresses(self, table: str, index: str) -> str:
@@ -229,7 +255,8 @@ class Function:
     def call_routine(self, name: str, arguments: Sequence[str]) -> str:
         """A processor gets its address from the run, so no linker has a symbol to find. WebAssembly imports it."""
         real, types = self.module.real, ["ptr", self.module.real, "ptr", "ptr", "ptr"]
-        function = self.module.declare(name, real, types) if self.module.target.is_wasm else self.array(name)
+        is_by_name = self.module.target.is_wasm or name in self.module.parts
+        function = self.module.declare(name, real, types) if is_by_name else self.array(name)
         return self.call(function, real, types, ["%run", *arguments])
 
     def call_c(self, name: str, arguments: Sequence[str]) -> str:
@@ -268,7 +295,9 @@ class Function:
         else:
             first = self.emit(f"atomicrmw add ptr {counter}, i64 {self.lanes} monotonic")
         numbers = ", ".join(f"double {exact(lane)}" for lane in range(self.lanes))
-        return self.arithmetic("fadd", self.real(Value(int, first)), self.real(0) if self.lanes == 1 else f"<{numbers}>")
+        return self.arithmetic(
+            "fadd", self.real(Value(int, first)), self.real(0) if self.lanes == 1 else f"<{numbers}>"
+        )
 
 
 def _checked(value: Value, kind: Any) -> str:

@@ -1,4 +1,4 @@
-"""The two kinds of module: the kernel, and a unit of a model's routines."""
+"""The kinds of module: the kernel, a unit of a model's routines, and the two fused."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +8,7 @@ from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.llvm.control import control_for
 from modelspec.codegen.llvm.instructions import Function, Module, Target, Value
 from modelspec.codegen.llvm.translator import Translator
-from modelspec.codegen.program import Listing, Unit
+from modelspec.codegen.program import Listing, Program, Unit
 from modelspec.model.series import GOLDEN, MIXERS
 
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
@@ -26,8 +26,17 @@ _TABLE_FUNCTIONS = {"entry": tables.entry, "row_at": tables.row_at}
 
 def kernel_module(target: Target) -> str:
     translator = Translator(Module(target))
-    translator.export(entries.start)
-    translator.export(entries.advance)
+    translator.export(entries.start, "start")
+    translator.export(entries.advance, "advance")
+    return str(translator.module)
+
+
+def fused_module(program: Program, target: Target) -> str:
+    """The hot functions with the model's rates written into them. It is linked with the kernel, which has the rest."""
+    translator = Translator(Module(target, program))
+    (flows,) = (listing for listing in program.hot.listings if listing.name == "flows")
+    _Printer(translator, is_hot=True).print(flows)
+    translator.export(entries.advance, "advance_fused")
     return str(translator.module)
 
 
@@ -52,7 +61,10 @@ class _Printer:
             self._texts.append(self._step(operation, operands))
         code.lines.append(f"ret {real} {self._texts[-1]}")
         head = f"{real} @{listing.name}(ptr %run, {real} %t, ptr %y, ptr %modes, ptr %out)"
-        code.finish(listing.name, head, f'"wasm-export-name"="{listing.name}"')
+        if code.module.program:
+            code.finish(listing.name, f"internal {head}", "alwaysinline")
+        else:
+            code.finish(listing.name, head, f'"wasm-export-name"="{listing.name}"')
 
     def _address(self, array: str, index: int) -> str:
         return self._code.element(self._code.module.real, self._arrays[array], index)

@@ -20,6 +20,7 @@ class Source:
     kinds: dict[str, Any]  # of the arguments, with None for one that must be a constant
     result: Any
     changing: frozenset[str]  # the names that are assigned more than once
+    is_hot: bool
 
     @property
     def formula(self) -> ast.expr | None:
@@ -45,7 +46,8 @@ def source_of(function: FunctionType) -> Source:
     kinds = {name: kind if kind in _KINDS or get_origin(kind) is Rows else None for name, kind in annotations.items()}
     assigned = Counter([*kinds, *_assigned_names(node.body)])
     changing = frozenset(name for name, times in assigned.items() if times > 1)
-    return Source(node.body[1:] if ast.get_docstring(node, clean=False) else node.body, kinds, result, changing)
+    body = node.body[1:] if ast.get_docstring(node, clean=False) else node.body
+    return Source(body, kinds, result, changing, hasattr(function, "is_hot"))
 
 
 def _statements(block: list[ast.stmt]) -> list[ast.stmt]:

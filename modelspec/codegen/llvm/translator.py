@@ -22,10 +22,11 @@ class Translator:
     def __init__(self, module: Module) -> None:
         self.module = module
         self._names: dict[tuple[Any, ...], str] = {}
+        self._callers: list[Source] = []
 
-    def export(self, function: Any) -> None:
+    def export(self, function: Any, name: str) -> None:
         """An entry, which takes a run and returns an `int`."""
-        code, name = Function(self.module), function.__name__
+        code = Function(self.module)
         result = self.call(control_for(code, code.everyone), function, [Value(Run, "%run")])
         code.lines.append(f"ret i32 {code.emit(f'trunc i64 {result.text} to i32')}")
         code.finish(name, f"i32 @{name}(ptr %run)", f'"wasm-export-name"="{name}"')
@@ -36,13 +37,23 @@ class Translator:
         value_of = Expressions(control, ChainMap(given, function.__globals__), self.call)
         if source.formula is not None:
             return value_of(source.formula)
+        is_here = self.module.program is None or source.is_hot or source.is_pure
         constants = {name: given[name] for name, kind in source.kinds.items() if kind is None}
-        passed = [(kind, value_of.as_kind(kind, given[name])) for name, kind in source.kinds.items() if kind]
+        if self.module.program and is_here:
+            constants |= {name: x for name, x in given.items() if source.kinds[name] is int and isinstance(x, int)}
+        passed = [(kind, value_of.as_kind(kind, given[x])) for x, kind in source.kinds.items() if x not in constants]
         if self._takes_mask(source):
             passed.append((bool, control.mask))
         texts = [code.as_bits(text) if kind is bool else text for kind, text in passed]
         types = [self._passed_as(kind) for kind, _ in passed]
-        result = code.call(self._defined(function, constants), self._passed_as(source.result), types, texts)
+        result_type = self._passed_as(source.result)
+        if is_here:
+            callee = self._defined(function, constants)
+            if self._callers and self._callers[-1].is_hot and self._takes_mask(source) and not source.is_hot:
+                self.module.share(_name_of(function), result_type, types)
+        else:
+            callee = self.module.borrow(_name_of(function), result_type, types)
+        result = code.call(callee, result_type, types, texts)
         return Value(source.result, code.from_bits(result) if source.result is bool else result)
 
     def _takes_mask(self, source: Source) -> bool:
@@ -54,13 +65,15 @@ class Translator:
     def _defined(self, function: FunctionType, constants: dict[str, Any]) -> str:
         key = (function, *constants.values())
         if key not in self._names:
-            self._names[key] = f"{function.__name__}.{len(self._names)}"
+            self._names[key] = f"{_name_of(function)}.{len(self._names)}" if constants else _name_of(function)
+            self._callers.append(source_of(function))
             self._define(self._names[key], function, constants)
+            self._callers.pop()
         return f"@{self._names[key]}"
 
     def _define(self, name: str, function: FunctionType, constants: dict[str, Any]) -> None:
         source, code = source_of(function), Function(self.module)
-        passed = {own: kind for own, kind in source.kinds.items() if kind}
+        passed = {own: kind for own, kind in source.kinds.items() if own not in constants}
         head = [f"{self._passed_as(kind)} %{own}" for own, kind in passed.items()]
         mask = code.everyone
         if self._takes_mask(source):
@@ -72,8 +85,12 @@ class Translator:
         result = body.translated()
         result_type = self._passed_as(source.result)
         code.lines.append(f"ret {result_type} {code.as_bits(result) if source.result is bool else result}")
-        is_small = len(code.lines) <= _WORTH_INLINING
-        code.finish(name, f"internal {result_type} @{name}({', '.join(head)})", "alwaysinline" if is_small else "")
+        is_inlined = len(code.lines) <= _WORTH_INLINING or bool(constants) or self.module.program is not None
+        code.finish(name, f"internal {result_type} @{name}({', '.join(head)})", "alwaysinline" if is_inlined else "")
+
+
+def _name_of(function: FunctionType) -> str:
+    return f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
 
 
 class _Body:
@@ -186,13 +203,21 @@ class _Body:
 
     def _for(self, node: ast.For) -> None:
         if isinstance(node.iter, ast.Call):
-            self._count(node, *map(self._value_of, node.iter.args))
-            return
-        for item in self._value_of(node.iter):
+            bounds = [self._value_of(bound) for bound in node.iter.args]
+            is_known = self._code.module.program and not any(isinstance(bound, Value) for bound in bounds)
+            if not is_known or any(map(may_jump, node.body)):
+                self._count(node, *bounds)
+                return
+            items = range(*bounds)
+        else:
+            items = self._value_of(node.iter)
+        for item in items:
             self._pass(node, item)
 
     def _pass(self, node: ast.For, item: Any) -> None:
-        pairs = zip(node.target.elts, item, strict=True) if isinstance(node.target, ast.Tuple) else [(node.target, item)]
+        pairs = (
+            zip(node.target.elts, item, strict=True) if isinstance(node.target, ast.Tuple) else [(node.target, item)]
+        )
         with self._scope():
             self._scopes[0].update({name.id: value for name, value in pairs if isinstance(name, ast.Name)})
             self._block(node.body)

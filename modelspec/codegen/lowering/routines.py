@@ -85,6 +85,7 @@ class _Lowering:
         structure = Structure(
             **self._state_structure(),
             **events,
+            **self._motion_structure(rates, levels),
             **self._switch_structure(levels, slopes_by),
             **sparse_structure(self._jacobian_pattern(rates, slopes_by)),
             reading_count=len(readings),
@@ -93,7 +94,9 @@ class _Lowering:
         )
         initial = {name: self._first_parameter - len(model.states) + i for name, i in self._index.items()}
         tables = tuple(tuple(kind.table.tolist()) for kind in self._places.tables)  # type: ignore[attr-defined]
-        return Program(structure, (hot, cold), self._parameters | initial, tables, tuple(s.text for s in self._switches))
+        return Program(
+            structure, (hot, cold), self._parameters | initial, tables, tuple(s.text for s in self._switches)
+        )
 
     # Routines
 
@@ -177,6 +180,14 @@ class _Lowering:
             "parameter_count": len(model.parameters),
             "may_be_infinite": tuple(parameter.name in self._not_finite for parameter in model.parameters),
             "column_count": len(model.columns),
+        }
+
+    def _motion_structure(self, rates: list[Term], levels: list[Term]) -> dict[str, Any]:
+        steps = {*rates[0].tape.steps, *(levels[0].tape.steps if levels else ())}
+        return {
+            "has_rate": tuple(rate.tape.steps[rate.index] != ("number", "0.0") for rate in rates),
+            "is_read": tuple(("load", ("y", i)) in steps for i in range(self._size)),
+            "reads_time": ("time",) in steps,
         }
 
     def _event_structure(self) -> dict[str, Any]:
