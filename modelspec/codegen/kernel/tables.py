@@ -1,6 +1,6 @@
 """Reading the table of an input. Its numbers are data, so new ones compile nothing."""
 
-from modelspec.codegen.kernel.language import floor
+from modelspec.codegen.kernel.language import floor, hot
 from modelspec.codegen.kernel.run import Run
 
 
@@ -13,6 +13,7 @@ def entry(run: Run, table: int, row: float) -> float:
     return run.tables[run.tables_from[table] + min(max(0.0, row), _last_row(run, table))]
 
 
+@hot
 def row_at(run: Run, table: int, t: float) -> float:
     """The last of these rising times that is not after t, or the first."""
     low, high = 0.0, 1.0 + _last_row(run, table)
