@@ -1,6 +1,6 @@
 """A batch of members and their results: plain arrays, so that any executor can carry them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modelspec.codegen.kernel.codes import Ending
-from modelspec.engine.launch import Job, Launch
+from modelspec.engine.launch import Job, Launch, Progress
 
 Array = NDArray[Any]
 
@@ -64,11 +64,11 @@ class Outcomes:
     notes: Array  # the bits of `Note`, by subject and member
 
 
-def run_batch(job: Job, batch: Batch, threads: int = 1, progress: Callable[[float], None] | None = None) -> Outcomes:
-    """With a row at each mark, and one at the end. `progress` hears what part of the batch is done."""
+def run_batch(job: Job, batch: Batch, threads: int = 1, progress: Progress = None) -> Outcomes:
+    """With a row at each mark, and one at the end."""
     launch = Launch(job, dict(batch.points), batch.count, batch.twins)
     rows = np.empty((job.program.structure.reading_count, len(job.marks) + 1, batch.count))
-    launch.run_all(threads, progress, rows=rows)
+    launch.run_all(threads, progress, rows)
     status, notes = _STATUSES[launch.outcomes[0].astype(int)], launch.outcomes[1:].astype(np.uint8)
     if status.any():
         rows[:, :, status != Status.OK], notes[:, status != Status.OK] = np.nan, 0

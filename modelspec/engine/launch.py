@@ -4,7 +4,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -16,9 +16,11 @@ from modelspec.codegen.kernel.codes import Setting
 from modelspec.codegen.program import Program
 from modelspec.engine.machine_code import Code, c_functions
 from modelspec.engine.memory import Memory
+from modelspec.engine.thrift import Thrift
 from modelspec.processes import wait_for_any
 
 Array = NDArray[Any]
+Progress = Callable[[float], None] | None  # hears what part is done
 _WORK_IN_A_CALL = 2_000_000  # turns, times the size of the model. That is some hundredths of a second.
 
 
@@ -37,7 +39,7 @@ class Launch:
 
     def __init__(self, job: Job, given: Mapping[str | Setting, Any], count: int, twins: int = 0) -> None:
         self._program, self._count, structure = job.program, count, job.program.structure
-        self._code, self._stopped = Code(job.program, count), threading.Event()
+        self._stopped = threading.Event()
         places = [name if isinstance(name, Setting) else job.program.places[name] for name in given]
         self._taken = np.zeros(1, dtype=np.int64)
         self.outcomes = np.zeros((1 + structure.state_count + structure.event_count, count))
@@ -57,37 +59,44 @@ class Launch:
             "outcomes": self.outcomes,
         }
 
-    def started(self, **fields: int | Array) -> Memory:
-        """The memory of one thread, with its first members set up."""
-        memory = Memory(self._program, self._code.target.lanes)
-        memory.set(**self._task, **self._code.routines, **fields)
-        self._code.start(memory.address)
-        return memory
+    def start(self, thrift: Thrift, **fields: int | Array) -> tuple[Code, Memory]:
+        """Set up the next member, or as many as there are lanes."""
+        code = thrift.code_for(self._count - int(self._taken[0]))
+        memory = Memory(self._program, code.target.lanes)
+        memory.set(**self._task, **code.routines, **fields, takes_more=code.target.lanes > 1)
+        code.start(memory.address)
+        return code, memory
 
-    def finish(self, memory: Memory, progress: Callable[[float], None] | None = None) -> None:
+    def finish(self, thrift: Thrift, code: Code, memory: Memory, progress: Progress = None) -> None:
         """The kernel returns often, so that Ctrl-C is heard and better code can take over."""
         while not self._stopped.is_set():
             since = time.perf_counter()
-            goes_on = self._code.advance(memory.address)
-            self._code.has_run_for(time.perf_counter() - since)
+            goes_on = code.advance(memory.address)
+            thrift.has_run_for(time.perf_counter() - since)
+            if progress:
+                progress(max(int(self._taken[0]) - code.target.lanes, 0) / self._count)
             if not goes_on:
                 return
-            self._code.improve()
-            memory.set(**self._code.routines)
-            if progress:
-                progress(max(int(self._taken[0]) - self._code.target.lanes, 0) / self._count)
+            code = thrift.improved(code)
+            memory.set(**code.routines)
 
-    def run_all(self, threads: int, progress: Callable[[float], None] | None, **fields: int | Array) -> None:
-        """The threads share out the members among themselves."""
-        lanes = self._code.target.lanes
-        helpers = min(threads, -(-self._count // lanes)) - 1 if lanes > 1 else 0
-        pool = _thread_pool(threads, os.getpid())
-        running = [pool.submit(lambda: self.finish(self.started(**fields))) for _ in range(helpers)]
+    def run_all(self, threads: int, progress: Progress, rows: Array) -> None:
+        """The threads share out the members among themselves. This one is the first of them."""
+        helpers: list[Future[None]] = []
+
+        def work(thrift: Thrift, is_first: bool = False) -> None:
+            while self._taken[0] < self._count and not self._stopped.is_set():
+                code, memory = self.start(thrift, rows=rows)
+                if is_first and not helpers and self._taken[0] < self._count and thrift.wants_help:
+                    pool = _thread_pool(threads, os.getpid())
+                    helpers.extend(pool.submit(work, Thrift(self._program)) for _ in range(threads - 1))
+                self.finish(thrift, code, memory, progress if is_first else None)
+
         try:
-            self.finish(self.started(**fields), progress)
-            for future in running:
-                if not future.cancel():
-                    wait_for_any([future])[0].result()
+            work(Thrift(self._program), is_first=True)
+            for helper in helpers:
+                if not helper.cancel():
+                    wait_for_any([helper])[0].result()
         finally:
             self._stopped.set()
 

@@ -8,6 +8,7 @@ import numpy as np
 from modelspec.codegen.kernel.codes import LOG_WIDTH, Ending, Setting
 from modelspec.engine.launch import Array, Job, Launch
 from modelspec.engine.memory import Memory
+from modelspec.engine.thrift import Thrift
 
 _USUAL_LOG = 50_000  # entries. A run that has more is made again.
 _MOST_JUMPS = 4000  # two for each firing. More would only blacken a figure.
@@ -29,11 +30,14 @@ def run_single(job: Job, given: Mapping[str | Setting, float], has_grid: bool, l
     launch, structure = Launch(job, given, 1), job.program.structure
     log = np.empty((log_room, LOG_WIDTH))
     jumps = np.empty((_MOST_JUMPS if has_grid and structure.event_count else 0, structure.reading_count))
-    memory = launch.started(has_grid=has_grid, log_room=log_room, log=log, jump_room=len(jumps), jumps=jumps)
+    thrift = Thrift(job.program)
+    code, memory = launch.start(
+        thrift, has_grid=has_grid, log_room=log_room, log=log, jump_room=len(jumps), jumps=jumps
+    )
     row_count = int(memory.number("row_count")) if memory.number("ending") == Ending.GOING else 0
     rows = np.empty((structure.reading_count, row_count))
     memory.set(rows=rows)
-    launch.finish(memory)
+    launch.finish(thrift, code, memory)
     logged, jumped = int(memory.number("logged")), 2 * int(memory.number("firings"))
     if logged > log_room:
         return run_single(job, given, has_grid, logged)

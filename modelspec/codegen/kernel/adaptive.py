@@ -3,7 +3,7 @@
 from math import inf
 
 from modelspec.codegen.kernel.calendar import next_stop
-from modelspec.codegen.kernel.codes import Ending, Note
+from modelspec.codegen.kernel.codes import SMALLEST, Ending, Note
 from modelspec.codegen.kernel.course import end, is_going, move_to_new, note, require_rates, spend
 from modelspec.codegen.kernel.crossing import first_crossing
 from modelspec.codegen.kernel.events import fire_events
@@ -29,6 +29,7 @@ from modelspec.codegen.kernel.thresholds import check_slides_add_up
 from modelspec.codegen.kernel.tolerances import follow_tolerances, start_tolerances
 
 _REVIEW_EVERY = 48  # steps
+_HARDLY_THERE = 1e10 * SMALLEST
 _SAFETY = 0.9
 _LEAST_GROWTH, _MOST_GROWTH = 0.2, 10  # from one step to the next
 _MOST_IMPLICIT_GROWTH = 4  # as its first guess carries the last path on
@@ -36,7 +37,7 @@ _MOST_IMPLICIT_GROWTH = 4  # as its first guess carries the last path on
 
 def pass_stop(run: Run) -> None:
     """Deal with an instant: fire its events, write its rows, and choose how to go on."""
-    run.is_at_stop, run.paths_agree = False, False
+    run.is_at_stop = False
     if run.t > run.start:
         _land(run)
         spend(run, 4)
@@ -74,7 +75,8 @@ def _land(run: Run) -> None:
 def _spare_infants(run: Run) -> None:
     """A state that has hardly left its bound does not arrive there. If the bound stops it, the next stop tells."""
     for i in range(run.state_count):
-        if run.new[i] <= run.lower[i] and run.give[i] > 0 and run.y[i] <= run.lower[i] + run.infant_below[i]:
+        hardly = max(run.infant_below[i], _HARDLY_THERE)
+        if run.new[i] <= run.lower[i] and run.y[i] <= run.lower[i] + hardly:
             run.y[i], run.new[i] = run.lower[i], run.lower[i]
 
 
@@ -123,7 +125,6 @@ def try_step(run: Run) -> None:
 
 @hot
 def _take_step(run: Run, h: float) -> float:
-    run.paths_agree = False
     if run.is_any_held:
         for i in range(run.state_count):
             run.least_push[i], run.most_push[i] = inf, -inf

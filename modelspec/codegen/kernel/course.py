@@ -64,6 +64,7 @@ def note(run: Run, what: int, subject: int, figure: float) -> None:
 
 def derive_constants(run: Run) -> None:
     run.derive(run.t, run.constants, run.is_pinned, run.constants)
+    run.plain_situation = 0
     for i in range(run.size):
         run.lower[i] = run.constants[FIRST_BOUND + i]
 
@@ -87,7 +88,7 @@ def move_to_new(run: Run, t: float) -> None:
             _stop_at_bound(run, i)
         run.y[i] = run.new[i]
     for i in range(run.state_count, run.size):
-        if run.new[i] < run.y[i] - 1e-9 * abs(run.y[i]):
+        if run.new[i] < run.y[i] - 1e-9 * abs(run.y[i]) - run.give[i]:
             note(run, Note.NEGATIVE_HARVEST, run.harvested[i - run.state_count], 0)
         run.y[i] = run.new[i]
 

@@ -21,12 +21,12 @@ def start(run: Run) -> int:
 
 @hot
 def advance(run: Run) -> int:
-    """Go on with the present members, and then with any that are left."""
+    """Go on with the present members, and then perhaps with more."""
     for turn in range(run.turns):
         if not anyone(is_going(run)):
             if run.is_member:
                 _write_outcome(run)
-            if not anyone(run.member < run.member_count - 1) or run.next_member[0] >= run.member_count:
+            if not run.takes_more or run.next_member[0] >= run.member_count:
                 return 0
             begin(run)
         if is_going(run):

@@ -8,7 +8,17 @@ from enum import IntEnum
 from math import nan
 
 from modelspec.codegen.kernel.language import Scratch, Values, hot
-from modelspec.codegen.kernel.numbers import EPSILON, copy, fraction, has_bit, is_finite, is_nan
+from modelspec.codegen.kernel.numbers import (
+    EPSILON,
+    are_finite,
+    copy,
+    finite_or_zero,
+    fraction,
+    has_bit,
+    is_finite,
+    is_nan,
+    sign,
+)
 from modelspec.codegen.kernel.run import Run
 
 _RUNGS = 90  # each ten times closer to the point
@@ -16,6 +26,7 @@ _FEWEST_RUNGS = 6
 _CLOSE_RUNG = 9  # a path that is undefined this close is outside the domain
 _AGREEMENT = 1e-5  # between rungs and between paths, where rounding allows no better
 _VANISHED = 1e-20  # of the largest value on the path
+_DEEP = 1e-80
 _ACROSS = 1e-4  # the relative distance from which a smooth formula is extrapolated
 
 
@@ -56,6 +67,13 @@ def take_limits(run: Run, which: int, t: float, y: Values, modes: Values, out: V
     run.origin[run.size] = t
     for k in range(run.parameter_count):
         run.origin[run.size + 1 + k] = run.constants[run.first_parameter + k]
+    situation = _situation(run, modes, out, last) if which == Which.FLOWS else nan
+    if situation != run.plain_situation or not _takes_deep_values(run, modes, out, last):
+        _search(run, which, modes, out, first, last, situation)
+    _set_parameters(run, run.origin)
+
+
+def _search(run: Run, which: int, modes: Values, out: Values, first: int, last: int, situation: float) -> None:
     for movers in range(len(_Movers)):
         is_any_sought = False
         for j in range(first, last):
@@ -63,17 +81,59 @@ def take_limits(run: Run, which: int, t: float, y: Values, modes: Values, out: V
             run.limit[j] = nan
             is_any_sought = is_any_sought or run.is_sought[j]
         if not is_any_sought:
-            run.paths_agree = which == Which.FLOWS and movers == _Movers.THE_REST  # as the first movers sufficed
             break
         count = _rank_movers(run, movers)
         if movers == _Movers.THE_REST:
             _extrapolate_across(run, which, modes, first, last)
         elif count > 0:
             _approach_zero(run, which, modes, count, first, last)
+            if movers == _Movers.ZERO_STATES and which == Which.FLOWS:
+                run.plain_situation = situation if _deep_values_are_limits(run, modes, out, last) else nan
         for j in range(first, last):
             if run.is_sought[j]:
                 out[j] = run.limit[j]
-    _set_parameters(run, run.origin)
+
+
+# Two species that are both extinct leave their rates at 0/0 for the rest of the run, and a search at every stage would
+# be slow. One point very near to zero usually gives the limits, and once that is shown it serves until things change.
+
+
+def _situation(run: Run, modes: Values, out: Values, last: int) -> float:
+    """A number that differs if other variables are zero, other rates lack a value, or a condition has turned."""
+    total = 1.0
+    for v in range(run.size + 1):
+        total += _pace(v, 0) if run.origin[v] == 0 else 0.0
+    for j in range(last):
+        total += _pace(j, 1) if is_nan(out[j]) else 0.0
+    for k in range(run.verdict_count):
+        total += _pace(k, 2) * sign(finite_or_zero(modes[k]))
+    return total
+
+
+def _evaluate_deep(run: Run, modes: Values) -> None:
+    _rank_movers(run, _Movers.ZERO_STATES)
+    _move_towards_zero(run, _DEEP, 0, 0, 1)
+    _evaluate_near(run, Which.FLOWS, modes)
+
+
+def _deep_value(run: Run, j: int) -> float:
+    return 0.0 if abs(run.nearby[j]) < _DEEP / _VANISHED else run.nearby[j]
+
+
+def _deep_values_are_limits(run: Run, modes: Values, out: Values, last: int) -> bool:
+    _evaluate_deep(run, modes)
+    are_limits = True
+    for j in range(last):
+        is_limit = abs(_deep_value(run, j) - run.limit[j]) <= 100 * EPSILON * abs(run.limit[j])
+        are_limits = are_limits and (is_limit or not is_nan(out[j]))
+    return are_limits
+
+
+def _takes_deep_values(run: Run, modes: Values, out: Values, last: int) -> bool:
+    _evaluate_deep(run, modes)
+    for j in range(last):
+        out[j] = _deep_value(run, j) if is_nan(out[j]) else out[j]
+    return are_finite(out, last)
 
 
 def _variable_count(run: Run) -> int:
@@ -139,10 +199,7 @@ def _extrapolate_across(run: Run, which: int, modes: Values, first: int, last: i
 
 
 def _approach_zero(run: Run, which: int, modes: Values, count: float, first: int, last: int) -> None:
-    """All together, and then in halves that tell every two apart, each half much faster and much slower.
-
-    Once the paths have agreed, the first serves for the rest of the solver's step.
-    """
+    """All together, and then in halves that tell every two apart, each half much faster and much slower."""
     bit, slow_half = 0.0, 0.0
     is_any_left = True
     while is_any_left:
@@ -156,7 +213,7 @@ def _approach_zero(run: Run, which: int, modes: Values, count: float, first: int
         is_any_sought = False
         for j in range(first, last):
             is_any_sought = is_any_sought or run.is_sought[j]
-        is_any_left = is_any_sought and bit < count and not (run.paths_agree and which == Which.FLOWS)
+        is_any_left = is_any_sought and bit < count
 
 
 def _any_may_be_negative(run: Run) -> bool:
@@ -166,8 +223,19 @@ def _any_may_be_negative(run: Run) -> bool:
     return found
 
 
+def _move_towards_zero(run: Run, distance: float, bit: float, slow_half: float, way: float) -> None:
+    """`way` is -1 to come from below, where a state may be negative."""
+    for v in range(_variable_count(run)):
+        rank = run.mover_rank[v]
+        is_fast = bit > 0 and has_bit(rank, bit) == (slow_half == 0)
+        value = _pace(rank, 0) * (distance * distance * distance if is_fast else distance)
+        if v < run.state_count and run.lower[v] < 0:
+            value *= way
+        run.near[v] = value if rank >= 0 else run.origin[v]
+
+
 def _descend(
-    run: Run, which: int, modes: Values, bit: float, slow_half: float, sign: float, first: int, last: int
+    run: Run, which: int, modes: Values, bit: float, slow_half: float, way: float, first: int, last: int
 ) -> None:
     """Follow one path until each value that is sought has shown its limit, or that it has none."""
     for j in range(first, last):
@@ -176,13 +244,7 @@ def _descend(
     distance = 1.0
     for rung in range(1, _RUNGS + 1):
         distance /= 10
-        for v in range(_variable_count(run)):
-            rank = run.mover_rank[v]
-            is_fast = bit > 0 and has_bit(rank, bit) == (slow_half == 0)
-            value = _pace(rank, 0) * (distance * distance * distance if is_fast else distance)
-            if v < run.state_count and run.lower[v] < 0:
-                value *= sign
-            run.near[v] = value if rank >= 0 else run.origin[v]
+        _move_towards_zero(run, distance, bit, slow_half, way)
         _evaluate_near(run, which, modes)
         is_any_open = False
         for j in range(first, last):

@@ -4,12 +4,10 @@ from math import inf
 
 from modelspec.codegen.kernel.codes import MAX_EVENTS, MAX_STEPS, STOPS_IN_BATCH, Ending, Note
 from modelspec.codegen.kernel.course import end, is_going, move_to_new, note, require_rates
-from modelspec.codegen.kernel.explicit import require_path
 from modelspec.codegen.kernel.language import hot
 from modelspec.codegen.kernel.modes import choose_modes
 from modelspec.codegen.kernel.motion import flows, velocity
 from modelspec.codegen.kernel.numbers import finite_or_zero
-from modelspec.codegen.kernel.path import interpolate
 from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.kernel.tolerances import set_floor
 
@@ -49,9 +47,9 @@ def review_rounding(run: Run, h: float) -> None:
         usual, smallest = max(usual, run.peaks[i]), min(smallest, abs(run.y[i]) if run.y[i] != 0 else inf)
     if run.atol > 0 or smallest >= 1e-3 * usual or run.end - run.t < 50 * h:
         return
-    require_path(run)
-    for place in range(9):
-        interpolate(run, run.t + h * place / 8, run.point)
+    for place in range(9):  # on a straight line, as a stiff rate would magnify the error of the path
+        for i in range(run.size):
+            run.point[i] = run.y[i] + (run.new[i] - run.y[i]) * (place / 8)
         velocity(run, run.t + h * place / 8, run.point, run.rates_along[place])
     for k in range(run.size):
         i = run.order[k]

@@ -43,7 +43,6 @@ def _row_time(run: Run) -> float:
 
 def write_row(run: Run, y: Values) -> None:
     """The next one, for which this is the state."""
-    run.paths_agree = False
     if run.is_sliding:
         _read_means(run, run.next_row, y)
     else:

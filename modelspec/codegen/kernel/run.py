@@ -31,6 +31,7 @@ class Task:
     first_twin: int
     next_member: Wholes
     turns: int  # to take in one call
+    takes_more: int  # members, when the present ones are done
     given_count: int
     given_places: Wholes  # among the constants
     given: Table  # by place, then member
@@ -139,7 +140,7 @@ class Rules:
     give: Values = shaped("size")  # how far a state may dip below its bound before that counts
     least_push: Values = shaped("size")  # on a held state, in the present step
     most_push: Values = shaped("size")
-    paths_agree: bool  # on a limit, in the present step
+    plain_situation: float  # in which one point near zero is known to give the limits of the rates
 
 
 class Stepping:

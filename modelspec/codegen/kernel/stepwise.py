@@ -13,7 +13,6 @@ from modelspec.codegen.kernel.structure import NONE
 
 @hot
 def _required_flows(run: Run, t: float, y: Values, out: Scratch) -> None:
-    run.paths_agree = False
     evaluate(run, Which.FLOWS, t, y, run.as_written, out, 0, run.size)
     if not are_finite(out, run.size):
         require_rates(run, t, y, out)

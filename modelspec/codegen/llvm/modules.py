@@ -8,7 +8,7 @@ from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.llvm.control import control_for
 from modelspec.codegen.llvm.instructions import Function, Module, Target, Value
 from modelspec.codegen.llvm.translator import Translator
-from modelspec.codegen.program import Listing, Program, Unit
+from modelspec.codegen.program import Listing, Program, Step, Unit
 from modelspec.model.series import GOLDEN, MIXERS
 
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
@@ -21,6 +21,7 @@ _OWN_FUNCTIONS = {
     "log1p": elementary.log1p,
     "pow": elementary.power,
 }
+_BLOCK = 100  # steps
 _TABLE_FUNCTIONS = {"entry": tables.entry, "row_at": tables.row_at}
 
 
@@ -53,18 +54,38 @@ class _Printer:
         self._control = control_for(self._code, self._code.everyone)
         self._arrays = {"y": "%y", "modes": "%modes", "out": "%out"}
         self._texts: list[str] = []
+        self._steps: Sequence[Step] = ()
+        self._first_in_block = 0
 
     def print(self, listing: Listing) -> None:
-        code, real = self._code, self._code.module.real
+        code, real, self._steps = self._code, self._code.module.real, listing.steps
         self._arrays |= {name: code.array(name) for name in ("constants", "seen")}
-        for operation, *operands in listing.steps:
+        for place, (operation, *operands) in enumerate(listing.steps, start=1):
             self._texts.append(self._step(operation, operands))
-        code.lines.append(f"ret {real} {self._texts[-1]}")
+            if place % _BLOCK == 0 and place < len(listing.steps):
+                self._start_block()
         head = f"{real} @{listing.name}(ptr %run, {real} %t, ptr %y, ptr %modes, ptr %out)"
         if code.module.program:
             code.finish(listing.name, f"internal {head}", "alwaysinline")
         else:
             code.finish(listing.name, head, f'"wasm-export-name"="{listing.name}"')
+
+    def _start_block(self) -> None:
+        """LLVM's time grows with the square of a block's length. It cannot join blocks across a test of the run."""
+        code, label = self._code, self._code.label()
+        code.leave_unless(code.emit(f"icmp ne i64 {code.emit('load volatile i64, ptr %run')}, -1"), f"{label}.out")
+        code.jump(label, f"{label}.out")
+        code.lines.append(f"ret {code.module.real} zeroinitializer\n{label}:")
+        self._first_in_block = len(self._texts)
+
+    def _value(self, step: int) -> str:
+        """A load from an earlier block is made again, which costs less than keeping it."""
+        operation, *operands = self._steps[step]
+        return (
+            self._step(operation, operands)
+            if operation == "load" and step < self._first_in_block
+            else self._texts[step]
+        )
 
     def _address(self, array: str, index: int) -> str:
         return self._code.element(self._code.module.real, self._arrays[array], index)
@@ -79,12 +100,15 @@ class _Printer:
             case "load", (array, index):
                 return code.load(code.module.real, self._address(array, index))
             case "store", (array, index), value:
-                code.store(code.module.real, self._texts[value], self._address(array, index))
+                code.store(code.module.real, self._value(value), self._address(array, index))
+                return ""
+            case "return", value:
+                code.lines.append(f"ret {code.module.real} {self._value(value)}")
                 return ""
             case "entry" | "row_at", (table,), value:
-                arguments = [Value(Run, "%run"), table, Value(float, self._texts[value])]
+                arguments = [Value(Run, "%run"), table, Value(float, self._value(value))]
                 return str(self._translator.call(self._control, _TABLE_FUNCTIONS[operation], arguments).text)
-        return self._applied(operation, [self._texts[operand] for operand in operands])
+        return self._applied(operation, [self._value(operand) for operand in operands])
 
     def _applied(self, operation: str, values: list[str]) -> str:
         code = self._code

@@ -1,5 +1,6 @@
 """Writing down plain steps as one writes arithmetic. A step that is already there is not written again."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
@@ -94,13 +95,24 @@ class Tape:
         return sorted(found)
 
     def listing(self, name: str, result: Number) -> Listing:
-        """Only the steps that the stores and the result need, with the result last."""
+        """Only the steps that the result and the stores need."""
         last = self.term(result).index
-        kept = self.cone(last, *self._stores)
-        if kept[-1] != last:
-            kept.append(last)
-        new: dict[int, int] = {}
-        for place, old in enumerate(kept):
-            new.setdefault(old, place)
-        steps = (tuple(new[part] if isinstance(part, int) else part for part in self.steps[old]) for old in kept)
-        return Listing(name, tuple(steps))
+        order = self._in_order_of_need([last, *self._stores])
+        new = {old: place for place, old in enumerate(order)}
+        steps = [tuple(new[part] if isinstance(part, int) else part for part in self.steps[old]) for old in order]
+        return Listing(name, (*steps, ("return", new[last])))
+
+    def _in_order_of_need(self, roots: list[int]) -> list[int]:
+        """Each value is made just before it is needed and stored at once, so that few must be kept at a time."""
+        stores_of = defaultdict(list)
+        for store in self._stores:
+            stores_of[self.steps[store][-1]].append(store)
+        order: dict[int, None] = {}
+        pending = roots[::-1]
+        while pending:
+            missing = [operand for operand in operands_of(self.steps[pending[-1]]) if operand not in order]
+            if missing:
+                pending += missing[::-1]
+            else:
+                order |= dict.fromkeys([index := pending.pop(), *stores_of[index]])
+        return list(order)
