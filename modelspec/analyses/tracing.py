@@ -25,7 +25,7 @@ from modelspec.symbolic.system import Case, System
 from modelspec.symbolic.verification import RestCheck
 
 _MOST_BRANCHES = 80
-_LONGEST_FORMULA = 100
+_LONGEST_FORMULA = 120
 _CYCLES = 60
 
 

@@ -16,12 +16,13 @@ from modelspec.symbolic.closed_forms import closed_form
 from modelspec.symbolic.conditions import characteristic_coefficients
 from modelspec.symbolic.continuation import Array, Family, Roots
 from modelspec.symbolic.forms import replaced
-from modelspec.symbolic.precise import Point, mp
+from modelspec.symbolic.precise import Point, Precise, mp
 
 NODE_SPIRAL = "node-spiral"
 _NODES = np.cos(np.pi * (np.arange(8) + 0.5) / 8)
 _EDGE = 1e-11  # relative to the largest eigenvalue
 _MOST_HALVINGS = 6
+_POINT_NOISE = 1e-8  # the relative error of a located point
 _ASIDE = 0.01  # of a step: beyond the noise of an eigenvalue, and short of the next bifurcation
 Pair = tuple[Array, Array]
 Factors = Callable[[Array], Array]  # of the eigenvalues
@@ -189,10 +190,17 @@ def condition_of(kind: str, family: Family, is_map: bool, point: Point, constant
         (len(a), "flip"): lambda: sum(c * (-2) ** (len(a) - k) for k, c in enumerate([1, *a])),
         **{(len(a), name): lambda: a[-1] for name in ("fold", "transcritical", "pitchfork", "degenerate")},
     }
-    if (len(a), kind) not in tests:
+    precise = {x: mp.mpf(value) for x, value in point.items()}
+    if kind == "switch":
+        levels = replaced(replaced((need.level for need in case.requirements), constants), zeros)
+        values = Precise(levels).cleaned(precise, _POINT_NOISE)
+        conditions = [level for level, value in zip(levels, values, strict=True) if value == 0]
+    else:
+        conditions = [tests[len(a), kind]()] if (len(a), kind) in tests else []
+    if not conditions:
         return None
-    equations = [*replaced(changes, zeros), tests[len(a), kind]()]
-    solution = closed_form(equations, family.variables, {x: mp.mpf(v) for x, v in point.items()}, 1e-8, Budget(1e6))
+    equations = [*replaced(changes, zeros), *conditions]
+    solution = closed_form(equations, family.variables, precise, _POINT_NOISE, Budget(1e6))
     formula = (solution or {}).get(parameter)
     if formula is None or formula.has(*family.variables):
         return None

@@ -6,6 +6,7 @@ The root's value says which factor vanishes and which sign a square root takes, 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import sympy
 from sympy import Expr, S, Symbol
@@ -15,7 +16,11 @@ from modelspec.model.trees import rebuilt, symbols_in
 from modelspec.symbolic.budget import Budget, OverBudget
 from modelspec.symbolic.forms import combined, power
 from modelspec.symbolic.polynomials import Poly, Ring, coefficients, factored, tidied, variables_of
+from modelspec.symbolic.powers import apart
 from modelspec.symbolic.precise import Point, Precise, mp, precise_value, scattered
+from modelspec.symbolic.shortening import shortened
+
+_MOST_ELIMINATED = 3  # equations. Resultants of more have no short roots.
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,7 @@ class _Solver:
     def solve(self, equations: list[Expr]) -> dict[Symbol, Expr] | None:
         found: dict[Symbol, Expr] = {}
         while equations := [equation for equation in equations if self._involved(equation)]:
+            equations = [apart(equation, self._point, self._budget, self._unknowns) for equation in equations]
             ring = Ring(equations, self._budget)
             polys = [ring.quotient(equation)[0] for equation in equations]
             vanishing = [self._vanishing_factor(ring, poly) for poly in polys if not poly.is_zero()]
@@ -71,6 +77,7 @@ class _Solver:
             # Failing those, a state that is zero here may be zero whatever the parameters. The final check will tell.
             absent = [x for x in symbols_in(*map(ring.formula, factors if not steps else ())) if x in self._unknowns]
             steps += [(_Step((), x, S.Zero), 0 * ring.one) for x in absent if self._point[x] == 0]
+            steps = steps or self._steps_after_elimination(ring, factors)
             if not steps:
                 return None
             step, used = min(steps, key=lambda pair: pair[0].rank)
@@ -80,7 +87,7 @@ class _Solver:
                 found[step.generator] = step.value
             else:
                 equations.append(_undone(step.generator, step.value, self._unknowns))
-        return {x: tidied(formula, self._budget, self._point) for x, formula in found.items()}
+        return {x: shortened(formula, self._point, self._budget) for x, formula in found.items()}
 
     def _substituted(self, formulas: Iterable[Expr], step: _Step) -> list[Expr]:
         def rule(node: Expr, parts: list[Expr]) -> Expr:
@@ -101,6 +108,22 @@ class _Solver:
         factors = ((factor, ring.formula(factor)) for factor, _ in factored(poly, self._budget)[1])
         return next((factor for factor, formula in factors if self._involved(formula) and self._is_zero(formula)), None)
 
+    def _steps_after_elimination(self, ring: Ring, factors: list[Poly]) -> list[tuple[_Step, Poly]]:
+        """A resultant takes out what two equations share, such as the exponential in Ricker's map and in its slope.
+
+        It stands in for the longer of the two.
+        """
+        for pair in combinations(factors, 2) if len(factors) <= _MOST_ELIMINATED else ():
+            shorter, longer = sorted(pair, key=len)
+            for variable in sorted(set(variables_of(shorter)) & set(variables_of(longer))):
+                if not self._involved(ring.generators[variable]):
+                    continue
+                resultant = ring.resultant(shorter, longer, variable)
+                factor = None if resultant.is_zero() else self._vanishing_factor(ring, resultant)
+                if factor is not None and (steps := list(self._steps(ring, factor))):
+                    return [(step, longer) for step in steps]
+        return []
+
     def _steps(self, ring: Ring, factor: Poly) -> Iterator[_Step]:
         moving = {v: inside for v in variables_of(factor) if (inside := self._involved(ring.generators[v]))}
         if len(moving) > 1 and len(factor) <= 40 and (step := self._balance_of_powers(ring.formula(factor))):
@@ -109,7 +132,7 @@ class _Solver:
             generator, degree = ring.generators[variable], int(factor.degrees()[variable])
             is_alone = len(moving) == 1
             is_tangled = any(inside & other for v, other in moving.items() if v != variable)
-            if is_tangled or not (is_alone or (generator.is_Symbol and degree == 1)):
+            if is_tangled or not (is_alone or degree == 1):
                 continue
             if not generator.is_Symbol and _undone(generator, S.One, self._unknowns) is None:
                 continue
@@ -119,7 +142,9 @@ class _Solver:
             if (value := self._root(ring, parts, generator)) is not None:
                 slope_moves = any(v in moving for v in variables_of(parts[-1]))
                 is_state = not (generator.is_Symbol and generator.name.startswith("<"))  # a share goes first
-                yield _Step((degree > 1, len(moving), is_state, slope_moves, len(factor)), generator, value)
+                is_last_resort = not (is_alone or generator.is_Symbol)
+                rank = (is_last_resort, degree > 1, len(moving), is_state, slope_moves, len(factor))
+                yield _Step(rank, generator, value)
 
     def _balance_of_powers(self, formula: Expr) -> _Step | None:
         """a*x^p = b*x^q, as in von Bertalanffy's growth."""
@@ -135,7 +160,7 @@ class _Solver:
         if len(groups) != 2 or self._point[x] == 0:
             return None
         (p, a), (q, b) = sorted(groups.items(), key=lambda pair: precise_value(pair[0], self._point))
-        return _Step((1, 1), x, power(tidied(-a / b, self._budget, self._point), 1 / (q - p)))
+        return _Step((0, 1, 1), x, power(tidied(-a / b, self._budget, self._point), 1 / (q - p)))
 
     def _root(self, ring: Ring, parts: list[Poly], generator: Expr) -> Expr | None:
         if len(parts) == 2:

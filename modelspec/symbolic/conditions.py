@@ -11,13 +11,14 @@ from sympy import Add, Expr, Mul, S, Symbol
 from sympy.utilities.iterables import strongly_connected_components
 
 from modelspec.model import operators as op
-from modelspec.model.trees import is_negative, nodes, rebuilt, symbols_in
+from modelspec.model.trees import is_negative, nodes, symbols_in
 from modelspec.symbolic.budget import Budget, OverBudget
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.faces import Undefined, for_all_parameters, is_never_negative
-from modelspec.symbolic.forms import combined, power
 from modelspec.symbolic.polynomials import tidied
+from modelspec.symbolic.powers import apart, is_root_or_power
 from modelspec.symbolic.precise import precise_value
+from modelspec.symbolic.shortening import gathered
 from modelspec.symbolic.system import Case, System
 
 Conditions = tuple[Expr, ...]  # all must hold; none at all means always
@@ -25,7 +26,7 @@ NEVER: Conditions = (op.Truth(S.Zero),)
 
 
 def feasibility(system: System, case: Case, solution: Mapping[Symbol, Expr], budget: Budget) -> Conditions | None:
-    radicands = [n.base for n in nodes(*solution.values()) if n.is_Pow and not n.exp.is_Integer]
+    radicands = [node.args[0] for node in nodes(*solution.values()) if is_root_or_power(node)]
     claims = [(level, False) for level in (*radicands, *system.margins(solution))]
     try:
         for need in (need for need in case.requirements if need.signs != {0}):
@@ -63,22 +64,11 @@ def stability(
 
 def _entry_at(entry: Expr, solution: Mapping[Symbol, Expr], system: System, budget: Budget) -> Expr:
     """N*(N/K)^(p - 1) has a value at N = 0 once N is cancelled, and (u^(1/p))^p is u where it is feasible."""
-    positive = set(system.values.precise) - system.values.negative
-    budget.spend(200 * sum(1 for _ in nodes(entry)))
-
-    def with_plain_powers(node: Expr, parts: list[Expr]) -> Expr:
-        if not node.is_Pow or parts[1].is_Integer:
-            return combined(node, parts)
-        base, exponent = parts
-        if base.is_Mul and all(factor.as_base_exp()[0] in positive for factor in base.args):
-            return Mul(*(with_plain_powers(node, [factor, exponent]) for factor in base.args))
-        if base.is_Pow and (base.base in positive or not base.exp.is_Integer):
-            base, exponent = base.base, sympy.expand(base.exp * exponent)
-        return Mul(*(power(base, term) for term in Add.make_args(exponent)))
-
-    cancelled = tidied(rebuilt([entry], with_plain_powers)[0], budget)
+    point = {**system.values.precise, **{x: precise_value(f, system.values.precise) for x, f in solution.items()}}
+    budget.spend(100 * sum(1 for _ in nodes(entry)))
+    cancelled = tidied(apart(entry, point, budget), budget)
     there = for_all_parameters(cancelled, solution, system.values.negative)
-    return tidied(rebuilt([there], with_plain_powers)[0], budget)
+    return tidied(apart(there, point, budget), budget)
 
 
 def _determinant(matrix: Sequence[Sequence[Expr]]) -> Expr:
@@ -108,7 +98,8 @@ def _simplified(
 ) -> Conditions | None:
     """Each claim is that a formula is positive: strictly, or not."""
     signed = system.values.negative
-    positive = [condition.args[0] - condition.args[1] for condition in given if isinstance(condition, op.Comparison)]
+    gaps = (condition.args[0] - condition.args[1] for condition in given if isinstance(condition, op.Comparison))
+    positive = [tidied(apart(gap, system.values.precise, budget), budget) for gap in gaps]
     found: dict[Expr, Expr] = {}
     for level, is_strict in claims:
         sign, factors = _open_factors(tidied(level, budget, system.values.precise), signed, positive)
@@ -124,7 +115,8 @@ def _simplified(
             return NEVER
         if not any(tidied(core / known, budget).is_positive for known in positive):
             gains, losses = ([t for t in Add.make_args(core) if is_negative(t) == side] for side in (False, True))
-            found.setdefault(core, (op.Above if is_strict else op.AtLeast)(Add(*gains), -Add(*losses)))
+            sides = (gathered(side, system.values.precise, budget) for side in (Add(*gains), -Add(*losses)))
+            found.setdefault(core, (op.Above if is_strict else op.AtLeast)(*sides))
     return tuple(found.values())
 
 
@@ -149,6 +141,5 @@ def _open_factors(product: Expr, signed: set[Symbol], positive: list[Expr]) -> t
 
 
 def _with_positive_roots(formula: Expr) -> Expr:
-    return formula.xreplace(
-        {node: Symbol("<root>") for node in nodes(formula) if node.is_Pow and not node.exp.is_Integer}
-    )
+    roots = filter(is_root_or_power, nodes(formula))
+    return formula.xreplace({root: Symbol(f"<root {k}>") for k, root in enumerate(roots)})

@@ -111,6 +111,13 @@ _EXACT: dict[type, Any] = {
 }
 
 
+def _is_divisor(factor: Expr) -> bool:
+    """A power with a minus on its whole exponent reads best below the line, and so does exp(-1)."""
+    if isinstance(factor, sympy.exp):
+        return bool(factor.exp == -1)
+    return bool(factor.is_Pow) and all(map(is_negative, Add.make_args(factor.exp)))
+
+
 class Arranger:
     """Writes a canonical formula as a person would: parameters before states, and gains before losses."""
 
@@ -141,7 +148,7 @@ class Arranger:
         if formula.is_Add:
             terms = sorted(formula.args, key=lambda term: (is_negative(term), self._key(term)))
             return as_written(Add, *map(self, terms))
-        if formula.is_Mul or (formula.is_Pow and is_negative(formula.exp) and formula.exp.is_Number):
+        if formula.is_Mul or _is_divisor(formula):
             return self._product(formula)
         kind = Pow if isinstance(formula, op.HeldPower) else formula.func
         return as_written(kind, *map(self, formula.args)) if formula.args else formula
@@ -150,8 +157,8 @@ class Arranger:
         coefficient, rest = formula.as_coeff_Mul(rational=True)
         above, below = [], []
         for factor in sorted(Mul.make_args(rest), key=self._key):
-            if factor.is_Pow and factor.exp.is_Number and is_negative(factor.exp):
-                below.append(Pow(factor.base, -factor.exp))
+            if _is_divisor(factor):
+                below.append(1 / factor)
             else:
                 above.append(factor)
         for side in (above, below):

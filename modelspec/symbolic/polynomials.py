@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import Any
 
 import flint
@@ -16,6 +17,7 @@ from modelspec.symbolic.precise import Point, precise_value
 Poly = Any  # flint.fmpz_mpoly
 Quotient = tuple[Poly, Poly]
 MAX_DEGREE = 300
+_FEW = 4  # x^(3/4) and exp(4*u) are powers of a generator. Beyond that, the degrees would be too high to be of use.
 
 
 def weight(poly: Poly) -> int:
@@ -60,17 +62,22 @@ def evaluated(poly: Poly, values: Sequence[Any], modulus: Any = None) -> Any:
     return total
 
 
-def _split_power(node: Expr) -> tuple[Expr, int] | None:
-    """The node as a whole power of something simpler, so that exp(-u) and exp(u) share a generator."""
-    if node.is_Pow and node.exp.is_Integer:
-        return node.base, int(node.exp)
-    if node.is_Pow and node.exp.is_Rational and node.exp.p != 1 and node.exp.q <= 4:
-        return power(node.base, S.One / node.exp.q), node.exp.p
-    if isinstance(node, sympy.exp) and node.exp.could_extract_minus_sign():
-        return sympy.exp(-node.exp), -1
-    if node.is_Pow and node.exp.could_extract_minus_sign():
-        return power(node.base, -node.exp), -1
-    return None
+def _split_power(node: Expr) -> list[tuple[Expr, int]]:
+    """The node as a product of whole powers of simpler things, so that exp(-u) and exp(u) share a generator."""
+    if not (node.is_Pow or isinstance(node, sympy.exp)):
+        return []
+    base, exponent = node.args if node.is_Pow else (S.Exp1, node.exp)
+    if node.is_Pow and exponent.is_Integer:
+        return [(base, int(exponent))]
+    if node.is_Pow and exponent.is_Rational:
+        if exponent.q <= _FEW:
+            return [(power(base, S.One / exponent.q), exponent.p)] if exponent.p != 1 else []
+        whole = exponent.p // exponent.q
+        return [(base, whole), (power(base, exponent - whole), 1)] if whole else []
+    if exponent.could_extract_minus_sign():
+        return [(power(base, -exponent), -1)]
+    multiple, rest = exponent.as_coeff_Mul()
+    return [(power(base, rest), int(multiple))] if rest != 1 and multiple.is_Integer and 1 < multiple <= _FEW else []
 
 
 class Ring:
@@ -93,7 +100,8 @@ class Ring:
         seen.add(node)
         self.budget.spend(20)
         if split := _split_power(node):
-            self._collect(split[0], seen)
+            for part, _ in split:
+                self._collect(part, seen)
         elif node.is_Add or node.is_Mul or isinstance(node, op.Choice):
             for part in node.args:
                 self._collect(part, seen)
@@ -132,7 +140,7 @@ class Ring:
         if node in self._index:
             return self.context.gen(self._index[node]), self.one
         if split := _split_power(node):
-            return self._raised(self.quotient(split[0]), split[1])
+            return reduce(self.multiplied, (self._raised(self.quotient(part), count) for part, count in split))
         parts = [self.quotient(part) for part in node.args]
         result = parts.pop()
         while parts:
@@ -171,6 +179,13 @@ class Ring:
             product *= factor**exponent
         # sympy would multiply out (a + b)/2.
         return Mul(scale, product, evaluate=False) if product.is_Add and abs(scale) != 1 else scale * product
+
+    def resultant(self, a: Poly, b: Poly, variable: int) -> Poly:
+        """What is zero wherever both are, and lacks the variable."""
+        m, n = (int(poly.degrees()[variable]) for poly in (a, b))
+        terms = math.comb(len(a) + n - 1, n) * math.comb(len(b) + m - 1, m)  # at most
+        self.budget.spend(100 + terms * (m + n))
+        return a.resultant(b, variable)
 
     def substitution_cost(self, poly: Poly, linear: Poly, variable: int) -> float:
         degree = int(poly.degrees()[variable])

@@ -26,6 +26,7 @@ from modelspec.symbolic.continuation import Family
 from modelspec.symbolic.forms import Arranger, canonical, combined, replaced
 from modelspec.symbolic.polynomials import tidied
 from modelspec.symbolic.precise import mp
+from modelspec.symbolic.shortening import shortened
 
 _WORK = 3e6
 _MOST_UNKNOWNS = 4
@@ -150,7 +151,7 @@ class Derivation:
             if solution is None or set(solution) != set(variables):
                 return exact, None
             precise = {x: mp.mpf(float(v)) for x, v in point.items()}
-            found = {VALUE: tidied(replaced([value], solution)[0], Budget(_WORK), precise)}
+            found = {VALUE: shortened(replaced([value], solution)[0], precise, Budget(_WORK))}
             found |= {Symbol(name): (solution | self._known)[Symbol(name)] for name in self._regime.controls}
             return exact, self._readable(found, stand_ins)
         return unchanged
