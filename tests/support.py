@@ -13,7 +13,7 @@ import pytest
 
 import modelspec
 from modelspec.cli.main import run
-from modelspec.codegen.simulator import simulator_source
+from modelspec.codegen.standalone import simulator_text
 from modelspec.spec.document import read_document
 from modelspec.spec.loader import compile_spec
 
@@ -53,7 +53,7 @@ def standalone(content):
     """The names of the simulator.py that a build would write."""
     with tempfile.TemporaryDirectory() as folder:
         model = compile_spec(read_document(write(Path(folder, "model.yaml"), content))).base
-        return runpy.run_path(str(write(Path(folder, "simulator.py"), str(simulator_source(model)).encode())))
+        return runpy.run_path(str(write(Path(folder, "simulator.py"), simulator_text(model).encode())))
 
 
 def final(run, *names):

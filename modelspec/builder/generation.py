@@ -11,7 +11,7 @@ from modelspec.analyses.compare import Known, compare, key_of
 from modelspec.analyses.dispatch import Outcome, answer, as_json, strict
 from modelspec.analyses.phase import phase
 from modelspec.analyses.simulate import Runs, simulate
-from modelspec.codegen.simulator import simulator_source
+from modelspec.codegen.standalone import simulator_text
 from modelspec.diagnostics import Code, Diagnostic
 from modelspec.explorer.assembly import explorer_page
 from modelspec.model import Request
@@ -72,7 +72,7 @@ def generate(document: Document) -> Generated:
         ],
     }
     texts = {
-        "simulator.py": str(simulator_source(model)),
+        "simulator.py": simulator_text(model),
         "analysis.json": _json_text(numbers),
         "explorer.html": explorer_page(
             [own.facts for own in variants.models] if variants else [facts], document.overlays

@@ -1,0 +1,1 @@
+"""What a simulator runs its model with. These modules are never imported: `assembly` copies what a model uses."""

@@ -1,0 +1,30 @@
+"""The command line."""
+
+import argparse
+import contextlib
+import sys
+from collections.abc import Callable
+
+import numpy as np
+
+from modelspec.codegen.standalone.machinery.course import Run, SimulationError
+
+
+def print_run(simulate: Callable[..., Run]) -> None:
+    parser = argparse.ArgumentParser(description="Run the model, and print its time series as CSV.")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
+    for option in ("--start", "--end", "--step", "--rtol", "--atol"):
+        parser.add_argument(option, type=float)
+    options = vars(parser.parse_args())
+    try:
+        given = {name: float(value) for name, _, value in (pair.partition("=") for pair in options.pop("set"))}
+        run = simulate(given, **options)
+    except ValueError as error:
+        parser.error(str(error))
+    except SimulationError as error:
+        sys.exit(f"error: {error}")
+    sys.stderr.writelines(f"warning: {message}\n" for _, _, message in run.warnings)
+    with contextlib.suppress(BrokenPipeError), open(sys.stdout.fileno(), "w", encoding="utf-8", closefd=False) as file:
+        print(*run.columns, sep=",", file=file)
+        for row in np.column_stack([run[name] + 0.0 for name in run.columns]):
+            print(*("" if np.isnan(x) else str(float(x)).removesuffix(".0") for x in row), sep=",", file=file)

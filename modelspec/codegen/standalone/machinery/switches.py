@@ -1,0 +1,215 @@
+"""Rules that switch. Each is frozen on one side between stops, and the solver stops where it would change."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from inspect import unwrap
+from typing import Any
+
+import numpy as np
+
+from modelspec.codegen.standalone.machinery.arrays import Array, flows, stacked
+from modelspec.codegen.standalone.machinery.comparing import about
+from modelspec.codegen.standalone.machinery.course import Course
+from modelspec.codegen.standalone.machinery.model import equations, harvest
+from modelspec.codegen.standalone.machinery.motion import Motion
+from modelspec.codegen.standalone.machinery.solving import TINY
+from modelspec.model.decimals import compare, floor, mod
+
+ROUNDING = 1e-13  # of a level, relative to the size of its terms
+PROBE = 1e-150  # an imaginary step, which gives the slope of a level with no rounding error
+
+
+class Watch:
+    """The switches as they are written. Each has a level, whose sign or whole part is its mode."""
+
+    def mode(self, level: Any, kind: str) -> Any:
+        return floor(level) if kind == "stair" else np.sign(level)
+
+    def compare(self, a: Any, b: Any) -> Any:
+        return compare(a, b)
+
+    def mod(self, a: Any, b: Any) -> Any:
+        return mod(a, b)
+
+    def mean(self, name: str, value: Any) -> Any:
+        return value
+
+    def __call__(self, value: Any) -> about:
+        return about(value, self.compare)
+
+    def sign(self, a: Any) -> Any:
+        return self.mode(a, "jump")
+
+    def floor(self, a: Any) -> Any:
+        return self.mode(a, "stair")
+
+    def ceil(self, a: Any) -> Any:
+        return -self.floor(-a)
+
+    def abs(self, a: Any) -> Any:
+        return self.mode(a, "kink") * a
+
+    def min(self, a: Any, b: Any) -> Any:
+        side = self.mode(a - b, "kink")
+        return np.where(side <= 0, a, b) + 0 * side  # the last term passes a NaN on
+
+    def max(self, a: Any, b: Any) -> Any:
+        return -self.min(-a, -b)
+
+
+class Frozen(Watch):
+    """The switches keep the given modes, in the order in which the model meets them. Their levels are noted."""
+
+    def __init__(self, modes: Any, means: dict[str, Array] | None = None) -> None:
+        self.modes, self.means = modes, means or {}
+        self.levels: list[Any] = []
+        self.kinds: list[str] = []
+
+    def mode(self, level: Any, kind: str) -> Any:
+        self.levels.append(level)
+        self.kinds.append(kind)
+        return self.modes[len(self.levels) - 1]
+
+    def compare(self, a: Any, b: Any) -> Any:
+        return self.sign(a - b)
+
+    def mod(self, a: Any, b: Any) -> Any:
+        return a - b * self.floor(a / b)
+
+    def mean(self, name: str, value: Any) -> Any:
+        return self.means.get(name, value)
+
+    def replay(self, first: int, shape: tuple[int, ...], where: tuple[int, ...]) -> "Frozen":
+        """From the switch `first` on, at one point of an array."""
+        means = {name: np.broadcast_to(mean, shape)[where] for name, mean in self.means.items()}
+        return Frozen([np.broadcast_to(mode, shape)[where] for mode in self.modes[first : len(self.levels)]], means)
+
+
+class Choosing(Frozen):
+    """Each switch takes its natural mode, unless it is within its tolerance of a threshold. Then `sides` decides."""
+
+    def __init__(self, tolerances: Array, sides: Array) -> None:
+        super().__init__(np.zeros(sides.shape))
+        self.tolerances, self.sides, self.offsets = tolerances, sides, np.zeros(sides.shape)
+
+    def mode(self, level: Any, kind: str) -> Any:
+        k, nearest = len(self.levels), np.round(level) if kind == "stair" else 0
+        side = np.where(abs(level - nearest) <= self.tolerances[k], self.sides[k], np.sign(level - nearest))
+        self.modes[k], self.offsets[k] = nearest - (side < 0) if kind == "stair" else side, abs(level - nearest)
+        return super().mode(level, kind)
+
+
+class SwitchedMotion(Motion):
+    """`modes` has a row for each switch. It has one column, unless the state slides."""
+
+    def __init__(self, course: Course, triggers: Any = None, landmarks: Any = None) -> None:
+        super().__init__(course)
+        self.triggers, self.has_peaks = triggers, landmarks is not None
+        self.watched = [equations, harvest, *filter(None, [landmarks])]
+        self.modes: Array = np.zeros((0, 1))
+        self.is_true: dict[str, Any] = {}  # at this very instant
+        self.will_be_true: dict[str, Any] = {}  # just after it
+
+    def survey(self, t: Any, y: Array, watch: Frozen) -> dict[str, Any]:
+        """Show every switch to `watch`, and return the triggers."""
+        for formulas in self.watched:
+            unwrap(formulas)(np.asarray(t)[()], y, self.course.p, watch)
+        return self.triggers(np.asarray(t)[()], y, self.course.p, watch) if self.triggers else {}
+
+    def levels(self, t: Any, y: Array, modes: Array) -> list[Any]:
+        self.survey(t, y, watch := Frozen(modes))
+        return watch.levels
+
+    def settle(self) -> None:
+        course: Any = self.course
+        if len(self.modes):
+            self.arrival = np.nan_to_num(self.velocity(course.t, course.y), posinf=0, neginf=0)
+        else:
+            self.survey(course.t, course.y, watch := Frozen(defaultdict(np.float64)))
+            self.kinds, self.arrival = np.array(watch.kinds), 0 * course.y
+        self.choose()
+        if self.triggers and course.sbml_rules:  # there, a row at t = 1 comes before an event with `t > 1`
+            course.fire_events(self.reader(lambda name: course.was_true.get(name)))
+            course.record_now(self.named_values)
+        fired, is_grazing = len(course.run.events), self.is_grazing
+        course.fire_events(self.reader(lambda name: True))
+        for t, name in course.run.events[fired:] if is_grazing and self.triggers else ():
+            course.warn("grazing", name, "may not really fire, as the state only grazes a threshold,", t)
+        if self.chosen_for is not course.y:
+            self.choose()
+        course.was_true = self.will_be_true
+        course.record_now(self.named_values)
+
+    def reader(self, looks_ahead: Callable[[str], Any]) -> Callable[[], dict[str, Any]]:
+        def read() -> dict[str, Any]:
+            if self.chosen_for is not self.course.y:
+                self.choose()
+            ahead = self.will_be_true if self.course.t < self.course.end else {}
+            return {name: now or (looks_ahead(name) and ahead.get(name)) for name, now in self.is_true.items()}
+
+        return read
+
+    def chosen(self, sides: Array) -> tuple[Choosing, dict[str, Any]]:
+        choosing = Choosing(self.tolerances, sides)
+        return choosing, self.survey(self.course.t, self.course.y, choosing)
+
+    def choose(self) -> None:
+        """Find the switches that are on their thresholds, and choose every mode for the way on."""
+        course, t, y, level = self.course, self.course.t, self.course.y, np.zeros(len(self.kinds))
+        self.chosen_for, self.since, self.tolerances = y, t, level
+        modes = self.chosen(level)[0].modes
+        probes = 1j * PROBE * np.eye(len(y) + 1)
+        slopes = stacked(map(np.imag, self.levels(t + probes[-1], y[:, None] + probes[:-1], modes)), probes[0].imag)
+        self.normals = np.nan_to_num(slopes / PROBE, posinf=0, neginf=0)  # by each state, and lastly by time
+        instant = course.instant(t) * np.array([-1, 1])
+        before, after = stacked(
+            self.levels(t + instant, y[:, None] + np.outer(self.arrival, instant), modes), instant
+        ).T
+        sizes = abs(self.normals[:, :-1]) @ abs(y)
+        noise = ROUNDING * sizes + np.nan_to_num(abs(after - before) / 2, posinf=0) + TINY
+        self.tolerances = np.maximum(noise, self.drift(sizes))
+        literal, self.is_true = self.chosen(level)
+        is_on = literal.offsets <= self.tolerances
+        arrival_speeds = abs(self.normals @ np.append(self.arrival, 1))
+        is_slow = arrival_speeds * (t - course.start) < 1e3 * course.rtol * sizes
+        self.is_grazing = (is_on & is_slow & (self.tolerances == noise) & (arrival_speeds > 0)).any()
+        sides, seen = self.take_sides(is_on)
+        onward, self.will_be_true = self.chosen(sides)[0], self.chosen(seen)[1] if self.triggers else {}
+        self.modes = onward.modes
+        self.hold(y == course.lower)
+        # A level that starts on its threshold may stray by its rounding error, for as long as it takes to move off.
+        is_on = onward.offsets <= self.tolerances[:, None]
+        self.slack = np.where(is_on, 2 * noise[:, None] + onward.offsets, np.nan)
+        self.fading = 1e-3 * np.nan_to_num(abs(self.normals @ np.append(self.velocity(t, y), 1)), posinf=0)
+
+    def drift(self, sizes: Array) -> Array:
+        """How far each level may have strayed from a threshold that it is still on."""
+        return 0 * sizes
+
+    def take_sides(self, is_on: Array) -> tuple[Array, Array]:
+        """The side of its threshold that each level goes to, by column, and the side on which triggers see it."""
+        course, sides = self.course, np.sign(self.normals[:, -1])
+        net = self.net_in(self.chosen(sides)[0].modes, course.t, course.y)
+        velocity = np.where(course.y == course.lower, np.maximum(net, 0), net)
+        sides = np.sign(self.normals @ np.append(np.nan_to_num(velocity), 1))
+        return sides[:, None], sides
+
+    def net_in(self, modes: Array, t: Any, y: Array) -> Array:
+        net = stacked(flows(np.float64(t), y, self.course.p, Frozen(modes)), t, modes[0])
+        if np.isfinite(net).all():
+            return net
+        # A rule may have no value beyond its threshold, where the solver still tries it.
+        return np.where(np.isfinite(net), net, stacked(flows(np.float64(t), y, self.course.p), net[0]))
+
+    def net(self, t: Any, y: Array) -> Array:
+        return self.net_in(self.modes[:, 0], t, y)
+
+    def margins(self, times: Array, states: Array) -> Array:
+        modes, is_stair = self.modes[:, :, None], (self.kinds == "stair")[:, None, None]
+        levels = stacked(self.levels(times, states, modes), times, modes[0])
+        low = np.where(is_stair, modes, np.where(modes < 0, -np.inf, 0))
+        high = np.where(is_stair, modes + 1, np.where(modes > 0, np.inf, 0))
+        slack = np.maximum(self.slack[:, :, None] - self.fading[:, None, None] * (times - self.since), 0)
+        margins = np.array([levels - low, high - levels]) + np.where(np.isnan(slack), -TINY, slack)
+        margins = np.where(np.isnan(levels) != np.isnan(modes), -1, np.where(np.isnan(modes), 1, margins))
+        return np.vstack([margins.reshape(-1, len(times)), super().margins(times, states)])
