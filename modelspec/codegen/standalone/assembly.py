@@ -10,7 +10,7 @@ from importlib.resources import files
 from itertools import groupby
 
 _MACHINERY = "modelspec.codegen.standalone.machinery"
-_PARTS = ("course", "events", "steps", "motion", "solving", "comparing", "switches", "sliding", "limits", "command")
+_PARTS = ("course", "events", "steps", "flow", "bounds", "comparing", "switches", "sliding", "limits", "command")
 # In the order of the file.
 MODULES = (f"{_MACHINERY}.arrays", "modelspec.model.decimals", *(f"{_MACHINERY}.{part}" for part in _PARTS))
 _PROMISED = ("rates", "jacobian", "outputs", "SimulationError")

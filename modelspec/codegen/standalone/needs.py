@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import sympy
-from sympy import Expr, Symbol
+from sympy import Expr, S, Symbol
 
-from modelspec.codegen.fragile import divisors_of, fragile_terms, owned_formulas
+from modelspec.codegen.fragile import owned_formulas
 from modelspec.codegen.switch_table import SwitchTable, table_for
 from modelspec.model import TIME, Model
 from modelspec.model import operators as op
-from modelspec.model.trees import dependents, is_reciprocal, needed, nodes, symbols_in
+from modelspec.model.trees import dependents, needed, nodes, symbols_in
+from modelspec.symbolic.calculus import interior_meanings
+
+_SINGULAR = (sympy.log, op.CommonLog, sympy.tan, sympy.atanh, op.Factorial)
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,7 @@ class Needs:
     can_slide: bool
     has_edges: bool  # whether any formula compares or rounds
     has_limits: bool
+    is_proportional: bool
 
 
 def needs_of(model: Model) -> Needs:
@@ -27,14 +32,14 @@ def needs_of(model: Model) -> Needs:
     landmarks = tuple(mark for mark in table.landmarks if not isinstance(mark, op.Comparison)) if table else ()
     in_rates = _switches(model, table, *model.dynamics())
     in_triggers = _switches(model, table, *(event.when for event in model.events if event.when is not None))
-    variables = [*(state.symbol for state in model.states), *(Symbol(state.catch_name) for state in model.harvested)]
-    moving = dependents(variables, model.defined)
+    moving = dependents(_variables(model) - {TIME}, model.defined)
     return Needs(
         switches=table if in_rates or in_triggers or landmarks else None,
         landmarks=landmarks,
         can_slide=any(not isinstance(x, op.KINKS) and not moving.isdisjoint(symbols_in(x)) for x in in_rates),
         has_edges=any(isinstance(node, op.SWITCHES) for node in nodes(*_authors_formulas(model))),
-        has_limits=any(_can_have_limit(model, term, {TIME, *variables}) for _, _, term in fragile_terms(model)),
+        has_limits=_has_limits(model),
+        is_proportional=_is_proportional(model),
     )
 
 
@@ -52,16 +57,53 @@ def _authors_formulas(model: Model) -> Iterator[Expr]:
     yield from (f for e in model.events for f in (e.when, e.every, e.first, e.until, *e.at) if f is not None)
 
 
-def _can_have_limit(model: Model, term: Expr, variables: set[Symbol]) -> bool:
-    """N/K has none at K = 0, but (1 - exp(-m))/m has one at m = 0."""
+def _is_proportional(model: Model) -> bool:
+    """Whether each rate is a multiple of its own state, which then never reaches zero, or leaves it."""
+    meanings = interior_meanings(model)
 
-    def rests_on(*formulas: Expr) -> set[Symbol]:
-        return set(symbols_in(*formulas, *(model.formulas[name] for name in needed(formulas, model.formulas))))
+    @cache
+    def is_multiple(formula: Expr, x: Symbol) -> bool:
+        if formula in meanings:
+            return is_multiple(meanings[formula], x)
+        if formula.is_Pow:
+            return bool(formula.exp.is_Integer and formula.exp > 0) and is_multiple(formula.base, x)
+        if formula.is_Add or formula.is_Mul:
+            return (all if formula.is_Add else any)(is_multiple(part, x) for part in formula.args)
+        return formula in (x, S.Zero)
 
-    if isinstance(term, sympy.exp | op.Lookup | op.Remainder) or (term.is_Pow and term.exp.is_positive):
-        return False
-    if not term.is_Mul and not is_reciprocal(term):
-        return True
-    divisors = [term.base] if is_reciprocal(term) else divisors_of(term)
-    above = [factor for factor in term.args if not is_reciprocal(factor)] if term.is_Mul else []
-    return not rests_on(*divisors).isdisjoint(variables | rests_on(*above))
+    rates = model.with_definitions(*model.dynamics())
+    return not any(_pole(node, model) & _variables(model) for node in nodes(*rates)) and all(
+        state.minimum in (S.Zero, S.NegativeInfinity)
+        and all(is_multiple(part, state.symbol) for part in (state.equation, state.harvest) if part is not None)
+        for state in model.states
+    )
+
+
+def _has_limits(model: Model) -> bool:
+    """Whether zero can meet infinity. N/K has no limit at K = 0, but (1 - exp(-m))/m has one at m = 0."""
+    variables = _variables(model)
+    reads: dict[Expr, set[Symbol]] = {}
+    poles: dict[Expr, set[Symbol]] = {}  # the names that can make each part infinite
+    named = [model.formulas[name] for name in needed(model.formulas, model.formulas)]
+    for node in nodes(*named, *(formula for _, formula in owned_formulas(model))):
+        parts = [model.formulas[node]] if node in model.formulas else node.args
+        reads[node] = set().union({node} if node.is_Symbol else (), *(reads[part] for part in parts))
+        poles[node] = set().union(_pole(node, model), *(poles[part] for part in parts))
+        for one, other in ((a, b) for a in parts if poles[a] for b in parts if b is not a):
+            if node.is_Mul and reads[other] & (variables if poles[one] & variables else poles[one]):
+                return True
+            if node.is_Add and poles[one] & poles[other] & variables:
+                return True
+    return False
+
+
+def _pole(node: Expr, model: Model) -> set[Symbol]:
+    """The names that can make this part infinite while its own parts are finite."""
+    is_singular = not node.exp.is_nonnegative if node.is_Pow else isinstance(node, _SINGULAR)
+    if not is_singular:
+        return set()
+    return set(symbols_in(node.args[0], *(model.formulas[name] for name in needed([node.args[0]], model.formulas))))
+
+
+def _variables(model: Model) -> set[Symbol]:
+    return {TIME, *(state.symbol for state in model.states), *(Symbol(state.catch_name) for state in model.harvested)}

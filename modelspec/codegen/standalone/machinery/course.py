@@ -76,10 +76,8 @@ class Course:
         """There are none, unless a subclass has them."""
 
     def move_to(self, t: float, y: Array, intended: Container[str] = ()) -> None:
-        for i in np.flatnonzero(~np.isfinite(y)):
-            raise self.error(f"`{(STATES + CATCHES)[i]}` has no finite value after the step")
         arrived = (y < self.lower) | ((y == self.lower) & (self.y > self.lower))
-        self.t, self.y = float(t), np.maximum(y, self.lower)
+        self.t, self.y = float(t), np.maximum(self.finite(y, "the next value of"), self.lower)
         self.note_arrivals(arrived, intended)
 
     def note_arrivals(self, arrived: Array, intended: Container[str] = ()) -> None:
@@ -114,6 +112,11 @@ class Course:
     def warn(self, kind: str, name: str, text: str, t: float) -> None:
         if not any(warning[:2] == (kind, name) for warning in self.run.warnings):
             self.run.warnings.append((kind, name, f"`{name}` {text} at t = {t:.6g}"))
+
+    def finite(self, values: Array, what: str) -> Array:
+        for i in np.flatnonzero(~np.isfinite(values)):
+            raise self.error(f"{what} `{(STATES + CATCHES)[i]}` is not finite")
+        return values
 
     def error(self, text: str) -> SimulationError:
         values = ", ".join(f"{name} = {value:.6g}" for name, value in zip(STATES[:8], self.y, strict=False))

@@ -8,7 +8,7 @@ import numpy as np
 from modelspec.codegen.standalone.machinery.arrays import Array, stacked
 from modelspec.codegen.standalone.machinery.course import Course
 from modelspec.codegen.standalone.machinery.model import named_values
-from modelspec.codegen.standalone.machinery.switches import PROBE, ROUNDING, Frozen, SwitchedMotion
+from modelspec.codegen.standalone.machinery.switches import PROBE, ROUNDING, Frozen, SwitchedFlow
 
 
 @dataclass
@@ -22,7 +22,7 @@ class Threshold:
     share: float = 0
 
 
-class SlidingMotion(SwitchedMotion):
+class SlidingFlow(SwitchedFlow):
     """`modes` has one more column for the upper side of each slide."""
 
     def __init__(self, course: Course, triggers: Any = None, landmarks: Any = None) -> None:
@@ -32,8 +32,8 @@ class SlidingMotion(SwitchedMotion):
         self.slides: list[Threshold] = []
         self.is_sliding: Any = False  # for each switch
 
-    def drift(self, sizes: Array) -> Array:
-        return np.asarray(self.is_sliding * max(1e-8, 100 * self.course.rtol) * sizes)
+    def drift(self) -> Any:
+        return self.is_sliding * max(1e-8, 100 * self.course.rtol)
 
     def take_sides(self, is_on: Array) -> tuple[Array, Array]:
         leads = self.normals[np.arange(len(is_on)), (self.normals != 0).argmax(axis=1)]
@@ -62,7 +62,7 @@ class SlidingMotion(SwitchedMotion):
         return np.column_stack([base, *uppers])
 
     def nets(self, sides: Array) -> Array:
-        return self.net_in(self.chosen(sides)[0].modes, self.course.t, self.course.y)
+        return self.net_in(self.chosen(sides).modes, self.course.t, self.course.y)
 
     def decide(self, threshold: Threshold, thresholds: list[Threshold]) -> float:
         """Cross, turn back, rest or slide, by the speed of the level on each side. Returns the size of the change."""

@@ -1,18 +1,18 @@
 """Rules that switch. Each is frozen on one side between stops, and the solver stops where it would change."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from functools import partial
 from inspect import unwrap
 from typing import Any
 
 import numpy as np
 
 from modelspec.codegen.standalone.machinery.arrays import Array, flows, stacked
+from modelspec.codegen.standalone.machinery.bounds import BoundedFlow
 from modelspec.codegen.standalone.machinery.comparing import about
 from modelspec.codegen.standalone.machinery.course import Course
+from modelspec.codegen.standalone.machinery.flow import TINY
 from modelspec.codegen.standalone.machinery.model import equations, harvest
-from modelspec.codegen.standalone.machinery.motion import Motion
-from modelspec.codegen.standalone.machinery.solving import TINY
 from modelspec.model.decimals import compare, floor, mod
 
 ROUNDING = 1e-13  # of a level, relative to the size of its terms
@@ -86,20 +86,21 @@ class Frozen(Watch):
 
 
 class Choosing(Frozen):
-    """Each switch takes its natural mode, unless it is within its tolerance of a threshold. Then `sides` decides."""
+    """Each switch takes its natural mode, unless it is within its `nearness` of a threshold. Then `sides` decides."""
 
-    def __init__(self, tolerances: Array, sides: Array) -> None:
+    def __init__(self, nearness: Array, sides: Array) -> None:
         super().__init__(np.zeros(sides.shape))
-        self.tolerances, self.sides, self.offsets = tolerances, sides, np.zeros(sides.shape)
+        self.nearness, self.sides, self.offsets = nearness, sides, np.zeros(sides.shape)
+        self.triggers: dict[str, Any] = {}
 
     def mode(self, level: Any, kind: str) -> Any:
         k, nearest = len(self.levels), np.round(level) if kind == "stair" else 0
-        side = np.where(abs(level - nearest) <= self.tolerances[k], self.sides[k], np.sign(level - nearest))
+        side = np.where(abs(level - nearest) <= self.nearness[k], self.sides[k], np.sign(level - nearest))
         self.modes[k], self.offsets[k] = nearest - (side < 0) if kind == "stair" else side, abs(level - nearest)
         return super().mode(level, kind)
 
 
-class SwitchedMotion(Motion):
+class SwitchedFlow(BoundedFlow):
     """`modes` has a row for each switch. It has one column, unless the state slides."""
 
     def __init__(self, course: Course, triggers: Any = None, landmarks: Any = None) -> None:
@@ -107,91 +108,94 @@ class SwitchedMotion(Motion):
         self.triggers, self.has_peaks = triggers, landmarks is not None
         self.watched = [equations, harvest, *filter(None, [landmarks])]
         self.modes: Array = np.zeros((0, 1))
-        self.is_true: dict[str, Any] = {}  # at this very instant
-        self.will_be_true: dict[str, Any] = {}  # just after it
 
     def survey(self, t: Any, y: Array, watch: Frozen) -> dict[str, Any]:
         """Show every switch to `watch`, and return the triggers."""
+        at = (np.asarray(t)[()], y, self.course.p, watch)
         for formulas in self.watched:
-            unwrap(formulas)(np.asarray(t)[()], y, self.course.p, watch)
-        return self.triggers(np.asarray(t)[()], y, self.course.p, watch) if self.triggers else {}
+            unwrap(formulas)(*at)
+        return self.triggers(*at) if self.triggers else {}
 
     def levels(self, t: Any, y: Array, modes: Array) -> list[Any]:
         self.survey(t, y, watch := Frozen(modes))
         return watch.levels
 
+    def chosen(self, sides: Array) -> Choosing:
+        watch = Choosing(self.nearness, sides)
+        watch.triggers = self.survey(self.course.t, self.course.y, watch)
+        return watch
+
     def settle(self) -> None:
         course: Any = self.course
         if len(self.modes):
-            self.arrival = np.nan_to_num(self.velocity(course.t, course.y), posinf=0, neginf=0)
+            self.arrival = finite_part(self.velocity(course.t, course.y))
         else:
             self.survey(course.t, course.y, watch := Frozen(defaultdict(np.float64)))
             self.kinds, self.arrival = np.array(watch.kinds), 0 * course.y
         self.choose()
-        if self.triggers and course.sbml_rules:  # there, a row at t = 1 comes before an event with `t > 1`
-            course.fire_events(self.reader(lambda name: course.was_true.get(name)))
-            course.record_now(self.named_values)
         fired, is_grazing = len(course.run.events), self.is_grazing
-        course.fire_events(self.reader(lambda name: True))
+        if self.triggers and course.sbml_rules:  # there, a row at t = 1 comes before an event with `t > 1`
+            course.fire_events(partial(self.read_triggers, looks_ahead=False))
+            course.record_now(self.named_values)
+        course.fire_events(self.read_triggers)
+        self.read_triggers()
+        course.was_true = self.will_be_true
         for t, name in course.run.events[fired:] if is_grazing and self.triggers else ():
             course.warn("grazing", name, "may not really fire, as the state only grazes a threshold,", t)
-        if self.chosen_for is not course.y:
-            self.choose()
-        course.was_true = self.will_be_true
         course.record_now(self.named_values)
 
-    def reader(self, looks_ahead: Callable[[str], Any]) -> Callable[[], dict[str, Any]]:
-        def read() -> dict[str, Any]:
-            if self.chosen_for is not self.course.y:
-                self.choose()
-            ahead = self.will_be_true if self.course.t < self.course.end else {}
-            return {name: now or (looks_ahead(name) and ahead.get(name)) for name, now in self.is_true.items()}
-
-        return read
-
-    def chosen(self, sides: Array) -> tuple[Choosing, dict[str, Any]]:
-        choosing = Choosing(self.tolerances, sides)
-        return choosing, self.survey(self.course.t, self.course.y, choosing)
+    def read_triggers(self, looks_ahead: bool = True) -> dict[str, Any]:
+        """Whether each is true at this instant, or just after it."""
+        course: Any = self.course
+        if self.chosen_for is not course.y:
+            self.choose()
+        soon = {name for name, value in self.will_be_true.items() if value and course.t < course.end}
+        counts = {name for name in soon if looks_ahead or course.was_true.get(name)}
+        return {name: now or name in counts for name, now in self.is_true.items()}
 
     def choose(self) -> None:
         """Find the switches that are on their thresholds, and choose every mode for the way on."""
-        course, t, y, level = self.course, self.course.t, self.course.y, np.zeros(len(self.kinds))
-        self.chosen_for, self.since, self.tolerances = y, t, level
-        modes = self.chosen(level)[0].modes
-        probes = 1j * PROBE * np.eye(len(y) + 1)
-        slopes = stacked(map(np.imag, self.levels(t + probes[-1], y[:, None] + probes[:-1], modes)), probes[0].imag)
-        self.normals = np.nan_to_num(slopes / PROBE, posinf=0, neginf=0)  # by each state, and lastly by time
-        instant = course.instant(t) * np.array([-1, 1])
-        before, after = stacked(
-            self.levels(t + instant, y[:, None] + np.outer(self.arrival, instant), modes), instant
-        ).T
-        sizes = abs(self.normals[:, :-1]) @ abs(y)
-        noise = ROUNDING * sizes + np.nan_to_num(abs(after - before) / 2, posinf=0) + TINY
-        self.tolerances = np.maximum(noise, self.drift(sizes))
-        literal, self.is_true = self.chosen(level)
-        is_on = literal.offsets <= self.tolerances
-        arrival_speeds = abs(self.normals @ np.append(self.arrival, 1))
-        is_slow = arrival_speeds * (t - course.start) < 1e3 * course.rtol * sizes
-        self.is_grazing = (is_on & is_slow & (self.tolerances == noise) & (arrival_speeds > 0)).any()
-        sides, seen = self.take_sides(is_on)
-        onward, self.will_be_true = self.chosen(sides)[0], self.chosen(seen)[1] if self.triggers else {}
-        self.modes = onward.modes
-        self.hold(y == course.lower)
+        t, y = self.since, self.chosen_for = self.course.t, self.course.y
+        noise = self.measure()
+        literal = self.chosen(0 * noise)
+        sides, seen_sides = self.take_sides(literal.offsets <= self.nearness)
+        onward = self.chosen(sides)
+        self.modes, self.is_true, self.will_be_true = onward.modes, literal.triggers, self.chosen(seen_sides).triggers
+        self.hold(y == self.course.lower)
         # A level that starts on its threshold may stray by its rounding error, for as long as it takes to move off.
-        is_on = onward.offsets <= self.tolerances[:, None]
+        is_on = onward.offsets <= self.nearness[:, None]
         self.slack = np.where(is_on, 2 * noise[:, None] + onward.offsets, np.nan)
-        self.fading = 1e-3 * np.nan_to_num(abs(self.normals @ np.append(self.velocity(t, y), 1)), posinf=0)
+        self.fading = 1e-3 * abs(self.speeds(self.velocity(t, y)))
 
-    def drift(self, sizes: Array) -> Array:
-        """How far each level may have strayed from a threshold that it is still on."""
-        return 0 * sizes
+    def measure(self) -> Array:
+        """Take the slopes of each level, by each state and lastly by time. Returns its rounding error."""
+        course, t, y = self.course, self.course.t, self.course.y
+        self.nearness = np.zeros(len(self.kinds))
+        here, probes = self.chosen(self.nearness), 1j * PROBE * np.eye(len(y) + 1)
+        probed = self.levels(t + probes[-1], y[:, None] + probes[:-1], here.modes)
+        self.normals = finite_part(stacked(map(np.imag, probed), probes[0].imag) / PROBE)
+        instant = course.instant(t) * np.array([-1, 1])
+        around = stacked(self.levels(t + instant, y[:, None] + np.outer(self.arrival, instant), here.modes), instant)
+        sizes = abs(self.normals[:, :-1]) @ abs(y)
+        noise: Array = ROUNDING * sizes + finite_part(np.ptp(around, axis=1) / 2) + TINY
+        self.nearness = np.maximum(noise, self.drift() * sizes)
+        # The solver's own error moves the moment far, if the threshold is reached slowly.
+        is_slow = abs(self.speeds(self.arrival)) * (t - course.start) < 1e3 * course.rtol * sizes
+        self.is_grazing = (is_slow & (here.offsets <= noise) & (self.drift() == 0) & (t > course.start)).any()
+        return noise
+
+    def speeds(self, velocity: Array) -> Array:
+        return finite_part(self.normals @ np.append(finite_part(velocity), 1))
+
+    def drift(self) -> Any:
+        """How far, for its size, each level may have strayed from a threshold that it is still on."""
+        return 0
 
     def take_sides(self, is_on: Array) -> tuple[Array, Array]:
         """The side of its threshold that each level goes to, by column, and the side on which triggers see it."""
-        course, sides = self.course, np.sign(self.normals[:, -1])
-        net = self.net_in(self.chosen(sides)[0].modes, course.t, course.y)
-        velocity = np.where(course.y == course.lower, np.maximum(net, 0), net)
-        sides = np.sign(self.normals @ np.append(np.nan_to_num(velocity), 1))
+        course = self.course
+        net = self.net_in(self.chosen(np.sign(self.normals[:, -1])).modes, course.t, course.y)
+        sides = np.sign(self.speeds(np.where(course.y == course.lower, np.maximum(net, 0), net)))
         return sides[:, None], sides
 
     def net_in(self, modes: Array, t: Any, y: Array) -> Array:
@@ -213,3 +217,7 @@ class SwitchedMotion(Motion):
         margins = np.array([levels - low, high - levels]) + np.where(np.isnan(slack), -TINY, slack)
         margins = np.where(np.isnan(levels) != np.isnan(modes), -1, np.where(np.isnan(modes), 1, margins))
         return np.vstack([margins.reshape(-1, len(times)), super().margins(times, states)])
+
+
+def finite_part(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0)
