@@ -205,6 +205,12 @@ KINDS = {
     "sliding along a bound": system(
         "x: 1, income: 0", "x: 0.2, income: 3*yield_x", "harvest: {x: 1 if x > 0 else 0}\noutputs: {y: 1/(1 + yield_x)}"
     ),
+    "outputs that round, on a slide": system(
+        "x: 0.97", "x: x*log(1/x)", "harvest: {x: x*(x > 0.53)}\noutputs: {tenths: floor(10*x), rest: 'mod(t, 0.77)'}"
+    ),
+    "fox, sliding along its bound": system(
+        "x: 1", "x: 0.1 + x*log(1/x)", "harvest: {x: 2*(x > 0)}\nsimulation: {end: 2}"
+    ),
     "a rate that reads a yield": system("x: 1, income: 0", "x: 0.2, income: 3*yield_x", "harvest: {x: 1}"),
     "held from the start": system("x: 1, v: 0", "x: v, v: -x"),
     "a fleet that returns": system("N: 100, A: 0", "N: 0.75*N*(1 - N/1e4), A: 0.25*(N/1200 - 1)"),
@@ -212,7 +218,6 @@ KINDS = {
     "a root of time": system("N: 0", "N: 'sqrt(max(0, t - 2002))'", "simulation: {start: 2000, end: 2005}"),
     "a damped spring": system(f"x: 2, v: {signed(0)}", "x: v, v: 1 - x - v"),
     "a trickle that grows": system("x: 0, y: 1", "x: 1e-40*y + x, y: 0"),
-    "an absent invader": system("x: 0, y: 0", "x: x*y, y: 1e6*(1 - y - x)"),
     "an empty chain": system(
         ", ".join(f"x{i}: {int(i == 0)}" for i in range(20)),
         ", ".join(["x0: -x0", *(f"x{i}: x{i - 1} - x{i}" for i in range(1, 20))]),

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 from functools import cache
 
 import sympy
-from sympy import Expr, S, Symbol
+from sympy import Expr, Mul, S, Symbol
 
 from modelspec.codegen.fragile import owned_formulas
 from modelspec.codegen.switch_table import SwitchTable, table_for
 from modelspec.model import TIME, Model
 from modelspec.model import operators as op
-from modelspec.model.trees import dependents, needed, nodes, symbols_in
+from modelspec.model.trees import as_written, dependents, is_reciprocal, needed, nodes, symbols_in
 from modelspec.symbolic.calculus import interior_meanings
 
 _SINGULAR = (sympy.log, op.CommonLog, sympy.tan, sympy.atanh, op.Factorial)
+
+
+class xlogy(sympy.Function):  # type: ignore[misc]
+    """scipy's function of that name."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ def needs_of(model: Model) -> Needs:
     landmarks = tuple(mark for mark in table.landmarks if not isinstance(mark, op.Comparison)) if table else ()
     in_rates = _switches(model, table, *model.dynamics())
     in_triggers = _switches(model, table, *(event.when for event in model.events if event.when is not None))
-    moving = dependents(_variables(model) - {TIME}, model.defined)
+    moving = dependents(variables_of(model) - {TIME}, model.defined)
     return Needs(
         switches=table if in_rates or in_triggers or landmarks else None,
         landmarks=landmarks,
@@ -72,22 +76,36 @@ def _is_proportional(model: Model) -> bool:
         return formula in (x, S.Zero)
 
     rates = model.with_definitions(*model.dynamics())
-    return not any(_pole(node, model) & _variables(model) for node in nodes(*rates)) and all(
+    return not any(_pole(node, model) & variables_of(model) for node in nodes(*rates)) and all(
         state.minimum in (S.Zero, S.NegativeInfinity)
         and all(is_multiple(part, state.symbol) for part in (state.equation, state.harvest) if part is not None)
         for state in model.states
     )
 
 
+def with_xlogy(product: Expr) -> Expr:
+    """x*log(K/x) as xlogy(x, K/x), which is 0 at x = 0. A Fox stock that is fished out is there for good."""
+    factors = list(product.args)
+    for logarithm in (factor for factor in product.args if isinstance(factor, sympy.log)):
+        inside = (part.base if is_reciprocal(part) else part for part in Mul.make_args(logarithm.args[0]))
+        if (x := next((part for part in inside if part.is_Symbol and part in factors), None)) is not None:
+            factors[factors.index(logarithm)] = as_written(xlogy, x, logarithm.args[0])
+            factors.remove(x)
+    return as_written(Mul, *factors)
+
+
 def _has_limits(model: Model) -> bool:
     """Whether zero can meet infinity. N/K has no limit at K = 0, but (1 - exp(-m))/m has one at m = 0."""
-    variables = _variables(model)
+    variables = variables_of(model)
     reads: dict[Expr, set[Symbol]] = {}
     poles: dict[Expr, set[Symbol]] = {}  # the names that can make each part infinite
     named = [model.formulas[name] for name in needed(model.formulas, model.formulas)]
     for node in nodes(*named, *(formula for _, formula in owned_formulas(model))):
         parts = [model.formulas[node]] if node in model.formulas else node.args
         reads[node] = set().union({node} if node.is_Symbol else (), *(reads[part] for part in parts))
+        if node.is_Mul:  # a logarithm of one variable is no pole inside xlogy
+            kept = Mul.make_args(with_xlogy(node))
+            parts = [part for part in parts if part in kept or part.is_Symbol or len(reads[part] & variables) > 1]
         poles[node] = set().union(_pole(node, model), *(poles[part] for part in parts))
         for one, other in ((a, b) for a in parts if poles[a] for b in parts if b is not a):
             if node.is_Mul and reads[other] & (variables if poles[one] & variables else poles[one]):
@@ -105,5 +123,5 @@ def _pole(node: Expr, model: Model) -> set[Symbol]:
     return set(symbols_in(node.args[0], *(model.formulas[name] for name in needed([node.args[0]], model.formulas))))
 
 
-def _variables(model: Model) -> set[Symbol]:
+def variables_of(model: Model) -> set[Symbol]:
     return {TIME, *(state.symbol for state in model.states), *(Symbol(state.catch_name) for state in model.harvested)}

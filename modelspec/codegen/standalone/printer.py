@@ -7,11 +7,12 @@ from sympy.printing.numpy import NumPyPrinter
 
 from modelspec.codegen.small_values import without_cancellation
 from modelspec.codegen.standalone.names import string_literal
-from modelspec.codegen.switch_table import SwitchTable, in_pairs
-from modelspec.model import TIME
+from modelspec.codegen.standalone.needs import Needs, variables_of, with_xlogy
+from modelspec.codegen.switch_table import in_pairs
+from modelspec.model import TIME, Model
 from modelspec.model import operators as op
 from modelspec.model.printing import Binding, InfixPrinter, decimal
-from modelspec.model.trees import as_written, symbols_in
+from modelspec.model.trees import as_written, dependents, symbols_in
 
 _FUNCTIONS = {
     op.Least: "np.minimum",
@@ -27,15 +28,15 @@ _LOGIC = {op.AllOf: " & ", op.AnyOf: " | ", op.OddOf: " ^ "}
 
 
 class NumpyPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
-    """The switches in `table` go through `watch`. With `has_edges`, sin(pi) is exactly 0."""
+    """If it `watches`, the switches at which the solver stops go through `watch`."""
 
     power_sign = "**"
 
-    def __init__(
-        self, names: Mapping[Symbol, str], has_edges: bool, is_map: bool, table: SwitchTable | None = None
-    ) -> None:
+    def __init__(self, model: Model, names: Mapping[Symbol, str], needs: Needs, watches: bool) -> None:
         super().__init__()
-        self._names, self._has_edges, self._is_map, self._table = names, has_edges, is_map, table
+        self._names, self._has_edges, self._is_map = names, needs.has_edges, model.kind == "map"
+        self._table = needs.switches if watches else None
+        self._probed = dependents(variables_of(model), model.defined) if self._table and needs.can_slide else set()
 
     def _module_format(self, name: str, register: bool = True) -> str:
         return name.replace("numpy.", "np.")
@@ -78,6 +79,10 @@ class NumpyPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
         text = self.value(formula)
         return f"{text}.0" if text.lstrip("-").isdigit() else text
 
+    def _real(self, formula: Expr) -> str:
+        """A slide probes the outputs with complex numbers, which cannot be rounded."""
+        return self.value(formula) if self._probed.isdisjoint(symbols_in(formula)) else self.call("np.real", formula)
+
     def _accurate(self, formula: Expr) -> str | None:
         if (form := without_cancellation(formula)) is None:
             return None
@@ -90,11 +95,18 @@ class NumpyPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
     def _print_Add(self, formula: Expr, order: None = None) -> str:
         return self._accurate(formula) or super()._print_Add(formula)
 
+    def _print_Mul(self, formula: Expr) -> str:
+        product = with_xlogy(formula)
+        return super()._print_Mul(product) if product.is_Mul else self.value(product)
+
+    def _print_xlogy(self, formula: Expr) -> str:
+        return self.call("special.xlogy", *formula.args)
+
     def _print_log(self, formula: Expr) -> str:
         return self._accurate(formula) or self.call("np.log", *formula.args)
 
     def _print_sin(self, formula: Expr) -> str:
-        name = formula.func.__name__
+        name = formula.func.__name__  # where a season can open, sin(pi) must be exactly 0
         return self.call(name if self._has_edges else f"np.{name}", *formula.args)
 
     _print_cos = _print_sin
@@ -115,8 +127,9 @@ class NumpyPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
     def _print_Function(self, formula: Expr) -> str:
         if isinstance(formula, op.Lookup):
             (row,) = formula.args
-            time, floor = self.value(row.args[0].args[0]), ", watch.floor" if self.is_watched(row) else ""
-            return f"lookup(INPUTS[{string_literal(formula.word)}], {time}{floor})"
+            (time,) = row.args[0].args
+            at = f"{self.value(time)}, watch.floor" if self.is_watched(row) else self._real(time)
+            return f"lookup(INPUTS[{string_literal(formula.word)}], {at})"
         if isinstance(formula, op.Truth):
             return self._float(formula.args[0])
         if isinstance(formula, op.Condition):
@@ -125,5 +138,7 @@ class NumpyPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
             name = "special.gamma" if isinstance(formula, op.Factorial) else "special.digamma"
             return self.call(name, as_written(Add, formula.args[0], S.One))
         formula = in_pairs(formula) if len(formula.args) > 2 else formula
-        name = f"watch.{formula.word}" if self.is_watched(formula) else _FUNCTIONS[formula.func]
-        return self.call(name, *formula.args)
+        if self.is_watched(formula):
+            return self.call(f"watch.{formula.word}", *formula.args)
+        arguments = map(self._real if isinstance(formula, op.STAIRS) else self.value, formula.args)
+        return f"{_FUNCTIONS[formula.func]}({', '.join(arguments)})"

@@ -101,8 +101,7 @@ class _View:
         names |= {Symbol(name): f"p.{own}" for name, own in self.attributes.items()}
         self._definitions = {definition.symbol: definition for definition in model.definitions}
         self._stocks = {state.yield_name: state for state in model.harvested}
-        self.plain = NumpyPrinter(names, self.needs.has_edges, model.kind == "map")
-        self.watched = NumpyPrinter(names, self.needs.has_edges, model.kind == "map", self.needs.switches)
+        self.plain, self.watched = (NumpyPrinter(model, names, self.needs, watches) for watches in (False, True))
 
     def constant(self, formula: Expr) -> str:
         return self.plain.value(written_out(formula, self._model.defined))
@@ -167,7 +166,7 @@ class _View:
         """Unpack the state, and work out the definitions that the formulas rest on, before the result."""
         defined, roots = self._model.defined, list(formulas)
         wanted = set(needed(roots, defined))
-        lines = []
+        lines: list[str] = []
         for symbol in needed([symbol for symbol in self._definitions if symbol in wanted], defined):
             lines += self._definition(self._definitions[symbol], printer, with_means)
         if roots:

@@ -1,6 +1,6 @@
 """The model's functions on arrays. `state` has one entry for each of STATES, and `p` comes from `parameters`."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -55,9 +55,12 @@ def flows(*at: Any) -> list[Any]:
     return [growth[name] - taken.get(name, 0) for name in STATES] + [taken.get(name, 0) for name in HARVESTED]
 
 
-def stacked(values: Iterable[Any], *like: Any) -> Array:
+def stacked(values: Collection[Any], *like: Any) -> Array:
     """Numbers and arrays, as the rows of one array."""
-    return np.array(np.broadcast_arrays(*like, *values), dtype=float)[len(like) :]
+    rows = np.empty((len(values), *np.broadcast_shapes(*{getattr(x, "shape", ()) for x in (*values, *like)})))
+    for i, value in enumerate(values):
+        rows[i] = value
+    return rows
 
 
 def capped(amount: Any, available: Any) -> Any:

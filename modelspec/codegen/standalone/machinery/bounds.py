@@ -27,8 +27,9 @@ class BoundedFlow(Flow):
         self.hold(self.course.y == self.course.lower)
 
     def hold(self, at_bound: Array) -> None:
-        self.held = at_bound
-        self.held = at_bound & (self.net(self.course.t, self.course.y) < 0)
+        was_held, self.held = self.held, at_bound
+        net = self.net(self.course.t, self.course.y)
+        self.held = at_bound & np.where(was_held, net <= 0, net < 0)
         self.course.note_arrivals(self.held)
 
     def net(self, t: Any, y: Array) -> Array:
@@ -76,9 +77,9 @@ class BoundedFlow(Flow):
     def tolerances(self) -> Array:
         return np.asarray(super().tolerances() + self.noise)
 
-    def step(self, stop: float) -> tuple[float, Array, Path]:
+    def step(self, stop: float, longest: float = np.inf) -> tuple[float, Array, Path]:
         try:
-            return super().step(stop)
+            return super().step(stop, longest)
         except SimulationError:
             # A state that meets zero along a root, as with sqrt(t - 2000), is known no better than the time is.
             course, tick = self.course, 1e3 * np.spacing(abs(self.course.t))
@@ -87,7 +88,7 @@ class BoundedFlow(Flow):
             if not is_blurred.any():
                 raise
         self.noise, self.solver = np.where(is_blurred, blur, self.noise), None
-        return self.step(stop)
+        return self.step(stop, longest)
 
     def review(self, jacobian: Array, path: Path, since: float) -> None:
         """Also allow for a rate that is mostly rounding error, whose differences grow with their order."""
@@ -103,17 +104,26 @@ class BoundedFlow(Flow):
             course.warn("rounding", STATES[i], f"is uncertain by about {self.noise[i]:.0e}, from rounding,", course.t)
 
 
-def first_crossing(margins: Callable[[Array], Array], a: float, b: float, depth: int = 0) -> float | None:
+def first_crossing(margins: Callable[[Array], Array], a: float, b: float, zooms: int = 4) -> float | None:
     """When a margin first falls below zero. This zooms in wherever one bends enough to dip between two samples."""
-    times = np.unique(np.linspace(a, b, 17))
+    times = np.linspace(a, b, 17)
     values = margins(times)
-    is_spent = (values[:, 1:] < 0).any(axis=0)
-    if len(times) < 17 or (depth >= 15 and a <= 0 <= b):  # near zero there is no end of ever smaller times
-        return float(times[1:][is_spent][0]) if is_spent.any() else None
+    is_spent = np.asarray((values[:, 1:] < 0).any(axis=0))
     bends = abs(np.diff(values, 2))[:, [0, *range(15)]]
-    may_dip = (np.minimum(values[:, :-1], values[:, 1:]) < bends / 2).any(axis=0) & (depth < 4)
-    for k in np.flatnonzero(is_spent | may_dip):
-        found = first_crossing(margins, times[k], times[k + 1], depth + 1)
-        if found is not None or is_spent[k]:
-            return float(times[k + 1]) if found is None else found
+    is_unclear = (np.minimum(abs(values[:, :-1]), abs(values[:, 1:])) < bends / 2).any(axis=0) & (zooms > 0)
+    for k in np.flatnonzero((is_spent | is_unclear) & (times[1:] > a)):
+        if is_unclear[k] and (found := first_crossing(margins, times[k], times[k + 1], zooms - 1)) is not None:
+            return found
+        if is_spent[k]:
+            return narrowed(margins, times[k], times[k + 1])
     return None
+
+
+def narrowed(margins: Callable[[Array], Array], a: float, b: float) -> float:
+    """Close in on a crossing, down to neighbouring times. Near t = 0 there is no end of those."""
+    finest = 1e-17 * (b - a)
+    while b - a > (finest if a <= 0 <= b else np.spacing(abs(b))):
+        times = np.linspace(a, b, 129)
+        k = np.append((margins(times[1:-1]) < 0).any(axis=0) & (times[1:-1] > a), True).argmax()
+        a, b = times[k], times[k + 1]
+    return float(b)

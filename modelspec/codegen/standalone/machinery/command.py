@@ -1,7 +1,7 @@
 """The command line."""
 
 import argparse
-import contextlib
+import io
 import sys
 from collections.abc import Callable
 
@@ -24,7 +24,11 @@ def print_run(simulate: Callable[..., Run]) -> None:
     except SimulationError as error:
         sys.exit(f"error: {error}")
     sys.stderr.writelines(f"warning: {message}\n" for _, _, message in run.warnings)
-    with contextlib.suppress(BrokenPipeError), open(sys.stdout.fileno(), "w", encoding="utf-8", closefd=False) as file:
-        print(*run.columns, sep=",", file=file)
-        for row in np.column_stack([run[name] + 0.0 for name in run.columns]):
-            print(*("" if np.isnan(x) else str(float(x)).removesuffix(".0") for x in row), sep=",", file=file)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    try:
+        print(*run.columns, sep=",")
+        for row in np.column_stack([run[name] + 0.0 for name in run.columns]).tolist():
+            print(",".join("" if np.isnan(x) else repr(x).removesuffix(".0") for x in row), flush=True)
+    except BrokenPipeError:  # as with `| head`
+        sys.stdout = io.StringIO()

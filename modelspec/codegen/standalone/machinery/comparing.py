@@ -1,6 +1,7 @@
 """Comparisons, and inputs."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ class about:
     """`about(a) < b` is `a < b`, except that two values which differ only by rounding are equal."""
 
     def __init__(self, value: Any, side: Callable[[Any, Any], Any] = compare) -> None:
-        self.side_of = lambda other: side(value, other)
+        self.side_of = partial(side, value)
 
     def __lt__(self, other: Any) -> Any:
         return self.side_of(other) < 0

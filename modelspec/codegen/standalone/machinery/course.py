@@ -58,6 +58,7 @@ class Course:
         self.rtol, self.atol = chosen.get("rtol", 1e-10), chosen.get("atol")
         if not (0 < self.rtol < 1 and (self.atol is None or 0 < self.atol < np.inf)):
             raise ValueError("`rtol` must be between 0 and 1, and `atol` above 0")
+        self.rtol = max(self.rtol, 3e-14)  # the finest that floating point allows
         self.times, self.filled = row_times(self.start, self.end, self.step), 0
         self.stopped = np.zeros(len(self.y), dtype=bool)  # at a bound, and reported
         self.run = Run()

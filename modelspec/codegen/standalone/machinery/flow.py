@@ -23,6 +23,7 @@ class Flow:
     def __init__(self, course: Course) -> None:
         self.course, self.named_values = course, named_values
         self.solver: Any = None
+        self.last_jacobian: Array
         self.h, self.steps, self.is_stiff = 1e-6 * (course.end - course.start), 0, False
         self.checkpoint, self.pace = course.t, 0.0
 
@@ -44,26 +45,43 @@ class Flow:
         return np.array(flows(np.float64(t), y, self.course.p), dtype=float)
 
     def tolerances(self) -> Array:
-        """A state at zero has no size yet, so it borrows one for its first step."""
-        course = self.course
+        """A catch, and a state at zero, may have no size yet. They borrow one, far below the smallest state."""
+        course, states = self.course, self.course.y[: len(STATES)]
         growth = abs(course.finite(self.velocity(course.t, course.y), "the rate of")) * (course.end - course.start)
-        size = np.minimum(1e-12 * min(abs(course.y[course.y != 0]), default=1), np.where(growth, 1e-6 * growth, np.inf))
-        return np.full(len(size), course.atol or TINY + course.rtol * size * (course.y == 0))
+        size = np.full(len(growth), 1e-12 * min(abs(states[states != 0]), default=1))
+        size = np.where((course.y == 0) & (growth > 0), np.minimum(size, 1e-6 * growth), size)
+        size[: len(STATES)][states != 0] = 0
+        return np.full(len(size), course.atol or TINY + course.rtol * size)
 
-    def step(self, stop: float) -> tuple[float, Array, Path]:
+    def step(self, stop: float, longest: float = np.inf) -> tuple[float, Array, Path]:
         course = self.course
         if self.solver is None:
             method = partial(Radau, jac=self.jacobian) if self.is_stiff else DOP853
-            self.atol, rtol, h = self.tolerances(), max(course.rtol, 3e-14), min(self.h, stop - course.t)
-            self.solver = method(self.velocity, course.t, course.y, stop, rtol=rtol, atol=self.atol, first_step=h)
+            self.atol, h = self.tolerances(), min(self.h, stop - course.t, longest)
+            options = {"rtol": course.rtol, "atol": self.atol, "first_step": h, "max_step": longest}
+            self.solver = method(self.velocity, course.t, course.y, stop, **options)
         try:
             path = None if self.solver.step() else self.solver.dense_output()
         except ValueError:  # Radau's way to meet a rate that is not finite
             path = None
-        if path is None or not np.isfinite(path((course.t + self.solver.t) / 2)).all():
+        if path is None or not np.isfinite(path(self.solver.t)).all():
             raise course.error("a rate blows up, or ceases to have a value,")
-        self.h = max(2 * self.solver.step_size, self.h if self.solver.t == stop else 0)
-        return self.solver.t, self.solver.y, path
+        t, h = self.solver.t, self.solver.step_size
+        if h > 1e-6 * (abs(t) + abs(course.start)) and not self.is_accurate(path, h):
+            self.solver = None
+            return self.step(stop, longest=h / 2)
+        self.h = max(2 * h, self.h if t == stop else 0)
+        return t, self.solver.y, path
+
+    def is_accurate(self, path: Path, h: float) -> bool:
+        """A solver controls its error at the end of a step. The rows come from inside, so test the slope there."""
+        times = self.course.t + h * np.array([0.29999, 0.3, 0.30001])
+        before, y, after = path(times).T
+        error = h / 4 * ((after - before) / np.ptp(times) - self.velocity(times[1], y))
+        if self.is_stiff:  # what dies away quickly does not add up
+            error = np.linalg.solve(np.eye(len(y)) - h / 4 * self.last_jacobian, error)
+        size = abs(self.course.y) + abs(self.solver.y) + abs(y)
+        return bool((abs(error) <= 30 * (self.atol + max(self.course.rtol, 1e-11) * size)).all())
 
     def follow(self, t: float, y: Array, path: Path, is_stop: bool) -> None:
         """Move along a step, and leave no trace of a state that is absent or extinct."""
@@ -93,7 +111,8 @@ class Flow:
     def jacobian(self, t: float, y: Array) -> Array:
         nudges = 1e-8 * np.maximum(abs(y), self.atol / self.course.rtol)
         matrix = approx_fprime(y, partial(self.velocity, t), nudges).reshape(len(y), len(y))
-        return np.nan_to_num(matrix, posinf=0, neginf=0)
+        self.last_jacobian = np.nan_to_num(matrix, posinf=0, neginf=0)
+        return self.last_jacobian
 
     def review(self, jacobian: Array, path: Path, since: float) -> None:
         """The model is stiff if something in it dies away within a step."""

@@ -40,7 +40,7 @@ def with_limits(formulas: Formulas) -> Formulas:
         values = formulas(t, state, p, *watch)
         if not any(np.isnan(value).any() for value in values.values()):
             return values
-        table = stacked(values.values(), t, *state, *vars(p).values())
+        table = stacked(values.values(), t, *state, *vars(p).values(), *(each.modes[0] for each in watch))
         points = stacked([t, *state, *vars(p).values()], table[0])
         is_signed = np.zeros(len(points), dtype=bool)
         is_signed[1 : 1 + len(lower_bounds(p))] = [np.min(low) < 0 for low in lower_bounds(p).values()]

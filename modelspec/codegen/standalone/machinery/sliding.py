@@ -26,16 +26,11 @@ class SlidingFlow(SwitchedFlow):
     """`modes` has one more column for the upper side of each slide."""
 
     def __init__(self, course: Course, triggers: Any = None, landmarks: Any = None) -> None:
-        super().__init__(course, triggers, landmarks)
-        self.watched.append(named_values)
+        super().__init__(course, triggers, landmarks, named_values)
         self.named_values = self.mean_values
         self.slides: list[Threshold] = []
-        self.is_sliding: Any = False  # for each switch
 
-    def drift(self) -> Any:
-        return self.is_sliding * max(1e-8, 100 * self.course.rtol)
-
-    def take_sides(self, is_on: Array) -> tuple[Array, Array]:
+    def take_sides(self, is_on: Array) -> Array:
         leads = self.normals[np.arange(len(is_on)), (self.normals != 0).argmax(axis=1)]
         normals, is_left, thresholds = self.normals / leads[:, None], is_on & (leads != 0), []
         while is_left.any():
@@ -54,7 +49,7 @@ class SlidingFlow(SwitchedFlow):
             nets = self.nets(np.column_stack([sides, blend(sides, np.ones(1))]))
             if (abs(blend(nets[:, :-1], np.ones(1)) - nets[:, -1]) > 1e-9 * abs(nets).max(axis=1)).any():
                 raise self.course.error("the state slides along several thresholds, in no one defined way,")
-        return sides, np.where(self.is_sliding, 0, sides[:, 0])
+        return sides
 
     def sides(self, thresholds: list[Threshold]) -> Array:
         base = sum((each.side * each.facing for each in thresholds), np.zeros(len(self.kinds)))
@@ -81,10 +76,6 @@ class SlidingFlow(SwitchedFlow):
                 threshold.side, threshold.upper, threshold.share = low, high, speeds[low] / (speeds[low] - speeds[high])
                 break
         return abs(threshold.side - before[0]) + abs(threshold.share - before[1])
-
-    def choose(self) -> None:
-        super().choose()
-        self.slack[self.is_sliding] = np.inf
 
     def hold(self, at_bound: Array) -> None:
         super().hold(at_bound & ~np.any([pins(slide) for slide in self.slides], axis=0))

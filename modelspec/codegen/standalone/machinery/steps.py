@@ -26,7 +26,7 @@ def iterate(course: Course) -> Run:
         if course.next_stop() < course.t + 1 - 1e-9:
             raise ValueError(f"a map moves in steps of 1, and an event at t = {course.next_stop():g} falls between two")
         at = (np.float64(course.t), course.y, course.p)
-        y, wanted = np.array([*equations(*at).values(), *course.y[len(STATES) :]]), harvest(*at)
+        y, wanted = np.array([*equations(*at).values(), *course.y[len(STATES) :]], dtype=float), harvest(*at)
         is_spared = (y == course.lower) & ~np.isin(STATES + CATCHES, HARVESTED)
         course.y = np.where(is_spared, y, course.y)  # an age class that is left empty has not been stopped
         for name, amount in wanted.items():

@@ -103,17 +103,21 @@ class Choosing(Frozen):
 class SwitchedFlow(BoundedFlow):
     """`modes` has a row for each switch. It has one column, unless the state slides."""
 
-    def __init__(self, course: Course, triggers: Any = None, landmarks: Any = None) -> None:
+    def __init__(self, course: Course, triggers: Any = None, landmarks: Any = None, named: Any = None) -> None:
         super().__init__(course)
         self.triggers, self.has_peaks = triggers, landmarks is not None
-        self.watched = [equations, harvest, *filter(None, [landmarks])]
-        self.modes: Array = np.zeros((0, 1))
+        self.watched = [equations, harvest, *filter(None, [landmarks, named])]
+        self.survey(course.t, course.y, watch := Frozen(defaultdict(np.float64)))
+        self.kinds = np.array(watch.kinds)
+        self.nearness = np.zeros(len(self.kinds))  # within which a level is on its threshold
+        self.is_sliding = np.zeros(len(self.kinds), dtype=bool)
 
     def survey(self, t: Any, y: Array, watch: Frozen) -> dict[str, Any]:
         """Show every switch to `watch`, and return the triggers."""
         at = (np.asarray(t)[()], y, self.course.p, watch)
         for formulas in self.watched:
             unwrap(formulas)(*at)
+        self.first_in_triggers = len(watch.levels)
         return self.triggers(*at) if self.triggers else {}
 
     def levels(self, t: Any, y: Array, modes: Array) -> list[Any]:
@@ -127,11 +131,7 @@ class SwitchedFlow(BoundedFlow):
 
     def settle(self) -> None:
         course: Any = self.course
-        if len(self.modes):
-            self.arrival = finite_part(self.velocity(course.t, course.y))
-        else:
-            self.survey(course.t, course.y, watch := Frozen(defaultdict(np.float64)))
-            self.kinds, self.arrival = np.array(watch.kinds), 0 * course.y
+        self.arrival = finite_part(self.velocity(course.t, course.y)) if self.steps else 0 * course.y
         self.choose()
         fired, is_grazing = len(course.run.events), self.is_grazing
         if self.triggers and course.sbml_rules:  # there, a row at t = 1 comes before an event with `t > 1`
@@ -158,45 +158,49 @@ class SwitchedFlow(BoundedFlow):
         t, y = self.since, self.chosen_for = self.course.t, self.course.y
         noise = self.measure()
         literal = self.chosen(0 * noise)
-        sides, seen_sides = self.take_sides(literal.offsets <= self.nearness)
-        onward = self.chosen(sides)
-        self.modes, self.is_true, self.will_be_true = onward.modes, literal.triggers, self.chosen(seen_sides).triggers
+        sides = self.take_sides(literal.offsets <= self.nearness)
+        self.modes = self.chosen(sides).modes
         self.hold(y == self.course.lower)
-        # A level that starts on its threshold may stray by its rounding error, for as long as it takes to move off.
-        is_on = onward.offsets <= self.nearness[:, None]
-        self.slack = np.where(is_on, 2 * noise[:, None] + onward.offsets, np.nan)
-        self.fading = 1e-3 * abs(self.speeds(self.velocity(t, y)))
+        moved = self.levels(t + 1j * PROBE, y + 1j * PROBE * finite_part(self.velocity(t, y)), self.modes[:, 0])
+        self.speeds = finite_part(np.imag(moved) / PROBE)
+        # A trigger may read a rule that has just changed. On a slide, it sees the threshold itself.
+        is_read = (np.arange(len(noise)) >= self.first_in_triggers) & ~self.is_sliding
+        sides[is_read] = np.sign(self.speeds[is_read, None])
+        self.is_true, self.will_be_true = literal.triggers, self.chosen(sides[:, 0] * ~self.is_sliding).triggers
+        self.freeze(self.chosen(sides), noise)
 
     def measure(self) -> Array:
         """Take the slopes of each level, by each state and lastly by time. Returns its rounding error."""
         course, t, y = self.course, self.course.t, self.course.y
-        self.nearness = np.zeros(len(self.kinds))
+        self.nearness, before = 0 * self.nearness, self.nearness
         here, probes = self.chosen(self.nearness), 1j * PROBE * np.eye(len(y) + 1)
         probed = self.levels(t + probes[-1], y[:, None] + probes[:-1], here.modes)
-        self.normals = finite_part(stacked(map(np.imag, probed), probes[0].imag) / PROBE)
+        self.normals = finite_part(stacked([np.imag(level) for level in probed], probes[0].imag) / PROBE)
         instant = course.instant(t) * np.array([-1, 1])
         around = stacked(self.levels(t + instant, y[:, None] + np.outer(self.arrival, instant), here.modes), instant)
         sizes = abs(self.normals[:, :-1]) @ abs(y)
         noise: Array = ROUNDING * sizes + finite_part(np.ptp(around, axis=1) / 2) + TINY
-        self.nearness = np.maximum(noise, self.drift() * sizes)
-        # The solver's own error moves the moment far, if the threshold is reached slowly.
-        is_slow = abs(self.speeds(self.arrival)) * (t - course.start) < 1e3 * course.rtol * sizes
-        self.is_grazing = (is_slow & (here.offsets <= noise) & (self.drift() == 0) & (t > course.start)).any()
+        drift = np.maximum(before, 100 * max(course.rtol, 1e-10) * sizes)  # of a slide, by the solver's error
+        self.nearness = np.maximum(noise, self.is_sliding * drift)
+        # That error also moves the moment of a crossing far, if the threshold is reached slowly.
+        is_slow = abs(self.normals @ np.append(self.arrival, 1)) * (t - course.start) < 1e3 * course.rtol * sizes
+        self.is_grazing = t > course.start and (is_slow & (here.offsets <= noise) & ~self.is_sliding).any()
         return noise
 
-    def speeds(self, velocity: Array) -> Array:
-        return finite_part(self.normals @ np.append(finite_part(velocity), 1))
-
-    def drift(self) -> Any:
-        """How far, for its size, each level may have strayed from a threshold that it is still on."""
-        return 0
-
-    def take_sides(self, is_on: Array) -> tuple[Array, Array]:
-        """The side of its threshold that each level goes to, by column, and the side on which triggers see it."""
+    def take_sides(self, is_on: Array) -> Array:
+        """The side of its threshold that each level goes to."""
         course = self.course
         net = self.net_in(self.chosen(np.sign(self.normals[:, -1])).modes, course.t, course.y)
-        sides = np.sign(self.speeds(np.where(course.y == course.lower, np.maximum(net, 0), net)))
-        return sides[:, None], sides
+        velocity = finite_part(np.where(course.y == course.lower, np.maximum(net, 0), net))
+        return np.asarray(np.sign(self.normals @ np.append(velocity, 1)))[:, None]
+
+    def freeze(self, chosen: Choosing, noise: Array) -> None:
+        """A level that starts on its threshold may stray by its rounding error, while it moves off."""
+        self.modes, is_stair = chosen.modes, (self.kinds == "stair")[:, None]
+        self.low = np.where(is_stair, self.modes, np.where(self.modes < 0, -np.inf, 0))[:, :, None]
+        self.high = np.where(is_stair, self.modes + 1, np.where(self.modes > 0, np.inf, 0))[:, :, None]
+        slack = np.where(chosen.offsets <= self.nearness[:, None], 2 * noise[:, None] + chosen.offsets, -TINY)
+        self.slack = np.where(self.is_sliding[:, None], np.inf, slack)[:, :, None]
 
     def net_in(self, modes: Array, t: Any, y: Array) -> Array:
         net = stacked(flows(np.float64(t), y, self.course.p, Frozen(modes)), t, modes[0])
@@ -209,12 +213,10 @@ class SwitchedFlow(BoundedFlow):
         return self.net_in(self.modes[:, 0], t, y)
 
     def margins(self, times: Array, states: Array) -> Array:
-        modes, is_stair = self.modes[:, :, None], (self.kinds == "stair")[:, None, None]
+        modes = self.modes[:, :, None]
         levels = stacked(self.levels(times, states, modes), times, modes[0])
-        low = np.where(is_stair, modes, np.where(modes < 0, -np.inf, 0))
-        high = np.where(is_stair, modes + 1, np.where(modes > 0, np.inf, 0))
-        slack = np.maximum(self.slack[:, :, None] - self.fading[:, None, None] * (times - self.since), 0)
-        margins = np.array([levels - low, high - levels]) + np.where(np.isnan(slack), -TINY, slack)
+        faded = self.slack - 1e-3 * abs(self.speeds)[:, None, None] * (times - self.since)
+        margins = np.array([levels - self.low, self.high - levels]) + np.maximum(faded, np.minimum(self.slack, 0))
         margins = np.where(np.isnan(levels) != np.isnan(modes), -1, np.where(np.isnan(modes), 1, margins))
         return np.vstack([margins.reshape(-1, len(times)), super().margins(times, states)])
 
