@@ -74,7 +74,7 @@ def _pieces_of(module: str) -> Iterator[Piece]:
 
 def _section(heading: str, members: list[Piece]) -> str:
     constants = [piece.text for piece in members if piece.is_constant]
-    opening = f"# --- {heading}" + ("\n\n" + "\n".join(constants) if constants else "")
+    opening = "\n".join([f"# --- {heading}", *constants])
     return "\n\n\n".join([opening, *(piece.text for piece in members if not piece.is_constant)])
 
 

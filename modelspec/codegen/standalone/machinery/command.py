@@ -1,7 +1,6 @@
 """The command line."""
 
 import argparse
-import io
 import sys
 from collections.abc import Callable
 
@@ -24,11 +23,11 @@ def print_run(simulate: Callable[..., Run]) -> None:
     except SimulationError as error:
         sys.exit(f"error: {error}")
     sys.stderr.writelines(f"warning: {message}\n" for _, _, message in run.warnings)
-    if isinstance(sys.stdout, io.TextIOWrapper):
+    if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8")
     try:
         print(*run.columns, sep=",")
         for row in np.column_stack([run[name] + 0.0 for name in run.columns]).tolist():
             print(",".join("" if np.isnan(x) else repr(x).removesuffix(".0") for x in row), flush=True)
     except BrokenPipeError:  # as with `| head`
-        sys.stdout = io.StringIO()
+        sys.stdout = None

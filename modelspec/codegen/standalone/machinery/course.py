@@ -1,6 +1,5 @@
 """A run, and the record of it."""
 
-import math
 from collections.abc import Callable, Container, Mapping
 from fractions import Fraction
 from typing import Any
@@ -58,10 +57,8 @@ class Course:
         self.rtol, self.atol = chosen.get("rtol", 1e-10), chosen.get("atol")
         if not (0 < self.rtol < 1 and (self.atol is None or 0 < self.atol < np.inf)):
             raise ValueError("`rtol` must be between 0 and 1, and `atol` above 0")
-        self.rtol = max(self.rtol, 3e-14)  # the finest that floating point allows
         self.times, self.filled = row_times(self.start, self.end, self.step), 0
-        self.stopped = np.zeros(len(self.y), dtype=bool)  # at a bound, and reported
-        self.run = Run()
+        self.run, self.stopped = Run(), np.zeros(len(self.y), dtype=bool)  # `stopped`: at a bound, and reported
 
     def read_parameters(self) -> None:
         self.p = parameters(self.given)
@@ -138,5 +135,5 @@ def evenly_spaced(origin: float, spacing: float, counts: Array) -> Array:
     a, b = Fraction(origin).limit_denominator(10**9), Fraction(spacing).limit_denominator(10**9)
     if (float(a), float(b)) != (origin, spacing):
         return origin + spacing * counts
-    unit = math.lcm(a.denominator, b.denominator)
+    unit = a.denominator * b.denominator
     return (float(a * unit) + float(b * unit) * counts) / unit

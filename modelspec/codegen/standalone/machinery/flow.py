@@ -23,7 +23,6 @@ class Flow:
     def __init__(self, course: Course) -> None:
         self.course, self.named_values = course, named_values
         self.solver: Any = None
-        self.last_jacobian: Array
         self.h, self.steps, self.is_stiff = 1e-6 * (course.end - course.start), 0, False
         self.checkpoint, self.pace = course.t, 0.0
 
@@ -58,7 +57,9 @@ class Flow:
         if self.solver is None:
             method = partial(Radau, jac=self.jacobian) if self.is_stiff else DOP853
             self.atol, h = self.tolerances(), min(self.h, stop - course.t, longest)
-            options = {"rtol": course.rtol, "atol": self.atol, "first_step": h, "max_step": longest}
+            # Radau estimates its error at a far lower order than it has. Floating point allows no less than 3e-14.
+            rtol = max(course.rtol, 3e-14, min(10 * course.rtol, 1e-6) if self.is_stiff else 0)
+            options = {"rtol": rtol, "atol": self.atol, "first_step": h, "max_step": longest}
             self.solver = method(self.velocity, course.t, course.y, stop, **options)
         try:
             path = None if self.solver.step() else self.solver.dense_output()
@@ -80,8 +81,8 @@ class Flow:
         error = h / 4 * ((after - before) / np.ptp(times) - self.velocity(times[1], y))
         if self.is_stiff:  # what dies away quickly does not add up
             error = np.linalg.solve(np.eye(len(y)) - h / 4 * self.last_jacobian, error)
-        size = abs(self.course.y) + abs(self.solver.y) + abs(y)
-        return bool((abs(error) <= 30 * (self.atol + max(self.course.rtol, 1e-11) * size)).all())
+        allowed = self.atol + max(self.course.rtol, 1e-11) * (abs(self.course.y) + abs(y) + abs(self.solver.y))
+        return bool((abs(error) <= 30 * allowed).all())
 
     def follow(self, t: float, y: Array, path: Path, is_stop: bool) -> None:
         """Move along a step, and leave no trace of a state that is absent or extinct."""
@@ -95,8 +96,7 @@ class Flow:
         course.y = np.where(is_lost, 0, course.y)
         course.move_to(t, np.where(is_lost, 0, y))
         self.steps += 1
-        needs_review = self.steps % max(10, len(y)) == 0
-        if needs_review:
+        if needs_review := self.steps % max(10, len(y)) == 0:
             self.review(self.jacobian(t, course.y), path, since)
         if is_stop or needs_review or is_new.any() or (course.y != self.solver.y).any():
             self.solver = None
@@ -111,7 +111,7 @@ class Flow:
     def jacobian(self, t: float, y: Array) -> Array:
         nudges = 1e-8 * np.maximum(abs(y), self.atol / self.course.rtol)
         matrix = approx_fprime(y, partial(self.velocity, t), nudges).reshape(len(y), len(y))
-        self.last_jacobian = np.nan_to_num(matrix, posinf=0, neginf=0)
+        self.last_jacobian = np.where(np.isfinite(matrix), matrix, 0)
         return self.last_jacobian
 
     def review(self, jacobian: Array, path: Path, since: float) -> None:
