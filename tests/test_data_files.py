@@ -14,8 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 from support import codes, failure, final
-from test_engines_agree import in_both
 from test_sbml_export import assert_repeated
+from test_simulator_agrees import assert_agree
 
 import modelspec
 from modelspec.formats.numbers import value_with
@@ -229,7 +229,8 @@ def driven(request, spec):
 def test_an_ode_stops_at_each_row(driven, run, load, tmp_path):
     text, total = driven
     assert final(run(text), "x") == approx(math.exp(-total), rel=1e-9)
-    assert in_both(text, a=[0.5, 1, 2]) == in_both(text.replace("step: 0.1", "step: 0.0005, method: rk4"), a=[1]) == []
+    assert_agree(text)
+    assert_agree(text.replace("step: 0.1", "step: 0.0005, method: rk4"), [1])
     assert_repeated(load(text), tmp_path / "model.xml", in_roadrunner=False)
 
 

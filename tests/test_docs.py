@@ -9,7 +9,7 @@ from support import ROOT, write
 
 import modelspec
 from modelspec import limits
-from modelspec.codegen.runtime import clock
+from modelspec.codegen.kernel import codes
 from modelspec.commands import COMMANDS
 from modelspec.model.builtins import FUNCTIONS
 from modelspec.spec.shapes import SPEC
@@ -60,7 +60,8 @@ def test_the_reference_is_whole():
     listed = " ".join(re.findall(r"^\| (?:Functions|Trigonometry) \| `(.*?)`", spec, re.MULTILINE)).split()
     assert [name for name in FUNCTIONS if re.sub("^(arc|a)(?=[cst][eioas])|h$", "", name) not in listed] == []
     assert [option.name for c in COMMANDS.values() for option in c.options if f"`--{option.name}" not in commands] == []
-    numbers = {name: value for module in (limits, clock) for name, value in vars(module).items() if type(value) is int}
+    numbers = {name: value for name, value in vars(limits).items() if type(value) is int}
+    numbers |= {name: value for name, value in vars(codes).items() if name.startswith("MAX_")}
     assert [name for name, value in numbers.items() if f" {value:,} " not in spec] == []
 
 

@@ -10,13 +10,12 @@ import pytest
 from pytest import approx
 from scipy import stats
 from support import bundled, codes, failure, load_text
+from sympy import Symbol
 
 import modelspec
 from modelspec.analyses.noise import randomised, streams
-from modelspec.engine.batches import Batch, Status
-from modelspec.engine.ensemble import Marks, _job
-from modelspec.engine.general_batch import run_in_simulator
-from modelspec.engine.kernel_batch import run_in_kernel
+from modelspec.engine.ensemble import Execution, Marks, run_members
+from modelspec.engine.trajectory import Simulator
 from modelspec.model.series import draw
 
 WALK = """
@@ -100,14 +99,27 @@ def test_policies_meet_the_same_numbers(load):
 @pytest.mark.parametrize(
     "text", [WALK, YEARS, YEARS.replace("end: 3", "end: 3, method: rk4, step: 0.2")], ids=["map", "ode", "rk4"]
 )
-def test_both_engines_draw_and_record_alike(text):
+def test_members_draw_and_record_as_single_runs_do(text):
     model = load_text(text)._model
-    points, x = streams(model, 1, np.arange(3.0)), model.states[0].symbol
-    job = _job(
-        randomised(model), tuple(points), (x,), True, Marks((0.0, 1.0, 3.0), (x, model.with_role("random")[0].symbol))
-    )
-    kernel, general = (run(job, Batch(points, np.zeros(3, bool))) for run in (run_in_kernel, run_in_simulator))
-    assert (kernel.status == Status.OK).all() and kernel.values == approx(general.values, rel=1e-8)
+    points, x, term = streams(model, 1, np.arange(3.0)), model.states[0], model.random[0]
+    marks = Marks((0.0, 1.0, 3.0), (x.symbol, Symbol(term.name)))
+    finished = run_members(randomised(model), points, [x.symbol], Execution(), marks)
+    for member, values in enumerate(finished.values.T):
+        run = Simulator(randomised(model)).run(
+            {name: own[member] for name, own in points.items()}, step=0.2 if "rk4" in text else 1
+        )
+        rows = np.searchsorted(run.series["t"], marks.times)
+        assert values == approx(
+            [run.series[x.name][-1], *run.series[x.name][rows], *run.series[term.name][rows]], rel=1e-8
+        )
+
+
+def test_the_kernel_draws_what_numpy_does():
+    model = load_text(WALK.replace("normal: [drift, sd]", "uniform: [drift, sd]"))._model
+    points = streams(model, 1, np.arange(70.0))
+    (stream,) = points.values()
+    finished = run_members(randomised(model), points, [Symbol("x")], Execution())
+    assert finished.values[0] == approx(sum(draw(stream, 2 * year + 1) for year in range(10)), rel=1e-14)
 
 
 def test_runs_that_fail_widen_the_interval(load):

@@ -7,7 +7,7 @@ import roadrunner
 from hypothesis import given, settings
 from pytest import approx
 from support import ROOT, bundled, codes, failure, load_text
-from test_engines_agree import PLAIN, one
+from test_simulator_agrees import PLAIN, one
 from test_properties import AT, formulas
 
 import modelspec

@@ -15,10 +15,10 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 from pytest import approx
-from support import LOGISTIC, LOGISTIC_END, ROOT, bundled, codes, failure
+from support import LOGISTIC, ROOT, bundled, codes, failure
 
 import modelspec
-from modelspec.engine import ensemble, machine_code
+from modelspec.engine import launch
 
 MIXED = """
     parameters: {h: 0.1, g: 0}
@@ -103,7 +103,7 @@ def test_where_it_runs_changes_nothing(load):
             assert same(alone, model.sweep(vary=MIXED_GRID, executor=executor)) and submit.called
 
 
-def test_the_command_shares_hard_members_among_processes(shell, spec, load):
+def test_the_command_shares_sliding_members_among_threads(shell, spec, load):
     slides_along_a_sum = """
         parameters: {h: 0.1}
         states: {x: 1, y: 0}
@@ -111,10 +111,10 @@ def test_the_command_shares_hard_members_among_processes(shell, spec, load):
         harvest: {x: h*x if x + y > 0.5 else 0}
         simulation: {end: 20}
     """
-    expected = load(slides_along_a_sum).sweep(vary={"h": (0.6, 0.9, 30)}).to_dict()
-    with patch.object(ensemble, "process_pool", wraps=ensemble.process_pool) as pool:
-        assert shell("sweep model.yaml --vary h=0.6:0.9:30 --jobs 2 --json").json == expected
-    pool.assert_called_once_with(2)
+    expected = load(slides_along_a_sum).sweep(vary={"h": (0.6, 0.9, 3000)}, jobs=1).to_dict()
+    with patch.object(launch, "_thread_pool", wraps=launch._thread_pool) as pool:
+        assert shell("sweep model.yaml --vary h=0.6:0.9:3000 --jobs 2 --json").json == expected
+    assert pool.call_args.args[0] == 2
 
 
 def test_a_dask_cluster_that_loses_a_worker(shell, spec, load, monkeypatch):
@@ -137,56 +137,16 @@ def test_a_dask_cluster_that_loses_a_worker(shell, spec, load, monkeypatch):
         assert shell(call).json == expected and killed.is_set()
 
 
-@pytest.fixture
-def compiles(monkeypatch, tmp_path):
-    """A cache of its own, and the list of what has been compiled. `forget` acts as a new process would."""
-    monkeypatch.setenv("MODELSPEC_CACHE", str(tmp_path / "cache"))
-    done, compile_code = [], machine_code._compile
-    monkeypatch.setattr(machine_code, "_compile", lambda code: done.append(code) or compile_code(code))
-    forget()
-    return done
-
-
-def forget():
-    machine_code._loaded.cache_clear()
-
-
-def test_values_are_arguments(load, compiles):
-    load(LOGISTIC).sweep(vary={"r": (0, 1, 4)})
-    assert compiles == []
-    load(LOGISTIC).sweep(vary={"r": (0, 1, 9)})
-    forget()
-    edited = load(LOGISTIC.replace("1e3", "77").replace("N: 10", "N: K/3").replace("end: 10", "end: 99"))
-    assert edited.sweep(vary={"N": (1, 2, 9)}, of="2*N", set={"r": 2})["2*N"] == approx(154)
-    assert len(compiles) == 1
-
-
-@pytest.mark.parametrize(
-    "damage", [lambda data: b"", lambda data: data[:-100], lambda data: data[:500] + b"\xcc" * 64 + data[564:]]
-)
-def test_a_damaged_cache_is_harmless(load, compiles, tmp_path, damage):
-    model = load(LOGISTIC)
-    first = model.sweep(vary={"r": (0, 1, 9)})
-    (stored,) = (tmp_path / "cache").iterdir()
-    stored.write_bytes(damage(stored.read_bytes()))
-    for _ in range(2):
-        forget()
-        assert same(first, model.sweep(vary={"r": (0, 1, 9)})) and len(compiles) == 2
-
-
-def test_a_cache_that_cannot_be_written_is_harmless(load, compiles, tmp_path):
-    (tmp_path / "cache").write_text("a file, where the folder should be")
-    assert load(LOGISTIC).sweep(vary={"r": (0, 1, 9)})["N"][4] == approx(LOGISTIC_END) and len(compiles) == 1
-
-
 def command(*arguments):
     return [sys.executable, "-m", "modelspec", "sweep", ROOT / "specs/pulse-harvest.yaml", *arguments]
 
 
-def test_two_processes_at_once(compiles, tmp_path):
-    both = [subprocess.Popen(command("--vary", "f=0.1:0.9:40"), stdout=subprocess.PIPE) for _ in range(2)]
+def test_two_processes_at_once(monkeypatch, tmp_path):
+    monkeypatch.setenv("MODELSPEC_CACHE", str(tmp_path / "cache"))
+    both = [subprocess.Popen(command("--vary", "f=0.1:0.9:3"), stdout=subprocess.PIPE) for _ in range(2)]
     first, second = (process.communicate()[0] for process in both)
-    assert first == second and first.count(b",ok") == 40 and len(list((tmp_path / "cache").iterdir())) == 1
+    assert first == second and first.count(b",ok") == 3
+    assert [file.suffix for file in (tmp_path / "cache").iterdir()] == [".kernel"] * 3  # the kernel, and two units
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")

@@ -14,7 +14,7 @@ from modelspec.engine.machine_code import Code, load_code, native_target
 
 # Seconds that it takes to compile with optimisation. A step of a routine takes twice as long for many lanes.
 _FOR_KERNEL, _FOR_FUSING, _FOR_UNIT, _FOR_STEP = 1.0, 0.2, 0.01, 3e-5
-_GUESS_FOR_MEMBER = 1e-6  # seconds of running for each step of its routines, until one has been timed
+_GUESS_FOR_MEMBER = 5e-7  # seconds of running for each step of its routines, until one has been timed
 _LONG_MEMBER = 1e-3  # seconds
 _FEWEST_SIDE_BY_SIDE = 4  # members
 _ENSEMBLE = 64  # members. Who runs so many will again, so the kernel's compiling is not held against them.

@@ -21,6 +21,7 @@ _OWN_FUNCTIONS = {
     "log1p": elementary.log1p,
     "pow": elementary.power,
 }
+_MOST_LITERALS = 300  # LLVM looks each up among all before it, so more go in a table of our own
 _BLOCK = 100  # steps
 _TABLE_FUNCTIONS = {"entry": tables.entry, "row_at": tables.row_at}
 
@@ -56,10 +57,16 @@ class _Printer:
         self._texts: list[str] = []
         self._steps: Sequence[Step] = ()
         self._first_in_block = 0
+        self._numbers: dict[str, int] = {}
+        self._table = ""
 
     def print(self, listing: Listing) -> None:
         code, real, self._steps = self._code, self._code.module.real, listing.steps
         self._arrays |= {name: code.array(name) for name in ("constants", "seen")}
+        numbers = [step[1] for step in listing.steps if step[0] == "number"]
+        if len(numbers) > _MOST_LITERALS and not code.module.target.is_wasm:
+            self._numbers = {text: place for place, text in enumerate(numbers)}
+            self._table = code.module.constants([float(text) for text in numbers])
         for place, (operation, *operands) in enumerate(listing.steps, start=1):
             self._texts.append(self._step(operation, operands))
             if place % _BLOCK == 0 and place < len(listing.steps):
@@ -93,6 +100,9 @@ class _Printer:
     def _step(self, operation: str, operands: Sequence[Any]) -> str:
         code = self._code
         match operation, *operands:
+            case "number", text if self._numbers:
+                address = code.element("double", self._table, self._numbers[text])
+                return code.splat("double", code.emit(f"load volatile double, ptr {address}"))
             case "number", text:
                 return code.real(float(text))
             case ("time",):
