@@ -1,7 +1,7 @@
 """Where a system is at rest: each case solved exactly if it can be, and by search if not."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -176,13 +176,10 @@ class _Finder:
         polish = Polisher(replaced(case.equations, case.fixed), case.unknowns, self._system.model.formulas)
         roots = [root for root in map(polish, found.points) if root]
         for family in found.families:
-            moves = [(sample, polish(sample)) for sample in family.samples]
-            unmoved = [sample for sample, root in moves if root and _coincide(sample, root.point, case.unknowns)]
-            is_spread = any(not _coincide(sample, unmoved[0], case.unknowns) for sample in unmoved)
-            if is_spread or len(unmoved) == len(moves):
-                yield Roots(found.noise, families=[replace(family, samples=tuple(unmoved))])
+            if _is_continuum(family, polish, case.unknowns):
+                yield Roots(found.noise, families=[family])
             else:
-                roots += [root for _, root in moves if root]
+                roots += [root for root in map(polish, family.samples) if root]
         for noise in dict.fromkeys(root.noise for root in roots):
             yield Roots(noise, [root.point for root in roots if root.noise == noise])
 
@@ -269,6 +266,17 @@ class _Finder:
 
 def _coincide(a: Point, b: Point, names: Sequence[Symbol], error: float = _SAME_PLACE) -> bool:
     return all(abs(a[x] - b[x]) <= error * abs(a[x]) for x in names)
+
+
+def _is_continuum(family: RootFamily, polish: Polisher, unknowns: Sequence[Symbol]) -> bool:
+    """Whether two different samples are roots where they lie, or else all of them are."""
+    unmoved: list[Point] = []
+    for sample in family.samples:
+        if (root := polish(sample)) and _coincide(sample, root.point, unknowns):
+            if unmoved and not _coincide(sample, unmoved[0], unknowns):
+                return True
+            unmoved.append(sample)
+    return len(unmoved) == len(family.samples)
 
 
 def _is_simple_root(point: Point, rest: RestFamily) -> bool:
