@@ -1,7 +1,6 @@
 """Sustainable yields against closed forms, and against scipy where there is none."""
 
 import math
-import re
 
 import numpy as np
 import pytest
@@ -314,14 +313,10 @@ def test_a_fold_between_two_level_points(load, high):
     assert (found.value, found.limit) == (approx(top * (top / 20 - 1) * (1 - top / 100), rel=1e-9), "fold")
 
 
-def test_a_stock_that_is_lost_is_no_negative_zero(load):
-    model = load("""
-        parameters: {E: 0.1}
-        states: {N: 1, M: 1}
-        equations: {N: N*(1 - N), M: 0.3*M*(1 - M) - 0.1*N*M}
-        harvest: {N: E*N, M: E*M}
-    """)
-    for high in (0.25, 2 / 9, 1):
-        found = model.msy(over={"E": (0, high)}, of="yield_N - 100*M")
-        assert math.copysign(1, found.state["M"]) == 1
-        assert not any(re.search(r"-0\b(?!\.)", warning.message) for warning in found.warnings)
+@pytest.mark.parametrize("r", [0.6, 0.7])
+def test_a_stock_that_is_lost_is_no_negative_zero(load, r):
+    stocks = f"states: {{N: 1, M: 1}}\nequations: {{N: N*(1 - N), M: {r}*M*(1 - M)}}"
+    model = load(f"parameters: {{E: 0.1}}\n{stocks}\nharvest: {{N: E*N, M: E*M}}")
+    found = model.msy(over={"E": (0, 0.9)}, of="yield_N - 100*M")
+    assert (found.at["E"], str(found.state["M"])) == (approx(r), "0.0")
+    assert "in the long run it is 0, against" in found.warnings[0].message

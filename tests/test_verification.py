@@ -98,6 +98,15 @@ def test_the_check_reads_the_whole_model(load, rate, x, is_rest):
     assert RestCheck(system, {}).confirms(Case({}, {}), {Symbol("x"): x}, SEARCH_NOISE) == is_rest
 
 
+def test_what_fails_the_check_is_left_out_and_said(load, monkeypatch):
+    monkeypatch.setattr(RestCheck, "confirms", lambda _self, _case, point, *_: point[Symbol("x")] < 1.5)
+    model = load("parameters: {K: 2}\nstates: {x: 1}\nequations: {x: x*(K - x)}")
+    analysis, diagram = model.analyze(), model.bifurcate(over={"K": (1, 2)})
+    assert ([e.point for e in analysis.equilibria], analysis.complete) == ([{"x": 0}], False)
+    assert 1.45 < max(branch.states["x"].max() for branch in diagram.branches) < 1.5
+    assert any("cut short" in warning.message for warning in diagram.warnings)
+
+
 @pytest.mark.parametrize("response", ["sqrt(x)", "x^0.9", "(sqrt(x) if x > 0 else 0)"])
 def test_no_jacobian_where_a_derivative_is_unbounded(analyze, response):
     origin = at(analyze(HERD % (response, response)), x=0, y=0)
