@@ -71,7 +71,7 @@ PLAIN = {
     "a control rule": one("x*(1 - x)", 'harvest: {x: "x*min(0.2*a, max(0, x - 0.3))"}'),
     "fished out": one("x*(1 - x) + 0.01", "harvest: {x: 0.2*a}"),
     "fox, fished out": one("x*log(2/x)", "harvest: {x: 0.6*a}"),
-    "held, then free": one("-a*cos(t)", "simulation: {end: 6}"),
+    "held, then free": one("-1.1*a*cos(t)", "simulation: {end: 6}"),
     "a refuge": "parameters: {a: 1}\nstates: {x: {initial: 3, min: a}}\nequations: {x: 0.1*x}\nharvest: {x: 1}",
     "rare": "parameters: {a: 1}\nstates: {x: 20*a, y: 1}\n"
     "equations: {x: x*(1 - y), y: y*(x - 1)}\noutputs: {l: log(x)}",
@@ -112,6 +112,13 @@ PLAIN = {
 @pytest.mark.parametrize("text", PLAIN.values(), ids=PLAIN)
 def test_plain_models(text):
     assert_agree(text)
+
+
+def test_a_bound_that_is_only_touched():
+    """Whether and when it arrives is a matter of rounding, but the rows are not."""
+    text = one("-a*cos(t)", "simulation: {end: 6}")
+    for run in (standalone(text)["simulate"](), load_text(text).simulate()):
+        assert run["x"] == approx(1 - np.sin(run["t"]), abs=1e-9)
 
 
 HARD = {

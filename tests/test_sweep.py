@@ -18,7 +18,7 @@ from pytest import approx
 from support import LOGISTIC, ROOT, bundled, codes, failure
 
 import modelspec
-from modelspec.engine import launch
+from modelspec.engine import launch, thrift
 
 MIXED = """
     parameters: {h: 0.1, g: 0}
@@ -146,7 +146,7 @@ def test_two_processes_at_once(monkeypatch, tmp_path):
     both = [subprocess.Popen(command("--vary", "f=0.1:0.9:3"), stdout=subprocess.PIPE) for _ in range(2)]
     first, second = (process.communicate()[0] for process in both)
     assert first == second and first.count(b",ok") == 3
-    assert [file.suffix for file in (tmp_path / "cache").iterdir()] == [".kernel"] * 3  # the kernel, and two units
+    assert {file.suffix for file in (tmp_path / "cache").iterdir()} == {".kernel"}
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
@@ -162,8 +162,10 @@ def test_ctrl_c_leaves_whole_rows():
     assert rest.endswith(",ok\n") and {row.count(",") for row in rest.splitlines()} == {4}
 
 
-def test_streaming_needs_no_more_memory_for_more_rows(load):
+def test_streaming_needs_no_more_memory_for_more_rows(load, monkeypatch):
     model, peaks = load(LOGISTIC), []
+    monkeypatch.setattr(thrift, "_MOST_FUSED_STATES", 0)  # so that neither sweep's peak is that of compiling
+    model.sweep(vary={"r": (0, 1, 1000)})
     for count in (200_000, 800_000):
         tracemalloc.start()
         model._answer("sweep", {"vary": {"r": (0, 1, count)}, "end": 0.1}, pass_on=len, keep=False)

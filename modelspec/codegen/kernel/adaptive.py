@@ -26,7 +26,7 @@ from modelspec.codegen.kernel.rows import write_row, write_rows_of_instant
 from modelspec.codegen.kernel.rules import note_reached
 from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.kernel.thresholds import check_slides_add_up
-from modelspec.codegen.kernel.tolerances import follow_tolerances, start_tolerances
+from modelspec.codegen.kernel.tolerances import follow_tolerances, start_tolerances, time_blur
 
 _REVIEW_EVERY = 48  # steps
 _HARDLY_THERE = 1e10 * SMALLEST
@@ -125,6 +125,8 @@ def try_step(run: Run) -> None:
 
 @hot
 def _take_step(run: Run, h: float) -> float:
+    if run.reads_time or run.switch_count:
+        run.time_blur = time_blur(run.t, h)
     if run.is_any_held:
         for i in range(run.state_count):
             run.least_push[i], run.most_push[i] = inf, -inf

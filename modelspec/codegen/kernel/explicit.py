@@ -21,6 +21,9 @@ _STAGES = tuple((stage, float(STAGE_TIMES[stage]), _weights(STAGE_WEIGHTS[stage]
 _LATE, _END = 11, 12  # two stages at the end of the step. The second is the new state.
 _FIFTH, _THIRD = map(_weights, ERROR_WEIGHTS)
 _HIGHER_TERMS = tuple(enumerate(map(_weights, PATH_WEIGHTS), start=4))
+_STABLE, _MOST_PENALTY = 5.0, 1e4
+_MEMORY = 0.98  # from one step to the next
+_WILD = 40  # a stiffness at which the stages have left the solution, and tell nothing of it
 _SPREAD_OUT = (5, 8, _END)
 
 
@@ -55,15 +58,28 @@ def explicit_step(run: Run, h: float) -> float:
         new, new_rate = run.trial[i], run.slopes[_END][i]
         run.new[i], run.new_rate[i] = new, new_rate
         if run.has_rate[i]:
-            weight = 1 / allowed_error(run, i, new, new_rate) + 0 * (new + new_rate)  # NaN unless both are finite
+            weight = 1 / allowed_error(run, i, new) + 0 * (new + new_rate)  # NaN unless both are finite
             fifth += (weight * _weighted(run, i, _FIFTH)) ** 2
             third += (weight * _weighted(run, i, _THIRD)) ** 2
             if run.is_read[i]:
                 apart += (weight * (new - run.late_trial[i])) ** 2
                 rates_apart += (weight * (new_rate - run.slopes[_LATE][i])) ** 2
-    run.stiffness = h * rough_root(rates_apart / apart, 1)
+    _follow_fastest_rate(run, h, rough_root(rates_apart / apart, 1))
     run.has_path = False
-    return (h * fifth) * (h * fifth / ((fifth + 0.01 * third + TINY) * run.size))
+    error = (h * fifth) * (h * fifth / ((fifth + 0.01 * third + TINY) * run.size))
+    return error * _path_penalty(run.stiffness)
+
+
+@hot
+def _follow_fastest_rate(run: Run, h: float, seen: float) -> None:
+    """Two stages at one time show a fast mode only in the steps that stir it up, so it is remembered for a while."""
+    run.fastest_rate = max(_MEMORY * run.fastest_rate, seen if h * seen < _WILD else 0.0)
+    run.stiffness = h * run.fastest_rate
+
+
+def _path_penalty(stiffness: float) -> float:
+    """Past the edge of stability, the path magnifies a fast mode far more than the step's end shows."""
+    return min(max(1.0, (((stiffness * (1 / _STABLE)) ** 2) ** 2) ** 2), _MOST_PENALTY) ** 2
 
 
 def require_path(run: Run) -> None:

@@ -3,7 +3,7 @@
 from math import inf, nan
 
 from modelspec.codegen.kernel import radau
-from modelspec.codegen.kernel.language import Rows, Scratch, Table, multiply_add, sqrt
+from modelspec.codegen.kernel.language import Rows, Scratch, Table, Values, multiply_add, sqrt
 from modelspec.codegen.kernel.motion import velocity
 from modelspec.codegen.kernel.numbers import EPSILON
 from modelspec.codegen.kernel.path import interpolate
@@ -42,7 +42,7 @@ def implicit_step(run: Run, h: float) -> float:
     return _error_of_path(run, h)
 
 
-def _combine(run: Run, matrix: Table, rows: int, columns: int, source: Rows[Scratch], target: Rows[Scratch]) -> None:
+def _combine(run: Run, matrix: Table, rows: int, columns: int, source: Rows[Values], target: Rows[Scratch]) -> None:
     for row in range(rows):
         for i in range(run.size):
             total = 0.0
@@ -90,7 +90,7 @@ def _improve_changes(run: Run, h: float) -> float:
     total = 0.0
     for i in range(run.size):
         new = run.y[i] + run.changes[STAGES - 1][i] + run.residuals[STAGES - 1][i]
-        weight = 1 / allowed_error(run, i, new, run.rate[i])
+        weight = 1 / allowed_error(run, i, new)
         for stage in range(STAGES):
             run.changes[stage][i] += run.residuals[stage][i]
             total += (weight * run.residuals[stage][i]) ** 2
@@ -112,5 +112,5 @@ def _error_of_path(run: Run, h: float) -> float:
     solve(run, run.factors[0], run.factors[1], real, imaginary)
     total = 0.0
     for i in range(run.size):
-        total += (real[i] / allowed_error(run, i, run.new[i], run.new_rate[i])) ** 2 + 0 * run.new_rate[i]
+        total += (real[i] / allowed_error(run, i, run.new[i])) ** 2 + 0 * run.new_rate[i]
     return total / run.size

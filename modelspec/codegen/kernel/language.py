@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import Any, Generic, TypeVar
 
 Row = TypeVar("Row")
+Part = TypeVar("Part", covariant=True)
 Function = TypeVar("Function")
 Wholes = Sequence[int]  # the same for all members
 
@@ -37,8 +38,11 @@ class Flags(_Array[bool]):
     """Each member has its own."""
 
 
-class Rows(_Array[Row]):
+class Rows(Generic[Part]):
     """Several arrays of one length."""
+
+    def __getitem__(self, index: int) -> Part:
+        raise NotImplementedError
 
 
 class Table:

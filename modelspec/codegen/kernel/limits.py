@@ -21,9 +21,9 @@ from modelspec.codegen.kernel.numbers import (
 )
 from modelspec.codegen.kernel.run import Run
 
-_RUNGS = 90  # each ten times closer to the point
-_FEWEST_RUNGS = 6
-_CLOSE_RUNG = 9  # a path that is undefined this close is outside the domain
+_RUNGS = 190  # each three times closer to the point
+_FEWEST_RUNGS = 12  # before a value that does not change counts as the limit
+_CLOSE_RUNG = 19  # a path that is undefined this close is outside the domain
 _AGREEMENT = 1e-5  # between rungs and between paths, where rounding allows no better
 _VANISHED = 1e-20  # of the largest value on the path
 _DEEP = 1e-80
@@ -243,7 +243,7 @@ def _descend(
         run.last_value[j], run.last_gap[j], run.top_value[j] = nan, 0.0, 0.0
     distance = 1.0
     for rung in range(1, _RUNGS + 1):
-        distance /= 10
+        distance /= 3
         _move_towards_zero(run, distance, bit, slow_half, way)
         _evaluate_near(run, which, modes)
         is_any_open = False
@@ -262,12 +262,13 @@ def _judge_rung(run: Run, j: int, rung: int) -> None:
         run.is_open[j] = False
         return
     # Gaps shrink on the way to a limit. They grow again where rounding takes over, as in (exp(x) - exp(-x))/x.
-    is_spoiled = not gap <= last_gap or (value == 0 and last != 0) or rung == _RUNGS
+    is_level = gap <= 2 * EPSILON * abs(value) and rung >= _FEWEST_RUNGS
+    has_grown = not gap <= max(last_gap, 100 * EPSILON * abs(value))
+    is_spoiled = has_grown or (value == 0 and last != 0) or rung == _RUNGS
     was_level = last_gap <= _AGREEMENT * abs(last)
     was_vanishing = abs(last) <= _AGREEMENT * top and last_gap > 0.01 * abs(last)
-    is_level = gap <= 2 * EPSILON * abs(value)
     has_vanished = abs(value) < _VANISHED * top and gap > 0.01 * abs(value) and value != 0
-    if rung >= _FEWEST_RUNGS and (is_level or has_vanished or (is_spoiled and (was_level or was_vanishing))):
+    if is_level or has_vanished or (is_spoiled and (was_level or was_vanishing)):
         found = value if is_level and last_gap <= 0.01 * abs(value) else last if was_level else nan
         if has_vanished or (is_spoiled and was_vanishing):
             found = 0.0

@@ -160,6 +160,7 @@ class Stepping:
     path_length: float
 
     floors: Values = shaped("size")  # absolute tolerances
+    time_blur: float
     peaks: Values = shaped("size")
     infant_below: Values = shaped("size")
     noise: Values = shaped("size")
@@ -212,7 +213,7 @@ class Spare:
     jacobian: Values = shaped("entry_count")
     factors: Rows[Scratch] = shaped(8, "entry_count")  # real and imaginary parts
     dense: Rows[Scratch] = shaped(2, "size")
-    changes: Rows[Scratch] = shaped(7, "size")
+    changes: Rows[Values] = shaped(7, "size")
     stage_rates: Rows[Scratch] = shaped(7, "size")
     residuals: Rows[Scratch] = shaped(7, "size")
     transformed: Rows[Scratch] = shaped(8, "size")

@@ -14,16 +14,21 @@ from modelspec.codegen.kernel.run import Run
 
 _INFANCY = 1e-12  # of the smallest other state
 _INFANT_GIVE = 100  # times its tolerance. Far down a chain of empty states, a step's error can take one below zero.
-_TIME_BLUR = 1e-15  # a rate is known no better than the time is, which matters to one that leaves zero along a root
+_TIME_BLUR, _MOST_BLUR = 1e-15, 0.01
 
 
 @hot
-def allowed_error(run: Run, i: int, new: float, new_rate: float) -> float:
+def allowed_error(run: Run, i: int, new: float) -> float:
     """In a step from the present state."""
     allowed = multiply_add(run.rtol, max(abs(run.y[i]), abs(new)), run.floors[i])
     if run.reads_time or run.switch_count:
-        allowed += _TIME_BLUR * abs(run.t) * abs(new_rate - run.rate[i])
+        allowed += run.time_blur * abs(new - run.y[i])
     return allowed
+
+
+def time_blur(t: float, h: float) -> float:
+    """A step's change is known no better than its length is, which matters to a state that leaves zero along a root."""
+    return min(_TIME_BLUR * abs(t) / h, _MOST_BLUR)
 
 
 def set_floor(run: Run, i: int) -> None:
