@@ -164,7 +164,7 @@ def test_ctrl_c_leaves_whole_rows():
 
 def test_streaming_needs_no_more_memory_for_more_rows(load, monkeypatch):
     model, peaks = load(LOGISTIC), []
-    monkeypatch.setattr(thrift, "_MOST_FUSED_STATES", 0)  # so that neither sweep's peak is that of compiling
+    monkeypatch.setattr(thrift, "_MOST_FUSED_STATES", 0)  # so that neither peak is that of compiling
     model.sweep(vary={"r": (0, 1, 1000)})
     for count in (200_000, 800_000):
         tracemalloc.start()

@@ -3,7 +3,7 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
@@ -83,22 +83,25 @@ class Launch:
     def run_all(self, threads: int, progress: Progress, rows: Array) -> None:
         """The threads share out the members among themselves. This one is the first of them."""
         helpers: list[Future[None]] = []
-
-        def work(thrift: Thrift, is_first: bool = False) -> None:
-            while self._taken[0] < self._count and not self._stopped.is_set():
-                code, memory = self.start(thrift, rows=rows)
-                if is_first and not helpers and self._taken[0] < self._count and thrift.wants_help:
-                    pool = _thread_pool(threads, os.getpid())
-                    helpers.extend(pool.submit(work, Thrift(self._program)) for _ in range(threads - 1))
-                self.finish(thrift, code, memory, progress if is_first else None)
-
         try:
-            work(Thrift(self._program), is_first=True)
+            for thrift, code, memory in self._starts(rows):
+                if not helpers and self._taken[0] < self._count and thrift.wants_help:
+                    helpers = [_thread_pool(threads, os.getpid()).submit(self._help, rows) for _ in range(threads - 1)]
+                self.finish(thrift, code, memory, progress)
             for helper in helpers:
                 if not helper.cancel():
                     wait_for_any([helper])[0].result()
         finally:
             self._stopped.set()
+
+    def _help(self, rows: Array) -> None:
+        for started in self._starts(rows):
+            self.finish(*started)
+
+    def _starts(self, rows: Array) -> Iterator[tuple[Thrift, Code, Memory]]:
+        thrift = Thrift(self._program)
+        while self._taken[0] < self._count and not self._stopped.is_set():
+            yield thrift, *self.start(thrift, rows=rows)
 
 
 @cache
