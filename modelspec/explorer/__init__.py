@@ -1,1 +1,1 @@
-"""explorer.html: a model compiled to JavaScript, with the runtime and the page around it, in one file."""
+"""explorer.html: the kernel and a model as WebAssembly, with the page around them, in one file."""

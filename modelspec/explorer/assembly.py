@@ -8,10 +8,9 @@ import jinja2
 from markupsafe import Markup
 
 from modelspec.analyses.analyze import Facts
-from modelspec.codegen.javascript import model_code
-from modelspec.codegen.kernel import tableau
 from modelspec.diagnostics import printable
 from modelspec.explorer.bundle import script
+from modelspec.explorer.compiled import packed_kernel
 from modelspec.explorer.facts import page_facts
 from modelspec.report.composition import about_sections
 from modelspec.report.pages import notebook_html
@@ -19,12 +18,12 @@ from modelspec.spec.nodes import Table, as_plain
 from modelspec.version import VERSION
 
 _HERE = Path(__file__).parent
-_MOST_HINTS = 12
 
 
 def explorer_page(models: Sequence[Facts], overlays: Mapping[str, Table]) -> str:
     """`models` holds the base, and then each variant."""
     base = models[0].model
+    told = [page_facts(facts, as_plain(overlays.get(facts.model.variant or "", Table()))) for facts in models]
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
     )
@@ -37,25 +36,6 @@ def explorer_page(models: Sequence[Facts], overlays: Mapping[str, Table]) -> str
         style=Markup((_HERE / "explorer.css").read_text(encoding="utf-8")),
         runtime=Markup(script()),
         # As text for JSON.parse: in a literal, a key `__proto__` would not be a key.
-        models=[
-            (
-                json.dumps(
-                    page_facts(facts, as_plain(overlays.get(facts.model.variant or "", Table()))), allow_nan=False
-                ),
-                _code(facts),
-            )
-            for facts in models
-        ],
-        tableau={
-            "times": tableau.STAGE_TIMES.tolist(),
-            "weights": tableau.STAGE_WEIGHTS.tolist(),
-            "errors": tableau.ERROR_WEIGHTS.tolist(),
-            "path": tableau.PATH_WEIGHTS.tolist(),
-        },
+        models=json.dumps(told, allow_nan=False),
+        kernel=packed_kernel(),
     )
-
-
-def _code(facts: Facts) -> Markup:
-    """It holds none of the author's text, not even a name."""
-    known = facts.equilibria.points[:_MOST_HINTS]
-    return Markup(model_code(facts.model, [list((e.formula or e.point).values()) for e in known]))

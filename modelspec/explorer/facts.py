@@ -1,4 +1,4 @@
-"""What the page is told of a model beside its code. `types.d.ts` describes each key."""
+"""What the page is told of a model, with its program. `types.d.ts` describes each key."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -9,8 +9,8 @@ import numpy as np
 from modelspec.analyses.analyze import Facts
 from modelspec.analyses.search import Box
 from modelspec.codegen.fragile import declared_not_finite, divisors_of, fragile_terms
-from modelspec.codegen.switch_table import table_for
 from modelspec.engine.trajectory import PROMISED_ERROR, Trajectory
+from modelspec.explorer.compiled import packed_program
 from modelspec.model import Grid, Model, Parameter, State
 from modelspec.model.evaluation import initial_values, parameter_values, value_of
 from modelspec.model.printing import written
@@ -25,10 +25,9 @@ _PROOF_ROWS = 24
 
 def page_facts(facts: Facts, overlay: Mapping[str, Any]) -> dict[str, Any]:
     model, run = facts.model, facts.runs.members[0].run if facts.runs else None
-    table, named = table_for(model), [column.name for column in model.columns[len(model.states) :]]
+    columns = [column.name for column in model.columns]
     taken = {name for s in model.harvested for name in (s.name, s.yield_name, s.catch_name)}
     shown = sorted((column.name for column in default_columns(model)), key=lambda name: name not in taken)[:_MOST_SHOWN]
-    places = {quantity.name: k for k, quantity in enumerate((*model.states, *model.parameters))}
     whole = Box.of(model, tuple(Grid(p.name, 0, 1, 2) for p in model.parameters)).whole
     ranges = dict(_ranges(model, run))
 
@@ -47,31 +46,18 @@ def page_facts(facts: Facts, overlay: Mapping[str, Any]) -> dict[str, Any]:
             _labels(c) | {"colour": stroke_of(c.name, model)["color"], "isShown": c.name in shown}
             for c in model.columns
         ],
-        "harvested": [places[state.name] for state in model.harvested],
-        "yields": [named.index(state.yield_name) for state in model.harvested],
-        "events": [
-            {
-                "name": e.name,
-                "takes": [places[a.name] for a in e.harvest],
-                "sets": [places[a.name] for a in e.set],
-                "atStart": e.at_start,
-                "isPersistent": e.is_persistent,
-                "readsAtTrigger": e.reads_at_trigger,
-            }
-            for e in model.events
-        ],
-        "switches": [switch.kind for switch in table.switches] if table else [],
+        "yields": [columns.index(state.yield_name) for state in model.harvested],
+        "events": [event.name for event in model.events],
         "terms": [
             {"owner": owner, "text": text, "divisors": list(map(written, divisors_of(term)))}
             for owner, text, term in fragile_terms(model)
         ],
         "mayBeInfinite": declared_not_finite(model),
-        "hasSbmlTriggers": model.simulation.has_sbml_triggers,
-        "hasPeaks": table is not None and table.has_peaks,
         "readsAClock": model.reads_a_clock,
         "hasCentres": len(model.states) == 2 and any(q.holds_for_all_parameters for q in facts.conserved),
         "notes": list(_notes(model)),
         "proof": _proof(facts),
+        "program": packed_program(facts),
     }
 
 
@@ -108,7 +94,7 @@ def _ranges(model: Model, run: Trajectory | None) -> Iterator[tuple[str, tuple[f
     for state, initial in zip(model.states, initial_values(model).values(), strict=True):
         reach = 0 if run is None else float(np.abs(run.series[state.name]).max())
         high = top(max(2 * abs(initial), reach if reach < 1e3 * abs(initial) or not initial else 0))
-        yield state.name, (max(constant(state.minimum), -high), high)
+        yield state.name, (max(constant(state.floor), -high), high)
 
 
 def _proof(facts: Facts) -> dict[str, Any] | None:

@@ -3,27 +3,50 @@
 type Vector = number[];
 /** Values that replace the spec's, by position. A gap leaves the spec's own formula in force. */
 type Given = (number | undefined)[];
-/** `y` holds the states, and then the catch of each harvested one. */
-type Formulas<Result> = (t: number, y: Vector, p: Vector, s: import("./runtime/switches.js").Switches) => Result;
+/** Bytes, deflated and in base 64. */
+type Packed = string;
 
+/** The same for every model. The names are those of `codegen.kernel`. */
+interface Kernel {
+  code: Packed;
+  runAddress: number;
+  /** The address of each field of a run. That of an array holds the array's own address. */
+  fields: Record<string, number>;
+  cFunctions: string[];
+  /** Their places among the constants. */
+  settings: Record<string, number>;
+  endings: Record<number, string>;
+  notes: Record<number, string>;
+  logWidth: number;
+}
+
+/**
+ * Routines that only the page calls. `floors` gives each state's least feasible value, and `hints` the coordinates of
+ * the known equilibria. `terms` gives each fragile term, then the definition that has it or 0, and then its divisors.
+ */
+type Aside = "floors" | "hints" | "terms";
+
+/** Its readings are the time, and then the columns. */
+interface Program {
+  units: Packed[];
+  header: Packed;
+  lists: Packed;
+  listsAddress: number;
+  /** Among the constants, as are the states' initial values. */
+  parameterPlaces: number[];
+  statePlaces: number[];
+  switchTexts: string[];
+  asideCounts: Record<Aside, number>;
+}
+
+/** A program, ready to run. */
 interface Code {
-  parameters(given: Given): Vector;
-  initial(p: Vector): Vector;
-  lower(p: Vector): Vector;
-  settings(p: Vector): { start?: number; end?: number; step?: number };
-  /** Each state's equation, then each harvest. */
-  flows: Formulas<Vector>;
-  /** The outputs and yields. */
-  named: Formulas<Vector>;
-  /** By event. It also passes every switch of the model through `s`. */
-  triggers: Formulas<boolean[]>;
-  timing(p: Vector): { every?: number; first?: number; until?: number; at: Vector }[];
-  /** By event: the amounts to harvest, then the values to set. */
-  actions: Formulas<Vector>[];
-  /** Each fragile term, followed by what it divides by. */
-  terms: Formulas<Vector[]>;
-  /** The equilibria that the compiler knows of, as places to search from. */
-  hints(p: Vector): Vector[];
+  kernel: Kernel;
+  memory: WebAssembly.Memory;
+  /** The kernel's entries and the program's routines. */
+  functions: Record<string, (...values: number[]) => number>;
+  header: Uint8Array;
+  lists: Uint8Array;
 }
 
 interface Quantity {
@@ -42,21 +65,10 @@ interface Column extends Quantity {
   isShown: boolean;
 }
 
-interface EventFacts {
-  name: string;
-  /** The positions of the states that it takes from. */
-  takes: number[];
-  /** The positions of what it sets, among the states and then the parameters. */
-  sets: number[];
-  atStart: boolean;
-  isPersistent: boolean;
-  readsAtTrigger: boolean;
-}
-
 type Overlay = string | null | Overlay[] | { [key: string]: Overlay };
 
-interface Model {
-  code: Code;
+interface Facts {
+  program: Program;
   variant: string;
   description: string;
   overlay: { [key: string]: Overlay };
@@ -66,27 +78,20 @@ interface Model {
   states: Control[];
   /** The states, the outputs and yields, and the catches. */
   columns: Column[];
-  harvested: number[];
-  /** The position of each harvested state's yield among the named values. */
+  /** The column of each harvested state's yield. */
   yields: number[];
-  events: EventFacts[];
-  switches: ("jump" | "kink" | "stair")[];
+  events: string[];
   terms: { owner: string; text: string; divisors: string[] }[];
   mayBeInfinite: string[];
-  hasSbmlTriggers: boolean;
-  hasPeaks: boolean;
   readsAClock: boolean;
   hasCentres: boolean;
   notes: string[];
-  /** Some rows of the run that simulator.py makes, by state. */
+  /** Some rows of the run that modelspec made, by state. */
   proof: { rows: number[]; states: Vector[] } | null;
 }
 
-interface Tableau {
-  times: Vector;
-  weights: Vector[];
-  errors: Vector[];
-  path: Vector[];
+interface Model extends Facts {
+  code: Code;
 }
 
 interface Settings {

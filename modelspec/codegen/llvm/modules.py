@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from modelspec.codegen.kernel import elementary, entries, tables
+from modelspec.codegen.kernel import elementary, entries, probes, tables
 from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.llvm.control import control_for
 from modelspec.codegen.llvm.instructions import Function, Module, Target, Value
@@ -28,6 +28,9 @@ def kernel_module(target: Target) -> str:
     translator = Translator(Module(target))
     translator.export(entries.start)
     translator.export(entries.advance)
+    if target.is_wasm:  # for the explorer's phase plane and equilibria
+        translator.export(probes.probe_rates)
+        translator.export(probes.probe_readings)
     return str(translator.module)
 
 

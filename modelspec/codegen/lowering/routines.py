@@ -1,7 +1,7 @@
 """The routines that the kernel calls, and the `Structure` that tells it what they hold."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache, reduce
 from itertools import accumulate
 from operator import or_
@@ -22,15 +22,18 @@ from modelspec.codegen.switch_table import Switch, SwitchTable, table_for
 from modelspec.model import Model
 from modelspec.model.trees import needed, nodes
 
+Asides = Mapping[str, Sequence[Expr]]  # further routines, which the kernel never calls, with the formulas of each
 
-def program_of(model: Model, readings: Sequence[Expr]) -> Program:
+
+def program_of(model: Model, readings: Sequence[Expr], asides: Asides | None = None) -> Program:
     """Each row of its runs holds the `readings`."""
-    return _program(without_numbers(model), tuple(readings))
+    more = tuple((name, tuple(formulas)) for name, formulas in (asides or {}).items())
+    return _program(without_numbers(model), tuple(readings), more)
 
 
 @lru_cache(maxsize=64)
-def _program(model: Model, readings: tuple[Expr, ...]) -> Program:
-    return _Lowering(model).program(readings)
+def _program(model: Model, readings: tuple[Expr, ...], asides: tuple[tuple[str, tuple[Expr, ...]], ...]) -> Program:
+    return _Lowering(model).program(readings, dict(asides))
 
 
 def _unit(listings: Iterable[Listing], is_hot: bool) -> Unit:
@@ -74,13 +77,13 @@ class _Lowering:
         self._overridable.append(Overridable(self._places))
         return self._overridable[-1]
 
-    def program(self, readings: tuple[Expr, ...]) -> Program:
+    def program(self, readings: tuple[Expr, ...], asides: Asides) -> Program:
         model = self._model
         flows, rates = self._flows()
         watch, levels = self._watch()
         gradients, slopes_by = self._gradients()
         hot = _unit([flows, watch, gradients, self._actions()], is_hot=True)
-        cold = _unit([self._derive(), self._read(readings)], is_hot=False)
+        cold = _unit([self._derive(), self._read(readings), *map(self._aside, asides, asides.values())], is_hot=False)
         events = self._event_structure()
         structure = Structure(
             **self._state_structure(),
@@ -140,6 +143,10 @@ class _Lowering:
         is_declared = [reading.is_Symbol and reading.name in self._not_finite for reading in readings]
         checked = [value for value, declared in zip(values, is_declared, strict=True) if not declared]
         return _listing("read", formulas.tape, values, checked)
+
+    def _aside(self, name: str, wanted: Sequence[Expr]) -> Listing:
+        formulas = Formulas(self._places)
+        return _listing(name, formulas.tape, formulas.all_of(wanted), checked=())
 
     def _derive(self) -> Listing:
         """Parameters first, each after those that it is made from, as all else may use them."""

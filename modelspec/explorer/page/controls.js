@@ -1,5 +1,6 @@
 // A slider and a number box for each parameter and initial value.
 
+import { Field } from "../runtime/field.js";
 import { byId, html } from "./elements.js";
 
 /** A slider's own values have too many digits to read. @type {(value: number, control: Control) => number} */
@@ -60,7 +61,7 @@ export class Controls {
     };
     this.parameters = model.parameters.map((own, k) => slider(own, own.name, setter(settings.parameters, k)));
     this.states = model.states.map((own, k) => slider(own, `initial ${own.name}`, setter(settings.states, k)));
-    const { start = 0, end = start + 100 } = model.code.settings(model.code.parameters([]));
+    const { start, end } = new Field({ model, parameters: [], states: [] });
     const span = 2 * (end - start) || 1;
     const isWhole = model.method === "map";
     this.end = slider(
@@ -78,12 +79,10 @@ export class Controls {
 
   /** A value that the spec makes from others follows them, until it is set itself. */
   show() {
-    const { model, parameters, states, end } = this.settings;
-    const p = model.code.parameters(parameters);
-    const initial = model.code.initial(p);
-    const run = model.code.settings(p);
-    for (const [k, own] of this.parameters.entries()) own.show(p[k], parameters[k] !== undefined);
-    for (const [k, own] of this.states.entries()) own.show(states[k] ?? initial[k], states[k] !== undefined);
-    this.end.show(end ?? run.end ?? (run.start ?? 0) + 100, end !== undefined);
+    const { parameters, states, end } = this.settings;
+    const field = new Field(this.settings);
+    for (const [k, own] of this.parameters.entries()) own.show(field.parameters[k], parameters[k] !== undefined);
+    for (const [k, own] of this.states.entries()) own.show(field.initial[k], states[k] !== undefined);
+    this.end.show(field.end, end !== undefined);
   }
 }

@@ -1,9 +1,11 @@
 // The page as a whole: from a change of the settings to what is shown.
 
 import { findEquilibria } from "../runtime/equilibria.js";
-import { Field, Stop } from "../runtime/field.js";
+import { Field } from "../runtime/field.js";
 import { shown } from "../runtime/functions.js";
-import { checkedRun, prove } from "../runtime/runs.js";
+import { loaded } from "../runtime/loading.js";
+import { Stop } from "../runtime/member.js";
+import { attempted, checkedRun, prove } from "../runtime/runs.js";
 import { Controls } from "./controls.js";
 import { byId, html } from "./elements.js";
 import { Plane } from "./plane.js";
@@ -18,19 +20,9 @@ const FIRST_SLICE = 600;
 const ADDRESS_PAUSE = 350;
 const MOST_CLICKS = 12;
 
-/** The result, or why there is none. @type {<Result>(work: Work<Result>) => Work<Result | Stop>} */
-function* attempted(work) {
-  try {
-    return yield* work;
-  } catch (error) {
-    if (error instanceof Stop) return error;
-    throw error;
-  }
-}
-
 /** @type {(model: Model, equilibria: Equilibria) => void} */
 function showEquilibria(model, { points, note }) {
-  const taken = model.yields.map((k) => model.columns[model.states.length + k]);
+  const taken = model.yields.map((k) => model.columns[k]);
   const used = taken.map((_, k) => !model.events.length || points.some(({ yields }) => yields[k]));
   const heads = [...model.states, ...taken.filter((_, k) => used[k])].map(({ name, unit }) =>
     html("th", { scope: "col" }, name, html("small", {}, unit)),
@@ -44,12 +36,11 @@ function showEquilibria(model, { points, note }) {
   byId("equilibria-note").textContent = note;
 }
 
-export class Explorer {
-  /** @param {string} name @param {Model[]} models the base, then the variants @param {Tableau} tableau */
-  constructor(name, models, tableau) {
+class Explorer {
+  /** @param {string} name @param {Model[]} models the base, then the variants */
+  constructor(name, models) {
     this.name = name;
     this.models = models;
-    this.tableau = tableau;
     this.proved = new Set();
     /** @type {Run | null} */
     this.run = null;
@@ -69,8 +60,8 @@ export class Explorer {
     /** @type {Vector[]} */
     const starts = [];
     const startFrom = (/** @type {Vector} */ start) => {
-      const { lower } = new Field(model, settings.parameters);
-      starts.push(start.map((x, i) => Math.max(x, lower[i])));
+      const { floors } = new Field(settings);
+      starts.push(start.map((x, i) => Math.max(x, floors[i])));
       starts.splice(0, starts.length - MOST_CLICKS);
       this.update();
     };
@@ -194,9 +185,9 @@ export class Explorer {
   /** @returns {Work<Run>} */
   *provedRun() {
     const { model } = this.view.settings;
-    if (!this.proved.has(model)) yield* prove(model, this.tableau);
+    if (!this.proved.has(model)) yield* prove(model);
     this.proved.add(model);
-    return yield* checkedRun(this.view.settings, this.tableau);
+    return yield* checkedRun(this.view.settings);
   }
 
   /** @returns {Work<void>} */
@@ -210,7 +201,7 @@ export class Explorer {
       : { points: [], note: "None are sought while the run fails." };
     const clicked = [];
     for (const states of run ? starts : []) {
-      const other = yield* attempted(checkedRun({ ...settings, states }, this.tableau));
+      const other = yield* attempted(checkedRun({ ...settings, states }));
       if (other instanceof Stop)
         notes.push(`The run from ${states.map((x) => shown(x, 3)).join(", ")} is not drawn. ${other.message}`);
       else clicked.push(other);
@@ -223,4 +214,16 @@ export class Explorer {
     byId("notes").replaceChildren(...notes.map((note) => html("li", {}, note)));
     for (const id of ["pin", "download"]) byId(id).toggleAttribute("disabled", !run);
   }
+}
+
+/** @type {(name: string, models: Facts[], kernel: Kernel) => Promise<void>} */
+export function openExplorer(name, models, kernel) {
+  return loaded(models, kernel).then(
+    (ready) => void new Explorer(name, ready),
+    (error) => {
+      byId("failure").textContent =
+        `No run is drawn. This browser cannot load the model, which is WebAssembly: ${error}`;
+      byId("results").setAttribute("aria-busy", "false");
+    },
+  );
 }

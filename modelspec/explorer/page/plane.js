@@ -139,10 +139,10 @@ export class Plane {
   draw(settings, run, pinned, clicked, equilibria) {
     const { chart, model } = this;
     if (!run) return chart.marks.replaceChildren();
-    const field = new Field(model, settings.parameters);
+    const field = new Field(settings);
     const other = pinned && model.states.every(({ name }, i) => pinned.model.states[i]?.name === name) ? pinned : null;
     const [across, up] = [0, 1].map((i) => {
-      const own = extentOf([run.columns[i], other?.columns[i] ?? []], field.lower[i] === 0);
+      const own = extentOf([run.columns[i], other?.columns[i] ?? []], field.floors[i] === 0);
       const near = equilibria
         .map(({ point }) => point[i])
         .filter((x) => Math.abs(x - (own[0] + own[1]) / 2) < (equilibria.length > 6 ? 1 : 3) * (own[1] - own[0]));
@@ -151,15 +151,15 @@ export class Plane {
     const width = widthOf(byId("plane-chart"));
     chart.frame([width, Math.min(0.85 * width, 360)], [across, up], titleOf(model.states[0]), titleOf(model.states[1]));
     /** @type {Change} */
-    const change = (x, y) => field.change(run.times[0], [x, y, 0, 0]);
+    const change = (x, y) => field.change([x, y]);
     /** @type {(own: Run, kind: string) => SVGElement[]} */
     const trace = (own, kind) => [
       ...chart.curve(own, own.columns[0], own.columns[1], { class: `curve ${kind}` }),
       svg("circle", { class: "start", cx: chart.x(own.columns[0][0]), cy: chart.y(own.columns[1][0]), r: 3 }),
     ];
     chart.marks.replaceChildren(
-      this.arrows(change, field.lower),
-      ...this.steadyLines(change, field.lower),
+      this.arrows(change, field.floors),
+      ...this.steadyLines(change, field.floors),
       ...(other ? trace(other, "pinned") : []),
       ...clicked.flatMap((own) => trace(own, "clicked")),
       ...trace(run, "own"),

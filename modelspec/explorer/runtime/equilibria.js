@@ -3,8 +3,6 @@
 import { Field } from "./field.js";
 import { areFinite, indices, largest } from "./functions.js";
 import { eigenvalues, solve } from "./linear.js";
-import { AS_WRITTEN, Switches } from "./switches.js";
-import { Choice, gradientsAt, levelsAt, speedOf } from "./thresholds.js";
 import { tiesOf } from "./totals.js";
 
 const MOST_STATES = 24;
@@ -61,18 +59,22 @@ function newton(f, start, lower, scales) {
   return null;
 }
 
+/** How fast a level rises. @type {(gradient: Vector, velocity: Vector) => number} */
+const speedOf = (gradient, velocity) => gradient.reduce((sum, g, i) => (g ? sum + g * velocity[i] : sum), 0);
+
 class Search {
   /** @param {Settings} settings @param {Run | null} run */
   constructor(settings, run) {
     const { model } = settings;
     this.model = model;
-    this.field = new Field(model, settings.parameters);
+    this.field = new Field(settings);
     this.all = indices(this.field.count);
-    const initial = model.code.initial(this.field.p).map((x, i) => settings.states[i] ?? x);
+    const { initial } = this.field;
+    const hints = this.field.hints().filter(areFinite);
     const ends = run ? [this.all.map((i) => run.columns[i].at(-1) ?? 0)] : [];
-    this.hints = [...model.code.hints(this.field.p), ...ends, initial].filter(areFinite);
+    this.hints = [...hints, ...ends, initial].filter(areFinite);
     // A run that explodes says nothing of where the equilibria are.
-    const known = [initial, ...model.code.hints(this.field.p).filter(areFinite)];
+    const known = [initial, ...hints];
     const sizes = this.all.map((i) => largest(known.map((point) => point[i])));
     const reaches = this.all.map((i) => Math.min(largest(run?.columns[i] ?? []), 100 * (largest(sizes) || Infinity)));
     this.scales = sizes.map((size, i) => Math.max(size, reaches[i]) || largest(sizes) || 1);
@@ -87,11 +89,11 @@ class Search {
 
   /** Sets of states that are at their bounds: all of them for a few states, and the likely ones for many. */
   faces() {
-    const bounded = this.untied.filter((i) => this.field.lower[i] > -Infinity);
+    const bounded = this.untied.filter((i) => this.field.floors[i] > -Infinity);
     if (bounded.length <= 5)
       return indices(2 ** bounded.length).map((bits) => bounded.filter((_, k) => (bits >> k) & 1));
     const hinted = this.hints.flatMap((hint) =>
-      [1e-6, 1e-2, 0.2].map((part) => bounded.filter((i) => hint[i] - this.field.lower[i] <= part * this.scales[i])),
+      [1e-6, 1e-2, 0.2].map((part) => bounded.filter((i) => hint[i] - this.field.floors[i] <= part * this.scales[i])),
     );
     const faces = [[], bounded, ...hinted, ...bounded.flatMap((i) => [[i], bounded.filter((j) => j !== i)])];
     return [...new Map(faces.map((face) => [face.join(), face])).values()];
@@ -102,7 +104,7 @@ class Search {
     const scattered = indices(free.length && (free.length > 5 ? 4 : 10)).map((n) =>
       this.scales.map((scale, i) => {
         const size = scale * 10 ** (4 * (((n + 1) * Math.sqrt(2 + 1.77 * i * i + 3 * i)) % 1) - 2.7);
-        return this.field.lower[i] > -Infinity ? this.field.lower[i] + size : size * ((n >> (i % 3)) & 1 ? 1 : -1);
+        return this.field.floors[i] > -Infinity ? this.field.floors[i] + size : size * ((n >> (i % 3)) & 1 ? 1 : -1);
       }),
     );
     const far = this.scales.map((scale) => 200 * scale);
@@ -111,9 +113,9 @@ class Search {
       .slice(0, free.length ? undefined : 1);
   }
 
-  /** All the states, and no catch so far. @type {(free: number[], x: Vector) => Vector} */
+  /** All the states. @type {(free: number[], x: Vector) => Vector} */
   whole(free, x) {
-    const y = this.field.lower.map((bound, i) => (i < this.field.count ? bound : 0));
+    const y = this.field.floors.slice();
     for (let k = 0; k < free.length; k++) y[free[k]] = x[k];
     for (const { state, weights } of this.ties) {
       const shifts = this.untied.map((i) => weights[i] * (this.initial[i] - y[i]));
@@ -124,10 +126,10 @@ class Search {
 
   /** Whether the tied states are feasible. One that rounding leaves beside its bound is put on it. @type {(y: Vector) => boolean} */
   landsWithin(y) {
-    const { lower } = this.field;
+    const { floors } = this.field;
     for (const { state } of this.ties)
-      if (Math.abs(y[state] - lower[state]) < 1e-9 * this.scales[state]) y[state] = lower[state];
-    return this.ties.every(({ state }) => y[state] >= lower[state]);
+      if (Math.abs(y[state] - floors[state]) < 1e-9 * this.scales[state]) y[state] = floors[state];
+    return this.ties.every(({ state }) => y[state] >= floors[state]);
   }
 
   /** @type {(y: Vector) => boolean} */
@@ -137,27 +139,31 @@ class Search {
     return this.found.length < 200 && !this.found.some(({ point }) => point.every(isClose));
   }
 
+  /** A floor stops no run by itself, and a bound that held a state would add to the totals. @param {number} state */
+  canHold(state) {
+    return !this.ties.length && this.field.floors[state] === this.field.lower[state];
+  }
+
   /** @param {number[]} face @returns {Work<void>} */
   *onFace(face) {
     const free = this.untied.filter((i) => !face.includes(i));
     /** @type {Residuals} */
     const f = (x) => {
-      const change = this.field.change(0, this.whole(free, x));
+      const change = this.field.change(this.whole(free, x));
       return free.map((i) => change[i]);
     };
-    const [lower, scales] = [this.field.lower, this.scales].map((row) => free.map((i) => row[i]));
+    const [lower, scales] = [this.field.floors, this.scales].map((row) => free.map((i) => row[i]));
     for (const start of this.starts(free)) {
       const root = newton(f, start, lower, scales);
       const y = root && this.whole(free, root.x);
-      const change = y && this.landsWithin(y) && this.field.change(0, y);
-      // A bound that holds a state adds to the totals.
-      if (root && y && change && this.isNew(y) && face.every((i) => (this.ties.length ? !change[i] : change[i] <= 0))) {
+      const change = y && this.landsWithin(y) && this.field.change(y);
+      if (root && y && change && this.isNew(y) && face.every((i) => !change[i] || (change[i] < 0 && this.canHold(i)))) {
         this.addFree(
           y,
           face.filter((i) => change[i] < 0),
         );
         // Where two roots merge on a bound, Newton's method stops just short of the one that the face has too.
-        const isEcho = free.some((i) => y[i] - this.field.lower[i] < 1e-6 * this.scales[i]);
+        const isEcho = free.some((i) => y[i] - this.field.floors[i] < 1e-6 * this.scales[i]);
         if (isEcho && this.found.at(-1)?.verdict === "undecided") this.found.pop();
         else if (root.isSingular) this.doubtful.add(this.found.at(-1));
       }
@@ -170,22 +176,17 @@ class Search {
     const { field, model } = this;
     const moving = this.untied.filter((i) => !held.includes(i));
     /** @type {Residuals} */
-    const f = (x) => field.change(0, this.whole(moving, x)).filter((_, i) => moving.includes(i));
-    const isSmooth = areFinite(model.code.flows(0, y, field.p, AS_WRITTEN)) || moving.length <= 1;
-    const choice = new Choice(field, 0, y, []);
-    const isOnThreshold = choice.isOn.some(
-      (isOn, k) => isOn && choice.gradients[k].some((g, i) => g && y[i] > field.lower[i]),
-    );
-    const free = isOnThreshold
+    const f = (x) => field.change(this.whole(moving, x)).filter((_, i) => moving.includes(i));
+    const isSmooth = !field.needsLimit(y) || moving.length <= 1;
+    const free = field.isOnThreshold(y)
       ? this.judgedOnThreshold(f, moving, y)
       : isSmooth
         ? this.judged(f, moving, y)
         : "undecided";
-    const named = field.values(model.code.named, 0, y);
     const remark = held.length ? `${held.map((i) => model.states[i].name).join(", ")} held at the bound` : "";
     // A state that its bound holds is drawn back there.
     const verdict = held.length && free === "unstable node" ? "unstable saddle" : free;
-    this.found.push({ point: y.slice(0, field.count), verdict, remark, yields: model.yields.map((k) => named[k]) });
+    this.found.push({ point: y, verdict, remark, yields: field.yields(y) });
   }
 
   /** The rule differs on its two sides. For one state, their directions decide. @type {Search["judged"]} */
@@ -199,7 +200,7 @@ class Search {
   judged(f, moving, y) {
     const x = moving.map((i) => y[i]);
     const sizes = moving.map(
-      (i) => Math.abs(y[i]) + (y[i] === 0 || this.field.lower[i] < 0 ? 1e-2 * this.scales[i] : 0),
+      (i) => Math.abs(y[i]) + (y[i] === 0 || this.field.floors[i] < 0 ? 1e-2 * this.scales[i] : 0),
     );
     const pace = largest(reachOf(f, sizes).map((reach, k) => reach / sizes[k]));
     const verdicts = [2e-6, 1e-7].map((part) => {
@@ -223,25 +224,16 @@ class Search {
 
   /** Where both sides push towards a threshold. The last unknown is the share of the upper side. @param {number} number @returns {Work<void>} */
   *onThreshold(number) {
-    const { field, model, all } = this;
-    /** @type {(side: number) => Switches} */
-    const taking = (side) =>
-      new Switches(
-        model.switches.map(() => 0),
-        (k, level) => (k === number ? side : model.switches[k] === "stair" ? Math.floor(level) : Math.sign(level)),
-      );
-    const sides = [taking(-1), taking(1)];
+    const { field, all } = this;
+    const sides = [-1, 1].map((side) => field.asWritten.map((_, k) => (k === number ? side : 0)));
     /** @type {Residuals} */
     const f = (x) => {
       const y = this.whole(all, x);
-      const [below, above] = sides.map((s) => field.net(0, y, s));
-      return [
-        ...all.map((i) => below[i] + x[all.length] * (above[i] - below[i])),
-        levelsAt(field, 0, y, sides[0])[number],
-      ];
+      const [below, above] = sides.map((s) => field.change(y, s));
+      return [...all.map((i) => below[i] + x[all.length] * (above[i] - below[i])), field.levels(y, sides[0])[number]];
     };
     for (const start of this.starts(all)) {
-      const root = newton(f, [...start, 0.5], [...all.map((i) => field.lower[i]), -Infinity], [...this.scales, 1e3]);
+      const root = newton(f, [...start, 0.5], [...all.map((i) => field.floors[i]), -Infinity], [...this.scales, 1e3]);
       const share = root?.x[all.length] ?? NaN;
       if (root && !root.isSingular && share > -1e-9 && share < 1 + 1e-9 && this.isNew(root.x))
         this.addSliding(this.whole(all, root.x), share, number, sides);
@@ -249,11 +241,11 @@ class Search {
     }
   }
 
-  /** @type {(y: Vector, share: number, number: number, sides: Switches[]) => void} */
+  /** @type {(y: Vector, share: number, number: number, sides: Vector[]) => void} */
   addSliding(y, share, number, sides) {
     const { field, all } = this;
-    const gradient = gradientsAt(field, 0, y, sides[0])[number];
-    const [below, above] = sides.map((s) => field.net(0, y, s));
+    const gradient = field.gradients(y, sides[0])[number];
+    const [below, above] = sides.map((s) => field.change(y, s));
     if (!(speedOf(gradient, below) > speedOf(gradient, above))) return;
     // The motion along the threshold, with the state that crosses it most tied to the others.
     const lead = all.reduce((best, i) =>
@@ -264,16 +256,16 @@ class Search {
     const along = (x) => {
       const point = this.whole(others, x);
       point[lead] = others.reduce((value, i) => value - (gradient[i] / gradient[lead]) * (point[i] - y[i]), y[lead]);
-      const [a, b] = sides.map((s) => field.net(0, point, s));
+      const [a, b] = sides.map((s) => field.change(point, s));
       const part = speedOf(gradient, a) / (speedOf(gradient, a) - speedOf(gradient, b));
       return others.map((i) => a[i] + part * (b[i] - a[i]));
     };
     const yields = below.slice(field.count).map((value, k) => value + share * (above[field.count + k] - value));
     // With a share of 0 or 1 it is an equilibrium of one side's rule, and just touches the threshold.
     const touches = Math.min(share, 1 - share) < 1e-9;
-    const change = (/** @type {Vector} */ x) => field.change(0, this.whole(all, x));
+    const change = (/** @type {Vector} */ x) => field.change(this.whole(all, x));
     this.found.push({
-      point: y.slice(0, field.count),
+      point: y,
       verdict: touches ? this.judgedOnThreshold(change, all, y) : this.judged(along, others, y),
       remark: "on a threshold",
       yields,
@@ -289,7 +281,7 @@ export function* findEquilibria(settings, run) {
     return { points: [], note: "The model is too large for this page to seek them." };
   const search = new Search(settings, run);
   for (const face of search.faces()) yield* search.onFace(face);
-  for (const [k, kind] of model.switches.entries()) if (kind === "jump") yield* search.onThreshold(k);
+  for (const k of search.field.jumps) yield* search.onThreshold(k);
   const order = (/** @type {Equilibrium} */ { verdict }) => Number(!verdict.startsWith("stable"));
   let points = search.found.sort(
     (a, b) => order(a) - order(b) || (a.point.map((x, i) => x - b.point[i]).find(Boolean) ?? 0),

@@ -1,81 +1,97 @@
-// A model's formulas at one set of parameters.
+// A model's rates at one set of parameters, at any point. A `y` holds the states; nothing has been caught yet.
 
-import { approach, areFinite, shown } from "./functions.js";
-import { AS_WRITTEN } from "./switches.js";
+import { indices } from "./functions.js";
+import { Member } from "./member.js";
 
-/** What the page cannot compute, in words for its reader. */
-export class Stop extends Error {}
+/** Of a level, relative to the size of its terms. */
+const ON_THRESHOLD = 3e-12;
 
+/** It serves until the next `Member` is made. */
 export class Field {
-  /** @param {Model} model @param {Given} given */
-  constructor(model, given) {
+  /** @param {Settings} settings */
+  constructor(settings) {
+    const { model } = settings;
+    const member = new Member(settings);
+    member.call("start");
+    const constants = member.array("constants", member.whole("constant_count"));
     this.model = model;
+    this.member = member;
     this.count = model.states.length;
-    this.p = model.code.parameters(given);
-    this.lower = [...model.code.lower(this.p), ...model.harvested.map(() => -Infinity)];
+    this.parameters = model.program.parameterPlaces.map((place) => constants[place]);
+    this.initial = model.program.statePlaces.map((place) => constants[place]);
+    this.start = member.number("start");
+    this.end = member.number("end");
+    /** Where a run stops each state. */
+    this.lower = member.array("lower", this.count);
+    /** The least that is feasible, which for a species is never below zero. */
+    this.floors = member.aside("floors");
+    this.size = member.whole("size");
+    /** The `sides` with which every switch follows its rule. */
+    this.asWritten = Array(member.whole("switch_count")).fill(0);
+    this.isStair = member.wholes("is_stair", this.asWritten.length);
+    /** The switches at whose one threshold the rates jump. */
+    this.jumps = indices(member.whole("slider_count")).filter((k) => !this.isStair[k]);
   }
 
-  /**
-   * Where a value is not finite, its limit as the absent states go to zero, if that is the same from each direction.
-   * @type {(formulas: Formulas<Vector>, t: number, y: Vector, s?: import("./switches.js").Switches) => Vector}
-   */
-  values(formulas, t, y, s = AS_WRITTEN) {
-    const values = formulas(t, y, this.p, s);
-    if (areFinite(values) || !areFinite(y)) return values;
-    const inside = y.map((x, i) => Math.max(x, this.lower[i]));
-    const there = formulas(t, inside, this.p, s);
-    approach.zero = 1e-40;
-    const near = [0, 1, 2, 3].map((way) => {
-      let absent = 0;
-      const tiny = () => (way === 3 ? 1e-70 : ++absent % 2 === way ? 1e-150 : 1e-50) * (1 + absent / 7);
-      const point = inside.map((x, i) => (x === 0 && i < this.count ? tiny() : x));
-      return formulas(t, point, this.p, s);
-    });
-    approach.zero = 0;
-    return values.map((value, k) => {
-      if (Number.isFinite(value) || Number.isFinite(there[k])) return Number.isFinite(value) ? value : there[k];
-      const limits = near.map((row) => (Math.abs(row[k]) < 1e-20 ? 0 : row[k]));
-      return limits.every((limit) => Math.abs(limit - limits[0]) <= 1e-9 * Math.abs(limits[0])) ? limits[0] : value;
-    });
+  /** The equilibria that the compiler knows of, as places to search from. */
+  hints() {
+    const { count } = this;
+    const values = this.member.aside("hints");
+    return indices(values.length / count).map((n) => values.slice(n * count, (n + 1) * count));
   }
 
-  /**
-   * Each state's equation less its harvest, then each harvest.
-   * @type {(t: number, y: Vector, s?: import("./switches.js").Switches) => Vector}
-   */
-  net(t, y, s) {
-    const flows = this.values(this.model.code.flows, t, y, s);
-    const { harvested } = this.model;
-    for (let k = 0; k < harvested.length; k++) flows[harvested[k]] -= flows[this.count + k];
-    return flows;
+  /** @type {(entry: string, y: Vector, sides: Vector) => number} */
+  probe(entry, y, sides) {
+    this.member.setArray("y", y);
+    this.member.setArray("sides", sides);
+    return this.member.call(entry);
   }
 
-  /** What is zero at an equilibrium. @type {Field["net"]} */
-  change(t, y, s) {
-    const net = this.net(t, y, s);
+  /** What is zero at an equilibrium, and then each harvest. @param {Vector} y */
+  change(y, sides = this.asWritten) {
+    this.probe("probe_rates", y, sides);
+    const net = this.member.array("net", this.size);
     if (this.model.method === "map") for (let i = 0; i < this.count; i++) net[i] -= y[i];
     return net;
   }
 
-  /** @type {(t: number, y: Vector) => string} */
-  place(t, y) {
-    const states = this.model.states.slice(0, 6).map(({ name }, i) => `${name} = ${shown(y[i])}`);
-    return `t = ${shown(t)}, where ${states.join(", ")}`;
+  /** What each switch compares with zero, or rounds. @param {Vector} y */
+  levels(y, sides = this.asWritten) {
+    this.probe("probe_rates", y, sides);
+    return this.member.array("levels", sides.length);
   }
 
-  /** Names the term that has no value. @type {(t: number, y: Vector) => Stop} */
-  failure(t, y) {
-    const { model } = this;
-    const huge = y.findIndex((x, i) => i < this.count && !(Math.abs(x) < 1e100));
-    if (huge >= 0) return new Stop(`${model.states[huge].name} grows without limit, near t = ${shown(t)}.`);
-    const terms = model.code.terms(t, y, this.p, AS_WRITTEN);
-    const k = terms.findIndex(
-      ([term], j) => !Number.isFinite(term) && !model.mayBeInfinite.includes(model.terms[j].owner),
-    );
-    if (k < 0) return new Stop(`The model has no finite value at ${this.place(t, y)}.`);
-    const { owner, text, divisors } = model.terms[k];
-    const zero = divisors[terms[k].indexOf(0, 1) - 1];
-    const why = zero ? `divides by zero, since ${zero} is 0` : "has no finite value";
-    return new Stop(`In the formula for ${owner}, ${text} ${why}. That is at ${this.place(t, y)}.`);
+  /** By switch, the slope of its level by each state. @param {Vector} y */
+  gradients(y, sides = this.asWritten) {
+    const { member } = this;
+    this.probe("probe_readings", y, sides);
+    const from = member.wholes("gradient_from", sides.length + 1);
+    const states = member.wholes("gradient_states", from[sides.length]);
+    const slopes = member.array("gradient", states.length);
+    return sides.map((_, k) => {
+      const own = states.slice(from[k], from[k + 1]);
+      return y.map((_, i) => (own.includes(i) ? slopes[from[k] + own.indexOf(i)] : 0));
+    });
+  }
+
+  /** Whether a state that is off its bound is on the threshold of a switch. @param {Vector} y */
+  isOnThreshold(y) {
+    const offsets = this.levels(y).map((level, k) => (this.isStair[k] ? level - Math.round(level) : level));
+    return this.gradients(y).some((gradient, k) => {
+      const size = gradient.reduce((sum, slope, i) => sum + Math.abs(slope * y[i]), 0);
+      return Math.abs(offsets[k]) <= ON_THRESHOLD * size && gradient.some((slope, i) => slope && y[i] > this.floors[i]);
+    });
+  }
+
+  /** Whether a rate there has a value only as a limit. @param {Vector} y */
+  needsLimit(y) {
+    return Boolean(this.probe("probe_readings", y, this.asWritten));
+  }
+
+  /** @param {Vector} y */
+  yields(y) {
+    this.probe("probe_readings", y, this.asWritten);
+    const columns = this.member.array("output", this.model.columns.length, 1);
+    return this.model.yields.map((column) => columns[column]);
   }
 }

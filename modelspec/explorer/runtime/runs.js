@@ -1,66 +1,126 @@
 // A run from start to finish, and the checks on it.
 
-import { Integrator } from "./adaptive.js";
-import { Course } from "./course.js";
-import { Field, Stop } from "./field.js";
-import { largest, shown } from "./functions.js";
-import { advanceBySteps, iterateMap } from "./stepwise.js";
+import { Field } from "./field.js";
+import { indices, largest, shown } from "./functions.js";
+import { Member, Stop } from "./member.js";
+import { failureOf, notesOf } from "./words.js";
 
-const RTOL = 1e-10;
 /** Relative to a state's largest value. */
 const AGREEMENT = 1e-5;
-const COMPARED_ROWS = 100;
+const MOST_ROWS = 300_000;
+const MOST_VALUES = 20_000_000;
+const LOG_ROOM = 10_000;
+/** A curve has about a point for each pixel, and more if the solver's steps show that it turns often. */
+const [FEWEST_POINTS, POINTS_FOR_STEP, MOST_POINTS] = [400, 4, 20_000];
+/** In steps. It is never used up, and is given only so that the kernel counts them. */
+const EFFORT = 1e12;
 
-/** @type {(settings: Settings, tableau: Tableau, rtol?: number, rowTimes?: Vector) => Work<Run>} */
-export function* runOnce(settings, tableau, rtol = RTOL, rowTimes = undefined) {
-  const { model } = settings;
-  const course = new Course(settings, rowTimes);
-  if (model.method === "auto") yield* new Integrator(course, tableau, rtol, !rowTimes).integrate();
-  else yield* model.method === "map" ? iterateMap(course) : advanceBySteps(course);
-  for (const [i, t] of course.stopped) {
-    course.run.notes.push(`${model.states[i].name} is stopped by its lower bound at t = ${shown(t)}.`);
-  }
-  return course.run;
+/** Readings, by column and then by time. The first column is the time. @typedef {Vector[]} Table */
+/** @typedef {{ rows: Table, jumps: Table, notes: string[], hasSlid: boolean, span: number, rtol: number, steps: number }} Outcome */
+
+/** @type {(settings: Settings, more?: Record<string, number>) => Work<Outcome>} */
+function* runOnce(settings, more = {}) {
+  const member = new Member(settings, { EFFORT, ...more });
+  const width = member.whole("reading_count");
+  member.setWhole("has_grid", 1);
+  member.setWhole("log_room", LOG_ROOM);
+  member.makeRoom("log", LOG_ROOM * settings.model.code.kernel.logWidth);
+  // As in the report, a map is drawn only at its steps.
+  const jumpRoom = settings.model.events.length && settings.model.method !== "map" ? MOST_POINTS : 0;
+  member.setWhole("jump_room", jumpRoom);
+  member.makeRoom("jumps", jumpRoom * width);
+  member.call("start");
+  const count = member.ending === "GOING" ? member.number("row_count") : 0;
+  if (count > MOST_ROWS || count * width > MOST_VALUES)
+    throw new Stop(`The run would have ${count.toLocaleString("en")} rows, too many for this page.`);
+  member.makeRoom("rows", count * width);
+  while (member.call("advance")) yield;
+  if (member.ending !== "FINISHED") throw new Stop(failureOf(member));
+  const jumpCount = 2 * member.number("firings");
+  const jumps = indices(jumpCount <= jumpRoom ? jumpCount : 0).map((n) => member.array("jumps", width, n * width));
+  return {
+    rows: indices(width).map((j) => member.array("rows", count, j * count)),
+    jumps: indices(width).map((j) => jumps.map((readings) => readings[j])),
+    notes: notesOf(member),
+    hasSlid: Boolean(member.number("has_slid")),
+    span: member.number("end") - member.number("start"),
+    rtol: member.number("rtol"),
+    steps: EFFORT - member.number("effort_left"),
+  };
 }
 
-/** The first of the rows at which a state is not as expected, or -1. @type {(run: Run, rows: number[], expected: Vector[]) => number} */
-function firstMismatch(run, rows, expected) {
-  const allowed = expected.map((_, i) => AGREEMENT * largest(run.columns[i]));
+/** Points between rows that are too far apart to draw. They do not change the solver's steps. @type {(settings: Settings, outcome: Outcome) => Work<Table>} */
+function* finerRows(settings, { rows, span, steps }) {
+  const wanted = Math.min(Math.max(FEWEST_POINTS, POINTS_FOR_STEP * steps), MOST_POINTS, MOST_VALUES / rows.length / 2);
+  if (settings.model.method !== "auto" || !span || rows[0].length >= wanted) return rows.map(() => []);
+  return (yield* runOnce(settings, { STEP: span / Math.ceil(wanted) })).rows;
+}
+
+/** All points in the order of time. At one time, the two sides of a jump come first. @type {(model: Model, outcome: Outcome, finer: Table) => Run} */
+function drawn(model, { rows, jumps, notes, hasSlid }, finer) {
+  const joined = rows.map((column, j) => jumps[j].concat(finer[j], column));
+  const order = indices(joined[0].length).sort((a, b) => joined[0][a] - joined[0][b]);
+  const [times, ...columns] = joined.map((column) => order.map((n) => column[n]));
+  // A jump is read on one side of a slide, where a row has the mean of both. So what may switch stays as it was.
+  for (const column of hasSlid ? columns.slice(model.states.length, columns.length - model.yields.length) : []) {
+    for (const [point, n] of order.entries()) if (point && n < jumps[0].length) column[point] = column[point - 1];
+  }
+  const firstRow = order.length - rows[0].length;
+  return {
+    model,
+    times,
+    columns,
+    rows: indices(order.length).filter((point) => order[point] >= firstRow),
+    notes,
+    doubtFrom: Infinity,
+  };
+}
+
+/** The first of the rows at which a state is not as expected, or -1. @type {(table: Table, rows: number[], expected: Vector[]) => number} */
+function firstMismatch([, ...columns], rows, expected) {
+  const allowed = expected.map((_, i) => AGREEMENT * largest(columns[i]));
   return rows.findIndex((row, k) =>
-    expected.some((values, i) => !(Math.abs(run.columns[i][run.rows[row]] - values[k]) <= allowed[i])),
+    expected.some((values, i) => !(Math.abs(columns[i][row] - values[k]) <= allowed[i])),
   );
 }
 
-/** The same run at other tolerances or, in a map, with the last digit of the start changed. @type {(settings: Settings, run: Run) => [Settings, number][]} */
-function twinsOf(settings, run) {
-  const { model } = settings;
-  if (model.method !== "map") return (model.method === "auto" ? [1e-8, 1e-12] : []).map((rtol) => [settings, rtol]);
-  const initial = model.code.initial(new Field(model, settings.parameters).p).map((x, i) => settings.states[i] ?? x);
+/** The same run at other tolerances or, in a map, with the last digit of the start changed. @type {(settings: Settings, outcome: Outcome) => Work<Outcome>[]} */
+function twinsOf(settings, { rows, rtol }) {
+  const { method } = settings.model;
+  if (method === "auto") return [30, 1 / 30].map((factor) => runOnce(settings, { RTOL: factor * rtol }));
+  if (method !== "map") return [];
   // Not a counter, whose whole numbers a rule may test, nor a state that never moves.
-  const moves = initial.map((x, i) => run.columns[i].some((value) => value !== x && !Number.isInteger(value)));
-  return [[{ ...settings, states: initial.map((x, i) => (moves[i] ? x + 1e-15 * Math.abs(x) : x)) }, RTOL]];
+  const states = new Field(settings).initial.map((x, i) =>
+    rows[1 + i].some((value) => value !== x && !Number.isInteger(value)) ? x + 1e-15 * Math.abs(x) : x,
+  );
+  return [runOnce({ ...settings, states })];
 }
 
-/** A solver controls the error of each step, not of the run. Chaos shows only when it is made again. @type {(settings: Settings, tableau: Tableau) => Work<Run>} */
-export function* checkedRun(settings, tableau) {
-  const run = yield* runOnce(settings, tableau);
-  const spacing = Math.ceil(run.rows.length / COMPARED_ROWS);
-  const rows = [...run.rows.keys()].filter((k) => k % spacing === 0 || k === run.rows.length - 1);
-  const rowTimes = rows.map((k) => run.times[run.rows[k]]);
+/** The result, or why there is none. @type {<Result>(work: Work<Result>) => Work<Result | Stop>} */
+export function* attempted(work) {
+  try {
+    return yield* work;
+  } catch (error) {
+    if (error instanceof Stop) return error;
+    throw error;
+  }
+}
+
+/** A solver controls the error of each step, not of the run. Chaos shows only when it is made again. @type {(settings: Settings) => Work<Run>} */
+export function* checkedRun(settings) {
+  const { model } = settings;
+  const outcome = yield* runOnce(settings);
+  const run = drawn(model, outcome, yield* finerRows(settings, outcome));
+  const [times] = outcome.rows;
   let row = -1;
-  for (const [twin, rtol] of twinsOf(settings, run)) {
-    try {
-      const other = yield* runOnce(twin, tableau, rtol, rowTimes);
-      const states = settings.model.states.map((_, i) => other.rows.map((point) => other.columns[i][point]));
-      row = firstMismatch(run, rows, states);
-    } catch (error) {
-      if (!(error instanceof Stop)) throw error;
-      row = rows.length - 1;
-    }
+  for (const twin of twinsOf(settings, outcome)) {
+    const other = yield* attempted(twin);
+    if (other instanceof Stop) row = times.length - 1;
+    else row = firstMismatch(outcome.rows, indices(times.length), other.rows.slice(1, 1 + model.states.length));
     if (row < 0) return run;
   }
   if (row >= 0) {
-    run.doubtFrom = rowTimes[Math.max(row - 1, 0)];
+    run.doubtFrom = times[Math.max(row - 1, 0)];
     const why = "a second run differs, so the model may be chaotic or on a knife edge";
     run.notes.push(
       `From t = ${shown(run.doubtFrom)} on, ${why}. Trust the pattern of the faint part, and not its values.`,
@@ -69,11 +129,11 @@ export function* checkedRun(settings, tableau) {
   return run;
 }
 
-/** Stops unless the page repeats the run that simulator.py made of the spec's own settings. @type {(model: Model, tableau: Tableau) => Work<void>} */
-export function* prove(model, tableau) {
+/** Stops unless the page repeats the run that modelspec made of the spec's own settings. @type {(model: Model) => Work<void>} */
+export function* prove(model) {
   if (!model.proof) return;
-  const run = yield* runOnce({ model, parameters: [], states: [] }, tableau);
-  if (firstMismatch(run, model.proof.rows, model.proof.states) >= 0) {
-    throw new Stop("This page cannot repeat the run that simulator.py makes of this model, so it draws none.");
+  const { rows } = yield* runOnce({ model, parameters: [], states: [] });
+  if (firstMismatch(rows, model.proof.rows, model.proof.states) >= 0) {
+    throw new Stop("This page cannot repeat the run that modelspec made of this model, so it draws none.");
   }
 }

@@ -7,10 +7,10 @@ import { areFinite, indices, largest } from "./functions.js";
 /** By Gram and Schmidt, on the rates at scattered points. @type {(field: import("./field.js").Field, scales: Vector) => Tie[]} */
 export function tiesOf(field, scales) {
   // A rule that switches could act only where no point falls.
-  if (field.model.switches.length) return [];
+  if (field.asWritten.length) return [];
   const samples = indices(scales.length + 6).map((n) => {
     const point = scales.map((scale, i) => scale * 10 ** -(((n + 1) * Math.sqrt(2 + 1.77 * i * i + 3 * i)) % 1));
-    return field.change(0, [...point, ...field.model.harvested.map(() => 0)]);
+    return field.change(point);
   });
   if (!samples.every(areFinite)) return [];
   /** @type {{ rates: Vector, weights: Vector }[]} */

@@ -1,0 +1,70 @@
+"""The kernel and a model's program, as text for the page. `types.d.ts` describes each key."""
+
+import base64
+import zlib
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from sympy import Expr, Float, S, Symbol
+
+from modelspec.analyses.analyze import Facts
+from modelspec.codegen.fragile import divisors_of, fragile_terms
+from modelspec.codegen.kernel.codes import LOG_WIDTH, Ending, Note, Setting
+from modelspec.codegen.kernel.layout import C_FUNCTIONS
+from modelspec.engine import webassembly
+from modelspec.engine.jobs import job_for
+from modelspec.model import TIME, Model
+
+_MOST_HINTS = 12
+
+
+def _packed(content: bytes) -> str:
+    return base64.b64encode(zlib.compress(content)).decode()
+
+
+@cache
+def packed_kernel() -> dict[str, Any]:
+    return {
+        "code": _packed(webassembly.kernel()),
+        "runAddress": webassembly.RUN_ADDRESS,
+        "fields": webassembly.field_addresses(),
+        "cFunctions": C_FUNCTIONS,
+        "settings": {setting.name: setting.value for setting in Setting},
+        "endings": {ending.value: ending.name for ending in Ending},
+        "notes": {note.value: note.name for note in Note},
+        "logWidth": LOG_WIDTH,
+    }
+
+
+def packed_program(facts: Facts) -> dict[str, Any]:
+    """It has the usual tolerances, so that where two runs differ the model is the cause."""
+    model = replace(facts.model, simulation=replace(facts.model.simulation, rtol=None, atol=None))
+    asides = {"floors": [state.floor for state in model.states], "hints": _hints(facts), "terms": _terms(model)}
+    job = job_for(model, [TIME, *(column.symbol for column in model.columns)], asides=asides)
+    image = webassembly.image_of(job)
+    return {
+        "units": list(map(_packed, image.units)),
+        "header": _packed(image.header),
+        "lists": _packed(image.lists),
+        "listsAddress": image.lists_address,
+        "parameterPlaces": [job.program.places[parameter.name] for parameter in model.parameters],
+        "statePlaces": [job.program.places[state.name] for state in model.states],
+        "switchTexts": job.program.switch_texts,
+        "asideCounts": {name: len(formulas) for name, formulas in asides.items()},
+    }
+
+
+def _hints(facts: Facts) -> list[Expr]:
+    """The coordinates of the known equilibria. A number loses the last digits, which differ between processors."""
+    known = (x for e in facts.equilibria.points[:_MOST_HINTS] for x in (e.formula or e.point).values())
+    return [x if isinstance(x, Expr) else Float(float(f"{x:.9g}")) for x in known]
+
+
+def _terms(model: Model) -> list[Expr]:
+    """Each fragile term, then the definition that has it, if one does, and then what it divides by."""
+    return [
+        formula
+        for owner, _, term in fragile_terms(model)
+        for formula in (term, Symbol(owner) if Symbol(owner) in model.defined else S.Zero, *divisors_of(term))
+    ]
