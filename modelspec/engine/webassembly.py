@@ -10,9 +10,9 @@ import numpy as np
 
 from modelspec.codegen.kernel.layout import layout
 from modelspec.codegen.llvm.instructions import Target
+from modelspec.codegen.plan import WORD, plan_of
 from modelspec.engine.compiling import Build, kernel_code, unit_code
 from modelspec.engine.launch import Job
-from modelspec.engine.memory import WORD, plan_of
 
 RUN_ADDRESS = 1 << 20  # the stack grows down from here
 _TARGET = Target(lanes=1, has_fma=False, is_wasm=True)
@@ -45,7 +45,7 @@ def image_of(job: Job) -> Image:
     program, fields = job.program, layout().fields
     plan, structure = plan_of(program, _TARGET.lanes), program.structure
     header, lists = plan.header + RUN_ADDRESS * plan.is_address, plan.shared
-    turns = max(_WORK_IN_A_CALL // (100 + program.units[0].size + structure.entry_count), 1)
+    turns = max(_WORK_IN_A_CALL // (100 + program.hot.size + structure.entry_count), 1)
     for name, count in {"member_count": 1, "first_twin": 1, "turns": turns}.items():
         header[fields[name].place] = count
     for name, array in {

@@ -15,6 +15,7 @@ from modelspec.codegen.kernel.layout import C_FUNCTIONS
 from modelspec.engine import webassembly
 from modelspec.engine.jobs import job_for
 from modelspec.model import TIME, Model
+from modelspec.model.trees import needed
 
 _MOST_HINTS = 12
 
@@ -61,10 +62,17 @@ def _hints(facts: Facts) -> list[Expr]:
     return [x if isinstance(x, Expr) else Float(float(f"{x:.9g}")) for x in known]
 
 
+def fatal_terms(model: Model) -> list[tuple[str, str, Expr]]:
+    """The fragile terms that a run cannot do without. An output may lack a value."""
+    actions = [action.formula for event in model.events for action in (*event.harvest, *event.set)]
+    spare = {x.name for x in model.defined.keys() - set(needed([*model.dynamics(), *actions], model.defined))}
+    return [(owner, text, term) for owner, text, term in fragile_terms(model) if owner not in spare]
+
+
 def _terms(model: Model) -> list[Expr]:
-    """Each fragile term, then the definition that has it, if one does, and then what it divides by."""
+    """Each fatal term, then the definition that has it, if one does, and then what it divides by."""
     return [
         formula
-        for owner, _, term in fragile_terms(model)
+        for owner, _, term in fatal_terms(model)
         for formula in (term, Symbol(owner) if Symbol(owner) in model.defined else S.Zero, *divisors_of(term))
     ]

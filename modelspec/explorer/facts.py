@@ -8,9 +8,9 @@ import numpy as np
 
 from modelspec.analyses.analyze import Facts
 from modelspec.analyses.search import Box
-from modelspec.codegen.fragile import declared_not_finite, divisors_of, fragile_terms
+from modelspec.codegen.fragile import declared_not_finite, divisors_of
 from modelspec.engine.trajectory import PROMISED_ERROR, Trajectory
-from modelspec.explorer.compiled import packed_program
+from modelspec.explorer.compiled import fatal_terms, packed_program
 from modelspec.model import Grid, Model, Parameter, State
 from modelspec.model.evaluation import initial_values, parameter_values, value_of
 from modelspec.model.printing import written
@@ -50,7 +50,7 @@ def page_facts(facts: Facts, overlay: Mapping[str, Any]) -> dict[str, Any]:
         "events": [event.name for event in model.events],
         "terms": [
             {"owner": owner, "text": text, "divisors": list(map(written, divisors_of(term)))}
-            for owner, text, term in fragile_terms(model)
+            for owner, text, term in fatal_terms(model)
         ],
         "mayBeInfinite": declared_not_finite(model),
         "readsAClock": model.reads_a_clock,

@@ -3,6 +3,8 @@
 type Vector = number[];
 /** Values that replace the spec's, by position. A gap leaves the spec's own formula in force. */
 type Given = (number | undefined)[];
+/** For each switch: -1 below its threshold, 0 on it, 1 above it, or null to follow its rule. */
+type Sides = (number | null)[];
 /** Bytes, deflated and in base 64. */
 type Packed = string;
 
@@ -22,7 +24,7 @@ interface Kernel {
 
 /**
  * Routines that only the page calls. `floors` gives each state's least feasible value, and `hints` the coordinates of
- * the known equilibria. `terms` gives each fragile term, then the definition that has it or 0, and then its divisors.
+ * the known equilibria. `terms` gives each of `Facts.terms`, then the definition that has it or 0, and then its divisors.
  */
 type Aside = "floors" | "hints" | "terms";
 

@@ -1,7 +1,5 @@
 """Entries that read the model at a point of the caller's choice, `run.t` and `run.y`, once a member has started."""
 
-from math import inf
-
 from modelspec.codegen.kernel.codes import Method
 from modelspec.codegen.kernel.limits import Which, evaluate
 from modelspec.codegen.kernel.modes import choose_modes
@@ -11,11 +9,9 @@ from modelspec.codegen.kernel.run import Run
 
 
 def probe_rates(run: Run) -> int:
-    """Leaves the flows in `net`, and the levels in `levels`. A switch whose entry in `sides` is not 0 takes that side."""
+    """Leaves the flows in `net`, and the levels in `levels`. Within `level_tolerances`, `sides` decides."""
     run.paths_agree = False
     if run.method == Method.AUTO:
-        for k in range(run.switch_count):
-            run.level_tolerances[k] = 0.0 if run.sides[k] == 0 else inf
         choose_modes(run, run.t, run.y, run.level_tolerances, run.sides, run.modes)
         flows(run, run.t, run.y, run.modes, run.net)
         run.watch(run.t, run.y, run.modes, run.levels)

@@ -132,11 +132,14 @@ class Search {
     return this.ties.every(({ state }) => y[state] >= floors[state]);
   }
 
+  /** @type {(point: Vector, y: Vector) => boolean} */
+  areClose(point, y) {
+    return point.every((x, i) => Math.abs(x - y[i]) <= 2e-5 * Math.abs(x) + 1e-9 * this.scales[i]);
+  }
+
   /** @type {(y: Vector) => boolean} */
   isNew(y) {
-    const isClose = (/** @type {number} */ x, /** @type {number} */ i) =>
-      Math.abs(x - y[i]) <= 2e-5 * Math.abs(x) + 1e-9 * this.scales[i];
-    return this.found.length < 200 && !this.found.some(({ point }) => point.every(isClose));
+    return this.found.length < 200 && !this.found.some(({ point }) => this.areClose(point, y));
   }
 
   /** A floor stops no run by itself, and a bound that held a state would add to the totals. @param {number} state */
@@ -147,17 +150,24 @@ class Search {
   /** @param {number[]} face @returns {Work<void>} */
   *onFace(face) {
     const free = this.untied.filter((i) => !face.includes(i));
-    /** @type {Residuals} */
-    const f = (x) => {
-      const change = this.field.change(this.whole(free, x));
+    /** @type {(sides: Sides) => Residuals} */
+    const taking = (sides) => (x) => {
+      const change = this.field.change(this.whole(free, x), sides);
       return free.map((i) => change[i]);
     };
     const [lower, scales] = [this.field.floors, this.scales].map((row) => free.map((i) => row[i]));
+    /** A root of the rule beside a threshold need not be one of the rule on it. @type {(y: Vector, x: Vector) => boolean} */
+    const holdsAtTies = (y, x) => {
+      const sides = this.field.sidesAt(y);
+      const again = sides.includes(0) ? newton(taking(sides), x, lower, scales) : { x };
+      return again !== null && this.areClose(this.whole(free, again.x), y);
+    };
     for (const start of this.starts(free)) {
-      const root = newton(f, start, lower, scales);
+      const root = newton(taking(this.field.asWritten), start, lower, scales);
       const y = root && this.whole(free, root.x);
-      const change = y && this.landsWithin(y) && this.field.change(y);
-      if (root && y && change && this.isNew(y) && face.every((i) => !change[i] || (change[i] < 0 && this.canHold(i)))) {
+      const change = y && this.landsWithin(y) && this.isNew(y) && this.field.change(y);
+      const rests = change && face.every((i) => change[i] === 0 || (change[i] < 0 && this.canHold(i)));
+      if (root && y && change && rests && holdsAtTies(y, root.x)) {
         this.addFree(
           y,
           face.filter((i) => change[i] < 0),
@@ -177,8 +187,8 @@ class Search {
     const moving = this.untied.filter((i) => !held.includes(i));
     /** @type {Residuals} */
     const f = (x) => field.change(this.whole(moving, x)).filter((_, i) => moving.includes(i));
-    const isSmooth = !field.needsLimit(y) || moving.length <= 1;
-    const free = field.isOnThreshold(y)
+    const isSmooth = moving.length <= 1 || (!field.needsLimit(y) && this.hasBoundedSlopes(f, moving, y));
+    const free = field.sidesAt(y).includes(0)
       ? this.judgedOnThreshold(f, moving, y)
       : isSmooth
         ? this.judged(f, moving, y)
@@ -187,6 +197,24 @@ class Search {
     // A state that its bound holds is drawn back there.
     const verdict = held.length && free === "unstable node" ? "unstable saddle" : free;
     this.found.push({ point: y, verdict, remark, yields: field.yields(y) });
+  }
+
+  /**
+   * Beside an absent species, the slope of sqrt(x)*y by x grows as the difference gets finer, though it is 0 at y = 0.
+   * @type {(f: Residuals, moving: number[], y: Vector) => boolean}
+   */
+  hasBoundedSlopes(f, moving, y) {
+    const sizes = moving.map((i) => Math.abs(y[i]) || this.scales[i]);
+    const reach = reachOf(f, sizes);
+    return moving.every((absent, j) => {
+      if (y[absent] !== 0) return true;
+      const beside = moving.map((i, k) => (i === absent ? 0 : y[i] || 1e-2 * sizes[k]));
+      const here = f(beside);
+      const [coarse, fine] = [1e-9, 1e-11].map((part) =>
+        f(beside.map((x, k) => (k === j ? part * sizes[j] : x))).map((value, k) => Math.abs(value - here[k]) / part),
+      );
+      return fine.every((slope, k) => !(slope > 1.1 * coarse[k] + 1e-3 * reach[k]));
+    });
   }
 
   /** The rule differs on its two sides. For one state, their directions decide. @type {Search["judged"]} */
@@ -225,7 +253,7 @@ class Search {
   /** Where both sides push towards a threshold. The last unknown is the share of the upper side. @param {number} number @returns {Work<void>} */
   *onThreshold(number) {
     const { field, all } = this;
-    const sides = [-1, 1].map((side) => field.asWritten.map((_, k) => (k === number ? side : 0)));
+    const sides = [-1, 1].map((side) => field.asWritten.map((_, k) => (k === number ? side : null)));
     /** @type {Residuals} */
     const f = (x) => {
       const y = this.whole(all, x);
@@ -241,7 +269,7 @@ class Search {
     }
   }
 
-  /** @type {(y: Vector, share: number, number: number, sides: Vector[]) => void} */
+  /** @type {(y: Vector, share: number, number: number, sides: Sides[]) => void} */
   addSliding(y, share, number, sides) {
     const { field, all } = this;
     const gradient = field.gradients(y, sides[0])[number];

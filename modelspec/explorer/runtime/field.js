@@ -26,8 +26,10 @@ export class Field {
     /** The least that is feasible, which for a species is never below zero. */
     this.floors = member.aside("floors");
     this.size = member.whole("size");
-    /** The `sides` with which every switch follows its rule. */
-    this.asWritten = Array(member.whole("switch_count")).fill(0);
+    /** @type {Sides} */
+    this.asWritten = Array(member.whole("switch_count")).fill(null);
+    /** Those that the kernel has now. @type {Sides | null} */
+    this.sides = null;
     this.isStair = member.wholes("is_stair", this.asWritten.length);
     /** The switches at whose one threshold the rates jump. */
     this.jumps = indices(member.whole("slider_count")).filter((k) => !this.isStair[k]);
@@ -40,10 +42,15 @@ export class Field {
     return indices(values.length / count).map((n) => values.slice(n * count, (n + 1) * count));
   }
 
-  /** @type {(entry: string, y: Vector, sides: Vector) => number} */
+  /** @type {(entry: string, y: Vector, sides: Sides) => number} */
   probe(entry, y, sides) {
     this.member.setArray("y", y);
-    this.member.setArray("sides", sides);
+    if (sides !== this.sides) {
+      const tolerances = sides.map((side) => (side === null ? 0 : Infinity));
+      this.member.setArray("level_tolerances", tolerances);
+      this.member.setArray("sides", sides.map(Number));
+      this.sides = sides;
+    }
     return this.member.call(entry);
   }
 
@@ -74,12 +81,13 @@ export class Field {
     });
   }
 
-  /** Whether a state that is off its bound is on the threshold of a switch. @param {Vector} y */
-  isOnThreshold(y) {
+  /** A tie for each switch whose threshold a state is on, away from its bound. @type {(y: Vector) => Sides} */
+  sidesAt(y) {
     const offsets = this.levels(y).map((level, k) => (this.isStair[k] ? level - Math.round(level) : level));
-    return this.gradients(y).some((gradient, k) => {
+    return this.gradients(y).map((gradient, k) => {
       const size = gradient.reduce((sum, slope, i) => sum + Math.abs(slope * y[i]), 0);
-      return Math.abs(offsets[k]) <= ON_THRESHOLD * size && gradient.some((slope, i) => slope && y[i] > this.floors[i]);
+      const isMoved = gradient.some((slope, i) => slope && y[i] > this.floors[i]);
+      return isMoved && Math.abs(offsets[k]) <= ON_THRESHOLD * size ? 0 : null;
     });
   }
 
