@@ -30,6 +30,7 @@ def main():
         for path in sorted(Path("generated").resolve().glob("*/explorer.html")):
             page = browser.new_page(viewport={"width": 1300, "height": 1100})
             page.goto(path.as_uri())
+            page.wait_for_selector('#results[aria-busy="false"]')
             times = page.evaluate(SCRIPT, [page.query_selector("input[type=range]"), MOVES])
             median, slow = statistics.median(times), statistics.quantiles(times, n=10)[-1]
             print(f"| {path.parent.name} | {median:.0f} ms | {slow:.0f} ms |")

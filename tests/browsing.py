@@ -64,6 +64,7 @@ class Tab:
         )
 
     def open(self, path, address=""):
+        self.path = path
         self.page.goto("about:blank")
         self.page.goto(f"{path.as_uri()}#{address}")
         return self.ready()

@@ -1,5 +1,6 @@
 """What a reader does with explorer.html."""
 
+import numpy as np
 import pytest
 import yaml
 from browsing import assert_agrees
@@ -84,7 +85,7 @@ def test_the_copied_variant_gives_the_same_run(explorer, tmp_path):
 
 def test_no_setting_freezes_the_page(explorer):
     page = explorer.open(ROOT / "generated/lotka-volterra/explorer.html").page
-    page.get_by_role("spinbutton", name="end of the run").fill("1e9")
+    page.get_by_role("spinbutton", name="end of the run").fill("5e5")
     assert page.get_attribute("#results", "aria-busy") == "true"
     assert explorer.type("end of the run", 5).reading("x") == approx(
         bundled("lotka-volterra").simulate()["x"][-1], rel=1e-4
@@ -96,8 +97,14 @@ def test_no_setting_freezes_the_page(explorer):
     [
         ("states: {x: 1}\nequations: {x: x^2}", "x grows without limit, near t = 1"),
         ("states: {x: 1}\nequations: {x: sqrt(5 - t)}", "sqrt(5 - t) has no finite value"),
-        ("states: {x: 1}\nequations: {x: 1e9*(2 + sin(t) - x)}", "stiff"),
-        ("states: {x: 1, y: 1}\nequations: {x: 1 if x < 2 else -1, y: 1 if y < 3 else -1}", "two thresholds"),
+        ("states: {x: 1}\nequations: {x: sqrt(log(5 - t))}\noutputs: {u: log(-x)}", "for x, sqrt(log(5 - t)) has no"),
+        ("states: {x: 1}\nequations: {x: 0}\nevents: {e: {at: 2, set: {x: 1/(x - 1)}}}", "since x - 1 is 0"),
+        ("states: {x: 1}\nequations: {x: 0}\nsimulation: {step: 2.5e-4}", "400,001 rows, too many for this page"),
+        ("states: {x: 1}\nequations: {x: 0}\nevents: {e: {every: 1e-5, set: {x: 1}}}", "too many events"),
+        (
+            "states: {x: 0, n: 1}\nequations: {x: 1, n: 0}\nevents: {e: {when: x > n, set: {x: 0, n: n/2}}}",
+            "e fires ever faster",
+        ),
     ],
 )
 def test_what_the_page_cannot_do_is_said(explorer, text, words):
@@ -105,9 +112,34 @@ def test_what_the_page_cannot_do_is_said(explorer, text, words):
     assert explorer.page.locator(".curve").count() == 0
 
 
-def test_a_page_that_disagrees_with_the_simulator_draws_nothing(explorer, tmp_path):
-    changed = COD.read_text(encoding="utf-8").replace("given[0] ?? 0.75", "given[0] ?? 0.7501")
+def test_a_page_that_disagrees_with_modelspec_draws_nothing(explorer, tmp_path):
+    page = explorer.open_spec("states: {x: 2}\nequations: {x: tanh(1 - x)}").path.read_text(encoding="utf-8")
+    changed = page.replace("<script", "<script>Math.tanh = Math.atan</script><script")
     assert "cannot repeat" in explorer.open(write(tmp_path / "wrong.html", changed.encode())).text("#failure")
+
+
+def test_a_browser_that_cannot_load_the_model_says_so(explorer):
+    explorer.page.add_init_script("delete window.WebAssembly")
+    assert "cannot load the model" in explorer.open(COD).text("#failure")
+
+
+def test_a_curve_is_drawn_between_rows_and_upright_at_events(explorer):
+    explorer.open_spec(
+        "states: {x: 1}\nequations: {x: cos(pi*t)}\nevents: {e: {at: 2.5, set: {x: 3}}}\nsimulation: {end: 4, step: 1}"
+    )
+    assert explorer.csv()["t"].tolist() == [0, 1, 2, 3, 4]
+    pixels = explorer.page.locator("#panels .curve").get_attribute("d")[1:].split("L")
+    across, down = np.array([pair.split() for pair in pixels], dtype=float).T
+    t, x = 4 * across / across[-1], 1 + 2 * (down[0] - down) / (down[0] - down.min())
+    jump = np.argmax(np.diff(x))
+    assert len(t) > 300 and (t[jump], t[jump + 1]) == approx((2.5, 2.5), abs=1e-3)
+    assert x == approx(np.sin(np.pi * t) / np.pi + np.where(np.arange(len(t)) > jump, 3 - 1 / np.pi, 1), abs=0.01)
+
+
+def test_the_warnings_of_a_run_are_shown(explorer):
+    explorer.open_spec("states: {x: 1, y: 1}\nequations: {x: 0, y: 0}\nharvest: {x: 0.4, y: -1}")
+    assert "x is stopped by its lower bound at t = 2.5." in explorer.text("#notes")
+    assert "The harvest of y is negative" in explorer.text("#notes")
 
 
 def test_chaos_is_marked(explorer):

@@ -1,13 +1,15 @@
 """The explorer's runs and equilibria against those of Python."""
 
+import numpy as np
 import pytest
 from browsing import assert_agrees
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from support import ROOT, bundled, load_text
-from test_engines_agree import PLAIN, one, random_models
 from test_properties import AT, formulas
+from test_simulator_agrees import PLAIN, one, random_models
+from test_verification import HERD, REACTOR, STAGES, stage_rest
 
 from modelspec.engine.trajectory import Simulator
 
@@ -86,6 +88,33 @@ def test_hard_models(explorer, text):
 
 
 @pytest.mark.parametrize(
+    ("text", "exact"),
+    [
+        ("states: {x: 2}\nequations: {x: 1e9*(2 + sin(t) - x)}", lambda t: 2 + np.sin(t)),
+        (
+            "states: {x: 0, y: 0}\nequations: {x: 1 if x < 20 else -1, y: 1 if x + y < 70 else -3}",
+            lambda t: np.minimum(t, 20),
+        ),
+        ("states: {x: 0}\nparameters: {m: 1}\nequations: {x: (2^(m - 1) - 1)/(m - 1)}", lambda t: np.log(2) * t),
+        ("states: {x: 0}\nequations: {x: 0}\nevents: {e: {when: t == 50.1, set: {x: 1}}}", lambda t: 1.0 * (t > 50.1)),
+    ],
+    ids=["stiff", "two slides at once", "a limit in a parameter", "an instant"],
+)
+def test_against_closed_forms(explorer, text, exact):
+    table = explorer.open_spec(text).csv()
+    assert table["x"] == approx(exact(table["t"]), rel=1e-7)
+
+
+def test_robertsons_stiff_reactions(explorer):
+    explorer.open_spec(
+        "states: {A: 1, B: 0, C: 0}\nsimulation: {end: 40}\n"
+        "equations: {A: 1e4*B*C - 0.04*A, B: 0.04*A - 1e4*B*C - 3e7*B^2, C: 3e7*B^2}"
+    )
+    # The values at t = 40, from Hairer and Wanner's test set.
+    assert [column[-1] for column in explorer.csv().values()] == approx([40, 0.7158271, 9.185535e-6, 0.2841637])
+
+
+@pytest.mark.parametrize(
     ("text", "values"),
     [
         ("equations: {x: x*(1 - x)}\nharvest: {x: a*x if x > 0.6 else 0}", (0.2, 0.4, 1)),
@@ -103,6 +132,41 @@ def test_equilibria_at_other_settings(explorer, text, values):
     explorer.open_spec(text)
     for a in values:
         assert_same_equilibria(explorer.type("a", a), load_text(text).analyze(set={"a": a}))
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        (REACTOR, [{}, {"s": 7.06, "d": 1.74, "a": 0.12}]),
+        (REACTOR.replace("a: 0.1, s: 2", "a: 0.03, s: 8"), [{"a": 0.035}]),
+        (REACTOR.replace("a: 0.1, s: 2", "a: 0.001, s: 30"), [{"s": 2}]),
+        ("states: {x: 0.5}\nequations: {x: 1 - x if x < 1 else 1}", [{}]),
+        (HERD % ("sqrt(x)", "sqrt(x)"), [{}, {"s": 1.2}]),
+        (HERD % ("x^0.9", "x^0.9"), [{}]),
+        (HERD % ("x^1.5", "sqrt(x^3)"), [{}]),
+        ("states: {x: {initial: 2, min: -inf, species: true}}\nequations: {x: x*(1 - x^2)}", [{}]),
+        ("states: {x: {initial: 2, min: -inf, species: true}}\nequations: {x: 1 - (x + 2)^2}", [{}]),
+    ],
+    ids=["reactor", "a hot reactor", "cooled again", "a rule that ends", "root", "power", "smooth power", "species", "a floor holds nothing"],
+)
+def test_points_that_only_seem_to_be_equilibria_or_to_have_a_jacobian(explorer, text, values):
+    path = explorer.open_spec(text).path
+    for own in values:
+        assert_same_equilibria(explorer.open(path, address(own)), load_text(text).analyze(set=own))
+        assert "line of equilibria" not in explorer.text("#equilibria-note")
+
+
+def test_a_switch_makes_no_false_equilibrium(explorer):
+    explorer.open_spec(STAGES)
+    for h in (0.1, 0.02):
+        found = [numbers[:3] for _, numbers in explorer.type("h", h).equilibria()]
+        assert found == [approx(list(stage_rest(h).values()), rel=1e-4), [2, 0, 0]]
+
+
+def test_a_true_line_of_equilibria_is_said(explorer):
+    explorer.open_spec("states: {x: 1, y: 2}\nequations: {x: (x - y)*(exp(x) - 2), y: (x - y)*(y - 3)}")
+    assert "line of equilibria" in explorer.text("#equilibria-note")
+    assert ("stable node", approx([np.log(2), 3], rel=1e-4)) in explorer.equilibria()
 
 
 def test_the_equilibria_of_a_closed_model(explorer):

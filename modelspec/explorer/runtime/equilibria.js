@@ -59,6 +59,16 @@ function newton(f, start, lower, scales) {
   return null;
 }
 
+/**
+ * Where a huge term such as exp(y) hides the others, the Jacobian is singular and any point seems a root beside that
+ * term. A true one has rates that are small beside those at a usual point, too.
+ * @type {(f: Residuals, x: Vector, usual: Vector) => boolean}
+ */
+function isStill(f, x, usual) {
+  const reach = reachOf(f, usual);
+  return f(x).every((value, i) => Math.abs(value) <= 1e-3 * reach[i]);
+}
+
 /** How fast a level rises. @type {(gradient: Vector, velocity: Vector) => number} */
 const speedOf = (gradient, velocity) => gradient.reduce((sum, g, i) => (g ? sum + g * velocity[i] : sum), 0);
 
@@ -155,7 +165,9 @@ class Search {
       const change = this.field.change(this.whole(free, x), sides);
       return free.map((i) => change[i]);
     };
+    const f = taking(this.field.asWritten);
     const [lower, scales] = [this.field.floors, this.scales].map((row) => free.map((i) => row[i]));
+    const usual = free.map((i) => this.initial[i] || this.scales[i]);
     /** A root of the rule beside a threshold need not be one of the rule on it. @type {(y: Vector, x: Vector) => boolean} */
     const holdsAtTies = (y, x) => {
       const sides = this.field.sidesAt(y);
@@ -163,7 +175,8 @@ class Search {
       return again !== null && this.areClose(this.whole(free, again.x), y);
     };
     for (const start of this.starts(free)) {
-      const root = newton(taking(this.field.asWritten), start, lower, scales);
+      const root = newton(f, start, lower, scales);
+      if (root?.isSingular && !isStill(f, root.x, usual)) continue;
       const y = root && this.whole(free, root.x);
       const change = y && this.landsWithin(y) && this.isNew(y) && this.field.change(y);
       const rests = change && face.every((i) => change[i] === 0 || (change[i] < 0 && this.canHold(i)));

@@ -3,8 +3,8 @@
 import { indices } from "./functions.js";
 import { Member } from "./member.js";
 
-/** Of a level, relative to the size of its terms. */
-const ON_THRESHOLD = 3e-12;
+/** Of a level, relative to the size of its terms. Any nearer, and the differences that judge a root reach across. */
+const ON_THRESHOLD = 1e-6;
 
 /** It serves until the next `Member` is made. */
 export class Field {
