@@ -136,6 +136,13 @@ def test_a_curve_is_drawn_between_rows_and_upright_at_events(explorer):
     assert x == approx(np.sin(np.pi * t) / np.pi + np.where(np.arange(len(t)) > jump, 3 - 1 / np.pi, 1), abs=0.01)
 
 
+def test_a_spike_between_rows_is_drawn(explorer):
+    explorer.open_spec("states: {x: 0, y: 1}\nequations: {x: 1e6*(y - x), y: -1e6*y}")
+    assert explorer.csv()["x"].max() < 1e-6
+    ticks = explorer.page.locator("#panels figure").first.locator("text").all_text_contents()
+    assert "0.3" in ticks and "0.5" not in ticks  # the peak is 1/e
+
+
 def test_the_warnings_of_a_run_are_shown(explorer):
     explorer.open_spec("states: {x: 1, y: 1}\nequations: {x: 0, y: 0}\nharvest: {x: 0.4, y: -1}")
     assert "x is stopped by its lower bound at t = 2.5." in explorer.text("#notes")

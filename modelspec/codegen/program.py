@@ -48,6 +48,11 @@ class Program:
     def hot(self) -> Unit:
         return self.units[0]
 
+    @property
+    def turn_size(self) -> int:
+        """A rough measure of the work in one turn of the kernel."""
+        return 100 + self.hot.size + self.structure.entry_count
+
     @cached_property
     def fused_digest(self) -> str:
         """Of all that its hot functions are compiled from."""

@@ -48,7 +48,7 @@ class Launch:
             "member_count": count,
             "first_twin": count - twins,
             "next_member": self._taken,
-            "turns": max(_WORK_IN_A_CALL // (100 + job.program.hot.size + structure.entry_count), 1),
+            "turns": max(_WORK_IN_A_CALL // job.program.turn_size, 1),
             "given_count": len(places),
             "given_places": np.array(places, dtype=np.int64),
             "given": np.array(list(given.values()), dtype=float),

@@ -16,12 +16,11 @@ from modelspec.engine.launch import Job
 
 RUN_ADDRESS = 1 << 20  # the stack grows down from here
 _TARGET = Target(lanes=1, has_fma=False, is_wasm=True)
-_WORK_IN_A_CALL = 20_000  # turns, times the size of the model. That is well under a frame.
 
 
 @dataclass(frozen=True)
 class Image:
-    """Of one member. The caller sets what is given, and makes room for the rows, the log and the jumps."""
+    """Of one member, which takes one turn in each call. The caller sets what is given, and makes room for results."""
 
     units: tuple[bytes, ...]
     header: bytes  # at RUN_ADDRESS
@@ -45,9 +44,8 @@ def image_of(job: Job) -> Image:
     program, fields = job.program, layout().fields
     plan, structure = plan_of(program, _TARGET.lanes), program.structure
     header, lists = plan.header + RUN_ADDRESS * plan.is_address, plan.shared
-    turns = max(_WORK_IN_A_CALL // (100 + program.hot.size + structure.entry_count), 1)
-    for name, count in {"member_count": 1, "first_twin": 1, "turns": turns}.items():
-        header[fields[name].place] = count
+    for name in ("member_count", "first_twin", "turns"):
+        header[fields[name].place] = 1
     for name, array in {
         "numbers": job.numbers,
         "is_stated": job.is_stated,

@@ -18,6 +18,7 @@ from modelspec.model import TIME, Model
 from modelspec.model.trees import needed
 
 _MOST_HINTS = 12
+_WORK_IN_A_SLICE = 20_000  # turns, times the size of the model. That is well under a frame.
 
 
 def _packed(content: bytes) -> str:
@@ -49,6 +50,7 @@ def packed_program(facts: Facts) -> dict[str, Any]:
         "header": _packed(image.header),
         "lists": _packed(image.lists),
         "listsAddress": image.lists_address,
+        "turnsInSlice": max(_WORK_IN_A_SLICE // job.program.turn_size, 1),
         "parameterPlaces": [job.program.places[parameter.name] for parameter in model.parameters],
         "statePlaces": [job.program.places[state.name] for state in model.states],
         "switchTexts": job.program.switch_texts,

@@ -34,6 +34,8 @@ interface Program {
   header: Packed;
   lists: Packed;
   listsAddress: number;
+  /** The kernel takes one turn in each call. After so many, the page looks at the clock. */
+  turnsInSlice: number;
   /** Among the constants, as are the states' initial values. */
   parameterPlaces: number[];
   statePlaces: number[];

@@ -8,21 +8,34 @@ import { failureOf, notesOf } from "./words.js";
 /** Relative to a state's largest value. */
 const AGREEMENT = 1e-5;
 const MOST_ROWS = 300_000;
-const MOST_VALUES = 20_000_000;
+const MOST_VALUES = 30_000_000;
 const LOG_ROOM = 10_000;
-/** A curve has about a point for each pixel, and more if the solver's steps show that it turns often. */
+/** A curve has about a point for each pixel, and more where the solver's steps show that it turns quickly. */
 const [FEWEST_POINTS, POINTS_FOR_STEP, MOST_POINTS] = [400, 4, 20_000];
-/** In steps. It is never used up, and is given only so that the kernel counts them. */
-const EFFORT = 1e12;
 
 /** Readings, by column and then by time. The first column is the time. @typedef {Vector[]} Table */
-/** @typedef {{ rows: Table, jumps: Table, notes: string[], hasSlid: boolean, span: number, rtol: number, steps: number }} Outcome */
+/** @typedef {{ rows: Table, jumps: Table, notes: string[], hasSlid: boolean, rtol: number, stepEnds: Vector }} Outcome */
 
-/** @type {(settings: Settings, more?: Record<string, number>) => Work<Outcome>} */
-function* runOnce(settings, more = {}) {
-  const member = new Member(settings, { EFFORT, ...more });
+/** Returns the start and the times at which steps end, evenly thinned if there are many. @type {(member: Member) => Work<Vector>} */
+function* finished(member) {
+  let [stepEnds, stride] = [[member.number("t")], 1];
+  for (let turn = 1; member.call("advance"); turn++) {
+    if (turn % stride === 0) stepEnds.push(member.number("t"));
+    if (stepEnds.length > MOST_POINTS) [stepEnds, stride] = [stepEnds.filter((_, n) => n % 2 === 0), 2 * stride];
+    if (turn % member.model.program.turnsInSlice === 0) yield;
+  }
+  if (member.ending !== "FINISHED") throw new Stop(failureOf(member));
+  return stepEnds;
+}
+
+/** With `marks`, the rows are at those times and at the end. @type {(settings: Settings, more?: Record<string, number>, marks?: Vector) => Work<Outcome>} */
+function* runOnce(settings, more = {}, marks = []) {
+  const member = new Member(settings, more);
   const width = member.whole("reading_count");
-  member.setWhole("has_grid", 1);
+  member.setWhole("has_grid", Number(!marks.length));
+  member.setWhole("mark_count", marks.length);
+  member.makeRoom("marks", marks.length);
+  member.setArray("marks", marks);
   member.setWhole("log_room", LOG_ROOM);
   member.makeRoom("log", LOG_ROOM * settings.model.code.kernel.logWidth);
   // As in the report, a map is drawn only at its steps.
@@ -34,8 +47,7 @@ function* runOnce(settings, more = {}) {
   if (count > MOST_ROWS || count * width > MOST_VALUES)
     throw new Stop(`The run would have ${count.toLocaleString("en")} rows, too many for this page.`);
   member.makeRoom("rows", count * width);
-  while (member.call("advance")) yield;
-  if (member.ending !== "FINISHED") throw new Stop(failureOf(member));
+  const stepEnds = yield* finished(member);
   const jumpCount = 2 * member.number("firings");
   const jumps = indices(jumpCount <= jumpRoom ? jumpCount : 0).map((n) => member.array("jumps", width, n * width));
   return {
@@ -43,17 +55,24 @@ function* runOnce(settings, more = {}) {
     jumps: indices(width).map((j) => jumps.map((readings) => readings[j])),
     notes: notesOf(member),
     hasSlid: Boolean(member.number("has_slid")),
-    span: member.number("end") - member.number("start"),
     rtol: member.number("rtol"),
-    steps: EFFORT - member.number("effort_left"),
+    stepEnds,
   };
 }
 
 /** Points between rows that are too far apart to draw. They do not change the solver's steps. @type {(settings: Settings, outcome: Outcome) => Work<Table>} */
-function* finerRows(settings, { rows, span, steps }) {
-  const wanted = Math.min(Math.max(FEWEST_POINTS, POINTS_FOR_STEP * steps), MOST_POINTS, MOST_VALUES / rows.length / 2);
-  if (settings.model.method !== "auto" || !span || rows[0].length >= wanted) return rows.map(() => []);
-  return (yield* runOnce(settings, { STEP: span / Math.ceil(wanted) })).rows;
+function* finerRows(settings, { rows, stepEnds }) {
+  const [times] = rows;
+  const span = times[times.length - 1] - times[0];
+  const fewest = Math.min(POINTS_FOR_STEP, Math.floor(MOST_POINTS / stepEnds.length));
+  const marks = stepEnds.slice(1).flatMap((end, n) => {
+    const length = end - stepEnds[n];
+    const count = Math.max(fewest, Math.ceil((FEWEST_POINTS * length) / span));
+    const isWanted = length > 0 && length / count < times[1] - times[0];
+    return isWanted ? indices(count).map((k) => stepEnds[n] + (k / count) * length) : [];
+  });
+  if (settings.model.method !== "auto" || !marks.length) return rows.map(() => []);
+  return (yield* runOnce(settings, {}, marks)).rows;
 }
 
 /** All points in the order of time. At one time, the two sides of a jump come first. @type {(model: Model, outcome: Outcome, finer: Table) => Run} */
@@ -76,9 +95,12 @@ function drawn(model, { rows, jumps, notes, hasSlid }, finer) {
   };
 }
 
-/** The first of the rows at which a state is not as expected, or -1. @type {(table: Table, rows: number[], expected: Vector[]) => number} */
-function firstMismatch([, ...columns], rows, expected) {
-  const allowed = expected.map((_, i) => AGREEMENT * largest(columns[i]));
+/**
+ * The first of the rows at which a state is not as expected, or -1. The `curves` give each state's size.
+ * @type {(table: Table, rows: number[], expected: Vector[], curves?: Vector[]) => number}
+ */
+function firstMismatch([, ...columns], rows, expected, curves = columns) {
+  const allowed = expected.map((_, i) => AGREEMENT * largest(curves[i]));
   return rows.findIndex((row, k) =>
     expected.some((values, i) => !(Math.abs(columns[i][row] - values[k]) <= allowed[i])),
   );
@@ -116,7 +138,13 @@ export function* checkedRun(settings) {
   for (const twin of twinsOf(settings, outcome)) {
     const other = yield* attempted(twin);
     if (other instanceof Stop) row = times.length - 1;
-    else row = firstMismatch(outcome.rows, indices(times.length), other.rows.slice(1, 1 + model.states.length));
+    else
+      row = firstMismatch(
+        outcome.rows,
+        indices(times.length),
+        other.rows.slice(1, 1 + model.states.length),
+        run.columns,
+      );
     if (row < 0) return run;
   }
   if (row >= 0) {
