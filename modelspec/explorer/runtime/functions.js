@@ -10,8 +10,12 @@ export function areFinite(values) {
 /** @type {(values: Vector) => number} */
 export const largest = (values) => values.reduce((most, value) => (Math.abs(value) > most ? Math.abs(value) : most), 0);
 
-/** @type {(count: number) => number[]} */
-export const indices = (count) => Array.from({ length: count }, (_, index) => index);
+/** `Array.from` takes several times as long. @type {(count: number) => number[]} */
+export function indices(count) {
+  const all = [];
+  for (let index = 0; index < count; index++) all.push(index);
+  return all;
+}
 
 /** @type {(value: number, digits?: number, plainBelow?: number) => string} */
 export function shown(value, digits = 5, plainBelow = 1e7) {
