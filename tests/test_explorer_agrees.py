@@ -147,7 +147,17 @@ def test_equilibria_at_other_settings(explorer, text, values):
         ("states: {x: {initial: 2, min: -inf, species: true}}\nequations: {x: x*(1 - x^2)}", [{}]),
         ("states: {x: {initial: 2, min: -inf, species: true}}\nequations: {x: 1 - (x + 2)^2}", [{}]),
     ],
-    ids=["reactor", "a hot reactor", "cooled again", "a rule that ends", "root", "power", "smooth power", "species", "a floor holds nothing"],
+    ids=[
+        "reactor",
+        "a hot reactor",
+        "cooled again",
+        "a rule that ends",
+        "root",
+        "power",
+        "smooth power",
+        "species",
+        "a floor holds nothing",
+    ],
 )
 def test_points_that_only_seem_to_be_equilibria_or_to_have_a_jacobian(explorer, text, values):
     path = explorer.open_spec(text).path
