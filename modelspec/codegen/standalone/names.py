@@ -6,9 +6,8 @@ from collections.abc import Iterable
 
 from modelspec.diagnostics import printable
 
-_GLOBALS = {"np", "special", "Switches", "Event", "compare", "floor", "ceil", "mod", "sin", "cos"}
-_GLOBALS |= {"TABLES", "lookup", "position", "draw", "log_beside"}
-_USED_BY_FUNCTIONS = frozenset({*_GLOBALS, "p", "t", "state", "switch", "growth", "harvest"})
+_HELPERS = ("np", "special", "about", "capped", "lookup", "floor", "ceil", "mod", "sin", "cos", "Watch", "INPUTS")
+_USED_BY_FUNCTIONS = frozenset({*_HELPERS, "p", "t", "state", "watch"})
 
 
 def python_names(names: Iterable[str], taken: frozenset[str] = _USED_BY_FUNCTIONS) -> dict[str, str]:
