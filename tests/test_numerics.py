@@ -95,6 +95,7 @@ def test_fox_model_is_fished_out(run):
         ("states: {x: 0, y: 0}\nequations: {x: x/(x + y), y: 0}", ["`x/(x + y)`", "t = 0", "x = 0"]),
         ("states: {x: 1, y: 1}\nequations: {x: -1, y: log(x)}", ["`log(x)`", "`y`", "t = 1", "x = 0"]),
         ("states: {x: 1}\ndefinitions: {g: sqrt(5 - t)}\nequations: {x: g}", ["`sqrt(5 - t)`", "`g`", "t = 5"]),
+        ("states: {x: 0}\noutputs: {o: 1/x}\nequations: {x: log(x)}", ["`log(x)`", "`x`", "t = 0"]),
         ("parameters: {cost: 0}\nstates: {A: 1}\nequations: {A: 3/cost}", ["`3/cost`", "t = 0"]),
         ("kind: map\nstates: {x: 2}\nequations: {x: 1/(x - 1)}", ["`1/(x - 1)`", "t = 1", "x = 1"]),
         ("states: {x: 1}\nequations: {x: 0}\nevents: {e: {at: 3, set: {x: log(-x)}}}", ["`log(-x)`", "`e`", "t = 3"]),

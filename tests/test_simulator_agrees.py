@@ -82,6 +82,9 @@ PLAIN = {
         "x*(1 + 0.7*sin(t) - x)", "harvest: {x: 0 if 0.6/x > 1 else 0.3*a}\nsimulation: {end: 20}"
     ),
     "sliding on a limit that moves": one("x*(1 - x)", "harvest: {x: a*x if x > (0.6 if t <= 50 else 0.7) else 0}"),
+    "sliding past a threshold that stands still": one(
+        "x*(2 - x) - 0.3*n", "harvest: {x: 4*x if x > 0.7 + 0.2*sin(a*t) else 0}\nsimulation: {end: 9}"
+    ).replace(", n: 0}\nharvest", ', n: "min(x, 0.8) - n"}\nharvest'),
     "sliding, and watched": one(
         "x*(1 - x)",
         "harvest: {x: a*x if x >= 0.5 else 0}\n"

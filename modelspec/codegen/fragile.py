@@ -34,6 +34,13 @@ def fragile_terms(model: Model) -> list[tuple[str, str, Expr]]:
     return [(owner, written(node), node) for owner, node in dict.fromkeys(terms)]
 
 
+def fatal_terms(model: Model) -> list[tuple[str, str, Expr]]:
+    """The fragile terms that a run cannot do without. An output may lack a value."""
+    actions = [action.formula for event in model.events for action in (*event.harvest, *event.set)]
+    spare = {x.name for x in model.defined.keys() - set(needed([*model.dynamics(), *actions], model.defined))}
+    return [(owner, text, term) for owner, text, term in fragile_terms(model) if owner not in spare]
+
+
 def divisors_of(term: Expr) -> list[Expr]:
     return [factor.base for factor in term.args if term.is_Mul and is_reciprocal(factor)]
 

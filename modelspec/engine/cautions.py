@@ -3,14 +3,15 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from sympy import Symbol
+from sympy import Expr, Symbol
 
-from modelspec.codegen.fragile import declared_not_finite
+from modelspec.codegen.fragile import declared_not_finite, fragile_terms
 from modelspec.codegen.kernel.codes import SMALLEST, Entry, Note
 from modelspec.diagnostics import Code, Diagnostic, diagnose
 from modelspec.engine.batches import Array
 from modelspec.engine.explaining import Point, subjects_of
 from modelspec.model import Model
+from modelspec.model.trees import needed
 
 
 def cautions(model: Model, switches: Sequence[str], log: Array, series: Mapping[str, Array]) -> Iterator[Diagnostic]:
@@ -49,13 +50,19 @@ def _words(note: Note, name: str, time: float, figure: float, switches: Sequence
     return None
 
 
+def _terms_in(model: Model, name: str) -> list[tuple[str, str, Expr]]:
+    owners = {symbol.name for symbol in needed([Symbol(name)], model.defined)}
+    owners |= {state.name for state in model.harvested if state.yield_name in owners}
+    return [term for term in fragile_terms(model) if term[0] in owners]
+
+
 def _gaps(model: Model, series: Mapping[str, Array]) -> Iterator[Diagnostic]:
     lacking = [column.name for column in model.columns if not np.isfinite(series[column.name]).all()]
     excused = declared_not_finite(model) if lacking else ()
     for name in (name for name in lacking if name not in excused):
         row = int(np.argmin(np.isfinite(series[name])))
         point = Point(model, {Symbol(x): values[row] for x, values in series.items()})
-        cause = f": {term} has none" if (term := point.culprit(name)) else ""
+        cause = f": {term} has none" if (term := point.culprit(name, _terms_in(model, name))) else ""
         yield diagnose(Code.NO_VALUE, detail=f"`{name}` has no finite value at {point.place()}{cause}")
 
 

@@ -1,12 +1,12 @@
 """Why a run failed, in words. The kernel gives the kind, the subject and the place; the term at fault is found here."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from sympy import Expr, Symbol
 
-from modelspec.codegen.fragile import fragile_terms
+from modelspec.codegen.fragile import fatal_terms
 from modelspec.codegen.kernel import codes
 from modelspec.codegen.kernel.codes import Ending, Entry, Setting
 from modelspec.codegen.program import Program
@@ -58,9 +58,9 @@ class Point:
             (values[symbol],) = Evaluator([self.model.defined[symbol]])(values)
         return dict(values)
 
-    def culprit(self, owner: str) -> str | None:
+    def culprit(self, owner: str, terms: Sequence[tuple[str, str, Expr]]) -> str | None:
         """The innermost term without a value, in a definition that has none or else in the owner's own formulas."""
-        values, terms = self._with_definitions(), fragile_terms(self.model)
+        values = self._with_definitions()
         results = Evaluator([term for _, _, term in terms])(values)
         failing = [(name, text) for (name, text, _), x in zip(terms, results, strict=True) if not np.isfinite(x)]
         lacking = {symbol.name for symbol in self.model.defined if not np.isfinite(values[symbol])}
@@ -69,7 +69,7 @@ class Point:
 
     def pole(self) -> str:
         """A term that is huge, and would be far smaller a hair's breadth away."""
-        terms: list[tuple[str, str, Expr]] = fragile_terms(self.model)
+        terms = fatal_terms(self.model)
         here, beside = (Evaluator([term for _, _, term in terms])(self._with_definitions(x)) for x in (1, 1 - 1e-4))
         for (_, text, _), near, far in zip(terms, here, beside, strict=True):
             if abs(near) > 30 * abs(far) > 0:
@@ -153,5 +153,5 @@ def _breakdown(model: Model, program: Program, run: Single, point: Point, index:
         return Failure(status, f"`{name}` blows up at {point.place(name)}", name)
     if run.ending == Ending.STUCK:
         return Failure(status, f"the rate of `{name}` reaches {figure:.3g} at {point.place(name)}{point.pole()}", name)
-    term = point.culprit(name) or f"the formula for `{name}`"
+    term = point.culprit(name, fatal_terms(model)) or f"the formula for `{name}`"
     return Failure(status, f"{term} has no finite value at {point.place(name)}", name)

@@ -9,13 +9,12 @@ from typing import Any
 from sympy import Expr, Float, S, Symbol
 
 from modelspec.analyses.analyze import Facts
-from modelspec.codegen.fragile import divisors_of, fragile_terms
+from modelspec.codegen.fragile import divisors_of, fatal_terms
 from modelspec.codegen.kernel.codes import LOG_WIDTH, Ending, Note, Setting
 from modelspec.codegen.kernel.layout import C_FUNCTIONS
 from modelspec.engine import webassembly
 from modelspec.engine.jobs import job_for
 from modelspec.model import TIME, Model
-from modelspec.model.trees import needed
 
 _MOST_HINTS = 12
 _WORK_IN_A_SLICE = 20_000  # turns, times the size of the model. That is well under a frame.
@@ -62,13 +61,6 @@ def _hints(facts: Facts) -> list[Expr]:
     """The coordinates of the known equilibria. A number loses the last digits, which differ between processors."""
     known = (x for e in facts.equilibria.points[:_MOST_HINTS] for x in (e.formula or e.point).values())
     return [x if isinstance(x, Expr) else Float(float(f"{x:.9g}")) for x in known]
-
-
-def fatal_terms(model: Model) -> list[tuple[str, str, Expr]]:
-    """The fragile terms that a run cannot do without. An output may lack a value."""
-    actions = [action.formula for event in model.events for action in (*event.harvest, *event.set)]
-    spare = {x.name for x in model.defined.keys() - set(needed([*model.dynamics(), *actions], model.defined))}
-    return [(owner, text, term) for owner, text, term in fragile_terms(model) if owner not in spare]
 
 
 def _terms(model: Model) -> list[Expr]:

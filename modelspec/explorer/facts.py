@@ -8,9 +8,9 @@ import numpy as np
 
 from modelspec.analyses.analyze import Facts
 from modelspec.analyses.search import Box
-from modelspec.codegen.fragile import declared_not_finite, divisors_of
+from modelspec.codegen.fragile import declared_not_finite, divisors_of, fatal_terms
 from modelspec.engine.trajectory import PROMISED_ERROR, Trajectory
-from modelspec.explorer.compiled import fatal_terms, packed_program
+from modelspec.explorer.compiled import packed_program
 from modelspec.model import Grid, Model, Parameter, State
 from modelspec.model.evaluation import initial_values, parameter_values, value_of
 from modelspec.model.printing import written

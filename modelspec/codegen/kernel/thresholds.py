@@ -50,7 +50,8 @@ def _find_leader(run: Run, k: int) -> None:
     for j in range(k):
         if run.leader[j] == j:
             ratio = _ratio_to_normal(run, j)
-            if ratio != 0 and _nonzero_slopes(run, j) == _nonzero_slopes(run, k):
+            moves_alike = abs(time_slope(run, k) - ratio * time_slope(run, j)) <= _PARALLEL * abs(time_slope(run, k))
+            if ratio != 0 and moves_alike and _nonzero_slopes(run, j) == _nonzero_slopes(run, k):
                 run.leader[k], run.orientation[k] = j, sign(ratio)
 
 
