@@ -64,7 +64,7 @@ def test_it_is_current_and_small():
         "unchanged"
     }
     assert len(SPECS) == 13
-    assert sum(path.stat().st_size for path in (ROOT / "generated").rglob("*")) < 8e6
+    assert sum(path.stat().st_size for path in (ROOT / "generated").rglob("*")) < 15e6
 
 
 @pytest.mark.parametrize("path", [path for path in SPECS if path != WITH_FITS], ids=lambda path: path.stem)

@@ -84,9 +84,15 @@ def test_a_run_can_be_left_after_any_step(load):
 
 def in_lanes(formula, x, y=0.0):
     """By the kernel's own functions, which the rates use."""
-    text = f'kind: map\nparameters: {{x: 1, y: 1}}\nstates: {{z: {{initial: 0, min: -inf}}}}\nequations: {{z: "{formula}"}}'
-    job = job_for(load_text(text + "\nsimulation: {end: 1}")._model, [Symbol("z")])
-    return outcomes_in("lanes", job, Batch({"x": x, "y": y + 0 * np.sign(x)}, len(x), 0))[0][0, -1]
+    model = load_text(f"""
+        kind: map
+        parameters: {{x: inf, y: inf}}
+        states: {{z: {{initial: 0, min: -inf}}}}
+        equations: {{z: "{formula}"}}
+        simulation: {{end: 1}}
+    """)._model
+    batch = Batch({"x": x, "y": np.broadcast_to(y, len(x))}, len(x), 0)
+    return outcomes_in("lanes", job_for(model, [Symbol("z")]), batch)[0][0, -1]
 
 
 def spread(seed, low, high):
@@ -128,11 +134,7 @@ def test_the_edges_of_functions_are_those_of_numpy(formula, function):
     # A rate must be finite, so this tells NaN by its being neither above nor below.
     coded = f"({formula}) if abs({formula}) < inf else 11 if {formula} > 0 else 12 if {formula} < 0 else 13"
     wanted = np.nan_to_num(wanted, nan=13, posinf=11, neginf=12)
-    text = f'kind: map\nparameters: {{x: inf, y: inf}}\nstates: {{z: {{initial: 0, min: -inf}}}}\nequations: {{z: "{coded}"}}'
-    job = job_for(load_text(text + "\nsimulation: {end: 1}")._model, [Symbol("z")])
-    assert outcomes_in("lanes", job, Batch({"x": x, "y": y}, len(x), 0))[0][0, -1] == approx(
-        wanted, rel=1e-15, abs=1e-323
-    )
+    assert in_lanes(coded, x, y) == approx(wanted, rel=1e-15, abs=1e-323)
 
 
 def test_the_implicit_method_has_order_13():
@@ -176,9 +178,11 @@ def test_stiff_diffusion_on_many_cells(run):
 
 
 def test_a_stiff_model_slides_along_a_sum(run):
-    result = run(
-        "states: {x: 0.5, y: 0.2}\nequations: {x: 1e7*(1 - x - x*y), y: y*(x - 0.3)}\nharvest: {y: 0.9*y if x + y > 1.2 else 0}"
-    )
+    result = run("""
+        states: {x: 0.5, y: 0.2}
+        equations: {x: 1e7*(1 - x - x*y), y: y*(x - 0.3)}
+        harvest: {y: 0.9*y if x + y > 1.2 else 0}
+    """)
     y = (0.2 + math.sqrt(0.84)) / 2
     assert final(result, "x", "y", "yield_y") == approx([1.2 - y, y, y * (0.9 - y)], rel=1e-7)
 

@@ -7,8 +7,8 @@ import roadrunner
 from hypothesis import given, settings
 from pytest import approx
 from support import ROOT, bundled, codes, failure, load_text
-from test_simulator_agrees import PLAIN, one
 from test_properties import AT, formulas
+from test_simulator_agrees import PLAIN, one
 
 import modelspec
 

@@ -66,7 +66,7 @@ class Outcomes:
 
 def run_batch(job: Job, batch: Batch, threads: int = 1, progress: Progress = None) -> Outcomes:
     """With a row at each mark, and one at the end."""
-    launch = Launch(job, dict(batch.points), batch.count, batch.twins)
+    launch = Launch(job, batch.points, batch.count, batch.twins)
     rows = np.empty((job.program.structure.reading_count, len(job.marks) + 1, batch.count))
     launch.run_all(threads, progress, rows)
     status, notes = _STATUSES[launch.outcomes[0].astype(int)], launch.outcomes[1:].astype(np.uint8)

@@ -85,7 +85,7 @@ class Failure:
 
 
 def why_it_fails(model: Model, job: Job, given: Mapping[str, float]) -> str:
-    return failure_of(model, job.program, run_single(job, dict(given), has_grid=False)).message
+    return failure_of(model, job.program, run_single(job, given, has_grid=False)).message
 
 
 def failure_of(model: Model, program: Program, run: Single) -> Failure:

@@ -20,6 +20,7 @@ from modelspec.engine.thrift import Thrift
 from modelspec.processes import wait_for_any
 
 Array = NDArray[Any]
+Given = Mapping[Any, Any]  # by the name of a parameter or a state, or by a `Setting`
 Progress = Callable[[float], None] | None  # hears what part is done
 _WORK_IN_A_CALL = 2_000_000  # turns, times the size of the model. That is some hundredths of a second.
 
@@ -37,7 +38,7 @@ class Job:
 class Launch:
     """`given` holds parameters, initial values and settings, with a number for each member. The twins come last."""
 
-    def __init__(self, job: Job, given: Mapping[str | Setting, Any], count: int, twins: int = 0) -> None:
+    def __init__(self, job: Job, given: Given, count: int, twins: int = 0) -> None:
         self._program, self._count, structure = job.program, count, job.program.structure
         self._stopped = threading.Event()
         places = [name if isinstance(name, Setting) else job.program.places[name] for name in given]

@@ -1,12 +1,11 @@
 """One member, run with its log."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.codegen.kernel.codes import LOG_WIDTH, Ending, Setting
-from modelspec.engine.launch import Array, Job, Launch
+from modelspec.codegen.kernel.codes import LOG_WIDTH, Ending
+from modelspec.engine.launch import Array, Given, Job, Launch
 from modelspec.engine.memory import Memory
 from modelspec.engine.thrift import Thrift
 
@@ -26,7 +25,7 @@ class Single:
         return Ending(int(self.memory.number("ending")))
 
 
-def run_single(job: Job, given: Mapping[str | Setting, float], has_grid: bool, log_room: int = _USUAL_LOG) -> Single:
+def run_single(job: Job, given: Given, has_grid: bool, log_room: int = _USUAL_LOG) -> Single:
     launch, structure = Launch(job, given, 1), job.program.structure
     log = np.empty((log_room, LOG_WIDTH))
     jumps = np.empty((_MOST_JUMPS if has_grid and structure.event_count else 0, structure.reading_count))

@@ -8,6 +8,7 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sympy import Add, Expr, Mul, Pow, Symbol
 
 from modelspec.model import decimals, series
@@ -153,7 +154,7 @@ class Evaluator:
         return [sizes[index] for index in self._results]
 
 
-def stacked(values: Sequence[Any], *like: Any) -> Any:
+def stacked(values: Sequence[Any], *like: Any) -> NDArray[Any]:
     """Numbers and arrays, as the rows of one array."""
     shape = np.broadcast_shapes(*{np.shape(value) for value in (*values, *like)})
     rows = np.empty((len(values), *shape))

@@ -24,7 +24,8 @@ def _at(points: Any, term: Callable[[Any, int], Any]) -> Any:
     return fmpq_mat([[term(fmpq(*float(x).as_integer_ratio()), k) for k in range(1, STAGES + 1)] for x in points])
 
 
-def _floats(matrix: Any) -> NDArray[Any]:
+def _floats(matrix: Any) -> Any:
+    """The kernel takes an array as a `Table`."""
     return np.array([int(entry.p) / int(entry.q) for entry in matrix.entries()])
 
 
@@ -40,7 +41,7 @@ def _path_term(x: Any, k: int) -> Any:
     return x ** ((k + 1) // 2) * (1 - x) ** (k // 2)
 
 
-def _diagonalised(weights: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+def _diagonalised(weights: NDArray[Any]) -> tuple[Any, ...]:
     """In real form. They only steer Newton's method, so they are rounded to where all machines agree."""
     values, vectors = np.linalg.eig(weights.reshape(STAGES, STAGES))
     vectors = vectors / vectors[-1]

@@ -1,7 +1,6 @@
 """The kinds of module: the kernel, a unit of a model's routines, and the two fused."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from modelspec.codegen.kernel import elementary, entries, probes, tables
 from modelspec.codegen.kernel.run import Run
@@ -70,8 +69,8 @@ class _Printer:
         if len(numbers) > _MOST_LITERALS and not code.module.target.is_wasm:
             self._numbers = {text: place for place, text in enumerate(numbers)}
             self._table = code.module.constants([float(text) for text in numbers])
-        for place, (operation, *operands) in enumerate(listing.steps, start=1):
-            self._texts.append(self._step(operation, operands))
+        for place, step in enumerate(listing.steps, start=1):
+            self._texts.append(self._step(step))
             if place % _BLOCK == 0 and place < len(listing.steps):
                 self._start_block()
         head = f"{real} @{listing.name}(ptr %run, {real} %t, ptr %y, ptr %modes, ptr %out)"
@@ -88,21 +87,17 @@ class _Printer:
         code.lines.append(f"ret {code.module.real} zeroinitializer\n{label}:")
         self._first_in_block = len(self._texts)
 
-    def _value(self, step: int) -> str:
+    def _value(self, place: int) -> str:
         """A load from an earlier block is made again, which costs less than keeping it."""
-        operation, *operands = self._steps[step]
-        return (
-            self._step(operation, operands)
-            if operation == "load" and step < self._first_in_block
-            else self._texts[step]
-        )
+        is_far_load = self._steps[place][0] == "load" and place < self._first_in_block
+        return self._step(self._steps[place]) if is_far_load else self._texts[place]
 
     def _address(self, array: str, index: int) -> str:
         return self._code.element(self._code.module.real, self._arrays[array], index)
 
-    def _step(self, operation: str, operands: Sequence[Any]) -> str:
-        code = self._code
-        match operation, *operands:
+    def _step(self, step: Step) -> str:
+        code, (operation, *operands) = self._code, step
+        match step:
             case "number", text if self._numbers:
                 address = code.element("double", self._table, self._numbers[text])
                 return code.splat("double", code.emit(f"load volatile double, ptr {address}"))

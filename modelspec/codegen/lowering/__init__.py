@@ -1,1 +1,1 @@
-"""From a model to its `Program`. All choices about how a formula is worked out are made here, and targets only print."""
+"""From a model to its `Program`. How a formula is worked out is chosen here, and targets only print."""

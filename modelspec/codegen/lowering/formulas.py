@@ -1,7 +1,7 @@
 """A model's formulas as plain steps. Each rounds as it does in `model.evaluation`, in the author's order."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 
@@ -24,7 +24,11 @@ _TESTS = {
     "==": Term.equals,
     "!=": Term.differs,
 }
-_JOINS = {op.AllOf: Term.__and__, op.AnyOf: Term.__or__, op.OddOf: Term.__xor__}
+_JOINS: dict[type, Callable[[Term, Term], Term]] = {
+    op.AllOf: Term.__and__,
+    op.AnyOf: Term.__or__,
+    op.OddOf: Term.__xor__,
+}
 _HIGHEST_PRODUCT = 8  # a whole power up to this is multiplied out
 
 

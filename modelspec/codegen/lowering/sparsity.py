@@ -25,7 +25,8 @@ def _columns(rows: Sequence[int]) -> list[int]:
 
 def _colours(columns: Sequence[int]) -> list[int]:
     """Each state takes the first colour whose states move none of the rates that it moves."""
-    colours, moved = [], []
+    colours: list[int] = []
+    moved: list[int] = []
     for column in columns:
         colour = next((k for k, rates in enumerate(moved) if not rates & column), len(moved))
         if colour == len(moved):
