@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from modelspec.analyses.analyze import Facts, analyze
-from modelspec.analyses.autonomous import autonomous
-from modelspec.analyses.cycles import Cycle
-from modelspec.analyses.fates import Sorter
-from modelspec.analyses.manifolds import Manifold, manifolds
-from modelspec.analyses.paths import Path
 from modelspec.diagnostics import Code, Diagnostic, diagnose
+from modelspec.dynamics.autonomous import autonomous
+from modelspec.dynamics.long_run.cycles import Cycle
+from modelspec.dynamics.long_run.fates import Sorter
+from modelspec.dynamics.manifolds import Manifold, manifolds
+from modelspec.dynamics.paths import Path
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
 from modelspec.model import Grid, Model

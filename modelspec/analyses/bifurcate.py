@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from modelspec.analyses.analyze import analyze
-from modelspec.analyses.autonomous import autonomous, with_values
-from modelspec.analyses.branches import Branch
-from modelspec.analyses.oscillations import Oscillations, cycle_ranges, orbit_diagram
-from modelspec.analyses.tracing import SpecialPoint, Tracer
 from modelspec.diagnostics import Code, Diagnostic, diagnose, listed
+from modelspec.dynamics.autonomous import autonomous, with_values
+from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL
+from modelspec.dynamics.branches.stretches import Branch
+from modelspec.dynamics.branches.tracing import SpecialPoint, Tracer
+from modelspec.dynamics.long_run.oscillations import Oscillations, cycle_ranges, orbit_diagram
 from modelspec.engine.ensemble import Execution
 from modelspec.model import Grid, Model
-from modelspec.symbolic.bifurcations import NODE_SPIRAL
 from modelspec.symbolic.system import System
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from sympy import S, Symbol
 
 from modelspec.analyses.analyze import Facts, analyze
-from modelspec.analyses.autonomous import time_span
 from modelspec.codegen.kernel.codes import MAX_ROWS
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
+from modelspec.dynamics.autonomous import time_span
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution, run_ensemble
 from modelspec.engine.trajectory import Simulator, Trajectory

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from modelspec.analyses import compare, optimize
-    from modelspec.analyses.long_run.curves import Loss
-    from modelspec.analyses.long_run.own import LongRun
+    from modelspec.analyses.analyze.summary import Equilibrium
     from modelspec.analyses.msy import Yields
-    from modelspec.analyses.summary import Equilibrium
+    from modelspec.analyses.msy.curves import Loss
+    from modelspec.dynamics.long_run.own import LongRun
 
 Point = Mapping[str, float]
 

@@ -14,13 +14,13 @@ from modelspec.model.printing import derived
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from modelspec.analyses.analyze.summary import Equilibrium
     from modelspec.analyses.basin import Attractor, Basins
     from modelspec.analyses.bifurcate import Diagram
     from modelspec.analyses.drift import Drifts
-    from modelspec.analyses.manifolds import Manifold
-    from modelspec.analyses.paths import Path
     from modelspec.analyses.phase import Portrait
-    from modelspec.analyses.summary import Equilibrium
+    from modelspec.dynamics.manifolds import Manifold
+    from modelspec.dynamics.paths import Path
 
 
 @dataclass(frozen=True)

@@ -31,9 +31,9 @@ def write_as_spec(path: Path, out: Path, force: bool) -> tuple[Diagnostic, ...]:
 
 
 def export_sbml(model: Model, out: Path) -> tuple[Diagnostic, ...]:
-    from modelspec.analyses.autonomous import time_span
-    from modelspec.analyses.lowering import lowered
-    from modelspec.analyses.lowering_check import departures
+    from modelspec.dynamics.autonomous import time_span
+    from modelspec.exchange.checking import departures
+    from modelspec.exchange.simplifying import lowered
     from modelspec.formats.sbml.exporting import sbml_text
     from modelspec.formats.sbml.library import NAMESPACE
     from modelspec.model.evaluation import constant_value

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, cast, overload
 
-from modelspec.analyses.assumptions import assumptions
 from modelspec.analyses.dispatch import answer
 from modelspec.api.data import Fit, Risk
 from modelspec.api.decisions import Comparison, Msy, Optimum
@@ -15,6 +14,7 @@ from modelspec.api.pickling import Picklable
 from modelspec.api.results import Analysis, Family, Result, Run, Sweep
 from modelspec.commands import COMMANDS, EXPORT
 from modelspec.diagnostics import Code, Diagnostic
+from modelspec.dynamics.assumptions import assumptions
 from modelspec.model.evaluation import parameter_values
 from modelspec.spec.bundled import located
 from modelspec.spec.document import read_document

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from modelspec.analyses.analyze import Facts
-    from modelspec.analyses.summary import ConservedQuantity, Continuum, Equilibrium, Scaling, WithinTotals
+    from modelspec.analyses.analyze.summary import ConservedQuantity, Continuum, Equilibrium, Scaling, WithinTotals
     from modelspec.analyses.sweep import Swept
     from modelspec.spec.loader import Spec
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from modelspec.analyses.analyze import analyze
-from modelspec.analyses.assumptions import assumptions
 from modelspec.analyses.compare import Known, compare, key_of
 from modelspec.analyses.dispatch import Outcome, answer, as_json, strict
 from modelspec.analyses.phase import phase
 from modelspec.analyses.simulate import Runs, simulate
 from modelspec.codegen.standalone import simulator_text
 from modelspec.diagnostics import Code, Diagnostic
+from modelspec.dynamics.assumptions import assumptions
 from modelspec.explorer.assembly import explorer_page
 from modelspec.model import Request
 from modelspec.model.evaluation import parameter_values

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from modelspec.analyses.analyze import Facts
-from modelspec.analyses.search import Box
 from modelspec.codegen.fragile import declared_not_finite, divisors_of, fatal_terms
+from modelspec.dynamics.boxes import Box
 from modelspec.engine.trajectory import PROMISED_ERROR, Trajectory
 from modelspec.explorer.compiled import packed_program
 from modelspec.model import Grid, Model, Parameter, State

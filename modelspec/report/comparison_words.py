@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from modelspec.analyses.compare import Compared, Comparison, relative_change
-from modelspec.analyses.costs import species_of
-from modelspec.analyses.differences import Difference, Part
+from modelspec.analyses.compare.differences import Difference, Part
+from modelspec.dynamics.costs import species_of
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, joined, line
 from modelspec.report.findings import stable_ones

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from modelspec.analyses.analyze import Facts
-from modelspec.analyses.assumptions import assumptions
 from modelspec.analyses.compare import Comparison
 from modelspec.analyses.dispatch import Outcome
 from modelspec.analyses.phase import Portrait
 from modelspec.analyses.simulate import Runs
+from modelspec.dynamics.assumptions import assumptions
 from modelspec.model import Model, Request
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Bullets, Line, Paragraph, Picture, Section, joined, line, paragraph

@@ -8,11 +8,11 @@ import numpy as np
 
 from modelspec.analyses.analyze import Facts
 from modelspec.diagnostics import Code, counted
+from modelspec.dynamics.equilibria.finding import Continuum, Equilibrium
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import Model, State
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, joined, line
-from modelspec.symbolic.equilibria import Continuum, Equilibrium
 
 _SETTLED = 1e-3
 _NEARLY_GONE = 1e-6  # of a state's peak

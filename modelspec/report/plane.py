@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from sympy import Expr
 
+from modelspec.dynamics.equilibria.finding import Equilibrium
 from modelspec.model import Grid, Model
 from modelspec.model.evaluation import Evaluator, parameter_values
 from modelspec.model.trees import symbols_in
 from modelspec.report.figures import label
-from modelspec.symbolic.equilibria import Equilibrium
 
 _MARKS: dict[str, dict[str, Any]] = {
     "stable node": {"marker": "o", "markerfacecolor": "black"},

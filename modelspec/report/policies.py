@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from modelspec.analyses.search import Box
 from modelspec.diagnostics import Code, Diagnostic
+from modelspec.dynamics.boxes import Box
 from modelspec.model import Grid, Model
 from modelspec.report import phrases
 from modelspec.report.blocks import Inline, Line, line

@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 from sympy import Add, Expr, S, Symbol
 
+from modelspec.dynamics.equilibria.spectrum import Spectrum
 from modelspec.model import TIME
 from modelspec.model import operators as op
 from modelspec.model.trees import nodes, symbols_in, written_out
@@ -19,7 +20,6 @@ from modelspec.symbolic.first_integrals import change_of, first_integrals
 from modelspec.symbolic.forms import Arranger, canonical, replaced
 from modelspec.symbolic.precise import EXACT_NOISE, Point, Precise, mp, precise_value, scattered
 from modelspec.symbolic.regimes import has_switches, regimes
-from modelspec.symbolic.spectrum import Spectrum
 from modelspec.symbolic.system import System
 
 

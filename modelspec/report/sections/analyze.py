@@ -7,11 +7,11 @@ from sympy import Expr
 
 from modelspec.analyses.analyze import Facts
 from modelspec.diagnostics import counted
+from modelspec.dynamics.equilibria.finding import Equilibrium
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Bullets, Equations, Line, Math, Section, joined, line, paragraph, table
 from modelspec.report.findings import describe_continuum, describe_totals, findings
 from modelspec.symbolic.conditions import NEVER
-from modelspec.symbolic.equilibria import Equilibrium
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from modelspec.analyses.fit import Fitted
-from modelspec.analyses.fitting.profiles import THRESHOLD
-from modelspec.analyses.fitting.residuals import FittedSeries
+from modelspec.analyses.fit.profiles import THRESHOLD
+from modelspec.analyses.fit.residuals import FittedSeries
 from modelspec.model.trees import symbols_in
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, Picture, Section, Verbatim, joined, line, paragraph, table

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from modelspec.analyses.long_run.curves import Curve, Loss
-from modelspec.analyses.long_run.optimum import Sustained
-from modelspec.analyses.long_run.steady import VALUE, mean_of
 from modelspec.analyses.msy import Yields
+from modelspec.analyses.msy.curves import Curve, Loss
+from modelspec.analyses.msy.optimum import Sustained
+from modelspec.analyses.msy.steady import VALUE, mean_of
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Line, Phrase, Picture, Section, joined, line, paragraph, table
 from modelspec.report.figures import GREY, fit_to_data, label, stroke_of

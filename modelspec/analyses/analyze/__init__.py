@@ -1,0 +1,118 @@
+"""Where a model rests, what happens near there, and what it conserves."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Symbol
+
+from modelspec.analyses.analyze.summary import Summary, summarised
+from modelspec.analyses.simulate import Runs, simulate
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
+from modelspec.dynamics.equilibria.finding import Equilibria, find_equilibria
+from modelspec.dynamics.equilibria.totals import WithinTotals, within_totals
+from modelspec.engine.trajectory import Trajectory
+from modelspec.model import TIME, Model
+from modelspec.model.evaluation import Evaluator, initial_values
+from modelspec.model.trees import symbols_in
+from modelspec.symbolic.conserved import Conservation, Conserved
+from modelspec.symbolic.forms import Arranger
+from modelspec.symbolic.scaling import Scaling, find_scaling
+from modelspec.symbolic.system import System
+
+_RUN_EFFORT = 8000  # solver steps. The run only serves to measure drift, and must not keep the answer waiting.
+
+
+@dataclass(frozen=True)
+class Facts:
+    model: Model
+    jacobian: tuple[tuple[Expr, ...], ...]
+    equilibria: Equilibria
+    within_totals: WithinTotals | None
+    scaling: Scaling | None
+    obstacle: str  # why no equilibria were sought, if none were
+    has_rounded_constants: bool
+    conserved: tuple[Conserved, ...]
+    drifts: tuple[float | None, ...]
+    conserved_degree: int
+    runs: Runs | None  # None if the run fails
+    warnings: tuple[Diagnostic, ...]
+
+    @property
+    def complete(self) -> bool:
+        return not (self.obstacle or self.equilibria.doubt)
+
+    @cached_property
+    def summary(self) -> Summary:
+        conserved = zip(self.conserved, self.drifts, strict=True)
+        return summarised(
+            self.model, self.jacobian, self.equilibria, self.complete, self.within_totals, conserved, self.scaling
+        )
+
+    def data(self) -> dict[str, Any]:
+        return asdict(self.summary)
+
+
+def analyze(model: Model, runs: Runs | None = None) -> Facts:
+    """`runs` is the model's own run, if that has been made already."""
+    warnings: list[Diagnostic] = []
+    try:
+        runs = runs or simulate(model, effort=_RUN_EFFORT)
+    except ComputationError as failure:
+        warnings.append(diagnose(Code.RUN_FAILS, reason=failure.diagnostics[0].message))
+    run = runs.members[0].run if runs else None
+    system, samples = System(model), _samples(model, run)
+    conservation, obstacle = Conservation(system, samples), system.obstacle()
+    hints = [samples[0], samples[-1]]
+    equilibria = Equilibria((), (), "") if obstacle else find_equilibria(system, hints, conservation.proves_neutral)
+    warnings += _warnings(model, obstacle, equilibria, conservation)
+    arrange = Arranger(model)
+    return Facts(
+        model=model,
+        jacobian=tuple(tuple(map(arrange, row)) for row in system.jacobian),
+        equilibria=equilibria,
+        within_totals=within_totals(system, conservation.quantities, hints) if equilibria.continua else None,
+        scaling=find_scaling(model),
+        obstacle=obstacle,
+        has_rounded_constants=system.values.rounded,
+        conserved=conservation.quantities,
+        drifts=tuple(_drift(quantity.formula, run) if run else None for quantity in conservation.quantities),
+        conserved_degree=conservation.search.degree,
+        runs=runs,
+        warnings=tuple(warnings),
+    )
+
+
+def _samples(model: Model, run: Trajectory | None) -> list[dict[Symbol, float]]:
+    """Points that the model really visits."""
+    totals = [TIME, *(Symbol(state.catch_name) for state in model.harvested)]
+    samples = [initial_values(model) | dict.fromkeys(totals, 1.0)]
+    if run is not None:
+        rows = np.linspace(0, len(run.series["t"]) - 1, 12, dtype=int)
+        samples += [{symbol: float(run.series[symbol.name][row]) for symbol in samples[0]} for row in rows]
+    return samples
+
+
+def _drift(formula: Expr, run: Trajectory) -> float | None:
+    """The largest change along the run, relative to the first value or, if that is zero, to the size of the terms."""
+    quantity, columns = Evaluator([formula]), {symbol: run.series[symbol.name] for symbol in symbols_in(formula)}
+    values, size = np.atleast_1d(quantity(columns)[0]), np.max(quantity.sizes(columns)[0])
+    if not np.isfinite(values).all():
+        return None
+    return float(np.abs(values - values[0]).max() / (abs(values[0]) if abs(values[0]) > 1e-9 * size else size or 1))
+
+
+def _warnings(model: Model, obstacle: str, equilibria: Equilibria, conservation: Conservation) -> Iterator[Diagnostic]:
+    if obstacle:
+        yield diagnose(Code.NO_EQUILIBRIA_SOUGHT, reason=obstacle)
+    if equilibria.doubt:
+        yield diagnose(Code.INCOMPLETE, reason=equilibria.doubt)
+    if model.events:
+        yield diagnose(Code.EVENTS_IGNORED, names=listed(f"`{event.name}`" for event in model.events))
+    for quantity in conservation.quantities:
+        if not quantity.holds:
+            yield diagnose(Code.NOT_CONSERVED, model.places.get(quantity.name), name=quantity.name)
+    if conservation.search.cut_short:
+        yield diagnose(Code.CONSERVED_CUT_SHORT, reason="the rates are too large to try every trial function")

@@ -1,1 +1,0 @@
-"""Where a model ends up, and what it yields there: the parts of `msy`."""

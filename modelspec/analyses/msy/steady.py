@@ -1,0 +1,41 @@
+"""What equilibria and periodic orbits have in common, for one who looks for the best of them."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from sympy import Symbol
+
+from modelspec.dynamics.branches.continuation import Roots
+from modelspec.dynamics.branches.stretches import Followed, Point
+from modelspec.dynamics.branches.tracing import SpecialPoint
+from modelspec.dynamics.long_run.settling import Fates
+from modelspec.engine.batches import Array
+from modelspec.model import Grid
+
+VALUE = Symbol("<value>")
+Describe = Callable[[Roots, Array], Point]  # adds VALUE, the yields, the means and every control
+
+
+def mean_of(state: str) -> Symbol:
+    return Symbol(f"<mean {state}>")
+
+
+@dataclass(frozen=True)
+class Traced:
+    followed: Sequence[Followed]
+    special: Sequence[SpecialPoint]
+    doubts: Sequence[str]
+
+
+class Steady(Protocol):
+    kind: str
+    is_map: bool  # whether the eigenvalues are multipliers less 1
+
+    def describer(self, fixed: Mapping[str, float]) -> Describe: ...
+
+    def trace(self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates) -> Traced:
+        """Along one control. `fates` are those of runs `at` values of it."""
+
+    def near(self, grids: Sequence[Grid], at: Mapping[str, float], fate: Fates) -> Iterator[tuple[Roots, Array]]:
+        """The states `at` one point, each as a place among the roots over all controls. `fate` has one member."""

@@ -1,0 +1,242 @@
+"""What may happen under random terms: the chance that a condition ever holds, and the spread of the outcomes."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from sympy import Rational, Symbol
+
+from modelspec import limits
+from modelspec.analyses.risk.noise import randomised, streams
+from modelspec.analyses.simulate import fixed_step_warnings
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
+from modelspec.dynamics.autonomous import time_span
+from modelspec.dynamics.costs import named
+from modelspec.dynamics.watching import FIRST_TIME, first_times, watching
+from modelspec.engine.batches import Array, Status
+from modelspec.engine.ensemble import Execution, Marks, run_ensemble
+from modelspec.model import Assignment, Grid, Model
+from modelspec.model.evaluation import constant_value
+from modelspec.model.records import grid_points
+
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_RUNS = 10_000
+_BOUND = "reached_bound"
+_FAN_RUNS, _FAN_TIMES, _FAN_COLUMNS, _SAMPLES = 20_000, 100, 4, 3
+_Z = NormalDist().inv_cdf(0.975)
+
+
+@dataclass(frozen=True)
+class Spread:
+    mean: float
+    q05: float
+    q50: float
+    q95: float
+
+
+@dataclass(frozen=True)
+class Policy:
+    at: dict[str, float]
+    probability: float | None
+    interval: tuple[float, float] | None
+    final: dict[str, Spread]
+    catch_rate: Spread | None  # all that is taken in a run, per unit of time
+
+
+@dataclass(frozen=True)
+class Fan:
+    times: Array
+    quantiles: dict[str, Array]  # by level and time
+    samples: dict[str, Array]  # the first runs, by run and time
+    risk: Array | None  # that the condition has held by each time
+
+
+@dataclass(frozen=True)
+class Risks:
+    model: Model
+    ever: Assignment | None
+    runs: int
+    seed: int
+    since: float
+    own: Policy
+    fan: Fan
+    catch_rates: Array  # of each of the first runs
+    grids: tuple[Grid, ...]
+    policies: tuple[Policy, ...]
+    warnings: tuple[Diagnostic, ...]
+
+    def data(self) -> dict[str, Any]:
+        bands = {
+            x: {f"q{100 * level:02.0f}": row for level, row in zip(LEVELS, rows, strict=True)}
+            for x, rows in self.fan.quantiles.items()
+        }
+        own = {key: value for key, value in asdict(self.own).items() if key != "at"}
+        return {
+            **own,
+            "runs": self.runs,
+            "seed": self.seed,
+            "policies": list(map(asdict, self.policies)),
+            "fan": {"t": self.fan.times, "quantiles": bands, "probability": self.fan.risk},
+        }
+
+
+def wilson(hits: int, count: int) -> tuple[float, float]:
+    """Wilson's 95% interval of a proportion, which keeps its width at 0 and at 1."""
+    middle, half = hits + _Z**2 / 2, _Z * math.sqrt(hits * (count - hits) / count + _Z**2 / 4)
+    return 0.0 if not hits else (middle - half) / (count + _Z**2), 1.0 if hits == count else (middle + half) / (
+        count + _Z**2
+    )
+
+
+def risk(
+    model: Model,
+    runs: int = _RUNS,
+    seed: int = 0,
+    ever: Assignment | None = None,
+    vary: tuple[Grid, ...] = (),
+    since: float | None = None,
+    execution: Execution | None = None,
+) -> Risks:
+    sampler = _Sampler(model, runs, seed, ever, since, execution or Execution())
+    (own,) = sampler.policies([{}], with_fan=True)
+    policies = tuple(sampler.policies(grid_points(vary), with_fan=False)) if vary else ()
+    warnings = (*sampler.warnings, *fixed_step_warnings(model))
+    return Risks(
+        model, ever, runs, seed, sampler.since, own, sampler.fan, sampler.catch_rates, vary, policies, warnings
+    )
+
+
+def _refuse(reason: str, hint: str | None = None) -> SpecError:
+    return SpecError(diagnose(Code.BAD_CALL, None, hint, reason=reason))
+
+
+class _Sampler:
+    def __init__(
+        self, model: Model, runs: int, seed: int, ever: Assignment | None, since: float | None, how: Execution
+    ) -> None:
+        self._start, self._end = time_span(model)
+        self.since = self._start if since is None else since
+        if not model.random:
+            raise _refuse(
+                "this model has no random terms", "add one, as in `random: {w: {normal: [0, 0.2]}}`, and use it"
+            )
+        if not 2 <= runs <= limits.RISK_RUNS:
+            raise _refuse(f"`runs` is {runs:,}, and must be from 2 to {limits.RISK_RUNS:,}")
+        if since is not None and not (
+            self._start <= since <= self._end and (model.kind == "ode" or (since - self._start) % 1 == 0)
+        ):
+            raise _refuse(f"`since` is {since:g}, and must be a time of the run, from {self._start:g} to {self._end:g}")
+        self._model, self._runs, self._seed, self._ever, self._execution = model, runs, seed, ever, how
+        self._random = randomised(model)
+        if ever is not None:
+            opening = (model.simulation.start or Rational(0)) if since is None else Rational(repr(float(since)))
+            is_needed = self.since > self._start or any(event.when is None for event in model.events)
+            self._random = watching(self._random, ever.formula, opening if is_needed else None)
+        self._columns, self._catches = [c.name for c in model.columns], [s.catch_name for s in model.harvested]
+        self.warnings: list[Diagnostic] = []
+
+    def _fan_times(self) -> Array:
+        """On the steps of a map or of a fixed method, and on the draws of an ODE unless those are few."""
+        model, span = self._model, self._end - self._start
+        formula = model.random[0].every if model.simulation.method == "auto" else model.simulation.step
+        unit = span / 500 if formula is None else constant_value(formula, model)
+        if model.kind == "map" or (model.simulation.method == "auto" and span < 20 * unit):
+            unit = 1.0 if model.kind == "map" else span / 50
+        spacing = unit * max(math.ceil(span / (unit or 1) / _FAN_TIMES), 1) or 1
+        inside = self._start + spacing * np.arange(math.ceil(span / spacing - 1e-9))
+        return np.unique([*inside[np.abs(inside - self.since) > 1e-9 * span], self.since, self._end])
+
+    def policies(self, points: Sequence[Mapping[str, float]], with_fan: bool) -> Iterator[Policy]:
+        runs, model = self._runs, self._model
+        taken = [s.name for s in model.states if s in model.harvested]
+        states = sorted((s.name for s in model.states), key=lambda name: name not in taken)[:_FAN_COLUMNS]
+        drawn = [x for x in self._columns if x in states] + [
+            s.yield_name for s in model.harvested if s.harvest is not None
+        ][:1]
+        times = self._fan_times() if with_fan else np.array([self.since])
+        names = [*(drawn if with_fan else ()), *self._catches]
+        marks = Marks(tuple(times.tolist()), tuple(map(Symbol, names)))
+        measures = [Symbol("t"), *map(Symbol, self._columns), *[FIRST_TIME] * (self._ever is not None)]
+        varied = {name: np.array([point[name] for point in points]) for name in points[0]}
+
+        def points_at(members: Array) -> dict[str, Array]:
+            return {name: values[members // runs] for name, values in varied.items()} | streams(
+                model, self._seed, members % runs
+            )
+
+        waiting, status, paths, failures, done = list[Array](), list[Array](), list[Array](), dict[int, str](), 0
+        stopped = Counter[str]()
+        for finished in run_ensemble(self._random, runs * len(points), points_at, measures, self._execution, marks):
+            ends, marked = np.split(finished.values, [len(measures)])
+            marked = marked.reshape(len(names), len(times), ends.shape[1])
+            paths += [marked[:, :, : _FAN_RUNS - done].copy()] if with_fan and done < _FAN_RUNS else []
+            before = marked[len(names) - len(self._catches) :, int(np.searchsorted(times, self.since))].sum(axis=0)
+            waiting.append(np.vstack([ends, before]))
+            status.append(finished.status)
+            stopped.update({name: count for kind, name, count in finished.notes() if kind == _BOUND})
+            policies, firsts = np.unique((done + finished.failed) // runs, return_index=True)
+            for policy, member in zip(policies.tolist(), finished.failed[firsts], strict=True):
+                failures[policy] = failures.get(policy) or finished.why(member)
+            first, done = done // runs, done + ends.shape[1]
+            for number in range(first, done // runs):
+                (rows, rest), (own, later) = (
+                    np.split(np.hstack(waiting), [runs], axis=1),
+                    np.split(np.concatenate(status), [runs]),
+                )
+                waiting, status = [rest], [later]
+                self._check(points[number], own, failures.get(number, ""), with_fan)
+                if with_fan:
+                    self._keep_fan(
+                        times, dict(zip(drawn, np.concatenate(paths, axis=2), strict=False)), rows[:, own == Status.OK]
+                    )
+                yield self._policy(dict(points[number]), rows[:, own == Status.OK])
+        # That a harvest empties its stock is one of the outcomes. Any other state may have been meant to go negative.
+        for name in (name for name in +stopped if with_fan and name not in taken):
+            detail = f"in {stopped[name]:,} of {runs:,} runs, `{name}` is stopped by its lower bound"
+            self.warnings.append(diagnose(Code.REACHED_BOUND, detail=detail))
+
+    def _check(self, at: Mapping[str, float], status: Array, example: str, is_needed: bool) -> None:
+        if not (failed := Counter(status[status != Status.OK].tolist())):
+            return
+        count, word = f"{failed.total():,} of {len(status):,}", Status(failed.most_common(1)[0][0]).word
+        if failed.total() == len(status) and is_needed:
+            raise ComputationError(diagnose(Code.NO_ANSWER, what="result", reason=f"every run fails: {example}"))
+        hint = "they are left out of the spreads, and the interval allows for either fate"
+        self.warnings.append(
+            diagnose(
+                Code.RUNS_FAIL, None, hint, count=count, word=word, first=f"with {named(at)}, " * bool(at) + example
+            )
+        )
+
+    def _rates(self, rows: Array) -> Array:
+        catches = rows[[1 + self._columns.index(name) for name in self._catches]].sum(axis=0)
+        return np.asarray((catches - rows[-1]) / np.where(rows[0] > self.since, rows[0] - self.since, np.nan))
+
+    def _keep_fan(self, times: Array, paths: dict[str, Array], rows: Array) -> None:
+        whole = {name: own[:, np.isfinite(own).all(axis=0)] for name, own in paths.items()}
+        quantiles = {name: np.quantile(own, LEVELS, axis=1) for name, own in whole.items() if own.size}
+        held = np.sort(first_times(rows[-2])) if self._ever else None
+        risk = None if held is None else np.searchsorted(held, times + 1e-12 * np.abs(times), "right") / len(held)
+        self.fan = Fan(times, quantiles, {name: whole[name][:, :_SAMPLES].T for name in quantiles}, risk)
+        self.catch_rates = self._rates(rows)[:_FAN_RUNS]
+
+    def _policy(self, at: dict[str, float], rows: Array) -> Policy:
+        count, probability, interval = rows.shape[1], None, None
+        if self._ever is not None:
+            hits = int(np.isfinite(first_times(rows[-2])).sum())
+            probability = hits / count if count else None
+            interval = wilson(hits, self._runs)[0], wilson(hits + self._runs - count, self._runs)[1]
+        final = {name: _spread(row) for name, row in zip(self._columns, rows[1:], strict=False)}
+        has_rate = self._catches and self.since < self._end
+        return Policy(at, probability, interval, final, _spread(self._rates(rows)) if has_rate else None)
+
+
+def _spread(values: Array) -> Spread:
+    """Undefined if any run has no value, since the others alone would be a biased sample."""
+    if not (len(values) and np.isfinite(values).all()):
+        return Spread(*[math.nan] * 4)
+    return Spread(float(values.mean()), *np.quantile(values, (0.05, 0.5, 0.95)).tolist())

@@ -1,0 +1,1 @@
+"""What several questions share: equilibria, their branches, and where a run ends up."""

@@ -1,0 +1,64 @@
+"""What an answer takes for granted about the inputs and the random terms."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from sympy import Symbol
+
+from modelspec.diagnostics import Code, Diagnostic, diagnose, listed
+from modelspec.dynamics.autonomous import time_span
+from modelspec.model import Model
+from modelspec.model import operators as op
+from modelspec.model.evaluation import constant_value
+from modelspec.model.trees import dependents, needed, nodes, symbols_in
+
+
+def assumptions(model: Model, command: str) -> Iterator[Diagnostic]:
+    if model.random and command != "risk":
+        names = listed(f"`{term.name}`" for term in model.random)
+        yield diagnose(Code.AT_MEDIAN, names=f"terms {names} are" if model.random[1:] else f"term {names} is")
+    if command == "risk":
+        yield from _chance_triggers(model)
+    yield from _events_just_before_rows(model)
+    for series in model.inputs if command != "fit" else ():
+        if time_span(model)[1] > series.lasts_until + 1e-9 and model.always_reads(series.name):
+            detail = (
+                f"`{series.name}` ends at t = {series.times[-1]:g}, and keeps that last value to the end of the run"
+            )
+            yield diagnose(
+                Code.DATA_DOUBT,
+                None,
+                f"say what follows, as in `{series.name} if t < {series.lasts_until:g} else ...`",
+                detail=detail,
+            )
+
+
+def _chance_triggers(model: Model) -> Iterator[Diagnostic]:
+    drawn = dependents((Symbol(term.name) for term in model.random), model.defined)
+    moving = dependents((state.symbol for state in model.states), model.defined)
+    for event, when in ((event, event.when) for event in model.events if event.when is not None):
+        parts = nodes(*model.with_definitions(when))
+        compared = (symbols_in(node) for node in parts if isinstance(node, op.Comparison))
+        if any(drawn.intersection(names) and moving.isdisjoint(names) for names in compared):
+            yield diagnose(Code.CHANCE_TRIGGER, model.places.get(f"events.{event.name}"), name=event.name)
+
+
+def _events_just_before_rows(model: Model) -> Iterator[Diagnostic]:
+    """As when the months of a file are rounded to 2000.083, 2000.167, and an event comes every 1/12."""
+    for event in model.events if model.inputs else ():
+        if event.every is None:
+            continue
+        read = needed((change.formula for change in (*event.harvest, *event.set)), model.defined)
+        for series in (own for own in model.inputs if Symbol(own.name) in read):
+            (start, end), rows, every = time_span(model), np.array(series.times), constant_value(event.every, model)
+            origin = start if event.first is None else constant_value(event.first, model)
+            gaps = (rows - origin)[1:] % every
+            close = (gaps > 1e-11 * np.abs(rows[1:])) & (gaps < 0.07 * np.minimum(np.diff(rows), every))
+            if len(late := np.flatnonzero(close & (rows[1:] > max(start, origin)) & (rows[1:] <= end))):
+                row = rows[late[0] + 1]
+                detail = (
+                    f"`{event.name}` fires at t = {row - gaps[late[0]]:.10g}, just before the row of `{series.name}` "
+                    f"for {row:.10g}, and so reads the row before that"
+                )
+                hint = "write the file's times with all their digits, or round them down"
+                yield diagnose(Code.DATA_DOUBT, None, hint, detail=detail)

@@ -1,0 +1,1 @@
+"""How equilibria move and change as a parameter does."""

@@ -1,0 +1,1 @@
+"""Where a model rests, and what happens near there."""

@@ -1,0 +1,1 @@
+"""The one answer to where a run ends up."""

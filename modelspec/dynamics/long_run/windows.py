@@ -1,0 +1,170 @@
+"""Stretches of a run, each with its time averages. The model gets states that add those up, so they are exact."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sympy import Add, Expr, Mul, Rational, S, Symbol
+
+from modelspec.dynamics.autonomous import time_span
+from modelspec.dynamics.long_run.regime import Regime
+from modelspec.engine.batches import Array, Status
+from modelspec.engine.ensemble import Execution, run_members
+from modelspec.model import TIME, Assignment, Definition, Event, Parameter, Simulation, State
+from modelspec.model import operators as op
+from modelspec.model.evaluation import Evaluator, stacked
+from modelspec.model.trees import as_written, difference, reciprocal, symbols_in
+from modelspec.symbolic.calculus import Calculus
+from modelspec.symbolic.forms import Arranger, canonical
+
+_FROM, _LENGTH, _FLAT, _WEIGHT, _PLACE = (Symbol(f"<{x}>") for x in ("from", "length", "flat", "weight", "place"))
+_MOST_SPREADS = 30
+
+
+@dataclass(frozen=True)
+class Window:
+    """Each array ends with an axis by member, and is NaN where the run fails."""
+
+    end: Array  # of all that is carried
+    mean: Array  # of each state
+    spread: Array  # their standard deviations
+    yields: Array
+    value: Array
+    failures: Mapping[int, str]
+
+
+def _times(*factors: Expr) -> Expr:
+    return as_written(Mul, *factors)
+
+
+class Windows:
+    """A tapered window weighs its ends lightly. Over n turns of a cycle, its mean is then good to about 3/n^5."""
+
+    def __init__(self, regime: Regime, execution: Execution, rtol: float = 1e-10) -> None:
+        self.regime, self._execution, model = regime, replace(execution, progress=None), regime.model
+        self._states = [state.symbol for state in model.states]
+        self._yields = [Symbol(state.yield_name) for state in model.harvested]
+        prices = self._prices()
+        self.reads_means = prices is None
+        squares = [(k, difference(x, Symbol(f"<start {k}>"))) for k, x in enumerate(self._states[:_MOST_SPREADS])]
+        terms = [*self._states, *(_times(gap, gap) for _, gap in squares), *self._yields]
+        terms.append(S.Zero if prices is None else regime.objective)
+        # Each sum starts at a size that suits its terms, so that error control does not chase rounding.
+        self._sums = [Symbol(f"<sum {k}>") for k in range(len(terms))]
+        is_map = model.kind == "map"
+        sums = (
+            State(
+                name=z.name,
+                initial=S.One,
+                minimum=-S.Infinity,
+                equation=as_written(Add, *[z] * is_map, _times(_WEIGHT, term)),
+            )
+            for z, term in zip(self._sums, terms, strict=True)
+        )
+        names = [_FROM.name, _LENGTH.name, _FLAT.name, *(f"<start {k}>" for k, _ in squares)]
+        self._model = replace(
+            model,
+            parameters=(*model.parameters, *(Parameter(name=name, value=S.One) for name in names)),
+            states=(*model.states, *sums),
+            definitions=(*model.definitions, *_weight(is_map)),
+            events=tuple(self._counted(event, prices or {}) for event in model.events),
+            simulation=Simulation(
+                start=_FROM,
+                end=_FROM + _LENGTH,
+                rtol=Rational(repr(rtol)),
+                has_sbml_triggers=model.simulation.has_sbml_triggers,
+            ),
+        )
+        whole = [regime.of_controls(formula) for formula in (regime.objective, *self._yields)]
+        self._terms, self._of_means = Evaluator(whole), Evaluator([_keeping(regime, self._yields)])
+        starts = [model.formulas.get(Symbol(x)) for x in regime.carried[len(model.states) :]]
+        self._initial = Evaluator([regime.of_controls(f) for f in (*(s.initial for s in model.states), *starts)])
+        self._lower = Evaluator([regime.of_controls(state.minimum) for state in model.states])
+        firsts = [event.first for event in (regime.first_pulse, *model.events) if event and event.first is not None]
+        self._firsts = Evaluator([regime.of_controls(f) for f in firsts or [Rational(repr(time_span(model)[0]))]])
+        self._periods = Evaluator(
+            [regime.of_controls(f) for f in ([regime.period] if regime.period else regime.periods)]
+        )
+
+    def _prices(self) -> dict[str, Expr] | None:
+        """What each unit of a pulse adds to the objective. None if that depends on how much is taken."""
+        model, (objective,) = self.regime.model, canonical([self.regime.objective])
+        pulsed = {taken.name for event in model.events for taken in event.harvest}
+        slopes = {s.name: Calculus().slope(objective, Symbol(s.yield_name)) for s in model.states if s.name in pulsed}
+        if not set(self._yields).isdisjoint(symbols_in(*slopes.values())):
+            return None
+        return {name: Arranger(model)(slope) for name, slope in slopes.items()}
+
+    def _counted(self, event: Event, prices: Mapping[str, Expr]) -> Event:
+        """One at the window's last instant belongs to the next window."""
+        harvested, sets, worth = list(self.regime.model.harvested), [], []
+        for taken in event.harvest:
+            state = next(state for state in harvested if state.name == taken.name)
+            amount = as_written(op.Least, taken.formula, difference(state.symbol, state.minimum))
+            total = self._sums[-1 - len(harvested) + harvested.index(state)]
+            sets.append(Assignment(total.name, as_written(Add, total, _times(_WEIGHT, amount))))
+            worth.append(_times(_WEIGHT, prices.get(taken.name, S.Zero), amount))
+        sets += [Assignment(self._sums[-1].name, as_written(Add, self._sums[-1], *worth))] if worth else []
+        short = S.Half if self.regime.model.kind == "map" else _LENGTH / 10**9
+        until = None if event.every is None else Arranger(self.regime.model)(_FROM + _LENGTH - short)
+        return replace(event, set=(*event.set, *sets), until=until)
+
+    def _at(self, formulas: Evaluator, controls: Mapping[str, Array]) -> Array:
+        return stacked(
+            formulas({Symbol(name): values for name, values in controls.items()}), np.zeros(1), *controls.values()
+        )
+
+    def initial(self, controls: Mapping[str, Array]) -> Array:
+        return self._at(self._initial, controls)
+
+    def lower(self, controls: Mapping[str, Array]) -> Array:
+        return self._at(self._lower, controls)
+
+    def period(self, controls: Mapping[str, Array]) -> Array:
+        """The longest, if they have none in common; and 0 if nothing recurs."""
+        return np.asarray(self._at(self._periods, controls).max(axis=0, initial=0))
+
+    def origin(self, controls: Mapping[str, Array]) -> Array:
+        """A time of the first pulse, by which every other has begun too."""
+        firsts, period = self._at(self._firsts, controls), self.period(controls)
+        return np.asarray(firsts[0] + period * np.ceil((firsts.max(axis=0) - firsts[0]) / np.where(period, period, 1)))
+
+    def run(self, controls: Mapping[str, Array], carried: Array, start: Array, length: Array, tapered: bool) -> Window:
+        count, size = carried.shape[1], len(self._states)
+        states, spreads = carried[:size], min(size, _MOST_SPREADS)
+        given = {**controls, **dict(zip(self.regime.carried, carried, strict=True))}
+        values = {Symbol(name): row for name, row in given.items()} | {TIME: start}
+        terms = np.nan_to_num(stacked(self._terms.sizes(values), states[0]), posinf=0)
+        units = np.abs(states) + 1e-3 * np.abs(states).max(axis=0) * (self.lower(controls) < 0)
+        offsets = np.vstack([units, units[:spreads] ** 2, terms[1:], terms[:1]])
+        given |= dict(zip(map(str, self._sums), offsets, strict=True))
+        given |= {f"<start {k}>": states[k] for k in range(spreads)}
+        given |= {_FROM.name: start, _LENGTH.name: length, _FLAT.name: np.array(float(not tapered))}
+        points = {name: np.broadcast_to(row, count) for name, row in given.items()}
+        measures = [*map(Symbol, self.regime.carried), *self._sums]
+        finished = run_members(self._model, points, measures, self._execution)
+        end, sums = np.split(finished.values, [len(carried)])
+        mean, squares, yields, (value,) = np.split(sums - offsets, [size, size + spreads, -1])
+        if self.reads_means:
+            means = dict(zip([*self._states, *self._yields], [*mean, *yields], strict=True))
+            value = self._of_means(values | means)[0] + 0 * value
+        with np.errstate(all="ignore"):
+            spread = np.sqrt(np.maximum(squares - (mean - states)[:spreads] ** 2, 0))
+            usual = np.nan_to_num(spread / np.abs(mean[:spreads])).max(axis=0)
+            spread = np.vstack([spread, usual * np.abs(mean[spreads:])])
+        failures = {int(k): f"they end as `{Status(finished.status[k]).word}`" for k in finished.failed}
+        failures |= {int(k): finished.why(k) for k in finished.failed[:1]}
+        return Window(end, mean, spread, yields, value, failures)
+
+
+def _keeping(regime: Regime, yields: list[Symbol]) -> Expr:
+    kept = tuple(definition for definition in regime.model.definitions if definition.symbol not in yields)
+    return replace(regime, model=replace(regime.model, definitions=kept)).of_controls(regime.objective)
+
+
+def _weight(is_map: bool) -> tuple[Definition, ...]:
+    """630 s^4 (1 - s)^4, written as a product: the integrator would stop at the turning point of a power."""
+    place = _times(difference(as_written(Add, TIME, S.Half) if is_map else TIME, _FROM), reciprocal(_LENGTH))
+    taper = _times(S(630), difference(S.One, _FLAT), *[_PLACE, difference(S.One, _PLACE)] * 4)
+    weight = _times(as_written(Add, _FLAT, taper), reciprocal(_LENGTH))
+    return tuple(Definition(name=x.name, formula=f, role="definition") for x, f in ((_PLACE, place), (_WEIGHT, weight)))
