@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from sympy import Rational
 
-from modelspec.analyses.fit.descent import descend
 from modelspec.analyses.fit.likelihood import Likelihood, ending_at
 from modelspec.analyses.fit.observed import Observed, check_observations, observed
 from modelspec.analyses.fit.optima import optima
-from modelspec.analyses.fit.profiles import Profiles, profile
+from modelspec.analyses.fit.profiles import End, Profile, profiles
 from modelspec.analyses.fit.residuals import FittedSeries, residual_warnings
 from modelspec.analyses.simulate import fixed_step_warnings, measured_error
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
@@ -23,7 +22,8 @@ from modelspec.engine.trajectory import Simulator
 from modelspec.model import Assignment, Definition, Grid, Model
 from modelspec.spec.observations import DataFile
 
-_DECADE = 10
+_DECADE = 10  # a range whose ends are in this ratio is searched on a logarithmic scale
+_ZERO = 1e-11  # of a range: a walk that stops so near to zero was stopped by zero
 _CURVE_ROWS = 400
 
 
@@ -81,61 +81,63 @@ def fit(
 ) -> Fitted:
     series = [observed(data, own, *named) for own, named in zip(data.series, observe, strict=True)]
     model, notes = _started(model, series)
-    box = replace(Box.of(model, estimate), decades=_DECADE)
-    check_observations(model, box, data, series, error == "lognormal")
-    likelihood = Likelihood(model, box, series, error == "lognormal", execution or Execution())
+    box, is_lognormal = replace(Box.of(model, estimate), decades=_DECADE), error == "lognormal"
+    check_observations(model, box, data, series, is_lognormal)
     with np.errstate(all="ignore"):
-        places, scores = optima(likelihood, model)
-        box = likelihood.box
-        while (profiles := profile(likelihood, places, scores)).better is not None:
-            again, lower = descend(likelihood, profiles.better[:, None], np.ones((len(places), 1), dtype=bool), 300)
-            places, scores = np.hstack([again, places]), np.append(lower, scores)
-        predictions = likelihood.predictions(places[:, :1])
-        residuals = likelihood.residuals_of(predictions)
-        sigmas = likelihood.sigmas.of(residuals, likelihood.sigmas.stated(box.points(places[:, :1])))
-        nll = float(likelihood.nll(likelihood.misfit_of(predictions, places[:, :1]))[0])
-        walls = list(_walls(likelihood, profiles))
-    for own, errors in zip(series, likelihood.by_series(residuals[:, 0]), strict=True):
-        if (k := likelihood.first_collapse(errors)) is not None:
-            hint = "widen the ranges; or, if the formula can be zero or negative, use `--error normal`"
-            reason = (
-                f"even at the best point, the prediction of `{own.column}` at t = {own.times[k]:zg} is zero or less"
-            )
-            raise ComputationError(diagnose(Code.NO_ANSWER, None, hint, what="fit", reason=reason))
-    estimates, ends = box.point(places[:, 0]), box.points(profiles.ends)
-    curves, doubts = _fitted_run(model, estimates, series)
-    columns = (likelihood.by_series(own[:, 0]) for own in (predictions, residuals, sigmas))
-    fitted = tuple(
-        FittedSeries(*part) for part in zip(series, likelihood.sigmas.sources, *columns, curves, strict=True)
-    )
-    on_edge = {
-        grid.name: (bool(low == 0), bool(high == 1)) for grid, (low, high) in zip(estimate, profiles.ends, strict=True)
-    }
-    open_sides = {
-        name: (low or (k, 0) in profiles.cut_short, high or (k, 1) in profiles.cut_short)
-        for k, (name, (low, high)) in enumerate(on_edge.items())
-    }
+        found, walked = profiles(optima(Likelihood(model, box, series, is_lognormal, execution or Execution()), model))
+        likelihood, best, box = found.likelihood, found.places[:, :1], found.likelihood.box
+        by_name = {grid.name: profile for grid, profile in zip(box.grids, walked, strict=True)}
+        _check_predictions(likelihood, best, series)
+        estimates = box.point(best[:, 0])
+        curves, doubts = _fitted_run(model, estimates, series)
+        fitted = _beside_the_data(likelihood, best, series, curves)
+        nll = float(likelihood.cost(likelihood.misfit(best))[0])
+        walls = list(_walls(likelihood, by_name))
     return Fitted(
         model=model,
         file=data.name,
         error=error,
         box=box,
         estimates=estimates,
-        intervals={name: (float(low), float(high)) for name, (low, high) in ends.items()},
-        open_sides=open_sides,
-        profiles=_in_values(box, profiles),
+        intervals={x: (_value(box, x, own.low), _value(box, x, own.high)) for x, own in by_name.items()},
+        open_sides={x: (own.low.is_open, own.high.is_open) for x, own in by_name.items()},
+        profiles={x: np.column_stack([box.values(x, own.places), own.rises]) for x, own in by_name.items()},
         series=fitted,
         nll=nll,
         warnings=(
-            *_weak_points(box, estimates, on_edge),
+            *_weak_points(box, estimates, by_name),
             *walls,
-            *residual_warnings(fitted, error == "lognormal"),
+            *residual_warnings(fitted, is_lognormal),
             *notes,
             *data.warnings,
             *doubts,
             *fixed_step_warnings(model),
         ),
     )
+
+
+def _value(box: Box, name: str, end: End) -> float:
+    return float(box.values(name, np.array(end.place)))
+
+
+def _check_predictions(likelihood: Likelihood, best: Array, series: Sequence[Observed]) -> None:
+    residuals = likelihood.residuals_of(likelihood.predictions(best))
+    for own, errors in zip(series, likelihood.by_series(residuals[:, 0]), strict=True):
+        if (k := likelihood.first_collapse(errors)) is not None:
+            hint = "widen the ranges; or, if the formula can be zero or negative, use `--error normal`"
+            prediction = f"the prediction of `{own.column}` at t = {own.times[k]:zg}"
+            reason = f"even at the best point, {prediction} is zero or less"
+            raise ComputationError(diagnose(Code.NO_ANSWER, None, hint, what="fit", reason=reason))
+
+
+def _beside_the_data(
+    likelihood: Likelihood, best: Array, series: Sequence[Observed], curves: Sequence[tuple[Array, Array]]
+) -> tuple[FittedSeries, ...]:
+    predictions = likelihood.predictions(best)
+    residuals = likelihood.residuals_of(predictions)
+    sigmas = likelihood.sigmas.of(residuals, likelihood.sigmas.stated(likelihood.box.points(best)))
+    columns = (likelihood.by_series(own[:, 0]) for own in (predictions, residuals, sigmas))
+    return tuple(FittedSeries(*own) for own in zip(series, likelihood.sigmas.sources, *columns, curves, strict=True))
 
 
 def _started(model: Model, series: Sequence[Observed]) -> tuple[Model, list[Diagnostic]]:
@@ -148,16 +150,6 @@ def _started(model: Model, series: Sequence[Observed]) -> tuple[Model, list[Diag
     detail = f"the spec has no `start`, so the run starts at the first observation, t = {times.min():zg}"
     note = diagnose(Code.DATA_DOUBT, None, "give `simulation: {start: ...}`", detail=detail)
     return replace(model, simulation=replace(model.simulation, start=first, end=end)), [note]
-
-
-def _in_values(box: Box, profiles: Profiles) -> dict[str, Array]:
-    def values(name: str, places: Array) -> Array:
-        return box.points(np.tile(places, (len(box.grids), 1)))[name]
-
-    return {
-        g.name: np.column_stack([values(g.name, rows[:, 0]), rows[:, 1]])
-        for g, rows in zip(box.grids, profiles.curves, strict=True)
-    }
 
 
 def _fitted_run(
@@ -176,31 +168,28 @@ def _fitted_run(
     return [(run.series["t"], run.series[own.name]) for own in extra], doubts
 
 
-def _weak_points(
-    box: Box, estimates: Mapping[str, float], open_sides: Mapping[str, tuple[bool, bool]]
-) -> Iterator[Diagnostic]:
+def _weak_points(box: Box, estimates: Mapping[str, float], walked: Mapping[str, Profile]) -> Iterator[Diagnostic]:
     for grid in box.grids:
-        ends = [
-            f"{word} to {end:zg}"
-            for word, end, is_open in zip(("down", "up"), (grid.low, grid.high), open_sides[grid.name], strict=True)
-            if is_open
-        ]
-        if grid.name in box.edges(estimates) and len(ends) < 2:
+        reached = []
+        if walked[grid.name].low.place == 0:
+            reached.append(f"down to {grid.low:zg}")
+        if walked[grid.name].high.place == 1:
+            reached.append(f"up to {grid.high:zg}")
+        if grid.name in box.edges(estimates) and len(reached) < 2:
             hint = "widen the range; if it follows the edge, the data do not determine it"
             yield diagnose(Code.ON_EDGE, None, hint, name=grid.name, value=f"{estimates[grid.name]:z.6g}")
-        if ends:
-            yield diagnose(Code.UNDETERMINED, name=grid.name, ends=listed(ends))
+        if reached:
+            yield diagnose(Code.UNDETERMINED, name=grid.name, ends=listed(reached))
 
 
-def _walls(likelihood: Likelihood, profiles: Profiles) -> Iterator[Diagnostic]:
-    box = likelihood.box
-    for (k, side), beyond in profiles.cut_short.items():
-        grid = box.grids[k]
-        end = box.points(profiles.ends)[grid.name][side]
-        yield diagnose(
-            Code.CUT_SHORT,
-            name=grid.name,
-            direction=("down", "up")[side],
-            value=f"{0 if abs(end) < 1e-11 * (grid.high - grid.low) and grid.low < 0 else end:z.6g}",
-            reason="the search makes no headway" if beyond is None else likelihood.trouble_at(beyond),
-        )
+def _walls(likelihood: Likelihood, walked: Mapping[str, Profile]) -> Iterator[Diagnostic]:
+    """The ends of intervals that the data did not set."""
+    for grid in likelihood.box.grids:
+        for direction, end in (("down", walked[grid.name].low), ("up", walked[grid.name].high)):
+            if not end.is_cut_short:
+                continue
+            value = _value(likelihood.box, grid.name, end)
+            if grid.low < 0 and abs(value) < _ZERO * (grid.high - grid.low):
+                value = 0
+            reason = "the search makes no headway" if end.failing is None else likelihood.trouble_at(end.failing)
+            yield diagnose(Code.CUT_SHORT, name=grid.name, direction=direction, value=f"{value:z.6g}", reason=reason)

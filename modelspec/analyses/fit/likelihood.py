@@ -1,7 +1,9 @@
 """How well a model's runs match the observations, at many points of the ranges at once."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
 from sympy import Rational
@@ -17,6 +19,7 @@ from modelspec.model import Model
 # With lognormal errors, a prediction counts as at least this part of the observation. A stock that collapses then gets
 # a very bad score that is still a number, and the later it collapses the better.
 _LEAST = 1e-9
+THRESHOLD = NormalDist().inv_cdf(0.975) ** 2 / 2  # the rise in the nll at which the data reject a point, for 95%
 
 
 def ending_at(model: Model, time: float) -> Model:
@@ -41,6 +44,12 @@ class Likelihood:
         self._values = np.concatenate([own.values for own in series])[:, None]
         self._counts = np.array([len(own.times) for own in series])
         self._execution = replace(how, progress=None)
+
+    def within(self, box: Box) -> "Likelihood":
+        """With the same ranges on another scale."""
+        other = copy(self)
+        other.box = box
+        return other
 
     def _runs(self, places: Array) -> Finished:
         return run_members(self._model, self.box.points(places), (), self._execution, self._marks)
@@ -81,7 +90,8 @@ class Likelihood:
         residuals, logs = np.split(misfit, [len(self._values)])
         return residuals, self.sigmas.of(residuals, np.exp(logs))
 
-    def nll(self, misfit: Array) -> Array:
+    def cost(self, misfit: Array) -> Array:
+        """The negative log-likelihood."""
         residuals, sigmas = self._scattered(misfit)
         total = (np.log(np.sqrt(2 * np.pi) * sigmas) + np.square(residuals / sigmas) / 2).sum(axis=0)
         return np.asarray(np.nan_to_num(total, nan=np.inf, posinf=np.inf))

@@ -1,74 +1,105 @@
-"""From one stable state to the best that is joined to it, with all the controls free."""
+"""From one stable state to the best that is joined to it, with all the controls free.
+
+The states are unknowns too, so a fold is no obstacle.
+"""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from sympy import S, Symbol
 
-from modelspec.analyses.msy.curves import Summit
-from modelspec.analyses.msy.steady import VALUE, Steady
-from modelspec.dynamics.branches.bifurcations import growth_rates
-from modelspec.dynamics.branches.continuation import Family, Roots
+from modelspec.analyses.msy.steady import VALUE, Steady, Summit
+from modelspec.dynamics.branches.families import Family, Roots
+from modelspec.dynamics.branches.stretches import Point
 from modelspec.dynamics.long_run.regime import Regime
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
 from modelspec.model.evaluation import Evaluator
+from modelspec.numerics.optimisation.local import constrained_peak
+from modelspec.numerics.spectra import growth_rates
 
-_SLACK = 1e-7
+_STAGES = 3  # the scale of the value is known only as the ascent goes
+_SLACK = 1e-7  # of a margin: a summit often lies on a bifurcation, and may be this far past it
+_ON_AN_EDGE, _EXACTLY_ON_IT = 1e-6, 1e-9  # of a range: where the optimiser stops short of it, and rounding
+_AT_REST = 1e-9  # residuals that need no correction, which fails on a fold
 
 
 def ascend(regime: Regime, steady: Steady, roots: Roots, start: Array, grids: Sequence[Grid]) -> Summit | None:
-    """The states are unknowns too, so a fold is no obstacle. None if the start is not stable and feasible."""
-    from scipy.optimize import minimize
-
-    describe, count = steady.describer({}), len(grids)
-    bounded = [s for s in regime.model.states if s.floor is not S.NegativeInfinity and s.symbol in roots.variables]
-    lower, first = Evaluator([regime.of_controls(state.floor) for state in bounded]), describe(roots, start)
-    spectrum = roots.eigenvalues(start)
-    pace = 1.0 if spectrum is None else np.abs(spectrum).max(initial=0) or 1.0
-
-    def margins(u: Array) -> Array:
-        point, values = roots.point(u), roots.eigenvalues(u)
-        growth = np.nan if values is None else growth_rates(values, steady.is_map).max(initial=-pace) / pace
-        room = [(point[s.symbol] - x) / (abs(first[s.symbol]) or 1) for s, x in zip(bounded, lower(point), strict=True)]
-        return np.nan_to_num([-growth, *room, *(roots.margins(u) if isinstance(roots, Family) else ())], nan=-1)
-
-    if not np.isfinite(first[VALUE]) or margins(start).min() < -_SLACK:
+    """None if the start is not stable and feasible."""
+    slope = _Slope(regime, steady, roots, start, grids)
+    if not np.isfinite(slope.value(start)) or not slope.is_sustained(start):
         return None
-    ends = np.array(
-        [[axis.place(g.low), axis.place(g.high)] for axis, g in zip(roots.axes[-count:], grids, strict=True)]
-    )
-    conditions: list[dict[str, Any]] = [{"type": "ineq", "fun": margins}]
-    if len(start) > count:
-        balance = {
-            "fun": lambda u: np.nan_to_num(roots.linearised(u)[0], nan=1e3),
-            "jac": lambda u: np.nan_to_num(roots.linearised(u)[1]),
-        }
-        conditions.append({"type": "eq", **balance})
-    best, u = first, start
-    for _ in range(3):  # the scale of the value is known only as it goes
-        scale = 10 * abs(best[VALUE]) or 1
-        found = minimize(
-            lambda v, scale=scale: np.nan_to_num(-describe(roots, v)[VALUE] / scale, nan=1e3),
+    u = start
+    for _ in range(_STAGES):
+        higher = slope.climbed(u)
+        if higher is None:
+            break
+        u = higher
+    return Summit(_with_exact_edges(slope.point(u), grids), roots)
+
+
+class _Slope:
+    """The steady states around a start, as places among their roots. The controls are the last coordinates."""
+
+    def __init__(self, regime: Regime, steady: Steady, roots: Roots, start: Array, grids: Sequence[Grid]) -> None:
+        self._roots, self._describe, self._is_map = roots, steady.describer({}), steady.is_map
+        bounded = [s for s in regime.model.states if s.floor is not S.NegativeInfinity and s.symbol in roots.variables]
+        self._sizes = {state.symbol: abs(roots.point(start)[state.symbol]) or 1 for state in bounded}
+        self._floors = Evaluator([regime.of_controls(state.floor) for state in bounded])
+        spectrum = roots.eigenvalues(start)
+        self._pace = 1.0 if spectrum is None else np.abs(spectrum).max(initial=0) or 1.0
+        axes = zip(roots.axes[-len(grids) :], grids, strict=True)
+        self._ends = np.array([[axis.place(grid.low), axis.place(grid.high)] for axis, grid in axes])
+
+    def point(self, u: Array) -> Point:
+        return self._describe(self._roots, u)
+
+    def value(self, u: Array) -> float:
+        return self.point(u)[VALUE]
+
+    def margins(self, u: Array) -> Array:
+        """From instability, from each state's floor, and from each switch."""
+        point, values = self._roots.point(u), self._roots.eigenvalues(u)
+        growth = np.nan if values is None else growth_rates(values, self._is_map).max(initial=-self._pace)
+        floors = zip(self._sizes.items(), self._floors(point), strict=True)
+        room = [(point[x] - floor) / size for (x, size), floor in floors]
+        switches = self._roots.margins(u) if isinstance(self._roots, Family) else []
+        return np.nan_to_num([-growth / self._pace, *room, *switches], nan=-1)
+
+    def is_sustained(self, u: Array) -> bool:
+        return bool(self.margins(u).min() >= -_SLACK)
+
+    def climbed(self, u: Array) -> Array | None:
+        """None unless the optimiser arrives at a sound state that is worth more."""
+        scale, unknowns = 10 * abs(self.value(u)) or 1, len(u) - len(self._ends)
+        found = constrained_peak(
+            lambda v: self.value(v) / scale,
             u,
-            method="SLSQP",
-            jac="3-point",
-            bounds=[(None, None)] * (len(u) - count) + ends.tolist(),
-            constraints=conditions,
-            options={"ftol": roots.precision * 1e-4, "maxiter": 60},
-        ).x
-        is_on_edge = np.abs(found[-count:, None] - ends) < 1e-6
-        found[-count:] = np.select(list(is_on_edge.T), list(ends.T), found[-count:])
-        landed = roots.corrected(found, np.eye(len(u))[-count:] * is_on_edge.any(axis=1)[:, None])
-        landed = found if landed is None and np.abs(roots.linearised(found)[0]).max() < 1e-9 else landed
-        if landed is None or margins(landed).min() < -_SLACK or not describe(roots, landed)[VALUE] > best[VALUE]:
-            break
-        if not roots.is_confirmed(landed):
-            break
-        best, u = describe(roots, landed), landed
-    for grid in grids:
-        value = best[Symbol(grid.name)]
-        near = (end for end in (grid.low, grid.high) if abs(value - end) <= 1e-9 * (grid.high - grid.low))
-        best[Symbol(grid.name)] = next(near, value)
-    return Summit(best, roots)
+            bounds=[*((None, None) for _ in range(unknowns)), *self._ends.tolist()],
+            margins=self.margins,
+            equations=self._roots.linearised if unknowns else None,
+            tolerance=1e-4 * self._roots.precision,
+        )
+        landed = self._landed(found)
+        if landed is None or not (self.is_sustained(landed) and self.value(landed) > self.value(u)):
+            return None
+        return landed if self._roots.is_confirmed(landed) else None
+
+    def _landed(self, u: Array) -> Array | None:
+        """The root beside a place. A control that is all but on an edge is held there."""
+        count = len(self._ends)
+        is_on_edge = np.abs(u[-count:, None] - self._ends) < _ON_AN_EDGE
+        u = np.append(u[:-count], np.select(list(is_on_edge.T), list(self._ends.T), u[-count:]))
+        held = np.eye(len(u))[-count:] * is_on_edge.any(axis=1)[:, None]
+        root = self._roots.corrected(u, held)
+        return u if root is None and np.abs(self._roots.linearised(u)[0]).max() < _AT_REST else root
+
+
+def _with_exact_edges(point: Point, grids: Sequence[Grid]) -> Point:
+    edges = {
+        Symbol(grid.name): end
+        for grid in grids
+        for end in (grid.low, grid.high)
+        if abs(point[Symbol(grid.name)] - end) <= _EXACTLY_ON_IT * (grid.high - grid.low)
+    }
+    return point | edges

@@ -3,16 +3,25 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from sympy import Symbol
 
-from modelspec.analyses.msy.curves import Curve, greatest_levels
-from modelspec.analyses.msy.optimum import Survey, Sustained, as_points
+from modelspec.analyses.msy.curves import Curve, greatest_levels, worth_along
+from modelspec.analyses.msy.optimum import Found
 from modelspec.analyses.msy.steady import VALUE
+from modelspec.analyses.msy.survey import Survey
+from modelspec.analyses.msy.sustained import Sustained
 from modelspec.diagnostics import Code, Diagnostic, diagnose
+from modelspec.dynamics.boxes import as_points
 from modelspec.dynamics.costs import depletions, named, on_edges, species_of
-from modelspec.dynamics.long_run.settling import CYCLE, FAILED, IRREGULAR, UNSETTLED, settle
+from modelspec.dynamics.long_run.settling import CYCLE, IRREGULAR
 
-_CLOSE = 0.02  # of a control's value: a fold this near is no margin
+_CLOSE = 0.02  # of a control's value: a fold this near is no margin, and an optimum this near is the same one
+_SAME_BRANCH = 0.4  # of each state: a fold with states so like those of the optimum is taken to end it
+_HAIR, _DROP = 1e-3, 0.1  # a change in a control that is very small, and one in the value that is not
+_TIE = 1e-9  # relative: the error of a steady state's value
+_SHORTFALL = 0.01  # of the value: the own start must do worse by this to be worth a warning
+_PUSH, _SAME_CYCLE = 1.02, 1e-3  # a start beside a cycle, and how closely its spread must come back
+_BOUND_TO_BE_SLOW = 0.015  # of the range: a run so near the end of a stable branch
+_FEW_OPEN = 2  # runs that tell nothing, as at a bifurcation of a cycle
 _NEUTRAL = "that orbit does not attract: it is the one through the spec's own start, and is not stable"
 _BEYOND = {
     "fold": "it sits on a fold, where the least rise in the harvest or fall in the stock ends this state",
@@ -23,29 +32,36 @@ _BEYOND = {
 }
 
 
-def caveats(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Iterator[Diagnostic]:
-    model = survey.regime.model
-    usual = greatest_levels(curves, model)
-    species = {name: best.mean[name] for name in species_of(model)}
-    initial = dict(zip(usual, survey.windows.initial(as_points(best.at))[:, 0], strict=False))
-    for k, name in enumerate(usual):  # with several controls, the curves may all lack a species
-        usual[name] = usual[name] or float(np.nanmax([0, *survey.fates.mean[k, np.isfinite(survey.fates.value)]]))
-    yield from depletions({x: v for x, v in species.items() if usual[x]}, usual, "in the long run", "at best")
-    yield from depletions(
-        {x: v for x, v in species.items() if not usual[x]}, initial, "in the long run", "at the start"
-    )
+def caveats(survey: Survey, found: Found) -> Iterator[Diagnostic]:
+    best, curves = found.best, found.curves
+    if best is None:
+        yield diagnose(Code.NOTHING_FEASIBLE, reason="no stable state was found anywhere in the range")
+        return
+    yield from _depletions(survey, best, curves)
     if best.value == 0 and not any(best.yields.values()):
-        yield diagnose(
-            Code.NOTHING_FEASIBLE, None, "try another range", reason="no harvest in this range lasts, and pays"
-        )
+        reason = "no harvest in this range lasts, and pays"
+        yield diagnose(Code.NOTHING_FEASIBLE, None, "try another range", reason=reason)
         return
     yield from _margins(best, curves)
     yield from on_edges(survey.box.edges(best.at), best.at)
-    yield from _ties(survey, best, curves)
-    yield from _averaging(survey, best, curves)
-    own = survey.from_own_start(as_points(best.at))
-    if own.value[0] < best.value - 0.01 * abs(best.value) - 3 * (own.error[0] + best.uncertainty):
+    yield from _ties(survey, best, found)
+    for detail in _averaging(survey, best, curves):
+        yield diagnose(Code.LONG_RUN, detail=detail)
+    own = survey.runs.from_own_start(as_points(best.at)).fates
+    if own.value[0] < best.value - _SHORTFALL * abs(best.value) - 3 * (own.error[0] + best.uncertainty):
         yield diagnose(Code.OTHER_FATE, state=named(dict(zip(best.mean, own.mean[:, 0], strict=True))))
+
+
+def _depletions(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Iterator[Diagnostic]:
+    """Against a species' greatest level on the curves; or, if they all lack it, in the scan; or else at the start."""
+    model, scan = survey.regime.model, survey.scan.fates
+    on_curves = greatest_levels(curves, model)
+    in_scan = dict(zip(survey.names, scan.mean[:, scan.is_settled].max(axis=1, initial=0), strict=True))
+    usual = {x: on_curves[x] or float(in_scan[x]) for x in survey.names}
+    initial = dict(zip(survey.regime.carried, survey.runs.windows.initial(as_points(best.at))[:, 0], strict=True))
+    species = species_of(model)
+    yield from depletions({x: best.mean[x] for x in species if usual[x]}, usual, "in the long run", "at best")
+    yield from depletions({x: best.mean[x] for x in species if not usual[x]}, initial, "in the long run", "at the start")
 
 
 def _margins(best: Sustained, curves: Sequence[Curve]) -> Iterator[Diagnostic]:
@@ -57,7 +73,7 @@ def _margins(best: Sustained, curves: Sequence[Curve]) -> Iterator[Diagnostic]:
         return
     for point in (point for curve in curves for point in curve.special if point.type == "fold"):
         ((name, value),) = point.at.items()
-        is_beside = all(abs(point.state[x] - level) <= 0.4 * abs(level) for x, level in best.state.items())
+        is_beside = all(abs(point.state[x] - level) <= _SAME_BRANCH * abs(level) for x, level in best.state.items())
         if is_beside and abs(value - best.at[name]) <= _CLOSE * abs(value):
             yield diagnose(Code.NO_MARGIN, detail=f"this state ends at a fold close by, at {named(point.at)}")
 
@@ -65,63 +81,67 @@ def _margins(best: Sustained, curves: Sequence[Curve]) -> Iterator[Diagnostic]:
 def _drops(best: Sustained, curve: Curve, side: int) -> bool:
     """Whether, just to that side, no stable state is worth nearly as much."""
     here = best.at[curve.grid.name]
-    there, worth = here + side * 1e-3 * abs(here), [-np.inf]
-    for branch in curve.stable:
-        order = np.argsort(branch.at)
-        worth.append(np.interp(there, branch.at[order], branch.states[VALUE.name][order], -np.inf, -np.inf))
-    return curve.grid.low < there < curve.grid.high and max(worth) < best.value - 0.1 * abs(best.value)
+    there = here + side * _HAIR * abs(here)
+    holds_up = (worth_along(b, np.array(there)) >= best.value - _DROP * abs(best.value) for b in curve.stable)
+    return curve.grid.low < there < curve.grid.high and not any(holds_up)
 
 
-def _ties(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Iterator[Diagnostic]:
-    def is_tie(value: float) -> bool:
-        return abs(value - best.value) <= 1e-9 * abs(best.value)
-
-    others = [{x: float(rival.point[Symbol(x)]) for x in best.at} for rival in survey.rivals if is_tie(rival.value)]
-    for curve in curves:
-        pairs = [pair for branch in curve.stable for pair in zip(branch.at, branch.states[VALUE.name], strict=True)]
-        pairs += zip(curve.at, curve.fates.value, strict=True)
-        others += [{**best.at, curve.grid.name: float(at)} for at, value in pairs if is_tie(value)]
+def _ties(survey: Survey, best: Sustained, found: Found) -> Iterator[Diagnostic]:
+    """The furthest point that is as good, unless it is the same one."""
+    others = [(rival.levels(best.at), rival.value) for rival in found.rivals]
+    for curve in found.curves:
+        rows = [*((branch.at, branch.states[VALUE.name]) for branch in curve.stable), (curve.at, curve.fates.value)]
+        for at, values in rows:
+            others += [(best.at | {curve.grid.name: float(x)}, value) for x, value in zip(at, values, strict=True)]
+    ties = [at for at, value in others if abs(value - best.value) <= _TIE * abs(best.value)]
     place = survey.box.place(best.at)
-    far = max(others, key=lambda other: np.abs(survey.box.place(other) - place).max(), default=best.at)
-    if any(abs(far[name] - value) > 0.02 * max(abs(value), abs(far[name])) for name, value in best.at.items()):
+    far = max(ties, key=lambda other: np.abs(survey.box.place(other) - place).max(), default=best.at)
+    if any(abs(far[name] - value) > _CLOSE * max(abs(value), abs(far[name])) for name, value in best.at.items()):
         yield diagnose(Code.NOT_UNIQUE, other=named(far))
 
 
-def _averaging(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Iterator[Diagnostic]:
-    if survey.windows.reads_means:
-        detail = "the objective is not linear in a harvest that comes in pulses, so it is read at the mean yields"
-        yield diagnose(Code.LONG_RUN, detail=f"{detail} and stocks")
+def _averaging(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Iterator[str]:
+    if survey.runs.windows.reads_means:
+        yield "the objective is not linear in a harvest that comes in pulses, so it is read at the mean yields and stocks"
     if best.regime == IRREGULAR:
-        detail = (
-            f"the run was not seen to repeat itself there, so the value is a mean, good to about {best.uncertainty:.2g}"
-        )
-        yield diagnose(Code.LONG_RUN, detail=f"{detail}, and the best controls are known only roughly")
-        stretches = ((b.at, best.at[c.grid.name]) for c in curves for b in c.branches if b.stability == "undetermined")
-        if any(at.min() < value < at.max() for at, value in stretches):
-            yield diagnose(Code.LONG_RUN, detail=_NEUTRAL)
+        mean = f"the value is a mean, good to about {best.uncertainty:.2g}"
+        yield f"the run was not seen to repeat itself there, so {mean}, and the best controls are known only roughly"
+        if any(_is_beside_a_centre(best, curve) for curve in curves):
+            yield _NEUTRAL
     if best.regime == CYCLE:
-        yield diagnose(Code.LONG_RUN, detail="the model settles on a cycle there, and the value is the mean over it")
-        points = as_points(best.at)
-        there = survey.fates_at(points)
-        beside = settle(survey.windows, points, there.end * 1.02)
-        if beside.kind[0] == CYCLE and not np.allclose(beside.spread, there.spread, rtol=1e-3, atol=0):
-            yield diagnose(Code.LONG_RUN, detail=_NEUTRAL)
+        yield "the model settles on a cycle there, and the value is the mean over it"
+        if _is_neutral_cycle(survey, best):
+            yield _NEUTRAL
 
 
-def gaps(survey: Survey, best: Sustained | None, curves: Sequence[Curve]) -> Iterator[Diagnostic]:
-    """Runs that tell nothing matter only where no stable state is known."""
-    if best is None:
-        yield diagnose(Code.NOTHING_FEASIBLE, reason="no stable state was found anywhere in the range")
-    for doubt in dict.fromkeys(doubt for curve in curves for doubt in curve.doubts):
+def _is_beside_a_centre(best: Sustained, curve: Curve) -> bool:
+    at = best.at[curve.grid.name]
+    return any(b.stability == "undetermined" and b.at.min() < at < b.at.max() for b in curve.branches)
+
+
+def _is_neutral_cycle(survey: Survey, best: Sustained) -> bool:
+    there = survey.runs.from_best_start(as_points(best.at))
+    beside = survey.runs.from_starts(there.points, there.fates.end * _PUSH).fates
+    return beside.kind[0] == CYCLE and not np.allclose(beside.spread, there.fates.spread, rtol=_SAME_CYCLE, atol=0)
+
+
+def gaps(found: Found) -> Iterator[Diagnostic]:
+    """What the search left undone."""
+    for doubt in dict.fromkeys(doubt for curve in found.curves for doubt in curve.doubts):
         yield diagnose(Code.BRANCHES_MISSED, reason=doubt)
-    for curve in curves:
-        is_open = np.isin(curve.fates.kind, [UNSETTLED, FAILED])
-        near = 0.015 * (curve.grid.high - curve.grid.low)  # beside a bifurcation, a run is bound to be slow
-        for branch in curve.stable:
-            is_open &= (curve.at < branch.at.min() - near) | (curve.at > branch.at.max() + near)
-        if is_open.sum() > 2 or (is_open.any() and best is None):
-            at, failure = curve.at[is_open], next(filter(None, curve.fates.failure[is_open]), "")
-            span = f"between `{curve.grid.name}` = {at[0]:z.4g} and {at[-1]:z.4g}, {len(at)} runs"
-            yield diagnose(
-                Code.PARTLY_SEARCHED, reason=f"{span} " + (f"fail: {failure}" if failure else "do not settle")
-            )
+    for curve in found.curves:
+        yield from _open_runs(curve, _FEW_OPEN if found.best else 0)
+    for species, at in (pair for losses in found.losses for pair in losses.unlocated):
+        reason = f"runs beyond {named(at)} lose `{species}`, but where no start keeps it any more was not found"
+        yield diagnose(Code.PARTLY_SEARCHED, reason=reason)
+
+
+def _open_runs(curve: Curve, tolerated: int) -> Iterator[Diagnostic]:
+    """Runs that tell nothing matter only where no stable state is known."""
+    is_open, near = ~curve.fates.is_settled, _BOUND_TO_BE_SLOW * curve.width
+    for branch in curve.stable:
+        is_open &= (curve.at < branch.at.min() - near) | (curve.at > branch.at.max() + near)
+    if is_open.sum() > tolerated:
+        at, failure = curve.at[is_open], next(filter(None, curve.fates.failure[is_open]), "")
+        span = f"between `{curve.grid.name}` = {at[0]:z.4g} and {at[-1]:z.4g}, {len(at)} runs"
+        yield diagnose(Code.PARTLY_SEARCHED, reason=f"{span} fail: {failure}" if failure else f"{span} do not settle")

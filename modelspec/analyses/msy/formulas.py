@@ -7,8 +7,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Rational, S, Symbol
 
-from modelspec.analyses.msy.curves import Summit
-from modelspec.analyses.msy.steady import VALUE
+from modelspec.analyses.msy.steady import VALUE, Summit
 from modelspec.dynamics.autonomous import with_values
 from modelspec.dynamics.branches.continuation import Family
 from modelspec.dynamics.branches.stretches import Point

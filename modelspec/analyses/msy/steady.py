@@ -1,6 +1,6 @@
 """What equilibria and periodic orbits have in common, for one who looks for the best of them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -26,6 +26,21 @@ class Traced:
     followed: Sequence[Followed]
     special: Sequence[SpecialPoint]
     doubts: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Summit:
+    """A stable state that is worth more than those beside it."""
+
+    point: Point
+    roots: Roots
+
+    @property
+    def value(self) -> float:
+        return float(self.point[VALUE])
+
+    def levels(self, names: Iterable[str]) -> dict[str, float]:
+        return {name: float(self.point[Symbol(name)]) for name in names}
 
 
 class Steady(Protocol):

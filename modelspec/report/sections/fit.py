@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from modelspec.analyses.fit import Fitted
-from modelspec.analyses.fit.profiles import THRESHOLD
+from modelspec.analyses.fit.likelihood import THRESHOLD
 from modelspec.analyses.fit.residuals import FittedSeries
 from modelspec.model.trees import symbols_in
 from modelspec.report import phrases

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from modelspec.analyses.optimize import Optimum, Policy, Sample
+from modelspec.analyses.optimize import Optimum, Policy
+from modelspec.analyses.optimize.trials import Sample
 from modelspec.model import Grid
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Bullets, Line, Phrase, Picture, Section, joined, line, paragraph, table

@@ -1,0 +1,67 @@
+"""Two views of the long run over the ranges, which check each other: runs of the model, and its steady states."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from modelspec.analyses.msy.curves import Curve, curve_of
+from modelspec.analyses.msy.orbits import Orbits
+from modelspec.analyses.msy.rests import Rests
+from modelspec.analyses.msy.runs import Runs
+from modelspec.analyses.msy.steady import Steady
+from modelspec.dynamics.boxes import Box, varied
+from modelspec.dynamics.long_run.regime import Regime
+from modelspec.dynamics.long_run.windows import Windows
+from modelspec.engine.batches import Array
+from modelspec.engine.ensemble import Execution
+from modelspec.model import Grid
+
+_SCAN = (80, 400, 640)  # for one control, two, and more
+_LINE = 41  # runs along each of several controls
+_ORBIT_RTOL = 1e-12  # the slopes of an orbit are differences of runs
+# Rounds of a run. A slow approach matters less where its end can be solved for, and seasons make each round dear.
+_ALONE, _BESIDE_RESTS, _BESIDE_ORBITS = 10, 7, 5
+
+
+class Survey:
+    def __init__(self, regime: Regime, box: Box, execution: Execution) -> None:
+        self.regime, self.box = regime, box
+        self.names = [state.name for state in regime.model.states]
+        self.has_jumps = regime.jumps_within(box)  # no branch can be followed across one
+        self.steady: Steady | None = None
+        rounds = _ALONE
+        if regime.is_autonomous and not self.has_jumps:
+            self.steady, rounds = Rests(regime), _BESIDE_RESTS
+        elif regime.is_periodic and not self.has_jumps and not box.whole:
+            self.steady, rounds = Orbits(Windows(regime, execution, rtol=_ORBIT_RTOL)), _BESIDE_ORBITS
+        self.runs = Runs(Windows(regime, execution), box, rounds)
+        self.places = box.scan(_SCAN[min(len(box.grids), len(_SCAN)) - 1])
+        self._own = self.runs.from_own_start(box.points(self.places))
+        self.scan = self.runs.bettered(self._own)
+
+    @property
+    def sizes(self) -> Array:
+        """The largest of each state in the scan."""
+        return np.asarray(np.abs(np.nan_to_num(self.scan.fates.mean)).max(axis=1))
+
+    def scores(self, places: Array) -> Array:
+        return self.runs.from_best_start(self.box.points(places)).scores
+
+    def plane(self) -> Array | None:
+        side = self.box.side(_SCAN[1])
+        if len(self.box.grids) != 2:
+            return None
+        return self.scan.fates.value[: side**2].reshape(side, side)
+
+    def only_curve(self) -> Curve:
+        """Where there is one control."""
+        return curve_of(self.steady, self.box.grids[0], {}, self._own, self.scan)
+
+    def curves_through(self, at: Mapping[str, float]) -> tuple[Curve, ...]:
+        return tuple(self._curve_through(at, grid) for grid in self.box.grids)
+
+    def _curve_through(self, at: Mapping[str, float], grid: Grid) -> Curve:
+        fixed = {name: value for name, value in at.items() if name != grid.name}
+        values = np.append(self.box.values(grid.name, np.linspace(0, 1, _LINE)), at[grid.name])
+        own = self.runs.from_own_start(varied(fixed, grid.name, values))
+        return curve_of(self.steady, grid, fixed, own, self.runs.bettered(own))
