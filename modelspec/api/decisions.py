@@ -15,14 +15,14 @@ if TYPE_CHECKING:
     from modelspec.analyses import compare, optimize
     from modelspec.analyses.analyze.summary import Equilibrium
     from modelspec.analyses.msy import Yields
-    from modelspec.analyses.msy.curves import Loss
+    from modelspec.analyses.msy.losses import Loss
     from modelspec.dynamics.long_run.own import LongRun
 
 Point = Mapping[str, float]
 
 
 class Msy(Result):
-    """Where no stable state was found, all but `losses` and `curves` are None."""
+    """Where no stable state was found, all but the losses and `curves` are None."""
 
     _command = "msy"
     _outcome: "Yields"
@@ -39,10 +39,12 @@ class Msy(Result):
     yields: Point | None
     uncertainty: float | None
     losses: "Sequence[Loss]"
+    losses_from_start: "Sequence[Loss]"
     curves: Sequence[Mapping[str, Any]]
 
     def _take(self) -> None:
-        vars(self).update(self._outcome.data(), losses=self._outcome.losses)
+        found = self._outcome
+        vars(self).update(found.data(), losses=found.losses, losses_from_start=found.losses_from_start)
 
     def to_frame(self) -> "DataFrame":
         """A row for each point of the `curves`. The `stability` of one that is the average of a run is missing."""

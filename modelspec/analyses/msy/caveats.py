@@ -61,7 +61,9 @@ def _depletions(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Ite
     initial = dict(zip(survey.regime.carried, survey.runs.windows.initial(as_points(best.at))[:, 0], strict=True))
     species = species_of(model)
     yield from depletions({x: best.mean[x] for x in species if usual[x]}, usual, "in the long run", "at best")
-    yield from depletions({x: best.mean[x] for x in species if not usual[x]}, initial, "in the long run", "at the start")
+    yield from depletions(
+        {x: best.mean[x] for x in species if not usual[x]}, initial, "in the long run", "at the start"
+    )
 
 
 def _margins(best: Sustained, curves: Sequence[Curve]) -> Iterator[Diagnostic]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -9,15 +10,17 @@ from sympy import Expr, Rational, S, Symbol
 
 from modelspec.analyses.msy.steady import VALUE, Summit
 from modelspec.dynamics.autonomous import with_values
-from modelspec.dynamics.branches.continuation import Family
+from modelspec.dynamics.branches.families import Family
 from modelspec.dynamics.branches.stretches import Point
 from modelspec.dynamics.branches.tracing import SpecialPoint, constants_but
 from modelspec.dynamics.long_run.regime import Regime
-from modelspec.model import TIME
+from modelspec.engine.batches import Array
+from modelspec.model import TIME, Event, State
 from modelspec.model import operators as op
 from modelspec.model.evaluation import Evaluator, parameter_values, value_of
 from modelspec.model.printing import derived
 from modelspec.model.trees import rebuilt, symbols_in
+from modelspec.numerics.roots import equilibrated, newton
 from modelspec.symbolic.budget import Budget, OverBudget
 from modelspec.symbolic.calculus import Calculus, interior_meanings, net_rates
 from modelspec.symbolic.closed_forms import closed_form
@@ -31,7 +34,18 @@ _WORK = 3e6
 _MOST_UNKNOWNS = 4
 _LONGEST = 170  # characters
 _GROWTH = Symbol("<growth>")  # of a rare stock in half the time between two pulses
-Problem = tuple[list[Expr], list[Symbol], Expr, dict[Symbol, Expr]]  # equations, unknowns, value, and stand-ins
+_POLISHED, _SINGULAR = 1e-9, 1e9  # Newton's last step, which squares its error; and the condition of no simple root
+_SAME_POINT, _SAME_VALUE = 1e-3, 1e-6  # relative: a peak is flat, so the search knows its height better than its place
+_MATCHED = 1e-8  # relative: a formula must give the point as closely
+
+
+class _Problem(NamedTuple):
+    """A steady state, and its value."""
+
+    equations: list[Expr]
+    unknowns: list[Symbol]
+    value: Expr
+    stand_ins: dict[Symbol, Expr]  # symbols for what is no polynomial
 
 
 class Derivation:
@@ -58,45 +72,43 @@ class Derivation:
 
         return replaced(replaced(rebuilt(formulas, rule), absent), self._known)
 
-    def _at_rest(self, family: Family) -> Problem:
+    def _at_rest(self, family: Family) -> _Problem:
         model, case = self._model, family.case
         absent = {**case.fixed, **dict.fromkeys(family.absent, S.Zero)}
         meanings = interior_meanings(model)
         for state in model.harvested if family.is_forced else ():  # it then yields what flows in
-            meanings[Symbol(state.yield_name)] = state.equation - state.symbol * int(model.kind == "map")
+            meanings[Symbol(state.yield_name)] = state.equation - (state.symbol if model.kind == "map" else 0)
         equations = [e for e in replaced(replaced(case.equations, absent), self._known) if e != 0]
         (value,) = self._smooth(canonical([self._regime.objective], meanings), absent)
-        return equations, [x for x in case.unknowns if x not in absent], value, {}
+        return _Problem(equations, [x for x in case.unknowns if x not in absent], value, {})
 
-    def _between_pulses(self) -> Problem | None:
-        """One stock that grows logistically, or to a level, and one event that harvests it."""
-        model, (objective,) = self._model, canonical([self._regime.objective])
+    def _between_pulses(self) -> _Problem | None:
+        """Where there is one stock, and one event that harvests it."""
+        model = self._model
         present = [state for state in model.states if self._point[state.symbol]]
-        if len(present) != 1 or len(model.events) != 1 or model.events[0].set or model.kind == "map":
+        if model.kind == "map" or len(present) != 1 or len(model.events) != 1:
             return None
-        (state,), (event,), calculus = present, model.events, Calculus()
-        x, taken = state.symbol, Symbol(state.yield_name)
+        (state,), (event,) = present, model.events
+        return None if event.set or state.harvest is not None else self._logistic_regrowth(state, event)
+
+    def _logistic_regrowth(self, state: State, event: Event) -> _Problem | None:
+        """None unless the stock's rate is r*x + bend*x^2/2, whose run is known, and no free control changes r."""
+        model, x, calculus = self._model, state.symbol, Calculus()
         absent = {y: S.Zero for s in model.states if s != state for y in (s.symbol, Symbol(s.yield_name))}
-        amount = next((a.formula for a in event.harvest if a.name == state.name), S.Zero)
         rate = net_rates(model, model.defined)[model.states.index(state)]
-        rate, amount, every, objective = self._smooth(
-            [rate, *canonical([amount, event.every], model.defined), objective], absent
-        )
+        amount = next((taken.formula for taken in event.harvest if taken.name == state.name), S.Zero)
+        formulas = [rate, *canonical([amount, event.every], model.defined), *canonical([self._regime.objective])]
+        rate, amount, every, objective = self._smooth(formulas, absent)
         bend = tidied(calculus.slope(calculus.slope(rate, x), x), Budget(_WORK))
         r, at_zero = replaced([calculus.slope(rate, x), rate], {x: S.Zero})
-        if (
-            state.harvest is not None
-            or at_zero != 0
-            or {x, TIME} & {*symbols_in(bend, r)}
-            or x in symbols_in(objective)
-        ):
+        is_logistic = at_zero == 0 and {x, TIME}.isdisjoint(symbols_in(bend, r))
+        if not is_logistic or x in symbols_in(objective) or not set(self._free).isdisjoint(symbols_in(r, every)):
             return None
-        if not set(self._free).isdisjoint(symbols_in(r, every)):
-            return None
-        left, stands_for = x - amount, sympy.exp(r * every / 2)
-        self._point[_GROWTH] = value_of(stands_for, self._point)
+        left, growth = x - amount, sympy.exp(r * every / 2)
+        self._point[_GROWTH] = value_of(growth, self._point)
         regrown = left * _GROWTH**2 / (1 - bend / (2 * r) * left * (_GROWTH**2 - 1))
-        return [regrown - x], [x], replaced([objective], {taken: amount / every})[0], {_GROWTH: stands_for}
+        (value,) = replaced([objective], {Symbol(state.yield_name): amount / every})
+        return _Problem([regrown - x], [x], value, {_GROWTH: growth})
 
     def _stationary(self, equations: list[Expr], variables: list[Symbol], value: Expr) -> list[Expr]:
         """The value's slope is a sum of those of the equations: each bordered minor is zero."""
@@ -111,53 +123,61 @@ class Derivation:
         return [characteristic_coefficients(minor)[-1] for minor in minors]
 
     def _polished(self, equations: list[Expr], variables: list[Symbol]) -> Point | None:
-        """By Newton's method. None if the optimum is no simple root, as on a ridge or at a kink."""
-        slopes = Evaluator([e for row in Calculus().jacobian(equations, variables) for e in row])
-        residuals, point = Evaluator(equations), dict(self._point)
-        sizes = np.array([abs(point[x]) or 1 for x in variables])
-        for _ in range(5):
-            matrix = np.array(slopes(point), dtype=float).reshape(len(equations), -1) * sizes
-            norms = np.abs(matrix).max(axis=1) + 1e-300
-            if not np.isfinite(matrix).all() or np.linalg.cond(matrix / norms[:, None]) > 1e9:
-                return None
-            step = np.linalg.lstsq(matrix / norms[:, None], np.array(residuals(point), dtype=float) / norms)[0]
-            point |= {x: point[x] - change for x, change in zip(variables, step * sizes, strict=True)}
-        return (
-            point
-            if all(abs(point[x] - self._point[x]) <= 1e-3 * s for x, s in zip(variables, sizes, strict=True))
-            else None
-        )
+        """None if the optimum is no simple root, as on a ridge or at a kink."""
+        residuals = Evaluator(equations)
+        slopes = Evaluator([slope for row in Calculus().jacobian(equations, variables) for slope in row])
+        sizes = np.array([abs(self._point[x]) or 1 for x in variables])
+
+        def point_at(u: Array) -> Point:
+            return self._point | dict(zip(variables, u * sizes, strict=True))
+
+        def linearised(u: Array) -> tuple[Array, Array]:
+            matrix = np.array(slopes(point_at(u)), dtype=float).reshape(len(equations), -1)
+            return equilibrated(np.array(residuals(point_at(u)), dtype=float), matrix * sizes)
+
+        start = np.array([self._point[x] for x in variables]) / sizes
+        root = newton(linearised, start, _POLISHED)
+        if root is None or np.abs(root - start).max() > _SAME_POINT or np.linalg.cond(linearised(root)[1]) > _SINGULAR:
+            return None
+        return point_at(root)
+
+    def _optimum(self, problem: _Problem, limit: SpecialPoint | None) -> tuple[list[Expr], Point] | None:
+        """The equations that hold there, and their root: a stationary point, or else the bifurcation."""
+        variables = [*problem.unknowns, *self._free]
+        system = [*problem.equations, *self._stationary(problem.equations, variables, problem.value)]
+        if point := self._polished(system, variables):
+            return system, point
+        if limit is None or limit.formula is None or len(self._free) != 1:
+            return None
+        (condition,) = replaced(canonical([limit.formula]), self._known)
+        return [*problem.equations, Symbol(next(iter(limit.at))) - condition], self._point
 
     def derive(self, limit: SpecialPoint | None) -> tuple[Point, dict[Symbol, Expr] | None]:
         """The optimum to full precision, and the formulas of VALUE and the controls."""
         roots, unchanged = self._summit.roots, (self._summit.point, None)
         with suppress(OverBudget, ZeroDivisionError):
             problem = self._at_rest(roots) if isinstance(roots, Family) else self._between_pulses()
-            if problem is None or not self._free or len(problem[1]) > _MOST_UNKNOWNS:
+            if problem is None or not self._free or len(problem.unknowns) > _MOST_UNKNOWNS:
                 return unchanged
-            equations, unknowns, value, stand_ins = problem
-            variables = [*unknowns, *self._free]
-            point = self._polished(system := [*equations, *self._stationary(equations, variables, value)], variables)
-            if point is None and limit is not None and limit.formula is not None and len(self._free) == 1:
-                (condition,) = replaced(canonical([limit.formula]), self._known)
-                system, point = [*equations, Symbol(next(iter(limit.at))) - condition], self._point
-            if point is None or abs(value_of(value, point) - point[VALUE]) > 1e-6 * abs(point[VALUE]):
+            if (optimum := self._optimum(problem, limit)) is None:
                 return unchanged
-            exact = {x: point[x] for x in self._summit.point} | {VALUE: value_of(value, point)}
-            solution = closed_form(
-                system, variables, {x: mp.mpf(float(v)) for x, v in point.items()}, 1e-8, Budget(_WORK)
-            )
-            if solution is None or set(solution) != set(variables):
-                return exact, None
-            precise = {x: mp.mpf(float(v)) for x, v in point.items()}
-            found = {VALUE: shortened(replaced([value], solution)[0], precise, Budget(_WORK))}
-            found |= {Symbol(name): (solution | self._known)[Symbol(name)] for name in self._regime.controls}
-            return exact, self._readable(found, stand_ins)
+            system, point = optimum
+            value = value_of(problem.value, point)
+            if abs(value - point[VALUE]) <= _SAME_VALUE * abs(point[VALUE]):
+                exact = {x: point[x] for x in self._summit.point} | {VALUE: value}
+                return exact, self._formulas(problem, system, point)
         return unchanged
 
-    def _readable(self, found: dict[Symbol, Expr], stand_ins: dict[Symbol, Expr]) -> dict[Symbol, Expr] | None:
-        arrange, formulas = Arranger(self._model), {}
-        for name, formula in found.items():
-            forms = replaced([formula, *[formula.expand()] * bool(stand_ins)], stand_ins)
-            formulas[name] = min(map(arrange, forms), key=lambda form: len(derived(form)))
+    def _formulas(self, problem: _Problem, system: list[Expr], point: Point) -> dict[Symbol, Expr] | None:
+        variables, precise = [*problem.unknowns, *self._free], {x: mp.mpf(float(v)) for x, v in point.items()}
+        solution = closed_form(system, variables, precise, _MATCHED, Budget(_WORK))
+        if solution is None or set(solution) != set(variables):
+            return None
+        found = {VALUE: shortened(replaced([problem.value], solution)[0], precise, Budget(_WORK))}
+        found |= {Symbol(name): (solution | self._known)[Symbol(name)] for name in self._regime.controls}
+        formulas = {name: self._readable(formula, problem.stand_ins) for name, formula in found.items()}
         return formulas if all(len(derived(formula)) <= _LONGEST for formula in formulas.values()) else None
+
+    def _readable(self, formula: Expr, stand_ins: dict[Symbol, Expr]) -> Expr:
+        forms = replaced([formula, formula.expand()] if stand_ins else [formula], stand_ins)
+        return min(map(Arranger(self._model), forms), key=lambda form: len(derived(form)))

@@ -104,7 +104,9 @@ class _Ladders:
     def carried(self, values: Array, foothold: _Foothold) -> Sample:
         key = values.tobytes(), foothold.state.tobytes()
         if key not in self._made:
-            self._made[key] = self._runs.from_starts(self._points(values), np.tile(foothold.state[:, None], len(values)))
+            self._made[key] = self._runs.from_starts(
+                self._points(values), np.tile(foothold.state[:, None], len(values))
+            )
         return self._made[key]
 
     def from_own_start(self, values: Array, _: _Foothold) -> Sample:

@@ -7,100 +7,105 @@ import numpy as np
 from sympy import Symbol
 
 from modelspec.analyses.msy.steady import VALUE, Describe, Traced, mean_of
-from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, changes_along
-from modelspec.dynamics.branches.continuation import Axis, Roots, follow, lies_on
+from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, Change, changes_along
+from modelspec.dynamics.branches.families import Roots
 from modelspec.dynamics.branches.stretches import Followed, Point, stability_of
-from modelspec.dynamics.branches.tracing import SpecialPoint
+from modelspec.dynamics.branches.tracing import CUT_SHORT, SpecialPoint
 from modelspec.dynamics.costs import species_of
 from modelspec.dynamics.long_run.settling import FAILED, PERIODIC, Fates
 from modelspec.dynamics.long_run.windows import Window, Windows
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
+from modelspec.numerics.continuation import Axis, follow, lies_on
+from modelspec.numerics.roots import equilibrated
 
 _NUDGE = 2e-5  # of a place, for slopes
 _TRACE = 1e-20  # of its scale: a species that is put in to see whether it would grow
-_LEAST = 1e-5  # of its scale: a branch ends where a species gets this rare
+_LEAST, _GONE = 1e-5, 1e-9  # of its scale: a branch ends where a species gets so rare, and a run has lost it
+_FARTHEST = 10  # as a place: a run from further out only wastes time
+_NEUTRAL = 1e-6  # a multiplier that is found by differences is this uncertain
 _SEEDS, _MOST_BRANCHES = 24, 12
 
 
 @dataclass(frozen=True)
 class _Look:
+    """One period from a place, and from places beside it."""
+
     residuals: Array
     slopes: Array
-    eigenvalues: Array | None
-    window: Window  # its first member is the point itself
+    eigenvalues: Array
+    window: Window  # its first member is the place itself
 
 
-class Orbit(Roots):
+class OrbitFamily(Roots):
     """A state is read at the start of a period. Absent species stay exactly absent."""
 
     longest_step, precision = 0.025, 1e-8
+    most_steps = 200  # each takes several runs
 
     def __init__(
         self, windows: Windows, grids: Sequence[Grid], fixed: Mapping[str, float], scales: Array, is_absent: Array
     ) -> None:
-        self._windows, self._fixed, self._scales, self._is_absent = windows, fixed, scales, is_absent
+        self._windows, self._fixed, self._scales = windows, fixed, scales
         self._carried = [Symbol(name) for name in windows.regime.carried]
-        self._controls = [Symbol(grid.name) for grid in grids]
-        self._present = np.flatnonzero(~is_absent)
+        self._controls = [grid.name for grid in grids]
+        self._present, self._absent = np.flatnonzero(~is_absent), np.flatnonzero(is_absent)
         self._is_species = np.isin(windows.regime.carried, species_of(windows.regime.model))[self._present]
         axes = {x: Axis(scale, float(np.arcsinh(1))) for x, scale in zip(self._carried, scales, strict=True)}
-        axes |= {x: Axis.over(grid.low, grid.high) for x, grid in zip(self._controls, grids, strict=True)}
-        super().__init__([*(self._carried[k] for k in self._present), *self._controls], axes)
+        axes |= {Symbol(grid.name): Axis.over(grid.low, grid.high) for grid in grids}
+        super().__init__([*(self._carried[k] for k in self._present), *map(Symbol, self._controls)], axes)
         self._looks: dict[bytes, _Look | None] = {}
 
     def point(self, u: Array) -> Point:
         return dict.fromkeys(self._carried, 0.0) | super().point(u)
 
-    def look(self, u: Array) -> _Look | None:
-        if u.tobytes() not in self._looks:
-            has_all = (u[: len(self._present)][self._is_species] > _LEAST).all() and np.abs(u).max() < 10
-            self._looks[u.tobytes()] = self._looked(u) if has_all else None
-        return self._looks[u.tobytes()]
-
-    def _looked(self, u: Array) -> _Look | None:
-        """Differences are taken upward only, since a run cannot start below a bound."""
-        size, present, absent = len(u), self._present, np.flatnonzero(self._is_absent)
-        places = u[:, None] + _NUDGE * np.hstack(
-            [np.zeros((size, 1)), np.eye(size), 2 * np.eye(size), np.zeros((size, len(absent)))]
-        )
-        values = np.array([axis.value(row) for axis, row in zip(self.axes, places, strict=True)])
-        carried = np.zeros((len(self._carried), places.shape[1]))
-        carried[present] = values[: len(present)]
-        carried[absent, 1 + 2 * size + np.arange(len(absent))] = _TRACE * self._scales[absent]
-        controls = {name: np.full(places.shape[1], value) for name, value in self._fixed.items()}
-        controls |= dict(zip(map(str, self._controls), values[len(present) :], strict=True))
-        windows = self._windows
-        window = windows.run(controls, carried, windows.origin(controls), windows.period(controls), tapered=False)
-        if not np.isfinite(window.end).all() or window.end[absent, 0].any():
-            return None
-
-        def slopes_of(rows: Array) -> Array:
-            return np.asarray(
-                (4 * rows[:, 1 : 1 + size] - rows[:, 1 + size : 1 + 2 * size] - 3 * rows[:, :1]) / (2 * _NUDGE)
-            )
-
-        changes = (window.end - carried)[present]
-        # Per head, so that the branch without a species is no root here.
-        per_head = changes / np.where(self._is_species[:, None], carried[present], self._scales[present, None])
-        stretches = [axis.stretch(place) for axis, place in zip(self.axes, u[: len(present)], strict=False)]
-        invasion = window.end[absent, 1 + 2 * size :] / (_TRACE * self._scales[absent]) - np.eye(len(absent))
-        blocks = (slopes_of(changes)[:, : len(present)] / stretches, invasion)
-        eigenvalues = np.concatenate([np.linalg.eigvals(block) for block in blocks]).astype(complex)
-        norms = np.abs(slopes := slopes_of(per_head)).max(axis=1, initial=0) + 1e-300
-        return _Look(per_head[:, 0] / norms, slopes / norms[:, None], eigenvalues, window)
-
     def linearised(self, u: Array) -> tuple[Array, Array]:
-        look, rows = self.look(u), len(self._present)
-        return (
-            (look.residuals, look.slopes)
-            if look
-            else (np.full(rows + 1, np.nan)[: rows or 1], np.full((rows or 1, len(u)), np.nan))
-        )
+        if look := self.look(u):
+            return look.residuals, look.slopes
+        rows = len(self._present) or 1
+        return np.full(rows, np.nan), np.full((rows, len(u)), np.nan)
 
     def eigenvalues(self, u: Array) -> Array | None:
         look = self.look(u)
         return look.eigenvalues if look else None
+
+    def look(self, u: Array) -> _Look | None:
+        if u.tobytes() not in self._looks:
+            has_all = (u[: len(self._present)][self._is_species] > _LEAST).all()
+            self._looks[u.tobytes()] = self._looked(u) if has_all and np.abs(u).max() < _FARTHEST else None
+        return self._looks[u.tobytes()]
+
+    def _looked(self, u: Array) -> _Look | None:
+        controls, starts = self._members(u)
+        windows, present, absent = self._windows, self._present, self._absent
+        window = windows.run(controls, starts, windows.origin(controls), windows.period(controls), tapered=False)
+        if not np.isfinite(window.end).all() or window.end[absent, 0].any():
+            return None
+        changes = (window.end - starts)[present]
+        # Per head, so that the branch without a species is no root here.
+        per_head = changes / np.where(self._is_species[:, None], starts[present], self._scales[present, None])
+        stretches = [axis.stretch(place) for axis, place in zip(self.axes, u[: len(present)], strict=False)]
+        among_present = _slopes(changes, len(u))[:, : len(present)] / stretches
+        invasion = window.end[absent, 1 + 2 * len(u) :] / (_TRACE * self._scales[absent]) - np.eye(len(absent))
+        eigenvalues = np.concatenate([np.linalg.eigvals(among_present), np.linalg.eigvals(invasion)]).astype(complex)
+        return _Look(*equilibrated(per_head[:, 0], _slopes(per_head, len(u))), eigenvalues, window)
+
+    def _members(self, u: Array) -> tuple[dict[str, Array], Array]:
+        """Controls and starts: the place; one nudge up each axis; two nudges; and a trace of each absent species."""
+        size, present, absent = len(u), self._present, self._absent
+        nudges = np.hstack([np.zeros((size, 1)), np.eye(size), 2 * np.eye(size), np.zeros((size, len(absent)))])
+        values = np.array([axis.value(row) for axis, row in zip(self.axes, u[:, None] + _NUDGE * nudges, strict=True)])
+        starts = np.zeros((len(self._carried), values.shape[1]))
+        starts[present] = values[: len(present)]
+        starts[absent, 1 + 2 * size + np.arange(len(absent))] = _TRACE * self._scales[absent]
+        controls = {name: np.full(values.shape[1], value) for name, value in self._fixed.items()}
+        return controls | dict(zip(self._controls, values[len(present) :], strict=True)), starts
+
+
+def _slopes(rows: Array, size: int) -> Array:
+    """Of the second order, and upward only, since a run cannot start below a bound."""
+    here, once, twice = rows[:, :1], rows[:, 1 : 1 + size], rows[:, 1 + size : 1 + 2 * size]
+    return np.asarray((4 * once - twice - 3 * here) / (2 * _NUDGE))
 
 
 class Orbits:
@@ -111,56 +116,73 @@ class Orbits:
         self._is_species = np.isin(windows.regime.carried, species_of(self._model))
 
     def describer(self, fixed: Mapping[str, float]) -> Describe:
-        names = [*(mean_of(s.name) for s in self._model.states), *(Symbol(s.yield_name) for s in self._model.harvested)]
+        means = (mean_of(state.name) for state in self._model.states)
+        names = [*means, *(Symbol(state.yield_name) for state in self._model.harvested), VALUE]
 
         def describe(roots: Roots, u: Array) -> Point:
-            look = roots.look(u) if isinstance(roots, Orbit) else None
-            found = look and [*look.window.mean[:, 0], *look.window.yields[:, 0], look.window.value[0]]
-            worth = dict(zip([*names, VALUE], found or [np.nan] * (len(names) + 1), strict=True))
+            worth = dict.fromkeys(names, np.nan)
+            if isinstance(roots, OrbitFamily) and (look := roots.look(u)):
+                window = look.window
+                worth = dict(zip(names, [*window.mean[:, 0], *window.yields[:, 0], window.value[0]], strict=True))
             return {Symbol(name): value for name, value in fixed.items()} | roots.point(u) | worth
 
         return describe
 
+    def near(self, grids: Sequence[Grid], at: Mapping[str, float], fate: Fates) -> Iterator[tuple[Roots, Array]]:
+        end, is_absent = fate.end[:, 0], self._is_species.copy()
+        is_absent[: len(fate.mean)] &= fate.mean[:, 0] == 0
+        family = OrbitFamily(self._windows, grids, {}, np.where(is_absent | (end == 0), 1, np.abs(end)), is_absent)
+        if (u := self._root_near(family, end, at)) is not None:
+            yield family, u
+
+    def trace(self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates) -> Traced:
+        """From where runs have ended, so a branch that is nowhere stable is not found."""
+        axis = Axis.over(grid.low, grid.high)
+        followed, special, doubts = list[Followed](), list[SpecialPoint](), list[str]()
+        for family, u in self._seeds(grid, fixed, at, fates):
+            if any(known.roots is family and lies_on(family, known.path, u) for known in followed):
+                continue
+            if len(followed) == _MOST_BRANCHES:
+                doubts.append(f"only {_MOST_BRANCHES} were followed")
+                break
+            arc = follow(family, u, (axis.place(grid.low), axis.place(grid.high)))
+            if arc.is_cut_short:
+                doubts.append(CUT_SHORT)
+            spectra = [family.eigenvalues(place) for place in arc.places]
+            changes = [own for own in changes_along(family, arc.places, spectra, True) if own.kind != NODE_SPIRAL]
+            verdicts = [("undetermined" if s is None else stability_of(s, True, _NEUTRAL), True) for s in spectra]
+            followed.append(Followed(family, arc.places, verdicts, [change.place for change in changes]))
+            special += [self._special_point(family, grid, change) for change in changes]
+        return Traced(followed, special, doubts)
+
+    def _seeds(
+        self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates
+    ) -> Iterator[tuple[OrbitFamily, Array]]:
+        """The orbits beside the end of the best run, and of others across the range."""
+        scales, families = self._scales(fates), dict[bytes, OrbitFamily]()
+        members = np.flatnonzero(fates.kind != FAILED)
+        picks = members[np.linspace(0, len(members) - 1, min(_SEEDS, len(members)), dtype=int)].tolist()
+        if fates.is_settled.any():
+            picks.insert(0, np.nanargmax(fates.value))
+        for member in picks:
+            is_absent = self._is_species & (fates.end[:, member] < _GONE * scales)
+            if (key := is_absent.tobytes()) not in families:
+                families[key] = OrbitFamily(self._windows, [grid], fixed, scales, is_absent)
+            if (u := self._root_near(families[key], fates.end[:, member], {grid.name: at[member]})) is not None:
+                yield families[key], u
+
     def _scales(self, fates: Fates) -> Array:
         scales = np.abs(np.nan_to_num(fates.end[:, fates.kind != FAILED])).max(axis=1, initial=0)
         initial = np.abs(self._windows.initial(dict.fromkeys(self._windows.regime.controls, np.ones(1)))[:, 0])
-        return np.where(scales > 1e-9 * np.nan_to_num(initial), scales, 1)
+        return np.where(scales > _GONE * np.nan_to_num(initial), scales, 1)
 
-    def _rooted(self, orbit: Orbit, end: Array, at: Mapping[str, float], free: int) -> Array | None:
-        point = dict(zip(map(Symbol, self._windows.regime.carried), end, strict=True))
-        guess = orbit.place(point | {Symbol(name): value for name, value in at.items()})
-        return orbit.corrected(guess, np.eye(len(guess))[-free:])
+    def _root_near(self, family: OrbitFamily, end: Array, at: Mapping[str, float]) -> Array | None:
+        """With the controls held `at` their values."""
+        point = dict(zip(self._windows.regime.carried, end, strict=True)) | dict(at)
+        guess = family.place({Symbol(name): value for name, value in point.items()})
+        return family.corrected(guess, np.eye(len(guess))[-len(at) :])
 
-    def near(self, grids: Sequence[Grid], at: Mapping[str, float], fate: Fates) -> Iterator[tuple[Roots, Array]]:
-        is_absent = self._is_species & (np.append(fate.mean[:, 0], np.ones(len(fate.end)))[: len(fate.end)] == 0)
-        scales = np.where(is_absent | (fate.end[:, 0] == 0), 1, np.abs(fate.end[:, 0]))
-        orbit = Orbit(self._windows, grids, {}, scales, is_absent)
-        if (u := self._rooted(orbit, fate.end[:, 0], at, len(grids))) is not None:
-            yield orbit, u
-
-    def trace(self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates) -> Traced:
-        """From where runs have settled, so a branch that is nowhere stable is not found."""
-        scales, orbits, followed = self._scales(fates), dict[bytes, Orbit](), list[Followed]()
-        axis, special = Axis.over(grid.low, grid.high), list[SpecialPoint]()
-        members = np.flatnonzero(fates.kind != FAILED)
-        picks = members[np.unique(np.linspace(0, len(members) - 1, min(_SEEDS, len(members)), dtype=int))]
-        best = [np.nanargmax(fates.value)] if np.isfinite(fates.value).any() else []
-        for member in [*best, *picks]:
-            is_absent = self._is_species & (fates.end[:, member] < 1e-9 * scales)
-            orbit = orbits.setdefault(is_absent.tobytes(), Orbit(self._windows, [grid], fixed, scales, is_absent))
-            u = self._rooted(orbit, fates.end[:, member], {grid.name: at[member]}, 1)
-            if u is None or any(known.roots is orbit and lies_on(orbit, known.path, u) for known in followed):
-                continue
-            if len(followed) == _MOST_BRANCHES:
-                return Traced(followed, special, [f"only {_MOST_BRANCHES} were followed"])
-            path = follow(orbit, u, (axis.place(grid.low), axis.place(grid.high)))
-            spectra = [orbit.eigenvalues(place) for place in path]
-            changes = [change for change in changes_along(orbit, path, spectra, True) if change.kind != NODE_SPIRAL]
-            verdicts = [("undetermined" if s is None else stability_of(s, True, 1e-6), True) for s in spectra]
-            followed.append(Followed(orbit, path, verdicts, [change.place for change in changes]))
-            for change in changes:
-                point = orbit.point(change.place)
-                state = {state.name: float(point[state.symbol]) for state in self._model.states}
-                place = {grid.name: float(point[Symbol(grid.name)])}
-                special.append(SpecialPoint(change.kind, place, state, None, grows=change.grows))
-        return Traced(followed, special, [])
+    def _special_point(self, family: OrbitFamily, grid: Grid, change: Change) -> SpecialPoint:
+        point = family.point(change.place)
+        state = {state.name: float(point[state.symbol]) for state in self._model.states}
+        return SpecialPoint(change.kind, {grid.name: float(point[Symbol(grid.name)])}, state, None, grows=change.grows)

@@ -7,7 +7,7 @@ from sympy import Symbol
 
 from modelspec.analyses.msy.steady import VALUE, Describe, Traced, mean_of
 from modelspec.dynamics.autonomous import with_values
-from modelspec.dynamics.branches.continuation import Axis, Family, Roots
+from modelspec.dynamics.branches.families import Family, Roots
 from modelspec.dynamics.branches.stretches import Point
 from modelspec.dynamics.branches.tracing import Tracer, absent_at, constants_but
 from modelspec.dynamics.equilibria.rest_points import find_rest
@@ -18,7 +18,12 @@ from modelspec.engine.batches import Array
 from modelspec.model import Grid
 from modelspec.model.evaluation import Evaluator, initial_values, value_of
 from modelspec.model.trees import symbols_in, written_out
+from modelspec.numerics.continuation import Axis
+from modelspec.symbolic.sliding import Slide
 from modelspec.symbolic.system import System
+
+_ALL_BUT_ZERO, _NOTHING = 1e-150, 1e-100  # in place of 0, since 0/0 may have a limit; and what comes of it
+_TO_ONE_SIDE = 1e-10  # of a state: a step off a threshold
 
 
 class Rests:
@@ -29,52 +34,50 @@ class Rests:
         self.is_map, self._states = model.kind == "map", [state.symbol for state in model.states]
         self._yields = [Symbol(state.yield_name) for state in model.harvested]
         self._harvests = Evaluator([regime.of_controls(state.harvest) for state in model.harvested])
-        self._inflows = Evaluator([regime.of_controls(state.equation) for state in model.harvested])
+        self._equations = Evaluator([regime.of_controls(state.equation) for state in model.harvested])
         constants = {x: f for x, f in model.formulas.items() if x.name not in regime.controls and x not in self._yields}
         self._objective = Evaluator([written_out(regime.objective, constants)])
 
     def _taken(self, point: Point, held: Sequence[str]) -> list[float]:
         """A stock that its bound holds yields no more than flows into it."""
-        flows = zip(self._regime.model.harvested, self._harvests(point), self._inflows(point), strict=True)
-        return [
-            np.minimum(wanted, np.maximum(inflow - point[s.symbol] * self.is_map, 0)) if s.name in held else wanted
-            for s, wanted, inflow in flows
-        ]
+        taken, flows = [], zip(self._harvests(point), self._equations(point), strict=True)
+        for state, (wanted, equation) in zip(self._regime.model.harvested, flows, strict=True):
+            inflow = equation - point[state.symbol] if self.is_map else equation
+            taken.append(np.minimum(wanted, np.maximum(inflow, 0)) if state.name in held else wanted)
+        return taken
 
     def _worth(self, point: Point, held: Sequence[str], yields: Sequence[float] | None = None) -> Array:
         """The yields, then the value."""
-        for trial in (point, {x: value or np.float64(1e-150) for x, value in point.items()}):  # 0/0 may have a limit
+        for trial in (point, {x: value or np.float64(_ALL_BUT_ZERO) for x, value in point.items()}):
             taken = self._taken(trial, held) if yields is None else yields
-            values = np.array([*taken, *self._objective({**trial, **dict(zip(self._yields, taken, strict=True))})])
+            values = np.array([*taken, *self._objective(trial | dict(zip(self._yields, taken, strict=True)))])
             if np.isfinite(values).all():
                 break
-        return np.where(np.abs(values) < 1e-100, 0, values)
+        return np.where(np.abs(values) < _NOTHING, 0, values)
 
-    def _on_slide(self, roots: Family, point: Point) -> Array:
-        """Each is the mean over the two sides. The value is that of the mean yields, as in a run."""
+    def _on_slide(self, family: Family, point: Point, yields: Sequence[float] | None = None) -> Array:
+        """As `_worth`, but each is the mean over the two sides of every threshold."""
+        on = self._worth(point, family.held, yields)
+        mean = on.copy()
+        for slide in family.case.slides:
+            below, above = (self._worth(side, family.held, yields) for side in self._sides(slide, point))
+            mean += below - on + point[slide.share] * (above - below)
+        return mean
 
-        def mixed(yields: Sequence[float] | None) -> Array:
-            values = on = self._worth(point, roots.held, yields)
-            for slide in roots.case.slides:
-                level = self._regime.of_controls(slide.level)
-                x = next(x for x in symbols_in(level) if x in self._states)
-                sides = [{**point, x: point[x] + step * (abs(point[x]) or 1)} for step in (-1e-10, 1e-10)]
-                below, above = (
-                    self._worth(side, roots.held, yields) for side in sorted(sides, key=lambda s: value_of(level, s))
-                )
-                values = values - on + below + point[slide.share] * (above - below)
-            return np.asarray(values)
-
-        return mixed(list(mixed(None)[:-1]))
+    def _sides(self, slide: Slide, point: Point) -> list[Point]:
+        """Just below the threshold, and just above."""
+        level = self._regime.of_controls(slide.level)
+        x = next(x for x in symbols_in(level) if x in self._states)
+        sides = [point | {x: point[x] + sign * _TO_ONE_SIDE * (abs(point[x]) or 1)} for sign in (-1, 1)]
+        return sorted(sides, key=lambda side: value_of(level, side))
 
     def describer(self, fixed: Mapping[str, float]) -> Describe:
         def describe(roots: Roots, u: Array) -> Point:
             point = {**{Symbol(name): np.float64(value) for name, value in fixed.items()}, **roots.point(u)}
-            worth = (
-                self._on_slide(roots, point)
-                if isinstance(roots, Family) and roots.case.slides
-                else self._worth(point, roots.held)
-            )
+            if isinstance(roots, Family) and roots.case.slides:  # the value is that of the mean yields, as in a run
+                worth = self._on_slide(roots, point, list(self._on_slide(roots, point)[:-1]))
+            else:
+                worth = self._worth(point, roots.held)
             means = {mean_of(x.name): point[x] for x in self._states}
             return point | means | dict(zip([*self._yields, VALUE], worth, strict=True))
 
@@ -92,7 +95,9 @@ class Rests:
         system, constants = System(model), constants_but(model, controls)[1]
         check = RestCheck(system, constants)
         hints = [initial_values(model), dict(zip(self._states, np.nan_to_num(fate.mean[:, 0]), strict=True))]
-        for rest in () if system.obstacle() else find_rest(system, hints).points:
+        if system.obstacle():
+            return
+        for rest in find_rest(system, hints).points:
             point = {x: float(value) for x, value in rest.point.items()} | {x: at[x.name] for x in controls}
             axes = {x: Axis(abs(point[x]) or 1, 1) for x in self._states}
             axes |= {x: Axis.over(grid.low, grid.high) for x, grid in zip(controls, grids, strict=True)}

@@ -57,7 +57,9 @@ def _longest_lasting(trials: Trials) -> Array:
     def lasting(sample: Sample) -> Array:
         return np.nan_to_num(sample.broken_at, posinf=_FOR_EVER, nan=-np.inf)
 
-    peaks = climb(lambda places: lasting(trials.at_places(places)), trials.places, lasting(trials.scanned), _ANY_FEASIBLE)
+    peaks = climb(
+        lambda places: lasting(trials.at_places(places)), trials.places, lasting(trials.scanned), _ANY_FEASIBLE
+    )
     return np.column_stack([peak.place for peak in peaks])
 
 

@@ -29,7 +29,7 @@ def findings(found: Fitted) -> Iterator[Line]:
         line(phrases.point({name: value}, found.model, _digits(found, name)), " (", _interval(found, name), ")")
         for name, value in list(found.estimates.items())[:6]
     ]
-    more = f", and {len(found.estimates) - 6} more" * (len(found.estimates) > 6)
+    more = f", and {len(found.estimates) - 6} more" if len(found.estimates) > 6 else ""
     yield line(
         "The fit to ", _columns(found), " gives ", joined(parts), more, ", with 95% intervals.", costs(found.warnings)
     )
@@ -47,7 +47,7 @@ def ranking(fits: Sequence[Fitted]) -> Iterator[Line]:
     best, *others = sorted((own for own in fits if key(own) == key(fits[0])), key=lambda own: own.aic)
     if others and len({own.model.variant for own in (best, *others)}) > len(others):
         gaps = joined(line(phrases.number(own.aic - best.aic, 2), f" below that of {name(own)}") for own in others[:4])
-        verdict = " A gap under 2 means that the data cannot tell them apart." * (others[0].aic - best.aic < 2)
+        verdict = " A gap under 2 means that the data cannot tell them apart." if others[0].aic - best.aic < 2 else ""
         yield line(f"The AIC of {name(best)} is ", gaps, ".", verdict)
 
 
@@ -62,10 +62,10 @@ def _interval(found: Fitted, name: str) -> Line:
     digits = _digits(found, name)
     return line(
         phrases.number(low, digits),
-        " or less" * open_below,
+        " or less" if open_below else "",
         " to ",
         phrases.number(high, digits),
-        " or more" * open_above,
+        " or more" if open_above else "",
     )
 
 
@@ -110,7 +110,7 @@ def _profiles(found: Fitted) -> Figure:
         values, rises = found.profiles[grid.name].T
         axes.plot(values, rises, color="black")
         axes.axhline(THRESHOLD, color=GREY, linestyle=(0, (4, 3)), linewidth=0.9)
-        axes.set(xlabel=control_title(grid, found.model, 66 // across), ylabel="rise in the nll" * (k % across == 0))
+        axes.set(xlabel=control_title(grid, found.model, 66 // across), ylabel="" if k % across else "rise in the nll")
         axes.set(xscale="log" if 0 < 20 * values[0] < values[-1] else "linear", ylim=(-0.05, 1.15 * THRESHOLD))
         if axes.get_xscale() == "linear":
             axes.locator_params(axis="x", nbins=4)
@@ -135,7 +135,7 @@ def sections(found: Fitted) -> list[Section]:
     states = [state.name for state in found.model.states]
     rows = (
         (
-            line("initial " * (x in states), phrases.name(x)),
+            line("initial " if x in states else "", phrases.name(x)),
             phrases.number(value, max(5, _digits(found, x))),
             _interval(found, x),
             phrases.unit_of(x, found.model),
@@ -164,7 +164,7 @@ def sections(found: Fitted) -> list[Section]:
                 "Column",
                 "Predicted by",
                 "Observations",
-                "Standard deviation" + " of the logs" * (found.error == "lognormal"),
+                "Standard deviation of the logs" if found.error == "lognormal" else "Standard deviation",
             ),
             errors,
         ),

@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from modelspec.analyses.msy import Yields
-from modelspec.analyses.msy.curves import Curve, Loss
-from modelspec.analyses.msy.optimum import Sustained
+from modelspec.analyses.msy.curves import Curve
+from modelspec.analyses.msy.losses import Loss
+from modelspec.analyses.msy.sustained import Sustained
 from modelspec.analyses.msy.steady import VALUE, mean_of
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Line, Phrase, Picture, Section, joined, line, paragraph, table
@@ -19,6 +20,7 @@ from modelspec.report.policies import BEST, control_axis, control_panels, costs,
 
 _MOST_STATES = 3
 _LONGEST_FORMULA = 45
+_LOSSES_IN_A_FINDING, _LOSSES_IN_THE_SECTION = 4, 12
 _DASHES = {"stable": "-", "unstable": (0, (4, 2.5))}
 _LIMITS = {
     "interior": "the peak of the curve",
@@ -48,8 +50,9 @@ def _subject(found: Yields) -> Line:
     for state in found.model.harvested:
         if found.objective and found.objective.name in (state.yield_name, state.catch_name):
             return line("yield of ", phrases.name(state.name))
-    total = "total " * (len(found.model.harvested) > 1)
-    return line(phrases.written(found.objective.formula) if found.objective else f"{total}yield")
+    if found.objective:
+        return line(phrases.written(found.objective.formula))
+    return line("total yield" if len(found.model.harvested) > 1 else "yield")
 
 
 def _stocks(found: Yields, best: Sustained) -> Line:
@@ -75,19 +78,37 @@ def _formulas(best: Sustained) -> Line:
     return line("As a formula, that is ", value, line(" at ", at) if at else (), ". ")
 
 
-def _losses(losses: Sequence[Loss]) -> Line:
-    species: dict[Line, list[Phrase]] = {}
+def _where_lost(loss: Loss) -> Line:
+    """With no more digits than are known."""
+    ((name, value),) = loss.at.items()
+    if not loss.uncertainty:
+        return line(f"{loss.side} ", phrases.equals(phrases.name(name), phrases.number(value, 4)))
+    digits = min(max(int(np.log10(abs(value) / loss.uncertainty + 1)), 2), 4)
+    return line(f"{loss.side} about ", phrases.equals(phrases.name(name), phrases.number(value, digits)))
+
+
+def _listed(losses: Sequence[Loss]) -> Line:
+    """Species that go together are named together, and so are the two sides on which they go."""
+    species: dict[Line, list[str]] = {}
     for loss in losses:
-        ((name, value),) = loss.at.items()
-        digits = max(int(np.log10(abs(value) / loss.uncertainty + 1)), 2) if loss.uncertainty else 4
-        at = phrases.equals(phrases.name(name), phrases.number(value, digits))
-        species.setdefault(line(f"{loss.side} ", "about " * bool(loss.uncertainty), at), []).append(
-            phrases.name(loss.species)
-        )
-    return joined(
-        (line(joined(names), " are lost " if names[1:] else " is lost ", where) for where, names in species.items()),
-        ", and ",
+        species.setdefault(_where_lost(loss), []).append(loss.species)
+    places: dict[tuple[str, ...], list[Line]] = {}
+    for where, lost in species.items():
+        places.setdefault(tuple(lost), []).append(where)
+    clauses = (
+        line(joined(map(phrases.name, names)), " are lost " if len(names) > 1 else " is lost ", joined(wheres))
+        for names, wheres in places.items()
     )
+    return joined(clauses, ", and ")
+
+
+def _losses(found: Yields, most: int) -> Line:
+    others = ", with the other controls at their best" if len(found.curves) > 1 else ""
+    anywhere = line(_listed(found.losses[:most]), others, ".") if found.losses else ()
+    if not found.losses_from_start:
+        return anywhere
+    from_start = line("From the spec's own start, ", _listed(found.losses_from_start[:most]), others)
+    return line(anywhere, " " if anywhere else "", from_start, ", though other starts do better there.")
 
 
 def findings(found: Yields) -> Iterator[Line]:
@@ -102,8 +123,8 @@ def findings(found: Yields) -> Iterator[Line]:
         "The largest sustainable ", _subject(found), " is ", phrases.amount(best.value, _unit(found), digits)
     )
     yield line(largest, ", at ", phrases.point(best.at, model, digits), ".", costs(found.warnings))
-    lost = line(" ", _losses(found.losses[:4]), ".") if found.losses and len(best.at) == 1 else ()
-    yield line(_formulas(best), _stocks(found, best), lost)
+    lost = _losses(found, _LOSSES_IN_A_FINDING) if len(best.at) == 1 else ()
+    yield line(_formulas(best), _stocks(found, best), line(" ", lost) if lost else ())
 
 
 def _of_interest(found: Yields, curve: Curve) -> float | None:
@@ -149,7 +170,9 @@ def figure(found: Yields) -> Figure:
     shown = sorted(states, key=lambda state: state not in found.regime.model.harvested)[:_MOST_STATES]
     shown = [state for state in states if state in shown] if found.plane is None else []
     page, plane, panels = control_panels(len(found.curves), 1 + len(shown), found.plane is not None)
-    title = f"{found.objective.name if found.objective else 'yield'}" + f" ({_unit(found)})" * bool(_unit(found))
+    title = found.objective.name if found.objective else "yield"
+    if unit := _unit(found):
+        title += f" ({unit})"
     for curve, (top, *below) in zip(found.curves, zip(*panels, strict=True), strict=False):
         name, until = curve.grid.name, _of_interest(found, curve)
         _draw(top, curve, VALUE.name, curve.fates.value, "black")
@@ -159,7 +182,7 @@ def figure(found: Yields) -> Figure:
         for axes, state in zip(below, shown, strict=True):
             means = np.where(np.isfinite(curve.fates.value), curve.fates.mean[states.index(state)], np.nan)
             _draw(axes, curve, mean_of(state.name).name, means, stroke_of(state.name, model)["color"])
-            axes.set_ylabel(axis_title(state.name, model, "mean " * (not found.regime.is_autonomous), 18))
+            axes.set_ylabel(axis_title(state.name, model, "" if found.regime.is_autonomous else "mean ", 18))
             if best:
                 axes.plot(best.at[name], best.mean[state.name], **BEST | {"markersize": 9})
         for axes in (top, *below):
@@ -207,18 +230,23 @@ def _numbers(found: Yields, best: Sustained) -> Iterator[Block]:
     yield table(("Stock", *columns, "Unit"), stocks)
 
 
-def sections(found: Yields) -> list[Section]:
+def _caption(found: Yields) -> Line:
+    notes = []
+    if len(found.curves) > 1:
+        notes.append(" Each curve holds the other controls at their best.")
+    if found.plane is not None and np.isnan(found.plane).any():
+        notes.append(" Grey marks a run that did not settle.")
+    if any(_of_interest(found, curve) for curve in found.curves):
+        notes.append(" The rest of the range, where nothing is taken, is left out.")
+    stocks = " and stocks" if found.plane is None else ""
     names = joined(phrases.name(grid.name) for grid in found.box.grids)
-    several = " Each curve holds the other controls at their best." * (len(found.curves) > 1)
-    cropped = " The rest of the range, where nothing is taken, is left out." * any(
-        _of_interest(found, c) for c in found.curves
-    )
-    several += " Grey marks a run that did not settle." * bool(found.plane is not None and np.isnan(found.plane).any())
-    stocks = " and stocks" * (found.plane is None)
-    caption = line("The long-run ", _subject(found), stocks, " against ", names, ".", several, cropped)
-    blocks: list[Block] = [Picture("yield-curve", caption, lambda: figure(found))]
-    blocks += _numbers(found, found.best) if found.best else ()
-    if found.losses:
-        others = ", with the other controls at their best" * (len(found.curves) > 1)
-        blocks.append(paragraph(_losses(found.losses[:12]), others, "."))
+    return line("The long-run ", _subject(found), stocks, " against ", names, ".", *notes)
+
+
+def sections(found: Yields) -> list[Section]:
+    blocks: list[Block] = [Picture("yield-curve", _caption(found), lambda: figure(found))]
+    if found.best:
+        blocks += _numbers(found, found.best)
+    if lost := _losses(found, _LOSSES_IN_THE_SECTION):
+        blocks.append(paragraph(lost))
     return [Section("Sustainable yield", tuple(blocks))]

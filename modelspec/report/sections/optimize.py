@@ -34,6 +34,16 @@ def _amount(found: Optimum, policy: Policy) -> Line:
     return phrases.amount(policy.value, phrases.unit_of(found.objective.name, found.model), 6)
 
 
+def _price(found: Optimum, policy: Policy, free: Policy) -> Line:
+    """Of the conditions."""
+    at = phrases.point(free.best, found.model)
+    without = line(" Without that condition it is ", phrases.number(free.value), ", at ", at, ".")
+    if not 0 < policy.value < 10 * free.value:
+        return without
+    change, way = phrases.percent(abs(policy.value / free.value - 1)), "less" if policy.value < free.value else "more"
+    return line(without, f" The condition thus gives {change} {way}.")
+
+
 def findings(found: Optimum) -> Iterator[Line]:
     model, policy, free = found.model, found.policy, found.unconstrained
     if policy is None:
@@ -41,17 +51,7 @@ def findings(found: Optimum) -> Iterator[Line]:
         return
     extreme = "largest" if found.is_maximum else "least"
     opening = line("Keeping ", _conditions(found), " throughout, the") if found.keep else "The"
-    price: Line = ()
-    if free is not None:
-        change = (
-            f", {phrases.percent(abs(policy.value / free.value - 1))} {'less' if policy.value < free.value else 'more'}"
-            if free.value > 0 and 0 < policy.value < 10 * free.value
-            else ""
-        )
-        price = line(
-            " Without that condition it is ", phrases.number(free.value), ", at ", phrases.point(free.best, model), "."
-        )
-        price = line(price, f" The condition thus gives{change[1:]}.") if change else price
+    price = _price(found, policy, free) if free else ()
     yield line(
         line(opening, f" {extreme} ", _objective(found), " at the end of the run is ", _amount(found, policy)),
         line(", at ", phrases.point(policy.best, model), ".", costs(policy.costs), price),
@@ -71,7 +71,7 @@ def _draw_line(axes: Axes, found: Optimum, grid: Grid, sample: Sample) -> None:
         color=colour,
         linewidth=2,
         label=text,
-        marker="." * (grid.name in found.box.whole),
+        marker="." if grid.name in found.box.whole else "",
     )
     if found.policy:
         axes.plot(found.policy.best[grid.name], found.policy.value, **BEST)
@@ -96,25 +96,21 @@ def figure(found: Optimum) -> Figure:
     return page
 
 
+def _caption(found: Optimum) -> Line:
+    notes = []
+    if len(found.box.grids) > 1:
+        notes.append(" Each curve passes through the best point.")
+    if found.plane and not found.plane.is_kept.all():
+        notes.append(" Grey marks what breaks the condition or has no value.")
+    names = joined(phrases.name(grid.name) for grid in found.box.grids)
+    return line("The ", _objective(found), " at the end of the run, against ", names, ".", *notes)
+
+
 def sections(found: Optimum) -> list[Section]:
-    model, names = found.model, [grid.name for grid in found.box.grids]
-    through = " Each curve passes through the best point." * (len(names) > 1)
-    grey = " Grey marks what breaks the condition or has no value." * bool(
-        found.plane and not found.plane.is_kept.all()
-    )
-    caption = line(
-        "The ",
-        _objective(found),
-        " at the end of the run, against ",
-        joined(map(phrases.name, names)),
-        ".",
-        through,
-        grey,
-    )
-    blocks: list[Block] = [Picture("objective", caption, lambda: figure(found))]
-    ends = [name for name in (s.name for s in model.states) if name != found.objective.name][
-        : _MOST_COLUMNS - len(names)
-    ]
+    names = [grid.name for grid in found.box.grids]
+    blocks: list[Block] = [Picture("objective", _caption(found), lambda: figure(found))]
+    states = [state.name for state in found.model.states if state.name != found.objective.name]
+    ends = states[: _MOST_COLUMNS - len(names)]
     titles: tuple[Phrase, ...] = (line("Best with ", _conditions(found)) if found.keep else "Best", "Best without it")
     rows: list[list[Phrase]] = [
         [
