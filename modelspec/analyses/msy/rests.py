@@ -19,7 +19,7 @@ from modelspec.model import Grid
 from modelspec.model.evaluation import Evaluator, initial_values, value_of
 from modelspec.model.trees import symbols_in, written_out
 from modelspec.numerics.continuation import Axis
-from modelspec.symbolic.sliding import Slide
+from modelspec.symbolic.regimes import Slide
 from modelspec.symbolic.system import System
 
 _ALL_BUT_ZERO, _NOTHING = 1e-150, 1e-100  # in place of 0, since 0/0 may have a limit; and what comes of it
