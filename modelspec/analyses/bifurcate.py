@@ -9,8 +9,9 @@ from modelspec.analyses.analyze import analyze
 from modelspec.diagnostics import Code, Diagnostic, diagnose, listed
 from modelspec.dynamics.autonomous import autonomous, with_values
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL
+from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Branch
-from modelspec.dynamics.branches.tracing import SpecialPoint, Tracer
+from modelspec.dynamics.branches.tracing import Tracer
 from modelspec.dynamics.long_run.oscillations import Oscillations, cycle_ranges, orbit_diagram
 from modelspec.engine.ensemble import Execution
 from modelspec.model import Grid, Model

@@ -1,14 +1,15 @@
 """The curves along which a saddle in the plane is approached and left."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from modelspec.dynamics.equilibria.finding import Equilibrium
-from modelspec.engine.batches import Array
 from modelspec.model import Grid
 from modelspec.model.evaluation import Evaluator
+from modelspec.numerics.arrays import Array
+from modelspec.numerics.roots import newton_each
 from modelspec.symbolic.system import System
 
 _STEP = 0.01  # of the window, as the other lengths here are
@@ -16,6 +17,11 @@ _NEAR = 1e-3
 _OVERHANG = 0.3  # a curve may leave the window this far, and still come back
 _LONGEST = 15
 _MOST_STEPS = 2500
+_OFF_SADDLE = 1e-6  # where the eigenvector is still as good as the curve
+_PRECISION = 1e-9
+_NUDGE = 1e-7  # for slopes, at about the square root of the rounding
+_STALLED = 1e-7  # a map's step at a singular point, which its images near without end
+_POINTS_PER_E_FOLD, _MOST_POINTS = 300, 400  # on the stretch of a map's eigenvector
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,9 @@ class _Plane:
         changes = np.broadcast_arrays(*self._changes(dict(zip(self._states, states, strict=True))), states[0])
         return np.asarray(np.transpose(changes[:2]) / self.widths)
 
+    def image(self, u: Array) -> Array:
+        return np.asarray(u + self.change(u))
+
     def is_lost(self, u: Array) -> Array:
         return np.asarray(~(np.abs(u - 0.5) < 0.5 + _OVERHANG).all(axis=-1))
 
@@ -55,12 +64,8 @@ def manifolds(system: System, window: Sequence[Grid], equilibria: Sequence[Equil
     plane = _Plane(system, window, equilibria)
     for saddle in equilibria:
         spectrum, start = saddle.behaviour.spectrum, plane.place(saddle)
-        if (
-            saddle.behaviour.kind != "saddle"
-            or spectrum is None
-            or saddle.held
-            or (np.abs(start - 0.5) > 0.5 + 1e-9).any()
-        ):
+        is_in_window = (np.abs(start - 0.5) <= 0.5 + _PRECISION).all()
+        if saddle.behaviour.kind != "saddle" or spectrum is None or saddle.held or not is_in_window:
             continue
         for value, vector, growth in zip(spectrum.values, spectrum.vectors, spectrum.growth, strict=True):
             heading = np.real(vector) / plane.widths
@@ -88,10 +93,12 @@ def _of_flow(plane: _Plane, start: Array, side: Array, sense: int) -> list[Array
         change = plane.change(u)
         return np.asarray(sense * change / np.linalg.norm(change))
 
-    solver = DOP853(heading, 0, start + 1e-6 * side, _LONGEST, rtol=1e-9, atol=1e-9, first_step=1e-6)
+    solver = DOP853(
+        heading, 0, start + _OFF_SADDLE * side, _LONGEST, rtol=_PRECISION, atol=_PRECISION, first_step=_OFF_SADDLE
+    )
     path: list[Array] = []
     for _ in range(_MOST_STEPS):
-        solver.max_step = min(10 * _STEP, max(np.linalg.norm(plane.ends - solver.y, axis=1).min(), 1e-6))
+        solver.max_step = min(10 * _STEP, max(np.linalg.norm(plane.ends - solver.y, axis=1).min(), _OFF_SADDLE))
         if solver.status != "running" or solver.step() is not None:
             break
         lengths = np.arange(np.floor(solver.t_old / _STEP * 2) + 1, solver.t / _STEP * 2) * _STEP / 2
@@ -109,37 +116,32 @@ def _of_map(plane: _Plane, start: Array, side: Array, multiplier: float) -> list
         return [start + _STEP * side]
     turns = 1 if multiplier > 0 else 2  # a negative multiplier swaps the two halves
     stretch = max(abs(multiplier), 1 / abs(multiplier)) ** turns
-    points = start + np.outer(_NEAR / stretch ** np.linspace(1, 0, int(np.clip(300 * np.log(stretch), 2, 400))), side)
+    count = int(np.clip(_POINTS_PER_E_FOLD * np.log(stretch), 2, _MOST_POINTS))
+    points = start + np.outer(_NEAR / stretch ** np.linspace(1, 0, count), side)
     path = [points[0]]
     for _ in range(_MOST_STEPS * 4):
         for point in points:
             gap = np.linalg.norm(point - path[-1])
             if plane.is_lost(point) or gap > 10 * _STEP:
                 return path
-            path += [point] * bool(gap > _STEP / 2)
+            if gap > _STEP / 2:
+                path.append(point)
         if len(path) > 3 and (end := plane.end_near(points[-1])) is not None:
             return [*path, end]
-        has_stalled = len(path) > 3 and np.abs(plane.change(points[-1])).max() < 1e-7  # at a singular point
+        has_stalled = len(path) > 3 and np.abs(plane.change(points[-1])).max() < _STALLED
         if has_stalled or len(path) * _STEP / 2 > _LONGEST:
             break
         for _ in range(turns):
-            points = (
-                points + plane.change(points)
-                if abs(multiplier) > 1
-                else _preimages(plane.change, points, start, multiplier)
-            )
+            points = plane.image(points) if abs(multiplier) > 1 else _preimages(plane, points, start, multiplier)
     return path
 
 
-def _preimages(change: Callable[[Array], Array], points: Array, saddle: Array, multiplier: float) -> Array:
-    guess = saddle + (points - saddle) / multiplier
-    for _ in range(8):
-        here = change(guess)
-        slopes = np.eye(2) + np.stack([(change(guess + nudge) - here) / 1e-7 for nudge in 1e-7 * np.eye(2)], axis=-1)
-        (a, b), (c, d) = slopes.transpose(1, 2, 0)
-        x, y = (guess + here - points).T
-        step = np.transpose([d * x - b * y, a * y - c * x]) / (a * d - b * c)[:, None]
-        guess = guess - step
-        if np.abs(step).max() < 1e-10:
-            break
-    return np.where(np.abs(step) < 1e-7, guess, np.nan)
+def _preimages(plane: _Plane, points: Array, saddle: Array, multiplier: float) -> Array:
+    """Those nearest to where the linearised map would put them."""
+
+    def linearise(guesses: Array) -> tuple[Array, Array]:
+        images = plane.image(guesses)
+        slopes = [(plane.image(guesses + nudge) - images) / _NUDGE for nudge in _NUDGE * np.eye(2)]
+        return images - points, np.stack(slopes, axis=-1)
+
+    return newton_each(linearise, saddle + (points - saddle) / multiplier, _PRECISION)

@@ -1,4 +1,4 @@
-"""The quantities that a model conserves: those derived, those that its author claims, and what they prove."""
+"""The quantities that a model conserves: those derived, and those that its author claims."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,20 +6,18 @@ from functools import cached_property
 from itertools import count
 from typing import Literal
 
-import numpy as np
 import sympy
-from sympy import Add, Expr, S, Symbol
+from sympy import Expr, S, Symbol
 
-from modelspec.dynamics.equilibria.spectrum import Spectrum
 from modelspec.model import TIME
 from modelspec.model import operators as op
 from modelspec.model.trees import nodes, symbols_in, written_out
 from modelspec.symbolic.budget import Budget, OverBudget
-from modelspec.symbolic.calculus import Calculus, interior_meanings
+from modelspec.symbolic.calculus import interior_meanings
 from modelspec.symbolic.first_integrals import change_of, first_integrals
 from modelspec.symbolic.forms import Arranger, canonical, replaced
-from modelspec.symbolic.precise import EXACT_NOISE, Point, Precise, mp, precise_value, scattered
-from modelspec.symbolic.regimes import has_switches, regimes
+from modelspec.symbolic.precise import EXACT_NOISE, Precise, mp, scattered
+from modelspec.symbolic.regimes import regimes
 from modelspec.symbolic.system import System
 
 
@@ -36,7 +34,7 @@ class Conservation:
     """`samples` are points of the states, the catches and time, at and around which a claim is tested."""
 
     def __init__(self, system: System, samples: Sequence[Mapping[Symbol, float]]) -> None:
-        self._system, self._samples, model = system, samples, system.model
+        self.system, self._samples, model = system, samples, system.model
         self._meanings = interior_meanings(model)
         # A relation such as b = 2*a can be what makes a quantity conserved.
         linked = {p.symbol: p.value for p in model.parameters if symbols_in(p.value)}
@@ -50,14 +48,14 @@ class Conservation:
 
     @cached_property
     def quantities(self) -> tuple[Conserved, ...]:
-        model, arrange = self._system.model, Arranger(self._system.model)
+        model, arrange = self.system.model, Arranger(self.system.model)
         taken = {quantity.name for quantity in (*model.parameters, *model.states, *model.definitions)}
         names = (name for number in count(1) if (name := f"H{number}") not in taken)
         found = [Conserved(next(names), arrange(self._real(f)), "derived", True, True) for f in self.search.formulas]
         for claim in model.with_role("conserved"):
             change = self._change(canonical([claim.formula], self._meanings)[0])
-            holds = self._is_zero(change, vary_parameters=False)
-            in_general = holds and self._is_zero(replaced([change], self._linked)[0], vary_parameters=True)
+            holds = self.is_zero(change, vary_parameters=False)
+            in_general = holds and self.is_zero(replaced([change], self._linked)[0], vary_parameters=True)
             found.append(
                 Conserved(claim.name, written_out(claim.formula, self._meanings), "declared", holds, in_general)
             )
@@ -66,19 +64,19 @@ class Conservation:
     def _real(self, formula: Expr) -> Expr:
         """log|u|, unless u is a state that cannot be negative."""
         signed = [n for n in nodes(formula) if isinstance(n, sympy.log) and n.has(*self._rates)]
-        signed = [n for n in signed if not self._system.lower.get(n.args[0], S.NegativeOne) >= 0]
+        signed = [n for n in signed if not self.system.lower.get(n.args[0], S.NegativeOne) >= 0]
         return formula.xreplace({log: sympy.log(op.Magnitude(log.args[0])) for log in signed})
 
     def _change(self, formula: Expr) -> Expr:
-        model, is_map = self._system.model, self._system.is_map
+        model, is_map = self.system.model, self.system.is_map
         catches = [Symbol(state.catch_name) for state in model.harvested]
         flows = [*canonical((Symbol(state.yield_name) for state in model.harvested), self._meanings), S.One]
         totals = {total: flow + total if is_map else flow for total, flow in zip([*catches, TIME], flows, strict=True)}
         return change_of(formula, self._rates | totals, is_map)
 
-    def _is_zero(self, formula: Expr, vary_parameters: bool) -> bool:
+    def is_zero(self, formula: Expr, vary_parameters: bool) -> bool:
         """To 60 digits, at scattered points, in every branch of every rule."""
-        values = self._system.values
+        values = self.system.values
         try:
             found = list(regimes([formula], values, Budget(3e6), sliding=False))
             branches = Precise(
@@ -100,41 +98,9 @@ class Conservation:
         return bool(results) and not any(results)
 
     @cached_property
-    def _first_integrals_at_values(self) -> list[Expr]:
-        system, values = self._system, self._system.values
+    def first_integrals_at_values(self) -> list[Expr]:
+        system, values = self.system, self.system.values
         rates = dict(zip(system.states, values.of_all(system.interior_rates), strict=True))
         declared = [c.formula for c in self.quantities if c.origin == "declared" and c.holds]
         formulas = [*values.of_all(canonical(declared)), *first_integrals(rates, system.is_map, {}).formulas]
         return [f for f in formulas if symbols_in(f) and set(symbols_in(f)) <= set(system.states)]
-
-    def proves_neutral(self, point: Point, spectrum: Spectrum) -> bool:
-        """Whether nearby runs provably stay nearby, at an equilibrium with eigenvalues on the edge and none past it."""
-        system = self._system
-        on_edge = [value for value, growth in zip(spectrum.values, spectrum.growth, strict=True) if growth == 0]
-        rates = system.values.of_all(system.interior_rates)
-        if has_switches(rates) or any(point[x] == precise_value(bound, {}) for x, bound in system.lower.items()):
-            return False
-        jacobian = Calculus().jacobian(rates, system.states)
-        if not symbols_in(*(entry for row in jacobian for entry in row)):  # linear: its modes are the whole story
-            return len(set(on_edge)) == len(on_edge)
-        if len(on_edge) < len(system.states) or not all(value.imag for value in on_edge):
-            return False
-        if len(on_edge) == 2 and not system.is_map:
-            # In the plane, a point with imaginary eigenvalues is a centre or a focus. A focus would change areas,
-            # and nothing but a constant could be conserved around it.
-            if self._is_zero(Add(jacobian[0][0], jacobian[1][1]), vary_parameters=False):
-                return True
-            return any(self._shape(formula, point)[0] for formula in self._first_integrals_at_values)
-        return any(self._shape(formula, point)[1] for formula in self._first_integrals_at_values)
-
-    def _shape(self, formula: Expr, point: Point) -> tuple[bool, bool]:
-        """Whether the formula is smooth and not constant near the point, and whether it has a strict extremum there."""
-        states, calculus = self._system.states, Calculus()
-        (gradient,) = calculus.jacobian([formula], states)
-        slopes = Precise(gradient).cleaned(point, 1e-9)
-        hessian = np.array([Precise(row)(point) for row in calculus.jacobian(gradient, states)], dtype=float)
-        if not (all(map(mp.isfinite, slopes)) and np.isfinite(hessian).all() and np.diag(hessian).any()):
-            return False, False
-        scales = np.sqrt(np.abs(np.diag(hessian))) + 1e-150
-        curvatures = np.linalg.eigvalsh(hessian / np.outer(scales, scales))
-        return True, not any(slopes) and bool((curvatures > 1e-9).all() or (curvatures < -1e-9).all())

@@ -11,7 +11,7 @@ from modelspec.symbolic.budget import Budget
 from modelspec.symbolic.groebner import Conjugates, finite_solutions, groebner_basis, unbounded_variables
 from modelspec.symbolic.polynomials import Poly, Ring, coefficients, evaluated, factored, variables_of
 from modelspec.symbolic.precise import EXACT_NOISE, Point, mp, scattered
-from modelspec.symbolic.roots import RootFamily, Roots
+from modelspec.symbolic.roots import RootFamily, RootSet
 
 _SAMPLES = 48
 
@@ -29,7 +29,7 @@ class _Branch:
 
 def exact_roots(
     equations: Sequence[Expr], unknowns: Sequence[Symbol], scales: Sequence[float], budget: Budget
-) -> Roots:
+) -> RootSet:
     """`scales` only guide where a continuum is sampled."""
     ring = Ring(equations, budget, unknowns)
     if len(ring.generators) > len(unknowns):
@@ -40,9 +40,9 @@ def exact_roots(
 class _Solver:
     def __init__(self, ring: Ring, scales: Sequence[float]) -> None:
         self._ring, self._budget, self._scales = ring, ring.budget, scales
-        self._roots = Roots(EXACT_NOISE)
+        self._roots = RootSet(EXACT_NOISE)
 
-    def solve(self, equations: Sequence[Expr]) -> Roots:
+    def solve(self, equations: Sequence[Expr]) -> RootSet:
         quotients = [self._ring.quotient(equation) for equation in equations]
         nonzero = tuple(factor for _, bottom in quotients for factor in self._factors(bottom))
         start = _Branch(tuple(self._factors(top) for top, _ in quotients if not top.is_zero()), nonzero, ())

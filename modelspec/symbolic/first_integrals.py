@@ -40,7 +40,7 @@ def change_of(formula: Expr, rates: dict[Symbol, Expr], is_map: bool) -> Expr:
 
 def first_integrals(rates: dict[Symbol, Expr], is_map: bool, parameters: Point) -> FirstIntegrals:
     """They hold for every value of the parameters, and are functionally independent at the given ones."""
-    search = _Search(rates, is_map, parameters)
+    search = _Ansatz(rates, is_map, parameters)
     degree = 0
     try:
         for trial_degree, trials in search.stages():
@@ -53,7 +53,7 @@ def first_integrals(rates: dict[Symbol, Expr], is_map: bool, parameters: Point) 
     return FirstIntegrals(tuple(search.found), degree, cut_short=False)
 
 
-class _Search:
+class _Ansatz:
     def __init__(self, rates: dict[Symbol, Expr], is_map: bool, parameters: Point) -> None:
         self._rates, self._states, self._is_map, self._parameters = rates, list(rates), is_map, parameters
         self._budget = Budget(_WORK)

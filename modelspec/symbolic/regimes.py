@@ -32,7 +32,9 @@ class Slide:
 
 
 @dataclass(frozen=True)
-class Regime:
+class Piece:
+    """Smooth formulas, and the region in which they hold."""
+
     formulas: tuple[Expr, ...]
     requirements: tuple[Requirement, ...] = ()
     slides: tuple[Slide, ...] = ()
@@ -42,8 +44,8 @@ def has_switches(formulas: Sequence[Expr]) -> bool:
     return any(isinstance(node, op.SWITCHES) for node in nodes(*formulas))
 
 
-def regimes(formulas: Sequence[Expr], values: ExactValues, budget: Budget, sliding: bool) -> Iterator[Regime]:
-    return _Splitter(values, budget, sliding).split(Regime(tuple(formulas)), {})
+def regimes(formulas: Sequence[Expr], values: ExactValues, budget: Budget, sliding: bool) -> Iterator[Piece]:
+    return _Splitter(values, budget, sliding).split(Piece(tuple(formulas)), {})
 
 
 def _level(node: Expr) -> Expr:
@@ -83,22 +85,22 @@ class _Splitter:
 
         return tuple(rebuilt(formulas, rule))
 
-    def split(self, regime: Regime, decided: Mapping[Expr, int]) -> Iterator[Regime]:
-        every = list(nodes(*regime.formulas))
+    def split(self, piece: Piece, decided: Mapping[Expr, int]) -> Iterator[Piece]:
+        every = list(nodes(*piece.formulas))
         self._budget.spend(100 * len(every))
         node = next((node for node in every if isinstance(node, _SPLITTING)), None)
         if node is None:
-            yield regime
+            yield piece
             return
         surface, orientation = self._surface(node)
         level = orientation * _level(node)
         if surface in decided:
             yield from self.split(
-                replace(regime, formulas=self._on_side(regime.formulas, surface, decided[surface])), decided
+                replace(piece, formulas=self._on_side(piece.formulas, surface, decided[surface])), decided
             )
             return
         sides = [-1, 0, 1] if symbols_in(surface) else [0 if surface in (0, sympy.nan) else 1 if surface > 0 else -1]
-        versions = {side: self._on_side(regime.formulas, surface, side) for side in sides}
+        versions = {side: self._on_side(piece.formulas, surface, side) for side in sides}
         jumps = any(isinstance(n, op.Comparison | op.Signum) and self._surface(n)[0] == surface for n in every)
         if not jumps and len(sides) == 3:
             versions[0] = versions[1]
@@ -106,12 +108,12 @@ class _Splitter:
             signs = frozenset(side for side in sides if versions[side] == formulas)
             # With more than one sign left open, a nested switch on this surface has to split again.
             known = {surface: min(signs)} if len(signs) == 1 else {}
-            requirements = (*regime.requirements, Requirement(level, signs))
-            yield from self.split(Regime(formulas, requirements, regime.slides), {**decided, **known})
+            requirements = (*piece.requirements, Requirement(level, signs))
+            yield from self.split(Piece(formulas, requirements, piece.slides), {**decided, **known})
         if self._sliding and jumps and len(sides) == 3 and versions[-1] != versions[1]:
-            share = Symbol(f"<share {len(regime.slides)}>")
+            share = Symbol(f"<share {len(piece.slides)}>")
             pairs = zip(versions[-1], versions[1], strict=True)
             mixed = tuple(below if below == above else (1 - share) * below + share * above for below, above in pairs)
             inside = (Requirement(end, frozenset({0, 1})) for end in (share, 1 - share))
-            slides = (*regime.slides, Slide(level, share))
-            yield from self.split(Regime(mixed, (*regime.requirements, *inside), slides), {**decided, surface: 0})
+            slides = (*piece.slides, Slide(level, share))
+            yield from self.split(Piece(mixed, (*piece.requirements, *inside), slides), {**decided, surface: 0})

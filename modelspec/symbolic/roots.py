@@ -17,7 +17,7 @@ class RootFamily:
 
 
 @dataclass
-class Roots:
+class RootSet:
     noise: float
     points: list[Point] = field(default_factory=list)
     families: list[RootFamily] = field(default_factory=list)

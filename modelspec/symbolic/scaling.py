@@ -77,7 +77,7 @@ def _combination(*terms: tuple[Expr, Dimension]) -> Dimension:
 
 def _constraints(rates: list[Expr], states: list[Symbol], is_map: bool) -> list[Dimension]:
     """Dimensions that must be none, if the equations are to keep their form."""
-    found: list[Dimension] = [{TIME: S.One}] * is_map
+    found: list[Dimension] = [{TIME: S.One}] if is_map else []
     known: dict[Expr, Dimension | None] = {}  # None for zero and infinity, which fit any dimension
 
     def alike(dimensions: list[Dimension | None]) -> Dimension | None:

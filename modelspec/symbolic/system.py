@@ -15,7 +15,7 @@ from modelspec.symbolic.calculus import Calculus, interior_meanings, net_rates
 from modelspec.symbolic.constants import ExactValues, has_no_value
 from modelspec.symbolic.faces import Undefined, UnknownLimit, is_never_negative, on_face, singular_faces
 from modelspec.symbolic.forms import canonical, combined
-from modelspec.symbolic.regimes import Regime, Requirement, Slide, regimes
+from modelspec.symbolic.regimes import Piece, Requirement, Slide, regimes
 
 
 @dataclass(frozen=True)
@@ -128,8 +128,8 @@ class System:
             for held in combinations(self.holdable, size):
                 face = {state: self.bounds[state] for state in held}
                 if (changes := self._on_face(self.changes, face)) is not None:
-                    for regime in regimes(changes, self.values, budget, sliding=not self.is_map):
-                        yield from self._with_singular_faces(self._case(regime, face), budget, set())
+                    for piece in regimes(changes, self.values, budget, sliding=not self.is_map):
+                        yield from self._with_singular_faces(self._case(piece, face), budget, set())
 
     def _on_face(self, formulas: Sequence[Expr], face: Mapping[Symbol, Expr]) -> list[Expr] | None:
         try:
@@ -138,20 +138,20 @@ class System:
             self.skipped_a_limit |= isinstance(problem, UnknownLimit)
             return None
 
-    def _case(self, regime: Regime, face: dict[Symbol, Expr]) -> Case:
-        changes, calculus = dict(zip(self.states, regime.formulas, strict=True)), Calculus()
+    def _case(self, piece: Piece, face: dict[Symbol, Expr]) -> Case:
+        changes, calculus = dict(zip(self.states, piece.formulas, strict=True)), Calculus()
         outward = [changes.pop(state) for state in face]
         pushes = []
-        for slide in regime.slides:  # a threshold that both sides push away from is no place of rest
+        for slide in piece.slides:  # a threshold that both sides push away from is no place of rest
             pushes.append(
                 Add(*(calculus.slope(slide.level, x) * calculus.slope(f, slide.share) for x, f in changes.items()))
             )
         requirements = (
-            *regime.requirements,
+            *piece.requirements,
             *(Requirement(level, frozenset({-1})) for level in outward),
             *(Requirement(level, frozenset({-1, 0})) for level in pushes),
         )
-        return Case(changes, face, tuple(face), requirements, regime.slides)
+        return Case(changes, face, tuple(face), requirements, piece.slides)
 
     def _with_singular_faces(self, case: Case, budget: Budget, seen: set[frozenset[Symbol]]) -> Iterator[Case]:
         """The solvers leave out the points where a divisor is zero. At zero populations the rates may have a limit."""

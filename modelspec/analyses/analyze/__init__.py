@@ -12,6 +12,7 @@ from modelspec.analyses.analyze.summary import Summary, summarised
 from modelspec.analyses.simulate import Runs, simulate
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
 from modelspec.dynamics.equilibria.finding import Equilibria, find_equilibria
+from modelspec.dynamics.equilibria.neutrality import Neutrality
 from modelspec.dynamics.equilibria.totals import WithinTotals, within_totals
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import TIME, Model
@@ -66,7 +67,7 @@ def analyze(model: Model, runs: Runs | None = None) -> Facts:
     system, samples = System(model), _samples(model, run)
     conservation, obstacle = Conservation(system, samples), system.obstacle()
     hints = [samples[0], samples[-1]]
-    equilibria = Equilibria((), (), "") if obstacle else find_equilibria(system, hints, conservation.proves_neutral)
+    equilibria = Equilibria((), (), "") if obstacle else find_equilibria(system, hints, Neutrality(conservation).proves)
     warnings += _warnings(model, obstacle, equilibria, conservation)
     arrange = Arranger(model)
     return Facts(

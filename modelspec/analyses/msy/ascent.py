@@ -8,12 +8,12 @@ from sympy import S, Symbol
 
 from modelspec.analyses.msy.curves import Summit
 from modelspec.analyses.msy.steady import VALUE, Steady
-from modelspec.dynamics.branches.bifurcations import growth_rates
-from modelspec.dynamics.branches.continuation import Family, Roots
+from modelspec.dynamics.branches.families import Family, Roots
 from modelspec.dynamics.long_run.regime import Regime
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
 from modelspec.model.evaluation import Evaluator
+from modelspec.numerics.spectra import growth_rates
 
 _SLACK = 1e-7
 

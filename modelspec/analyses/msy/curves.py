@@ -8,9 +8,9 @@ import numpy as np
 from sympy import Symbol
 
 from modelspec.analyses.msy.steady import VALUE, Describe, Steady, mean_of
-from modelspec.dynamics.branches.continuation import Roots
+from modelspec.dynamics.branches.families import Roots
+from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Branch, Followed, Point, stability_of, stretches
-from modelspec.dynamics.branches.tracing import SpecialPoint
 from modelspec.dynamics.costs import species_of
 from modelspec.dynamics.long_run.settling import CYCLE, IRREGULAR, Fates
 from modelspec.engine.batches import Array

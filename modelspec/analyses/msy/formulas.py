@@ -10,9 +10,10 @@ from sympy import Expr, Rational, S, Symbol
 from modelspec.analyses.msy.curves import Summit
 from modelspec.analyses.msy.steady import VALUE
 from modelspec.dynamics.autonomous import with_values
-from modelspec.dynamics.branches.continuation import Family
+from modelspec.dynamics.branches.families import Family
+from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Point
-from modelspec.dynamics.branches.tracing import SpecialPoint, constants_but
+from modelspec.dynamics.branches.tracing import constants_but
 from modelspec.dynamics.long_run.regime import Regime
 from modelspec.model import TIME
 from modelspec.model import operators as op

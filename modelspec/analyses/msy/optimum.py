@@ -13,8 +13,7 @@ from modelspec.analyses.msy.orbits import Orbits
 from modelspec.analyses.msy.rests import Rests
 from modelspec.analyses.msy.steady import VALUE, Steady, mean_of
 from modelspec.dynamics.boxes import Box, Climber, Points, peaks
-from modelspec.dynamics.branches.bifurcations import growth_rates
-from modelspec.dynamics.branches.tracing import SpecialPoint
+from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.costs import TINY_PART
 from modelspec.dynamics.long_run.regime import Regime
 from modelspec.dynamics.long_run.settling import EQUILIBRIUM, IRREGULAR, PERIODIC, Fates, settle
@@ -22,6 +21,7 @@ from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
 from modelspec.engine.trajectory import Simulator
+from modelspec.numerics.spectra import growth_rates
 
 _SCAN = (80, 400, 640)  # for one control, two, and more
 _STARTS = 4  # of an ascent

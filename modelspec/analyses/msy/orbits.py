@@ -8,14 +8,15 @@ from sympy import Symbol
 
 from modelspec.analyses.msy.steady import VALUE, Describe, Traced, mean_of
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, changes_along
-from modelspec.dynamics.branches.continuation import Axis, Roots, follow, lies_on
+from modelspec.dynamics.branches.families import Roots
+from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Followed, Point, stability_of
-from modelspec.dynamics.branches.tracing import SpecialPoint
 from modelspec.dynamics.costs import species_of
 from modelspec.dynamics.long_run.settling import FAILED, PERIODIC, Fates
 from modelspec.dynamics.long_run.windows import Window, Windows
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
+from modelspec.numerics.continuation import Axis, follow, lies_on
 
 _NUDGE = 2e-5  # of a place, for slopes
 _TRACE = 1e-20  # of its scale: a species that is put in to see whether it would grow
@@ -153,7 +154,7 @@ class Orbits:
                 continue
             if len(followed) == _MOST_BRANCHES:
                 return Traced(followed, special, [f"only {_MOST_BRANCHES} were followed"])
-            path = follow(orbit, u, (axis.place(grid.low), axis.place(grid.high)))
+            path = follow(orbit, u, (axis.place(grid.low), axis.place(grid.high))).places
             spectra = [orbit.eigenvalues(place) for place in path]
             changes = [change for change in changes_along(orbit, path, spectra, True) if change.kind != NODE_SPIRAL]
             verdicts = [("undetermined" if s is None else stability_of(s, True, 1e-6), True) for s in spectra]

@@ -7,7 +7,7 @@ from sympy import Symbol
 
 from modelspec.analyses.msy.steady import VALUE, Describe, Traced, mean_of
 from modelspec.dynamics.autonomous import with_values
-from modelspec.dynamics.branches.continuation import Axis, Family, Roots
+from modelspec.dynamics.branches.families import Family, Roots
 from modelspec.dynamics.branches.stretches import Point
 from modelspec.dynamics.branches.tracing import Tracer, absent_at, constants_but
 from modelspec.dynamics.equilibria.rest_points import find_rest
@@ -18,6 +18,7 @@ from modelspec.engine.batches import Array
 from modelspec.model import Grid
 from modelspec.model.evaluation import Evaluator, initial_values, value_of
 from modelspec.model.trees import symbols_in, written_out
+from modelspec.numerics.continuation import Axis
 from modelspec.symbolic.system import System
 
 

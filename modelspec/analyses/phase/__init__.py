@@ -79,7 +79,8 @@ def _paths(simulator: Simulator, model: Model, starts: Sequence[Points], warning
                 yield run_path(simulator, model, start, float(np.ceil(duration) if model.kind == "map" else duration))
                 break
             except ComputationError as failure:
-                warnings += [diagnose(Code.PATH_CUT_SHORT, reason=failure.diagnostics[0].message)] * bool(part == 1)
+                if part == 1:
+                    warnings.append(diagnose(Code.PATH_CUT_SHORT, reason=failure.diagnostics[0].message))
 
 
 def _range_of(name: str, facts: Facts, system: System, paths: Sequence[Path]) -> Grid:
@@ -93,7 +94,7 @@ def _range_of(name: str, facts: Facts, system: System, paths: Sequence[Path]) ->
     reach = 20 * max(map(abs, marks), default=0) or np.inf  # a run that shoots off does not set the scale
     if all(abs(path.series[name][-1]) <= reach for path in paths):  # but an epidemic, which comes back, does
         reach = max([reach, *(20 * abs(value) for path in paths for value in path.start.values())])
-    values = np.concatenate([marks, *(path.series[name] for path in paths), [0.0] * (not marks)])
+    values = np.concatenate([marks, *(path.series[name] for path in paths), [] if marks else [0.0]])
     values = values[np.abs(values) <= reach]
     low, high = float(values.min()), float(values.max())
     bound = float(next(bound for x, bound in system.least_feasible.items() if x.name == name))

@@ -5,26 +5,20 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial import chebyshev
-from sympy import Expr, Pow, S, Symbol
 
-from modelspec.dynamics.branches.continuation import Array, Family, Roots
-from modelspec.model.evaluation import Evaluator
-from modelspec.model.operators import HeldPower
-from modelspec.symbolic.budget import Budget
-from modelspec.symbolic.calculus import Calculus
-from modelspec.symbolic.closed_forms import closed_form
-from modelspec.symbolic.conditions import characteristic_coefficients
-from modelspec.symbolic.forms import replaced
-from modelspec.symbolic.precise import Point, Precise, mp
+from modelspec.dynamics.branches.families import Roots
+from modelspec.numerics.arrays import Array
+from modelspec.numerics.continuation import Zero, zero_between
+from modelspec.numerics.roots import TINY
+from modelspec.numerics.spectra import growth_rates
 
 NODE_SPIRAL = "node-spiral"
-_NODES = np.cos(np.pi * (np.arange(8) + 0.5) / 8)
-_EDGE = 1e-11  # relative to the largest eigenvalue
-_MOST_HALVINGS = 6
-_POINT_NOISE = 1e-8  # the relative error of a located point
+_MOST_HALVINGS = 6  # of a step, to part two crossings
 _ASIDE = 0.01  # of a step: beyond the noise of an eigenvalue, and short of the next bifurcation
-Pair = tuple[Array, Array]
+_IDLE = 1e-14  # of the largest eigenvalue: a factor that is only rounding
+_TURNING = 1e-7  # of the largest eigenvalue: the imaginary part that rounding gives to a repeated one
+# The error of an eigenvalue at a located point, in precisions: relative to the largest, and for a map to 1 as well.
+_NOISE, _MAP_NOISE = 1e4, 10
 Factors = Callable[[Array], Array]  # of the eigenvalues
 
 
@@ -34,175 +28,119 @@ class Change:
     place: Array
     grows: str | None = None  # "above" or "below": the side, in the parameter, on which an oscillation grows
 
-
-def growth_rates(eigenvalues: Array, is_map: bool) -> Array:
-    """Zero where an eigenvalue is on the edge to within rounding."""
-    rates = np.abs(eigenvalues + 1) - 1 if is_map else eigenvalues.real
-    return np.where(np.abs(rates) <= _EDGE * np.abs(eigenvalues).max(initial=0) + 1e-14 * is_map, 0, rates)
+    @property
+    def crossings(self) -> int:
+        return 2 if self.kind in ("hopf", "neimark-sacker") else 1
 
 
 def changes_along(family: Roots, path: Array, spectra: list[Array | None], is_map: bool) -> Iterator[Change]:
     for (a, before), (b, after) in pairwise(zip(path, spectra, strict=True)):
         if before is not None and after is not None and len(before):
-            yield from _changes_between(family, (a, b), (before, after), is_map)
-            yield from _node_to_spiral(family, (a, b), (before, after))
+            step = _Step(family, is_map, (a, b), (before, after))
+            yield from step.bifurcations()
+            yield from step.node_to_spiral()
 
 
-def _changes_between(family: Roots, ends: Pair, spectra: Pair, is_map: bool, depth: int = 0) -> list[Change]:
-    """Single eigenvalues cannot be told apart where they pass each other, so the tests are products over all."""
-    tests: list[Factors] = [lambda values: values, lambda values: _pairs(values, is_map), lambda values: values + 2]
-    located = (_zero_of_product(family, ends, spectra, factors) for factors in tests[: 2 + is_map])
-    noise = 1e4 * family.precision * np.abs(spectra).max() + 10 * family.precision * is_map
-    changes = [change for found in located if found and (change := _named(family, *found, is_map, noise))]
-    fewer, more = sorted(int((growth_rates(values, is_map) > 0).sum()) for values in spectra)
-    if more - fewer <= sum(2 if change.kind in ("hopf", "neimark-sacker") else 1 for change in changes):
-        return changes
-    # Two crossings have cancelled in a product. Part them, unless a symmetry makes them one.
-    a, b = ends
-    middle = family.corrected((a + b) / 2, b - a) if depth < _MOST_HALVINGS else None
-    if middle is not None and (between := family.eigenvalues(middle)) is not None:
-        halves = (((a, middle), (spectra[0], between)), ((middle, b), (between, spectra[1])))
-        return [change for half in halves for change in _changes_between(family, *half, is_map, depth + 1)]
-    found = _located(family, ends, lambda values: float(np.sort(growth_rates(values, is_map))[-more]))
-    return [change] if found and (change := _named(family, *found, is_map, noise)) else changes
+def _pairs(values: Array) -> tuple[Array, Array]:
+    first, second = np.nonzero(~np.tri(len(values), dtype=bool))
+    return values[first], values[second]
 
 
-def _pairs(values: Array, is_map: bool) -> Array:
-    """One of these is zero where a complex pair is on the edge."""
-    i, j = np.triu_indices(len(values), 1)
-    return np.asarray(values[i] + values[j] + is_map * values[i] * values[j])
+@dataclass(frozen=True)
+class _Step:
+    """Two neighbouring places on a branch, with the eigenvalues at each."""
 
+    family: Roots
+    is_map: bool
+    ends: tuple[Array, Array]
+    spectra: tuple[Array, Array]
 
-def _node_to_spiral(family: Roots, ends: Pair, spectra: Pair) -> Iterator[Change]:
-    def squared_gaps(values: Array) -> Array:
-        i, j = np.triu_indices(len(values), 1)
-        return np.asarray((values[i] - values[j]) ** 2 / np.abs(spectra[0]).max())
+    def bifurcations(self, halvings: int = 0) -> list[Change]:
+        """Single eigenvalues cannot be told apart where they pass each other, so the tests are products over all."""
+        changes = [change for factors in self._tests() if (change := self._named(self._zero_of_product(factors)))]
+        fewer, more = sorted(int((growth_rates(values, self.is_map) > 0).sum()) for values in self.spectra)
+        if more - fewer <= sum(change.crossings for change in changes):
+            return changes
+        # Two crossings have cancelled in a product. Part them, unless a symmetry makes them one.
+        if halvings < _MOST_HALVINGS and (halves := self._halves()):
+            return [change for half in halves for change in half.bifurcations(halvings + 1)]
+        joint = self._named(self._zero_of(lambda values: float(np.sort(growth_rates(values, self.is_map))[-more])))
+        return [joint] if joint else changes
 
-    turning = [np.abs(values.imag).max() > 1e-7 * np.abs(values).max() for values in spectra]
-    if turning[0] != turning[1] and (found := _zero_of_product(family, ends, spectra, squared_gaps)):
-        yield Change(NODE_SPIRAL, found[0])
+    def node_to_spiral(self) -> Iterator[Change]:
+        def squared_gaps(values: Array) -> Array:
+            return np.asarray(np.subtract(*_pairs(values)) ** 2 / np.abs(self.spectra[0]).max())
 
+        before, after = (np.abs(values.imag).max() > _TURNING * np.abs(values).max() for values in self.spectra)
+        if before != after and (zero := self._zero_of_product(squared_gaps)):
+            yield Change(NODE_SPIRAL, zero.place)
 
-def _zero_of_product(family: Roots, ends: Pair, spectra: Pair, factors: Factors) -> tuple[Array, bool] | None:
-    """Factors that are zero all along, as at a centre, are left out."""
-    idle = min(int((np.abs(factors(values)) <= 1e-14 * np.abs(values).max()).sum()) for values in spectra)
+    def _tests(self) -> list[Factors]:
+        """A factor is zero where a real eigenvalue is on the edge, or a complex pair is, or a multiplier is -1."""
+        if self.is_map:
+            return [
+                lambda values: values,
+                lambda values: np.multiply(*_pairs(values + 1)) - 1,
+                lambda values: values + 2,
+            ]
+        return [lambda values: values, lambda values: np.add(*_pairs(values))]
 
-    def active(values: Array) -> Array:
-        return np.asarray(factors(values)[np.argsort(np.abs(factors(values)))[idle:]])
+    def _halves(self) -> "tuple[_Step, ...]":
+        (a, b), (before, after) = self.ends, self.spectra
+        middle = self.family.corrected((a + b) / 2, b - a)
+        if middle is None or (between := self.family.eigenvalues(middle)) is None:
+            return ()
+        return (
+            _Step(self.family, self.is_map, (a, middle), (before, between)),
+            _Step(self.family, self.is_map, (middle, b), (between, after)),
+        )
 
-    unit = np.log(np.abs(active(spectra[0])) + 1e-300).sum()  # the plain product could overflow
+    def _zero_of_product(self, factors: Factors) -> Zero | None:
+        """Factors that are zero all along, as at a centre, are left out."""
+        at_ends = [factors(values) for values in self.spectra]
+        noises = (_IDLE * np.abs(values).max() for values in self.spectra)
+        idle = min(int((np.abs(row) <= noise).sum()) for row, noise in zip(at_ends, noises, strict=True))
 
-    def product(values: Array) -> float:
-        return float(np.exp(np.log(active(values) + 1e-300).sum() - unit).real)
+        def logarithm(row: Array) -> complex:  # the plain product could overflow
+            return complex(np.log(row[np.argsort(np.abs(row))[idle:]] + TINY).sum())
 
-    return _located(family, ends, product) if product(spectra[0]) * product(spectra[1]) < 0 else None
-
-
-def _named(family: Roots, place: Array, turns_back: bool, is_map: bool, noise: float) -> Change | None:
-    """None where two real eigenvalues merely balance each other."""
-    values = family.eigenvalues(place)
-    if values is None:
-        return None
-    distances = np.abs(growth_rates(values, is_map))
-    critical = values[np.argmin(distances)]
-    if distances.min() > noise:
-        return None
-    if abs(critical.imag) > noise:
-        return Change("neimark-sacker" if is_map else "hopf", place, _growing_side(family, place, critical, is_map))
-    if is_map and critical.real < -1:
-        return Change("flip", place, _growing_side(family, place, critical, is_map))
-    return Change("fold" if turns_back else "transcritical", place)
-
-
-def _growing_side(family: Roots, place: Array, critical: complex, is_map: bool) -> str | None:
-    """From the critical eigenvalue itself, just to either side along the branch."""
-    tangent, sides = family.tangent(place), []
-    for step in (-_ASIDE * family.longest_step, _ASIDE * family.longest_step):
-        beside = family.corrected(place + step * tangent, tangent)
-        if beside is None or (values := family.eigenvalues(beside)) is None:
+        first, last = map(logarithm, at_ends)
+        if not np.cos(first.imag) * np.cos(last.imag) < 0:
             return None
-        sides.append((beside[-1], growth_rates(values, is_map)[np.argmin(np.abs(values - critical))]))
-    (_, below), (_, above) = sorted(sides)
-    return None if below == above else "above" if above > below else "below"
+        return self._zero_of(lambda values: float(np.exp(logarithm(factors(values)) - first.real).real))
 
+    def _zero_of(self, test: Callable[[Array], float]) -> Zero | None:
+        def at_place(u: Array) -> float | None:
+            values = self.family.eigenvalues(u)
+            return None if values is None else test(values)
 
-def _located(family: Roots, ends: Pair, test: Callable[[Array], float]) -> tuple[Array, bool] | None:
-    """The zero of a test between two points of a branch: its place, and whether the parameter turns back there.
+        return zero_between(self.family, *self.ends, at_place)
 
-    It is read off polynomials through eight roots around it, since at a branch point itself Newton's method is lost.
-    """
-    from scipy.optimize import brentq
+    def _named(self, zero: Zero | None) -> Change | None:
+        """None where two real eigenvalues merely balance each other."""
+        if zero is None or (values := self.family.eigenvalues(zero.place)) is None:
+            return None
+        noise = self.family.precision * (_NOISE * np.abs(self.spectra).max() + (_MAP_NOISE if self.is_map else 0))
+        distances = np.abs(growth_rates(values, self.is_map))
+        critical = values[np.argmin(distances)]
+        if distances.min() > noise:
+            return None
+        if abs(critical.imag) > noise:
+            kind = "neimark-sacker" if self.is_map else "hopf"
+            return Change(kind, zero.place, self._growing_side(zero.place, critical))
+        if self.is_map and critical.real < -1:
+            return Change("flip", zero.place, self._growing_side(zero.place, critical))
+        return Change("fold" if zero.turns_back else "transcritical", zero.place)
 
-    a, b = ends
-    places = {node: family.corrected((a + b) / 2 + 0.7 * node * (b - a), b - a) for node in _NODES}
-    rows = {
-        node: [test(values), *place]
-        for node, place in places.items()
-        if place is not None and (values := family.eigenvalues(place)) is not None
-    }
-    if len(rows) < 6:
-        return None
-    series = chebyshev.chebfit(list(rows), np.array(list(rows.values())), len(rows) - 1)
-    level = chebyshev.Chebyshev(series[:, 0])
-    if not level(-0.715) * level(0.715) < 0:
-        return None
-    zero = brentq(level, -0.715, 0.715, xtol=1e-15)
-    speeds = np.abs(chebyshev.chebval([zero, -1, 1], chebyshev.chebder(series[:, -1])))
-    return np.asarray(chebyshev.chebval(zero, series[:, 1:])), bool(speeds[0] < 1e-3 * speeds.max())
-
-
-def branch_point_kind(
-    changes: dict[Symbol, Expr], point: dict[Symbol, float], parameter: Symbol, sizes: dict[Symbol, float]
-) -> str:
-    """A pitchfork lacks the quadratic term of the normal form, and a line of equilibria lacks them all."""
-    states = list(changes)
-    slopes = Evaluator([entry for row in Calculus().jacobian(list(changes.values()), states) for entry in row])
-    scales = np.array([max(sizes[x], abs(point[x])) for x in states])
-
-    def jacobian(shift: Array, nudge: float = 0) -> Array:
-        near = point | {x: np.float64(point[x] + step) for x, step in zip(states, shift * scales, strict=True)}
-        near[parameter] += nudge
-        return np.asarray(np.array(slopes(near), dtype=float).reshape(len(states), -1) * scales / scales[:, None])
-
-    left, _, right = np.linalg.svd(np.nan_to_num(jacobian(0 * scales + 1e-150)))
-    far, nudge = 0.3 * right[-1], 0.01 * (abs(point[parameter]) or sizes[parameter])
-    if np.linalg.norm(jacobian(far) @ far) < 1e-9 * np.linalg.norm(jacobian(far, nudge) @ far):
-        return "degenerate"
-    here, ahead, behind = (jacobian(sign * 1e-4 * right[-1]) @ right[-1] for sign in (1e-146, 1, -1))
-    quadratic, cubic = left[:, -1] @ (ahead - behind), left[:, -1] @ (ahead + behind - 2 * here)
-    return "pitchfork" if abs(quadratic) < 0.1 * abs(cubic) + 1e-8 * np.linalg.norm(ahead - behind) else "transcritical"
-
-
-def condition_of(kind: str, family: Family, is_map: bool, point: Point, constants: dict[Symbol, Expr]) -> Expr | None:
-    """The parameter's value at the change, as a formula of the other parameters. `point` holds them all."""
-    case, parameter = family.case, family.variables[-1]
-    changes = replaced(case.changes.values(), constants)
-    if case.slides or len(changes) > 4:
-        return None
-    zeros = {**case.fixed, **dict.fromkeys(family.absent, 0 * parameter)}
-    matrix = [replaced(row, zeros) for row in Calculus().jacobian(changes, family.states)]
-    a = characteristic_coefficients(matrix)  # for a map, of the Jacobian less the identity
-    tests: dict[tuple[int, str], Callable[[], Expr]] = {
-        (2, "hopf"): lambda: a[0],
-        (3, "hopf"): lambda: a[0] * a[1] - a[2],
-        (2, "neimark-sacker"): lambda: a[0] - a[1],
-        (2, NODE_SPIRAL): lambda: a[0] ** 2 - 4 * a[1],
-        (len(a), "flip"): lambda: sum(c * (-2) ** (len(a) - k) for k, c in enumerate([1, *a])),
-        **{(len(a), name): lambda: a[-1] for name in ("fold", "transcritical", "pitchfork", "degenerate")},
-    }
-    precise = {x: mp.mpf(value) for x, value in point.items()}
-    if kind == "switch":
-        levels = replaced(replaced((need.level for need in case.requirements), constants), zeros)
-        values = Precise(levels).cleaned(precise, _POINT_NOISE)
-        conditions = [level for level, value in zip(levels, values, strict=True) if value == 0]
-    else:
-        conditions = [tests[len(a), kind]()] if (len(a), kind) in tests else []
-    if not conditions:
-        return None
-    equations = [*replaced(changes, zeros), *conditions]
-    solution = closed_form(equations, family.variables, precise, _POINT_NOISE, Budget(1e6))
-    formula = (solution or {}).get(parameter)
-    if formula is None or formula.has(*family.variables):
-        return None
-    formula = formula.replace(lambda node: node.func in (Pow, HeldPower) and node.args[0] == 0, lambda _: S.Zero)
-    return formula if formula.free_symbols else formula.expand()
+    def _growing_side(self, place: Array, critical: complex) -> str | None:
+        """From the critical eigenvalue itself, just to either side along the branch."""
+        family, tangent, sides = self.family, self.family.tangent(place), []
+        for step in (-_ASIDE * family.longest_step, _ASIDE * family.longest_step):
+            beside = family.corrected(place + step * tangent, tangent)
+            if beside is None or (values := family.eigenvalues(beside)) is None:
+                return None
+            sides.append((beside[-1], growth_rates(values, self.is_map)[np.argmin(np.abs(values - critical))]))
+        (_, below), (_, above) = sorted(sides)
+        if below == above:
+            return None
+        return "above" if above > below else "below"

@@ -7,13 +7,15 @@ from itertools import groupby, pairwise
 import numpy as np
 from sympy import Symbol
 
-from modelspec.dynamics.branches.bifurcations import growth_rates
-from modelspec.dynamics.branches.continuation import Roots
-from modelspec.engine.batches import Array
+from modelspec.dynamics.branches.families import Roots
 from modelspec.model import Grid
+from modelspec.numerics.arrays import Array, runs_of
+from modelspec.numerics.spectra import growth_rates
+from modelspec.symbolic.precise import SEARCH_NOISE
 
 Point = dict[Symbol, float]
 Verdict = tuple[str, bool]  # the stability, and whether the point is feasible
+_SLACK = 1e-3  # of the largest gap between two points, in a column in which they are level
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def stretches(
 
 def _meeting(a: Array, b: Array, joints: Array, extents: Array) -> Array:
     gap, middle = np.abs(a - b), (a + b) / 2
-    reach = 2 * gap + 1e-9 * np.abs(b) + 1e-3 * gap.max()
+    reach = 2 * gap + SEARCH_NOISE * np.abs(b) + _SLACK * gap.max()
     offsets = np.abs(joints - middle)
     # Two points on either side of a fold may be level with each other, however far the fold is beyond them.
     widest = reach + extents * np.nanmax(gap / np.where(extents > 0, extents, np.inf))
@@ -93,7 +95,5 @@ def _within_range(
         u = family.corrected(guess, np.eye(len(guess))[-1])
         return [row if u is None else np.array([end, *(map(describe(u).__getitem__, symbols[1:]))])]
 
-    inside = (table[:, 0] >= grid.low) & (table[:, 0] <= grid.high)
-    for piece in np.split(np.arange(len(table)), np.flatnonzero(np.diff(inside)) + 1):
-        if inside[piece[0]]:
-            yield np.vstack([*edge(piece[0], piece[0] - 1), table[piece], *edge(piece[-1], piece[-1] + 1)])
+    for run in runs_of((table[:, 0] >= grid.low) & (table[:, 0] <= grid.high)):
+        yield np.vstack([*edge(run[0], run[0] - 1), table[run], *edge(run[-1], run[-1] + 1)])

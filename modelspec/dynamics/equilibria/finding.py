@@ -8,11 +8,11 @@ from sympy import Add, Expr, Mul, Rational, Symbol
 
 from modelspec.dynamics.equilibria.outputs_at_rest import OutputsAtRest
 from modelspec.dynamics.equilibria.rest_points import RestFamily, RestPoint, find_rest
-from modelspec.dynamics.equilibria.spectrum import Spectrum
 from modelspec.dynamics.equilibria.stability import Behaviour, Judge
 from modelspec.model import operators as op
 from modelspec.model.printing import derived
 from modelspec.model.trees import as_written, is_negative, symbols_in
+from modelspec.numerics.spectra import Spectrum
 from modelspec.symbolic import conditions
 from modelspec.symbolic.budget import Budget, OverBudget
 from modelspec.symbolic.closed_forms import closed_form

@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr, S, Symbol
 
 from modelspec.dynamics.equilibria.polishing import Polisher
-from modelspec.dynamics.equilibria.search import Landscape, search_roots
+from modelspec.dynamics.equilibria.search import USUAL_SHARE, Effort, Landscape, search_roots
 from modelspec.dynamics.equilibria.verification import RestCheck
 from modelspec.model.trees import nodes, symbols_in
 from modelspec.symbolic.budget import Budget, OverBudget
@@ -19,7 +19,7 @@ from modelspec.symbolic.exact_roots import NotRational, exact_roots
 from modelspec.symbolic.forms import replaced
 from modelspec.symbolic.precise import EXACT_NOISE, Point, Precise, mp, precise_value
 from modelspec.symbolic.regimes import Requirement
-from modelspec.symbolic.roots import RootFamily, Roots
+from modelspec.symbolic.roots import RootFamily, RootSet
 from modelspec.symbolic.system import Case, System
 
 _WORK = 3e7
@@ -51,16 +51,17 @@ class Rest:
     points: tuple[RestPoint, ...]
     families: tuple[RestFamily, ...]
     doubt: str  # empty if it is proved that there are no others
+    work: float  # that it took, in the units of a `Budget`
 
 
-def find_rest(system: System, hints: Sequence[Mapping[Symbol, float]]) -> Rest:
+def find_rest(system: System, hints: Sequence[Mapping[Symbol, float]], effort: Effort | None = None) -> Rest:
     """`hints` are states worth searching from, the initial one first."""
-    return _Finder(system, hints).find()
+    return _Finder(system, hints, effort or Effort()).find()
 
 
 class _Finder:
-    def __init__(self, system: System, hints: Sequence[Mapping[Symbol, float]]) -> None:
-        self._system, self._values = system, system.values
+    def __init__(self, system: System, hints: Sequence[Mapping[Symbol, float]], effort: Effort) -> None:
+        self._system, self._values, self._effort = system, system.values, effort
         self._points: list[RestPoint] = []
         self._families: list[RestFamily] = []
         self._doubts: list[str] = []
@@ -90,7 +91,8 @@ class _Finder:
         points = self._distinct(
             [p for p in self._points if not any(self._lies_on(p.point, p.noise, f) for f in families)]
         )
-        return Rest(tuple(points), tuple(families), next(iter(self._doubts), ""))
+        work = self._budget.spent + self._exact_budget.spent
+        return Rest(tuple(points), tuple(families), next(iter(self._doubts), ""), work)
 
     def _solve(self, case: Case) -> None:
         fixed = dict(zip(case.fixed, self._values.of_all(case.fixed.values()), strict=True))
@@ -99,9 +101,9 @@ class _Finder:
         if any(map(has_no_value, equations)) or any(e != 0 and not symbols_in(e) for e in equations):
             return
         if not case.unknowns:
-            self._admit(case, Roots(EXACT_NOISE, [{}]))
+            self._admit(case, RootSet(EXACT_NOISE, [{}]))
             return
-        scales = [self._landscape.scales.get(x, 0.5) for x in case.unknowns]
+        scales = [self._landscape.scales.get(x, USUAL_SHARE) for x in case.unknowns]
         try:
             roots = exact_roots(equations, case.unknowns, scales, self._exact_budget)
         except ZeroDivisionError:
@@ -113,11 +115,11 @@ class _Finder:
             roots = self._allowing_for_rounding(roots, equations, case.unknowns)
         self._admit(case, roots)
 
-    def _paid_search(self, equations: list[Expr], unknowns: list[Symbol]) -> Roots:
+    def _paid_search(self, equations: list[Expr], unknowns: list[Symbol]) -> RootSet:
         self._budget.spend(_SEARCH_WORK * len(unknowns) ** 1.3)
         return self._search(equations, unknowns, {})
 
-    def _allowing_for_rounding(self, exact: Roots, equations: list[Expr], unknowns: list[Symbol]) -> Roots:
+    def _allowing_for_rounding(self, exact: RootSet, equations: list[Expr], unknowns: list[Symbol]) -> RootSet:
         """At a bifurcation, rounding a constant such as sqrt(3) splits a root or loses it. A search finds it."""
         if not (self._values.rounded and any(node.is_Rational and node.q > 10**40 for node in nodes(*equations))):
             return exact
@@ -128,14 +130,14 @@ class _Finder:
         self._doubts.append("its irrational constants put it at a bifurcation, where only a numerical search applies")
         return found
 
-    def _search(self, equations: list[Expr], unknowns: list[Symbol], bounds: Mapping[Symbol, float]) -> Roots:
+    def _search(self, equations: list[Expr], unknowns: list[Symbol], bounds: Mapping[Symbol, float]) -> RootSet:
         """A state whose rate is zero without it is searched for as absent, and by its rate per head as present."""
         pins, equations = dict(bounds), list(equations)
         for index, x in enumerate(unknowns):
             if x in self._lower and x not in pins and replaced([equations[index]], {x: S.Zero})[0] == 0:
                 pins[x] = 0.0
             equations[index] = _essential_part(equations[index], x if x in pins and x not in bounds else None)
-        roots = search_roots(equations, unknowns, pins, self._landscape)
+        roots = search_roots(equations, unknowns, pins, self._landscape, self._effort)
         is_periodic = any(equation.has(sympy.sin, sympy.cos, sympy.tan) for equation in equations)
         if is_periodic and len(roots.points) > _MOST_SEARCHED:
             start = self._landscape.hints[0]
@@ -157,13 +159,13 @@ class _Finder:
             held = {x: system.bounds[x] for x in bounds if point[x] == bounds[x] and rates[x] < 0}
             if all(rate == 0 for x, rate in rates.items() if x not in held):
                 free = {x: change for x, change in zip(system.states, system.changes, strict=True) if x not in held}
-                self._admit(Case(free, held, tuple(held)), Roots(roots.noise, [point]))
+                self._admit(Case(free, held, tuple(held)), RootSet(roots.noise, [point]))
         whole = Case(dict(zip(system.states, system.changes, strict=True)), {})
         for family in roots.families:
             if not any(changes.cleaned(family.samples[0], roots.noise)):
-                self._admit(whole, Roots(roots.noise, [], [family]))
+                self._admit(whole, RootSet(roots.noise, [], [family]))
 
-    def _admit(self, case: Case, roots: Roots) -> None:
+    def _admit(self, case: Case, roots: RootSet) -> None:
         """Keep the roots that lie where their case holds, and that the whole model confirms."""
         if roots.noise == EXACT_NOISE:
             self._keep(case, roots)
@@ -171,17 +173,17 @@ class _Finder:
             for polished in self._polished(case, roots):
                 self._keep(case, polished)
 
-    def _polished(self, case: Case, found: Roots) -> Iterator[Roots]:
+    def _polished(self, case: Case, found: RootSet) -> Iterator[RootSet]:
         """Where rounding is large, the search takes false points for roots, and a blurred root for a continuum."""
         polish = Polisher(replaced(case.equations, case.fixed), case.unknowns, self._system.model.formulas)
         roots = [root for root in map(polish, found.points) if root]
         for family in found.families:
             if _is_continuum(family, polish, case.unknowns):
-                yield Roots(found.noise, families=[family])
+                yield RootSet(found.noise, families=[family])
             else:
                 roots += [root for root in map(polish, family.samples) if root]
         for noise in dict.fromkeys(root.noise for root in roots):
-            yield Roots(noise, [root.point for root in roots if root.noise == noise])
+            yield RootSet(noise, [root.point for root in roots if root.noise == noise])
 
     def _is_confirmed(self, case: Case, point: Point, noise: float) -> bool:
         is_confirmed = self._check.confirms(case, point, noise)
@@ -189,7 +191,7 @@ class _Finder:
             self._doubts.append(_UNCONFIRMED)
         return is_confirmed
 
-    def _keep(self, case: Case, roots: Roots) -> None:
+    def _keep(self, case: Case, roots: RootSet) -> None:
         self._doubts += [roots.doubt] if roots.doubt else []
         fixed = {x: precise_value(self._values(bound), {}) for x, bound in case.fixed.items()}
         needs = list(case.requirements)

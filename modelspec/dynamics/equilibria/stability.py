@@ -8,7 +8,7 @@ import numpy as np
 from sympy import Symbol
 
 from modelspec.dynamics.equilibria.rest_points import RestPoint
-from modelspec.dynamics.equilibria.spectrum import Spectrum, floats_suffice, spectrum
+from modelspec.numerics.spectra import Spectrum, floats_suffice, spectrum
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.precise import EXACT_NOISE, Point, Precise, mp, precise_value, scattered
 from modelspec.symbolic.regimes import has_switches

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from modelspec.analyses.bifurcate import Diagram
-from modelspec.dynamics.branches.tracing import SpecialPoint
+from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Line, Math, Picture, Section, joined, line, paragraph, plain, table
 from modelspec.report.figures import GREY, stroke_of

@@ -26,7 +26,8 @@ def sections(portrait: Portrait) -> list[Section]:
     blocks: list[Block] = [Picture("phase", caption, lambda: figure(portrait))]
     feasible = [e for e in portrait.facts.equilibria.points if e.feasible][:20]
     marked = [(phrases.point(e.point, portrait.model), equilibrium_type(e)) for e in feasible]
-    heading = "Equilibrium" + " of the rates as frozen at the start" * System(portrait.model).depends_on_time
+    is_frozen = System(portrait.model).depends_on_time
+    heading = "Equilibrium of the rates as frozen at the start" if is_frozen else "Equilibrium"
     blocks += [table((heading, "Type"), marked)] if marked else []
     for name, found in portrait.nullclines.items():
         if found.formulas:

@@ -1,0 +1,126 @@
+"""The equilibria of one case of a model, as a curve that continuation can follow."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from sympy import Expr, S, Symbol
+
+from modelspec.dynamics.equilibria.stability import along_thresholds
+from modelspec.dynamics.equilibria.verification import RestCheck
+from modelspec.model.evaluation import Evaluator
+from modelspec.numerics.arrays import Array
+from modelspec.numerics.continuation import Axis, Curve
+from modelspec.numerics.roots import equilibrated
+from modelspec.symbolic.calculus import Calculus
+from modelspec.symbolic.forms import replaced
+from modelspec.symbolic.precise import SEARCH_NOISE
+from modelspec.symbolic.system import Case
+
+ALL_BUT_ZERO = 1e-150  # stands for an absent species, so that 0/0 gives its limit; its square is still a float
+_LOPSIDED = 3  # the ratio of two vanishing states on a ray to a point
+_SAME_LIMIT = 1e-6  # of the largest slope
+
+
+class Roots(Curve):
+    """Steady states, as the roots of equations in named unknowns and lastly parameters."""
+
+    def __init__(self, variables: Sequence[Symbol], axes: Mapping[Symbol, Axis]) -> None:
+        self.variables, self.axes = list(variables), [axes.get(x, Axis(1, 1)) for x in variables]
+        self.held: tuple[str, ...] = ()
+        self.is_forced = False  # by a bound or a threshold, so that it means nothing where it is not feasible
+
+    @abstractmethod
+    def eigenvalues(self, u: Array) -> Array | None:
+        """Of the changes: for a map, its multipliers less 1."""
+
+    def is_confirmed(self, u: Array) -> bool:
+        """By a check that is independent of these equations."""
+        return True
+
+    def point(self, u: Array) -> dict[Symbol, float]:
+        return {x: np.float64(axis.value(place)) for x, axis, place in zip(self.variables, self.axes, u, strict=True)}
+
+    def place(self, point: Mapping[Symbol, Any]) -> Array:
+        return np.array([axis.place(float(point[x])) for x, axis in zip(self.variables, self.axes, strict=True)])
+
+
+class Family(Roots):
+    """The equilibria of one case. Absent species stay exactly absent."""
+
+    def __init__(
+        self,
+        case: Case,
+        constants: Mapping[Symbol, Expr],
+        absent: Sequence[Symbol],
+        parameters: Sequence[Symbol],
+        axes: Mapping[Symbol, Axis],
+        check: RestCheck,
+    ) -> None:
+        self.case, self.absent, self._check, calculus = case, tuple(absent), check, Calculus()
+        fixed = dict(zip(case.fixed, replaced(case.fixed.values(), constants), strict=True))
+        self._known = {**fixed, **dict.fromkeys(absent, S.Zero)}
+        super().__init__([*(x for x in case.unknowns if x not in absent), *parameters], axes)
+        self.held, self.is_forced = tuple(x.name for x in case.held), bool(case.held or case.slides)
+        equations = [e for e in replaced(replaced(case.equations, constants), self._known) if e != 0]
+        self._rows = len(equations)
+        self._equations = Evaluator(
+            [*equations, *(e for row in calculus.jacobian(equations, self.variables) for e in row)]
+        )
+        self._levels = Evaluator(replaced((need.level for need in case.requirements), constants))
+        self._others = Evaluator(list(self._known.values()))
+        self.states, self.changes = list(case.changes), replaced(case.changes.values(), constants)
+        levels = replaced((slide.level for slide in case.slides), constants)
+        slopes = calculus.jacobian([*self.changes, *levels], [*self.states, *(slide.share for slide in case.slides)])
+        self._size, self._slopes = len(slopes), Evaluator([entry for row in slopes for entry in row])
+
+    def point(self, u: Array) -> dict[Symbol, float]:
+        values = super().point(u)
+        return values | dict(zip(self._known, self._others(values), strict=True))
+
+    def linearised(self, u: Array) -> tuple[Array, Array]:
+        values = np.array(self._equations(self.point(u)), dtype=float)
+        stretches = [axis.stretch(place) for axis, place in zip(self.axes, u, strict=True)]
+        slopes = values[self._rows :].reshape(self._rows, len(u)) * stretches
+        return equilibrated(values[: self._rows], slopes)
+
+    def margins(self, u: Array) -> list[float]:
+        """How far each switch and bound is on the side that this case needs, relative to the size of its terms."""
+        point = self.point(u)
+        levels = zip(self._levels(point), self._levels.sizes(point), self.case.requirements, strict=True)
+        return [sum(need.signs) * level / (size or 1) for level, size, need in levels if sum(need.signs)]
+
+    def holds(self, u: Array) -> bool:
+        """Whether the switches and the bounds stand as this case needs."""
+        levels = zip(self._levels(self.point(u)), self.case.requirements, strict=True)
+        return all(need.signs == {0} or np.sign(level) in need.signs for level, need in levels)
+
+    def is_confirmed(self, u: Array) -> bool:
+        spans = {x: axis.knee for x, axis in zip(self.variables, self.axes, strict=True)}
+        return self._check.confirms(self.case, self.point(u), SEARCH_NOISE, spans)
+
+    def is_singular(self, u: Array) -> bool:
+        """Whether a slope has no value at the very point, so that `eigenvalues` are those of just one limit."""
+        return not np.isfinite(self._slopes(self.point(u))).all()
+
+    def is_at_zero_over_zero(self, point: Mapping[Symbol, float]) -> bool:
+        """Whether the slopes depend on the ratio in which states vanish, as those of x*y/(x + y) do at the origin."""
+        vanishing = {x: np.float64(ALL_BUT_ZERO**0.5) for x in self.states if point[x] == 0}
+        rays = (vanishing | {x: _LOPSIDED * size} for x, size in vanishing.items())
+        limits = np.array([self._slopes({**point, **ray}) for ray in (vanishing, *rays)], dtype=float)
+        return bool(
+            len(vanishing) > 1 and np.ptp(limits, axis=0).max() > _SAME_LIMIT * np.abs(limits).max() + SEARCH_NOISE
+        )
+
+    def eigenvalues(self, u: Array) -> Array | None:
+        """An absent species is taken as all but absent."""
+        point = {x: np.float64(value or ALL_BUT_ZERO) for x, value in self.point(u).items()}
+        matrix, count = np.array(self._slopes(point), dtype=float).reshape(self._size, self._size), len(self.states)
+        if not np.isfinite(matrix).all() or len(self.case.fixed) > len(self.case.held):
+            return None
+        try:
+            motion = along_thresholds(matrix[:count, :count], matrix[:count, count:], matrix[count:, :count])[0]
+        except np.linalg.LinAlgError:
+            return None
+        return np.linalg.eigvals(motion).astype(complex)

@@ -1,0 +1,187 @@
+"""Follow a curve of roots by pseudo-arclength continuation, which goes round folds.
+
+A place `u` holds the unknowns and lastly the parameter, each along an `Axis` on which the diagram is about 1 long.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from modelspec.numerics.arrays import Array
+from modelspec.numerics.roots import TINY, newton
+
+_WIDE_RANGE = 30  # the ratio of a range's ends beyond which it is stepped through by factors
+_FIRST_STEP = 1 / 7  # of the longest
+_SHORTEST_STEP = 10  # precisions: below that a step is lost in the error of its ends
+_LENGTHENING = 1.6
+_LARGEST_CORRECTION = 0.06  # of the step. A larger one may have landed on another curve that crosses this one.
+_ALIGNED = 0.98  # the cosine between a tangent and the last chord, below which the tangent is that of a crossing curve
+_FARTHEST = 4  # diagram heights, at which a curve counts as gone to infinity
+_SHORTEST_LOOP = 10  # steps
+_DETOUR = 1.01  # a chord passes through a point if the way by that point is no longer than this, relative to it
+_SAME_ROOT = 1e-3  # of a chord: two curves that pass closer than this are not told apart
+_BLUR = 1e4  # precisions: the error of a root where the equations are ill conditioned
+_NODES, _FEWEST_NODES = np.cos(np.pi * (np.arange(8) + 0.5) / 8), 6  # Chebyshev's, and how many must have a root
+_NODES_REACH, _CHORD_END = 0.7, 0.715  # of a chord, from its middle; and on that scale, just beyond its end
+_AT_REST = 1e-3  # the parameter's speed at a fold, relative to that a step away
+_MOST_DECADES = 9  # that the axis of an unknown spans
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A coordinate that is linear near zero and logarithmic beyond `knee`, so that small values get steps too."""
+
+    knee: float
+    length: float
+
+    @classmethod
+    def over(cls, low: float, high: float) -> "Axis":
+        """That of a parameter: its range is one unit long."""
+        knee = abs(low) if 0 < _WIDE_RANGE * low < high else max(abs(low), abs(high))
+        return cls(knee, float(np.arcsinh(high / knee) - np.arcsinh(low / knee)))
+
+    @classmethod
+    def spanning(cls, sizes: Sequence[float]) -> "Axis":
+        """That of an unknown: the largest of its sizes is at 1, and the smallest still gets steps."""
+        knee = max(min(*sizes, max(sizes) / 3), max(sizes) / 10**_MOST_DECADES)
+        return cls(knee, float(np.arcsinh(max(sizes) / knee)))
+
+    def value(self, u: Any) -> Any:
+        return self.knee * np.sinh(self.length * u)
+
+    def place(self, value: Any) -> Any:
+        return np.arcsinh(value / self.knee) / self.length
+
+    def stretch(self, u: Any) -> Any:
+        return self.knee * self.length * np.cosh(self.length * u)
+
+
+class Curve(ABC):
+    """The roots of equations with one unknown to spare. With more to spare, all but `follow` still applies."""
+
+    longest_step, precision = 0.01, 1e-11
+    most_steps = 1500  # tried in each direction, which is ten times what it takes to cross the diagram
+
+    @abstractmethod
+    def linearised(self, u: Array) -> tuple[Array, Array]:
+        """The residuals and their slopes, each row scaled to about 1."""
+
+    def holds(self, u: Array) -> bool:
+        """Whether the equations apply here."""
+        return True
+
+    def tangent(self, u: Array) -> Array:
+        slopes = self.linearised(u)[1]
+        direction: Array = np.linalg.svd(np.vstack([np.where(np.isfinite(slopes), slopes, 0), 0 * u]))[2][-1]
+        return direction
+
+    def corrected(self, guess: Array, normal: Array) -> Array | None:
+        """The root in the plane through the guess, or in the planes if `normal` has several rows."""
+        normals = np.atleast_2d(normal)
+
+        def with_planes(u: Array) -> tuple[Array, Array]:
+            residuals, slopes = self.linearised(u)
+            return np.concatenate([residuals, normals @ (u - guess)]), np.concatenate([slopes, normals])
+
+        return newton(with_planes, guess, self.precision)
+
+
+@dataclass(frozen=True)
+class Arc:
+    places: Array
+    is_cut_short: bool = False  # it goes on, but its steps ran out
+
+
+def follow(curve: Curve, start: Array, ends: tuple[float, float]) -> Arc:
+    """Both ways from a root, until the curve closes, stops, or leaves the diagram or the parameter's `ends`."""
+    direction = curve.tangent(start)
+    onward = _one_way(curve, start, direction, ends)
+    if len(onward.places) > 1 and np.array_equal(onward.places[-1], start):
+        return onward
+    back = _one_way(curve, start, -direction, ends)
+    return Arc(np.vstack([back.places[:0:-1], onward.places]), back.is_cut_short or onward.is_cut_short)
+
+
+def _one_way(curve: Curve, start: Array, direction: Array, ends: tuple[float, float]) -> Arc:
+    places, step = [start], _FIRST_STEP * curve.longest_step
+    for _ in range(curve.most_steps):
+        last = places[-1]
+        new = _stepped(curve, last, direction, step)
+        if new is None:
+            step /= 2
+            if step <= _SHORTEST_STEP * curve.precision:
+                return Arc(np.array(places))
+        elif len(places) > _SHORTEST_LOOP and _is_between(start, last, new):
+            return Arc(np.array([*places, start]))
+        elif _has_left(new, ends, curve.longest_step):
+            return Arc(np.array([*places, new]))
+        else:
+            places.append(new)
+            direction, step = _heading(curve, last, new), min(_LENGTHENING * step, curve.longest_step)
+    return Arc(np.array(places), is_cut_short=True)
+
+
+def _stepped(curve: Curve, last: Array, direction: Array, step: float) -> Array | None:
+    """Predict along the direction, and correct across it."""
+    guess = last + step * direction
+    new = curve.corrected(guess, direction)
+    is_near = new is not None and np.linalg.norm(new - guess) <= _LARGEST_CORRECTION * step
+    return new if new is not None and is_near and curve.holds(new) else None
+
+
+def _heading(curve: Curve, last: Array, new: Array) -> Array:
+    tangent, chord = curve.tangent(new), (new - last) / np.linalg.norm(new - last)
+    return np.asarray(tangent * np.sign(tangent @ chord) if abs(tangent @ chord) > _ALIGNED else chord)
+
+
+def _is_between(u: Array, a: Array, b: Array) -> bool:
+    return bool(np.linalg.norm(u - a) + np.linalg.norm(u - b) < _DETOUR * np.linalg.norm(a - b))
+
+
+def _has_left(u: Array, ends: tuple[float, float], margin: float) -> bool:
+    return not ends[0] - margin < u[-1] < ends[1] + margin or np.abs(u[:-1]).max(initial=0) > _FARTHEST
+
+
+def lies_on(curve: Curve, places: Array, u: Array) -> bool:
+    """Whether the root `u` is on the arc through these places: the arc's own root in the plane through it is `u`."""
+    chords, blur = np.diff(places, axis=0), _BLUR * curve.precision
+    if not len(chords):
+        return bool(np.linalg.norm(places[0] - u) < blur)
+    along = np.clip(((u - places[:-1]) * chords).sum(axis=1) / (np.square(chords).sum(axis=1) + TINY), 0, 1)
+    nearest = places[:-1] + along[:, None] * chords
+    k = np.argmin(np.linalg.norm(nearest - u, axis=1))
+    own = curve.corrected(nearest[k], chords[k]) if np.linalg.norm(nearest[k] - u) < curve.longest_step else None
+    return own is not None and bool(np.linalg.norm(own - u) < _SAME_ROOT * np.linalg.norm(chords[k]) + blur)
+
+
+@dataclass(frozen=True)
+class Zero:
+    place: Array
+    turns_back: bool  # the parameter does, so this is a fold
+
+
+def zero_between(curve: Curve, a: Array, b: Array, test: Callable[[Array], float | None]) -> Zero | None:
+    """Where a test changes its sign between two neighbouring places.
+
+    It is read off polynomials through roots around it, since at a branch point itself Newton's method is lost.
+    """
+    from scipy.optimize import brentq  # slow to import
+
+    rows = {}
+    for node in _NODES:
+        place = curve.corrected((a + b) / 2 + _NODES_REACH * node * (b - a), b - a)
+        if place is not None and (value := test(place)) is not None:
+            rows[node] = [value, *place]
+    if len(rows) < _FEWEST_NODES:
+        return None
+    series = chebyshev.chebfit(list(rows), np.array(list(rows.values())), len(rows) - 1)
+    level = chebyshev.Chebyshev(series[:, 0])
+    if not level(-_CHORD_END) * level(_CHORD_END) < 0:
+        return None
+    zero = brentq(level, -_CHORD_END, _CHORD_END, xtol=np.finfo(float).eps)
+    speeds = np.abs(chebyshev.chebval([zero, -1, 1], chebyshev.chebder(series[:, -1])))
+    return Zero(np.asarray(chebyshev.chebval(zero, series[:, 1:])), bool(speeds[0] < _AT_REST * speeds.max()))
