@@ -16,6 +16,8 @@ from modelspec.engine.ensemble import Execution
 from modelspec.model import Grid, Model
 from modelspec.symbolic.system import System
 
+_USUAL_GAPS = 0.1  # of the values tried. Beside a Hopf point a run is bound to be slow.
+
 
 @dataclass(frozen=True)
 class Diagram:
@@ -61,15 +63,24 @@ def bifurcate(model: Model, over: tuple[Grid, ...], execution: Execution | None 
     if model.kind == "map":
         oscillations = orbit_diagram(flow, grid, execution)
     else:
-        periods = [point.period for point in points if point.period] or tracer.periods
-        foci = tracer.unstable_foci()
-        oscillations = cycle_ranges(flow, grid.name, foci, float(np.median(periods)), execution) if foci else None
-        tried, settled = len(foci.get(grid.name, ())), len(oscillations.at) if oscillations else 0
-        if settled < 0.9 * tried:
-            gaps = f"at {tried - settled} of the {tried} values that were tried, no run settled on one"
-            warnings.append(diagnose(Code.FLOW_ONLY, subject="the range of cycles", instead=f"has gaps: {gaps}"))
+        oscillations, gaps = _cycles(flow, grid, tracer, execution)
+        warnings += gaps
     warnings += [diagnose(Code.BRANCHES_MISSED, reason=doubt) for doubt in tracer.doubts]
     transitions = tuple(point for point in found if point not in points)
     return Diagram(
         model, grid, tuple(tracer.branches), points, transitions, oscillations, tracer.searches, tuple(warnings)
     )
+
+
+def _cycles(
+    flow: Model, grid: Grid, tracer: Tracer, execution: Execution
+) -> tuple[Oscillations | None, list[Diagnostic]]:
+    """With a warning if the runs from beside many of the unstable foci tell nothing."""
+    if not (foci := tracer.unstable_foci()):
+        return None, []
+    periods = [point.period for point in tracer.special if point.period] or tracer.periods
+    search = cycle_ranges(flow, grid.name, foci, float(np.median(periods)), execution)
+    if search.unknown <= _USUAL_GAPS * search.tried:
+        return search.found, []
+    gaps = f"has gaps: at {search.unknown} of the {search.tried} values that were tried, no run settled on one"
+    return search.found, [diagnose(Code.FLOW_ONLY, subject="the range of cycles", instead=gaps)]

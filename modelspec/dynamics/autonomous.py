@@ -7,15 +7,11 @@ import numpy as np
 from sympy import Expr, Rational, S, Symbol
 
 from modelspec.diagnostics import Code, Diagnostic, diagnose
-from modelspec.engine.batches import Array
-from modelspec.engine.ensemble import Execution, run_members
-from modelspec.model import TIME, Model, Parameter
+from modelspec.model import TIME, Model
 from modelspec.model.evaluation import parameter_values, value_of
 from modelspec.model.operators import Comparison
 from modelspec.model.trees import nodes, substituted, symbols_in, written_out
 from modelspec.symbolic.system import System
-
-_DURATION = Symbol("<duration>")
 
 
 def time_span(model: Model) -> tuple[float, float]:
@@ -77,21 +73,3 @@ def with_values(model: Model, values: Mapping[str, float]) -> Model:
         replace(p, value=Rational(repr(float(values[p.name])))) if p.name in values else p for p in model.parameters
     )
     return replace(model, parameters=tuple(parameters))
-
-
-def states_after(
-    model: Model, points: Mapping[str, Array], durations: Array | float, execution: Execution
-) -> tuple[Array, Array]:
-    """The states, by state and member, of runs with error control that last so long; and each run's status."""
-    start = Rational(repr(time_span(model)[0]))
-    rtol = model.simulation.rtol or Rational(1, 10**10)
-    settings = replace(
-        model.simulation, start=start, end=start + _DURATION, step=None, rtol=rtol, atol=None, method="auto"
-    )
-    timed = replace(
-        model, parameters=(*model.parameters, Parameter(name=_DURATION.name, value=S.One)), simulation=settings
-    )
-    count = len(next(iter(points.values())))
-    points = {**points, _DURATION.name: np.broadcast_to(durations, count)}
-    finished = run_members(timed, points, [state.symbol for state in model.states], execution)
-    return finished.values, finished.status

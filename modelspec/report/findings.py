@@ -9,6 +9,9 @@ import numpy as np
 from modelspec.analyses.analyze import Facts
 from modelspec.diagnostics import Code, counted
 from modelspec.dynamics.equilibria.finding import Continuum, Equilibrium
+from modelspec.dynamics.long_run.endings import DWINDLING
+from modelspec.dynamics.long_run.own import OwnEnding
+from modelspec.dynamics.long_run.settling import IRREGULAR, PERIODIC
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import Model, State
 from modelspec.report import phrases
@@ -18,6 +21,7 @@ _SETTLED = 1e-3
 _NEARLY_GONE = 1e-6  # of a state's peak
 _VISIBLE_SWING = 0.01  # an overshoot, as a part of the displacement before it
 _MOST_LISTED = 4
+_MOST_RANGES = 3
 _SAID_ANOTHER_WAY = (Code.EVENTS_IGNORED.value.code,)
 
 
@@ -25,6 +29,7 @@ def findings(facts: Facts, with_scaling: bool = False) -> list[Line]:
     """Events are no part of an equilibrium, so where there are any the run comes first."""
     at_rest = [*_of_equilibria(facts), *map(_of_continuum, facts.equilibria.continua[:_MOST_LISTED])]
     in_motion = list(_of_run(facts, facts.runs.members[0].run)) if facts.runs else []
+    in_motion += _of_long_run(facts)
     warnings = [*(facts.runs.warnings if facts.runs else ()), *facts.warnings]
     return [
         *(in_motion + at_rest if facts.model.events else at_rest + in_motion),
@@ -82,7 +87,7 @@ def _of_equilibria(facts: Facts) -> Iterator[Line]:
             "With ",
             describe_totals(facts),
             " as at the start",
-            " and no events" * bool(model.events),
+            " and no events" if model.events else "",
             ", the model has ",
         )
     known = "" if (facts.within_totals or facts).complete else "known "
@@ -121,9 +126,7 @@ def _remarks(equilibrium: Equilibrium, model: Model) -> Iterator[Line]:
         turn = abs(cmath.phase(slowest) if model.kind == "map" else slowest.imag)
         decay = -math.log(abs(slowest)) if model.kind == "map" else -slowest.real
         if math.exp(-decay * math.pi / turn) > _VISIBLE_SWING:
-            period = phrases.amount(
-                2 * math.pi / turn, model.simulation.time_unit or "steps" * (model.kind == "map"), 3
-            )
+            period = describe_period(2 * math.pi / turn, model, 3)
             yield line(" It is approached in damped oscillations, with a period of ", period, ".")
 
 
@@ -133,7 +136,26 @@ def _amounts(taken: Mapping[State, float], per: str = "") -> Line:
         for state, value in taken.items()
         if value
     ]
-    return line(joined(parts[:_MOST_LISTED]), ", among others" * (len(parts) > _MOST_LISTED))
+    return line(joined(parts[:_MOST_LISTED]), ", among others" if len(parts) > _MOST_LISTED else "")
+
+
+def describe_period(period: float, model: Model, digits: int = 4) -> Line:
+    return phrases.amount(period, model.simulation.time_unit or ("steps" if model.kind == "map" else ""), digits)
+
+
+def describe_range(spans: Mapping[str, tuple[float, float]]) -> Line:
+    """Of the first few states, those that move before those that do not."""
+    shown = sorted(spans.items(), key=lambda item: item[1][0] == item[1][1])[:_MOST_RANGES]
+    return joined(line(phrases.name(name), _span(*span)) for name, span in shown)
+
+
+def _span(least: float, greatest: float) -> Line:
+    """With as many digits as it takes to tell the two apart."""
+    for digits in range(3, 7):
+        low, high = phrases.number(least, digits), phrases.number(greatest, digits)
+        if low != high:
+            return line(" from ", low, " to ", high)
+    return line(" at ", phrases.number(least, 3))
 
 
 def describe_continuum(continuum: Continuum) -> Line:
@@ -165,7 +187,7 @@ def _of_run(facts: Facts, run: Trajectory) -> Iterator[Line]:
     else:
         final = phrases.point({state.name: run.series[state.name][-1] for state in model.states}, model)
         after = f" after {counted(len(run.events), 'event')}," if model.events else ""
-        unsettled = " It has not settled at a stable equilibrium by then." * bool(nearest)
+        unsettled = " It has not settled at a stable equilibrium by then." if nearest else ""
         yield line(start, ", the run ends at ", end, f",{after} with ", final, ".", unsettled)
     catches = {state: run.series[state.catch_name][-1] for state in model.harvested}
     if any(catches.values()):
@@ -177,6 +199,42 @@ def _of_run(facts: Facts, run: Trajectory) -> Iterator[Line]:
         yield line(phrases.name(name), " is all but gone at the end: ", last, ", down from ", peak, ".")
 
 
+def _of_long_run(facts: Facts) -> Iterator[Line]:
+    """Nothing, if the run has been said to settle already."""
+    model, ending = facts.model, facts.ending
+    nearest = nearest_stable(facts, facts.runs.members[0].run) if facts.runs else None
+    if ending is None or (nearest and nearest[1] <= _SETTLED and nearest[0].point == ending.long_run.mean):
+        return
+    found = ending.long_run
+    if found.is_mean:
+        period = line(" of period ", describe_period(found.period, model)) if found.period else ()
+        what = line(_motion(ending, model), period, ", with ", describe_range(found.range), ".")
+    elif found.regime == DWINDLING:
+        what = line("dwindles to nothing, ever more slowly.")
+    else:
+        caveat = ", an equilibrium that is not known to be stable." if ending.is_stable is False else "."
+        what = line("comes to rest at ", phrases.point(found.mean, model), caveat)
+    if found.is_mean and ending.is_stable is False:
+        what = line(what, " It draws no other runs in, so another start gives another orbit.")
+    if found.is_mean and any(found.yields.values()):
+        yields = {state: found.yields[state.name] for state in model.harvested}
+        per = f" per {model.simulation.one_time_unit(model.kind)}"
+        what = line(what, " The mean yield ", _amounts(yields, per), ".")
+    yield line("In the long run, the model ", what)
+    yield from map(phrases.sentence, ending.assumptions)
+
+
+def _motion(ending: OwnEnding, model: Model) -> str:
+    found = ending.long_run
+    if found.regime == IRREGULAR:
+        return "is chaotic and has no period"
+    if found.regime == PERIODIC:
+        return f"follows the {'events' if model.events else 'seasons'} in a cycle"
+    if found.period is None:
+        return "keeps oscillating, and was not seen to repeat itself exactly"
+    return "settles on a limit cycle" if ending.is_stable else "goes round a closed orbit"
+
+
 def _of_scaling(facts: Facts) -> Iterator[Line]:
     if facts.scaling and 0 < len(groups := facts.scaling.groups) <= _MOST_LISTED:
         kept = joined(map(phrases.formula, groups.values()))
@@ -185,7 +243,7 @@ def _of_scaling(facts: Facts) -> Iterator[Line]:
 
 def _of_conserved(facts: Facts) -> Iterator[Line]:
     holding = [quantity for quantity in facts.conserved if quantity.holds]
-    between = " between events" * bool(facts.model.events)
+    between = " between events" if facts.model.events else ""
     declared = [quantity for quantity in holding if quantity.origin == "declared"]
     derived = [quantity for quantity in holding if quantity.origin == "derived"]
     for quantity in (declared if len(declared) >= len(derived) else derived)[:_MOST_LISTED]:

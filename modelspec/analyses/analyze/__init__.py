@@ -13,6 +13,7 @@ from modelspec.analyses.simulate import Runs, simulate
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
 from modelspec.dynamics.equilibria.finding import Equilibria, find_equilibria
 from modelspec.dynamics.equilibria.totals import WithinTotals, within_totals
+from modelspec.dynamics.long_run.own import LongRun, OwnEnding, own_ending
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import TIME, Model
 from modelspec.model.evaluation import Evaluator, initial_values
@@ -51,8 +52,18 @@ class Facts:
             self.model, self.jacobian, self.equilibria, self.complete, self.within_totals, conserved, self.scaling
         )
 
+    @cached_property
+    def ending(self) -> OwnEnding | None:
+        """Of the spec's own start. It is found only on demand, since other analyses need just the equilibria."""
+        run = self.runs.members[0].run if self.runs else None
+        return own_ending(self.model, (self.within_totals or self.equilibria).points, run)
+
+    @property
+    def long_run(self) -> LongRun | None:
+        return self.ending.long_run if self.ending else None
+
     def data(self) -> dict[str, Any]:
-        return asdict(self.summary)
+        return {**asdict(self.summary), "long_run": self.long_run and asdict(self.long_run)}
 
 
 def analyze(model: Model, runs: Runs | None = None) -> Facts:

@@ -14,7 +14,7 @@ from modelspec.analyses.simulate import simulate
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, ModelspecError, diagnose
 from modelspec.dynamics.assumptions import assumptions
 from modelspec.dynamics.autonomous import time_span
-from modelspec.dynamics.long_run.own import LongRun, own_long_run
+from modelspec.dynamics.long_run.own import LongRun
 from modelspec.engine.ensemble import Execution
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import Model, Request
@@ -116,7 +116,8 @@ def compare(entrants: Sequence[Entrant], execution: Execution | None = None, kno
     for entrant in entrants:
         model = entrant.model
         seen[model.label] += 1
-        label, notes = model.label + f" ({seen[model.label]})" * (seen[model.label] > 1), list[Diagnostic]()
+        label = f"{model.label} ({seen[model.label]})" if seen[model.label] > 1 else model.label
+        notes: list[Diagnostic] = []
         try:
             runs = simulate(model)
             notes += runs.warnings
@@ -127,7 +128,7 @@ def compare(entrants: Sequence[Entrant], execution: Execution | None = None, kno
         facts, run = analyze(model, runs), runs.members[0].run if runs else None
         notes += [warning for warning in facts.warnings if warning.code == Code.INCOMPLETE.value.code]
         references = tuple(_references(entrant.questions, execution, {} if known is None else known, notes))
-        compared.append(Compared(label, facts, run, own_long_run(facts, run, execution) if run else None, references))
+        compared.append(Compared(label, facts, run, facts.long_run if run else None, references))
         warnings += [
             n if n.code == Code.AT_MEDIAN.value.code else replace(n, message=f"in `{label}`, {n.message}")
             for n in notes
@@ -169,6 +170,5 @@ def _question(request: Request) -> str:
         )
     given = [f"{change.name} = {written(change.formula)}" for change in request.changes]
     given += [condition.name for condition in options.get("keep", ())]
-    return f"{subject} over {', '.join(grid.name for grid in options['over'])}" + f", with {', '.join(given)}" * bool(
-        given
-    )
+    question = f"{subject} over {', '.join(grid.name for grid in options['over'])}"
+    return f"{question}, with {', '.join(given)}" if given else question

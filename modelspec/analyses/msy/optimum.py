@@ -17,7 +17,7 @@ from modelspec.dynamics.branches.bifurcations import growth_rates
 from modelspec.dynamics.branches.tracing import SpecialPoint
 from modelspec.dynamics.costs import TINY_PART
 from modelspec.dynamics.long_run.regime import Regime
-from modelspec.dynamics.long_run.settling import EQUILIBRIUM, IRREGULAR, PERIODIC, Fates, settle
+from modelspec.dynamics.long_run.settling import EQUILIBRIUM, IRREGULAR, PERIODIC, Fates, nudged, settle
 from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
@@ -55,15 +55,18 @@ class Survey:
             self._steady = Orbits(Windows(regime, execution, rtol=1e-12))
         # A slow approach matters less where its end can be solved for.
         self._rounds = 10 if self._steady is None else 7 if regime.is_autonomous else 5
-        pilot = settle(self.windows, few := box.points(box.scan(4)), self.windows.initial(few), rounds=4)
+        pilot = self._settle(few := box.points(box.scan(4)), self.windows.initial(few), rounds=4)
         # A stock that is well built up may sustain what the spec's own start does not.
         ends = pilot.end[:, np.isfinite(pilot.value)]
         self._rich = ends.max(axis=1) if ends.size else None
         self.places = box.scan(_SCAN[min(len(box.grids), 3) - 1])
         self.fates = self.fates_at(box.points(self.places))
 
+    def _settle(self, points: Points, starts: Array, rounds: int) -> Fates:
+        return settle(self.windows, points, nudged(self.windows, starts), rounds)
+
     def from_own_start(self, points: Points) -> Fates:
-        return settle(self.windows, points, self.windows.initial(points), self._rounds)
+        return self._settle(points, self.windows.initial(points), self._rounds)
 
     def fates_at(self, points: Points) -> Fates:
         fates = self.from_own_start(points)
@@ -78,7 +81,7 @@ class Survey:
         there = {name: values[poor] for name, values in points.items()}
         starts = self.windows.initial(there)
         starts[: len(levels)] = np.maximum(starts[: len(levels)], levels)
-        return fates.improved(poor, settle(self.windows, there, starts, self._rounds))
+        return fates.improved(poor, self._settle(there, starts, self._rounds))
 
     def plane(self) -> Array | None:
         side = self.box.side(_SCAN[1])

@@ -1,86 +1,178 @@
-"""Tell whether a run has settled on a cycle, and which other states lie on that cycle."""
+"""Measure a run that has settled and keeps moving: its range, its period, and whether it draws others in."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from sympy import Add, Mul, S, Symbol
 
 from modelspec.diagnostics import ComputationError
-from modelspec.dynamics.autonomous import time_span
+from modelspec.dynamics.long_run.settling import IRREGULAR, Controls, Fates, of_members, settle
+from modelspec.dynamics.long_run.verdicts import SAME_CYCLE
+from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array
-from modelspec.engine.trajectory import Simulator
-from modelspec.model import Model
+from modelspec.engine.trajectory import Simulator, Trajectory
+from modelspec.model import Assignment, Event, Model, Parameter, Simulation
+from modelspec.model import operators as op
+from modelspec.model.trees import as_written
 
-_TURNS = 16  # of the cycle that are looked at, so that one which repeats only after several is seen
-_ROWS = 6400
-_EFFORT = 40_000  # solver steps
-_CLOSE = 2e-3  # of the cycle's extent
+_SECTION, _LEVEL, _CROSSED = "<section>", Symbol("<level>"), Symbol("<crossed>")
+_ROWS = 8000  # for each turn. The peak of a sine then falls between two by 1e-7 of its height.
+_MOST_ROWS = 50_000
+_STEPS_OF_MAP, _SEASONS = 3072, 96  # that are watched for a return
+_CROSSINGS = 24  # of a section, likewise
+_SHARES = (1 / 64, 1 / 8, 1, 4)  # of the last window: the times in which those are sought
+_REPEATS = 3  # of a period, for it to count
+_RETURNED = 1e-4  # of a state's spread. A settled run is closer than this to its cycle.
+_AT_REST = 1e-7  # of its scale, for a state that takes no part in the cycle
+_PUSH, _MOST_PUSHES = 0.02, 4  # of a state's spread; one state at a time
 
 
 @dataclass(frozen=True)
-class Cycle:
-    points: Array  # by time and state
-    extent: Array  # of each state, as the unit of distance
-    is_discrete: bool
+class Orbit:
+    """One period, or a long stretch if the run was not seen to repeat itself."""
 
-    def contains(self, states: Array) -> Array:
-        """`states` is by member and state."""
-        from scipy.spatial import KDTree
+    series: dict[str, Array]
+    period: float | None
 
-        points, states = (
-            self.points / self.extent,
-            np.clip(np.nan_to_num(states / self.extent, nan=1e100), -1e100, 1e100),
-        )
-        gaps, nearest = KDTree(points).query(states, distance_upper_bound=0.1)
-        nearest = np.minimum(nearest, len(points) - 1)
-        for other in () if self.is_discrete else (np.maximum(nearest - 1, 0), np.minimum(nearest + 1, len(points) - 1)):
-            chord, offset = points[other] - points[nearest], states - points[nearest]
-            along = np.clip((offset * chord).sum(axis=1) / (np.square(chord).sum(axis=1) + 1e-300), 0, 1)
-            gaps = np.minimum(gaps, np.linalg.norm(offset - along[:, None] * chord, axis=1))
-        return np.asarray(gaps < _CLOSE)
+    @property
+    def range(self) -> dict[str, tuple[float, float]]:
+        return {name: (float(values.min()), float(values.max())) for name, values in self.series.items()}
 
 
-def cycle_after(
-    simulator: Simulator, model: Model, start: Mapping[str, float], state: Array, horizon: float, scales: Array
-) -> Cycle | None:
-    """The cycle on which the run from `start` is at the time `horizon`, when it is at `state`; or None."""
-    names, origin, is_map = [s.name for s in model.states], time_span(model)[0], model.kind == "map"
+@dataclass(frozen=True)
+class _Returns:
+    """The states each time that the seasons come round, or that the run crosses a section."""
 
-    def watched(duration: float, offset: float = 1) -> Array:
-        """With events, only the whole run knows what they have done."""
-        given = start if model.events else dict(zip(names, state, strict=True))
-        given = {name: value * offset for name, value in given.items()}
-        times = {"first_row": origin + horizon} if model.events else {"start": origin + horizon}
-        step = 1.0 if is_map else duration / _ROWS
-        run = simulator.run(given, end=origin + horizon + duration, step=step, effort=_EFFORT, **times)
-        return np.transpose([run.series[name] for name in names])
+    times: Array
+    states: Array
 
-    try:
-        duration = 4096.0 if is_map else _duration_of_turns(watched(horizon / 4), horizon / 4)
-        points = watched(duration) if duration else np.zeros((0, len(names)))
-        # Chaos fills the same range again and again too, but a run from beside it soon differs.
-        if (
-            is_map
-            and (np.abs(watched(duration, 1 + 1e-10) - points) > 1e-3 * np.ptp(points, axis=0) + 1e-9 * scales).any()
-        ):
+    def turns_in_period(self, tolerance: Array) -> int | None:
+        for turns in range(1, (len(self.times) - 1) // _REPEATS + 1):
+            if (np.abs(self.states[:, ::turns] - self.states[:, :1]) <= tolerance).all():
+                return turns
+        return None
+
+    def period(self, turns: int) -> float:
+        times = self.times[::turns]
+        return float((times[-1] - times[0]) / (len(times) - 1))
+
+
+class Tracker:
+    """Each `fate` has one member, as have its `controls`."""
+
+    def __init__(self, windows: Windows) -> None:
+        self._windows, self._regime = windows, windows.regime
+        model = self._regime.model
+        self._names, self._is_map = [state.name for state in model.states], model.kind == "map"
+        self._has_section = not (self._is_map or self._regime.periods)
+        model = replace(model, simulation=Simulation(has_sbml_triggers=model.simulation.has_sbml_triggers))
+        self._simulator = Simulator(_with_section(model) if self._has_section else model)
+
+    def orbit(self, controls: Controls, fate: Fates) -> Orbit | None:
+        """None if it cannot be run."""
+        try:
+            returns = self._returns(controls, fate)
+            is_counted = (fate.spread > 0) & np.isfinite(fate.mean)  # neither lost, nor a running total
+            tolerance = np.where(is_counted, _RETURNED * fate.spread + _AT_REST * fate.scale, np.inf)
+            turns = returns.turns_in_period(tolerance) if returns else None
+            if returns and turns:
+                period = returns.period(turns)
+                return Orbit(self._series(controls, fate, period, min(_ROWS * turns, _MOST_ROWS)), period)
+            duration = _MOST_ROWS if self._is_map else float(fate.length[0])
+            return Orbit(self._series(controls, fate, duration, _MOST_ROWS), None)
+        except ComputationError:
             return None
-    except ComputationError:
-        return None
-    if len(points) < 4 or (np.ptp(points, axis=0) <= 1e-7 * np.abs(points).max(axis=0)).all():
-        return None
-    # A species that is dying out on the way does not spoil the cycle, unless it is coming back.
-    extent = np.maximum(np.ptp(points, axis=0), 1e-6 * scales)
-    early, late = np.array_split(points, 2)
-    is_rare = points.max(axis=0) < 1e-6 * scales
-    has_drifted = np.abs([late.max(axis=0) - early.max(axis=0), late.min(axis=0) - early.min(axis=0)]) > _CLOSE * extent
-    is_recovering = is_rare & (late.max(axis=0) > 1.01 * early.max(axis=0))
-    if has_drifted.any() or is_recovering.any() or Cycle(early, extent, is_map).contains(late).mean() < 0.97:
-        return None
-    return Cycle(points, extent, is_map)
+
+    def _run(self, controls: Controls, fate: Fates, duration: float, step: float, **section: float) -> Trajectory:
+        values = {name: float(row[0]) for name, row in controls.items()} | section
+        values |= dict(zip(self._regime.carried, fate.end[:, 0].tolist(), strict=True))
+        start = float(fate.time[0])
+        return self._simulator.run(values, start=start, end=start + duration, step=step)
+
+    def _returns(self, controls: Controls, fate: Fates) -> _Returns | None:
+        if fate.kind[0] == IRREGULAR or (self._regime.periods and self._regime.period is None):
+            return None
+        if self._has_section:
+            return self._crossings(controls, fate)
+        season = float(self._windows.period(controls)[0])
+        run = self._run(controls, fate, season * _SEASONS if season else _STEPS_OF_MAP, season or 1)
+        return _Returns(run.series["t"], np.array([run.series[name] for name in self._names]))
+
+    def _crossings(self, controls: Controls, fate: Fates) -> _Returns | None:
+        """Where the liveliest state rises through its mean."""
+        k = int(np.argmax(_liveliness(fate)))
+        section = {_weight(k).name: 1.0, _LEVEL.name: float(fate.mean[k, 0])}
+        for share in _SHARES:
+            duration = share * float(fate.length[0])
+            run = self._run(controls, fate, duration, duration, **section)
+            firings = [number for number, (_, event) in enumerate(run.events) if event == _SECTION]
+            if len(firings) >= _CROSSINGS:
+                break
+        if not firings or not run.jumps:
+            return None
+        after = 2 * np.array(firings) + 1
+        return _Returns(run.jumps["t"][after], np.array([run.jumps[name][after] for name in self._names]))
+
+    def _series(self, controls: Controls, fate: Fates, duration: float, rows: int) -> dict[str, Array]:
+        """With both sides of each pulse. A species that is lost is at 0, and a running total is left out."""
+        run = self._run(controls, fate, duration, 1 if self._is_map else duration / rows)
+        order = np.argsort(np.append(run.jumps.get("t", []), run.series["t"]), kind="stable")
+        series = {}
+        for name, mean, spread in zip(self._names, fate.mean[:, 0], fate.spread[:, 0], strict=True):
+            values = np.append(run.jumps.get(name, []), run.series[name])[order]
+            if np.isfinite(mean):
+                series[name] = values if mean or spread else np.zeros(len(values))
+        return series
 
 
-def _duration_of_turns(points: Array, duration: float) -> float:
-    """From how often the liveliest state passes upward through its middle. Zero if it hardly does."""
-    x = points[:, np.argmax(np.ptp(points, axis=0) / (np.abs(points).max(axis=0) + 1e-300))]
-    turns = np.count_nonzero(np.diff((x > (x.max() + x.min()) / 2).astype(int)) > 0)
-    return _TURNS * duration / turns if turns >= 3 else 0.0
+def attracts(windows: Windows, controls: Controls, fate: Fates) -> bool:
+    """Runs that are pushed off it must come back. A closed orbit of a conservative model does not draw them in."""
+    pushed = [k for k in np.argsort(-_liveliness(fate))[:_MOST_PUSHES] if _liveliness(fate)[k] > 0]
+    copies = np.zeros(len(pushed), dtype=int)
+    starts = fate.end[:, copies]
+    for member, k in enumerate(pushed):
+        # A species at the bottom of a deep trough is pushed by a part of itself, lest it land in another basin.
+        starts[k, member] += _PUSH * min(fate.spread[k, 0], abs(starts[k, member]) or np.inf)
+    beside = settle(
+        windows,
+        of_members(controls, copies),
+        starts,
+        rounds=3,
+        time=fate.time[copies],
+        shortest=float(fate.length[0]) / 2,
+        has_arrived=lambda runs: is_on_cycle(runs, fate),
+    )
+    return bool(is_on_cycle(beside, fate).all())
+
+
+def is_on_cycle(runs: Fates, cycle: Fates) -> Array:
+    """By member: whether it has the averages of that one cycle, in all but its running totals."""
+    is_lost = (cycle.mean == 0) & (cycle.spread == 0)
+    is_same = np.where(is_lost, runs.spread == 0, False) & (np.abs(runs.mean) <= _AT_REST * cycle.scale)
+    is_same |= SAME_CYCLE.holds(cycle.averages, runs.averages) | np.isnan(cycle.mean)
+    return np.asarray(is_same.all(axis=0))
+
+
+def _liveliness(fate: Fates) -> Array:
+    """By state: its spread as a part of its size, and 0 for a running total."""
+    spread, size = fate.spread[:, 0], np.abs(fate.mean[:, 0]) + fate.spread[:, 0]
+    return np.divide(spread, size, out=np.zeros(len(size)), where=size > 0)
+
+
+def _weight(state: int) -> Symbol:
+    return Symbol(f"<weight {state}>")
+
+
+def _with_section(model: Model) -> Model:
+    """An event fires where a weighted sum of the states rises through a level. With no weights, it never does."""
+    weights = [_weight(k) for k in range(len(model.states))]
+    terms = (as_written(Mul, weight, state.symbol) for weight, state in zip(weights, model.states, strict=True))
+    crossing = Event(
+        name=_SECTION,
+        when=as_written(op.Above, as_written(Add, S.Zero, *terms), _LEVEL),
+        set=(Assignment(_CROSSED.name, S.One),),
+        at_start=False,
+    )
+    added = [Parameter(name=x.name, value=S.Zero) for x in (*weights, _CROSSED)]
+    added.append(Parameter(name=_LEVEL.name, value=S.One))
+    return replace(model, parameters=(*model.parameters, *added), events=(*model.events, crossing))

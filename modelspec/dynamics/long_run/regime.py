@@ -14,7 +14,7 @@ from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, 
 from modelspec.dynamics.autonomous import last_scheduled, time_span
 from modelspec.dynamics.boxes import Box
 from modelspec.dynamics.long_run.tallies import without_tallies
-from modelspec.model import TIME, Event, Grid, Model
+from modelspec.model import TIME, Event, Grid, Model, Parameter
 from modelspec.model import operators as op
 from modelspec.model.evaluation import Evaluator
 from modelspec.model.printing import written
@@ -39,6 +39,9 @@ class Regime:
     period: Expr | None  # after which all of them repeat together
     holds_inputs: bool  # at their last values
     warnings: tuple[Diagnostic, ...]
+    is_transient: bool = False  # whether it has kept terms in time, or catches, that may not repeat
+    tallies: tuple[str, ...] = ()  # running totals that it has kept, though nothing depends on them
+    catches: tuple[str, ...] = ()  # that its rules read, so that each must be carried from one window to the next
 
     @property
     def is_autonomous(self) -> bool:
@@ -49,8 +52,37 @@ class Regime:
         return self.period is not None and all(event.when is None for event in self.model.events)
 
     @property
+    def allows_chaos(self) -> bool:
+        """A flow in a plane has no room for it."""
+        return self.model.kind == "map" or not self.is_autonomous or len(self.model.states) > 2
+
+    @property
+    def keeps_time(self) -> bool:
+        """Otherwise each window can begin at the same time, where the clock is most precise."""
+        return self.is_transient or (bool(self.periods) and self.period is None)
+
+    @property
+    def is_tally(self) -> Any:
+        """By state."""
+        return np.array([state.name in self.tallies for state in self.model.states])
+
+    @property
     def carried(self) -> list[str]:
-        """All that a run passes on: its states, and the parameters that its events set."""
+        """All that a run passes on: its states, the parameters that its events set, and the catches so far."""
+        return [*self._changing, *(_earlier(catch).name for catch in self.catches)]
+
+    @property
+    def readings(self) -> list[Expr]:
+        """Of what is carried, at the end of a window."""
+        return [*map(Symbol, self._changing), *(_so_far(catch) for catch in self.catches)]
+
+    @property
+    def first_readings(self) -> list[Expr]:
+        """The same, in a run of the model as it was written."""
+        return list(map(Symbol, [*self._changing, *self.catches]))
+
+    @property
+    def _changing(self) -> list[str]:
         names = [state.name for state in self.model.states]
         return list(dict.fromkeys([*names, *(change.name for event in self.model.events for change in event.set)]))
 
@@ -82,6 +114,24 @@ def regime_of(model: Model, objective: Expr, over: Sequence[Grid] = ()) -> Regim
     return _Reader(model, over).read(objective)
 
 
+def regime_as_run(model: Model) -> Regime:
+    """For a run that is past its one-off events. Its controls are the parameters that only those set."""
+    return _Reader(model, ()).read_as_run()
+
+
+def regime_of_flow(flow: Model, control: str) -> Regime:
+    """Of a model that has no events, and whose rates do not change in time."""
+    return Regime(flow, all_harvest(flow), (control,), (), None, False, (), tallies=tuple(without_tallies(flow)[1]))
+
+
+def _earlier(catch: str) -> Symbol:
+    return Symbol(f"<earlier {catch}>")
+
+
+def _so_far(catch: str) -> Expr:
+    return as_written(Add, Symbol(catch), _earlier(catch))
+
+
 def _refuse(reason: str) -> NoReturn:
     hint = "`optimize` finds the best policy up to the end of the run"
     raise ComputationError(diagnose(Code.NO_ANSWER, None, hint, what="long run", reason=reason))
@@ -98,6 +148,7 @@ class _Reader:
         constants = Evaluator([written_out(p.symbol, others) for p in model.parameters])(trials)
         self._trials = {p.symbol: value + np.zeros(3) for p, value in zip(model.parameters, constants, strict=True)}
         self._held: list[str] = []
+        self._prolonged: list[str] = []
         self._once: list[Event] = []
         self._changed = {Symbol(a.name) for event in model.events for a in event.set}
 
@@ -112,18 +163,47 @@ class _Reader:
             _refuse(f"the model reads `{catch}`, a running total that grows for ever")
         for event, change in ((e, a) for e in model.events for a in e.set if a.name in self._controls):
             _refuse(f"`{change.name}` is no control, since the event `{event.name}` sets it")
-        seasons = list(dict.fromkeys(self._seasons([*formulas, objective])))
-        periods = (*(event.every for event in model.events if event.every is not None), *seasons)
-        period = self._common([*periods, *[S.One] * (model.kind == "map")]) if periods else None
+        periods, period = self._periods(model, [*formulas, objective])
         self._check_recurrence([*formulas, objective], period)
-        # A state that only one-off events took still has a yield, which the objective may use.
-        idle = {state.name for state in self._model.harvested} - {state.name for state in model.harvested}
-        states = tuple(replace(state, harvest=S.Zero) if state.name in idle else state for state in model.states)
         self._notes += [f"the input `{name}` is taken to keep its last value for ever" for name in self._held]
-        warnings = tuple(diagnose(Code.LONG_RUN, detail=note) for note in dict.fromkeys(self._notes))
+        model, warnings = self._with_every_yield(model), _as_warnings([*self._prolonged, *self._notes])
+        return Regime(model, objective, self._controls, periods, period, bool(self._held), warnings)
+
+    def read_as_run(self) -> Regime:
+        """Its formulas stay as they are, so nothing is refused. A trigger that is already true has fired before."""
+        events = tuple(replace(event, at_start=False) for event in self._lasting_events())
+        model = self._with_every_yield(replace(self._model, events=events))
+        warnings = _as_warnings(self._prolonged)
+        formulas = [written_out(formula, model.defined) for formula in _formulas(model)]
+        settled = [self._settled(formula) for formula in formulas]
+        periods, period = self._periods(model, settled)
+        catches = tuple(s.catch_name for s in model.harvested if Symbol(s.catch_name) in symbols_in(*formulas))
+        recurring = {*(state.name for state in model.states), *(a.name for event in events for a in event.set)}
         return Regime(
-            replace(model, states=states), objective, self._controls, periods, period, bool(self._held), warnings
+            model=_with_earlier_catches(model, catches),
+            objective=all_harvest(model),
+            controls=tuple(sorted({x.name for x in self._changed} - recurring)),
+            periods=periods,
+            period=period,
+            holds_inputs=bool(self._held),
+            warnings=warnings,
+            is_transient=bool(catches) or TIME in symbols_in(*formulas),
+            tallies=tuple(without_tallies(model)[1]),
+            catches=catches,
         )
+
+    def _periods(self, model: Model, formulas: Sequence[Expr]) -> tuple[tuple[Expr, ...], Expr | None]:
+        """Each, and the one that they have in common."""
+        seasons = dict.fromkeys(self._seasons(formulas))
+        periods = (*(event.every for event in model.events if event.every is not None), *seasons)
+        if not periods:
+            return (), None
+        return periods, self._common([*periods, S.One] if model.kind == "map" else periods)
+
+    def _with_every_yield(self, model: Model) -> Model:
+        """A state that only one-off events took still has a yield, which the objective may use."""
+        idle = {state.name for state in self._model.harvested} - {state.name for state in model.harvested}
+        return replace(model, states=tuple(replace(s, harvest=S.Zero) if s.name in idle else s for s in model.states))
 
     def _value(self, formula: Expr, times: Any = 0.0) -> Any:
         """By time and trial."""
@@ -147,7 +227,8 @@ class _Reader:
                 own = [event.every, *(a.formula for a in (*event.harvest, *event.set))]
                 used = {x.name for x in (*symbols_in(*own), *needed(own, self._model.formulas))}
                 is_once = bool((self._value(event.until + event.every) < end).all()) and used.isdisjoint(self._controls)
-                self._notes += [f"`{event.name}` is taken to go on for ever, past its `until`"] * (not is_once)
+                if not is_once:
+                    self._prolonged.append(f"`{event.name}` is taken to go on for ever, past its `until`")
             if is_once:
                 self._once.append(event)
             elif event.every is None:
@@ -257,6 +338,20 @@ class _Reader:
                 repeats = np.allclose(now, later, rtol=1e-6, atol=1e-6 * np.abs(now).max(), equal_nan=True)
             if not repeats:
                 _refuse(f"`{written(part)}` changes with time, and neither repeats nor settles")
+
+
+def _as_warnings(notes: Sequence[str]) -> tuple[Diagnostic, ...]:
+    return tuple(diagnose(Code.LONG_RUN, detail=note) for note in dict.fromkeys(notes))
+
+
+def _with_earlier_catches(model: Model, catches: Sequence[str]) -> Model:
+    """Each window counts its catches from zero."""
+    if not catches:
+        return model
+    totals = {Symbol(catch): _so_far(catch) for catch in catches}
+    earlier = (Parameter(name=_earlier(catch).name, value=S.Zero) for catch in catches)
+    model = _each_formula(model, lambda formula: substituted(formula, totals))
+    return replace(model, parameters=(*model.parameters, *earlier))
 
 
 def _without_steps(node: Expr, parts: list[Expr]) -> Expr:

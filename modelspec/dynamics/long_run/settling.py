@@ -1,152 +1,305 @@
 """Run in ever longer windows, until the averages of one are those of the last."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 
 from modelspec.dynamics.autonomous import time_span
+from modelspec.dynamics.long_run import verdicts
+from modelspec.dynamics.long_run.verdicts import GONE, Averages
 from modelspec.dynamics.long_run.windows import Window, Windows
-from modelspec.engine.batches import Array
+from modelspec.engine.batches import Array, Status
 
-EQUILIBRIUM, PERIODIC, CYCLE, IRREGULAR, UNSETTLED, FAILED = (
-    "equilibrium",
-    "periodic",
-    "cycle",
-    "irregular",
-    "unsettled",
-    "failed",
-)
-_ROUNDS, _LONGER = 10, 2.6180
-_RARE, _GONE = 1e-30, 1e-11  # of a state's scale
-_HUGE = 1e25
-_MOST_PERIODS, _MOST_STEPS = 1000, 1e6  # in a window
+EQUILIBRIUM = "equilibrium"
+PERIODIC = "periodic"  # with the period of the seasons and events
+CYCLE = "cycle"  # with a rhythm of its own
+IRREGULAR = "irregular"  # chaos
+UNSETTLED = "unsettled"
+FAILED = "failed"
+UNBOUNDED = "a state grows without limit"  # as a failure
+
+ROUNDS, STEPS = 10, 300_000  # the windows that a run is given, and the solver's steps in each
+_LONGER = 2.6180  # each window than the last. No simple ratio, or a cycle could look as if it stood still.
+_SHORTEST, _SHORTEST_OF_MAP = 8, 64  # in time, for the first window
+_FEWEST_PERIODS, _USUAL_PERIODS = 8, 100  # of the seasons, in the first window
+_MOST_PERIODS = (1000, 100_000)  # in any window: the second, if the spec's own run has so many
+_EARLY, _SHORTER = 3, 300  # a run that is out of steps in such an early window is fast, and gets shorter ones
+_WANDERINGS, _EARLIEST_CHAOS = 3, 5  # windows in a row, and the first that counts: chaos may be a mere transient
+_NUDGE = 1e-7  # of a state's scale: enough to leave an unstable state, and too little to change a basin
+_RARE = 1e-30  # of its scale. A species is kept this far from underflow, so that it can come back.
+_HUGE = 1e25  # times the start: beyond any ceiling that a model could mean
+_RISES, _FAR = 8, 1e3  # windows in a row whose rise does not slacken, up to so many times the start, is growth for ever
+_SLACKENED = 0.9  # of the rise before
+_TRACE = 1e3 * GONE  # of the greatest value: what a species that is gone still seems to yield
+
+Controls = Mapping[str, Array]
 
 
 @dataclass(frozen=True)
 class Fates:
-    """Each array ends with an axis by member. `value` is NaN unless the run has settled."""
+    """Each array ends with an axis by member. The averages are those of the last window."""
 
     kind: Array
-    value: Array
-    error: Array
-    end: Array
-    mean: Array
+    value: Array  # of the objective; NaN unless the run has settled
+    error: Array  # its change since the window before
+    end: Array  # of all that is carried
+    mean: Array  # exactly 0 for a species that is lost, and NaN for a running total that goes on growing
     spread: Array
     yields: Array
-    failure: Array
+    failure: Array  # in words, or empty
+    scale: Array  # of each state: the largest of its start and its means
+    time: Array  # on the model's clock, at `end`
+    length: Array  # of the last window
 
-    def only(self, members: Array) -> "Fates":
-        return Fates(*(getattr(self, field.name)[..., members] for field in fields(self)))
+    @property
+    def is_moving(self) -> Array:
+        return np.isin(self.kind, [PERIODIC, CYCLE, IRREGULAR])
 
-    def improved(self, members: Array, other: "Fates") -> "Fates":
-        """With the other's fate, for those of these members for which it is worth more."""
-        wins = np.nan_to_num(other.value - 3 * other.error, nan=-np.inf) > np.nan_to_num(
-            self.value[members] + 1e-7 * np.abs(self.value[members]), nan=-np.inf
-        )
-        merged = self.only(np.arange(len(self.kind)))
-        for field in fields(self):
-            getattr(merged, field.name)[..., members[wins]] = getattr(other, field.name)[..., wins]
-        return merged
+    @property
+    def is_settled(self) -> Array:
+        return np.asarray(self.is_moving | (self.kind == EQUILIBRIUM))
+
+    @property
+    def averages(self) -> Averages:
+        return Averages(self.mean, self.spread)
+
+    def only(self, members: Array) -> Self:
+        return replace(self, **{field.name: getattr(self, field.name)[..., members] for field in fields(self)})
+
+    def updated(self, members: Array, other: Self) -> Self:
+        """With the other's fates for these members."""
+        arrays = {field.name: getattr(self, field.name).copy() for field in fields(self)}
+        for name, array in arrays.items():
+            array[..., members] = getattr(other, name)
+        return replace(self, **arrays)
+
+    def improved(self, members: Array, other: Self) -> Self:
+        """With the other's fate, for those of these members for which it is surely worth more."""
+        least = np.nan_to_num(other.value - 3 * other.error, nan=-np.inf)
+        wins = least > np.nan_to_num(self.value[members] + _NUDGE * np.abs(self.value[members]), nan=-np.inf)
+        return self.updated(members[wins], other.only(wins))
 
 
-def settle(windows: Windows, controls: Mapping[str, Array], starts: Array, rounds: int = _ROUNDS) -> Fates:
-    """`starts` is by what is carried and by member. Each is nudged first, so that it stays on no unstable state."""
+@dataclass(frozen=True)
+class _Progress(Fates):
+    """With what must be remembered between windows. `value` is that of the last, settled or not."""
+
+    is_open: Array
+    shortest: Array  # the length of the first window
+    first_size: Array  # of the largest state
+    greatest: Array  # value so far
+    begin: Array  # of the last window
+    began: Array  # its time
+    wanderings: Array  # windows in a row that were much like the one before
+    rise: Array  # of the largest mean, in the last window
+    rises: Array  # windows in a row in which that did not slacken
+
+
+def settle(
+    windows: Windows,
+    controls: Controls,
+    starts: Array,
+    rounds: int = ROUNDS,
+    steps: int = STEPS,
+    *,
+    time: Array | None = None,
+    shortest: float | None = None,
+    has_arrived: Callable[[Fates], Array] | None = None,
+) -> Fates:
+    """`starts` is by what is carried and by member, at `time`. A member that `has_arrived` is left as it is then."""
+    with np.errstate(all="ignore"):
+        runs = _at_start(windows, controls, starts, time, shortest)
+        for number in range(rounds):
+            members = np.flatnonzero(runs.is_open)
+            if not len(members):
+                break
+            here = of_members(controls, members)
+            latest = _after_window(windows, here, runs.only(members), number, steps)
+            latest = _with_chaos_told(windows, here, latest, _may_be_chaos(latest, number))
+            latest = _with_runaways_failed(latest, number)
+            arrived = has_arrived(latest) if has_arrived else np.False_
+            runs = runs.updated(members, replace(latest, is_open=latest.is_open & ~arrived))
+        runs = _with_seasons_told(windows, controls, _with_slow_runaways_failed(runs))
+    runs = replace(runs, value=np.where(runs.is_settled, runs.value, np.nan))
+    return Fates(*(getattr(runs, field.name) for field in fields(Fates)))
+
+
+def nudged(windows: Windows, starts: Array) -> Array:
+    """So that a run stays on no unstable state or line of symmetry, and a species that is absent can invade."""
+    size, moved = len(windows.regime.model.states), starts.copy()
+    moved[:size] += _NUDGE * scales_of(starts[:size]) * unevenly(size)
+    return moved
+
+
+def unevenly(size: int) -> Array:
+    """A column of parts of 1, no two of them alike."""
+    return np.asarray(np.sqrt(np.arange(1, size + 1))[:, None] / size)
+
+
+def scales_of(states: Array) -> Array:
+    """A state that is zero takes the size of the largest."""
+    sizes, largest = np.abs(states), np.abs(states).max(axis=0)
+    return np.where(sizes > 0, sizes, np.where(largest > 0, largest, 1))
+
+
+def of_members(controls: Controls, members: Array) -> dict[str, Array]:
+    return {name: values[members] for name, values in controls.items()}
+
+
+def _at_start(
+    windows: Windows, controls: Controls, starts: Array, time: Array | None, shortest: float | None
+) -> _Progress:
     model, count = windows.regime.model, starts.shape[1]
     size, (first, last) = len(model.states), time_span(model)
-    lower, period, start = (
-        np.broadcast_to(f(controls), (*f(controls).shape[:-1], count))
-        for f in (windows.lower, windows.period, windows.origin)
-    )
-    scales = np.abs(starts[:size])
-    scales = np.where(scales > 0, scales, scales.max(axis=0) + (scales.max(axis=0) == 0))
-    carried, start = starts.copy(), start.copy()
-    carried[:size] += 1e-7 * scales * np.sqrt(np.arange(1, size + 1))[:, None] / size
-    blank = np.full((size, count), np.nan)
-    found = Fates(
+    times = np.zeros(count) + (windows.origin(controls) if time is None else time)
+
+    def unknown(*rows: int) -> Array:
+        return np.full((*rows, count), np.nan)
+
+    return _Progress(
         kind=np.full(count, UNSETTLED, dtype=object),
-        value=blank[0].copy(),
-        error=blank[0].copy(),
-        end=carried,
-        mean=blank.copy(),
-        spread=blank.copy(),
-        yields=np.full((len(model.harvested), count), np.nan),
+        value=unknown(),
+        error=unknown(),
+        end=starts,
+        mean=unknown(size),
+        spread=unknown(size),
+        yields=unknown(len(model.harvested)),
         failure=np.full(count, "", dtype=object),
+        scale=scales_of(starts[:size]),
+        time=times,
+        length=unknown(),
+        is_open=np.ones(count, dtype=bool),
+        shortest=np.full(count, float(shortest or max((last - first) / 4, _SHORTEST))),
+        first_size=scales_of(starts[:size]).max(axis=0),
+        greatest=np.zeros(count),
+        begin=starts,
+        began=times,
+        wanderings=np.zeros(count, dtype=int),
+        rise=unknown(),
+        rises=np.zeros(count, dtype=int),
     )
-    members, values, wandered = np.arange(count), blank[0].copy(), np.zeros(count, dtype=int)
-    greatest = np.zeros(count)
-    for number in range(rounds):
-        here = {name: row[members] for name, row in controls.items()}
-        length = _length(windows, max((last - first) / 4, 8), period[members], number)
-        before = carried[:, members]
-        # A rare species is kept from underflow, so that it can come back.
-        is_rare = (lower[:, members] == 0) & (before[:size] > 0) & (before[:size] < _RARE * scales[:, members])
-        before[:size] = np.where(is_rare, _RARE * scales[:, members], before[:size])
-        window = windows.run(here, before, start[members], length, tapered=True)
-        scales[:, members] = np.fmax(scales[:, members], np.abs(window.mean))
-        kinds, is_gone = _judged(found.only(members), window, before[:size], scales[:, members], values[members])
-        is_huge = np.abs(window.end[:size]) > _HUGE * np.abs(starts[:size, members]).max(axis=0) + _HUGE
-        kinds[is_running_away := (kinds == UNSETTLED) & is_huge.any(axis=0) & (number > 0)] = FAILED
-        found.failure[members[is_running_away]] = "a state grows without limit"
-        wandered[members] = np.where(kinds == IRREGULAR, wandered[members] + 1, 0)
-        kinds[(kinds == IRREGULAR) & ((wandered[members] < 3) | (number < 5))] = UNSETTLED
-        greatest[members] = np.fmax(greatest[members], np.abs(window.value))
-        is_nothing = is_gone.any(axis=0) & (np.abs(window.value) < 1e3 * _GONE * greatest[members])
-        taken_from = is_gone[[model.states.index(state) for state in model.harvested]]
-        is_trace = taken_from & (np.abs(window.yields) < 1e3 * _GONE * greatest[members])
-        window = replace(
-            window, value=np.where(is_nothing, 0, window.value), yields=np.where(is_trace, 0, window.yields)
-        )
-        found.error[members], values[members] = np.abs(window.value - values[members]), window.value
-        found.kind[members], found.end[:, members], found.yields[:, members] = kinds, window.end, window.yields
-        found.mean[:, members] = np.where(is_gone & (kinds != UNSETTLED), 0, window.mean)
-        found.spread[:, members] = np.where(is_gone, 0, window.spread)
-        found.failure[members[list(window.failures)]] = list(window.failures.values())
-        start[members] += 0 if windows.regime.period is not None else length
-        members = members[kinds == UNSETTLED]
-        if not len(members):
-            break
-    found.value[:] = np.where((found.kind == UNSETTLED) | (found.kind == FAILED), np.nan, values)
-    if windows.regime.period is not None and len(members := np.flatnonzero(found.kind == CYCLE)):
-        here, end = {name: row[members] for name, row in controls.items()}, found.end[:, members]
-        again = windows.run(here, end, start[members], period[members], tapered=False).end
-        repeats = np.abs(again - end)[:size] <= 1e-5 * np.abs(end[:size]) + _GONE * scales[:, members]
-        found.kind[members[repeats.all(axis=0)]] = PERIODIC
-    if count == 1 and found.kind[0] == CYCLE:  # chaos may have a mean that is just as steady, as in Ricker's map
-        a, b = (windows.run(controls, found.end * x, start, length, tapered=False).end[:size] for x in (1, 1 + 1e-10))
-        found.kind[0] = IRREGULAR if (np.abs(a - b) > 1e-3 * found.spread + 1e-6 * scales).any() else CYCLE
-    return found
 
 
-def _length(windows: Windows, shortest: float, period: Array, number: int) -> Array:
-    is_map = windows.regime.model.kind == "map"
-    length = min(np.ceil(max(shortest, 64) * _LONGER**number), _MOST_STEPS) if is_map else shortest * _LONGER**number
+def _after_window(windows: Windows, controls: Controls, runs: _Progress, number: int, steps: int) -> _Progress:
+    begin, length = _kept_from_underflow(windows, controls, runs), _length(windows, controls, runs.shortest, number)
+    window = windows.run(controls, begin, runs.time, length, tapered=True, steps=steps)
+    judged = _judged(windows, runs, begin, window)
+    moved = replace(judged, began=runs.time, time=runs.time + length * windows.regime.keeps_time, length=length)
+    # A run that is out of steps is left as it was before this window.
+    spent = np.flatnonzero(window.status == Status.RUN_TOO_LARGE)
+    is_fast = number < _EARLY and not windows.regime.periods
+    left = replace(runs, is_open=runs.is_open & is_fast, shortest=runs.shortest / _SHORTER)
+    return moved.updated(spent, left.only(spent))
+
+
+def _kept_from_underflow(windows: Windows, controls: Controls, runs: Fates) -> Array:
+    states, least = runs.end[: len(runs.scale)], _RARE * runs.scale
+    is_rare = (windows.lower(controls) == 0) & (states > 0) & (states < least)
+    return np.vstack([np.where(is_rare, least, states), runs.end[len(states) :]])
+
+
+def _length(windows: Windows, controls: Controls, shortest: Array, number: int) -> Array:
+    """A whole number of periods, where there are seasons, and of steps in a map."""
+    is_map, growth = windows.regime.model.kind == "map", _LONGER**number
     if not windows.regime.periods:
-        return np.full(len(period), length)
-    with np.errstate(all="ignore"):
-        turns = np.minimum(
-            np.ceil(np.clip(shortest / period, 8, 100) * _LONGER**number),
-            np.ceil(np.clip(8 * shortest / period, _MOST_PERIODS, 1e5)),
-        )
-    return np.asarray(np.ceil(turns * period - 1e-9) if is_map else turns * period)
+        return np.asarray(np.ceil(np.maximum(shortest, _SHORTEST_OF_MAP) * growth) if is_map else shortest * growth)
+    period = windows.period(controls)
+    wanted = np.clip(shortest / period, _FEWEST_PERIODS, _USUAL_PERIODS) * growth
+    length = period * np.ceil(np.minimum(wanted, np.clip(8 * shortest / period, *_MOST_PERIODS)))
+    return np.asarray(np.ceil(np.round(length, 9)) if is_map else length)
 
 
-def _judged(last: Fates, window: Window, before: Array, scales: Array, value: Array) -> tuple[Array, Array]:
-    """The kind of each member, and which of its states are dying out."""
-    size, spread = np.abs(window.mean), window.spread
-    is_gone = (size + spread < _GONE * scales) & (np.abs(window.end[: len(before)]) <= np.abs(before))
-    drift, swelling = np.abs(window.mean - last.mean), np.abs(spread - last.spread)
-    is_steady = ((drift <= 1e-6 * spread + 1e-8 * size) & (swelling <= 1e-3 * spread + 1e-5 * size)) | is_gone
-    is_moving = ((spread > 3e-5 * size) & ~is_gone).any(axis=0)
-    is_alike = ((drift <= 0.15 * spread + 1e-8 * size) & (swelling <= 0.15 * spread + 1e-5 * size)) | is_gone
-    kinds = np.select(
-        [
-            ~np.isfinite(window.end).all(axis=0) | ~np.isfinite(window.value) | (size.max(axis=0) > 1e100),
-            is_steady.all(axis=0) & is_moving,
-            is_steady.all(axis=0),
-            is_alike.all(axis=0) & is_moving & (np.abs(window.value - value) > 1e-7 * np.abs(value)),
-        ],
-        [FAILED, CYCLE, EQUILIBRIUM, IRREGULAR],
-        UNSETTLED,
+def _judged(windows: Windows, last: _Progress, begin: Array, window: Window) -> _Progress:
+    """Neither a species that is dying out nor a running total keeps a run from being settled."""
+    size, now, is_tally = len(last.scale), Averages(window.mean, window.spread), windows.regime.is_tally[:, None]
+    scale = np.fmax(last.scale, np.abs(now.mean))
+    is_gone = verdicts.is_gone(now, begin[:size], window.end[:size], scale)
+    is_excused = is_gone | is_tally
+    is_steady = (verdicts.STEADY.holds(now, last.averages) | is_excused).all(axis=0)
+    is_alike = (verdicts.WANDERING.holds(now, last.averages) | is_excused).all(axis=0)
+    is_moving = (verdicts.is_moving(now) & ~is_excused).any(axis=0)
+    has_failed = ~np.isfinite(window.end).all(axis=0) | ~np.isfinite(window.value)
+    kind = np.select([has_failed, is_steady & is_moving, is_steady], [FAILED, CYCLE, EQUILIBRIUM], UNSETTLED)
+
+    greatest = np.fmax(last.greatest, np.abs(window.value))
+    value, yields = _without_traces(windows, window, is_gone, greatest)
+    rise = _largest(windows, now.mean) - _largest(windows, last.mean)
+    is_adding = is_tally & ~is_gone & ~verdicts.LEVELLED.holds(now, last.averages)
+    return replace(
+        last,
+        kind=kind.astype(object),
+        value=value,
+        error=np.abs(value - last.value),
+        end=window.end,
+        mean=np.where(is_gone & is_steady, 0, np.where(is_adding & is_alike, np.nan, now.mean)),
+        spread=np.where(is_gone, 0, now.spread),
+        yields=yields,
+        failure=np.where(window.status == Status.BLOW_UP, UNBOUNDED, window.failure),
+        scale=scale,
+        is_open=kind == UNSETTLED,
+        greatest=greatest,
+        begin=begin,
+        wanderings=np.where(is_alike & is_moving, last.wanderings + 1, 0),
+        rise=rise,
+        rises=np.where((rise > 0) & (rise >= _SLACKENED * last.rise), last.rises + 1, 0),
     )
-    return kinds.astype(object), is_gone
+
+
+def _largest(windows: Windows, states: Array) -> Array:
+    return np.asarray(np.abs(states[~windows.regime.is_tally]).max(axis=0))
+
+
+def _without_traces(windows: Windows, window: Window, is_gone: Array, greatest: Array) -> tuple[Array, Array]:
+    """The value and the yields. A species that is gone yields exactly nothing."""
+    model = windows.regime.model
+    taken_from = is_gone[[model.states.index(state) for state in model.harvested]]
+    is_nothing = is_gone.any(axis=0) & (np.abs(window.value) < _TRACE * greatest)
+    is_trace = taken_from & (np.abs(window.yields) < _TRACE * greatest)
+    return np.where(is_nothing, 0, window.value), np.where(is_trace, 0, window.yields)
+
+
+def _may_be_chaos(runs: _Progress, number: int) -> Array:
+    has_wandered = (runs.wanderings >= _WANDERINGS) & (number >= _EARLIEST_CHAOS)
+    is_last_chance = ~runs.is_open & (runs.wanderings > 1)
+    return np.asarray((runs.kind == CYCLE) | ((runs.kind == UNSETTLED) & (has_wandered | is_last_chance)))
+
+
+def _with_chaos_told(windows: Windows, controls: Controls, runs: _Progress, suspects: Array) -> _Progress:
+    """The last window is run again, from just beside where it began."""
+    members, size = np.flatnonzero(suspects), len(runs.scale)
+    if not len(members) or not windows.regime.allows_chaos:
+        return runs
+    own = runs.only(members)
+    beside = np.vstack([own.begin[:size] * (1 + verdicts.TWIN_OFFSET * unevenly(size)), own.begin[size:]])
+    twin = windows.run(of_members(controls, members), beside, own.began, own.length, tapered=True)
+    has_parted = verdicts.has_parted(own.end[:size], twin.end[:size], own.spread, own.scale)
+    return _closed(runs, members[has_parted[~windows.regime.is_tally].any(axis=0)], IRREGULAR)
+
+
+def _with_runaways_failed(runs: _Progress, number: int) -> _Progress:
+    is_huge = np.abs(runs.end[: len(runs.scale)]).max(axis=0) > _HUGE * (runs.first_size + 1)
+    return _closed(runs, (runs.kind == UNSETTLED) & is_huge & (runs.rise > 0) & (number > 0), FAILED, UNBOUNDED)
+
+
+def _with_slow_runaways_failed(runs: _Progress) -> _Progress:
+    is_far = np.fmax.reduce(np.abs(runs.mean)) > _FAR * runs.first_size
+    return _closed(runs, (runs.kind == UNSETTLED) & is_far & (runs.rises >= _RISES), FAILED, UNBOUNDED)
+
+
+def _with_seasons_told(windows: Windows, controls: Controls, runs: _Progress) -> _Progress:
+    """A cycle that is back where it was after one period of the seasons and events is theirs."""
+    members, size = np.flatnonzero(runs.kind == CYCLE), len(runs.scale)
+    if windows.regime.period is None or not len(members):
+        return runs
+    own, here = runs.only(members), of_members(controls, members)
+    again = windows.run(here, own.end, own.time, windows.period(here), tapered=False)
+    has_returned = verdicts.has_returned(own.end[:size], again.end[:size], own.scale)
+    return _closed(runs, members[has_returned[~windows.regime.is_tally].all(axis=0)], PERIODIC)
+
+
+def _closed(runs: _Progress, members: Array, kind: str, failure: str = "") -> _Progress:
+    kinds, failures, is_open = runs.kind.copy(), runs.failure.copy(), runs.is_open.copy()
+    kinds[members], failures[members], is_open[members] = kind, failure, False
+    return replace(runs, kind=kinds, failure=failures, is_open=is_open)

@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from sympy import Add, Expr, Mul, Rational, S, Symbol
 
+from modelspec.codegen.kernel.codes import Setting
 from modelspec.dynamics.autonomous import time_span
 from modelspec.dynamics.long_run.regime import Regime
 from modelspec.engine.batches import Array, Status
-from modelspec.engine.ensemble import Execution, run_members
+from modelspec.engine.ensemble import Execution, Finished, run_members
 from modelspec.model import TIME, Assignment, Definition, Event, Parameter, Simulation, State
 from modelspec.model import operators as op
 from modelspec.model.evaluation import Evaluator, stacked
@@ -18,7 +20,9 @@ from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import Arranger, canonical
 
 _FROM, _LENGTH, _FLAT, _WEIGHT, _PLACE = (Symbol(f"<{x}>") for x in ("from", "length", "flat", "weight", "place"))
-_MOST_SPREADS = 30
+_MOST_SPREADS = 30  # states whose spread is measured; each costs one more equation
+_PASSING_ZERO = 1e-3  # of the largest state: the least size of one that can be negative
+_ANY_STEPS = 1e15
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,8 @@ class Window:
     spread: Array  # their standard deviations
     yields: Array
     value: Array
-    failures: Mapping[int, str]
+    status: Array
+    failure: Array  # in words, or empty
 
 
 def _times(*factors: Expr) -> Expr:
@@ -49,7 +54,6 @@ class Windows:
         squares = [(k, difference(x, Symbol(f"<start {k}>"))) for k, x in enumerate(self._states[:_MOST_SPREADS])]
         terms = [*self._states, *(_times(gap, gap) for _, gap in squares), *self._yields]
         terms.append(S.Zero if prices is None else regime.objective)
-        # Each sum starts at a size that suits its terms, so that error control does not chase rounding.
         self._sums = [Symbol(f"<sum {k}>") for k in range(len(terms))]
         is_map = model.kind == "map"
         sums = (
@@ -57,7 +61,7 @@ class Windows:
                 name=z.name,
                 initial=S.One,
                 minimum=-S.Infinity,
-                equation=as_written(Add, *[z] * is_map, _times(_WEIGHT, term)),
+                equation=as_written(Add, z, _times(_WEIGHT, term)) if is_map else _times(_WEIGHT, term),
             )
             for z, term in zip(self._sums, terms, strict=True)
         )
@@ -129,32 +133,56 @@ class Windows:
         firsts, period = self._at(self._firsts, controls), self.period(controls)
         return np.asarray(firsts[0] + period * np.ceil((firsts.max(axis=0) - firsts[0]) / np.where(period, period, 1)))
 
-    def run(self, controls: Mapping[str, Array], carried: Array, start: Array, length: Array, tapered: bool) -> Window:
-        count, size = carried.shape[1], len(self._states)
-        states, spreads = carried[:size], min(size, _MOST_SPREADS)
+    def run(
+        self,
+        controls: Mapping[str, Array],
+        carried: Array,
+        start: Array,
+        length: Array,
+        tapered: bool,
+        steps: float = _ANY_STEPS,
+    ) -> Window:
+        """A member that needs more than so many `steps` of the solver fails, as a run that is too large."""
+        size, states = len(self._states), carried[: len(self._states)]
         given = {**controls, **dict(zip(self.regime.carried, carried, strict=True))}
         values = {Symbol(name): row for name, row in given.items()} | {TIME: start}
-        terms = np.nan_to_num(stacked(self._terms.sizes(values), states[0]), posinf=0)
-        units = np.abs(states) + 1e-3 * np.abs(states).max(axis=0) * (self.lower(controls) < 0)
-        offsets = np.vstack([units, units[:spreads] ** 2, terms[1:], terms[:1]])
-        given |= dict(zip(map(str, self._sums), offsets, strict=True))
-        given |= {f"<start {k}>": states[k] for k in range(spreads)}
-        given |= {_FROM.name: start, _LENGTH.name: length, _FLAT.name: np.array(float(not tapered))}
-        points = {name: np.broadcast_to(row, count) for name, row in given.items()}
-        measures = [*map(Symbol, self.regime.carried), *self._sums]
-        finished = run_members(self._model, points, measures, self._execution)
+        offsets = self._offsets(controls, states, values)
+        settings: dict[Any, Any] = {_FROM.name: start, _LENGTH.name: length, _FLAT.name: float(not tapered)}
+        settings |= {Setting.EFFORT: float(steps), **dict(zip(map(str, self._sums), offsets, strict=True))}
+        settings |= {f"<start {k}>": row for k, row in enumerate(states[:_MOST_SPREADS])}
+        points = {name: np.broadcast_to(row, carried.shape[1]) for name, row in (given | settings).items()}
+        finished = run_members(self._model, points, [*self.regime.readings, *self._sums], self._execution)
+
         end, sums = np.split(finished.values, [len(carried)])
-        mean, squares, yields, (value,) = np.split(sums - offsets, [size, size + spreads, -1])
+        mean, squares, yields, (value,) = np.split(sums - offsets, [size, size + min(size, _MOST_SPREADS), -1])
         if self.reads_means:
             means = dict(zip([*self._states, *self._yields], [*mean, *yields], strict=True))
             value = self._of_means(values | means)[0] + 0 * value
-        with np.errstate(all="ignore"):
-            spread = np.sqrt(np.maximum(squares - (mean - states)[:spreads] ** 2, 0))
-            usual = np.nan_to_num(spread / np.abs(mean[:spreads])).max(axis=0)
-            spread = np.vstack([spread, usual * np.abs(mean[spreads:])])
-        failures = {int(k): f"they end as `{Status(finished.status[k]).word}`" for k in finished.failed}
-        failures |= {int(k): finished.why(k) for k in finished.failed[:1]}
-        return Window(end, mean, spread, yields, value, failures)
+        return Window(end, mean, _spreads(states, mean, squares), yields, value, finished.status, _failures(finished))
+
+    def _offsets(self, controls: Mapping[str, Array], states: Array, values: Mapping[Symbol, Array]) -> Array:
+        """Each sum starts at a size that suits its terms, so that error control does not chase rounding."""
+        objective, *yields = np.nan_to_num(stacked(self._terms.sizes(values), states[0]), posinf=0)
+        units = np.abs(states) + _PASSING_ZERO * np.abs(states).max(axis=0) * (self.lower(controls) < 0)
+        return np.vstack([units, units[:_MOST_SPREADS] ** 2, *yields, objective])
+
+
+def _spreads(start: Array, mean: Array, squares: Array) -> Array:
+    """`squares` are the mean squares of the distance from the start. States without one get the usual part."""
+    count = len(squares)
+    with np.errstate(all="ignore"):
+        spread = np.sqrt(np.maximum(squares - (mean - start)[:count] ** 2, 0))
+        usual = np.nan_to_num(spread / np.abs(mean[:count])).max(axis=0)
+        return np.vstack([spread, usual * np.abs(mean[count:])])
+
+
+def _failures(finished: Finished) -> Array:
+    """Only the first is explained, as that takes another run."""
+    words = np.array(["" if s == Status.OK else f"they end as `{s.word}`" for s in Status], dtype=object)
+    failures = words[finished.status]
+    for member in np.flatnonzero(~np.isin(finished.status, [Status.OK, Status.RUN_TOO_LARGE, Status.BLOW_UP]))[:1]:
+        failures[member] = finished.why(member)
+    return np.asarray(failures)
 
 
 def _keeping(regime: Regime, yields: list[Symbol]) -> Expr:

@@ -13,6 +13,7 @@ from modelspec.model import Grid
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, Picture, Section, joined, line, plain, table
 from modelspec.report.figures import label, stroke_of_model
+from modelspec.report.findings import describe_period, describe_range
 from modelspec.report.grid_axes import as_drawn, ascending, cell_edges, scale_of, set_scale
 from modelspec.report.plane import add_legend, axis_title, draw_path, frame
 
@@ -30,14 +31,12 @@ def _fate(attractor: Attractor, basins: Basins) -> Line:
     if attractor.point is None:
         return (f"grow{s} without limit" if attractor.kind == "diverged" else f"{are} undecided",)
     if attractor.range:
-        spans = list(attractor.range.items())[:3]
-        parts = (
-            line(phrases.name(x), " from ", phrases.number(a, 3), " to ", phrases.number(b, 3)) for x, (a, b) in spans
-        )
-        place = "a cycle" if attractor.kind == "cycle" else "lines of equilibria"
-        return line(f"end{s} on {place}, with ", joined(parts))
+        place = line("a cycle" if attractor.kind == "cycle" else "lines of equilibria")
+        if attractor.period:
+            place = line(place, " of period ", describe_period(attractor.period, basins.model))
+        return line(f"end{s} on ", place, ", with ", describe_range(attractor.range))
     where = phrases.point(attractor.point, basins.model)
-    return line(f"end{s} at ", where, ", which is not stable" * (attractor.stable is False))
+    return line(f"end{s} at ", where, ", which is not stable" if attractor.stable is False else "")
 
 
 def _drawn(basins: Basins) -> list[Grid]:
@@ -87,7 +86,7 @@ def _over_time(axes: Axes, basins: Basins, grid: Grid, edges: Any, shades: list[
 def _in_the_plane(axes: Axes, basins: Basins, drawn: list[Grid], labels: Any, colours: list[str]) -> None:
     x, y = (grid.name for grid in drawn)
     ends = [attractor.point for attractor in basins.attractors if attractor.point]
-    spans = ([grid.low, grid.high, *(end[grid.name] for end in ends)] for grid in drawn)
+    spans = ([grid.low, grid.high, *(end[grid.name] for end in ends if grid.name in end)] for grid in drawn)
     frame(
         axes, [Grid(grid.name, min(span), max(span), 2) for grid, span in zip(drawn, spans, strict=True)], basins.model
     )
@@ -102,12 +101,13 @@ def _in_the_plane(axes: Axes, basins: Basins, drawn: list[Grid], labels: Any, co
         dotted: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 3} if basins.model.kind == "map" else {}
         draw_path(axes, path.series[x], path.series[y], color=colours[number], linewidth=0.9, **dotted)
         axes.plot(path.start[x], path.start[y], "o", markersize=3.5, color=colours[number])
-    names = [state.name for state in basins.model.states]
     for number, attractor in enumerate(basins.attractors):
+        if attractor.point is None or not {x, y} <= attractor.point.keys():  # a running total has no end
+            continue
         if (cycle := basins.cycles.get(number)) is not None:
-            loop = cycle.points[:, [names.index(x), names.index(y)]].T
-            axes.plot(*loop, "." if cycle.is_discrete else "-", color=colours[number], linewidth=2.2, zorder=5)
-        elif attractor.point and not attractor.range:
+            style = "." if basins.model.kind == "map" else "-"
+            axes.plot(cycle.series[x], cycle.series[y], style, color=colours[number], linewidth=2.2, zorder=5)
+        elif not attractor.range:
             axes.plot(
                 attractor.point[x],
                 attractor.point[y],
@@ -122,13 +122,13 @@ def _in_the_plane(axes: Axes, basins: Basins, drawn: list[Grid], labels: Any, co
 def findings(basins: Basins) -> Iterator[Line]:
     shown = basins.attractors[:_MOST_FINDINGS]
     parts = (line(f"{attractor.count:,} ", _fate(attractor, basins)) for attractor in shown)
-    rest = "; the others have other fates" * (len(basins.attractors) > len(shown))
+    rest = "; the others have other fates" if len(basins.attractors) > len(shown) else ""
     yield line(f"Of {basins.labels.size:,} starts, ", joined(parts, "; ", "; "), rest, ".")
 
 
 def sections(basins: Basins) -> list[Section]:
     drawn = _drawn(basins)
-    held = " The other grids are at their first value." * (len(basins.grids) > len(drawn))
+    held = " The other grids are at their first value." if len(basins.grids) > len(drawn) else ""
     runs = " Thin lines are sample runs."
     caption = line("The fate of each start, by ", joined(phrases.name(grid.name) for grid in drawn), ".", runs, held)
     rows = ((f"{a.count:,}", f"{a.count / basins.labels.size:.1%}", _fate(a, basins)) for a in basins.attractors[:30])

@@ -1,0 +1,125 @@
+"""Sort many starts by where they end. A few go first, so that the rest can stop as soon as they join one of them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from modelspec.dynamics.long_run.cycles import is_on_cycle
+from modelspec.dynamics.long_run.endings import DWINDLING, Classifier, Ended, Ending
+from modelspec.dynamics.long_run.rests import NONE
+from modelspec.dynamics.long_run.settling import (
+    CYCLE,
+    EQUILIBRIUM,
+    IRREGULAR,
+    PERIODIC,
+    UNBOUNDED,
+    Fates,
+    of_members,
+)
+from modelspec.engine.batches import Array
+
+UNDECIDED, DIVERGED = -1, -2  # as labels
+_PIONEERS, _BATCH = 4, 16_384
+_STEPS = 60_000  # in a window, for each of those that follow the pioneers
+_SAME_POINT = 1e-5  # of each state's scale
+_MOST_POINTS, _MOST_CYCLES = 50, 20  # that are listed, beside the known equilibria
+_MOST_REFUSED = 3  # cycles that attract nothing, after which the others are taken to be of their family
+_DOUBTS = {
+    IRREGULAR: "they are chaotic, and settle on no point or cycle",
+    CYCLE: "they are on cycles that draw no other runs in, such as neutral ones",
+    PERIODIC: "they are on cycles that draw no other runs in, such as neutral ones",
+    EQUILIBRIUM: f"they come to rest at over {_MOST_POINTS} different points, which may lie on a line",
+}
+_TOO_SLOW = "they have not settled in the time that a run is given"
+
+
+@dataclass(frozen=True)
+class Sorted:
+    """By start."""
+
+    endings: tuple[Ending, ...]
+    labels: Array  # an index into `endings`, or UNDECIDED or DIVERGED
+    means: Array  # by state
+    doubts: tuple[str, ...]  # why some are undecided
+
+
+@dataclass(frozen=True)
+class _Entry:
+    ending: Ending
+    rest: int  # its number among the known equilibria, or NONE
+    fate: Fates  # of the first run that ended there
+
+
+class Sorter:
+    """With `has_continuum`, all the resting points that are not known equilibria count as one."""
+
+    def __init__(self, classifier: Classifier, has_continuum: bool) -> None:
+        self._classifier, self._has_continuum = classifier, has_continuum
+        self._entries: list[_Entry] = []
+        self._refused = 0
+
+    def sort(self, starts: Mapping[str, Array]) -> Sorted:
+        count = len(next(iter(starts.values())))
+        labels, doubts = np.full(count, UNDECIDED), list[str]()
+        means = np.empty((len(self._classifier.regime.model.states), count))
+        for number, members in enumerate(_batches(count)):
+            patience = {"steps": _STEPS} if number else {}
+            ended = self._classifier.run(of_members(starts, members), self._is_on_listed_cycle, **patience)
+            labels[members], means[:, members] = self._labels(ended), ended.fates.mean
+            doubts += _doubts(ended.fates.only(labels[members] == UNDECIDED))
+        return Sorted(tuple(entry.ending for entry in self._entries), labels, means, tuple(dict.fromkeys(doubts)))
+
+    def _is_on_listed_cycle(self, runs: Fates) -> Array:
+        found = [is_on_cycle(runs, entry.fate) for entry in self._entries if entry.ending.orbit]
+        return np.asarray(np.any([np.zeros(len(runs.kind), dtype=bool), *found], axis=0))
+
+    def _labels(self, ended: Ended) -> Array:
+        labels = np.where(ended.fates.failure == UNBOUNDED, DIVERGED, UNDECIDED)
+        for number, entry in enumerate(self._entries):
+            labels[(labels == UNDECIDED) & self._holds(entry, ended)] = number
+        may_be_new = np.isin(ended.fates.kind, [EQUILIBRIUM, DWINDLING, CYCLE, PERIODIC])
+        for member in np.flatnonzero(may_be_new & (labels == UNDECIDED)):
+            if labels[member] == UNDECIDED and (new := self._new_entry(ended, int(member))):
+                labels[(labels == UNDECIDED) & self._holds(new, ended)] = len(self._entries)
+                self._entries.append(new)
+        return labels
+
+    def _new_entry(self, ended: Ended, member: int) -> _Entry | None:
+        """None if there is no room for it, or if it is a cycle that attracts nothing."""
+        rest, is_cycle = int(ended.rests[member]), ended.fates.kind[member] in (CYCLE, PERIODIC)
+        alike = sum(entry.rest == NONE and bool(entry.ending.orbit) == is_cycle for entry in self._entries)
+        has_room = (alike < _MOST_CYCLES and self._refused < _MOST_REFUSED) if is_cycle else alike < _MOST_POINTS
+        if rest == NONE and not has_room:
+            return None
+        ending = self._classifier.ending(ended, member)
+        if ending is None or (is_cycle and not ending.is_stable):
+            self._refused += 1
+            return None
+        return _Entry(ending, rest, ended.fates.only(np.array([member])))
+
+    def _holds(self, entry: _Entry, ended: Ended) -> Array:
+        """Which of the runs end there."""
+        fates, first = ended.fates, entry.fate
+        if entry.rest != NONE:
+            return np.asarray(ended.rests == entry.rest)
+        if entry.ending.orbit:
+            return is_on_cycle(fates, first)
+        is_alike = (fates.kind == entry.ending.regime) & (ended.rests == NONE)
+        if self._has_continuum or entry.ending.regime == DWINDLING:
+            return np.asarray(is_alike)
+        is_apart = np.abs(fates.mean - first.mean) > _SAME_POINT * np.minimum(fates.scale, first.scale)
+        return np.asarray(is_alike & ~is_apart.any(axis=0))
+
+
+def _batches(count: int) -> Iterator[Array]:
+    """The pioneers are spread through the grid, and keep off its corners, where species are often absent."""
+    pioneers = np.unique(((np.arange(_PIONEERS) + 0.618) * count / _PIONEERS).astype(int))
+    others = np.delete(np.arange(count), pioneers)
+    yield pioneers
+    yield from (others[first : first + _BATCH] for first in range(0, len(others), _BATCH))
+
+
+def _doubts(undecided: Fates) -> list[str]:
+    reasons = dict.fromkeys(zip(undecided.kind, undecided.failure, strict=True))
+    return [failure or _DOUBTS.get(kind, _TOO_SLOW) for kind, failure in reasons]

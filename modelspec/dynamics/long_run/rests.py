@@ -1,0 +1,80 @@
+"""Recognise a run that has come to an equilibrium which is known already, and so is known exactly."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from modelspec.dynamics.equilibria.finding import Equilibrium
+from modelspec.dynamics.long_run.settling import EQUILIBRIUM, UNSETTLED, Fates
+from modelspec.engine.batches import Array
+from modelspec.model import Model
+from modelspec.model.evaluation import Evaluator
+from modelspec.symbolic.system import System
+
+NONE = -1
+_ARRIVED = 1e-6  # of each state's level there, or of its scale where that is 0
+_APART = 0.01  # of the way to the next equilibrium, which may be the edge of the basin
+_NEARLY, _CLOSED_IN = 5e-3, 0.1  # as _ARRIVED, and of the gap at the start: for an approach too slow ever to settle
+_TRIALS = 2000  # states, from a millionth of the scale to a hundred times it, at which a map may overshoot
+_OVERSHOT = 1.000001  # times the state: a fall that takes it below zero, beyond rounding
+
+
+class KnownRests:
+    """Arrays of states are by state and member. A number is an index into `points`, or NONE."""
+
+    def __init__(self, model: Model, equilibria: Sequence[Equilibrium]) -> None:
+        self._model, self._names = model, [state.name for state in model.states]
+        is_plain = not (model.events or System(model).depends_on_time)
+        self.points = [rest for rest in equilibria if rest.feasible and is_plain]
+        self._places = [np.array([[rest.point[name]] for name in self._names]) for rest in self.points]
+
+    def stable_at(self, states: Array, scale: Array) -> Array:
+        numbers = np.full(states.shape[1], NONE)
+        for k, rest in enumerate(self.points):
+            if rest.behaviour.stability == "stable":
+                numbers[self._is_at(k, states, scale)] = k
+        return numbers
+
+    def reached(self, fates: Fates, starts: Array) -> Array:
+        """A run is at one that is not stable only if it has come to rest there."""
+        end = fates.end[: len(self._names)]
+        numbers = self.stable_at(end, fates.scale)
+        for k, rest in enumerate(self.points):
+            is_there = (fates.kind == EQUILIBRIUM) & self._is_at(k, end, fates.scale)
+            if rest.behaviour.stability in ("stable", "undetermined"):
+                gap, first_gap = (self._gap(k, states, fates.scale) for states in (end, starts))
+                is_there |= (fates.kind == UNSETTLED) & (gap <= _NEARLY) & (gap <= _CLOSED_IN * first_gap)
+            numbers[is_there & (numbers == NONE)] = k
+        return numbers
+
+    def would_recover(self, number: int, starts: Array, scale: Array) -> Array:
+        """Whether each start had a species that is absent there, grows there when rare, and cannot die out."""
+        rest, found = self.points[number], np.zeros(starts.shape[1], dtype=bool)
+        if rest.behaviour.stability == "stable" or rest.behaviour.jacobian is None or len(self._names) == 1:
+            return found
+        is_map = self._model.kind == "map"
+        free = [name for name in self._names if name not in rest.held]
+        for k, row in enumerate(rest.behaviour.jacobian):
+            state, grows = self._names.index(free[k]), row[k] > (1 if is_map else 0)
+            if rest.point[free[k]] == 0 and grows and not (is_map and self._overshoots(state, scale)):
+                found |= starts[state] > 0
+        return found
+
+    def _overshoots(self, state: int, scale: Array) -> bool:
+        """Whether one step of the map can take the species below zero, which is a true extinction."""
+        system = System(self._model)
+        trials = scale.max(axis=1) * 10 ** np.random.default_rng(0).uniform(-6, 2, (_TRIALS, len(self._names)))
+        with np.errstate(all="ignore"):
+            changes = Evaluator(system.changes_at_values)(dict(zip(system.states, trials.T, strict=True)))
+        return bool((changes[state] < -_OVERSHOT * trials[:, state]).any())
+
+    def _gap(self, number: int, states: Array, scale: Array) -> Array:
+        place = self._places[number]
+        return np.asarray((np.abs(states - place) / np.where(place == 0, scale, np.abs(place))).max(axis=0))
+
+    def _is_at(self, number: int, states: Array, scale: Array) -> Array:
+        radius = np.full(states.shape[1], _ARRIVED)
+        for other in self._places:
+            gap = self._gap(number, other, scale)
+            radius = np.where(gap > 0, np.minimum(radius, _APART * gap), radius)
+        return np.asarray(self._gap(number, states, scale) <= radius)
