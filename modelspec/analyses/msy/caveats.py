@@ -104,7 +104,8 @@ def _ties(survey: Survey, best: Sustained, found: Found) -> Iterator[Diagnostic]
 
 def _averaging(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Iterator[str]:
     if survey.runs.windows.reads_means:
-        yield "the objective is not linear in a harvest that comes in pulses, so it is read at the mean yields and stocks"
+        reason = "the objective is not linear in a harvest that comes in pulses"
+        yield f"{reason}, so it is read at the mean yields and stocks"
     if best.regime == IRREGULAR:
         mean = f"the value is a mean, good to about {best.uncertainty:.2g}"
         yield f"the run was not seen to repeat itself there, so {mean}, and the best controls are known only roughly"

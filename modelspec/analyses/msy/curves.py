@@ -12,8 +12,8 @@ from modelspec.analyses.msy.runs import Sample
 from modelspec.analyses.msy.steady import VALUE, Describe, Steady, Summit, mean_of
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL
 from modelspec.dynamics.branches.families import Roots
+from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Branch, Followed, Point, stability_of, stretches
-from modelspec.dynamics.branches.tracing import SpecialPoint
 from modelspec.dynamics.long_run.settling import CYCLE, IRREGULAR, Fates
 from modelspec.engine.batches import Array
 from modelspec.model import Grid, Model

@@ -11,8 +11,9 @@ from sympy import Expr, Rational, S, Symbol
 from modelspec.analyses.msy.steady import VALUE, Summit
 from modelspec.dynamics.autonomous import with_values
 from modelspec.dynamics.branches.families import Family
+from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Point
-from modelspec.dynamics.branches.tracing import SpecialPoint, constants_but
+from modelspec.dynamics.branches.tracing import constants_but
 from modelspec.dynamics.long_run.regime import Regime
 from modelspec.engine.batches import Array
 from modelspec.model import TIME, Event, State

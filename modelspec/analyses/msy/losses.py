@@ -6,7 +6,7 @@ attractor is carried outward: runs are made a little further on, from the last s
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import islice
 
 import numpy as np
 
@@ -14,10 +14,10 @@ from modelspec.analyses.msy.curves import Curve, greatest_levels
 from modelspec.analyses.msy.runs import Runs, Sample
 from modelspec.analyses.msy.steady import mean_of
 from modelspec.dynamics.boxes import varied
-from modelspec.dynamics.branches.tracing import SpecialPoint
+from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.costs import species_of
 from modelspec.dynamics.long_run.settling import FAILED
-from modelspec.engine.batches import Array
+from modelspec.numerics.arrays import Array, runs_of
 
 _ABSENT, _DWINDLED = 1e-7, 1e-3  # of a species' greatest level: it is gone; its branch has run down to nothing
 _TOUCHING = 1e-4  # of a control's value: stretches so close are one
@@ -60,7 +60,7 @@ class _Brink:
 
     last: _Foothold
     lost_at: float | None
-    uncertainty: float = 0
+    stride: float = 0  # to there, from where that run started
 
 
 Probe = Callable[[Array, _Foothold], Sample]  # runs at these values of the control
@@ -216,7 +216,7 @@ class _Species:
                 if aim == limit:
                     break
                 aim = float(np.clip(aim + _LONGER * (aim - start.at), *sorted((start.at, limit))))
-            elif brink.uncertainty <= self._ladders.near(aim, _LOCATED) or _is_stuck(brink, start, aim):
+            elif brink.stride <= self._ladders.near(aim, _LOCATED) or _is_stuck(brink, start, aim):
                 break
             else:
                 aim = brink.lost_at
@@ -240,19 +240,23 @@ class _Species:
         return min(inside, key=lambda point: abs(point.at[self._control] - kept_at), default=None)
 
     def _loss_at(self, brink: _Brink, lost_at: float) -> Loss:
-        side = "above" if lost_at > brink.last.at else "below"
-        return Loss(self.name, {self._control: (brink.last.at + lost_at) / 2}, side, None, brink.uncertainty / 2)
+        """However close the runs were, one may have lingered, or have been thrown off by its step."""
+        kept_at, side = brink.last.at, "above" if lost_at > brink.last.at else "below"
+        blur = max(abs(lost_at - kept_at), brink.stride, self._ladders.near(lost_at, _LOCATED))
+        return Loss(self.name, {self._control: float(kept_at + lost_at) / 2}, side, None, float(blur) / 2)
 
     def from_own_start(self) -> Iterator[Loss]:
-        """Between two runs from the own start, of which one loses the species though some attractor keeps it."""
+        """The ends of each stretch that the own start loses, unless every start loses all of it."""
         own = self._curve.own
-        at, keeps, loses = own.points[self._control], self._keeps(own), self._loses(own)
-        for pair in pairwise(np.flatnonzero(keeps | loses)):
-            kept, lost = sorted(pair, key=lambda member: loses[member])
-            if keeps[kept] and loses[lost] and not self._is_bare(at[lost]):
-                brink = self._walk(self._ladders.from_own_start, self._foothold(own, kept), at[lost], at[lost])
-                if brink.lost_at is not None:
-                    yield self._loss_at(brink, brink.lost_at)
+        own = own.only(np.flatnonzero(self._keeps(own) | self._loses(own)))
+        at = own.points[self._control]
+        for stretch in runs_of(self._loses(own)):
+            if all(map(self._is_bare, at[stretch])):
+                continue
+            for lost, kept in ((stretch[0], stretch[0] - 1), (stretch[-1], stretch[-1] + 1)):
+                if 0 <= kept < len(at):
+                    brink = self._walk(self._ladders.from_own_start, self._foothold(own, kept), at[lost], at[lost])
+                    yield self._loss_at(brink, at[lost] if brink.lost_at is None else brink.lost_at)
 
     def _is_bare(self, at: float) -> bool:
         slack = self._ladders.near(at, _TOUCHING) / 2

@@ -9,8 +9,9 @@ from sympy import Symbol
 from modelspec.analyses.msy.steady import VALUE, Describe, Traced, mean_of
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, Change, changes_along
 from modelspec.dynamics.branches.families import Roots
+from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Followed, Point, stability_of
-from modelspec.dynamics.branches.tracing import CUT_SHORT, SpecialPoint
+from modelspec.dynamics.branches.tracing import CUT_SHORT
 from modelspec.dynamics.costs import species_of
 from modelspec.dynamics.long_run.settling import FAILED, PERIODIC, Fates
 from modelspec.dynamics.long_run.windows import Window, Windows

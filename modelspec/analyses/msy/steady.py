@@ -7,8 +7,8 @@ from typing import Protocol
 from sympy import Symbol
 
 from modelspec.dynamics.branches.families import Roots
+from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Followed, Point
-from modelspec.dynamics.branches.tracing import SpecialPoint
 from modelspec.dynamics.long_run.settling import Fates
 from modelspec.engine.batches import Array
 from modelspec.model import Grid

@@ -11,8 +11,8 @@ from modelspec.analyses.msy.formulas import Derivation
 from modelspec.analyses.msy.steady import VALUE, Steady, Summit, mean_of
 from modelspec.analyses.msy.survey import Survey
 from modelspec.dynamics.boxes import as_points
+from modelspec.dynamics.branches.special import SWITCH, SpecialPoint
 from modelspec.dynamics.branches.stretches import Point
-from modelspec.dynamics.branches.tracing import SpecialPoint
 from modelspec.dynamics.long_run.settling import EQUILIBRIUM, IRREGULAR, PERIODIC
 from modelspec.engine.trajectory import Simulator
 from modelspec.numerics.spectra import growth_rates
@@ -138,7 +138,7 @@ def _special_point_at(survey: Survey, summit: Summit, curves: Sequence[Curve]) -
     own = np.array(list(summit.levels(survey.names).values()))
     for curve in curves:
         name = curve.grid.name
-        for point in sorted(curve.special, key=lambda point: point.type == "switch"):
+        for point in sorted(curve.special, key=lambda point: point.type == SWITCH):
             state = np.array([point.state[x] for x in survey.names])
             is_here = abs(point.at[name] - summit.point[Symbol(name)]) <= _SAME_CONTROL * curve.width
             if is_here and (np.abs(state - own) <= _SAME_STATE * (survey.sizes + np.abs(state))).all():

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from modelspec.analyses.msy import Yields
 from modelspec.analyses.msy.curves import Curve
 from modelspec.analyses.msy.losses import Loss
-from modelspec.analyses.msy.sustained import Sustained
 from modelspec.analyses.msy.steady import VALUE, mean_of
+from modelspec.analyses.msy.sustained import Sustained
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Line, Phrase, Picture, Section, joined, line, paragraph, table
 from modelspec.report.figures import GREY, fit_to_data, label, stroke_of
