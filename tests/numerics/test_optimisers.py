@@ -15,8 +15,9 @@ def highest(score, size, count):
     return climb(score, places, score(places), Effort())[0]
 
 
-def test_spread_out_places_integrate_well():
-    assert np.prod(spread_out(3, 4096), axis=0).mean() == approx(1 / 8, abs=5e-4)
+def test_spread_out_places_leave_no_cell_empty():
+    """As many random places would leave 18 of the 1,000."""
+    assert np.histogramdd(spread_out(3, 4000).T, bins=10, range=[(0, 1)] * 3)[0].min() > 0
 
 
 @pytest.mark.parametrize("size", [1, 2, 3])
@@ -74,7 +75,7 @@ class Valley:
 @pytest.mark.parametrize(("a", "least", "cost"), [(0.7, [0.7, 0.49], 0), (-0.5, [0, 0], 0.125)])
 def test_every_start_descends_a_valley_and_stays_in_the_cube(a, least, cost):
     places, costs = descend(Valley(a), spread_out(2, 20), 100)
-    assert places.T == approx(np.tile(least, (20, 1)), abs=1e-6) and costs == approx(cost, abs=1e-12)
+    assert approx(np.tile(least, (20, 1)), abs=1e-6) == places.T and costs == approx(cost, abs=1e-12)
 
 
 def test_what_is_not_free_stays():

@@ -159,7 +159,7 @@ class _Species:
     def _kept_stretches(self) -> list[tuple[_Foothold, _Foothold]]:
         """Each by its two ends, in rising order. A run outside every stable branch is a stretch of its own."""
         merged: list[tuple[_Foothold, _Foothold]] = []
-        runs = (self._foothold(self._known, member) for member in np.flatnonzero(self._keeps(self._known)))
+        runs = (self._foothold(self._known, member) for member in np.flatnonzero(self._keeps(self._known)).tolist())
         for low, high in sorted([*self._branch_ends(), *((run, run) for run in runs)], key=lambda ends: ends[0].at):
             if not merged or low.at > merged[-1][1].at + self._ladders.near(low.at, _TOUCHING):
                 merged.append((low, high))
@@ -215,7 +215,7 @@ class _Species:
             if brink.lost_at is None:
                 if aim == limit:
                     break
-                aim = float(np.clip(aim + _LONGER * (aim - start.at), *sorted((start.at, limit))))
+                aim = min(aim + _LONGER * (aim - start.at), limit, key=lambda at: abs(at - start.at))
             elif brink.stride <= self._ladders.near(aim, _LOCATED) or _is_stuck(brink, start, aim):
                 break
             else:
