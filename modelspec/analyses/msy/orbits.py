@@ -41,7 +41,7 @@ class _Look:
 class OrbitFamily(Roots):
     """A state is read at the start of a period. Absent species stay exactly absent."""
 
-    longest_step, precision = 0.025, 1e-8
+    longest_step, precision = 0.04, 1e-8
     most_steps = 200  # each takes several runs
 
     def __init__(

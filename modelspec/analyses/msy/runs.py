@@ -6,7 +6,7 @@ import numpy as np
 
 from modelspec.dynamics.boxes import Box, Points
 from modelspec.dynamics.costs import TINY_PART
-from modelspec.dynamics.long_run.settling import IRREGULAR, Fates, nudged, settle
+from modelspec.dynamics.long_run.settling import IRREGULAR, Fates, nudged, of_members, settle
 from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array
 
@@ -27,7 +27,7 @@ class Sample:
         return np.asarray(np.nan_to_num(self.fates.value - doubt, nan=-np.inf))
 
     def only(self, members: Array) -> "Sample":
-        return Sample(_only(self.points, members), self.fates.only(members))
+        return Sample(of_members(self.points, members), self.fates.only(members))
 
     def joined(self, *others: "Sample") -> "Sample":
         parts = (self, *others)
@@ -42,17 +42,17 @@ class Sample:
 
 
 class Runs:
-    """Each goes on for at most so many `rounds` of ever longer windows."""
+    """Each goes on for at most so many `rounds` of ever longer windows, of at most so many `steps`."""
 
-    def __init__(self, windows: Windows, box: Box, rounds: int) -> None:
-        self.windows, self._box, self._rounds = windows, box, rounds
+    def __init__(self, windows: Windows, box: Box, rounds: int, steps: int) -> None:
+        self.windows, self._box, self._rounds, self._steps = windows, box, rounds, steps
         self.remembered: list[Sample] = []  # attractors that were reached by changing a control gradually
         few = box.points(box.scan(_PILOT))
-        pilot = settle(windows, few, nudged(windows, windows.initial(few)), _PILOT_ROUNDS)
+        pilot = settle(windows, few, nudged(windows, windows.initial(few)), _PILOT_ROUNDS, steps)
         self._high = pilot.end[: len(pilot.mean), pilot.is_settled].max(axis=1, initial=-np.inf)[:, None]
 
     def from_starts(self, points: Points, starts: Array) -> Sample:
-        return Sample(points, settle(self.windows, points, nudged(self.windows, starts), self._rounds))
+        return Sample(points, settle(self.windows, points, nudged(self.windows, starts), self._rounds, self._steps))
 
     def from_own_start(self, points: Points) -> Sample:
         return self.from_starts(points, self.windows.initial(points))
@@ -65,7 +65,7 @@ class Runs:
         poor = np.flatnonzero((own.fates.mean < TINY_PART * self._high).any(axis=0) & own.fates.is_settled)
         if not len(poor):
             return own
-        there = _only(own.points, poor)
+        there = of_members(own.points, poor)
         fates = own.fates.improved(poor, self.from_starts(there, self._high_starts(there)).fates)
         if self.remembered:
             fates = fates.improved(poor, self.from_starts(there, self._nearest_remembered(there)).fates)
@@ -80,7 +80,3 @@ class Runs:
         known = Sample.joined(*self.remembered)
         offsets = self._box.places(points)[:, :, None] - self._box.places(known.points)[:, None]
         return np.asarray(known.fates.end[:, np.abs(offsets).max(axis=0).argmin(axis=1)])
-
-
-def _only(points: Points, members: Array) -> dict[str, Array]:
-    return {name: values[members] for name, values in points.items()}

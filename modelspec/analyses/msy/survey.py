@@ -1,6 +1,7 @@
 """Two views of the long run over the ranges, which check each other: runs of the model, and its steady states."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,16 +12,29 @@ from modelspec.analyses.msy.runs import Runs
 from modelspec.analyses.msy.steady import Steady
 from modelspec.dynamics.boxes import Box, varied
 from modelspec.dynamics.long_run.regime import Regime
+from modelspec.dynamics.long_run.settling import ROUNDS, STEPS
 from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
 from modelspec.model import Grid
 
-_SCAN = (80, 400, 640)  # for one control, two, and more
-_LINE = 41  # runs along each of several controls
 _ORBIT_RTOL = 1e-12  # the slopes of an orbit are differences of runs
-# Rounds of a run. A slow approach matters less where its end can be solved for, and seasons make each round dear.
-_ALONE, _BESIDE_RESTS, _BESIDE_ORBITS = 10, 7, 5
+
+
+@dataclass(frozen=True)
+class _Allowance:
+    """What is spent on runs. One that does not settle within it is reported, unless a stable branch is known there."""
+
+    scan: tuple[int, int, int]  # runs for one control, two, and more
+    line: int  # runs along each of several controls
+    rounds: int
+    steps: int
+
+
+# A slow approach matters less where its end can be solved for, and every season of a run costs dozens of steps.
+_ALONE = _Allowance(scan=(80, 400, 640), line=41, rounds=ROUNDS, steps=STEPS)
+_BESIDE_RESTS = _Allowance(scan=(80, 400, 640), line=41, rounds=7, steps=60_000)
+_BESIDE_ORBITS = _Allowance(scan=(38, 120, 200), line=15, rounds=5, steps=60_000)
 
 
 class Survey:
@@ -29,13 +43,14 @@ class Survey:
         self.names = [state.name for state in regime.model.states]
         self.has_jumps = regime.jumps_within(box)  # no branch can be followed across one
         self.steady: Steady | None = None
-        rounds = _ALONE
+        allowance = _ALONE
         if regime.is_autonomous and not self.has_jumps:
-            self.steady, rounds = Rests(regime), _BESIDE_RESTS
+            self.steady, allowance = Rests(regime), _BESIDE_RESTS
         elif regime.is_periodic and not self.has_jumps and not box.whole:
-            self.steady, rounds = Orbits(Windows(regime, execution, rtol=_ORBIT_RTOL)), _BESIDE_ORBITS
-        self.runs = Runs(Windows(regime, execution), box, rounds)
-        self.places = box.scan(_SCAN[min(len(box.grids), len(_SCAN)) - 1])
+            self.steady, allowance = Orbits(Windows(regime, execution, rtol=_ORBIT_RTOL)), _BESIDE_ORBITS
+        self.runs = Runs(Windows(regime, execution), box, allowance.rounds, allowance.steps)
+        self._count, self._line = allowance.scan[min(len(box.grids), 3) - 1], allowance.line
+        self.places = box.scan(self._count)
         self._own = self.runs.from_own_start(box.points(self.places))
         self.scan = self.runs.bettered(self._own)
 
@@ -48,7 +63,7 @@ class Survey:
         return self.runs.from_best_start(self.box.points(places)).scores
 
     def plane(self) -> Array | None:
-        side = self.box.side(_SCAN[1])
+        side = self.box.side(self._count)
         if len(self.box.grids) != 2:
             return None
         return self.scan.fates.value[: side**2].reshape(side, side)
@@ -62,6 +77,6 @@ class Survey:
 
     def _curve_through(self, at: Mapping[str, float], grid: Grid) -> Curve:
         fixed = {name: value for name, value in at.items() if name != grid.name}
-        values = np.append(self.box.values(grid.name, np.linspace(0, 1, _LINE)), at[grid.name])
+        values = np.append(self.box.values(grid.name, np.linspace(0, 1, self._line)), at[grid.name])
         own = self.runs.from_own_start(varied(fixed, grid.name, values))
         return curve_of(self.steady, grid, fixed, own, self.runs.bettered(own))

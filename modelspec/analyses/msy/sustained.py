@@ -46,9 +46,8 @@ def of_run(survey: Survey, at: dict[str, float], resolution: float) -> Sustained
     mean = dict(zip(survey.names, fate.mean[:, 0].tolist(), strict=True))
     carried = dict(zip(survey.regime.carried, fate.end[:, 0].tolist(), strict=True))
     state = {x: carried[x] if mean[x] else 0.0 for x in mean} if kind == PERIODIC else mean
-    is_on_cliff = _is_on_cliff(
-        survey, at, resolution, value - abs(value) * (_ROUGH_CLIFF if kind == IRREGULAR else _CLIFF)
-    )
+    drop = _ROUGH_CLIFF if kind == IRREGULAR else _CLIFF
+    is_on_cliff = _is_on_cliff(survey, at, resolution, value - drop * abs(value))
     return Sustained(
         value=value,
         at=at,
