@@ -64,7 +64,7 @@ class Curve(ABC):
     """The roots of equations with one unknown to spare. With more to spare, all but `follow` still applies."""
 
     longest_step, precision = 0.01, 1e-11
-    most_steps = 1500  # tried in each direction, which is ten times what it takes to cross the diagram
+    most_steps = 1000  # tried in each direction: ten times what it takes to cross the diagram
 
     @abstractmethod
     def linearised(self, u: Array) -> tuple[Array, Array]:
@@ -121,8 +121,13 @@ def _one_way(curve: Curve, start: Array, direction: Array, ends: tuple[float, fl
             return Arc(np.array([*places, new]))
         else:
             places.append(new)
-            direction, step = _heading(curve, last, new), min(_LENGTHENING * step, curve.longest_step)
+            direction, step = _heading(curve, last, new), min(_LENGTHENING * step, _longest_step(curve, new))
     return Arc(np.array(places), is_cut_short=True)
+
+
+def _longest_step(curve: Curve, u: Array) -> float:
+    """Longer outside the diagram, where the curve is followed only in case it comes back."""
+    return float(curve.longest_step * np.abs(u[:-1]).max(initial=1) ** 2)
 
 
 def _stepped(curve: Curve, last: Array, direction: Array, step: float) -> Array | None:

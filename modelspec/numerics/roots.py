@@ -17,9 +17,7 @@ Linearise = Callable[[Array], tuple[Array, Array]]  # the residuals at a point a
 
 TINY = 1e-300  # added to a divisor, so that 0/0 is 0
 _MOST_STEPS = 12  # the digits double with each, so a start that needs more was not near a simple root
-_MISFIT = (
-    1e3  # tolerances. Least squares also settles where the equations contradict each other, with residuals beyond.
-)
+_MISFIT = 1e3  # tolerances: the largest residual, since least squares also settles on equations that conflict
 _DAMPING = 1e-14  # for each equation: it serves a singular system, and is too slight to change any other
 
 

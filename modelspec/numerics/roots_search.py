@@ -17,8 +17,7 @@ _NEIGHBOURING = 1e-3  # the relative distance within which two roots may be copi
 _STEP_OFF, _COME_BACK = 0.01, 3e-3  # relative distances from a singular root
 _DECADES_BEYOND = 3  # the sizes of the constants, over which the starts are spread
 _WIDTHS = (-30.0, -6, -1, 0)  # decades below its start at which an unknown's steps turn from factors into sums
-_MOST_STEPS = 120  # towards a multiple root, each gains only a constant factor
-_PATIENCE = 80  # steps, after which a start that still takes long ones is given up; fewer in a large system
+_PATIENCE = 2 / 3  # of the steps, after which a start that is still far off is given up; less in a large system
 _LONGEST_STEPS = (2, 2, 0.7)  # in turn, since under a single limit Newton's method may hop to and fro for ever
 _LONG_STEP, _SHORT_STEP, _LAST_STEP = 0.1, 1e-6, 1e-14
 
@@ -32,6 +31,13 @@ class Equations:
     scales: Array  # the usual size of each unknown
     span: tuple[float, float]  # the sizes of the smallest and the largest constant
     pins: Array  # NaN, or a value at which some starts hold the unknown in place of solving the equation of its index
+
+
+@dataclass(frozen=True)
+class Plan:
+    starts: int
+    steps: int = 120  # towards a multiple root, each gains only a constant factor
+    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -59,14 +65,14 @@ class Searched:
     has_multiple_root: bool
 
 
-def search(equations: Equations, hints: Array, count: int, seed: int = 0) -> Searched:
-    """From `count` starts, of which the rows of `hints` are some."""
+def search(equations: Equations, hints: Array, plan: Plan) -> Searched:
+    """The rows of `hints` are among the starts."""
     with np.errstate(all="ignore"):
-        found = _roots_among(equations, _converged(equations, *_starts(equations, hints, count, seed)))
+        found = _roots_among(equations, _converged(equations, *_starts(equations, hints, plan), plan.steps))
         flatness = np.linalg.svd(_relative_slopes(equations, found), compute_uv=False)[:, -1]
         is_singular = flatness <= _SINGULAR
         is_isolated = ~is_singular
-        is_isolated[is_singular] = _is_isolated(equations, found[is_singular])
+        is_isolated[is_singular] = _is_isolated(equations, found[is_singular], plan.steps)
         flattest_first = np.argsort(flatness, kind="stable")  # the best copy of a multiple root
         return Searched(
             roots=_distinct(equations, found[flattest_first[is_isolated[flattest_first]]]),
@@ -75,9 +81,10 @@ def search(equations: Equations, hints: Array, count: int, seed: int = 0) -> Sea
         )
 
 
-def _starts(equations: Equations, hints: Array, count: int, seed: int) -> tuple[Points, Array]:
+def _starts(equations: Equations, hints: Array, plan: Plan) -> tuple[Points, Array]:
     """With the width of each coordinate. Some are near the usual sizes, some anywhere, and some negative."""
-    random, shape = np.random.default_rng(seed), (count, len(equations.scales))
+    random, count = np.random.default_rng(plan.seed), plan.starts
+    shape = (count, len(equations.scales))
 
     def with_chance(chances: list[float]) -> Array:
         return np.asarray(random.random(shape) < random.choice(chances, (count, 1)))
@@ -119,11 +126,11 @@ def _linearised(equations: Equations, points: Points) -> tuple[Array, Array]:
     return residuals, slopes
 
 
-def _converged(equations: Equations, starts: Points, widths: Array) -> Points:
+def _converged(equations: Equations, starts: Points, widths: Array, most_steps: int) -> Points:
     """Steps are in asinh(x/width): like log(x) for a narrow width, and free to cross zero for a wide one."""
     x, last_valid, active = starts.x.copy(), starts.x.copy(), np.arange(len(starts.x))
-    patience = _PATIENCE / x.shape[1] ** 0.4
-    for turn in range(_MOST_STEPS):
+    patience = _PATIENCE * most_steps / x.shape[1] ** 0.4
+    for turn in range(most_steps):
         here, width = Points(x[active], starts.pinned[active]), widths[active]
         residuals, slopes = _linearised(equations, here)
         steps = newton_steps(residuals, slopes * np.hypot(here.x, width)[:, None, :])
@@ -174,12 +181,12 @@ def _relative_slopes(equations: Equations, points: Points) -> Array:
     return np.asarray(slopes / (np.maximum(sizes, np.abs(slopes).max(axis=2)) + TINY)[:, :, None])
 
 
-def _is_isolated(equations: Equations, singular: Points) -> Array:
+def _is_isolated(equations: Equations, singular: Points, most_steps: int) -> Array:
     """Step off each root along its flat direction. Newton comes back to a multiple root, and not on a continuum."""
     is_isolated, spans = np.ones(len(singular.x), dtype=bool), _spans(equations, singular)
     flat_way = np.linalg.svd(_relative_slopes(equations, singular))[2][:, -1] * ~singular.pinned
     for step in (_STEP_OFF, -_STEP_OFF):
-        back = _converged(equations, Points(singular.x + step * spans * flat_way, singular.pinned), spans)
+        back = _converged(equations, Points(singular.x + step * spans * flat_way, singular.pinned), spans, most_steps)
         is_isolated &= ~_is_root(equations, back) | (np.abs((back.x - singular.x) / spans).max(axis=1) < _COME_BACK)
     return is_isolated
 

@@ -5,7 +5,7 @@ import numpy as np
 from pytest import approx
 
 from modelspec.numerics.roots import iterated, newton, newton_each, precise_step
-from modelspec.numerics.roots_search import Equations, search
+from modelspec.numerics.roots_search import Equations, Plan, search
 
 
 def circle(points):
@@ -46,7 +46,7 @@ def test_precise_steps_give_every_digit():
 
 def searched(linearise, sizes, unknowns):
     equations = Equations(linearise, sizes, np.ones(unknowns), (1e-4, 1e4), np.full(unknowns, np.nan))
-    return search(equations, np.empty((0, unknowns)), 400)
+    return search(equations, np.empty((0, unknowns)), Plan(starts=400))
 
 
 def polynomial_roots(*roots):

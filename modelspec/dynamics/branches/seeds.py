@@ -19,9 +19,9 @@ from modelspec.symbolic.system import System
 
 # Values lie just inside the ends of the range, and are never round, since there a bifurcation is likely to be.
 _INSET, _JITTER, _OFF_ROUND = 0.0007, 1e-3, 1 - 1.37e-5
-_WORK = 2e7  # after which no more values are searched
+_WORK = 1e7  # after which no more values are searched
 _FEWEST_VALUES = 3
-_SHARE_OF_STARTS = 1 / 8  # a branch needs only one seed, and has its chance at every value
+_SMALL_MODEL = 4  # states
 
 
 @dataclass(frozen=True)
@@ -44,13 +44,18 @@ class Seeds:
     doubts: tuple[str, ...]
 
 
+def allowance(model: Model) -> float:
+    """What the limits on work are multiplied by. They keep a small model quick; a large one may take longer."""
+    return max(1, len(model.states) / _SMALL_MODEL) ** 4
+
+
 def find_seeds(model: Model, grid: Grid, also: Sequence[float]) -> Seeds:
     """`also` holds more values at which to search."""
     planned, extra = _values(grid, len(model.states)), [value * _OFF_ROUND for value in also]
     work, doubts, has_continuum = 0.0, list[str](), False
     found: dict[float, list[Seed]] = {}
     for turn, unrounded in enumerate([*extra, *_coarse_to_fine(planned)]):
-        if turn >= len(extra) + _FEWEST_VALUES and work > _WORK:
+        if turn >= len(extra) + _FEWEST_VALUES and work > _WORK * allowance(model):
             doubts.append(f"the search was slow, so it was made at only {turn - len(extra)} values of `{grid.name}`")
             break
         value = float(f"{unrounded:.10g}")  # exact algebra is quicker with fewer digits
@@ -58,7 +63,8 @@ def find_seeds(model: Model, grid: Grid, also: Sequence[float]) -> Seeds:
         if obstacle := system.obstacle():
             doubts.append(f"over part of the range, {obstacle}")
             continue
-        rest = find_rest(system, [initial_values(system.model)], Effort(_SHARE_OF_STARTS, turn))
+        # A branch needs only one seed, and has its chance at every value.
+        rest = find_rest(system, [initial_values(system.model)], Effort(is_brief=True, seed=turn))
         work += rest.work
         has_continuum |= bool(rest.families)
         doubts.append(rest.doubt)

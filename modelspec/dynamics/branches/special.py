@@ -29,11 +29,8 @@ _SAME_POINT = 1e-6  # of the diagram
 _POINT_NOISE = 1e-8  # the relative error of a located point
 _ROUNDING = 1e-13  # and of its parameter, unless it is the end of a branch, which is found only by halving
 _LONGEST_FORMULA, _MOST_STATES, _FORMULA_WORK = 120, 4, 1e6
-_FAR, _NEAR, _NUDGE = (
-    0.3,
-    1e-4,
-    0.01,
-)  # relative shifts from a branch point: two of the states, and one of the parameter
+_FAR, _NEAR = 0.3, 1e-4  # relative shifts of the states from a branch point
+_NUDGE = 0.01  # and of the parameter
 _WEAK_QUADRATIC = 0.1  # of the cubic term, at the near shift
 
 

@@ -11,7 +11,7 @@ from sympy import Expr, S, Symbol
 from modelspec.dynamics.autonomous import with_values
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, Change, changes_along
 from modelspec.dynamics.branches.families import Family
-from modelspec.dynamics.branches.seeds import Seed, find_seeds
+from modelspec.dynamics.branches.seeds import Seed, allowance, find_seeds
 from modelspec.dynamics.branches.special import SWITCH, SpecialPoint, SpecialPoints
 from modelspec.dynamics.branches.stretches import Branch, Followed, Point, stability_of, stretches
 from modelspec.dynamics.equilibria.verification import RestCheck
@@ -26,7 +26,7 @@ from modelspec.symbolic.system import Case, System
 
 CUT_SHORT = "a branch took too many steps, and was not followed to its end"
 _MOST_BRANCHES = 80
-_MOST_PLACES = 5000  # on all branches together, after which no other is begun
+_MOST_PLACES = 3000  # on all branches together, after which no other is begun
 _MOST_FOCI = 60
 _PAST_END = 1e-7  # of the diagram: far beyond the error of a branch's end
 _BACK_FROM_END = 8  # steps, since the last ones are too short to show which way a branch runs
@@ -113,13 +113,13 @@ class Tracer:
         return self._families[key]
 
     def _followed_from(self, seeds: list[Seed]) -> list[_Traced]:
-        found: list[_Traced] = []
+        found, most_places = list[_Traced](), _MOST_PLACES * allowance(self._model)
         for seed in seeds:
             family = self._family_of(seed)
             start = family.place(seed.point)
             if known := next((t for t in found if t.family is family and lies_on(family, t.path, start)), None):
                 known.seeds.append(seed)
-            elif len(found) < _MOST_BRANCHES and sum(len(traced.path) for traced in found) < _MOST_PLACES:
+            elif len(found) < _MOST_BRANCHES and sum(len(traced.path) for traced in found) < most_places:
                 found.append(_Traced(family, self._confirmed_path(family, start), [seed]))
             else:
                 self.doubts[f"only {len(found)} were followed, the feasible ones first"] = None

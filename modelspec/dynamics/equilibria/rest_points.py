@@ -24,7 +24,6 @@ from modelspec.symbolic.system import Case, System
 
 _WORK = 3e7
 _EXACT_WORK = 1.5e7
-_SEARCH_WORK = 4e5  # for each unknown
 _MOST_SEARCHED = 60  # roots kept of a periodic system, which has no end of them
 _SAME_PLACE = 1e-7  # relative: floats place a double root no better
 _UNCONFIRMED = "a root of the equations failed the final check, and was left out"
@@ -116,7 +115,7 @@ class _Finder:
         self._admit(case, roots)
 
     def _paid_search(self, equations: list[Expr], unknowns: list[Symbol]) -> RootSet:
-        self._budget.spend(_SEARCH_WORK * len(unknowns) ** 1.3)
+        self._budget.spend(self._effort.cost(len(unknowns)))
         return self._search(equations, unknowns, {})
 
     def _allowing_for_rounding(self, exact: RootSet, equations: list[Expr], unknowns: list[Symbol]) -> RootSet:

@@ -8,7 +8,7 @@ from sympy import Expr, S, Symbol
 
 from modelspec.model.evaluation import Evaluator, stacked
 from modelspec.numerics.arrays import Array
-from modelspec.numerics.roots_search import Equations, Sheet, search
+from modelspec.numerics.roots_search import Equations, Plan, Sheet, search
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import replaced
 from modelspec.symbolic.precise import SEARCH_NOISE, Point, mp
@@ -16,16 +16,27 @@ from modelspec.symbolic.roots import RootFamily, RootSet
 
 _WORK = 4e6  # operations in one step of Newton's method from all the starts
 _FEWEST_STARTS, _STARTS_PER_UNKNOWN, _MOST_STARTS = 40, 1500, 8000
+_COST = 4e5  # of a search in one unknown
+_BRIEF_STARTS, _BRIEF_COST, _BRIEF_STEPS = 1 / 10, 1 / 4, 50
 _MOST_SAMPLES = 48  # of a continuum
 USUAL_SHARE = 0.5  # of a slide: the only unknowns that are not states
 
 
 @dataclass(frozen=True)
 class Effort:
-    """One of several searches that share a job takes a part of the usual starts, and draws them by its own seed."""
+    """A brief search is one of several that share a job, each with starts of its own."""
 
-    share: float = 1
+    is_brief: bool = False
     seed: int = 0
+
+    def cost(self, unknowns: int) -> float:
+        """In the units of a `Budget`."""
+        return float(_COST * unknowns**1.3 * (_BRIEF_COST if self.is_brief else 1))
+
+    def plan(self, usual_starts: float) -> Plan:
+        if self.is_brief:
+            return Plan(int(max(_BRIEF_STARTS * usual_starts, _FEWEST_STARTS)), _BRIEF_STEPS, self.seed)
+        return Plan(int(max(usual_starts, _FEWEST_STARTS)), seed=self.seed)
 
 
 @dataclass(frozen=True)
@@ -77,7 +88,7 @@ def search_roots(
     equations = Equations(linearise, linearise.sizes, row(landscape.scales), landscape.span, row(pins, np.nan))
     usual = min(_WORK / linearise.cost, _STARTS_PER_UNKNOWN * len(unknowns), _MOST_STARTS)
     hints = np.reshape([*map(row, landscape.hints)], (-1, len(unknowns)))
-    found = search(equations, hints, int(max(effort.share * usual, _FEWEST_STARTS)), effort.seed)
+    found = search(equations, hints, effort.plan(usual))
     return RootSet(
         noise=SEARCH_NOISE,
         points=[_point(unknowns, root) for root in found.roots],
