@@ -8,7 +8,7 @@ import numpy as np
 from modelspec.numerics.arrays import Array
 from modelspec.numerics.roots import TINY, Linearise, newton_steps
 
-_RESIDUAL = 1e-13  # of a root, relative to the size of an equation's terms
+ROOT_RESIDUAL = 1e-13  # relative to the size of an equation's terms
 _LAST_PLACE = 1e-15  # the relative error of a coordinate
 _SINGULAR = 1e-6  # a slope, relative to the size of the terms, that is taken for none
 _NEGLIGIBLE = 1e-7  # of its usual size: a coordinate for which an exact zero is tried
@@ -160,7 +160,7 @@ def _is_root(equations: Equations, points: Points) -> Array:
     sizes = np.nan_to_num(equations.sizes(points.x), posinf=0)
     # The last place of a coordinate can matter more than the rounding of the terms, as in exp(1e5*(x - 1)).
     reach = np.nan_to_num(np.abs(slopes) @ np.abs(points.x)[:, :, None], posinf=0)[:, :, 0]
-    is_small = (np.abs(residuals) <= _RESIDUAL * sizes + _LAST_PLACE * reach) & np.isfinite(residuals)
+    is_small = (np.abs(residuals) <= ROOT_RESIDUAL * sizes + _LAST_PLACE * reach) & np.isfinite(residuals)
     return np.asarray(is_small.all(axis=1) & (np.abs(points.x) < _HUGE).all(axis=1))
 
 

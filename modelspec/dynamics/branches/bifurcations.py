@@ -77,13 +77,13 @@ class _Step:
 
     def _tests(self) -> list[Factors]:
         """A factor is zero where a real eigenvalue is on the edge, or a complex pair is, or a multiplier is -1."""
-        if self.is_map:
-            return [
-                lambda values: values,
-                lambda values: np.multiply(*_pairs(values + 1)) - 1,
-                lambda values: values + 2,
-            ]
-        return [lambda values: values, lambda values: np.add(*_pairs(values))]
+
+        def of_pairs(values: Array) -> Array:
+            a, b = _pairs(values)
+            return np.asarray(a + b + a * b if self.is_map else a + b)
+
+        tests: list[Factors] = [lambda values: values, of_pairs]
+        return [*tests, lambda values: values + 2] if self.is_map else tests
 
     def _halves(self) -> "tuple[_Step, ...]":
         (a, b), (before, after) = self.ends, self.spectra

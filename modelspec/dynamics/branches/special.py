@@ -69,6 +69,8 @@ class SpecialPoints:
     def add(self, family: Family, change: Change, side: float = 0) -> None:
         """`side` is the way along the parameter that a branch runs from its end at a switch."""
         point = self.point_of(family, change)
+        if family.is_at_zero_over_zero(point):  # there is no Jacobian, so no eigenvalue crosses anything
+            change = Change(SWITCH, change.place)
         kind = self._branch_point_kind(family, point) if change.kind == "transcritical" else change.kind
         state = {x.name: float(point[x]) for x in self._system.states}
         new = SpecialPoint(kind, {self._grid.name: float(point[self._parameter])}, state, None, grows=change.grows)
@@ -87,8 +89,6 @@ class SpecialPoints:
 
     def _branch_point_kind(self, family: Family, point: Point) -> str:
         """A pitchfork lacks the quadratic term of the normal form, and a line of equilibria lacks them all."""
-        if family.is_at_zero_over_zero(point):
-            return SWITCH
         variables = [*family.states, self._parameter]
         linearise, origin = Linearisation(family.changes, variables), np.array([point[x] for x in variables])
         scales = np.array([max(self._axes[x].knee, abs(point[x])) for x in family.states])

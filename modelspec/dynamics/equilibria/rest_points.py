@@ -1,7 +1,7 @@
 """Where a system is at rest: each case solved exactly if it can be, and by search if not."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,13 @@ from modelspec.dynamics.equilibria.polishing import Polisher
 from modelspec.dynamics.equilibria.search import USUAL_SHARE, Effort, Landscape, search_roots
 from modelspec.dynamics.equilibria.verification import RestCheck
 from modelspec.model.trees import nodes, symbols_in
+from modelspec.numerics.roots import TINY
 from modelspec.symbolic.budget import Budget, OverBudget
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.constants import has_no_value
 from modelspec.symbolic.exact_roots import NotRational, exact_roots
 from modelspec.symbolic.forms import replaced
-from modelspec.symbolic.precise import EXACT_NOISE, Point, Precise, mp, precise_value
+from modelspec.symbolic.precise import EXACT_NOISE, SEARCH_NOISE, Point, Precise, mp, precise_value
 from modelspec.symbolic.regimes import Requirement
 from modelspec.symbolic.roots import RootFamily, RootSet
 from modelspec.symbolic.system import Case, System
@@ -26,6 +27,12 @@ _WORK = 3e7
 _EXACT_WORK = 1.5e7
 _MOST_SEARCHED = 60  # roots kept of a periodic system, which has no end of them
 _SAME_PLACE = 1e-7  # relative: floats place a double root no better
+_LARGEST_SIZE = 1e30  # around which starts are spread
+_ROUNDED_DIVISOR = 10**40  # a fraction with a longer one is an irrational constant that was rounded
+_WORK_PER_NODE = 50  # of putting the values into a case's equations
+_SAMPLES_COMPARED = 12  # to see whether one continuum lies within others
+_TOO_MANY_CASES = "its bounds and switches make too many cases to solve each, so it was searched numerically"
+_NARROW = "a line of equilibria may reach into a narrow range of one of the rules"
 _UNCONFIRMED = "a root of the equations failed the final check, and was left out"
 _NOT_RATIONAL = "the equations are not rational, so they were searched numerically"
 _TOO_LARGE = "the system is too large to solve exactly, so it was searched numerically"
@@ -58,6 +65,42 @@ def find_rest(system: System, hints: Sequence[Mapping[Symbol, float]], effort: E
     return _Finder(system, hints, effort or Effort()).find()
 
 
+class _Region:
+    """Where a case holds, for points with this relative error."""
+
+    def __init__(self, system: System, case: Case, noise: float) -> None:
+        self._needs, self._noise = list(case.requirements), noise
+        if case.held or case.slides:  # these have no meaning outside the bounds
+            margins = (x - bound for x, bound in system.lower.items() if bound.is_finite)
+            self._needs += [Requirement(margin, frozenset({0, 1})) for margin in margins]
+        self._levels = Precise(system.values.of_all(need.level for need in self._needs))
+
+    def contains(self, point: Point) -> bool:
+        return all(map(_meets, self._levels.cleaned(point, self._noise), self._needs))
+
+    def excludes_all(self, samples: Sequence[Point]) -> bool:
+        """Whether some requirement fails by the same amount at each sample, and so between them too."""
+        columns = zip(*(self._levels.cleaned(sample, self._noise) for sample in samples), strict=True)
+        return any(
+            not _meets(levels[0], need) and len(set(map(float, levels))) == 1
+            for levels, need in zip(columns, self._needs, strict=True)
+        )
+
+
+def _meets(level: Any, need: Requirement) -> bool:
+    return mp.sign(level) in need.signs or bool(mp.isnan(level))
+
+
+def _landscape(system: System, hints: Sequence[Mapping[Symbol, float]]) -> Landscape:
+    def tamed(size: float) -> float:
+        return min(max(size, 1 / _LARGEST_SIZE), _LARGEST_SIZE)
+
+    scales = {x: tamed(max(abs(hint[x]) for hint in hints) or 1.0) for x in system.states}
+    numbers = [tamed(abs(float(node))) for node in nodes(*system.changes_at_values) if node.is_Rational and node != 0]
+    sizes = [*scales.values(), *numbers, *(1 / number for number in numbers)]
+    return Landscape(scales, (min(sizes), max(sizes)), hints)
+
+
 class _Finder:
     def __init__(self, system: System, hints: Sequence[Mapping[Symbol, float]], effort: Effort) -> None:
         self._system, self._values, self._effort = system, system.values, effort
@@ -68,21 +111,14 @@ class _Finder:
         self._budget = Budget(_WORK)
         self._exact_budget = Budget(_EXACT_WORK)
         self._lower = {state: precise_value(bound, {}) for state, bound in system.lower.items()}
-        scales = {x: max(abs(hint[x]) for hint in hints) or 1.0 for x in system.states}
-        numbers = [abs(float(node)) for node in nodes(*system.changes_at_values) if node.is_Rational and node != 0]
-        sizes = np.clip([*scales.values(), *numbers, *(1 / max(number, 1e-30) for number in numbers)], 1e-30, 1e30)
-        self._landscape = Landscape(
-            {x: min(max(s, 1e-30), 1e30) for x, s in scales.items()}, (min(sizes), max(sizes)), hints
-        )
+        self._landscape = _landscape(system, hints)
 
     def find(self) -> Rest:
         try:
             for case in self._system.cases(self._budget):
                 self._solve(case)
         except OverBudget:
-            self._doubts.insert(
-                0, "its bounds and switches make too many cases to solve each, so it was searched numerically"
-            )
+            self._doubts.insert(0, _TOO_MANY_CASES)
             self._search_whole()
         if self._system.skipped_a_limit:
             self._doubts.append("a rate that is 0/0 where a state is zero has a limit there that was not worked out")
@@ -96,7 +132,7 @@ class _Finder:
     def _solve(self, case: Case) -> None:
         fixed = dict(zip(case.fixed, self._values.of_all(case.fixed.values()), strict=True))
         equations = replaced(self._values.of_all(case.equations), fixed)
-        self._budget.spend(50 * sum(1 for _ in nodes(*equations)))
+        self._budget.spend(_WORK_PER_NODE * sum(1 for _ in nodes(*equations)))
         if any(map(has_no_value, equations)) or any(e != 0 and not symbols_in(e) for e in equations):
             return
         if not case.unknowns:
@@ -120,7 +156,8 @@ class _Finder:
 
     def _allowing_for_rounding(self, exact: RootSet, equations: list[Expr], unknowns: list[Symbol]) -> RootSet:
         """At a bifurcation, rounding a constant such as sqrt(3) splits a root or loses it. A search finds it."""
-        if not (self._values.rounded and any(node.is_Rational and node.q > 10**40 for node in nodes(*equations))):
+        divisors = (node.q for node in nodes(*equations) if node.is_Rational)
+        if not (self._values.rounded and max(divisors, default=1) > _ROUNDED_DIVISOR):
             return exact
         found = self._paid_search(equations, unknowns)
         widest, widest_found = (max((family.dimension for family in r.families), default=0) for r in (exact, found))
@@ -149,10 +186,8 @@ class _Finder:
         """All at once, switches and all, with each state that can be held at its bound in some of the starts."""
         system = self._system
         bounds = {state: float(self._lower[state]) for state in system.holdable}
-        roots, changes = (
-            self._search(system.changes_at_values, system.states, bounds),
-            Precise(system.changes_at_values),
-        )
+        roots = self._search(system.changes_at_values, system.states, bounds)
+        changes = Precise(system.changes_at_values)
         for point in roots.points:
             rates = dict(zip(system.states, changes.cleaned(point, roots.noise), strict=True))
             held = {x: system.bounds[x] for x in bounds if point[x] == bounds[x] and rates[x] < 0}
@@ -191,37 +226,28 @@ class _Finder:
         return is_confirmed
 
     def _keep(self, case: Case, roots: RootSet) -> None:
-        self._doubts += [roots.doubt] if roots.doubt else []
+        if roots.doubt:
+            self._doubts.append(roots.doubt)
         fixed = {x: precise_value(self._values(bound), {}) for x, bound in case.fixed.items()}
-        needs = list(case.requirements)
-        if case.held or case.slides:  # these have no meaning outside the bounds
-            needs += [
-                Requirement(x - bound, frozenset({0, 1})) for x, bound in self._system.lower.items() if bound.is_finite
-            ]
-        levels = Precise(self._values.of_all(need.level for need in needs))
-
-        def verdicts(point: Point) -> list[tuple[bool, Any]]:
-            values = levels.cleaned(point, roots.noise)
-            return [(mp.sign(v) in need.signs or mp.isnan(v), v) for v, need in zip(values, needs, strict=True)]
-
+        region = _Region(self._system, case, roots.noise)
         for point in (self._snapped({**point, **fixed}, roots.noise) for point in roots.points):
-            if all(holds for holds, _ in verdicts(point)) and self._is_confirmed(case, point, roots.noise):
+            if region.contains(point) and self._is_confirmed(case, point, roots.noise):
                 self._points.append(RestPoint(point, case, roots.noise))
         for family in roots.families:
-            samples = [{**sample, **fixed} for sample in family.samples]
-            table = [verdicts(sample) for sample in samples]
-            inside = tuple(s for s, row in zip(samples, table, strict=True) if all(holds for holds, _ in row))
-            inside = tuple(sample for sample in inside if self._is_confirmed(case, sample, roots.noise))
-            states = [[float(sample[x]) for x in self._system.states] for sample in inside]
-            if case.slides and len(inside) > 1 and np.allclose(states[0], states[-1], rtol=1e-9, atol=0):
-                self._points.append(RestPoint(inside[0], case, roots.noise))  # only the share is free
-            elif inside:
-                equations = (*(x - self._values(bound) for x, bound in case.fixed.items()), *family.equations)
-                self._families.append(RestFamily(RootFamily(equations, family.dimension, inside), case, roots.noise))
-            elif not any(
-                not column[0][0] and len({float(v) for _, v in column}) == 1 for column in zip(*table, strict=True)
-            ):
-                self._doubts.append("a line of equilibria may reach into a narrow range of one of the rules")
+            samples = tuple({**sample, **fixed} for sample in family.samples)
+            self._keep_family(RestFamily(replace(family, samples=samples), case, roots.noise), region)
+
+    def _keep_family(self, rest: RestFamily, region: _Region) -> None:
+        family, case, noise = rest.family, rest.case, rest.noise
+        inside = tuple(s for s in family.samples if region.contains(s) and self._is_confirmed(case, s, noise))
+        states = [[float(sample[x]) for x in self._system.states] for sample in inside]
+        if case.slides and len(inside) > 1 and np.allclose(states[0], states[-1], rtol=SEARCH_NOISE, atol=0):
+            self._points.append(RestPoint(inside[0], case, noise))  # only the share is free
+        elif inside:
+            equations = (*(x - self._values(bound) for x, bound in case.fixed.items()), *family.equations)
+            self._families.append(RestFamily(RootFamily(equations, family.dimension, inside), case, noise))
+        elif not region.excludes_all(family.samples):
+            self._doubts.append(_NARROW)
 
     def _snapped(self, point: dict[Symbol, Any], noise: float) -> Point:
         for x, bound in self._lower.items():
@@ -245,7 +271,8 @@ class _Finder:
     def _largest_families(self) -> list[RestFamily]:
         kept: list[RestFamily] = []
         for rest in sorted(self._families, key=lambda rest: -rest.family.dimension):
-            if not all(any(self._lies_on(s, rest.noise, other) for other in kept) for s in rest.family.samples[:12]):
+            samples = rest.family.samples[:_SAMPLES_COMPARED]
+            if not all(any(self._lies_on(sample, rest.noise, other) for other in kept) for sample in samples):
                 kept.append(rest)
         return kept
 
@@ -288,7 +315,7 @@ def _is_simple_root(point: Point, rest: RestFamily) -> bool:
     matrix = np.array(slopes.cleaned(point, rest.noise), dtype=float).reshape(-1, len(names)) * spans
     if not np.isfinite(matrix).all():
         return False
-    matrix /= np.abs(matrix).max(axis=1, keepdims=True, initial=1e-300)
+    matrix /= np.abs(matrix).max(axis=1, keepdims=True, initial=TINY)
     return bool(np.linalg.matrix_rank(matrix, tol=rest.noise**0.5) == len(names))
 
 
