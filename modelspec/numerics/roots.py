@@ -71,15 +71,15 @@ def newton_each(linearise: Linearise, starts: Array, tolerance: float, most_step
     """The root that each row of the starts leads to, or a row of NaN."""
     found = iterated(lambda points: newton_steps(*linearise(points)), starts, tolerance, most_steps)
     residuals, _ = equilibrated(*linearise(found.point))
-    has_settled = (np.abs(found.steps[-1]) < tolerance).all(axis=1)
-    is_root = has_settled & (np.abs(residuals) < _MISFIT * tolerance).all(axis=1)
+    has_settled = np.abs(found.steps[-1]).max(axis=1) < tolerance
+    is_root = has_settled & (np.abs(residuals).max(axis=1) < _MISFIT * tolerance)
     return np.where(is_root[:, None], found.point, np.nan)
 
 
 def newton_steps(residuals: Array, slopes: Array) -> Array:
     """The step of each system in a stack, or a row of NaN where it has no value."""
     residuals, slopes = equilibrated(residuals, slopes)
-    has_value = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(residuals).all(axis=1)
+    has_value = np.isfinite(slopes.sum(axis=(1, 2)) + residuals.sum(axis=1))
     residuals[~has_value], slopes[~has_value] = 0, 0
     _, equations, unknowns = slopes.shape
     damping, residuals = _DAMPING * equations * np.eye(min(equations, unknowns)), residuals[:, :, None]

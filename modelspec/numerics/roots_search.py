@@ -152,7 +152,7 @@ def _advanced(x: Array, steps: Array, widths: Array, longest: float) -> Array:
     lengths = np.abs(steps).max(axis=1, keepdims=True)
     steps = steps * np.minimum(1, longest / (lengths + TINY))
     far = widths * np.sinh(np.arcsinh(x / widths) + steps)
-    return np.where(lengths < _SHORT_STEP, x + steps * np.hypot(x, widths), far)
+    return np.asarray(np.where(lengths < _SHORT_STEP, x + steps * np.hypot(x, widths), far))
 
 
 def _is_root(equations: Equations, points: Points) -> Array:
@@ -194,7 +194,7 @@ def _is_isolated(equations: Equations, singular: Points, most_steps: int) -> Arr
 def _sheets(equations: Equations, roots: Points) -> Iterator[Sheet]:
     slopes = _relative_slopes(equations, roots)
     dimensions = (np.linalg.svd(slopes, compute_uv=False) <= _SINGULAR).sum(axis=1)
-    is_negative = (roots.x < 0).any(axis=1)
+    is_negative = roots.x.min(axis=1) < 0
     oddness = np.abs(np.log(_spans(equations, roots) / equations.scales)).sum(axis=1)
     groups: dict[tuple[bytes, int], list[int]] = {}
     for k, x in enumerate(roots.x):
