@@ -99,9 +99,9 @@ def _attractor(model: Model, found: Sorted, label: int, has_continuum: bool) -> 
     if orbit := ending.orbit:
         point = {name: float(values[0]) for name, values in orbit.series.items()}
         return Attractor("cycle", point, count, True, orbit.range, orbit.period)
-    if has_continuum and ending.is_stable is None:
+    if has_continuum and not ending.is_exact and len(ending.mean) == len(model.states):
         means = zip((state.name for state in model.states), found.means[:, members], strict=True)
-        spans = {name: (float(row.min()), float(row.max())) for name, row in means if name in ending.mean}
+        spans = {name: (float(row.min()), float(row.max())) for name, row in means}
         return Attractor("equilibrium", ending.mean, count, range=spans)
     return Attractor("equilibrium", ending.mean, count, ending.is_stable)
 

@@ -77,7 +77,7 @@ class Result(Picklable):
         shown = presenter(self._command)
         found = tuple(shown.findings(self._outcome)) if hasattr(shown, "findings") else ()
         first = [Section(opening or self._title(), (Bullets(found),))] if found else []
-        warnings = [Section("Warnings", (Bullets(tuple(map(sentence, self.warnings))),))] * bool(self.warnings)
+        warnings = [Section("Warnings", (Bullets(tuple(map(sentence, self.warnings))),))] if self.warnings else []
         return [*first, *shown.sections(self._outcome), *warnings * with_warnings]
 
     def _print(self, file: TextIO) -> None:

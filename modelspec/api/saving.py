@@ -68,11 +68,11 @@ def save_fit(found: Fitted, spec: Spec, out: Path) -> None:
         printable(f"{FIT_MARK}, from {found.file}. The nll is {found.nll:z.7g}, and the AIC {found.aic:z.6g}."),
         "# 95% intervals:",
         *(
-            f"#   {x}: {low:z.4g} to {high:z.4g}" + ", which the data leave open" * any(found.open_sides[x])
+            f"#   {x}: {low:z.4g} to {high:z.4g}" + (", which the data leave open" if any(found.open_sides[x]) else "")
             for x, (low, high) in found.intervals.items()
         ),
         *entry("extends", _seen_from(out.parent, spec.path)),
-        *entry("title", f"{model.title}, fitted" + f" as {model.variant}" * bool(model.variant)),
+        *entry("title", f"{model.title}, fitted as {model.variant}" if model.variant else f"{model.title}, fitted"),
         *(line for section, value in sections.items() for line in entry(section, value, as_block=True)),
     ]
     write_file(out, "\n".join([*lines, ""]).encode())

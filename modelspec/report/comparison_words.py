@@ -81,7 +81,7 @@ def _contrast(own: Compared, first: Compared, name: str, first_name: str) -> Lin
     if not own.run:
         return line(f"In {name}, the run fails.")
     kind = _kind_of_rest(own)
-    rest = f" Its equilibrium is a {kind}." * bool(kind and _kind_of_rest(first) not in ("", kind))
+    rest = f" Its equilibrium is a {kind}." if kind and _kind_of_rest(first) not in ("", kind) else ""
     if not _stocks(own).keys() & _stocks(first).keys():
         final = {state.name: own.final[state.name] for state in own.model.states}
         return line(f"In {name}, the run ends with ", phrases.point(final, own.model), ".", rest)
@@ -93,7 +93,7 @@ def _contrast(own: Compared, first: Compared, name: str, first_name: str) -> Lin
         lasting = (
             _dying(lost)
             if (lost := _lost(own, first))
-            else changed and line("on average " * own.long_run.is_mean, changed)
+            else changed and line("on average " if own.long_run.is_mean else "", changed)
         )
     if lasting and not own.has_span_of(first):
         return line(f"In the long run of {name}, against {first_name}, ", lasting, ".")
@@ -126,7 +126,7 @@ def _single_cause(found: Comparison, index: int, names: list[str]) -> Line:
         ):
             (cause,) = between
             versions = line(shown_part(cause.parts[index]), " against ", shown_part(cause.parts[other]))
-            subject = line("the " * (cause.section in _SUBJECTS), subject_of(cause))
+            subject = line("the " if cause.section in _SUBJECTS else "", subject_of(cause))
             return line(
                 f" It differs from {names[other]} only in ",
                 subject,

@@ -212,10 +212,10 @@ def _of_long_run(facts: Facts) -> Iterator[Line]:
     elif found.regime == DWINDLING:
         what = line("dwindles to nothing, ever more slowly.")
     else:
-        caveat = ", an equilibrium that is not known to be stable." if ending.is_stable is False else "."
+        caveat = ", which is not stable." if ending.is_stable is False else "."
         what = line("comes to rest at ", phrases.point(found.mean, model), caveat)
     if found.is_mean and ending.is_stable is False:
-        what = line(what, " It draws no other runs in, so another start gives another orbit.")
+        what = line(what, " It draws no other runs in, so another start may give another orbit.")
     if found.is_mean and any(found.yields.values()):
         yields = {state: found.yields[state.name] for state in model.harvested}
         per = f" per {model.simulation.one_time_unit(model.kind)}"

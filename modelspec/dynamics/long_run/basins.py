@@ -106,8 +106,10 @@ class Sorter:
         if entry.ending.orbit:
             return is_on_cycle(fates, first)
         is_alike = (fates.kind == entry.ending.regime) & (ended.rests == NONE)
-        if self._has_continuum or entry.ending.regime == DWINDLING:
+        if entry.ending.regime == DWINDLING:
             return np.asarray(is_alike)
+        if self._has_continuum and np.isfinite(first.mean).all():  # it is on none while a running total grows
+            return np.asarray(is_alike & np.isfinite(fates.mean).all(axis=0))
         is_apart = np.abs(fates.mean - first.mean) > _SAME_POINT * np.minimum(fates.scale, first.scale)
         return np.asarray(is_alike & ~is_apart.any(axis=0))
 

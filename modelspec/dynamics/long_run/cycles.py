@@ -1,5 +1,6 @@
 """Measure a run that has settled and keeps moving: its range, its period, and whether it draws others in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from modelspec.model.trees import as_written
 _SECTION, _LEVEL, _CROSSED = "<section>", Symbol("<level>"), Symbol("<crossed>")
 _ROWS = 8000  # for each turn. The peak of a sine then falls between two by 1e-7 of its height.
 _MOST_ROWS = 50_000
+_SHARP, _MOST_CLOSE_LOOKS = 1e-5, 8  # of the range: a bend that could hide an eighth of that between two rows
 _STEPS_OF_MAP, _SEASONS = 3072, 96  # that are watched for a return
 _CROSSINGS = 24  # of a section, likewise
 _SHARES = (1 / 64, 1 / 8, 1, 4)  # of the last window: the times in which those are sought
@@ -77,17 +79,19 @@ class Tracker:
             turns = returns.turns_in_period(tolerance) if returns else None
             if returns and turns:
                 period = returns.period(turns)
-                return Orbit(self._series(controls, fate, period, min(_ROWS * turns, _MOST_ROWS)), period)
-            duration = _MOST_ROWS if self._is_map else float(fate.length[0])
-            return Orbit(self._series(controls, fate, duration, _MOST_ROWS), None)
+                return Orbit(self._series(fate, self._turn(controls, fate, period, turns)), period)
+            step = 1 if self._is_map else float(fate.length[0]) / _MOST_ROWS
+            return Orbit(self._series(fate, [self._run(controls, fate, _MOST_ROWS * step, step)]), None)
         except ComputationError:
             return None
 
-    def _run(self, controls: Controls, fate: Fates, duration: float, step: float, **section: float) -> Trajectory:
+    def _run(
+        self, controls: Controls, fate: Fates, duration: float, step: float, skip: float = 0, **section: float
+    ) -> Trajectory:
         values = {name: float(row[0]) for name, row in controls.items()} | section
         values |= dict(zip(self._regime.carried, fate.end[:, 0].tolist(), strict=True))
         start = float(fate.time[0])
-        return self._simulator.run(values, start=start, end=start + duration, step=step)
+        return self._simulator.run(values, start=start, first_row=start + skip, end=start + duration, step=step)
 
     def _returns(self, controls: Controls, fate: Fates) -> _Returns | None:
         if fate.kind[0] == IRREGULAR or (self._regime.periods and self._regime.period is None):
@@ -104,7 +108,7 @@ class Tracker:
         section = {_weight(k).name: 1.0, _LEVEL.name: float(fate.mean[k, 0])}
         for share in _SHARES:
             duration = share * float(fate.length[0])
-            run = self._run(controls, fate, duration, duration, **section)
+            run = self._run(controls, fate, duration, duration, 0, **section)
             firings = [number for number, (_, event) in enumerate(run.events) if event == _SECTION]
             if len(firings) >= _CROSSINGS:
                 break
@@ -113,13 +117,24 @@ class Tracker:
         after = 2 * np.array(firings) + 1
         return _Returns(run.jumps["t"][after], np.array([run.jumps[name][after] for name in self._names]))
 
-    def _series(self, controls: Controls, fate: Fates, duration: float, rows: int) -> dict[str, Array]:
+    def _turn(self, controls: Controls, fate: Fates, period: float, turns: int) -> list[Trajectory]:
+        """One period, and a closer look at each peak or trough that is too sharp for its rows."""
+        if self._is_map:
+            return [self._run(controls, fate, period, 1)]
+        step = period / min(_ROWS * turns, _MOST_ROWS)
+        whole = self._run(controls, fate, period, step)
+        moving = (whole.series[name] for name, part in zip(self._names, _liveliness(fate), strict=True) if part)
+        rows = sorted({row for values in moving for row in _sharp_extremes(values)})[:_MOST_CLOSE_LOOKS]
+        looks = (self._run(controls, fate, (row + 1) * step, 2 * step / _ROWS, (row - 1) * step) for row in rows)
+        return [whole, *looks]
+
+    def _series(self, fate: Fates, runs: Sequence[Trajectory]) -> dict[str, Array]:
         """With both sides of each pulse. A species that is lost is at 0, and a running total is left out."""
-        run = self._run(controls, fate, duration, 1 if self._is_map else duration / rows)
-        order = np.argsort(np.append(run.jumps.get("t", []), run.series["t"]), kind="stable")
+        parts = [part for part in (runs[0].jumps, *(run.series for run in runs)) if part]
+        order = np.argsort(np.concatenate([part["t"] for part in parts]), kind="stable")
         series = {}
         for name, mean, spread in zip(self._names, fate.mean[:, 0], fate.spread[:, 0], strict=True):
-            values = np.append(run.jumps.get(name, []), run.series[name])[order]
+            values = np.concatenate([part[name] for part in parts])[order]
             if np.isfinite(mean):
                 series[name] = values if mean or spread else np.zeros(len(values))
         return series
@@ -151,6 +166,13 @@ def is_on_cycle(runs: Fates, cycle: Fates) -> Array:
     is_same = np.where(is_lost, runs.spread == 0, False) & (np.abs(runs.mean) <= _AT_REST * cycle.scale)
     is_same |= SAME_CYCLE.holds(cycle.averages, runs.averages) | np.isnan(cycle.mean)
     return np.asarray(is_same.all(axis=0))
+
+
+def _sharp_extremes(values: Array) -> list[int]:
+    """The rows of the least and the greatest, where the curve bends much between its neighbours. Never an end."""
+    rows = np.clip([values.argmin(), values.argmax()], 1, len(values) - 2)
+    bends = np.abs(values[rows - 1] - 2 * values[rows] + values[rows + 1])
+    return [int(row) for row in rows[bends > _SHARP * np.ptp(values)]]
 
 
 def _liveliness(fate: Fates) -> Array:

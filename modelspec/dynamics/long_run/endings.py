@@ -47,6 +47,7 @@ class Ending:
     yields: dict[str, float]
     orbit: Orbit | None = None  # if it keeps moving
     is_stable: bool | None = None  # whether it draws in the runs beside it, where that is known
+    is_exact: bool = False  # whether it is one of the equilibria that were known before
 
 
 @dataclass(frozen=True)
@@ -159,7 +160,8 @@ class Classifier:
 
 def ending_at(rest: Equilibrium, model: Model) -> Ending:
     yields = {state.name: rest.values.get(state.yield_name, 0.0) for state in model.harvested}
-    return Ending(EQUILIBRIUM, rest.point, yields, is_stable=rest.behaviour.stability == "stable")
+    is_stable = None if rest.behaviour.stability == "undetermined" else rest.behaviour.stability == "stable"
+    return Ending(EQUILIBRIUM, rest.point, yields, is_stable=is_stable, is_exact=True)
 
 
 def _with_failures(fates: Fates, status: Array) -> Fates:

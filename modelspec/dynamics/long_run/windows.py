@@ -23,6 +23,7 @@ _FROM, _LENGTH, _FLAT, _WEIGHT, _PLACE = (Symbol(f"<{x}>") for x in ("from", "le
 _MOST_SPREADS = 30  # states whose spread is measured; each costs one more equation
 _PASSING_ZERO = 1e-3  # of the largest state: the least size of one that can be negative
 _ANY_STEPS = 1e15
+_OWN_NAME = "`<"  # how a message quotes one of the names that are added here, which would mean nothing to the user
 
 
 @dataclass(frozen=True)
@@ -146,6 +147,7 @@ class Windows:
         size, states = len(self._states), carried[: len(self._states)]
         given = {**controls, **dict(zip(self.regime.carried, carried, strict=True))}
         values = {Symbol(name): row for name, row in given.items()} | {TIME: start}
+        values |= {Symbol(catch): np.zeros(1) for catch in self.regime.catches}
         offsets = self._offsets(controls, states, values)
         settings: dict[Any, Any] = {_FROM.name: start, _LENGTH.name: length, _FLAT.name: float(not tapered)}
         settings |= {Setting.EFFORT: float(steps), **dict(zip(map(str, self._sums), offsets, strict=True))}
@@ -181,7 +183,8 @@ def _failures(finished: Finished) -> Array:
     words = np.array(["" if s == Status.OK else f"they end as `{s.word}`" for s in Status], dtype=object)
     failures = words[finished.status]
     for member in np.flatnonzero(~np.isin(finished.status, [Status.OK, Status.RUN_TOO_LARGE, Status.BLOW_UP]))[:1]:
-        failures[member] = finished.why(member)
+        if _OWN_NAME not in (reason := finished.why(member)):
+            failures[member] = reason
     return np.asarray(failures)
 
 

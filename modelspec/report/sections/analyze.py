@@ -52,7 +52,8 @@ def _behaviour(equilibrium: Equilibrium) -> Line:
     stability, kind = equilibrium.behaviour.stability, equilibrium.behaviour.kind
     words = {"saddle": "saddle (unstable)", "centre": "centre (neutral)", "degenerate": f"{stability} (degenerate)"}
     notes: list[Line] = [(words.get(kind, f"{stability} {kind}"),)]
-    notes += [("infeasible",)] * (not equilibrium.feasible)
+    if not equilibrium.feasible:
+        notes.append(("infeasible",))
     if equilibrium.held:
         notes.append(line(joined(map(phrases.name, equilibrium.held)), " held at the bound"))
     notes += [line("on the threshold ", phrases.formula(threshold)) for threshold in equilibrium.thresholds]
@@ -64,7 +65,7 @@ def _eigenvalues(equilibrium: Equilibrium) -> Line:
     if spectrum is None:
         return ("no Jacobian here",)
     values = [phrases.complex_number(value, sign="±") for value in spectrum.values if value.imag >= 0]
-    return line("…, " * (len(values) > _MOST_COLUMNS), joined(values[-_MOST_COLUMNS:], ", "))
+    return line("…, " if len(values) > _MOST_COLUMNS else "", joined(values[-_MOST_COLUMNS:], ", "))
 
 
 def _equilibria(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[Block]:
@@ -79,10 +80,10 @@ def _equilibria(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[
         opening += ", and there are no others." if found.points and not found.continua else "."
     else:
         opening = f"The search found {total}. There may be others: {found.doubt}."
-    ignored = " They ignore the events." * bool(model.events and found.points)
-    cut = f" The table shows {len(shown)}, the feasible and stable first; the JSON result has all." * (
-        len(shown) < len(found.points)
-    )
+    ignored = " They ignore the events." if model.events and found.points else ""
+    cut = ""
+    if len(shown) < len(found.points):
+        cut = f" The table shows {len(shown)}, the feasible and stable first; the JSON result has all."
     yield paragraph(opening, ignored, cut)
     if shown:
         yield _point_table(facts, shown)
@@ -92,7 +93,7 @@ def _equilibria(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[
     if within := facts.within_totals:
         reachable = list(enumerate(within.points[:_MOST_ROWS], start=len(found.points) + 1))
         scope = ", a run can rest at these. Their stability is against changes that keep the totals."
-        yield paragraph("With ", describe_totals(facts), scope, " There may be others." * (not within.complete))
+        yield paragraph("With ", describe_totals(facts), scope, "" if within.complete else " There may be others.")
         yield _point_table(facts, reachable)
         shown = shown + reachable
     if model.parameters:
@@ -165,7 +166,7 @@ def _jacobian(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[Bl
         _local_row(index, e, model.kind == "map") for index, e in shown if e.behaviour.jacobian and len(names) <= 4
     ]
     if local:
-        held = ", leaving out any state that is held at its bound" * any(e.held for _, e in shown)
+        held = ", leaving out any state that is held at its bound" if any(e.held for _, e in shown) else ""
         yield paragraph("At each equilibrium", held, ":")
         yield table(("No.", "Jacobian", "Linear system", "Eigenvalues, with their eigenvectors"), local)
 

@@ -141,7 +141,7 @@ def findings(diagram: Diagram) -> Iterator[Line]:
     span = line("With ", phrases.name(over.name), " from ", phrases.number(over.low), " to ", phrases.number(over.high))
     every = (line(f"a {_KINDS[p.type][0]} bifurcation at ", _condition(p, diagram, 4)) for p in diagram.points)
     distinct = list({plain(part): part for part in every}.values())  # mirror images come at the same value
-    parts, more = distinct[:4], f", and {len(distinct) - 4} more" * (len(distinct) > 4)
+    parts, more = distinct[:4], f", and {len(distinct) - 4} more" if len(distinct) > 4 else ""
     turns = [point.at[over.name] for point in diagram.transitions if point.type == "node-spiral"][:4]
     if turns and not parts:
         values = joined(phrases.equals(phrases.name(over.name), phrases.number(value, 4)) for value in turns)
@@ -163,7 +163,7 @@ def sections(diagram: Diagram) -> list[Section]:
         if is_map
         else " Dots bound the cycles that attract."
     )
-    caption = line("The feasible equilibria against ", name, ".", extra * bool(diagram.oscillations))
+    caption = line("The feasible equilibria against ", name, ".", extra if diagram.oscillations else "")
     rows = [
         (_KINDS[p.type][0], _condition(p, diagram, 9), phrases.point(p.state, diagram.model, 6), _what_happens(p))
         for p in sorted((*diagram.points, *diagram.transitions), key=lambda point: list(point.at.values()))[:40]

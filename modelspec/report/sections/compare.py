@@ -102,11 +102,13 @@ def _equilibria(own: Compared) -> Line:
         line(phrases.point(e.point, own.model, units=False), f": {equilibrium_type(e)}")
         for e in feasible[:_MOST_EQUILIBRIA]
     ]
-    parts += [line(f"{len(feasible) - _MOST_EQUILIBRIA} more")] * (len(feasible) > _MOST_EQUILIBRIA)
+    if len(feasible) > _MOST_EQUILIBRIA:
+        parts.append(line(f"{len(feasible) - _MOST_EQUILIBRIA} more"))
     if own.facts.equilibria.continua and not own.facts.within_totals:
         is_line = all(continuum.dimension == 1 for continuum in own.facts.equilibria.continua)
         parts.append(line("a line of them" if is_line else "a continuum of them"))
-    parts += [line("perhaps others")] * (not own.facts.complete)
+    if not own.facts.complete:
+        parts.append(line("perhaps others"))
     return joined(parts, "; ", "; ") if parts else line("none")
 
 
@@ -123,7 +125,7 @@ def _results(found: Comparison) -> Iterator[Row]:
         return [
             line(cell, " at ", phrases.point(at, own.model, units=False))
             if (at := getattr(answers.get(own.label), "at", None))
-            else line("none" * (own.label in answers))
+            else line("none" if own.label in answers else "")
             for own, cell in zip(found.models, cells, strict=True)
         ]
 
@@ -137,7 +139,7 @@ def _results(found: Comparison) -> Iterator[Row]:
     for question in dict.fromkeys(r.question for own in found.models for r in own.references):
         yield question[0].upper() + question[1:], reference(question)
     yield (
-        "Equilibria" + " without events" * any(own.model.events for own in found.models),
+        "Equilibria without events" if any(own.model.events for own in found.models) else "Equilibria",
         list(map(_equilibria, found.models)),
     )
 
@@ -156,7 +158,7 @@ def _differences(found: Comparison) -> Iterator[Block]:
     rows: list[Row] = [("Description", [own.model.description if own.model.variant else "" for own in found.models])]
     for difference in found.differences[:_MOST_DIFFERENCES]:
         cells = [
-            shown_part(part) if k == 0 or difference.between(0, k) else line("same" * (part is not None))
+            shown_part(part) if k == 0 or difference.between(0, k) else line("" if part is None else "same")
             for k, part in enumerate(difference.parts)
         ]
         rows.append((subject_of(difference), cells))
@@ -176,10 +178,11 @@ def sections(found: Comparison) -> list[Section]:
     if len(fates) > 2 and len(set(fates)) > 1:
         caption = line("Where the stocks stand at the end of the run, and where they are going, in ", which, ".")
         blocks.append(Picture("outcomes", caption, lambda: _outcomes(found)))
-    caption = line(states, ", with the harvest," * bool(_harvested(found)), f" over time, in {which}.")
+    caption = line(states, ", with the harvest," if _harvested(found) else "", f" over time, in {which}.")
     blocks.append(Picture("overlaid", caption, lambda: figure(found)))
     blocks += _tables("Result", names, list(_results(found)))
-    notes = [f"Changes are from {'the ' * (names[0] == 'base')}{names[0]}."] * (len(names) > 1)
+    first = "the base" if names[0] == "base" else names[0]
+    notes = [f"Changes are from {first}."] if len(names) > 1 else []
     if any(own.long_run and own.long_run.is_mean for own in found.models):
         notes.append("Where the long run is no equilibrium, its stocks are means over time.")
     blocks += [paragraph(" ".join(notes))] if notes else []
@@ -189,4 +192,6 @@ def sections(found: Comparison) -> list[Section]:
         for reference in own.references
         if reference.remarks
     ]
-    return [Section("Comparison", (*blocks, *[Bullets(tuple(remarks))] * bool(remarks)))]
+    if remarks:
+        blocks.append(Bullets(tuple(remarks)))
+    return [Section("Comparison", tuple(blocks))]
