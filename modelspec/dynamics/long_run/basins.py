@@ -13,6 +13,7 @@ from modelspec.dynamics.long_run.settling import (
     EQUILIBRIUM,
     IRREGULAR,
     PERIODIC,
+    STEPS,
     UNBOUNDED,
     Fates,
     of_members,
@@ -21,7 +22,7 @@ from modelspec.engine.batches import Array
 
 UNDECIDED, DIVERGED = -1, -2  # as labels
 _PIONEERS, _BATCH = 4, 16_384
-_STEPS = 60_000  # in a window, for each of those that follow the pioneers
+_STEPS, _FEWER_STEPS = 60_000, 20_000  # in a window, for those that follow: the second if a pioneer was undecided
 _SAME_POINT = 1e-5  # of each state's scale
 _MOST_POINTS, _MOST_CYCLES = 50, 20  # that are listed, beside the known equilibria
 _MOST_REFUSED = 3  # cycles that attract nothing, after which the others are taken to be of their family
@@ -63,11 +64,12 @@ class Sorter:
         count = len(next(iter(starts.values())))
         labels, doubts = np.full(count, UNDECIDED), list[str]()
         means = np.empty((len(self._classifier.regime.model.states), count))
-        for number, members in enumerate(_batches(count)):
-            patience = {"steps": _STEPS} if number else {}
-            ended = self._classifier.run(of_members(starts, members), self._is_on_listed_cycle, **patience)
+        steps = STEPS
+        for members in _batches(count):
+            ended = self._classifier.run(of_members(starts, members), self._is_on_listed_cycle, steps)
             labels[members], means[:, members] = self._labels(ended), ended.fates.mean
             doubts += _doubts(ended.fates.only(labels[members] == UNDECIDED))
+            steps = _FEWER_STEPS if doubts else _STEPS
         return Sorted(tuple(entry.ending for entry in self._entries), labels, means, tuple(dict.fromkeys(doubts)))
 
     def _is_on_listed_cycle(self, runs: Fates) -> Array:

@@ -56,7 +56,7 @@ class _Returns:
 
     def period(self, turns: int) -> float:
         times = self.times[::turns]
-        return float((times[-1] - times[0]) / (len(times) - 1))
+        return float(f"{(times[-1] - times[0]) / (len(times) - 1):.12g}")  # so that a year is 1, in spite of rounding
 
 
 class Tracker:

@@ -54,7 +54,7 @@ def cycle_ranges(
 ) -> CycleSearch:
     """From beside each unstable focus, around which a turn takes about `period`."""
     windows, controls = Windows(regime_of_flow(model, name), execution), {name: foci[name]}
-    starts = _beside(np.array([foci[state.name] for state in model.states]), windows.lower(controls))
+    starts = _beside(np.array([foci[state.name] for state in model.states]))
     fates = settle(windows, controls, starts, _ROUNDS_OF_FLOW, _STEPS, shortest=_FIRST_TURNS * period)
     tracker, ranges = Tracker(windows), {}
     for member in np.flatnonzero(fates.is_moving)[:, None]:
@@ -66,7 +66,6 @@ def cycle_ranges(
     return CycleSearch(Oscillations(np.array(at), values) if at else None, len(fates.kind), unknown)
 
 
-def _beside(foci: Array, lower: Array) -> Array:
-    """Each state is moved by a different part, since a run never leaves a line of symmetry. An absent one stays so."""
-    is_absent = (foci == 0) & (lower == 0)
-    return np.asarray(foci + np.where(is_absent, 0, _BESIDE * unevenly(len(foci)) * scales_of(foci)))
+def _beside(foci: Array) -> Array:
+    """Each state is moved by a different part, since a run never leaves a line of symmetry. An absent one invades."""
+    return np.asarray(foci + _BESIDE * unevenly(len(foci)) * scales_of(foci))

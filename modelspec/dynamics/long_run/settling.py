@@ -24,7 +24,6 @@ ROUNDS, STEPS = 10, 300_000  # the windows that a run is given, and the solver's
 _LONGER = 2.6180  # each window than the last. No simple ratio, or a cycle could look as if it stood still.
 _SHORTEST, _SHORTEST_OF_MAP = 8, 64  # in time, for the first window
 _FEWEST_PERIODS, _USUAL_PERIODS = 8, 100  # of the seasons, in the first window
-_MOST_PERIODS = (1000, 100_000)  # in any window: the second, if the spec's own run has so many
 _EARLY, _SHORTER = 3, 300  # a run that is out of steps in such an early window is fast, and gets shorter ones
 _WANDERINGS, _EARLIEST_CHAOS = 3, 5  # windows in a row, and the first that counts: chaos may be a mere transient
 _NUDGE = 1e-7  # of a state's scale: enough to leave an unstable state, and too little to change a basin
@@ -195,8 +194,9 @@ def _after_window(windows: Windows, controls: Controls, runs: _Progress, number:
 
 
 def _kept_from_underflow(windows: Windows, controls: Controls, runs: Fates) -> Array:
+    """Not one that is only in a trough of its cycle, which that would change."""
     states, least = runs.end[: len(runs.scale)], _RARE * runs.scale
-    is_rare = (windows.lower(controls) == 0) & (states > 0) & (states < least)
+    is_rare = (windows.lower(controls) == 0) & (states > 0) & (states < least) & ~(runs.mean > GONE * runs.scale)
     return np.vstack([np.where(is_rare, least, states), runs.end[len(states) :]])
 
 
@@ -206,8 +206,7 @@ def _length(windows: Windows, controls: Controls, shortest: Array, number: int) 
     if not windows.regime.periods:
         return np.asarray(np.ceil(np.maximum(shortest, _SHORTEST_OF_MAP) * growth) if is_map else shortest * growth)
     period = windows.period(controls)
-    wanted = np.clip(shortest / period, _FEWEST_PERIODS, _USUAL_PERIODS) * growth
-    length = period * np.ceil(np.minimum(wanted, np.clip(8 * shortest / period, *_MOST_PERIODS)))
+    length = period * np.ceil(np.clip(shortest / period, _FEWEST_PERIODS, _USUAL_PERIODS) * growth)
     return np.asarray(np.ceil(np.round(length, 9)) if is_map else length)
 
 
