@@ -6,18 +6,18 @@ Each peer is timed at its fastest setting whose error is under 1e-6. An error is
 measures, relative to that measure's largest value, against scipy's DOP853 at a tolerance of 1e-13.
 """
 
-import os
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import peers
 from measuring import ROOT, print_table
 
 import modelspec
-from modelspec.engine import machine_code
 
 FRACTIONS = (0, 0.95, 200)
 STARTS = {"x": (0.032, 1.5, 70), "y": (0.53, 52, 70)}
@@ -34,7 +34,7 @@ def best_time(work, seconds=1.5):
     return min(times), result
 
 
-def best_in_turns(works, seconds=8):
+def best_in_turns(works, seconds=4):
     """So that a busy spell of the machine falls on all alike."""
     until, rounds = time.perf_counter() + seconds, []
     while time.perf_counter() < until or len(rounds) < 2:
@@ -46,20 +46,27 @@ def error_of(values, reference):
     return np.nan_to_num(np.abs(values - reference) / np.abs(reference).max(axis=0), nan=np.inf).max()
 
 
+def error_or_failure(work, reference):
+    try:
+        return error_of(work(), reference)
+    except RuntimeError:  # as libRoadRunner's method for smooth models does on a stiff one
+        return np.inf
+
+
 def at_best_setting(settings, prepare, reference):
     """`settings` are groups, each from loose to tight. The first of a group that is accurate enough is its fastest."""
     found = []
     for group in settings:
         for setting in group:
             work = prepare(*setting)
-            if (error := error_of(work(), reference)) < 1e-6:
+            if (error := error_or_failure(work, reference)) < 1e-6:
                 found.append((best_time(work)[0], error, ", ".join(map(str, setting))))
                 break
     return min(found)
 
 
-def compare(title, name, vary, of, reference, roadrunner, heyoka):
-    model = modelspec.load(ROOT / "specs" / f"{name}.yaml")
+def compare(title, path, vary, of, reference, roadrunner, heyoka):
+    model = modelspec.load(path)
 
     def ours(jobs, rtol=None, vary=vary):
         return lambda: np.transpose(
@@ -67,6 +74,7 @@ def compare(title, name, vary, of, reference, roadrunner, heyoka):
         )
 
     timings = {}
+    best_time(ours(1))  # by when the best code has been compiled
     for jobs, seconds in zip((2, 1), best_in_turns([ours(2), ours(1)]), strict=True):
         error = error_of(ours(jobs)(), reference)
         timings[f"modelspec, {jobs} core{'s' * (jobs > 1)}"] = (seconds, error, "defaults")
@@ -91,20 +99,26 @@ def compare(title, name, vary, of, reference, roadrunner, heyoka):
     print(f"Two cores against one: {as_it_is:.2f}, and {one / two:.2f} with 50 times the members.\n", flush=True)
 
 
-def compile_times():
-    rows = []
-    for name in ("lotka-volterra-quota", "pulse-harvest", "krill-whale"):
-        model = modelspec.load(ROOT / "specs" / f"{name}.yaml")
-        row = [name]
-        with tempfile.TemporaryDirectory() as os.environ["MODELSPEC_CACHE"]:
-            for _ in ("compiled", "read from disk"):
-                machine_code._loaded.cache_clear()
-                start = time.perf_counter()
-                model.sweep(vary={model.states[0]: (0.5, 1, 8)}, end=2)
-                row.append(f"{1e3 * (time.perf_counter() - start):.0f}")
-        rows.append(row)
-    del os.environ["MODELSPEC_CACHE"]
-    print_table(["First sweep", "ms, compiling", "ms, from the cache"], rows)
+def compare_problem(title, problem, grid, folder, rates=None, more=""):
+    """Of `peers`, with the `rates` that a modeller would write if they are not the peers' own."""
+    x, y = rates or problem.rates
+    path = Path(folder, "model.yaml")
+    path.write_text(
+        f"parameters: {{p: 1}}\nstates: {{x: {problem.start[0]}, y: {problem.start[1]}}}\n"
+        f"equations: {{x: {x}, y: {y}}}\nsimulation: {{end: {problem.end}}}\n{more}"
+    )
+    values = np.linspace(*grid)
+    with ProcessPoolExecutor() as pool:
+        reference = np.array(list(pool.map(problem.reference, values, chunksize=10)))
+    compare(
+        title,
+        path,
+        {"p": grid},
+        ["x", "y"],
+        reference,
+        partial(problem.roadrunner, values),
+        partial(problem.heyoka, values),
+    )
 
 
 def main():
@@ -115,7 +129,7 @@ def main():
         fates = np.array(list(pool.map(peers.quota_reference, starts, chunksize=100)))
     compare(
         "200 runs of pulse-harvest",
-        "pulse-harvest",
+        ROOT / "specs/pulse-harvest.yaml",
         {"f": FRACTIONS},
         ["V", "P", "catch_V"],
         pulses,
@@ -124,14 +138,19 @@ def main():
     )
     compare(
         "4,900 starts of lotka-volterra-quota",
-        "lotka-volterra-quota",
+        ROOT / "specs/lotka-volterra-quota.yaml",
         STARTS,
         ["x", "y"],
         fates,
         lambda *setting: peers.quota_roadrunner(starts, *setting),
         lambda *setting: peers.quota_heyoka(starts, *setting),
     )
-    compile_times()
+    with tempfile.TemporaryDirectory() as folder:
+        compare_problem("128 stiff runs", peers.STIFF, (0.1, 0.5, 128), folder)
+        rule = "definitions: {effort: 0.9 if x + y > p else 0}"
+        rates = ("0.5*x*(1 - x) - effort*x", "0.6*y*(1 - y) - effort*y")
+        compare_problem("1,000 runs that slide", peers.SLIDING, (0.8, 1.2, 1000), folder, rates, rule)
+        compare_problem("500 runs full of exp, log and powers", peers.EXPONENTIAL, (0.1, 0.8, 500), folder)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
-"""The two benchmark models, written for each peer. A peer's function prepares, and returns the work to be timed."""
+"""The benchmark models, written for each peer. A peer's function prepares, and returns the work to be timed."""
+
+from dataclasses import dataclass
 
 import heyoka as hy
+import libsbml
 import numpy as np
 import roadrunner
 from scipy.integrate import solve_ivp
@@ -41,6 +44,8 @@ def quota_reference(start):
 
 
 def _math(tree):
+    if isinstance(tree, str) and not tree.isidentifier():
+        return libsbml.writeMathMLToString(libsbml.parseL3Formula(tree)).split(">", 2)[2].removesuffix("</math>")
     if isinstance(tree, tuple):
         return f"<apply><{tree[0]}/>{''.join(map(_math, tree[1:]))}</apply>"
     return f"<ci>{tree}</ci>" if isinstance(tree, str) else f"<cn>{tree}</cn>"
@@ -163,3 +168,84 @@ def quota_heyoka(starts, lanes, tolerance):
         return np.vstack(ends)[: len(starts)]
 
     return work
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Rates in `x`, `y`, a parameter `p`, and `on`, which is 0 until `threshold` falls to zero and 1 from then on."""
+
+    rates: tuple[str, str]
+    start: tuple[float, float]
+    end: float
+    threshold: str = ""
+    method: str = "DOP853"
+
+    def evaluated(self, formulas, **names):
+        return [eval(formula.replace("^", "**"), names) for formula in formulas]
+
+    def reference(self, p):
+        def values(formulas, state, on):
+            return self.evaluated(formulas, x=state[0], y=state[1], p=p, on=on, exp=np.exp, ln=np.log)
+
+        def arrives(_, state, on):
+            return values([self.threshold], state, on)[0] if self.threshold and not on else 1
+
+        arrives.terminal, t, state = True, 0, self.start
+        for on in (0, 1):
+            options = TIGHT | {"method": self.method, "args": (on,), "events": arrives}
+            run = solve_ivp(lambda _, u, on: values(self.rates, u, on), (t, self.end), state, **options)
+            t, state = run.t[-1], run.y[:, -1]
+            if not run.status:
+                break
+        return state
+
+    def roadrunner(self, values, method, tolerance):
+        event = (f"{self.threshold} < 0", {"on": 1}) if self.threshold else ""
+        initial = dict(zip("xy", self.start, strict=True)) | {"p": 1, "on": 0}
+        runner = _runner(initial, dict(zip("xy", self.rates, strict=True)), method, tolerance, event)
+        runner.timeCourseSelections = ["x", "y"]
+
+        def work():
+            ends = []
+            for p in values:
+                runner.resetAll()
+                runner["p"] = p
+                ends.append(np.array(runner.simulate(0, self.end, 2))[-1])
+            return np.array(ends)
+
+        return work
+
+    def heyoka(self, values, lanes, tolerance):
+        x, y = hy.make_vars("x", "y")
+        names = {"x": x, "y": y, "p": hy.par[0], "on": hy.par[1], "exp": hy.exp, "ln": hy.log}
+
+        def arrives(integrator, _, lane):
+            integrator.pars[1, lane] = 1
+            return True
+
+        levels = self.evaluated([f"{self.threshold} + on"] if self.threshold else [], **names)
+        events = [hy.t_event_batch(level, callback=arrives, direction=hy.event_direction.negative) for level in levels]
+        system = list(zip((x, y), self.evaluated(self.rates, **names), strict=True))
+        integrator = hy.taylor_adaptive_batch(system, np.ones((2, lanes)), tol=tolerance, t_events=events)
+
+        def work():
+            ends = []
+            for group in _in_groups(values, lanes):
+                integrator.set_time(0.0)
+                integrator.state[:] = np.array(self.start)[:, None]
+                integrator.pars[0], integrator.pars[1:] = group, 0
+                if events:
+                    integrator.reset_cooldowns()
+                integrator.propagate_until(float(self.end))
+                ends.append(integrator.state.T.copy())
+            return np.vstack(ends)[: len(values)]
+
+        return work
+
+
+STIFF = Problem(("1e4*(1 - x - x*y)", "y*(x - 0.3 - p)"), (0.5, 0.2), 20, method="Radau")
+# Neither peer can slide, so they are given the effort that keeps x + y at p, which modelspec finds for itself.
+_EFFORT = "(0.9 + on*((0.5*x*(1 - x) + 0.6*y*(1 - y))/(x + y) - 0.9))"
+SLIDING = Problem((f"0.5*x*(1 - x) - {_EFFORT}*x", f"0.6*y*(1 - y) - {_EFFORT}*y"), (1, 1), 50, "x + y - p")
+_EATEN = "y*(1 - exp(-2*x^1.3))*exp(-0.1*y)"
+EXPONENTIAL = Problem((f"x*ln(3/x) - {_EATEN}", f"{_EATEN} - p*y^1.1"), (1, 0.5), 100)

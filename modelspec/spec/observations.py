@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sympy import Expr, Symbol
@@ -27,7 +27,7 @@ class StatedSigma:
 
     text: str
     formula: Expr
-    columns: Mapping[Symbol, Series]
+    columns: Mapping[Symbol, Series] = field(hash=False)
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class DataFile:
 
     name: str
     series: tuple[Series, ...]
-    sigmas: Mapping[str, StatedSigma]  # by the names in `observe`
+    sigmas: Mapping[str, StatedSigma] = field(hash=False)  # by the names in `observe`
     span: Span | None
     warnings: tuple[Diagnostic, ...]
 

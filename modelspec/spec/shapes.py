@@ -1,6 +1,7 @@
 """The keys of the spec format. The reader and the JSON Schema are both made from these."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 from modelspec.commands import COMMANDS, SETTINGS, Kind, Option
 
@@ -104,6 +105,7 @@ def _option(option: Option) -> Shape:
     return shapes[option.kind]
 
 
+@cache
 def options_shape(help: str, options: tuple[Option, ...]) -> Record:
     return Record(help, {option.name: _option(option) for option in options})
 

@@ -13,9 +13,9 @@ from modelspec.codegen.kernel.tolerances import set_floor
 
 # The stiffness is the step over the time of the fastest mode. One that the step follows closely gives about 0.3.
 _STIFF = 1.5
-_WORTH_IMPLICIT = 20  # an implicit step costs several explicit ones, which are stable up to 6
+_WORTH_IMPLICIT = 30  # an implicit step costs about ten explicit ones, which are stable up to 6
 _CLEARLY_STIFF = 100
-_FEWEST_STEPS_LEFT = 150  # that repay a change of method
+_FEWEST_STEPS_LEFT = 1000  # that repay a change of method
 _FEWEST_VOTES = 12
 _STEPS_IN_BATCH = 10_000
 _STEPS, _STOPS = range(2)

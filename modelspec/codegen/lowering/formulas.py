@@ -1,6 +1,7 @@
 """A model's formulas as plain steps. Each rounds as it does in `model.evaluation`, in the author's order."""
 
 import math
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
@@ -25,9 +26,9 @@ _TESTS = {
     "!=": Term.differs,
 }
 _JOINS: dict[type, Callable[[Term, Term], Term]] = {
-    op.AllOf: Term.__and__,
-    op.AnyOf: Term.__or__,
-    op.OddOf: Term.__xor__,
+    op.AllOf: operator.and_,
+    op.AnyOf: operator.or_,
+    op.OddOf: operator.xor,
 }
 _HIGHEST_PRODUCT = 8  # a whole power up to this is multiplied out
 
