@@ -46,26 +46,19 @@ def error_of(values, reference):
     return np.nan_to_num(np.abs(values - reference) / np.abs(reference).max(axis=0), nan=np.inf).max()
 
 
-def error_or_failure(work, reference):
-    try:
-        return error_of(work(), reference)
-    except RuntimeError:  # as libRoadRunner's method for smooth models does on a stiff one
-        return np.inf
-
-
 def at_best_setting(settings, prepare, reference):
     """`settings` are groups, each from loose to tight. The first of a group that is accurate enough is its fastest."""
     found = []
     for group in settings:
         for setting in group:
             work = prepare(*setting)
-            if (error := error_or_failure(work, reference)) < 1e-6:
+            if (error := error_of(work(), reference)) < 1e-6:
                 found.append((best_time(work)[0], error, ", ".join(map(str, setting))))
                 break
     return min(found)
 
 
-def compare(title, path, vary, of, reference, roadrunner, heyoka):
+def compare(title, path, vary, of, reference, roadrunner, heyoka, families=("Adams", "BDF")):
     model = modelspec.load(path)
 
     def ours(jobs, rtol=None, vary=vary):
@@ -81,7 +74,7 @@ def compare(title, path, vary, of, reference, roadrunner, heyoka):
     timings["modelspec, 1 core, loosened"] = at_best_setting(
         [[(r,) for r in TOLERANCES]], lambda r: ours(1, r), reference
     )
-    methods = [[(method, r) for r in TOLERANCES] for method in ("Adams", "BDF")]
+    methods = [[(method, r) for r in TOLERANCES] for method in families]
     timings["libRoadRunner, 1 core"] = at_best_setting(methods, roadrunner, reference)
     widths = [[(f"{lanes} lanes", r) for r in TOLERANCES] for lanes in (4, 8, 16)]
     timings["heyoka, batch mode, 1 core"] = at_best_setting(
@@ -118,6 +111,7 @@ def compare_problem(title, problem, grid, folder, rates=None, more=""):
         reference,
         partial(problem.roadrunner, values),
         partial(problem.heyoka, values),
+        ("BDF",) if problem is peers.STIFF else ("Adams", "BDF"),
     )
 
 

@@ -243,7 +243,7 @@ class Problem:
         return work
 
 
-STIFF = Problem(("1e4*(1 - x - x*y)", "y*(x - 0.3 - p)"), (0.5, 0.2), 20, method="Radau")
+STIFF = Problem(("1e4*(1 - x - x*y)", "y*(x - 0.3 - p)"), (0.5, 0.2), 20, method="LSODA")
 # Neither peer can slide, so they are given the effort that keeps x + y at p, which modelspec finds for itself.
 _EFFORT = "(0.9 + on*((0.5*x*(1 - x) + 0.6*y*(1 - y))/(x + y) - 0.9))"
 SLIDING = Problem((f"0.5*x*(1 - x) - {_EFFORT}*x", f"0.6*y*(1 - y) - {_EFFORT}*y"), (1, 1), 50, "x + y - p")

@@ -22,8 +22,9 @@ _LAST_DIGIT = 2.3e-16
 def begin(run: Run) -> None:
     """Take the next member, if any is left."""
     fill(run.fresh, 0, run.fresh_count)
-    run.member = claim_member(run.next_member)
-    run.is_member = run.member < run.member_count
+    # From the last one back, so that no thread is left with the twins, which take longest, when the others are done.
+    run.member = run.member_count - 1 - claim_member(run.next_member)
+    run.is_member = run.member >= 0
     if run.is_member:
         _set_up(run)
     else:

@@ -22,6 +22,7 @@ _LATE, _END = 11, 12  # two stages at the end of the step. The second is the new
 _FIFTH, _THIRD = map(_weights, ERROR_WEIGHTS)
 _HIGHER_TERMS = tuple(enumerate(map(_weights, PATH_WEIGHTS), start=4))
 _STABLE, _MOST_PENALTY = 5.0, 1e4
+_STIRRED = 2.0  # a stiffness beyond that of a mode which the step follows
 _MEMORY = 0.98  # from one step to the next
 _WILD = 40  # a stiffness at which the stages have left the solution, and tell nothing of it
 _SPREAD_OUT = (5, 8, _END)
@@ -73,8 +74,9 @@ def explicit_step(run: Run, h: float) -> float:
 @hot
 def _follow_fastest_rate(run: Run, h: float, seen: float) -> None:
     """Two stages at one time show a fast mode only in the steps that stir it up, so it is remembered for a while."""
-    run.fastest_rate = max(_MEMORY * run.fastest_rate, seen if h * seen < _WILD else 0.0)
-    run.stiffness = h * run.fastest_rate
+    stiffness = h * seen if h * seen < _WILD else 0.0
+    run.fastest_rate = max(_MEMORY * run.fastest_rate, seen if stiffness > _STIRRED else 0.0)
+    run.stiffness = max(stiffness, h * run.fastest_rate)
 
 
 def _path_penalty(stiffness: float) -> float:
