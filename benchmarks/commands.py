@@ -3,6 +3,7 @@
 python benchmarks/commands.py
 """
 
+import os
 import statistics
 import sys
 import tempfile
@@ -32,6 +33,9 @@ def main():
         work = {
             "imports": lambda: process(sys.executable, "-c", "import sympy, scipy.integrate, matplotlib.pyplot"),
             **{spec.stem: lambda spec=spec: modelspec("simulate", spec) for spec in specs},
+            "`simulate` of pulse-harvest, with an empty cache": lambda: modelspec(
+                "simulate", specs[-1], env=os.environ | {"MODELSPEC_CACHE": tempfile.mkdtemp(dir=folder)}
+            ),
             "`build` of a two-state spec, after a parameter edit": rebuild,
             "`build` of the thirteen specs, with nothing changed": lambda: modelspec("build", cwd=ROOT),
             "`--help`": lambda: modelspec("--help"),

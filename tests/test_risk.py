@@ -178,3 +178,16 @@ def test_events_at_the_opening_belong_to_the_history(load, kind, timing, since):
     text += f"equations: {{x: {'x' if kind == 'map' else 0}}}\nevents: {{cull: {{{timing}, set: {{x: u}}}}}}"
     low, high = load(text).risk(ever="x > 0.75", since=since, runs=4000).interval
     assert low < 0.25 < high
+
+
+def test_a_condition_on_a_sliding_yield_says_that_it_sees_one_side(load):
+    model = load("""
+        random: {g: {uniform: [0.8, 1.2]}}
+        states: {B: 1}
+        equations: {B: g*B*(1 - B)}
+        harvest: {B: 2*B if B > 0.5 else 0}
+        simulation: {end: 20}
+    """)
+    found = model.risk(runs=200, ever="yield_B == 0")
+    assert (found.probability, codes(found.warnings)) == (1, ["W209"])
+    assert "in 200 of 200 runs, `yield_B == 0` reads" in found.warnings[0].message

@@ -15,9 +15,10 @@ from modelspec.analyses.autonomous import time_span
 from modelspec.analyses.costs import named
 from modelspec.analyses.noise import randomised, streams
 from modelspec.analyses.simulate import fixed_step_warnings
-from modelspec.analyses.watching import FIRST_TIME, first_times, watching
+from modelspec.analyses.watching import FIRST_TIME, WATCH, first_times, watching
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
 from modelspec.engine.batches import Array, Status
+from modelspec.engine.cautions import counted_warning
 from modelspec.engine.ensemble import Execution, Marks, run_ensemble
 from modelspec.model import Assignment, Grid, Model
 from modelspec.model.evaluation import constant_value
@@ -25,7 +26,7 @@ from modelspec.model.records import grid_points
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _RUNS = 10_000
-_BOUND = "reached_bound"
+_DOUBTS = ("grazing", "event_on_slide")  # notes that bear on whether an event or the condition came about
 _FAN_RUNS, _FAN_TIMES, _FAN_COLUMNS, _SAMPLES = 20_000, 100, 4, 3
 _Z = NormalDist().inv_cdf(0.975)
 
@@ -169,7 +170,7 @@ class _Sampler:
             )
 
         waiting, status, paths, failures, done = list[Array](), list[Array](), list[Array](), dict[int, str](), 0
-        stopped = Counter[str]()
+        notes = Counter[tuple[str, str]]()
         for finished in run_ensemble(self._random, runs * len(points), points_at, measures, self._execution, marks):
             ends, marked = np.split(finished.values, [len(measures)])
             marked = marked.reshape(len(names), len(times), ends.shape[1])
@@ -177,7 +178,7 @@ class _Sampler:
             before = marked[len(names) - len(self._catches) :, int(np.searchsorted(times, self.since))].sum(axis=0)
             waiting.append(np.vstack([ends, before]))
             status.append(finished.status)
-            stopped.update({name: count for kind, name, count in finished.notes() if kind == _BOUND})
+            notes.update({(kind, subject): count for kind, subject, count in finished.notes()})
             policies, firsts = np.unique((done + finished.failed) // runs, return_index=True)
             for policy, member in zip(policies.tolist(), finished.failed[firsts], strict=True):
                 failures[policy] = failures.get(policy) or finished.why(member)
@@ -194,10 +195,12 @@ class _Sampler:
                         times, dict(zip(drawn, np.concatenate(paths, axis=2), strict=False)), rows[:, own == Status.OK]
                     )
                 yield self._policy(dict(points[number]), rows[:, own == Status.OK])
-        # That a harvest empties its stock is one of the outcomes. Any other state may have been meant to go negative.
-        for name in (name for name in +stopped if with_fan and name not in taken):
-            detail = f"in {stopped[name]:,} of {runs:,} runs, `{name}` is stopped by its lower bound"
-            self.warnings.append(diagnose(Code.REACHED_BOUND, detail=detail))
+        for (kind, subject), count in notes.items():
+            # An emptied stock is one of the outcomes. Any other state may have been meant to go negative.
+            is_news = with_fan and subject not in taken if kind == "reached_bound" else kind in _DOUBTS
+            if is_news:
+                name = self._ever.name if self._ever and subject == WATCH else subject
+                self.warnings.append(counted_warning(kind, name, count, runs * len(points)))
 
     def _check(self, at: Mapping[str, float], status: Array, example: str, is_needed: bool) -> None:
         if not (failed := Counter(status[status != Status.OK].tolist())):

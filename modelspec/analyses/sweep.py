@@ -13,20 +13,11 @@ from modelspec import limits
 from modelspec.analyses.simulate import fixed_step_warnings, varied_column
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
 from modelspec.engine.batches import Array, Status
+from modelspec.engine.cautions import counted_warning
 from modelspec.engine.ensemble import Execution, Finished, run_ensemble
 from modelspec.model import Assignment, Grid, Model
 
 _WORDS = np.array([status.word for status in Status], dtype=object)
-_WHAT_HAPPENS = {
-    "reached_bound": "`{}` is stopped by its lower bound",
-    "underflow": "`{}` falls below 1e-280, and is taken as 0",
-    "rounding": "rounding leaves `{}` uncertain while it is small",
-    "negative_harvest": "the harvest of `{}` is negative: it adds to the stock, and lowers the catch",
-    "grazing": "the state only grazes the trigger of `{}`, so its firing is uncertain",
-    "event_on_slide": "`{}` reads a value that switches on a threshold along which the state slides",
-    "passed_pile_up": "`{}` fires ever faster, and the run goes on from where rounding ends that",
-    "no_value": "`{}` has no finite value at the end",
-}
 Columns = dict[str, Array]
 
 
@@ -124,7 +115,6 @@ class _Tally:
                 Code.RUNS_FAIL, count=f"{count:,} of {self._runs:,}", word=status.word, first=self._examples[status]
             )
         for (kind, subject), count in sorted((+self._notes).items()):
-            detail = f"in {count:,} of {self._runs:,} runs, {_WHAT_HAPPENS[kind].format(subject)}"
-            yield diagnose(Code[kind.upper()], detail=detail)
+            yield counted_warning(kind, subject, count, self._runs)
         if self._doubtful:
             yield diagnose(Code.SENSITIVE_RUNS, count=f"{self._doubtful:,}", checked=f"{self._checked:,}")

@@ -11,6 +11,7 @@ from modelspec.model import operators as op
 from modelspec.model.trees import as_written
 
 FIRST_TIME = Symbol("<first time>")
+WATCH = "<watch>"  # the name of the event
 _IS_OPEN = Symbol("<watch is open>")
 _NEVER = 10**30
 
@@ -23,9 +24,7 @@ def watching(model: Model, condition: Expr, since: Expr | None = None) -> Model:
         model = replace(model, parameters=parameters, events=(*model.events, opening))
         condition = as_written(op.AllOf, condition, as_written(op.Above, _IS_OPEN, S.Half))
     is_first = as_written(op.Above, FIRST_TIME, S(_NEVER // 2))
-    watch = Event(
-        name="<watch>", when=as_written(op.AllOf, condition, is_first), set=(Assignment(FIRST_TIME.name, TIME),)
-    )
+    watch = Event(name=WATCH, when=as_written(op.AllOf, condition, is_first), set=(Assignment(FIRST_TIME.name, TIME),))
     parameters = (*model.parameters, Parameter(name=FIRST_TIME.name, value=S(_NEVER)))
     return replace(model, parameters=parameters, events=(*model.events, watch))
 

@@ -1,4 +1,4 @@
-"""The warnings of a single run, from its log and its rows."""
+"""The warnings of runs: of one, from its log and its rows, and of many, from their notes."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -12,6 +12,22 @@ from modelspec.engine.batches import Array
 from modelspec.engine.explaining import Point, subjects_of
 from modelspec.model import Model
 from modelspec.model.trees import needed
+
+_WHAT_HAPPENS = {
+    "reached_bound": "`{}` is stopped by its lower bound",
+    "underflow": "`{}` falls below 1e-280, and is taken as 0",
+    "rounding": "rounding leaves `{}` uncertain while it is small",
+    "negative_harvest": "the harvest of `{}` is negative: it adds to the stock, and lowers the catch",
+    "grazing": "the state only grazes the trigger of `{}`, so its firing is uncertain",
+    "event_on_slide": "`{}` reads a value that switches on a threshold along which the state slides",
+    "passed_pile_up": "`{}` fires ever faster, and the run goes on from where rounding ends that",
+    "no_value": "`{}` has no finite value at the end",
+}
+
+
+def counted_warning(kind: str, subject: str, count: int, runs: int) -> Diagnostic:
+    """Of an ensemble."""
+    return diagnose(Code[kind.upper()], detail=f"in {count:,} of {runs:,} runs, {_WHAT_HAPPENS[kind].format(subject)}")
 
 
 def cautions(model: Model, switches: Sequence[str], log: Array, series: Mapping[str, Array]) -> Iterator[Diagnostic]:

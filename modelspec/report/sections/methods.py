@@ -15,7 +15,7 @@ def methods_section(facts: Facts, member: Member) -> Section:
     made = line(
         f"Made by modelspec {VERSION}. ",
         Verbatim("simulator.py"),
-        " computes the run, and ",
+        " repeats the run with scipy's solvers, and ",
         Verbatim("analysis.json"),
         " holds the numbers.",
     )
