@@ -17,9 +17,7 @@ Linearise = Callable[[Array], tuple[Array, Array]]  # the residuals at a point a
 
 TINY = 1e-300  # added to a divisor, so that 0/0 is 0
 _MOST_STEPS = 12  # the digits double with each, so a start that needs more was not near a simple root
-_MISFIT = (
-    1e3  # tolerances. Least squares also settles where the equations contradict each other, with residuals beyond.
-)
+_MISFIT = 1e3  # tolerances: the largest residual, since least squares also settles on equations that conflict
 _DAMPING = 1e-14  # for each equation: it serves a singular system, and is too slight to change any other
 
 
@@ -73,15 +71,15 @@ def newton_each(linearise: Linearise, starts: Array, tolerance: float, most_step
     """The root that each row of the starts leads to, or a row of NaN."""
     found = iterated(lambda points: newton_steps(*linearise(points)), starts, tolerance, most_steps)
     residuals, _ = equilibrated(*linearise(found.point))
-    has_settled = (np.abs(found.steps[-1]) < tolerance).all(axis=1)
-    is_root = has_settled & (np.abs(residuals) < _MISFIT * tolerance).all(axis=1)
+    has_settled = np.abs(found.steps[-1]).max(axis=1) < tolerance
+    is_root = has_settled & (np.abs(residuals).max(axis=1) < _MISFIT * tolerance)
     return np.where(is_root[:, None], found.point, np.nan)
 
 
 def newton_steps(residuals: Array, slopes: Array) -> Array:
     """The step of each system in a stack, or a row of NaN where it has no value."""
     residuals, slopes = equilibrated(residuals, slopes)
-    has_value = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(residuals).all(axis=1)
+    has_value = np.isfinite(slopes.sum(axis=(1, 2)) + residuals.sum(axis=1))
     residuals[~has_value], slopes[~has_value] = 0, 0
     _, equations, unknowns = slopes.shape
     damping, residuals = _DAMPING * equations * np.eye(min(equations, unknowns)), residuals[:, :, None]
