@@ -76,7 +76,8 @@ def sweep(
             tally.add(finished, list(measures))
             if pass_on:
                 pass_on(columns)
-            kept += [columns] * keep
+            if keep:
+                kept.append(columns)
     except ComputationError as error:
         error.rows = _joined(kept)
         raise

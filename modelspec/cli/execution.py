@@ -14,7 +14,7 @@ _CONNECTING_SECONDS = 10
 _ADVICE = "This will take minutes; Ctrl-C stops it, should you want to try fewer runs."
 
 
-class _Progress:
+class _ProgressLine:
     """Nothing for a short job. Then a line that is redrawn on a terminal, or one every few seconds in a log."""
 
     def __init__(self) -> None:
@@ -30,7 +30,7 @@ class _Progress:
                 self.clear()
                 print(_ADVICE, file=sys.stderr)
                 self._has_advised = True
-            text = f"{self._part:4.0%} done" + f", about {left:.0f} s left" * (0.01 < self._part < 1)
+            text = f"{self._part:4.0%} done" + (f", about {left:.0f} s left" if 0.01 < self._part < 1 else "")
             print(
                 *((f"\r{text:40}",) if self._is_terminal else (text, "\n")), sep="", end="", file=sys.stderr, flush=True
             )
@@ -61,7 +61,7 @@ def uninterrupted() -> Iterator[None]:
 @contextmanager
 def execution_for(scheduler: str | None, jobs: int | None) -> Iterator[Execution]:
     with ExitStack() as cleanup:
-        progress = _Progress()
+        progress = _ProgressLine()
         execution = Execution(jobs=jobs, progress=progress)
         if scheduler is not None:
             cluster = cleanup.enter_context(connected_to(scheduler, _CONNECTING_SECONDS))

@@ -36,7 +36,8 @@ def _build_once(paths: list[Path], out: Path, **options: Any) -> int:
     show(index.diagnostics)
     tally = [f"{count} {status}" for status in _EXIT_STATUS if (count := sum(s.status == status for s in specs))]
     click.echo(
-        printable(", ".join(tally) + f"; open {index.path}" * (not options["check"] and index.path.exists())), err=True
+        printable(", ".join(tally) + (f"; open {index.path}" if not options["check"] and index.path.exists() else "")),
+        err=True,
     )
     return max(_EXIT_STATUS[result.status] for result in (*specs, index))
 

@@ -15,7 +15,7 @@ Step = tuple[Any, ...]
 
 @dataclass(frozen=True)
 class Listing:
-    """One of the routines of `kernel.run.Formulas`. Its last step is ("return", value)."""
+    """One of the routines of `kernel.run.Routines`. Its last step is ("return", value)."""
 
     name: str
     steps: tuple[Step, ...]

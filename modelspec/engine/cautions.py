@@ -6,7 +6,7 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from modelspec.codegen.fragile import declared_not_finite, fragile_terms
-from modelspec.codegen.kernel.codes import SMALLEST, Entry, Note
+from modelspec.codegen.kernel.codes import SMALLEST, Logged, Note
 from modelspec.diagnostics import Code, Diagnostic, diagnose
 from modelspec.engine.batches import Array
 from modelspec.engine.explaining import Point, subjects_of
@@ -42,7 +42,7 @@ def cautions(model: Model, switches: Sequence[str], log: Array, series: Mapping[
         yield diagnose(Code.NEGATIVE_HARVEST, detail=detail)
     for what, subject, first, _ in notes:
         if what == Note.REACHED_BOUND:
-            count = np.count_nonzero((log[:, 0] == Entry.ARRIVAL) & (log[:, 1] == subject))
+            count = np.count_nonzero((log[:, 0] == Logged.ARRIVAL) & (log[:, 1] == subject))
             again = f", the first of {count} times" if count > 1 else ""
             detail = f"`{subjects[int(subject)]}` is stopped by its lower bound at t = {first:z.6g}{again}"
             yield diagnose(Code.REACHED_BOUND, detail=detail)

@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 
 from modelspec.codegen.fragile import fatal_terms
 from modelspec.codegen.kernel import codes
-from modelspec.codegen.kernel.codes import Ending, Entry, Setting
+from modelspec.codegen.kernel.codes import Ending, Logged, Setting
 from modelspec.codegen.program import Program
 from modelspec.engine.batches import Status, status_of
 from modelspec.engine.launch import Job
@@ -131,7 +131,7 @@ def _pile_up(model: Model, run: Single, index: int, figure: float) -> str:
         return f"or switches pile up: there are {codes.STOPS_IN_BATCH} between t = {figure:.10g} and"
     if run.ending == Ending.EVENT_PILES_UP:
         return f"pile up: `{model.events[index].name}` fires ever faster, and without end, near"
-    fired = run.log[run.log[:, 0] == Entry.FIRING, 1][-10:]
+    fired = run.log[run.log[:, 0] == Logged.FIRING, 1][-10:]
     return f"pile up: {', '.join(dict.fromkeys(f'`{model.events[int(e)].name}`' for e in fired))} go on triggering at"
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from modelspec.codegen.kernel.codes import Setting
 from modelspec.codegen.program import Program
-from modelspec.engine.machine_code import Code, c_functions
+from modelspec.engine.machine_code import MachineCode, c_functions
 from modelspec.engine.memory import Memory
 from modelspec.engine.thrift import Thrift
 from modelspec.processes import wait_for_any
@@ -60,7 +60,7 @@ class Launch:
             "outcomes": self.outcomes,
         }
 
-    def start(self, thrift: Thrift, **fields: int | Array) -> tuple[Code, Memory]:
+    def start(self, thrift: Thrift, **fields: int | Array) -> tuple[MachineCode, Memory]:
         """Set up the next member, or as many as there are lanes."""
         code = thrift.code_for(self._count - int(self._taken[0]))
         memory = Memory(self._program, code.target.lanes)
@@ -68,7 +68,7 @@ class Launch:
         code.start(memory.address)
         return code, memory
 
-    def finish(self, thrift: Thrift, code: Code, memory: Memory, progress: Progress = None) -> None:
+    def finish(self, thrift: Thrift, code: MachineCode, memory: Memory, progress: Progress = None) -> None:
         """The kernel returns often, so that Ctrl-C is heard and better code can take over."""
         while not self._stopped.is_set():
             since = time.perf_counter()
@@ -99,7 +99,7 @@ class Launch:
         for started in self._starts(rows):
             self.finish(*started)
 
-    def _starts(self, rows: Array) -> Iterator[tuple[Thrift, Code, Memory]]:
+    def _starts(self, rows: Array) -> Iterator[tuple[Thrift, MachineCode, Memory]]:
         thrift = Thrift(self._program)
         while self._taken[0] < self._count and not self._stopped.is_set():
             yield thrift, *self.start(thrift, rows=rows)

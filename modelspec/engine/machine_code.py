@@ -74,7 +74,7 @@ def _unit(unit: Unit, build: Build) -> _Loaded:
 
 
 @dataclass(frozen=True)
-class Code:
+class MachineCode:
     target: Target
     start: Callable[[int], int]
     advance: Callable[[int], int]
@@ -82,7 +82,7 @@ class Code:
     _owners: tuple[_Loaded, ...]
 
 
-def load_code(program: Program, target: Target, optimised: Container[str]) -> Code:
+def load_code(program: Program, target: Target, optimised: Container[str]) -> MachineCode:
     """`optimised` holds the names that parts have in the cache."""
     with LLVM_LOCK:
         if program.fused_digest in optimised:
@@ -92,4 +92,4 @@ def load_code(program: Program, target: Target, optimised: Container[str]) -> Co
         units = [_unit(unit, Build(target, unit.digest in optimised)) for unit in program.units]
     start, advance = map(_ENTRY, kernel.addresses.values())
     routines = {name: address for unit in units for name, address in unit.addresses.items()}
-    return Code(target, start, advance, routines, (kernel, *units))
+    return MachineCode(target, start, advance, routines, (kernel, *units))

@@ -10,7 +10,7 @@ from collections import defaultdict
 from modelspec.codegen.llvm.instructions import Target
 from modelspec.codegen.program import Program, Unit
 from modelspec.engine.compiling import KERNEL, Build, is_stored
-from modelspec.engine.machine_code import Code, load_code, native_target
+from modelspec.engine.machine_code import MachineCode, load_code, native_target
 
 # Seconds that it takes to compile with optimisation. A step of a routine takes twice as long for many lanes.
 _FOR_KERNEL, _FOR_FUSING, _FOR_UNIT, _FOR_STEP = 1.0, 0.2, 0.01, 3e-5
@@ -35,7 +35,7 @@ class Thrift:
         self._awaited: dict[tuple[str, Target], float] = {}
         self._seconds, self._members = 0.0, 0
 
-    def code_for(self, members: int) -> Code:
+    def code_for(self, members: int) -> MachineCode:
         """For so many that have not begun."""
         self._awaited = {}
         self._target = native_target(is_wide=self._lanes_repay(members))
@@ -52,7 +52,7 @@ class Thrift:
         for part in self._awaited:
             _seconds_without[part] += seconds
 
-    def improved(self, code: Code) -> Code:
+    def improved(self, code: MachineCode) -> MachineCode:
         """For the members that are under way."""
         is_due = (_seconds_without[part] >= cost for part, cost in self._awaited.items() if part[1] == self._target)
         return self._best_code() if any(is_due) else code
@@ -73,7 +73,7 @@ class Thrift:
         self._awaited[name, target] = cost
         return False
 
-    def _best_code(self) -> Code:
+    def _best_code(self) -> MachineCode:
         program, target = self._program, self._target
         if target.lanes == 1:
             costs = {KERNEL: _FOR_KERNEL, program.hot.digest: _cost(program.hot, target)}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sympy import Symbol
 
-from modelspec.codegen.kernel.codes import Ending, Entry, Setting
+from modelspec.codegen.kernel.codes import Ending, Logged, Setting
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, ModelspecError, SpecError, diagnose
 from modelspec.engine.batches import Status
 from modelspec.engine.cautions import cautions
@@ -64,9 +64,9 @@ class Simulator:
         return Trajectory(
             series,
             ("t", *(column.name for column in model.columns)),
-            tuple((time, model.events[int(e)].name) for what, e, time, _ in log if what == Entry.FIRING),
+            tuple((time, model.events[int(e)].name) for what, e, time, _ in log if what == Logged.FIRING),
             tuple(
-                (time, model.states[int(i)].name) for what, i, time, _ in log if what in (Entry.ARRIVAL, Entry.RESET)
+                (time, model.states[int(i)].name) for what, i, time, _ in log if what in (Logged.ARRIVAL, Logged.RESET)
             ),
             tuple(cautions(model, program.switch_texts, run.log, series)),
             chosen | {"atol": run.memory.number("atol") or None},

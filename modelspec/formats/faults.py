@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from modelspec.diagnostics import Code, Problems, Span, SpecError, diagnose
-from modelspec.formats.layouts import Row, Table
+from modelspec.formats.layouts import DataTable, Row
 
 
 @dataclass(frozen=True)
 class Faults:
-    table: Table
+    table: DataTable
     file: str
     span: Span | None  # where a spec names the file
     problems: Problems

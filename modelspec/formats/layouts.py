@@ -43,7 +43,7 @@ class Address:
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """One whose times ran across is turned into a long one, with the time and the value as its last two columns."""
 
     sheet: Sheet
@@ -91,7 +91,7 @@ class Table:
         return [row for row in self.rows if all(own.is_in(row) for own in address.labels)]
 
 
-def _under(sheet: Sheet, index: int) -> Table:
+def _under(sheet: Sheet, index: int) -> DataTable:
     """The table whose header is this row of the sheet, without empty rows and comments."""
     number, header = sheet.rows[index]
     filled = [(k, cells) for k, cells in sheet.rows[index + 1 :] if any(cell != "" for cell in cells)]
@@ -99,7 +99,9 @@ def _under(sheet: Sheet, index: int) -> Table:
     is_from_r = all(len(cells) == len(header) + 1 and cells[0] == str(k + 1) for k, (_, cells) in enumerate(rows))
     if sheet.separator in (" ", "\t") and rows and is_from_r:
         header = ["", *header]  # R numbers the rows, and gives that column no heading
-    return Table(sheet, Row(number, header), [Row(k, cells + [""] * (len(header) - len(cells))) for k, cells in rows])
+    return DataTable(
+        sheet, Row(number, header), [Row(k, cells + [""] * (len(header) - len(cells))) for k, cells in rows]
+    )
 
 
 def _has_numbers(cells: Sequence[Cell]) -> bool:
@@ -107,7 +109,7 @@ def _has_numbers(cells: Sequence[Cell]) -> bool:
     return sum(is_number(heading_time(cell)) or cell == UNCALCULATED for cell in cells) > 1
 
 
-def _headed_by(sheet: Sheet, wanted: Sequence[str], time: str) -> Table | None:
+def _headed_by(sheet: Sheet, wanted: Sequence[str], time: str) -> DataTable | None:
     """A title may hold a column's name too, so the header is the last row that has them all before any numbers."""
     found, names = None, [*wanted, time] if time else wanted
     for k, (_, cells) in enumerate(sheet.rows[:_HEADER_ROWS]):
@@ -118,7 +120,7 @@ def _headed_by(sheet: Sheet, wanted: Sequence[str], time: str) -> Table | None:
     return None if found is None or sheet.separator == " " else _under(sheet, found)
 
 
-def in_columns(sheet: Sheet, wanted: Sequence[str], time: str) -> Table | None:
+def in_columns(sheet: Sheet, wanted: Sequence[str], time: str) -> DataTable | None:
     """In the other layouts a row holds the name too, but it is a title, or has no numbers beneath it."""
     table = _headed_by(sheet, wanted, time)
     if table is None or sum(name != "" for name in table.header.cells) < 2:
@@ -127,13 +129,13 @@ def in_columns(sheet: Sheet, wanted: Sequence[str], time: str) -> Table | None:
     return table if any(is_number(row.cells[place]) for row in table.rows for place in places) else None
 
 
-def barely_in_columns(sheet: Sheet, wanted: Sequence[str], time: str) -> Table | None:
+def barely_in_columns(sheet: Sheet, wanted: Sequence[str], time: str) -> DataTable | None:
     """If no layout fits better: with only one name, or with cells that will be refused."""
     table = _headed_by(sheet, wanted, time)
     return table if table and not _has_numbers(table.header.cells) else None
 
 
-def headed(sheet: Sheet) -> Table | None:
+def headed(sheet: Sheet) -> DataTable | None:
     """Whatever its names: under the fullest row above the first numbers, if that has a name for each of them."""
     top = [cells for _, cells in sheet.rows[:_HEADER_ROWS]]
     if not (first := next((k for k, cells in enumerate(top) if _has_numbers(cells)), 0)):
@@ -148,7 +150,7 @@ def headed(sheet: Sheet) -> Table | None:
     return _under(sheet, best) if fit(best)[0] >= max(sum(cell != "" for cell in top[first]) - 1, 2) else None
 
 
-def long(sheet: Sheet, wanted: Sequence[str], time: str) -> Table | None:
+def long(sheet: Sheet, wanted: Sequence[str], time: str) -> DataTable | None:
     table = headed(sheet)
     if table is None or (time and not places_of(time, table.header.cells)):
         return None
@@ -167,7 +169,7 @@ def _row_of_times(sheet: Sheet, numeric: Sequence[int], time: str) -> int | None
     return numeric[0] if is_first else next(iter(named), None)
 
 
-def turned(sheet: Sheet, time: str) -> Table | None:
+def turned(sheet: Sheet, time: str) -> DataTable | None:
     """Whatever its names: under a row of times."""
     numeric = [k for k, (_, cells) in enumerate(sheet.rows[:_HEADER_ROWS]) if _has_numbers(cells)]
     if (index := _row_of_times(sheet, numeric, time)) is None:
@@ -184,9 +186,11 @@ def turned(sheet: Sheet, time: str) -> Table | None:
         for place, (heading, when, value) in enumerate(zip_longest(header, times, row.cells, fillvalue=""))
         if place >= first and place not in words
     ]
-    return Table(sheet, Row(number, [*(header[k] for k in labels), "", ""]), rows, is_turned=True) if labels else None
+    return (
+        DataTable(sheet, Row(number, [*(header[k] for k in labels), "", ""]), rows, is_turned=True) if labels else None
+    )
 
 
-def across(sheet: Sheet, wanted: Sequence[str], time: str) -> Table | None:
+def across(sheet: Sheet, wanted: Sequence[str], time: str) -> DataTable | None:
     table = turned(sheet, time)
     return table if table and all(map(table.address, wanted)) else None

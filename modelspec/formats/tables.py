@@ -11,7 +11,7 @@ from modelspec.diagnostics import Code, Diagnostic, Problems, Span, SpecError, d
 from modelspec.formats import layouts, names, numbers
 from modelspec.formats.cells import UNCALCULATED, Sheet
 from modelspec.formats.faults import Faults
-from modelspec.formats.layouts import Address, Row, Table
+from modelspec.formats.layouts import Address, DataTable, Row
 from modelspec.formats.names import places_of, text_of
 from modelspec.formats.row_checks import RowChecks
 from modelspec.formats.time_column import time_column
@@ -54,7 +54,7 @@ def open_table(
 def _missing(sheets: Sequence[Sheet], wanted: Sequence[str]) -> tuple[str, str]:
     """The fault and the hint, by the reading that has the most names."""
 
-    def choices(table: Table) -> list[str]:
+    def choices(table: DataTable) -> list[str]:
         labels = (text for text, label in table.labels if text == label.cell)
         headings = () if table.is_turned else (text_of(name) for name in table.header.cells if name != "")
         return list(dict.fromkeys([*headings, *labels]))
@@ -73,7 +73,7 @@ def _missing(sheets: Sequence[Sheet], wanted: Sequence[str]) -> tuple[str, str]:
 
 
 class TableReader:
-    def __init__(self, table: Table, wanted: Sequence[str], time: str, faults: Faults) -> None:
+    def __init__(self, table: DataTable, wanted: Sequence[str], time: str, faults: Faults) -> None:
         self._table, self._header, self._separator = table, table.header.cells, table.sheet.separator
         self._wanted, self._time, self._faults = wanted, time, faults
 

@@ -109,7 +109,7 @@ def fit_to_data(axes: Axes) -> None:
 def label(text: str, width: int = 28) -> str:
     """An author's words, safe for matplotlib: it reads `$` as mathematics, and hides a legend entry that starts `_`."""
     wrapped = "\n".join(textwrap.wrap(printable(text), width, max_lines=3, placeholder=" …"))
-    return " " * wrapped.startswith("_") + wrapped.replace("$", r"\$")
+    return (" " if wrapped.startswith("_") else "") + wrapped.replace("$", r"\$")
 
 
 def stroke(index: int) -> dict[str, Any]:
@@ -131,4 +131,4 @@ def stroke_of(column: str, model: Model) -> dict[str, Any]:
 
 def time_label(model: Model) -> str:
     unit = model.simulation.time_unit
-    return label(("step t" if model.kind == "map" else "time t") + f" ({unit})" * bool(unit), 80)
+    return label(("step t" if model.kind == "map" else "time t") + (f" ({unit})" if unit else ""), 80)

@@ -36,7 +36,7 @@ def name_latex(name: str) -> str:
     """`r1` and `K_max` get a subscript, `beta` is Greek, and a longer word stands upright."""
     if name.endswith("_hat") and name[:-4]:  # a rescaled quantity
         base, _, subscript = name_latex(name[:-4]).partition("_{")
-        return rf"\hat{{{base}}}" + f"_{{{subscript}" * bool(subscript)
+        return rf"\hat{{{base}}}" + (f"_{{{subscript}" if subscript else "")
     parts = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|([0-9]+))", name)
     return f"{_word(parts[1])}_{{{_word(parts[2] or parts[3])}}}" if parts else _word(name)
 

@@ -54,9 +54,9 @@ def _runs_and_equilibria(axes: Axes, portrait: Portrait, across: Grid, up: Grid)
         }
         jumps = np.median(np.abs(np.diff(x))) > 0.02 * (across.high - across.low) if len(x) > 1 else False
         if portrait.model.kind == "map" and jumps:
-            axes.plot(x, y, ".", markersize=2.5, color=style["color"], label="runs" * is_first, zorder=4)
+            axes.plot(x, y, ".", markersize=2.5, color=style["color"], label="runs" if is_first else "", zorder=4)
         else:
-            draw_path(axes, x, y, **style, label="runs" * is_first)
+            draw_path(axes, x, y, **style, label="runs" if is_first else "")
         axes.plot(x[:1], y[:1], "o", markersize=3, color=style["color"], zorder=4)
     for equilibrium in _shown(portrait):
         mark_equilibrium(axes, equilibrium.point[across.name], equilibrium.point[up.name], equilibrium)
@@ -109,7 +109,7 @@ def _one_state(axes: Axes, portrait: Portrait) -> None:
         linewidth=2,
         label="next value" if is_map else "rate of change",
     )
-    axes.plot(x, x * is_map, color=GREY, linewidth=0.9, label="no change" * is_map)
+    axes.plot(x, x * is_map, color=GREY, linewidth=0.9, label="no change" if is_map else "")
     name = axis_title(grid.name, portrait.model)
     axes.set(xlabel=name, ylabel=label(f"next {grid.name}" if is_map else f"rate of change of {grid.name}", 48))
     places = sorted(equilibrium.point[grid.name] for equilibrium in _shown(portrait))

@@ -24,7 +24,8 @@ def number(value: float, digits: int = 6) -> Math:
         return Math(text, text)
     mantissa, exponent = f"{rounded:.{digits - 1}e}".split("e")
     mantissa = mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa
-    return Math(rf"{mantissa} \times " * (mantissa != "1") + f"10^{{{int(exponent)}}}", f"{mantissa}e{int(exponent)}")
+    factor = "" if mantissa == "1" else rf"{mantissa} \times "
+    return Math(f"{factor}10^{{{int(exponent)}}}", f"{mantissa}e{int(exponent)}")
 
 
 def complex_number(value: complex, digits: int = 6, sign: str = "") -> Math:
@@ -75,7 +76,7 @@ def matrix(rows: Sequence[Sequence[Math]]) -> Math:
 
 
 def amount(value: float, unit: str, digits: int = 4) -> Line:
-    return line(number(value, digits), f" {unit}" * bool(unit))
+    return line(number(value, digits), f" {unit}" if unit else "")
 
 
 def percent(part: float, signed: bool = False, digits: int = 2) -> str:
@@ -84,7 +85,7 @@ def percent(part: float, signed: bool = False, digits: int = 2) -> str:
     digits = (
         min(max(2 - math.floor(math.log10(100 - size)), digits), 6) if 99 < size < 100 else digits if size < 100 else 3
     )
-    return ("−" if part < 0 else "+" * signed) + f"{number(size, digits).text}%"
+    return ("−" if part < 0 else ("+" if signed else "")) + f"{number(size, digits).text}%"
 
 
 def unit_of(name: str, model: Model) -> str:

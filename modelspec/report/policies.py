@@ -60,7 +60,7 @@ def _typeset(part: Inline) -> Line:
 
 def control_panels(controls: int, rows: int, with_plane: bool) -> tuple[Figure, Axes | None, Any]:
     """A column for each control, under a map of both if there are two."""
-    heights = [3.4] * with_plane + [3.0 if controls == 1 else 2.2, *[1.5] * (rows - 1)]
+    heights = ([3.4] if with_plane else []) + [3.0 if controls == 1 else 2.2, *[1.5] * (rows - 1)]
     page = Figure(figsize=(7.5, 1 + sum(heights)), layout="constrained")
     cells = page.add_gridspec(len(heights), across := min(controls, _MOST_CONTROLS), height_ratios=heights)
     panels = [[page.add_subplot(cells[row + with_plane, column]) for column in range(across)] for row in range(rows)]
@@ -68,7 +68,9 @@ def control_panels(controls: int, rows: int, with_plane: bool) -> tuple[Figure, 
 
 
 def control_title(grid: Grid, model: Model, width: int = 48) -> str:
-    return axis_title(grid.name, model, "initial " * any(state.name == grid.name for state in model.states), width)
+    return axis_title(
+        grid.name, model, "initial " if any(state.name == grid.name for state in model.states) else "", width
+    )
 
 
 def control_axis(axes: Axes, grid: Grid, box: Box, model: Model, until: float | None = None) -> None:

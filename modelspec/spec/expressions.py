@@ -278,7 +278,7 @@ class _Parser:
             hint = HABITS.get(name.text) or suggestion(name.text, FUNCTIONS) or self._hint_for_name(name.text)
             return self._report(Code.UNKNOWN_FUNCTION, name.start, name.end, hint, name=name.text)
         if count < function.arguments or (count > function.arguments and not function.or_more):
-            expected = counted(function.arguments, "argument") + " or more" * function.or_more
+            expected = counted(function.arguments, "argument") + (" or more" if function.or_more else "")
             hint = "write `log(x)/log(base)`" if name.text == "log" and count == 2 else None
             where = name.start, self._last.end
             return self._report(Code.ARGUMENT_COUNT, *where, hint, name=name.text, expected=expected, found=count)

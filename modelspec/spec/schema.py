@@ -35,7 +35,10 @@ def _body(shape: Shape) -> Json:
             items = {"type": ["array", "null"], "items": _described(item)}
             return items | {"minItems": len(form), "maxItems": len(form)} if form else {"anyOf": [items, _body(item)]}
         case Named(entry=entry, bare_names=bare_names):
-            return {"type": ["object", "null", *["string"] * bare_names], "additionalProperties": _described(entry)}
+            return {
+                "type": ["object", "null", *(["string"] if bare_names else [])],
+                "additionalProperties": _described(entry),
+            }
         case Record(keys=keys, shorthand=shorthand):
             types = ["object", *_SCALAR] if shorthand else ["object", "null"]
             properties = {key: _described(value) for key, value in keys.items()}

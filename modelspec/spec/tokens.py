@@ -64,7 +64,11 @@ def name_key(name: str) -> str:
 
 def _name_length(text: str, start: int) -> int:
     end = start
-    while end < len(text) and text[end] not in _RAISED and name_key("a" * (end > start) + text[end]).isidentifier():
+    while (
+        end < len(text)
+        and text[end] not in _RAISED
+        and name_key(("a" if end > start else "") + text[end]).isidentifier()
+    ):
         end += 1
     return end - start
 

@@ -39,7 +39,9 @@ class Constants:
 
     def _not_finite(self, formula: Expr, place: str, owner: str) -> None:
         given = ", ".join(f"{symbol} = {self._values[symbol]:g}" for symbol in symbols_in(formula))
-        self.refuse(place, owner, f"is `{written(formula)}`, which has no finite value" + f" at {given}" * bool(given))
+        self.refuse(
+            place, owner, f"is `{written(formula)}`, which has no finite value" + (f" at {given}" if given else "")
+        )
 
     def refuse(self, place: str, owner: str, fault: str, hint: str | None = None) -> None:
         self._problems.add(Code.BAD_VALUE, self._model.places.get(place), hint, owner=owner, fault=fault)

@@ -20,7 +20,7 @@ _TAB_WIDTHS = (4, 2, 8)
 _NULLS = ("null", "Null", "NULL", "~")
 
 
-class _Parser(yaml.BaseLoader):
+class _YamlParser(yaml.BaseLoader):
     def check_block_entry(self) -> bool:
         # After `key:` or inside brackets no list can start, so `- x` there is a formula with a leading minus.
         return bool(self.allow_simple_key and not self.flow_level and super().check_block_entry())
@@ -53,7 +53,7 @@ class _Composer:
     def __init__(self, tidied: _Tidied) -> None:
         self.tidied = tidied
         self.problems = Problems()
-        self._events: Iterator[Any] = yaml.parse(tidied.text, Loader=_Parser)
+        self._events: Iterator[Any] = yaml.parse(tidied.text, Loader=_YamlParser)
         self._anchors: dict[str, tuple[Node, int, int]] = {}
         self._nodes = self._characters = 0
 
@@ -183,7 +183,7 @@ def _compose(source: Source, tab_width: int) -> tuple[Node, Problems]:
         span = tidied.span(error.position, error.position + 1)
         raise SpecError(diagnose(Code.NOT_TEXT, span, reason="it holds a control character")) from None
     except yaml.MarkedYAMLError as error:
-        at, reason, hint = explained(error, tidied.text, _Parser)
+        at, reason, hint = explained(error, tidied.text, _YamlParser)
         raise SpecError(diagnose(Code.YAML_SYNTAX, tidied.span(at, at + 1), hint, reason=reason)) from None
     except (ValueError, OverflowError) as error:  # PyYAML lets an escape such as "\U99999999" through to chr()
         raise SpecError(diagnose(Code.YAML_SYNTAX, tidied.span(0, 0), reason=error)) from None

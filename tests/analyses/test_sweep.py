@@ -133,7 +133,7 @@ def test_a_dask_cluster_that_loses_a_worker(shell, spec, load, monkeypatch):
                 killed.set()
                 os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
 
-        monkeypatch.setattr("modelspec.cli.execution._Progress.__call__", kill_at_first_news)
+        monkeypatch.setattr("modelspec.cli.execution._ProgressLine.__call__", kill_at_first_news)
         assert shell(call).json == expected and killed.is_set()
 
 

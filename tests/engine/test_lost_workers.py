@@ -82,7 +82,7 @@ def test_losing_a_dask_cluster_keeps_the_rows_so_far(shell, spec, monkeypatch, f
     spec(LOGISTIC)
     settings = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **settings) as local:
-        monkeypatch.setattr("modelspec.cli.execution._Progress.__call__", lambda self, part: local.close())
+        monkeypatch.setattr("modelspec.cli.execution._ProgressLine.__call__", lambda self, part: local.close())
         done = shell(
             f"sweep model.yaml --vary r=0:1:2000000 --end 1 {form} --scheduler {local.scheduler_address}", status=1
         )

@@ -161,7 +161,7 @@ class _Sampler:
         times = self._fan_times() if with_fan else np.array([self.since])
         names = [*(drawn if with_fan else ()), *self._catches]
         marks = Marks(tuple(times.tolist()), tuple(map(Symbol, names)))
-        measures = [Symbol("t"), *map(Symbol, self._columns), *[FIRST_TIME] * (self._ever is not None)]
+        measures = [Symbol("t"), *map(Symbol, self._columns), *([FIRST_TIME] if self._ever is not None else [])]
         varied = {name: np.array([point[name] for point in points]) for name in points[0]}
 
         def points_at(members: Array) -> dict[str, Array]:
@@ -211,7 +211,12 @@ class _Sampler:
         hint = "they are left out of the spreads, and the interval allows for either fate"
         self.warnings.append(
             diagnose(
-                Code.RUNS_FAIL, None, hint, count=count, word=word, first=f"with {named(at)}, " * bool(at) + example
+                Code.RUNS_FAIL,
+                None,
+                hint,
+                count=count,
+                word=word,
+                first=(f"with {named(at)}, " if at else "") + example,
             )
         )
 

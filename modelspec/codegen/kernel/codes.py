@@ -75,7 +75,7 @@ class Note(IntEnum):
     PASSED_PILE_UP = 64
 
 
-class Entry(IntEnum):
+class Logged(IntEnum):
     """What the log holds beside the first of each note."""
 
     FIRING = -1

@@ -1,6 +1,6 @@
 """Moving the state, and keeping account of what happens to it."""
 
-from modelspec.codegen.kernel.codes import LOG_WIDTH, Ending, Entry, Note, Setting
+from modelspec.codegen.kernel.codes import LOG_WIDTH, Ending, Logged, Note, Setting
 from modelspec.codegen.kernel.language import Values, hot
 from modelspec.codegen.kernel.numbers import has_bit, is_finite
 from modelspec.codegen.kernel.run import Run
@@ -73,9 +73,9 @@ def report_arrival(run: Run, i: int) -> None:
     if not run.has_arrived[i]:
         run.has_arrived[i] = True
         if run.reset_at[i] == run.t:
-            log(run, Entry.RESET, i, 0)
+            log(run, Logged.RESET, i, 0)
         else:
-            log(run, Entry.ARRIVAL, i, 0)
+            log(run, Logged.ARRIVAL, i, 0)
             note(run, Note.REACHED_BOUND, i, 0)
 
 

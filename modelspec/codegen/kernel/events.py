@@ -1,7 +1,7 @@
 """Firing the events of one instant, in the order of the spec."""
 
 from modelspec.codegen.kernel.calendar import queue_timed_events
-from modelspec.codegen.kernel.codes import MAX_EVENTS, Ending, Entry, Note
+from modelspec.codegen.kernel.codes import MAX_EVENTS, Ending, Logged, Note
 from modelspec.codegen.kernel.course import derive_constants, end, end_undefined, is_going, log, move_to_new, note
 from modelspec.codegen.kernel.language import Values
 from modelspec.codegen.kernel.limits import Which, evaluate
@@ -85,7 +85,7 @@ def _fire(run: Run, e: int) -> None:
         _set_parameters(run, e)
         move_to_new(run, run.t)
         write_jump(run, 2 * run.firings + 1)
-        log(run, Entry.FIRING, e, 0)
+        log(run, Logged.FIRING, e, 0)
         run.firings += 1
         if run.grazed != NONE:
             note(run, Note.GRAZING, run.state_count + e, run.grazed)

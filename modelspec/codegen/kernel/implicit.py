@@ -3,7 +3,7 @@
 from math import inf, nan
 
 from modelspec.codegen.kernel import radau
-from modelspec.codegen.kernel.language import Rows, Scratch, Table, Values, multiply_add, sqrt
+from modelspec.codegen.kernel.language import Rows, Scratch, Shared, Values, multiply_add, sqrt
 from modelspec.codegen.kernel.motion import velocity
 from modelspec.codegen.kernel.numbers import EPSILON
 from modelspec.codegen.kernel.path import interpolate
@@ -42,7 +42,7 @@ def implicit_step(run: Run, h: float) -> float:
     return _error_of_path(run, h)
 
 
-def _combine(run: Run, matrix: Table, rows: int, columns: int, source: Rows[Values], target: Rows[Scratch]) -> None:
+def _combine(run: Run, matrix: Shared, rows: int, columns: int, source: Rows[Values], target: Rows[Scratch]) -> None:
     for row in range(rows):
         for i in range(run.size):
             total = 0.0

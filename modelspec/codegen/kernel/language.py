@@ -45,7 +45,7 @@ class Rows(Generic[Part]):
         raise NotImplementedError
 
 
-class Table:
+class Shared:
     """Numbers that all members share. Each may read or write at an index of its own."""
 
     def __getitem__(self, index: float) -> float:

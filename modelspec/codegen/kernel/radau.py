@@ -25,7 +25,7 @@ def _at(points: Any, term: Callable[[Any, int], Any]) -> Any:
 
 
 def _floats(matrix: Any) -> Any:
-    """The kernel takes an array as a `Table`."""
+    """The kernel takes an array as a `Shared`."""
     return np.array([int(entry.p) / int(entry.q) for entry in matrix.entries()])
 
 

@@ -1,13 +1,13 @@
 """All that a run knows. Nothing is kept anywhere else, so a run can be left after any step, and resumed."""
 
-from modelspec.codegen.kernel.language import Flags, Routine, Rows, Scratch, Table, Values, Wholes, shaped
+from modelspec.codegen.kernel.language import Flags, Routine, Rows, Scratch, Shared, Values, Wholes, shaped
 from modelspec.codegen.kernel.structure import Structure
 
 _MARGINS = "switch_count + slider_count + state_count"
 _VARIABLES = "size + 1 + parameter_count"
 
 
-class Formulas:
+class Routines:
     """The model's routines. In `modes`, NaN leaves a switch to follow its rule as written."""
 
     derive: Routine  # the constants `y` that are made from others, but for those that `modes` pins
@@ -18,9 +18,9 @@ class Formulas:
     read: Routine  # what a row holds
 
     c_functions: Wholes
-    tables: Table  # of the inputs
+    tables: Shared  # of the inputs
     tables_from: Wholes
-    numbers: Table  # each constant that is a plain number
+    numbers: Shared  # each constant that is a plain number
     is_stated: Wholes  # for each setting
 
 
@@ -34,18 +34,18 @@ class Task:
     takes_more: int  # members, when the present ones are done
     given_count: int
     given_places: Wholes  # among the constants
-    given: Table  # by place, then member
+    given: Shared  # by place, then member
 
     has_grid: int  # whether there is a row at each step. If not, there is one at each mark and at the end.
     mark_count: int
-    marks: Table
-    rows: Table  # by reading, row and member
-    outcomes: Table  # the ending and then the notes of each subject, by member
+    marks: Shared
+    rows: Shared  # by reading, row and member
+    outcomes: Shared  # the ending and then the notes of each subject, by member
 
     log_room: int
-    log: Table
+    log: Shared
     jump_room: int
-    jumps: Table  # the readings, just before and after each firing
+    jumps: Shared  # the readings, just before and after each firing
 
     fresh: Values  # the memory that each member starts with at zero: all but `Spare`
     fresh_count: int
@@ -236,5 +236,5 @@ class Spare:
     top_value: Values = shaped("widest_output")
 
 
-class Run(Structure, Formulas, Task, Course, Events, Rules, Stepping, Spare):
+class Run(Structure, Routines, Task, Course, Events, Rules, Stepping, Spare):
     pass

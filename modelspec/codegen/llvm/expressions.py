@@ -10,7 +10,7 @@ from types import FunctionType
 from typing import Any, get_args, get_origin
 
 from modelspec.codegen.kernel import language
-from modelspec.codegen.kernel.language import Flags, Routine, Rows, Scratch, Table, Wholes
+from modelspec.codegen.kernel.language import Flags, Routine, Rows, Scratch, Shared, Wholes
 from modelspec.codegen.kernel.layout import layout
 from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.llvm.control import OneLane
@@ -69,7 +69,7 @@ class Expressions:
 
     def as_kind(self, kind: Any, value: Any) -> str:
         code = self.code
-        if kind is Table and not isinstance(value, Value):
+        if kind is Shared and not isinstance(value, Value):
             return code.module.constants(value)
         convert = {float: code.real, bool: code.mask, int: code.whole, Test: code.test}.get(kind)
         return convert(value) if convert else str(value.text)
@@ -123,11 +123,11 @@ class Expressions:
         if not isinstance(array, Value):
             if not isinstance(index, Value):
                 return array[index]
-            array = Value(Table, self.as_kind(Table, array))
-        if array.kind is Table and kind_of(index) is float:
+            array = Value(Shared, self.as_kind(Shared, array))
+        if array.kind is Shared and kind_of(index) is float:
             return Value(float, code.gather(array.text, code.real(index), self.control.mask))
         at = code.whole(index)
-        if array.kind is Table:
+        if array.kind is Shared:
             return Value(float, code.splat("double", code.load("double", code.element("double", array.text, at))))
         if array.kind == Wholes:
             return Value(int, code.load("i64", code.element("i64", array.text, at)))
@@ -147,7 +147,7 @@ class Expressions:
             return
         assert isinstance(target, ast.Subscript)
         array, index = self(target.value), self(target.slice)
-        if array.kind is Table:
+        if array.kind is Shared:
             code.scatter(array.text, code.real(index), code.real(value), mask)
         else:
             address = code.element(code.module.real, array.text, code.whole(index))

@@ -39,7 +39,7 @@ def fused_module(program: Program, target: Target) -> str:
     """The hot functions with the model's rates written into them. It is linked with the kernel, which has the rest."""
     translator = Translator(Module(target, program))
     (flows,) = (listing for listing in program.hot.listings if listing.name == "flows")
-    _Printer(translator, is_hot=True).print(flows)
+    _ListingPrinter(translator, is_hot=True).print(flows)
     translator.export(entries.advance, "advance_fused")
     return str(translator.module)
 
@@ -47,11 +47,11 @@ def fused_module(program: Program, target: Target) -> str:
 def unit_module(unit: Unit, target: Target) -> str:
     translator = Translator(Module(target))
     for listing in unit.listings:
-        _Printer(translator, unit.is_hot).print(listing)
+        _ListingPrinter(translator, unit.is_hot).print(listing)
     return str(translator.module)
 
 
-class _Printer:
+class _ListingPrinter:
     def __init__(self, translator: Translator, is_hot: bool) -> None:
         self._translator, self._is_hot, self._code = translator, is_hot, Function(translator.module)
         self._control = control_for(self._code, self._code.everyone)

@@ -8,14 +8,14 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any, get_origin
 
-from modelspec.codegen.kernel.language import Flags, Rows, Scratch, Table, Values, Wholes
+from modelspec.codegen.kernel.language import Flags, Rows, Scratch, Shared, Values, Wholes
 from modelspec.codegen.kernel.run import Run
 
-_KINDS = (float, bool, int, Run, Values, Scratch, Flags, Wholes, Table)
+_KINDS = (float, bool, int, Run, Values, Scratch, Flags, Wholes, Shared)
 
 
 @dataclass(frozen=True)
-class Source:
+class FunctionSource:
     body: list[ast.stmt]
     kinds: dict[str, Any]  # of the arguments, with None for one that must be a constant
     result: Any
@@ -39,7 +39,7 @@ def _definitions(path: str) -> dict[str, ast.FunctionDef]:
 
 
 @cache
-def source_of(function: FunctionType) -> Source:
+def source_of(function: FunctionType) -> FunctionSource:
     node = _definitions(function.__code__.co_filename)[function.__name__]
     annotations = dict(function.__annotations__)
     result = annotations.pop("return")
@@ -47,7 +47,7 @@ def source_of(function: FunctionType) -> Source:
     assigned = Counter([*kinds, *_assigned_names(node.body)])
     changing = frozenset(name for name, times in assigned.items() if times > 1)
     body = node.body[1:] if ast.get_docstring(node, clean=False) else node.body
-    return Source(body, kinds, result, changing, hasattr(function, "is_hot"))
+    return FunctionSource(body, kinds, result, changing, hasattr(function, "is_hot"))
 
 
 def _statements(block: list[ast.stmt]) -> list[ast.stmt]:

@@ -11,7 +11,7 @@ from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.llvm.control import OneLane, control_for
 from modelspec.codegen.llvm.expressions import Cell, Expressions, kind_of
 from modelspec.codegen.llvm.instructions import Function, Module, Test, Value
-from modelspec.codegen.llvm.sources import Source, is_light, may_jump, source_of
+from modelspec.codegen.llvm.sources import FunctionSource, is_light, may_jump, source_of
 
 _WORTH_INLINING = 70  # instructions
 
@@ -22,7 +22,7 @@ class Translator:
     def __init__(self, module: Module) -> None:
         self.module = module
         self._names: dict[tuple[Any, ...], str] = {}
-        self._callers: list[Source] = []
+        self._callers: list[FunctionSource] = []
 
     def export(self, function: Any, name: str) -> None:
         """An entry, which takes a run and returns an `int`."""
@@ -56,7 +56,7 @@ class Translator:
         result = code.call(callee, result_type, types, texts)
         return Value(source.result, code.from_bits(result) if source.result is bool else result)
 
-    def _takes_mask(self, source: Source) -> bool:
+    def _takes_mask(self, source: FunctionSource) -> bool:
         return self.module.target.lanes > 1 and not source.is_pure
 
     def _passed_as(self, kind: Any) -> str:
@@ -96,7 +96,9 @@ def _name_of(function: FunctionType) -> str:
 class _Body:
     """The statements of one function."""
 
-    def __init__(self, source: Source, control: OneLane, names: ChainMap[str, Any], call: Callable[..., Any]) -> None:
+    def __init__(
+        self, source: FunctionSource, control: OneLane, names: ChainMap[str, Any], call: Callable[..., Any]
+    ) -> None:
         self._source, self._control, self._code = source, control, control.code
         self._value_of = Expressions(control, names.new_child(), call)
         self._scopes = self._value_of.names.maps

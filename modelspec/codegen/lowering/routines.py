@@ -33,7 +33,7 @@ def program_of(model: Model, readings: Sequence[Expr], asides: Asides | None = N
 
 @lru_cache(maxsize=64)
 def _program(model: Model, readings: tuple[Expr, ...], asides: tuple[tuple[str, tuple[Expr, ...]], ...]) -> Program:
-    return _Lowering(model).program(readings, dict(asides))
+    return _ProgramWriter(model).program(readings, dict(asides))
 
 
 def _unit(listings: Iterable[Listing], is_hot: bool) -> Unit:
@@ -57,7 +57,7 @@ def _sliders_among(table: SwitchTable, model: Model) -> list[Switch]:
     return [s for s in table.switches if s in in_rates and s.kind != "kink" and table.is_moved_by_states(s)]
 
 
-class _Lowering:
+class _ProgramWriter:
     def __init__(self, model: Model) -> None:
         self._model, table = model, table_for(model)
         self._sliders = _sliders_among(table, model) if table else []

@@ -45,9 +45,9 @@ def sbml_text(model: Model, run: Mapping[str, float], stocks: Iterable[str]) -> 
     writer = _Writer(model)
     text = writer.write(run, set(stocks))
     renamed = [f"`{name}` is `{own}`" for name, own in writer.ids.items() if own != name.name]
-    return text, [
-        diagnose(Code.SBML_CHANGED, detail=f"an SBML id has plain letters only, so {listed(renamed)}")
-    ] * bool(renamed)
+    if not renamed:
+        return text, []
+    return text, [diagnose(Code.SBML_CHANGED, detail=f"an SBML id has plain letters only, so {listed(renamed)}")]
 
 
 class _Writer:
@@ -104,7 +104,7 @@ class _Writer:
         element.setConstant(is_constant)
         if quantity.description:
             element.setName(printable(quantity.description))
-        _note(element, [f"Unit: {quantity.unit}"] * bool(quantity.unit))
+        _note(element, [f"Unit: {quantity.unit}"] if quantity.unit else [])
         return element
 
     def _start(self, element: Any, setter: str, formula: Expr) -> None:

@@ -85,9 +85,8 @@ def _sections(content: Content, renamed: Mapping[str, str]) -> Iterator[list[str
         for part in content.description.split("\n")
     )
     description = textwrap.indent("\n\n".join(paragraphs), "  ")
-    yield [f"title: {scalar(content.title)}"] * bool(content.title) + ["description: >", description] * bool(
-        description.strip()
-    )
+    heading = [f"title: {scalar(content.title)}"] if content.title else []
+    yield [*heading, "description: >", description] if description.strip() else heading
     yield section("parameters", items(content.parameters))
     yield [
         "default_min: -inf   # in SBML, nothing stops a run at zero",

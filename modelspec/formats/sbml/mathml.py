@@ -88,7 +88,9 @@ def _relation(kind: type) -> Callable[..., Expr]:
 
 
 def _piecewise(*parts: Expr) -> Expr:
-    whole = [truth_of(part) if k % 2 else part for k, part in enumerate(parts)] + [S.NaN] * (len(parts) % 2 == 0)
+    whole = [truth_of(part) if k % 2 else part for k, part in enumerate(parts)]
+    if len(parts) % 2 == 0:  # it has no `otherwise`
+        whole.append(S.NaN)
     return as_written(op.Choice, *whole) if whole[1:] else whole[0]
 
 

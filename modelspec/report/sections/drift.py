@@ -104,7 +104,7 @@ def sections(drifts: Drifts) -> list[Section]:
     caption = line(
         what,
         " over time, at each step",
-        ", and the runs in the plane of the states" * (len(drifts.model.states) == 2),
+        ", and the runs in the plane of the states" if len(drifts.model.states) == 2 else "",
         ".",
     )
     headers: list[Phrase] = [

@@ -64,7 +64,7 @@ def _run(model: Model, member: Member) -> Line:
 
 def _equilibria(facts: Facts) -> Line:
     if facts.complete:
-        rounded = " Irrational constants were first rounded to 80 digits." * facts.has_rounded_constants
+        rounded = " Irrational constants were first rounded to 80 digits." if facts.has_rounded_constants else ""
         how = line(
             "Equilibria were found by exact algebra at the parameter values, with every real root isolated.", rounded
         )

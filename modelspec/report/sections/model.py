@@ -96,7 +96,7 @@ def _event(event: Event) -> Line:
         times.append(line("at ", phrases.name("t"), " = ", joined(map(phrases.written, event.at))))
     actions = [line("take ", phrases.written(a.formula), " from ", phrases.name(a.name)) for a in event.harvest]
     actions += [line("set ", phrases.name(a.name), " to ", phrases.written(a.formula)) for a in event.set]
-    note = f" {event.description}" * bool(event.description)
+    note = f" {event.description}" if event.description else ""
     return line(f"{event.name}: ", joined(times), ", ", joined(actions) or "do nothing", ".", note)
 
 

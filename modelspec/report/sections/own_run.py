@@ -23,7 +23,7 @@ def run_section(facts: Facts, runs: Runs) -> Section:
     levels = nearest[0].point if nearest and nearest[1] < 0.5 else None
     (section,) = simulate.sections(runs)
     names = simulate.names_of(simulate.shown_columns(runs))
-    caption = line(names, " over the whole run.", " A dashed line is the stable equilibrium." * bool(levels))
+    caption = line(names, " over the whole run.", " A dashed line is the stable equilibrium." if levels else "")
     pictures = [Picture("time-series", caption, lambda: simulate.figure(runs, levels=levels))]
     if (until := _end_of_approach(runs.model, run)) is not None:
         caption = line(names, " up to ", phrases.moment(until), ", by when nearly all of the change has happened.")

@@ -182,7 +182,7 @@ def _policies(found: Risks) -> Iterator[Block]:
         subject,
         " against ",
         joined(map(phrases.name, names)),
-        " and against the catch" * bool(found.own.catch_rate),
+        " and against the catch" if found.own.catch_rate else "",
         ". Every policy meets the same random numbers.",
     )
     yield Picture("risk-and-yield", caption, lambda: _trade_off(found))
@@ -221,7 +221,7 @@ def sections(found: Risks) -> list[Section]:
     blocks: list[Block] = [
         Picture(
             "fan",
-            line("The spread of the runs over time", ", with the spec's own settings" * bool(found.policies), "."),
+            line("The spread of the runs over time", ", with the spec's own settings" if found.policies else "", "."),
             lambda: _fans(found),
         ),
         table(("At the end", "Mean", "5%", "Median", "95%", "Unit"), rows),

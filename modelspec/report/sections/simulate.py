@@ -65,7 +65,9 @@ def sections(runs: Runs) -> list[Section]:
         for x in runs.members[0].at
     ]
     family = line(f", in {len(runs.members)} runs with ", joined(ranges)) if ranges else ()
-    caption = line(names_of(shown_columns(runs)), " over time", family, ", on a logarithmic scale" * runs.log, ".")
+    caption = line(
+        names_of(shown_columns(runs)), " over time", family, ", on a logarithmic scale" if runs.log else "", "."
+    )
     blocks: list[Block] = [Picture("runs", caption, lambda: figure(runs))]
     if len(runs.members) <= _MOST_ROWS:
         blocks += [

@@ -26,7 +26,7 @@ def _axes_and_rest(swept: Swept) -> tuple[list[Grid], list[Grid]]:
 
 
 def _grid_title(grid: Grid, model: Model) -> str:
-    return axis_title(grid.name, model, "initial " * any(state.name == grid.name for state in model.states))
+    return axis_title(grid.name, model, "initial " if any(state.name == grid.name for state in model.states) else "")
 
 
 def _scaled(values: Any) -> tuple[Any, str]:
@@ -118,7 +118,9 @@ def sections(swept: Swept) -> list[Section]:
         shown = joined(map(_named, swept.measures[:_MOST_PANELS]), " or ")
         return [Section("Sweep", (paragraph("No run of the sweep ends with a value for ", shown, "."),))]
     drawn, _ = _axes_and_rest(swept)
-    failed = " Grey marks a run with no value." * (len(drawn) == 2 and bool((swept.columns["status"] != "ok").any()))
+    failed = (
+        " Grey marks a run with no value." if len(drawn) == 2 and bool((swept.columns["status"] != "ok").any()) else ""
+    )
     names: Line = joined(map(_named, swept.measures[:_MOST_PANELS]))
     caption = line(names, " at the end of the run, against ", joined(phrases.name(g.name) for g in drawn), ".", failed)
     return [Section("Sweep", (Picture("sweep", caption, lambda: figure(swept)), *_summary(swept)))]
