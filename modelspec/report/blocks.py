@@ -37,7 +37,7 @@ class Equations:
 
 
 @dataclass(frozen=True)
-class Table:
+class Tabular:
     headers: tuple[Line, ...]
     rows: tuple[tuple[Line, ...], ...]
 
@@ -51,7 +51,7 @@ class Picture:
     draw: Callable[[], Any]
 
 
-Block = Paragraph | Bullets | Equations | Table | Picture
+Block = Paragraph | Bullets | Equations | Tabular | Picture
 
 
 @dataclass(frozen=True)
@@ -74,11 +74,11 @@ def joined(phrases: Iterable[Phrase], last: str = " and ", between: str = ", ") 
     return line(*(part for pair in zip(items, separators, strict=False) for part in pair))
 
 
-def table(headers: Sequence[Phrase], rows: Iterable[Sequence[Phrase]]) -> Table:
+def table(headers: Sequence[Phrase], rows: Iterable[Sequence[Phrase]]) -> Tabular:
     """A column that is empty in every row is left out."""
     cells = [[line(cell) for cell in row] for row in rows]
     used = [index for index in range(len(headers)) if any(row[index] for row in cells)]
-    return Table(tuple(line(headers[i]) for i in used), tuple(tuple(row[i] for i in used) for row in cells))
+    return Tabular(tuple(line(headers[i]) for i in used), tuple(tuple(row[i] for i in used) for row in cells))
 
 
 def plain(phrase: Phrase) -> str:

@@ -10,7 +10,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from modelspec.diagnostics import printable
-from modelspec.report.blocks import Block, Bullets, Equations, Line, Paragraph, Section, Table, plain
+from modelspec.report.blocks import Block, Bullets, Equations, Line, Paragraph, Section, Tabular, plain
 
 
 def _text(line: Line) -> Text:
@@ -27,7 +27,7 @@ def _rendered(block: Block) -> Iterator[RenderableType]:
         for line in block.lines:
             grid.add_row("-", _text(line))
         yield grid
-    elif isinstance(block, Table):
+    elif isinstance(block, Tabular):
         grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False)
         for header in block.headers:
             grid.add_column(_text(header), overflow="fold")
