@@ -131,13 +131,13 @@ class _Species:
         self.met: list[Sample] = []
 
     def _keeps(self, sample: Sample) -> Array:
-        return np.asarray(sample.fates.is_settled & (sample.fates.mean[self._row] > _ABSENT * self._greatest))
+        return np.asarray(sample.fates.is_settled & (sample.fates.mean[self._row] > 0))
 
     def _loses(self, sample: Sample) -> Array:
         """A run may fail because, with this species gone, another grows without limit."""
-        fates, floor = sample.fates, _ABSENT * self._greatest
-        ends_without = (fates.kind == FAILED) & (np.abs(fates.end[self._row]) <= floor)
-        return np.asarray((fates.is_settled & (fates.mean[self._row] <= floor)) | ends_without)
+        fates = sample.fates
+        ends_without = (fates.kind == FAILED) & (np.abs(fates.end[self._row]) <= _ABSENT * self._greatest)
+        return np.asarray((fates.is_settled & (fates.mean[self._row] == 0)) | ends_without)
 
     def _foothold(self, sample: Sample, member: int) -> _Foothold:
         at = float(sample.points[self._control][member])

@@ -109,7 +109,7 @@ def _better_run(survey: Survey, bar: float) -> tuple[Peak, float] | None:
     if not ((scores > bar) | is_promising).any():
         return None
     finest = _ROUGHLY_LOCATED if kinds[np.argmax(scores)] == IRREGULAR else _LOCATED
-    # A long run costs as much as a thousand short ones, so few peaks are looked at.
+    # Long runs are dear, and their means have few peaks.
     effort = Effort(peaks=4, finalists=1, generations=25, finest=finest)
     places = np.hstack([survey.places, survey.box.places(known.points)[:, survey.places.shape[1] :]])
     peak = climb(survey.scores, places, scores, effort)[0]

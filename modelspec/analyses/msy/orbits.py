@@ -1,5 +1,6 @@
 """Orbits with the period of the events and seasons: the fixed points of the map from one period to the next."""
 
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -60,6 +61,13 @@ class OrbitFamily(Roots):
     def point(self, u: Array) -> Point:
         return dict.fromkeys(self._carried, 0.0) | super().point(u)
 
+    def without_the_rare(self, u: Array) -> Array | None:
+        """What is carried there, less each species that is too rare for the branch to go on. None if none is."""
+        is_rare = self._is_species & (u[: len(self._present)] < 2 * _LEAST)
+        carried = np.array([self.point(u)[x] for x in self._carried])
+        carried[self._present[is_rare]] = 0
+        return carried if is_rare.any() else None
+
     def linearised(self, u: Array) -> tuple[Array, Array]:
         if look := self.look(u):
             return look.residuals, look.slopes
@@ -109,6 +117,20 @@ def _slopes(rows: Array, size: int) -> Array:
     return np.asarray((4 * once - twice - 3 * here) / (2 * _NUDGE))
 
 
+def _judged(family: OrbitFamily, places: Array) -> tuple[Followed, list[Change]]:
+    spectra = [family.eigenvalues(place) for place in places]
+    changes = [change for change in changes_along(family, places, spectra, True) if change.kind != NODE_SPIRAL]
+    verdicts = [("undetermined" if own is None else stability_of(own, True, _NEUTRAL), True) for own in spectra]
+    return Followed(family, places, verdicts, [change.place for change in changes]), changes
+
+
+def _spread_members(fates: Fates) -> list[int]:
+    """The best run, and others across the range."""
+    members = np.flatnonzero(fates.kind != FAILED)
+    best = [int(np.nanargmax(fates.value))] if fates.is_settled.any() else []
+    return [*best, *members[np.linspace(0, len(members) - 1, min(_SEEDS, len(members)), dtype=int)]]
+
+
 class Orbits:
     kind, is_map = PERIODIC, True
 
@@ -138,10 +160,15 @@ class Orbits:
 
     def trace(self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates) -> Traced:
         """From where runs have ended, so a branch that is nowhere stable is not found."""
-        axis = Axis.over(grid.low, grid.high)
+        axis, scales, families = Axis.over(grid.low, grid.high), self._scales(fates), dict[bytes, OrbitFamily]()
         followed, special, doubts = list[Followed](), list[SpecialPoint](), list[str]()
-        for family, u in self._seeds(grid, fixed, at, fates):
-            if any(known.roots is family and lies_on(family, known.path, u) for known in followed):
+        seeds = deque((fates.end[:, member], at[member]) for member in _spread_members(fates))
+        while seeds:
+            carried, value = seeds.popleft()
+            is_absent = self._is_species & (carried < _GONE * scales)
+            family = families.setdefault(is_absent.tobytes(), OrbitFamily(self._windows, [grid], fixed, scales, is_absent))
+            u = self._root_near(family, carried, {grid.name: value})
+            if u is None or any(known.roots is family and lies_on(family, known.path, u) for known in followed):
                 continue
             if len(followed) == _MOST_BRANCHES:
                 doubts.append(f"only {_MOST_BRANCHES} were followed")
@@ -149,28 +176,13 @@ class Orbits:
             arc = follow(family, u, (axis.place(grid.low), axis.place(grid.high)))
             if arc.is_cut_short:
                 doubts.append(CUT_SHORT)
-            spectra = [family.eigenvalues(place) for place in arc.places]
-            changes = [own for own in changes_along(family, arc.places, spectra, True) if own.kind != NODE_SPIRAL]
-            verdicts = [("undetermined" if s is None else stability_of(s, True, _NEUTRAL), True) for s in spectra]
-            followed.append(Followed(family, arc.places, verdicts, [change.place for change in changes]))
+            branch, changes = _judged(family, arc.places)
+            followed.append(branch)
             special += [self._special_point(family, grid, change) for change in changes]
+            for end in arc.places[[0, -1]]:  # where a species runs out, the branch without it takes over
+                if (rest := family.without_the_rare(end)) is not None:
+                    seeds.append((rest, axis.value(end[-1])))
         return Traced(followed, special, doubts)
-
-    def _seeds(
-        self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates
-    ) -> Iterator[tuple[OrbitFamily, Array]]:
-        """The orbits beside the end of the best run, and of others across the range."""
-        scales, families = self._scales(fates), dict[bytes, OrbitFamily]()
-        members = np.flatnonzero(fates.kind != FAILED)
-        picks = members[np.linspace(0, len(members) - 1, min(_SEEDS, len(members)), dtype=int)].tolist()
-        if fates.is_settled.any():
-            picks.insert(0, np.nanargmax(fates.value))
-        for member in picks:
-            is_absent = self._is_species & (fates.end[:, member] < _GONE * scales)
-            if (key := is_absent.tobytes()) not in families:
-                families[key] = OrbitFamily(self._windows, [grid], fixed, scales, is_absent)
-            if (u := self._root_near(families[key], fates.end[:, member], {grid.name: at[member]})) is not None:
-                yield families[key], u
 
     def _scales(self, fates: Fates) -> Array:
         scales = np.abs(np.nan_to_num(fates.end[:, fates.kind != FAILED])).max(axis=1, initial=0)
