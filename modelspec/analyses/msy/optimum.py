@@ -110,7 +110,7 @@ def _better_run(survey: Survey, bar: float) -> tuple[Peak, float] | None:
         return None
     finest = _ROUGHLY_LOCATED if kinds[np.argmax(scores)] == IRREGULAR else _LOCATED
     # Long runs are dear, and their means have few peaks.
-    effort = Effort(peaks=4, finalists=1, generations=25, finest=finest)
+    effort = Effort(peaks=4, finalists=1, crowd=5, generations=15, finest=finest)
     places = np.hstack([survey.places, survey.box.places(known.points)[:, survey.places.shape[1] :]])
     peak = climb(survey.scores, places, scores, effort)[0]
     if peak.height <= bar:

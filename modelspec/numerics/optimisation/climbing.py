@@ -9,9 +9,8 @@ from modelspec.numerics.arrays import Array
 from modelspec.numerics.optimisation.scanning import OVERHANG, best_first, peaks, spread_out
 
 Score = Callable[[Array], Array]  # of places; -inf where one does not count
-_TRIALS = 16  # around a peak on a line, and twice as many in a cube: the engine runs as many at once
+_TRIALS = 16  # around a peak on a line
 _ZOOMS_ON_A_LINE, _ZOOMS_IN_A_CUBE = 40, 6  # in a cube, zooming only ranks the peaks: it cannot follow a ridge
-_CROWD = 16  # for each axis, and for at least three
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class Effort:
 
     peaks: int = 64  # that are looked at closely; their number halves with each look
     finalists: int = 3  # that are followed to the end
+    crowd: int = 16  # for each axis: the places around a peak in a cube
     generations: int = 150  # of differential evolution, for each axis
     finest: float = 1e-10  # the distance to which a peak is located
 
@@ -35,7 +35,7 @@ def climb(score: Score, places: Array, scores: Array, effort: Effort) -> list[Pe
     members, reaches = peaks(places, scores, effort.peaks)
     found = _zoomed(score, places[:, members], scores[members], reaches, effort)
     if len(places) > 1:
-        count = _CROWD * max(len(places), 3)
+        count = effort.crowd * (len(places) + 1)
         crowds = [_crowd_around(peak.place, 2 * reaches.mean(), count) for peak in found[: effort.finalists]]
         if effort.finalists > 1:  # the best of the scan may lie along a ridge that holds none of the peaks
             crowds.append(places[:, best_first(scores)[:count]])
@@ -48,7 +48,7 @@ def _zoomed(score: Score, tops: Array, heights: Array, reaches: Array, effort: E
     if len(tops) == 1:
         pattern, shrinking, zooms = np.linspace(-1, 1, _TRIALS + 2)[None, 1:-1], 2 / (_TRIALS + 1), _ZOOMS_ON_A_LINE
     else:
-        pattern, shrinking, zooms = 2 * spread_out(len(tops), 2 * _TRIALS) - 1, 0.5, _ZOOMS_IN_A_CUBE
+        pattern, shrinking, zooms = 2 * spread_out(len(tops), 2 * effort.crowd) - 1, 0.5, _ZOOMS_IN_A_CUBE
     for zoom in range(zooms):
         trials = np.clip(tops[:, :, None] + reaches[:, None] * pattern[:, None], 0, 1)
         tops, heights = _best_of(score, trials, tops, heights)
