@@ -64,7 +64,7 @@ def basin(model: Model, vary: tuple[Grid, ...], execution: Execution | None = No
 
     classifier = Classifier(model, facts.equilibria.points, execution or Execution())
     has_continuum = bool(facts.equilibria.continua) and not left_out
-    found = Sorter(classifier, has_continuum).sort(starts)
+    found = Sorter(classifier, has_continuum).sort(starts, execution.progress if execution else None)
     present, places, counts = np.unique(found.labels, return_inverse=True, return_counts=True)
     ranks = sorted(range(len(present)), key=lambda k: (present[k] < 0, -counts[k], k))
     order, labels = present[ranks].tolist(), np.argsort(ranks)[places]

@@ -1,6 +1,6 @@
 """Sort many starts by where they end. A few go first, so that the rest can stop as soon as they join one of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,16 +60,19 @@ class Sorter:
         self._entries: list[_Entry] = []
         self._refused = 0
 
-    def sort(self, starts: Mapping[str, Array]) -> Sorted:
+    def sort(self, starts: Mapping[str, Array], progress: Callable[[float], None] | None = None) -> Sorted:
         count = len(next(iter(starts.values())))
         labels, doubts = np.full(count, UNDECIDED), list[str]()
         means = np.empty((len(self._classifier.regime.model.states), count))
-        steps = STEPS
+        steps, done = STEPS, 0
         for members in _batches(count):
             ended = self._classifier.run(of_members(starts, members), self._is_on_listed_cycle, steps)
             labels[members], means[:, members] = self._labels(ended), ended.fates.mean
             doubts += _doubts(ended.fates.only(labels[members] == UNDECIDED))
             steps = _FEWER_STEPS if doubts else _STEPS
+            done += len(members)
+            if progress:
+                progress(done / count)
         return Sorted(tuple(entry.ending for entry in self._entries), labels, means, tuple(dict.fromkeys(doubts)))
 
     def _is_on_listed_cycle(self, runs: Fates) -> Array:

@@ -163,7 +163,7 @@ def attracts(windows: Windows, controls: Controls, fate: Fates) -> bool:
 def is_on_cycle(runs: Fates, cycle: Fates) -> Array:
     """By member: whether it has the averages of that one cycle, in all but its running totals."""
     is_lost = (cycle.mean == 0) & (cycle.spread == 0)
-    is_same = np.where(is_lost, runs.spread == 0, False) & (np.abs(runs.mean) <= _AT_REST * cycle.scale)
+    is_same = is_lost & (runs.spread == 0) & (np.abs(runs.mean) <= _AT_REST * cycle.scale)
     is_same |= SAME_CYCLE.holds(cycle.averages, runs.averages) | np.isnan(cycle.mean)
     return np.asarray(is_same.all(axis=0))
 
@@ -178,7 +178,7 @@ def _sharp_extremes(values: Array) -> list[int]:
 def _liveliness(fate: Fates) -> Array:
     """By state: its spread as a part of its size, and 0 for a running total."""
     spread, size = fate.spread[:, 0], np.abs(fate.mean[:, 0]) + fate.spread[:, 0]
-    return np.divide(spread, size, out=np.zeros(len(size)), where=size > 0)
+    return np.asarray(np.divide(spread, size, out=np.zeros(len(size)), where=size > 0))
 
 
 def _weight(state: int) -> Symbol:

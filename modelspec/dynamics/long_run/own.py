@@ -46,7 +46,7 @@ def own_ending(model: Model, equilibria: Sequence[Equilibrium], run: Trajectory 
         return None
     classifier = Classifier(model, equilibria, Execution())
     ending = classifier.ending(classifier.run({}), 0)
-    return ending and OwnEnding(_long_run(ending), ending.is_stable, classifier.regime.warnings)
+    return OwnEnding(_long_run(ending), ending.is_stable, classifier.regime.warnings) if ending else None
 
 
 def _rest_at_end(model: Model, equilibria: Sequence[Equilibrium], run: Trajectory) -> Equilibrium | None:

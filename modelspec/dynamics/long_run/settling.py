@@ -185,7 +185,8 @@ def _after_window(windows: Windows, controls: Controls, runs: _Progress, number:
     begin, length = _kept_from_underflow(windows, controls, runs), _length(windows, controls, runs.shortest, number)
     window = windows.run(controls, begin, runs.time, length, tapered=True, steps=steps)
     judged = _judged(windows, runs, begin, window)
-    moved = replace(judged, began=runs.time, time=runs.time + length * windows.regime.keeps_time, length=length)
+    time = runs.time + length if windows.regime.keeps_time else runs.time
+    moved = replace(judged, began=runs.time, time=time, length=length)
     # A run that is out of steps is left as it was before this window.
     spent = np.flatnonzero(window.status == Status.RUN_TOO_LARGE)
     is_fast = number < _EARLY and not windows.regime.periods

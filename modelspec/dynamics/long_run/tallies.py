@@ -12,9 +12,9 @@ from modelspec.symbolic.forms import canonical
 
 def without_tallies(model: Model) -> tuple[Model, list[str]]:
     """Also the names that are left out. A tally is a state, or a parameter that an event sets."""
-    is_map, reads = int(model.kind == "map"), dict[Symbol, set[Symbol]]()
+    is_map, reads = model.kind == "map", dict[Symbol, set[Symbol]]()
     for state, rate in zip(model.states, net_rates(model, model.defined), strict=True):
-        reads[state.symbol] = set(symbols_in(rate - state.symbol * is_map))
+        reads[state.symbol] = set(symbols_in(rate - state.symbol if is_map else rate))
     for change in (change for event in model.events for change in event.set):
         x, (formula,) = Symbol(change.name), canonical([written_out(change.formula, model.defined)])
         reads.setdefault(x, set()).update(symbols_in(formula - x))

@@ -1,6 +1,6 @@
 """Stretches of a run, each with its time averages. The model gets states that add those up, so they are exact."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from modelspec.dynamics.autonomous import time_span
 from modelspec.dynamics.long_run.regime import Regime
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution, Finished, run_members
-from modelspec.model import TIME, Assignment, Definition, Event, Parameter, Simulation, State
+from modelspec.model import TIME, Assignment, Definition, Event, Model, Parameter, Simulation, State
 from modelspec.model import operators as op
 from modelspec.model.evaluation import Evaluator, stacked
 from modelspec.model.trees import as_written, difference, reciprocal, symbols_in
@@ -43,6 +43,15 @@ def _times(*factors: Expr) -> Expr:
     return as_written(Mul, *factors)
 
 
+def _start(state: int) -> Symbol:
+    return Symbol(f"<start {state}>")
+
+
+def _sum(total: Symbol, term: Expr, is_map: bool) -> State:
+    equation = as_written(Add, total, term) if is_map else term
+    return State(name=total.name, initial=S.One, minimum=-S.Infinity, equation=equation)
+
+
 class Windows:
     """A tapered window weighs its ends lightly. Over n turns of a cycle, its mean is then good to about 3/n^5."""
 
@@ -52,34 +61,8 @@ class Windows:
         self._yields = [Symbol(state.yield_name) for state in model.harvested]
         prices = self._prices()
         self.reads_means = prices is None
-        squares = [(k, difference(x, Symbol(f"<start {k}>"))) for k, x in enumerate(self._states[:_MOST_SPREADS])]
-        terms = [*self._states, *(_times(gap, gap) for _, gap in squares), *self._yields]
-        terms.append(S.Zero if prices is None else regime.objective)
-        self._sums = [Symbol(f"<sum {k}>") for k in range(len(terms))]
-        is_map = model.kind == "map"
-        sums = (
-            State(
-                name=z.name,
-                initial=S.One,
-                minimum=-S.Infinity,
-                equation=as_written(Add, z, _times(_WEIGHT, term)) if is_map else _times(_WEIGHT, term),
-            )
-            for z, term in zip(self._sums, terms, strict=True)
-        )
-        names = [_FROM.name, _LENGTH.name, _FLAT.name, *(f"<start {k}>" for k, _ in squares)]
-        self._model = replace(
-            model,
-            parameters=(*model.parameters, *(Parameter(name=name, value=S.One) for name in names)),
-            states=(*model.states, *sums),
-            definitions=(*model.definitions, *_weight(is_map)),
-            events=tuple(self._counted(event, prices or {}) for event in model.events),
-            simulation=Simulation(
-                start=_FROM,
-                end=_FROM + _LENGTH,
-                rtol=Rational(repr(rtol)),
-                has_sbml_triggers=model.simulation.has_sbml_triggers,
-            ),
-        )
+        self._model = self._with_sums(prices, rtol)
+        self._sums = [state.symbol for state in self._model.states[len(self._states) :]]
         whole = [regime.of_controls(formula) for formula in (regime.objective, *self._yields)]
         self._terms, self._of_means = Evaluator(whole), Evaluator([_keeping(regime, self._yields)])
         starts = [model.formulas.get(Symbol(x)) for x in regime.carried[len(model.states) :]]
@@ -91,6 +74,30 @@ class Windows:
             [regime.of_controls(f) for f in ([regime.period] if regime.period else regime.periods)]
         )
 
+    def _with_sums(self, prices: Mapping[str, Expr] | None, rtol: float) -> Model:
+        """They add up each state, its squared distance from the start, each yield, and the objective."""
+        model, is_map = self.regime.model, self.regime.model.kind == "map"
+        starts = [_start(k) for k in range(min(len(self._states), _MOST_SPREADS))]
+        gaps = [difference(x, start) for x, start in zip(self._states, starts, strict=False)]
+        objective = S.Zero if prices is None else self.regime.objective
+        terms = [*self._states, *(_times(gap, gap) for gap in gaps), *self._yields, objective]
+        sums = [_sum(Symbol(f"<sum {k}>"), _times(_WEIGHT, term), is_map) for k, term in enumerate(terms)]
+        totals = [state.symbol for state in sums[-1 - len(self._yields) :]]
+        added = (Parameter(name=x.name, value=S.One) for x in (_FROM, _LENGTH, _FLAT, *starts))
+        return replace(
+            model,
+            parameters=(*model.parameters, *added),
+            states=(*model.states, *sums),
+            definitions=(*model.definitions, *_weight(is_map)),
+            events=tuple(self._counted(event, prices or {}, totals) for event in model.events),
+            simulation=Simulation(
+                start=_FROM,
+                end=_FROM + _LENGTH,
+                rtol=Rational(repr(rtol)),
+                has_sbml_triggers=model.simulation.has_sbml_triggers,
+            ),
+        )
+
     def _prices(self) -> dict[str, Expr] | None:
         """What each unit of a pulse adds to the objective. None if that depends on how much is taken."""
         model, (objective,) = self.regime.model, canonical([self.regime.objective])
@@ -100,16 +107,17 @@ class Windows:
             return None
         return {name: Arranger(model)(slope) for name, slope in slopes.items()}
 
-    def _counted(self, event: Event, prices: Mapping[str, Expr]) -> Event:
-        """One at the window's last instant belongs to the next window."""
+    def _counted(self, event: Event, prices: Mapping[str, Expr], totals: Sequence[Symbol]) -> Event:
+        """`totals` are the sums of the yields and of the objective. A pulse at the window's end belongs to the next."""
         harvested, sets, worth = list(self.regime.model.harvested), [], []
         for taken in event.harvest:
             state = next(state for state in harvested if state.name == taken.name)
             amount = as_written(op.Least, taken.formula, difference(state.symbol, state.minimum))
-            total = self._sums[-1 - len(harvested) + harvested.index(state)]
+            total = totals[harvested.index(state)]
             sets.append(Assignment(total.name, as_written(Add, total, _times(_WEIGHT, amount))))
             worth.append(_times(_WEIGHT, prices.get(taken.name, S.Zero), amount))
-        sets += [Assignment(self._sums[-1].name, as_written(Add, self._sums[-1], *worth))] if worth else []
+        if worth:
+            sets.append(Assignment(totals[-1].name, as_written(Add, totals[-1], *worth)))
         short = S.Half if self.regime.model.kind == "map" else _LENGTH / 10**9
         until = None if event.every is None else Arranger(self.regime.model)(_FROM + _LENGTH - short)
         return replace(event, set=(*event.set, *sets), until=until)
@@ -150,8 +158,9 @@ class Windows:
         values |= {Symbol(catch): np.zeros(1) for catch in self.regime.catches}
         offsets = self._offsets(controls, states, values)
         settings: dict[Any, Any] = {_FROM.name: start, _LENGTH.name: length, _FLAT.name: float(not tapered)}
-        settings |= {Setting.EFFORT: float(steps), **dict(zip(map(str, self._sums), offsets, strict=True))}
-        settings |= {f"<start {k}>": row for k, row in enumerate(states[:_MOST_SPREADS])}
+        settings[Setting.EFFORT] = float(steps)
+        settings |= dict(zip(map(str, self._sums), offsets, strict=True))
+        settings |= {_start(k).name: row for k, row in enumerate(states[:_MOST_SPREADS])}
         points = {name: np.broadcast_to(row, carried.shape[1]) for name, row in (given | settings).items()}
         finished = run_members(self._model, points, [*self.regime.readings, *self._sums], self._execution)
 
@@ -165,7 +174,7 @@ class Windows:
     def _offsets(self, controls: Mapping[str, Array], states: Array, values: Mapping[Symbol, Array]) -> Array:
         """Each sum starts at a size that suits its terms, so that error control does not chase rounding."""
         objective, *yields = np.nan_to_num(stacked(self._terms.sizes(values), states[0]), posinf=0)
-        units = np.abs(states) + _PASSING_ZERO * np.abs(states).max(axis=0) * (self.lower(controls) < 0)
+        units = np.abs(states) + np.where(self.lower(controls) < 0, _PASSING_ZERO * np.abs(states).max(axis=0), 0)
         return np.vstack([units, units[:_MOST_SPREADS] ** 2, *yields, objective])
 
 
