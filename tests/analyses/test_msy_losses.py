@@ -98,3 +98,17 @@ def test_a_fold_onto_a_lower_state_is_no_loss(load):
     text = "parameters: {c: 1}\nstates: {N: 10}\nequations: {N: N*(1 - N/10)}\nharvest: {N: c*N^2/(1 + N^2)}"
     found = load(text).msy(over={"c": (0, 4)})
     assert (found.losses, found.losses_from_start) == ((), ())
+
+
+def test_a_stock_that_only_gets_very_rare_is_not_lost(load):
+    """Under pulses that take 1 - exp(-u) of it, Gompertz's stock keeps log(N/K) = -u/(e - 1) before each."""
+    text = "parameters: {u: 1}\nstates: {N: 1}\nequations: {N: -N*log(N)}\n"
+    found = load(text + "events: {cull: {every: 1, harvest: {N: N*(1 - exp(-u))}}}").msy(over={"u": (0, 22)})
+    assert found.losses == () and found.state["N"] == approx(math.exp(-found.at["u"] / (math.e - 1)))
+
+
+def test_a_loss_in_whole_steps(load):
+    """Taking 0.9 every u steps from a stock that doubles when rare needs 2^u > 10."""
+    text = "kind: map\nparameters: {u: 2}\nstates: {N: 1}\nequations: {N: 2*N/(1 + N)}\n"
+    found = load(text + "events: {cull: {every: u, harvest: {N: 0.9*N}}}").msy(over={"u": (1, 10)})
+    assert [(loss.side, loss.at["u"], loss.uncertainty) for loss in found.losses] == [("below", 3.5, 0.5)]

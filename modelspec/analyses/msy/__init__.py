@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from modelspec.analyses.msy.caveats import caveats, gaps
-from modelspec.analyses.msy.curves import Curve
+from modelspec.analyses.msy.curves import YieldCurve
 from modelspec.analyses.msy.losses import Loss
 from modelspec.analyses.msy.optimum import search
 from modelspec.analyses.msy.ranges import check_constants, where_defined
@@ -34,7 +34,7 @@ class Yields:
     box: Box
     objective: Assignment | None  # None for all the harvest
     best: Sustained | None
-    curves: tuple[Curve, ...]  # along each control, through the best point
+    curves: tuple[YieldCurve, ...]  # along each control, through the best point
     plane: Array | None  # the values on a square grid, if there are two controls
     losses: tuple[Loss, ...]  # beyond which no attractor keeps the species
     losses_from_start: tuple[Loss, ...]  # beyond which one does, but the spec's own start does not lead to it
@@ -51,7 +51,7 @@ class Yields:
             "curves": [self._curve(curve) for curve in self.curves],
         }
 
-    def _curve(self, curve: Curve) -> dict[str, Any]:
+    def _curve(self, curve: YieldCurve) -> dict[str, Any]:
         names, runs = [state.name for state in self.regime.model.states], np.flatnonzero(curve.is_unexplained)
         branches = [
             {

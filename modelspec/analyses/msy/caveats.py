@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from modelspec.analyses.msy.curves import Curve, greatest_levels, worth_along
+from modelspec.analyses.msy.curves import YieldCurve, greatest_levels, worth_along
 from modelspec.analyses.msy.optimum import Found
 from modelspec.analyses.msy.steady import VALUE
 from modelspec.analyses.msy.survey import Survey
@@ -52,7 +52,7 @@ def caveats(survey: Survey, found: Found) -> Iterator[Diagnostic]:
         yield diagnose(Code.OTHER_FATE, state=named(dict(zip(best.mean, own.mean[:, 0], strict=True))))
 
 
-def _depletions(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Iterator[Diagnostic]:
+def _depletions(survey: Survey, best: Sustained, curves: Sequence[YieldCurve]) -> Iterator[Diagnostic]:
     """Against a species' greatest level on the curves; or, if they all lack it, in the scan; or else at the start."""
     model, scan = survey.regime.model, survey.scan.fates
     on_curves = greatest_levels(curves, model)
@@ -66,7 +66,7 @@ def _depletions(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Ite
     )
 
 
-def _margins(best: Sustained, curves: Sequence[Curve]) -> Iterator[Diagnostic]:
+def _margins(best: Sustained, curves: Sequence[YieldCurve]) -> Iterator[Diagnostic]:
     if best.limit in _BEYOND:
         yield diagnose(Code.NO_MARGIN, detail=_BEYOND[best.limit])
         return
@@ -80,7 +80,7 @@ def _margins(best: Sustained, curves: Sequence[Curve]) -> Iterator[Diagnostic]:
             yield diagnose(Code.NO_MARGIN, detail=f"this state ends at a fold close by, at {named(point.at)}")
 
 
-def _drops(best: Sustained, curve: Curve, side: int) -> bool:
+def _drops(best: Sustained, curve: YieldCurve, side: int) -> bool:
     """Whether, just to that side, no stable state is worth nearly as much."""
     here = best.at[curve.grid.name]
     there = here + side * _HAIR * abs(here)
@@ -102,7 +102,7 @@ def _ties(survey: Survey, best: Sustained, found: Found) -> Iterator[Diagnostic]
         yield diagnose(Code.NOT_UNIQUE, other=named(far))
 
 
-def _averaging(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Iterator[str]:
+def _averaging(survey: Survey, best: Sustained, curves: Sequence[YieldCurve]) -> Iterator[str]:
     if survey.runs.windows.reads_means:
         reason = "the objective is not linear in a harvest that comes in pulses"
         yield f"{reason}, so it is read at the mean yields and stocks"
@@ -117,7 +117,7 @@ def _averaging(survey: Survey, best: Sustained, curves: Sequence[Curve]) -> Iter
             yield _NEUTRAL
 
 
-def _is_beside_a_centre(best: Sustained, curve: Curve) -> bool:
+def _is_beside_a_centre(best: Sustained, curve: YieldCurve) -> bool:
     at = best.at[curve.grid.name]
     return any(b.stability == "undetermined" and b.at.min() < at < b.at.max() for b in curve.branches)
 
@@ -139,7 +139,7 @@ def gaps(found: Found) -> Iterator[Diagnostic]:
         yield diagnose(Code.PARTLY_SEARCHED, reason=reason)
 
 
-def _open_runs(curve: Curve, tolerated: int) -> Iterator[Diagnostic]:
+def _open_runs(curve: YieldCurve, tolerated: int) -> Iterator[Diagnostic]:
     """Runs that tell nothing matter only where no stable state is known."""
     is_open, near = ~curve.fates.is_settled, _BOUND_TO_BE_SLOW * curve.width
     for branch in curve.stable:

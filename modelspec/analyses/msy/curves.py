@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from sympy import Symbol
 
-from modelspec.analyses.msy.runs import Sample
+from modelspec.analyses.msy.runs import Outcomes
 from modelspec.analyses.msy.steady import VALUE, Describe, Steady, Summit, mean_of
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL
 from modelspec.dynamics.branches.families import Roots
@@ -26,13 +26,13 @@ _ROUNDING = 1e-13  # relative: a smaller gain would only move a summit off the b
 
 
 @dataclass(frozen=True)
-class Curve:
+class YieldCurve:
     """The other controls are `fixed`. The runs are in rising order of this one."""
 
     grid: Grid
     fixed: Mapping[str, float]
-    own: Sample  # from the spec's own start
-    runs: Sample  # from whichever start does best
+    own: Outcomes  # from the spec's own start
+    runs: Outcomes  # from whichever start does best
     branches: tuple[Branch, ...] = ()
     special: tuple[SpecialPoint, ...] = ()
     summits: tuple[Summit, ...] = ()  # the highest first
@@ -72,7 +72,7 @@ def worth_along(branch: Branch, at: Array) -> Array:
     return np.asarray(np.interp(at, branch.at[order], branch.states[VALUE.name][order], np.nan, np.nan))
 
 
-def greatest_levels(curves: Sequence[Curve], model: Model) -> dict[str, float]:
+def greatest_levels(curves: Sequence[YieldCurve], model: Model) -> dict[str, float]:
     """Of each state, on any attractor of the curves."""
     levels = {}
     for k, state in enumerate(model.states):
@@ -82,10 +82,12 @@ def greatest_levels(curves: Sequence[Curve], model: Model) -> dict[str, float]:
     return levels
 
 
-def curve_of(steady: Steady | None, grid: Grid, fixed: Mapping[str, float], own: Sample, runs: Sample) -> Curve:
+def curve_of(
+    steady: Steady | None, grid: Grid, fixed: Mapping[str, float], own: Outcomes, runs: Outcomes
+) -> YieldCurve:
     own, runs = own.along(grid.name), runs.along(grid.name)
     if steady is None:
-        return Curve(grid, fixed, own, runs)
+        return YieldCurve(grid, fixed, own, runs)
     traced, describe = steady.trace(grid, fixed, runs.points[grid.name], runs.fates), steady.describer(fixed)
     branches, summits = list[Branch](), list[Summit]()
     for followed in traced.followed:
@@ -95,7 +97,7 @@ def curve_of(steady: Steady | None, grid: Grid, fixed: Mapping[str, float], own:
                 summits += _summits(followed.roots, describe, grid, branch)
     summits.sort(key=lambda summit: -summit.value)
     special = tuple(point for point in traced.special if point.type != NODE_SPIRAL)
-    return Curve(grid, fixed, own, runs, tuple(branches), special, tuple(summits), tuple(traced.doubts))
+    return YieldCurve(grid, fixed, own, runs, tuple(branches), special, tuple(summits), tuple(traced.doubts))
 
 
 def _feasible_stretches(followed: Followed, grid: Grid, describe: Describe, is_map: bool) -> Iterator[Branch]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modelspec.analyses.msy.ascent import ascend
-from modelspec.analyses.msy.curves import Curve
+from modelspec.analyses.msy.curves import YieldCurve
 from modelspec.analyses.msy.losses import Losses, with_losses
 from modelspec.analyses.msy.steady import Steady, Summit
 from modelspec.analyses.msy.survey import Survey
@@ -30,14 +30,14 @@ _PLATEAU = 81  # runs along each control, to find the middle of one
 class Found:
     best: Sustained | None
     rivals: tuple[Summit, ...]  # other steady states that may be as good
-    curves: tuple[Curve, ...]  # along each control, through the best point
+    curves: tuple[YieldCurve, ...]  # along each control, through the best point
     losses: tuple[Losses, ...]  # along each of those
 
 
 def search(survey: Survey) -> Found:
     box, is_single = survey.box, len(survey.box.grids) == 1
     if is_single:
-        curves: tuple[Curve, ...] = (survey.only_curve(),)
+        curves: tuple[YieldCurve, ...] = (survey.only_curve(),)
         summits = curves[0].summits
     else:
         summits, curves = _steady_summits(survey)
@@ -56,14 +56,14 @@ def search(survey: Survey) -> Found:
     return Found(None, (), curves, losses)
 
 
-def _with_losses(survey: Survey, curves: Sequence[Curve]) -> tuple[tuple[Curve, ...], tuple[Losses, ...]]:
+def _with_losses(survey: Survey, curves: Sequence[YieldCurve]) -> tuple[tuple[YieldCurve, ...], tuple[Losses, ...]]:
     pairs = [with_losses(curve, survey.runs, curve.grid.name in survey.box.whole) for curve in curves]
     return tuple(curve for curve, _ in pairs), tuple(losses for _, losses in pairs)
 
 
-def _steady_summits(survey: Survey) -> tuple[tuple[Summit, ...], tuple[Curve, ...]]:
+def _steady_summits(survey: Survey) -> tuple[tuple[Summit, ...], tuple[YieldCurve, ...]]:
     """Over several controls, the highest first; and the curves through that one."""
-    steady, curves = survey.steady, tuple[Curve, ...]()
+    steady, curves = survey.steady, tuple[YieldCurve, ...]()
     summits = [] if steady is None else _from_the_scan(survey, steady)
     if steady is None or not summits:
         return (), ()

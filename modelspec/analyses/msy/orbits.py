@@ -166,7 +166,9 @@ class Orbits:
         while seeds:
             carried, value = seeds.popleft()
             is_absent = self._is_species & (carried < _GONE * scales)
-            family = families.setdefault(is_absent.tobytes(), OrbitFamily(self._windows, [grid], fixed, scales, is_absent))
+            family = families.setdefault(
+                is_absent.tobytes(), OrbitFamily(self._windows, [grid], fixed, scales, is_absent)
+            )
             u = self._root_near(family, carried, {grid.name: value})
             if u is None or any(known.roots is family and lies_on(family, known.path, u) for known in followed):
                 continue

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.analyses.msy.curves import Curve, curve_of
+from modelspec.analyses.msy.curves import YieldCurve, curve_of
 from modelspec.analyses.msy.orbits import Orbits
 from modelspec.analyses.msy.rests import Rests
 from modelspec.analyses.msy.runs import Runs
@@ -68,14 +68,14 @@ class Survey:
             return None
         return self.scan.fates.value[: side**2].reshape(side, side)
 
-    def only_curve(self) -> Curve:
+    def only_curve(self) -> YieldCurve:
         """Where there is one control."""
         return curve_of(self.steady, self.box.grids[0], {}, self._own, self.scan)
 
-    def curves_through(self, at: Mapping[str, float]) -> tuple[Curve, ...]:
+    def curves_through(self, at: Mapping[str, float]) -> tuple[YieldCurve, ...]:
         return tuple(self._curve_through(at, grid) for grid in self.box.grids)
 
-    def _curve_through(self, at: Mapping[str, float], grid: Grid) -> Curve:
+    def _curve_through(self, at: Mapping[str, float], grid: Grid) -> YieldCurve:
         fixed = {name: value for name, value in at.items() if name != grid.name}
         values = np.append(self.box.values(grid.name, np.linspace(0, 1, self._line)), at[grid.name])
         own = self.runs.from_own_start(varied(fixed, grid.name, values))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sympy import Expr, Symbol
 
-from modelspec.analyses.msy.curves import Curve
+from modelspec.analyses.msy.curves import YieldCurve
 from modelspec.analyses.msy.formulas import Derivation
 from modelspec.analyses.msy.steady import VALUE, Steady, Summit, mean_of
 from modelspec.analyses.msy.survey import Survey
@@ -69,7 +69,7 @@ def _is_on_cliff(survey: Survey, at: dict[str, float], resolution: float, low: f
     return not survey.box.whole and bool((survey.scores(survey.box.place(at)[:, None] + steps) < low).any())
 
 
-def of_summit(survey: Survey, summit: Summit, curves: Sequence[Curve]) -> Sustained:
+def of_summit(survey: Survey, summit: Summit, curves: Sequence[YieldCurve]) -> Sustained:
     steady, regime = survey.steady, survey.regime
     assert steady is not None
     bifurcation = _limiting_bifurcation(survey, steady, summit, curves)
@@ -108,7 +108,7 @@ def _derived(
     return point, {"value" if x == VALUE else x.name: formula for x, formula in formulas.items()}
 
 
-def _without_noise(survey: Survey, point: Point, curves: Sequence[Curve]) -> Point:
+def _without_noise(survey: Survey, point: Point, curves: Sequence[YieldCurve]) -> Point:
     """What is zero but for rounding is zero."""
     noise = {Symbol(name): _NO_STOCK * size for name, size in zip(survey.names, survey.sizes, strict=True)}
     for x in (VALUE, *(Symbol(state.yield_name) for state in survey.regime.model.harvested)):
@@ -122,7 +122,7 @@ def _plain_limit(survey: Survey, at: dict[str, float]) -> str:
 
 
 def _limiting_bifurcation(
-    survey: Survey, steady: Steady, summit: Summit, curves: Sequence[Curve]
+    survey: Survey, steady: Steady, summit: Summit, curves: Sequence[YieldCurve]
 ) -> SpecialPoint | None:
     found = _special_point_at(survey, summit, curves)
     if len(curves) == 1:
@@ -132,7 +132,7 @@ def _limiting_bifurcation(
     return None if is_range_first else found
 
 
-def _special_point_at(survey: Survey, summit: Summit, curves: Sequence[Curve]) -> SpecialPoint | None:
+def _special_point_at(survey: Survey, summit: Summit, curves: Sequence[YieldCurve]) -> SpecialPoint | None:
     """A switch that is also a bifurcation is named as that."""
     own = np.array(list(summit.levels(survey.names).values()))
     for curve in curves:

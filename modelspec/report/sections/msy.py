@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from modelspec.analyses.msy import Yields
-from modelspec.analyses.msy.curves import Curve
+from modelspec.analyses.msy.curves import YieldCurve
 from modelspec.analyses.msy.losses import Loss
 from modelspec.analyses.msy.steady import VALUE, mean_of
 from modelspec.analyses.msy.sustained import Sustained
@@ -21,6 +21,8 @@ from modelspec.report.policies import BEST, control_axis, control_panels, costs,
 _MOST_STATES = 3
 _LONGEST_FORMULA = 45
 _LOSSES_IN_A_FINDING, _LOSSES_IN_THE_SECTION = 4, 12
+_NOTHING = 1e-9  # of the largest value
+_BEYOND_THE_LAST, _WORTH_CROPPING = 1.25, 0.7  # how much of the range is shown, of what matters and of the whole
 _DASHES = {"stable": "-", "unstable": (0, (4, 2.5))}
 _LIMITS = {
     "interior": "the peak of the curve",
@@ -127,37 +129,25 @@ def findings(found: Yields) -> Iterator[Line]:
     yield line(_formulas(best), _stocks(found, best), line(" ", lost) if lost else ())
 
 
-def _of_interest(found: Yields, curve: Curve) -> float | None:
+def _of_interest(found: Yields, curve: YieldCurve) -> float | None:
     """The value of the control past which nothing more happens, if much of the range lies beyond it."""
-    grid, is_alive = curve.grid, (np.nan_to_num(curve.fates.value) != 0) | np.isnan(curve.fates.value)
-    is_alive &= np.abs(np.nan_to_num(curve.fates.value)) > 1e-9 * np.nanmax([0, *np.abs(curve.fates.value)])
-    marks = [*curve.at[is_alive], *(point.at[grid.name] for point in curve.special)]
-    marks += [found.best.at[grid.name]] if found.best else [grid.high]
-    until = grid.low + 1.25 * (max(marks) - grid.low)
-    return (
-        until
-        if grid.low < until < grid.low + 0.7 * (grid.high - grid.low) and not found.box.is_logarithmic(grid)
-        else None
-    )
+    grid, sizes = curve.grid, np.abs(np.nan_to_num(curve.fates.value))
+    marks = [*curve.at[sizes > _NOTHING * sizes.max()], *(point.at[grid.name] for point in curve.special)]
+    marks.append(found.best.at[grid.name] if found.best else grid.high)
+    reach = _BEYOND_THE_LAST * (max(marks) - grid.low)
+    is_worth_it = 0 < reach < _WORTH_CROPPING * curve.width and not found.box.is_logarithmic(grid)
+    return grid.low + reach if is_worth_it else None
 
 
-def _draw(axes: Axes, curve: Curve, column: str, averages: Any, colour: str) -> None:
+def _draw(axes: Axes, curve: YieldCurve, column: str, averages: Any, colour: str) -> None:
     for branch in curve.branches:
         text = branch.stability if branch.stability in _DASHES else "neither"
         width, dashes = 2.2 if text == "stable" else 1.2, _DASHES.get(text, ":")
         axes.plot(branch.at, branch.states[column], color=colour, linestyle=dashes, linewidth=width, label=text)
     if (shown := curve.is_unexplained).any():
         text, dashes = ("mean of a run", "") if curve.branches else ("long-run mean", "-")
-        axes.plot(
-            curve.at,
-            np.where(shown, averages, np.nan),
-            marker="o",
-            linestyle=dashes,
-            linewidth=1,
-            markersize=3,
-            color=colour,
-            label=text,
-        )
+        style: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": dashes, "linewidth": 1}
+        axes.plot(curve.at, np.where(shown, averages, np.nan), color=colour, label=text, **style)
     steady = np.concatenate([averages[np.isfinite(averages)], *(branch.states[column] for branch in curve.stable)])
     fit_to_data(axes)
     if len(steady) and (top := np.nanmax(steady)) > 0:  # what is unstable, or a deep loss, must not flatten the rest
@@ -165,34 +155,55 @@ def _draw(axes: Axes, curve: Curve, column: str, averages: Any, colour: str) -> 
         axes.set_ylim(max(low, -0.5 * top), min(high, 2.5 * top))
 
 
+def _value_title(found: Yields) -> str:
+    name, unit = found.objective.name if found.objective else "yield", _unit(found)
+    return f"{name} ({unit})" if unit else name
+
+
+def _draw_value(axes: Axes, found: Yields, curve: YieldCurve) -> None:
+    _draw(axes, curve, VALUE.name, curve.fates.value, "black")
+    axes.set_ylabel(label(_value_title(found), 26))
+    if found.best:
+        axes.plot(found.best.at[curve.grid.name], found.best.value, **BEST)
+
+
+def _draw_stock(axes: Axes, found: Yields, curve: YieldCurve, name: str) -> None:
+    means = np.where(curve.fates.is_settled, curve.fates.mean[found.regime.carried.index(name)], np.nan)
+    _draw(axes, curve, mean_of(name).name, means, stroke_of(name, found.model)["color"])
+    axes.set_ylabel(axis_title(name, found.model, "" if found.regime.is_autonomous else "mean ", 18))
+    if found.best:
+        axes.plot(found.best.at[curve.grid.name], found.best.mean[name], **BEST | {"markersize": 9})
+
+
+def _mark_losses(axes: Axes, found: Yields, control: str) -> None:
+    kinds = ((found.losses, ":", "a species is lost"), (found.losses_from_start, "-.", "lost from the spec's start"))
+    for losses, dashes, text in kinds:
+        for value in {loss.at[control] for loss in losses if control in loss.at}:
+            axes.axvline(value, color=GREY, linewidth=0.9, linestyle=dashes, label=text)
+
+
+def _shown_stocks(found: Yields) -> list[str]:
+    """Those that are harvested come first in the choice, but not in the figure."""
+    model = found.regime.model
+    chosen = sorted(model.states, key=lambda state: state not in model.harvested)[:_MOST_STATES]
+    return [state.name for state in model.states if state in chosen]
+
+
 def figure(found: Yields) -> Figure:
-    model, best, states = found.model, found.best, found.regime.model.states
-    shown = sorted(states, key=lambda state: state not in found.regime.model.harvested)[:_MOST_STATES]
-    shown = [state for state in states if state in shown] if found.plane is None else []
-    page, plane, panels = control_panels(len(found.curves), 1 + len(shown), found.plane is not None)
-    title = found.objective.name if found.objective else "yield"
-    if unit := _unit(found):
-        title += f" ({unit})"
-    for curve, (top, *below) in zip(found.curves, zip(*panels, strict=True), strict=False):
-        name, until = curve.grid.name, _of_interest(found, curve)
-        _draw(top, curve, VALUE.name, curve.fates.value, "black")
-        top.set_ylabel(label(title, 26))
-        if best:
-            top.plot(best.at[name], best.value, **BEST)
-        for axes, state in zip(below, shown, strict=True):
-            means = np.where(np.isfinite(curve.fates.value), curve.fates.mean[states.index(state)], np.nan)
-            _draw(axes, curve, mean_of(state.name).name, means, stroke_of(state.name, model)["color"])
-            axes.set_ylabel(axis_title(state.name, model, "" if found.regime.is_autonomous else "mean ", 18))
-            if best:
-                axes.plot(best.at[name], best.mean[state.name], **BEST | {"markersize": 9})
-        for axes in (top, *below):
-            control_axis(axes, curve.grid, found.box, model, until)
-            for value in {loss.at[name] for loss in found.losses if name in loss.at}:
-                axes.axvline(value, color=GREY, linewidth=0.9, linestyle=":", label="a species is lost")
-            if axes is not (top, *below)[-1]:
-                axes.set_xlabel("")
+    stocks = _shown_stocks(found) if found.plane is None else []
+    page, plane, panels = control_panels(len(found.curves), 1 + len(stocks), found.plane is not None)
+    for curve, column in zip(found.curves, zip(*panels, strict=True), strict=False):
+        _draw_value(column[0], found, curve)
+        for axes, name in zip(column[1:], stocks, strict=True):
+            _draw_stock(axes, found, curve, name)
+        for axes in column:
+            control_axis(axes, curve.grid, found.box, found.model, _of_interest(found, curve))
+            _mark_losses(axes, found, curve.grid.name)
+        for axes in column[:-1]:
+            axes.set_xlabel("")
     if plane is not None:
-        draw_plane(plane, found.box, found.plane, best.at if best else None, title, model)
+        best = found.best.at if found.best else None
+        draw_plane(plane, found.box, found.plane, best, _value_title(found), found.model)
     add_legend(page)
     return page
 
