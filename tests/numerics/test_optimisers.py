@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from modelspec.numerics.optimisation.climbing import Effort, climb
+from modelspec.numerics.optimisation.climbing import Thoroughness, climb
 from modelspec.numerics.optimisation.least_squares import descend
 from modelspec.numerics.optimisation.local import constrained_peak, peak_within
 from modelspec.numerics.optimisation.scanning import peaks, scan, spread_out
@@ -12,7 +12,7 @@ from modelspec.numerics.optimisation.scanning import peaks, scan, spread_out
 
 def highest(score, size, count):
     places = scan(size, count)
-    return climb(score, places, score(places), Effort())[0]
+    return climb(score, places, score(places), Thoroughness())[0]
 
 
 def test_spread_out_places_leave_no_cell_empty():

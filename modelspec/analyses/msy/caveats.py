@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from modelspec.analyses.msy.curves import YieldCurve, greatest_levels, worth_along
-from modelspec.analyses.msy.optimum import Found
+from modelspec.analyses.msy.optimum import SearchResult
 from modelspec.analyses.msy.steady import VALUE
 from modelspec.analyses.msy.survey import Survey
 from modelspec.analyses.msy.sustained import Sustained
@@ -32,7 +32,7 @@ _BEYOND = {
 }
 
 
-def caveats(survey: Survey, found: Found) -> Iterator[Diagnostic]:
+def caveats(survey: Survey, found: SearchResult) -> Iterator[Diagnostic]:
     best, curves = found.best, found.curves
     if best is None:
         yield diagnose(Code.NOTHING_FEASIBLE, reason="no stable state was found anywhere in the range")
@@ -47,7 +47,7 @@ def caveats(survey: Survey, found: Found) -> Iterator[Diagnostic]:
     yield from _ties(survey, best, found)
     for detail in _averaging(survey, best, curves):
         yield diagnose(Code.LONG_RUN, detail=detail)
-    own = survey.runs.from_own_start(as_points(best.at)).fates
+    own = survey.runner.from_own_start(as_points(best.at)).fates
     if own.value[0] < best.value - _SHORTFALL * abs(best.value) - 3 * (own.error[0] + best.uncertainty):
         yield diagnose(Code.OTHER_FATE, state=named(dict(zip(best.mean, own.mean[:, 0], strict=True))))
 
@@ -58,7 +58,7 @@ def _depletions(survey: Survey, best: Sustained, curves: Sequence[YieldCurve]) -
     on_curves = greatest_levels(curves, model)
     in_scan = dict(zip(survey.names, scan.mean[:, scan.is_settled].max(axis=1, initial=0), strict=True))
     usual = {x: on_curves[x] or float(in_scan[x]) for x in survey.names}
-    initial = dict(zip(survey.regime.carried, survey.runs.windows.initial(as_points(best.at))[:, 0], strict=True))
+    initial = dict(zip(survey.regime.carried, survey.runner.windows.initial(as_points(best.at))[:, 0], strict=True))
     species = species_of(model)
     yield from depletions({x: best.mean[x] for x in species if usual[x]}, usual, "in the long run", "at best")
     yield from depletions(
@@ -88,7 +88,7 @@ def _drops(best: Sustained, curve: YieldCurve, side: int) -> bool:
     return curve.grid.low < there < curve.grid.high and not any(holds_up)
 
 
-def _ties(survey: Survey, best: Sustained, found: Found) -> Iterator[Diagnostic]:
+def _ties(survey: Survey, best: Sustained, found: SearchResult) -> Iterator[Diagnostic]:
     """The furthest point that is as good, unless it is the same one."""
     others = [(rival.levels(best.at), rival.value) for rival in found.rivals]
     for curve in found.curves:
@@ -103,7 +103,7 @@ def _ties(survey: Survey, best: Sustained, found: Found) -> Iterator[Diagnostic]
 
 
 def _averaging(survey: Survey, best: Sustained, curves: Sequence[YieldCurve]) -> Iterator[str]:
-    if survey.runs.windows.reads_means:
+    if survey.runner.windows.reads_means:
         reason = "the objective is not linear in a harvest that comes in pulses"
         yield f"{reason}, so it is read at the mean yields and stocks"
     if best.regime == IRREGULAR:
@@ -123,12 +123,12 @@ def _is_beside_a_centre(best: Sustained, curve: YieldCurve) -> bool:
 
 
 def _is_neutral_cycle(survey: Survey, best: Sustained) -> bool:
-    there = survey.runs.from_best_start(as_points(best.at))
-    beside = survey.runs.from_starts(there.points, there.fates.end * _PUSH).fates
+    there = survey.runner.from_best_start(as_points(best.at))
+    beside = survey.runner.from_starts(there.points, there.fates.end * _PUSH).fates
     return beside.kind[0] == CYCLE and not np.allclose(beside.spread, there.fates.spread, rtol=_SAME_CYCLE, atol=0)
 
 
-def gaps(found: Found) -> Iterator[Diagnostic]:
+def gaps(found: SearchResult) -> Iterator[Diagnostic]:
     """What the search left undone."""
     for doubt in dict.fromkeys(doubt for curve in found.curves for doubt in curve.doubts):
         yield diagnose(Code.BRANCHES_MISSED, reason=doubt)

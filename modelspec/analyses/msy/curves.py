@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from sympy import Symbol
 
-from modelspec.analyses.msy.runs import Outcomes
+from modelspec.analyses.msy.runs import LongRuns
 from modelspec.analyses.msy.steady import VALUE, Describe, Steady, Summit, mean_of
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL
 from modelspec.dynamics.branches.families import Roots
@@ -31,8 +31,8 @@ class YieldCurve:
 
     grid: Grid
     fixed: Mapping[str, float]
-    own: Outcomes  # from the spec's own start
-    runs: Outcomes  # from whichever start does best
+    own: LongRuns  # from the spec's own start
+    runs: LongRuns  # from whichever start does best
     branches: tuple[Branch, ...] = ()
     special: tuple[SpecialPoint, ...] = ()
     summits: tuple[Summit, ...] = ()  # the highest first
@@ -83,7 +83,7 @@ def greatest_levels(curves: Sequence[YieldCurve], model: Model) -> dict[str, flo
 
 
 def curve_of(
-    steady: Steady | None, grid: Grid, fixed: Mapping[str, float], own: Outcomes, runs: Outcomes
+    steady: Steady | None, grid: Grid, fixed: Mapping[str, float], own: LongRuns, runs: LongRuns
 ) -> YieldCurve:
     own, runs = own.along(grid.name), runs.along(grid.name)
     if steady is None:

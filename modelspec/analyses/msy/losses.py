@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 
 from modelspec.analyses.msy.curves import YieldCurve, greatest_levels
-from modelspec.analyses.msy.runs import Outcomes, Runs
+from modelspec.analyses.msy.runs import LongRuns, Runner
 from modelspec.analyses.msy.steady import mean_of
 from modelspec.dynamics.boxes import varied
 from modelspec.dynamics.branches.special import SpecialPoint
@@ -63,19 +63,19 @@ class _Brink:
     stride: float = 0  # to there, from where that run started
 
 
-Probe = Callable[[Array, _Foothold], Outcomes]  # runs at these values of the control
+Probe = Callable[[Array, _Foothold], LongRuns]  # runs at these values of the control
 
 
-def with_losses(curve: YieldCurve, runs: Runs, is_whole: bool) -> tuple[YieldCurve, Losses]:
-    """The curve gains the attractors that were met on the way, and `runs` remembers them."""
-    model, ladders = runs.windows.regime.model, _Ladders(curve, runs, is_whole)
+def with_losses(curve: YieldCurve, runner: Runner, is_whole: bool) -> tuple[YieldCurve, Losses]:
+    """The curve gains the attractors that were met on the way, and the runner remembers them."""
+    model, ladders = runner.windows.regime.model, _Ladders(curve, runner, is_whole)
     levels = greatest_levels([curve], model)
     searches = [_LossSearch(name, levels[name], ladders) for name in species_of(model) if levels[name] > 0]
     for search in searches:
         search.find_losses()
     from_start = tuple(loss for search in searches for loss in islice(search.from_own_start(), _MOST_FROM_START))
     met = [sample for search in searches for sample in search.met]
-    runs.remembered += met
+    runner.remembered += met
     losses = Losses(
         tuple(loss for search in searches for loss in search.losses),
         from_start,
@@ -87,9 +87,9 @@ def with_losses(curve: YieldCurve, runs: Runs, is_whole: bool) -> tuple[YieldCur
 class _Ladders:
     """Rows of runs along the curve. Species that are lost together ask for the same ones, which are made once."""
 
-    def __init__(self, curve: YieldCurve, runs: Runs, is_whole: bool) -> None:
-        self.curve, self.regime, self._runs, self._is_whole = curve, runs.windows.regime, runs, is_whole
-        self._made: dict[tuple[bytes, bytes], Outcomes] = {}
+    def __init__(self, curve: YieldCurve, runner: Runner, is_whole: bool) -> None:
+        self.curve, self.regime, self._runner, self._is_whole = curve, runner.windows.regime, runner, is_whole
+        self._made: dict[tuple[bytes, bytes], LongRuns] = {}
 
     def rungs(self, start: float, end: float) -> Array:
         values = np.linspace(start, end, _RUNGS + 1)
@@ -101,18 +101,18 @@ class _Ladders:
         """That part of the control's value, or of its range if that is less. Whole numbers are 1 apart."""
         return 1 if self._is_whole else part * min(self.curve.width, abs(at) or self.curve.width)
 
-    def carried(self, values: Array, foothold: _Foothold) -> Outcomes:
+    def carried(self, values: Array, foothold: _Foothold) -> LongRuns:
         key = values.tobytes(), foothold.state.tobytes()
         if key not in self._made:
-            self._made[key] = self._runs.from_starts(
+            self._made[key] = self._runner.from_starts(
                 self._points(values), np.tile(foothold.state[:, None], len(values))
             )
         return self._made[key]
 
-    def from_own_start(self, values: Array, _: _Foothold) -> Outcomes:
+    def from_own_start(self, values: Array, _: _Foothold) -> LongRuns:
         key = values.tobytes(), b""
         if key not in self._made:
-            self._made[key] = self._runs.from_own_start(self._points(values))
+            self._made[key] = self._runner.from_own_start(self._points(values))
         return self._made[key]
 
     def _points(self, values: Array) -> dict[str, Array]:
@@ -128,18 +128,18 @@ class _LossSearch:
         self._bare: list[tuple[float, float]] = []  # the stretches in which no attractor is known to keep it
         self.losses: list[Loss] = []
         self.unlocated: list[float] = []
-        self.met: list[Outcomes] = []
+        self.met: list[LongRuns] = []
 
-    def _keeps(self, sample: Outcomes) -> Array:
+    def _keeps(self, sample: LongRuns) -> Array:
         return np.asarray(sample.fates.is_settled & (sample.fates.mean[self._row] > 0))
 
-    def _loses(self, sample: Outcomes) -> Array:
+    def _loses(self, sample: LongRuns) -> Array:
         """A run may fail because, with this species gone, another grows without limit."""
         fates = sample.fates
         ends_without = (fates.kind == FAILED) & (np.abs(fates.end[self._row]) <= _ABSENT * self._greatest)
         return np.asarray((fates.is_settled & (fates.mean[self._row] == 0)) | ends_without)
 
-    def _foothold(self, sample: Outcomes, member: int) -> _Foothold:
+    def _foothold(self, sample: LongRuns, member: int) -> _Foothold:
         at = float(sample.points[self._control][member])
         return _Foothold(at, sample.fates.end[:, member], float(sample.fates.mean[self._row, member]))
 
@@ -198,7 +198,7 @@ class _LossSearch:
             self.losses.append(self._loss_at(brink, brink.lost_at))
         return brink.last.at
 
-    def _remembering(self, values: Array, foothold: _Foothold) -> Outcomes:
+    def _remembering(self, values: Array, foothold: _Foothold) -> LongRuns:
         sample = self._ladders.carried(values, foothold)
         if (kept := self._keeps(sample)).any():
             self.met.append(sample.only(np.flatnonzero(kept)))
@@ -222,7 +222,7 @@ class _LossSearch:
                 aim = brink.lost_at
         return brink
 
-    def _step(self, ladder: Outcomes, start: _Foothold) -> _Brink:
+    def _step(self, ladder: LongRuns, start: _Foothold) -> _Brink:
         """On to the last run that keeps the species before the first that loses it."""
         lost = np.flatnonzero(self._loses(ladder))
         kept = np.flatnonzero(self._keeps(ladder)[: lost[0] if len(lost) else None])

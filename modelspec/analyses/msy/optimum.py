@@ -14,7 +14,7 @@ from modelspec.analyses.msy.sustained import Sustained, of_run, of_summit
 from modelspec.dynamics.boxes import as_points
 from modelspec.dynamics.long_run.settling import CYCLE, IRREGULAR, Fates
 from modelspec.engine.batches import Array
-from modelspec.numerics.optimisation.climbing import Effort, Peak, climb
+from modelspec.numerics.optimisation.climbing import Peak, Thoroughness, climb
 from modelspec.numerics.optimisation.scanning import best_first, line_through, peaks
 
 _STARTS = 4  # peaks of the scan, from which to ascend
@@ -27,14 +27,14 @@ _PLATEAU = 81  # runs along each control, to find the middle of one
 
 
 @dataclass(frozen=True)
-class Found:
+class SearchResult:
     best: Sustained | None
     rivals: tuple[Summit, ...]  # other steady states that may be as good
     curves: tuple[YieldCurve, ...]  # along each control, through the best point
     losses: tuple[Losses, ...]  # along each of those
 
 
-def search(survey: Survey) -> Found:
+def search(survey: Survey) -> SearchResult:
     box, is_single = survey.box, len(survey.box.grids) == 1
     if is_single:
         curves: tuple[YieldCurve, ...] = (survey.only_curve(),)
@@ -48,16 +48,16 @@ def search(survey: Survey) -> Found:
         best = of_run(survey, box.point(peak.place), resolution)
         if not is_single:
             curves, losses = _with_losses(survey, survey.curves_through(best.at))
-        return Found(best, (), curves, losses)
+        return SearchResult(best, (), curves, losses)
     if summits:
-        return Found(of_summit(survey, summits[0], curves), summits, curves, losses)
+        return SearchResult(of_summit(survey, summits[0], curves), summits, curves, losses)
     if not is_single:
         curves, losses = _with_losses(survey, survey.curves_through(box.point(np.full(len(box.grids), 0.5))))
-    return Found(None, (), curves, losses)
+    return SearchResult(None, (), curves, losses)
 
 
 def _with_losses(survey: Survey, curves: Sequence[YieldCurve]) -> tuple[tuple[YieldCurve, ...], tuple[Losses, ...]]:
-    pairs = [with_losses(curve, survey.runs, curve.grid.name in survey.box.whole) for curve in curves]
+    pairs = [with_losses(curve, survey.runner, curve.grid.name in survey.box.whole) for curve in curves]
     return tuple(curve for curve, _ in pairs), tuple(losses for _, losses in pairs)
 
 
@@ -74,7 +74,7 @@ def _steady_summits(survey: Survey) -> tuple[tuple[Summit, ...], tuple[YieldCurv
         if along.value <= best.value + _SAME * abs(best.value):
             break
         at = along.levels(survey.regime.controls)
-        summits += [along, *_ascents(survey, steady, at, survey.runs.from_best_start(as_points(at)).fates)]
+        summits += [along, *_ascents(survey, steady, at, survey.runner.from_best_start(as_points(at)).fates)]
     return tuple(sorted(summits, key=lambda summit: -summit.value)), curves
 
 
@@ -103,16 +103,16 @@ def _value_to_beat(survey: Survey, summits: Sequence[Summit]) -> float:
 
 def _better_run(survey: Survey, bar: float) -> tuple[Peak, float] | None:
     """The best place that runs can find, if it is above the bar; and how closely it is located."""
-    known = survey.scan.joined(*survey.runs.remembered)
+    known = survey.scan.joined(*survey.runner.remembered)
     scores, kinds = known.scores, known.fates.kind
     is_promising = np.isin(kinds, [CYCLE, IRREGULAR]) & (scores > bar - _PROMISING * abs(bar))
     if not ((scores > bar) | is_promising).any():
         return None
     finest = _ROUGHLY_LOCATED if kinds[np.argmax(scores)] == IRREGULAR else _LOCATED
     # Long runs are dear, and their means have few peaks.
-    effort = Effort(peaks=4, finalists=1, crowd=5, generations=15, finest=finest)
+    how = Thoroughness(peaks=4, finalists=1, crowd=5, generations=15, finest=finest)
     places = np.hstack([survey.places, survey.box.places(known.points)[:, survey.places.shape[1] :]])
-    peak = climb(survey.scores, places, scores, effort)[0]
+    peak = climb(survey.scores, places, scores, how)[0]
     if peak.height <= bar:
         return None
     place = _amid_ties(survey, peak) if survey.has_jumps and not survey.box.whole else peak.place

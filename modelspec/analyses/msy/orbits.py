@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from sympy import Symbol
 
-from modelspec.analyses.msy.steady import VALUE, Describe, Traced, mean_of
+from modelspec.analyses.msy.steady import VALUE, Describe, SteadyBranches, mean_of
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, Change, changes_along
 from modelspec.dynamics.branches.families import Roots
 from modelspec.dynamics.branches.special import SpecialPoint
@@ -158,7 +158,7 @@ class Orbits:
         if (u := self._root_near(family, end, at)) is not None:
             yield family, u
 
-    def trace(self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates) -> Traced:
+    def trace(self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates) -> SteadyBranches:
         """From where runs have ended, so a branch that is nowhere stable is not found."""
         axis, scales, families = Axis.over(grid.low, grid.high), self._scales(fates), dict[bytes, OrbitFamily]()
         followed, special, doubts = list[Followed](), list[SpecialPoint](), list[str]()
@@ -184,7 +184,7 @@ class Orbits:
             for end in arc.places[[0, -1]]:  # where a species runs out, the branch without it takes over
                 if (rest := family.without_the_rare(end)) is not None:
                     seeds.append((rest, axis.value(end[-1])))
-        return Traced(followed, special, doubts)
+        return SteadyBranches(followed, special, doubts)
 
     def _scales(self, fates: Fates) -> Array:
         scales = np.abs(np.nan_to_num(fates.end[:, fates.kind != FAILED])).max(axis=1, initial=0)

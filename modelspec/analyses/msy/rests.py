@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from sympy import Symbol
 
-from modelspec.analyses.msy.steady import VALUE, Describe, Traced, mean_of
+from modelspec.analyses.msy.steady import VALUE, Describe, SteadyBranches, mean_of
 from modelspec.dynamics.autonomous import with_values
 from modelspec.dynamics.branches.families import Family, Roots
 from modelspec.dynamics.branches.stretches import Point
@@ -83,12 +83,12 @@ class Rests:
 
         return describe
 
-    def trace(self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates) -> Traced:
+    def trace(self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates) -> SteadyBranches:
         tracer = Tracer(with_values(self._regime.model, fixed), grid)
         # The range may be so wide that all which matters lies before the first of the usual searches.
         best = [float(at[np.nanargmax(fates.value)])] if np.isfinite(fates.value).any() else []
         tracer.trace([value for value in best if grid.low < value < grid.high])
-        return Traced(tracer.followed, tracer.special, list(tracer.doubts))
+        return SteadyBranches(tracer.followed, tracer.special, list(tracer.doubts))
 
     def near(self, grids: Sequence[Grid], at: Mapping[str, float], fate: Fates) -> Iterator[tuple[Roots, Array]]:
         model, controls = with_values(self._regime.model, at), [Symbol(grid.name) for grid in grids]

@@ -14,7 +14,7 @@ _PILOT, _PILOT_ROUNDS = 4, 4  # a few short runs, to learn how high the stocks c
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class LongRuns:
     """Runs, with the controls of each."""
 
     points: Points
@@ -26,41 +26,41 @@ class Outcomes:
         doubt = np.where(self.fates.kind == IRREGULAR, self.fates.error, 0)
         return np.asarray(np.nan_to_num(self.fates.value - doubt, nan=-np.inf))
 
-    def only(self, members: Array) -> "Outcomes":
-        return Outcomes(of_members(self.points, members), self.fates.only(members))
+    def only(self, members: Array) -> "LongRuns":
+        return LongRuns(of_members(self.points, members), self.fates.only(members))
 
-    def joined(self, *others: "Outcomes") -> "Outcomes":
+    def joined(self, *others: "LongRuns") -> "LongRuns":
         parts = (self, *others)
         points = {name: np.concatenate([part.points[name] for part in parts]) for name in self.points}
         columns = (np.concatenate([getattr(part.fates, own.name) for part in parts], axis=-1) for own in fields(Fates))
-        return Outcomes(points, Fates(*columns))
+        return LongRuns(points, Fates(*columns))
 
-    def along(self, name: str) -> "Outcomes":
+    def along(self, name: str) -> "LongRuns":
         """In rising order of that control, with the best run at each of its values."""
         best_first = self.only(np.argsort(-self.scores, kind="stable"))
         return best_first.only(np.unique(best_first.points[name], return_index=True)[1])
 
 
-class Runs:
+class Runner:
     """Each goes on for at most so many `rounds` of ever longer windows, of at most so many `steps`."""
 
     def __init__(self, windows: Windows, box: Box, rounds: int, steps: int) -> None:
         self.windows, self._box, self._rounds, self._steps = windows, box, rounds, steps
-        self.remembered: list[Outcomes] = []  # attractors that were reached by changing a control gradually
+        self.remembered: list[LongRuns] = []  # attractors that were reached by changing a control gradually
         few = box.points(box.scan(_PILOT))
         pilot = settle(windows, few, nudged(windows, windows.initial(few)), _PILOT_ROUNDS, steps)
         self._high = pilot.end[: len(pilot.mean), pilot.is_settled].max(axis=1, initial=-np.inf)[:, None]
 
-    def from_starts(self, points: Points, starts: Array) -> Outcomes:
-        return Outcomes(points, settle(self.windows, points, nudged(self.windows, starts), self._rounds, self._steps))
+    def from_starts(self, points: Points, starts: Array) -> LongRuns:
+        return LongRuns(points, settle(self.windows, points, nudged(self.windows, starts), self._rounds, self._steps))
 
-    def from_own_start(self, points: Points) -> Outcomes:
+    def from_own_start(self, points: Points) -> LongRuns:
         return self.from_starts(points, self.windows.initial(points))
 
-    def from_best_start(self, points: Points) -> Outcomes:
+    def from_best_start(self, points: Points) -> LongRuns:
         return self.bettered(self.from_own_start(points))
 
-    def bettered(self, own: Outcomes) -> Outcomes:
+    def bettered(self, own: LongRuns) -> LongRuns:
         """Where the own start leaves a stock low, one that is well built up may be worth more."""
         poor = np.flatnonzero((own.fates.mean < TINY_PART * self._high).any(axis=0) & own.fates.is_settled)
         if not len(poor):
@@ -69,7 +69,7 @@ class Runs:
         fates = own.fates.improved(poor, self.from_starts(there, self._high_starts(there)).fates)
         if self.remembered:
             fates = fates.improved(poor, self.from_starts(there, self._nearest_remembered(there)).fates)
-        return Outcomes(own.points, fates)
+        return LongRuns(own.points, fates)
 
     def _high_starts(self, points: Points) -> Array:
         starts = self.windows.initial(points)
@@ -77,6 +77,6 @@ class Runs:
         return starts
 
     def _nearest_remembered(self, points: Points) -> Array:
-        known = Outcomes.joined(*self.remembered)
+        known = LongRuns.joined(*self.remembered)
         offsets = self._box.places(points)[:, :, None] - self._box.places(known.points)[:, None]
         return np.asarray(known.fates.end[:, np.abs(offsets).max(axis=0).argmin(axis=1)])

@@ -22,7 +22,7 @@ def mean_of(state: str) -> Symbol:
 
 
 @dataclass(frozen=True)
-class Traced:
+class SteadyBranches:
     followed: Sequence[Followed]
     special: Sequence[SpecialPoint]
     doubts: Sequence[str]
@@ -49,7 +49,7 @@ class Steady(Protocol):
 
     def describer(self, fixed: Mapping[str, float]) -> Describe: ...
 
-    def trace(self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates) -> Traced:
+    def trace(self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates) -> SteadyBranches:
         """Along one control. `fates` are those of runs `at` values of it."""
 
     def near(self, grids: Sequence[Grid], at: Mapping[str, float], fate: Fates) -> Iterator[tuple[Roots, Array]]:

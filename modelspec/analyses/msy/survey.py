@@ -8,7 +8,7 @@ import numpy as np
 from modelspec.analyses.msy.curves import YieldCurve, curve_of
 from modelspec.analyses.msy.orbits import Orbits
 from modelspec.analyses.msy.rests import Rests
-from modelspec.analyses.msy.runs import Runs
+from modelspec.analyses.msy.runs import Runner
 from modelspec.analyses.msy.steady import Steady
 from modelspec.dynamics.boxes import Box, varied
 from modelspec.dynamics.long_run.regime import Regime
@@ -48,11 +48,11 @@ class Survey:
             self.steady, allowance = Rests(regime), _BESIDE_RESTS
         elif regime.is_periodic and not self.has_jumps and not box.whole:
             self.steady, allowance = Orbits(Windows(regime, execution, rtol=_ORBIT_RTOL)), _BESIDE_ORBITS
-        self.runs = Runs(Windows(regime, execution), box, allowance.rounds, allowance.steps)
+        self.runner = Runner(Windows(regime, execution), box, allowance.rounds, allowance.steps)
         self._count, self._line = allowance.scan[min(len(box.grids), 3) - 1], allowance.line
         self.places = box.scan(self._count)
-        self._own = self.runs.from_own_start(box.points(self.places))
-        self.scan = self.runs.bettered(self._own)
+        self._own = self.runner.from_own_start(box.points(self.places))
+        self.scan = self.runner.bettered(self._own)
 
     @property
     def sizes(self) -> Array:
@@ -60,7 +60,7 @@ class Survey:
         return np.asarray(np.abs(np.nan_to_num(self.scan.fates.mean)).max(axis=1))
 
     def scores(self, places: Array) -> Array:
-        return self.runs.from_best_start(self.box.points(places)).scores
+        return self.runner.from_best_start(self.box.points(places)).scores
 
     def plane(self) -> Array | None:
         side = self.box.side(self._count)
@@ -78,5 +78,5 @@ class Survey:
     def _curve_through(self, at: Mapping[str, float], grid: Grid) -> YieldCurve:
         fixed = {name: value for name, value in at.items() if name != grid.name}
         values = np.append(self.box.values(grid.name, np.linspace(0, 1, self._line)), at[grid.name])
-        own = self.runs.from_own_start(varied(fixed, grid.name, values))
-        return curve_of(self.steady, grid, fixed, own, self.runs.bettered(own))
+        own = self.runner.from_own_start(varied(fixed, grid.name, values))
+        return curve_of(self.steady, grid, fixed, own, self.runner.bettered(own))

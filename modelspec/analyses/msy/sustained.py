@@ -41,7 +41,7 @@ class Sustained:
 
 def of_run(survey: Survey, at: dict[str, float], resolution: float) -> Sustained:
     """`resolution` is how closely the controls are located, as a part of their ranges."""
-    fate = survey.runs.from_best_start(as_points(at)).fates
+    fate = survey.runner.from_best_start(as_points(at)).fates
     value, kind = float(fate.value[0]), str(fate.kind[0])
     mean = dict(zip(survey.names, fate.mean[:, 0].tolist(), strict=True))
     carried = dict(zip(survey.regime.carried, fate.end[:, 0].tolist(), strict=True))
@@ -172,6 +172,6 @@ def _reading(survey: Survey, kind: str) -> str:
 def _after_pulse(survey: Survey, at: dict[str, float], carried: dict[str, float]) -> dict[str, float] | None:
     if survey.regime.first_pulse is None:
         return None
-    time = float(survey.runs.windows.origin(as_points(at))[0])
+    time = float(survey.runner.windows.origin(as_points(at))[0])
     run = Simulator(survey.regime.model).run(at | carried, start=time, end=time)
     return {name: float(run.series[name][-1]) for name in survey.names}

@@ -8,7 +8,7 @@ import numpy as np
 from modelspec.analyses.optimize.trials import Sample, Trials
 from modelspec.dynamics.boxes import varied
 from modelspec.engine.batches import Array
-from modelspec.numerics.optimisation.climbing import Effort, Peak, climb
+from modelspec.numerics.optimisation.climbing import Peak, Thoroughness, climb
 from modelspec.numerics.optimisation.scanning import line_through
 
 _LINE = 1024  # places, along each range through the best point
@@ -17,7 +17,9 @@ _AS_GOOD = 1e-12  # relative: rounding
 _AT_AN_END = 1e-6  # of a range
 _MOST_DIGITS = 10
 _FOR_EVER = 1e30
-_ANY_FEASIBLE = Effort(peaks=4, finalists=1, generations=25, finest=1e-7)  # one point will do, as the climb follows
+_ANY_FEASIBLE = Thoroughness(
+    peaks=4, finalists=1, generations=25, finest=1e-7
+)  # one point will do, as the climb follows
 
 
 @dataclass(frozen=True)
@@ -42,12 +44,12 @@ def best_point(trials: Trials, keeping: bool) -> Best | None:
         places, scores = np.hstack([places, lasting]), np.append(scores, score(lasting))
     if not np.isfinite(scores).any():
         return None
-    peaks = climb(score, places, scores, Effort())
+    peaks = climb(score, places, scores, Thoroughness())
     if len(places) > 1:
         for axis in range(len(places)):  # a saw in one range hides from a scan of several
             line = line_through(peaks[0].place, axis, _LINE)
             if (along := score(line)).max() > peaks[0].height + _HIGHER * abs(peaks[0].height):
-                peaks = climb(score, np.hstack([places, line]), np.append(scores, along), Effort())
+                peaks = climb(score, np.hstack([places, line]), np.append(scores, along), Thoroughness())
     return Best(_tidied(trials, scores_of, peaks[0]), peaks)
 
 

@@ -20,8 +20,8 @@ class Peak:
 
 
 @dataclass(frozen=True)
-class Effort:
-    """What a climb may spend."""
+class Thoroughness:
+    """How much a climb spends."""
 
     peaks: int = 64  # that are looked at closely; their number halves with each look
     finalists: int = 3  # that are followed to the end
@@ -30,31 +30,31 @@ class Effort:
     finest: float = 1e-10  # the distance to which a peak is located
 
 
-def climb(score: Score, places: Array, scores: Array, effort: Effort) -> list[Peak]:
+def climb(score: Score, places: Array, scores: Array, how: Thoroughness) -> list[Peak]:
     """From a scan in which some place counts. The highest comes first."""
-    members, reaches = peaks(places, scores, effort.peaks)
-    found = _zoomed(score, places[:, members], scores[members], reaches, effort)
+    members, reaches = peaks(places, scores, how.peaks)
+    found = _zoomed(score, places[:, members], scores[members], reaches, how)
     if len(places) > 1:
-        count = effort.crowd * (len(places) + 1)
-        crowds = [_crowd_around(peak.place, 2 * reaches.mean(), count) for peak in found[: effort.finalists]]
-        if effort.finalists > 1:  # the best of the scan may lie along a ridge that holds none of the peaks
+        count = how.crowd * (len(places) + 1)
+        crowds = [_crowd_around(peak.place, 2 * reaches.mean(), count) for peak in found[: how.finalists]]
+        if how.finalists > 1:  # the best of the scan may lie along a ridge that holds none of the peaks
             crowds.append(places[:, best_first(scores)[:count]])
-        found += [_evolved(score, crowd, effort) for crowd in crowds]
+        found += [_evolved(score, crowd, how) for crowd in crowds]
     return sorted(found, key=lambda peak: -peak.height)
 
 
-def _zoomed(score: Score, tops: Array, heights: Array, reaches: Array, effort: Effort) -> list[Peak]:
+def _zoomed(score: Score, tops: Array, heights: Array, reaches: Array, how: Thoroughness) -> list[Peak]:
     """All peaks at once, since the teeth of a saw are ranked only from close by. The lower ones drop out."""
     if len(tops) == 1:
         pattern, shrinking, zooms = np.linspace(-1, 1, _TRIALS + 2)[None, 1:-1], 2 / (_TRIALS + 1), _ZOOMS_ON_A_LINE
     else:
-        pattern, shrinking, zooms = 2 * spread_out(len(tops), 2 * effort.crowd) - 1, 0.5, _ZOOMS_IN_A_CUBE
+        pattern, shrinking, zooms = 2 * spread_out(len(tops), 2 * how.crowd) - 1, 0.5, _ZOOMS_IN_A_CUBE
     for zoom in range(zooms):
         trials = np.clip(tops[:, :, None] + reaches[:, None] * pattern[:, None], 0, 1)
         tops, heights = _best_of(score, trials, tops, heights)
-        kept = best_first(heights)[: max(effort.peaks >> zoom, effort.finalists)]
+        kept = best_first(heights)[: max(how.peaks >> zoom, how.finalists)]
         tops, heights, reaches = tops[:, kept], heights[kept], reaches[kept] * shrinking
-        if reaches.max() < effort.finest:
+        if reaches.max() < how.finest:
             break
     return [Peak(top, float(height)) for top, height in zip(tops.T, heights, strict=True)]
 
@@ -72,7 +72,7 @@ def _crowd_around(top: Array, reach: float, count: int) -> Array:
     return np.hstack([top[:, None], others])
 
 
-def _evolved(score: Score, crowd: Array, effort: Effort) -> Peak:
+def _evolved(score: Score, crowd: Array, how: Thoroughness) -> Peak:
     """Differential evolution follows a ridge or a cliff."""
     from scipy.optimize import differential_evolution
 
@@ -81,8 +81,8 @@ def _evolved(score: Score, crowd: Array, effort: Effort) -> Peak:
             lambda places: -score(np.clip(places, 0, 1)),
             [(-OVERHANG, 1 + OVERHANG)] * len(crowd),
             init=crowd.T,
-            maxiter=effort.generations * len(crowd),
-            tol=effort.finest / 10,
+            maxiter=how.generations * len(crowd),
+            tol=how.finest / 10,
             mutation=(0.4, 0.9),
             recombination=0.9,
             seed=0,

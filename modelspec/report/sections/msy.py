@@ -172,7 +172,8 @@ def _draw_stock(axes: Axes, found: Yields, curve: YieldCurve, name: str) -> None
     _draw(axes, curve, mean_of(name).name, means, stroke_of(name, found.model)["color"])
     axes.set_ylabel(axis_title(name, found.model, "" if found.regime.is_autonomous else "mean ", 18))
     if found.best:
-        axes.plot(found.best.at[curve.grid.name], found.best.mean[name], **BEST | {"markersize": 9})
+        style: dict[str, Any] = BEST | {"markersize": 9}
+        axes.plot(found.best.at[curve.grid.name], found.best.mean[name], **style)
 
 
 def _mark_losses(axes: Axes, found: Yields, control: str) -> None:
