@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from sympy import Symbol
 
 from modelspec.dynamics.autonomous import with_values
 from modelspec.dynamics.branches.stretches import Point
-from modelspec.dynamics.equilibria.rest_points import RestPoint, find_rest
+from modelspec.dynamics.equilibria.rest_points import RestPoint, allowance, find_rest
 from modelspec.dynamics.equilibria.search import Effort
 from modelspec.dynamics.equilibria.stability import Behaviour, Judge
 from modelspec.model import Grid, Model
@@ -21,7 +22,6 @@ from modelspec.symbolic.system import System
 _INSET, _JITTER, _OFF_ROUND = 0.0007, 1e-3, 1 - 1.37e-5
 _WORK = 1e7  # after which no more values are searched
 _FEWEST_VALUES = 3
-_SMALL_MODEL = 4  # states
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Seed:
     rest: RestPoint
     point: Point
 
+    @cached_property
     def behaviour(self) -> Behaviour:
         return Judge(self.system, lambda *_: False).behaviour(self.rest)
 
@@ -42,11 +43,6 @@ class Seeds:
     searches: int  # the values of the range that were searched
     has_continuum: bool
     doubts: tuple[str, ...]
-
-
-def allowance(model: Model) -> float:
-    """What the limits on work are multiplied by. They keep a small model quick; a large one may take longer."""
-    return max(1, len(model.states) / _SMALL_MODEL) ** 4
 
 
 def find_seeds(model: Model, grid: Grid, also: Sequence[float]) -> Seeds:

@@ -11,9 +11,10 @@ from sympy import Expr, S, Symbol
 from modelspec.dynamics.autonomous import with_values
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, Change, changes_along
 from modelspec.dynamics.branches.families import Family
-from modelspec.dynamics.branches.seeds import Seed, allowance, find_seeds
+from modelspec.dynamics.branches.seeds import Seed, find_seeds
 from modelspec.dynamics.branches.special import SWITCH, SpecialPoint, SpecialPoints
 from modelspec.dynamics.branches.stretches import Branch, Followed, Point, stability_of, stretches
+from modelspec.dynamics.equilibria.rest_points import allowance
 from modelspec.dynamics.equilibria.verification import RestCheck
 from modelspec.model import Grid, Model
 from modelspec.model.evaluation import Evaluator, value_of
@@ -145,7 +146,7 @@ class Tracer:
 
     def _describe(self, traced: _Traced) -> None:
         family, path, first = traced.family, traced.path, traced.seeds[0]
-        has_jacobian = not family.is_singular(family.place(first.point)) or first.behaviour().spectrum is not None
+        has_jacobian = not family.is_singular(family.place(first.point)) or first.behaviour.spectrum is not None
         spectra = [family.eigenvalues(u) if has_jacobian else None for u in path]
         changes = list(changes_along(family, path, spectra, self._is_map))
         for change, side in (*((change, 0.0) for change in changes), *_ends_at_switches(family, path)):
@@ -170,7 +171,7 @@ class Tracer:
         """For a branch without eigenvalues: the verdict of the seeds on both sides of a point, if they agree."""
         seeds = sorted(seeds, key=lambda seed: seed.point[self._parameter])
         places = [seed.point[self._parameter] for seed in seeds]
-        verdicts = [seed.behaviour().stability for seed in seeds]
+        verdicts = [seed.behaviour.stability for seed in seeds]
 
         def stability(point: Point) -> str:
             after = bisect(places, point[self._parameter])
@@ -182,7 +183,7 @@ class Tracer:
     def _note_oscillation(self, family: Family, u: Array, growing: Array) -> None:
         if self._is_inside(u) and growing.imag.any():
             self.periods.append(2 * np.pi / np.abs(growing.imag).max())
-        if len(growing) == 2 and not family.absent:
+        if len(growing) == 2 and (growing.imag.any() or not family.absent):
             self._foci.append(family.point(u))
 
     def unstable_foci(self) -> dict[str, Array]:

@@ -11,6 +11,7 @@ from sympy import Expr, S, Symbol
 from modelspec.dynamics.equilibria.polishing import Polisher
 from modelspec.dynamics.equilibria.search import USUAL_SHARE, Effort, Landscape, search_roots
 from modelspec.dynamics.equilibria.verification import RestCheck
+from modelspec.model import Model
 from modelspec.model.trees import nodes, symbols_in
 from modelspec.numerics.roots import TINY
 from modelspec.symbolic.budget import Budget, OverBudget
@@ -25,6 +26,9 @@ from modelspec.symbolic.system import Case, System
 
 _WORK = 3e7
 _EXACT_WORK = 1.5e7
+_SEARCH_WORK, _BRIEF_WORK = 1.2e7, 5e6  # of all the searches of cases: as a rule, and if all are brief
+_THOROUGH_WORK = 5e6  # of searches, after which the others are brief
+_SMALL_MODEL = 4  # states
 _MOST_SEARCHED = 60  # roots kept of a periodic system, which has no end of them
 _SAME_PLACE = 1e-7  # relative: floats place a double root no better
 _LARGEST_SIZE = 1e30  # around which starts are spread
@@ -32,6 +36,7 @@ _ROUNDED_DIVISOR = 10**40  # a fraction with a longer one is an irrational const
 _WORK_PER_NODE = 50  # of putting the values into a case's equations
 _SAMPLES_COMPARED = 12  # to see whether one continuum lies within others
 _TOO_MANY_CASES = "its bounds and switches make too many cases to solve each, so it was searched numerically"
+_MANY_CASES = "its bounds and switches make many cases, so some had only a brief numerical search"
 _NARROW = "a line of equilibria may reach into a narrow range of one of the rules"
 _UNCONFIRMED = "a root of the equations failed the final check, and was left out"
 _NOT_RATIONAL = "the equations are not rational, so they were searched numerically"
@@ -58,6 +63,11 @@ class Rest:
     families: tuple[RestFamily, ...]
     doubt: str  # empty if it is proved that there are no others
     work: float  # that it took, in the units of a `Budget`
+
+
+def allowance(model: Model) -> float:
+    """What the limits on work are multiplied by. They keep a small model quick; a large one may take longer."""
+    return max(1, len(model.states) / _SMALL_MODEL) ** 4
 
 
 def find_rest(system: System, hints: Sequence[Mapping[Symbol, float]], effort: Effort | None = None) -> Rest:
@@ -110,6 +120,8 @@ class _Finder:
         self._check = RestCheck(system, self._values.of_names)
         self._budget = Budget(_WORK)
         self._exact_budget = Budget(_EXACT_WORK)
+        search_work = _BRIEF_WORK if effort.is_brief else _SEARCH_WORK
+        self._search_budget = Budget(search_work * allowance(system.model), within=self._budget)
         self._lower = {state: precise_value(bound, {}) for state, bound in system.lower.items()}
         self._landscape = _landscape(system, hints)
 
@@ -151,8 +163,12 @@ class _Finder:
         self._admit(case, roots)
 
     def _paid_search(self, equations: list[Expr], unknowns: list[Symbol]) -> RootSet:
-        self._budget.spend(self._effort.cost(len(unknowns)))
-        return self._search(equations, unknowns, {})
+        effort = self._effort
+        if not effort.is_brief and self._search_budget.spent > _THOROUGH_WORK * allowance(self._system.model):
+            effort = replace(effort, is_brief=True)
+            self._doubts.insert(0, _MANY_CASES)
+        self._search_budget.spend(effort.cost(len(unknowns)))
+        return self._search(equations, unknowns, {}, effort)
 
     def _allowing_for_rounding(self, exact: RootSet, equations: list[Expr], unknowns: list[Symbol]) -> RootSet:
         """At a bifurcation, rounding a constant such as sqrt(3) splits a root or loses it. A search finds it."""
@@ -166,14 +182,16 @@ class _Finder:
         self._doubts.append("its irrational constants put it at a bifurcation, where only a numerical search applies")
         return found
 
-    def _search(self, equations: list[Expr], unknowns: list[Symbol], bounds: Mapping[Symbol, float]) -> RootSet:
+    def _search(
+        self, equations: list[Expr], unknowns: list[Symbol], bounds: Mapping[Symbol, float], effort: Effort
+    ) -> RootSet:
         """A state whose rate is zero without it is searched for as absent, and by its rate per head as present."""
         pins, equations = dict(bounds), list(equations)
         for index, x in enumerate(unknowns):
             if x in self._lower and x not in pins and replaced([equations[index]], {x: S.Zero})[0] == 0:
                 pins[x] = 0.0
             equations[index] = _essential_part(equations[index], x if x in pins and x not in bounds else None)
-        roots = search_roots(equations, unknowns, pins, self._landscape, self._effort)
+        roots = search_roots(equations, unknowns, pins, self._landscape, effort)
         is_periodic = any(equation.has(sympy.sin, sympy.cos, sympy.tan) for equation in equations)
         if is_periodic and len(roots.points) > _MOST_SEARCHED:
             start = self._landscape.hints[0]
@@ -186,7 +204,7 @@ class _Finder:
         """All at once, switches and all, with each state that can be held at its bound in some of the starts."""
         system = self._system
         bounds = {state: float(self._lower[state]) for state in system.holdable}
-        roots = self._search(system.changes_at_values, system.states, bounds)
+        roots = self._search(system.changes_at_values, system.states, bounds, self._effort)
         changes = Precise(system.changes_at_values)
         for point in roots.points:
             rates = dict(zip(system.states, changes.cleaned(point, roots.noise), strict=True))

@@ -3,7 +3,7 @@
 Whatever found the point solved the smooth equations of one case. This reads the rates with their switches in place.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -22,6 +22,7 @@ class RestCheck:
         """A parameter that is not among the `constants` gets its value from each point."""
         self._states = system.states
         self._changes = Precise(replaced(system.changes, constants))
+        self._ray_order = list(range(_RAYS))  # the last to serve comes first, as it will again along a branch
         self._thresholds = cache(lambda slides: Thresholds(slides, self._states, constants))
 
     def confirms(self, case: Case, point: Point, noise: float, spans: Mapping[Symbol, float] | None = None) -> bool:
@@ -35,9 +36,11 @@ class RestCheck:
         if not moving:
             return True
         # At 0/0, or where rounding has put the point across a switch, it is enough that the rates die away towards it.
-        for ray in self._rays(point, 0 if case.slides else noise, spans or {}):
+        for seed in self._ray_order:
+            ray = self._ray(seed, point, 0 if case.slides else noise, spans or {})
             near, far = (self._speeds(case, place, noise) for place in ray)
             if all(near[k] <= far[k] / 10 for k in moving):
+                self._ray_order = [seed, *(other for other in self._ray_order if other != seed)]
                 return True
         return False
 
@@ -46,15 +49,14 @@ class RestCheck:
         changes = zip(self._states, self._thresholds(case.slides).mean(self._changes, point, noise), strict=True)
         return [0 if x in case.held and change < 0 else abs(change) for x, change in changes]
 
-    def _rays(self, point: Point, noise: float, spans: Mapping[Symbol, float]) -> Iterator[tuple[Point, Point]]:
-        """Two points on each: one as near as the noise, and one far beyond it. Every other ray keeps the zeros."""
-        for seed in range(_RAYS):
-            near, far = dict(point), dict(point)
-            for x, u in zip(self._states, scattered(len(self._states), seed), strict=True):
-                if point[x]:
-                    way, error = (u - 0.5) * max(abs(point[x]), spans.get(x, 0)), noise
-                else:
-                    way, error = u * (seed % 2), EXACT_NOISE
-                near[x] += way * error
-                far[x] += way * error**0.5
-            yield near, far
+    def _ray(self, seed: int, point: Point, noise: float, spans: Mapping[Symbol, float]) -> tuple[Point, Point]:
+        """Two points: one as near as the noise, and one far beyond it. Every other ray keeps the zeros."""
+        near, far = dict(point), dict(point)
+        for x, u in zip(self._states, scattered(len(self._states), seed), strict=True):
+            if point[x]:
+                way, error = (u - 0.5) * max(abs(point[x]), spans.get(x, 0)), noise
+            else:
+                way, error = u * (seed % 2), EXACT_NOISE
+            near[x] += way * error
+            far[x] += way * error**0.5
+        return near, far
