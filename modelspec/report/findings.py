@@ -140,7 +140,10 @@ def _amounts(taken: Mapping[State, float], per: str = "") -> Line:
 
 
 def describe_period(period: float, model: Model, digits: int = 4) -> Line:
-    return phrases.amount(period, model.simulation.time_unit or ("steps" if model.kind == "map" else ""), digits)
+    unit = model.simulation.time_unit or ("steps" if model.kind == "map" else "")
+    if unit and phrases.number(period, digits).text == "1":
+        unit = model.simulation.one_time_unit(model.kind)
+    return phrases.amount(period, unit, digits)
 
 
 def describe_range(spans: Mapping[str, tuple[float, float]]) -> Line:
