@@ -24,7 +24,7 @@ STARTS = {"x": (0.032, 1.5, 70), "y": (0.53, 52, 70)}
 TOLERANCES = [10.0**-k for k in (5, 6, 7, 8, 9, 10, 11)]
 
 
-def best_time(work, seconds=1.5):
+def best_time(work, seconds=0.7):
     """Warm, and the least of several, since other work on the machine only ever adds time."""
     times, result = [], work()
     while sum(times) < seconds or len(times) < 3:
@@ -34,7 +34,7 @@ def best_time(work, seconds=1.5):
     return min(times), result
 
 
-def best_in_turns(works, seconds=4):
+def best_in_turns(works, seconds=2):
     """So that a busy spell of the machine falls on all alike."""
     until, rounds = time.perf_counter() + seconds, []
     while time.perf_counter() < until or len(rounds) < 2:

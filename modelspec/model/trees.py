@@ -1,6 +1,7 @@
 """Building and walking formulas without letting sympy rearrange them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import lru_cache
 
 from sympy import Add, Expr, Mul, Pow, S, Symbol
 
@@ -57,9 +58,13 @@ def nodes(*formulas: Expr) -> Iterator[Expr]:
 
 def symbols_in(*formulas: Expr) -> list[Symbol]:
     """In order of appearance. sympy's `free_symbols` is a set, whose order changes from run to run."""
-    if len(formulas) == 1 and not formulas[0].args:  # as most constants are
-        return [*formulas] if formulas[0].is_Symbol else []
-    return [node for node in nodes(*formulas) if node.is_Symbol]
+    return list(_symbols_in(formulas))
+
+
+@lru_cache(maxsize=4096)
+def _symbols_in(formulas: tuple[Expr, ...]) -> tuple[Symbol, ...]:
+    """Every call of a model checks its formulas again."""
+    return tuple(node for node in nodes(*formulas) if node.is_Symbol)
 
 
 def rebuilt(formulas: Iterable[Expr], rule: Callable[[Expr, list[Expr]], Expr]) -> list[Expr]:
