@@ -144,3 +144,20 @@ def test_what_grows_for_ever_has_no_long_run(load):
     model = load("states: {x: 1}\nequations: {x: 1}")
     assert model.analyze().to_dict()["long_run"] is None
     assert [attractor.kind for attractor in model.basin(vary={"x": (0, 1, 3)}).attractors] == ["diverged"]
+
+
+def test_the_commands_agree_on_weak_chaos(load):
+    """The period doublings of the logistic map end at r = 3.56995."""
+    model = load(logistic_map(3.57))
+    assert model.analyze().long_run.regime == "irregular"
+    assert [attractor.kind for attractor in model.basin(vary={"x": (0.01, 0.99, 99)}).attractors] == ["undecided"]
+
+
+def test_a_cycle_is_found_around_the_origin(load):
+    model = load("""
+        parameters: {a: 1}
+        states: {x: {initial: 1, min: -inf}, y: {initial: 0, min: -inf}}
+        equations: {x: (a - x^2 - y^2)*x - y, y: (a - x^2 - y^2)*y + x}
+    """)
+    cycles = model.bifurcate(over={"a": (1, 2)}).to_dict()["cycles"]
+    assert np.array(cycles["states"]["y"])[:, 1] == approx(np.sqrt(cycles["at"]["a"]))

@@ -22,13 +22,14 @@ from modelspec.engine.batches import Array
 
 UNDECIDED, DIVERGED = -1, -2  # as labels
 _PIONEERS, _BATCH = 4, 16_384
-_STEPS, _FEWER_STEPS = 60_000, 20_000  # in a window, for those that follow: the second if a pioneer was undecided
+_SHARED_STEPS, _LEAST_STEPS = 6_000_000, 60_000  # in a window: for a whole batch, and for each of a large one
+_AFTER_DOUBT = 3  # times fewer, once a start has been undecided, since many others will then use them all
 _SAME_POINT = 1e-5  # of each state's scale
 _MOST_POINTS, _MOST_CYCLES = 50, 20  # that are listed, beside the known equilibria
 _MOST_REFUSED = 3  # cycles that attract nothing, after which the others are taken to be of their family
 _DOUBTS = {
     IRREGULAR: "they are chaotic, and settle on no point or cycle",
-    CYCLE: "they are on cycles that draw no other runs in, such as neutral ones",
+    CYCLE: "they keep moving, but on no cycle that draws other runs in; it may be a neutral one, or weak chaos",
     PERIODIC: "they are on cycles that draw no other runs in, such as neutral ones",
     EQUILIBRIUM: f"they come to rest at over {_MOST_POINTS} different points, which may lie on a line",
 }
@@ -64,12 +65,12 @@ class Sorter:
         count = len(next(iter(starts.values())))
         labels, doubts = np.full(count, UNDECIDED), list[str]()
         means = np.empty((len(self._classifier.regime.model.states), count))
-        steps, done = STEPS, 0
+        done = 0
         for members in _batches(count):
+            steps = min(max(_SHARED_STEPS // len(members), _LEAST_STEPS) // (_AFTER_DOUBT if doubts else 1), STEPS)
             ended = self._classifier.run(of_members(starts, members), self._is_on_listed_cycle, steps)
             labels[members], means[:, members] = self._labels(ended), ended.fates.mean
             doubts += _doubts(ended.fates.only(labels[members] == UNDECIDED))
-            steps = _FEWER_STEPS if doubts else _STEPS
             done += len(members)
             if progress:
                 progress(done / count)

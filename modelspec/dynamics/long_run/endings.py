@@ -13,12 +13,14 @@ from modelspec.dynamics.long_run.cycles import Orbit, Tracker, attracts
 from modelspec.dynamics.long_run.regime import regime_as_run
 from modelspec.dynamics.long_run.rests import NONE, KnownRests
 from modelspec.dynamics.long_run.settling import (
+    CYCLE,
     EQUILIBRIUM,
     FAILED,
     IRREGULAR,
     STEPS,
     UNBOUNDED,
     UNSETTLED,
+    Controls,
     Fates,
     of_members,
     settle,
@@ -33,6 +35,7 @@ DWINDLING = "dwindling"  # ever more slowly, to nothing
 _ROUNDS = 24  # the last is 1e10 times the first. Only a run that creeps gets so far within its steps.
 _SMALL_MODEL, _FEWEST_STEPS = 4, 20_000  # states, beyond which each step costs so much that a run is given fewer
 _SPENT, _FALLING = 1e-3, 0.9  # of its scale, and of its last mean: a state that is below both is dwindling
+_CLOSER_LOOK = 16  # times the last window, for a cycle in which no period is found
 _MARGIN = 1.1  # times the wait for the last thing that is scheduled
 _BEFORE_END = 1e-9  # of the wait. A pulse at its very end belongs to the first window.
 _TOO_RARE = "a species that would come back has become too rare to compute with"
@@ -105,15 +108,27 @@ class Classifier:
             return None
         if regime == DWINDLING:
             return Ending(regime, dict.fromkeys(self._names, 0.0), dict.fromkeys(harvested, 0.0))
-        mean = {x: value for x, value in zip(self._names, fate.mean[:, 0].tolist(), strict=True) if np.isfinite(value)}
-        yields = dict(zip(harvested, fate.yields[:, 0].tolist(), strict=True))
-        if regime == EQUILIBRIUM:
-            return Ending(regime, mean, yields)
+        return self._averaged(fate) if regime == EQUILIBRIUM else self._in_motion(changed, fate)
+
+    def _in_motion(self, changed: Controls, fate: Fates) -> Ending | None:
         orbit = self._tracker.orbit(changed, fate)
         if orbit is None or (orbit.period is None and not self.regime.allows_chaos):
             return None  # in a plane, a run that does not close on itself is still on its way
-        is_stable = None if regime == IRREGULAR else attracts(self._windows, changed, fate)
-        return Ending(regime, mean, yields, orbit, is_stable)
+        if orbit.period is None and fate.kind[0] == CYCLE:
+            fate = self._if_weak_chaos(changed, fate)
+        is_stable = None if fate.kind[0] == IRREGULAR else attracts(self._windows, changed, fate)
+        return replace(self._averaged(fate), orbit=orbit, is_stable=is_stable)
+
+    def _if_weak_chaos(self, changed: Controls, fate: Fates) -> Fates:
+        """Its averages may settle long before a run from beside it has parted from it."""
+        length = _CLOSER_LOOK * float(fate.length[0])
+        longer = settle(self._windows, changed, fate.end, rounds=3, time=fate.time, shortest=length)
+        return longer if longer.kind[0] == IRREGULAR else fate
+
+    def _averaged(self, fate: Fates) -> Ending:
+        mean = {x: value for x, value in zip(self._names, fate.mean[:, 0].tolist(), strict=True) if np.isfinite(value)}
+        yields = {state.name: float(y) for state, y in zip(self._model.harvested, fate.yields[:, 0], strict=True)}
+        return Ending(str(fate.kind[0]), mean, yields)
 
     def _initial(self, starts: Mapping[str, Array]) -> Array:
         count = max(map(len, starts.values()), default=1)
