@@ -108,7 +108,9 @@ def species_lost(found: Comparison) -> Iterator[Line]:
     """One sentence, if a species that lasts in the first of several models dies out in another."""
     pairs = ((name, own, _lost(own, found.models[0])) for name, own in zip(labels(found), found.models, strict=True))
     parts = [
-        line(_dying(lost), f" under {'the variant ' * (name != own.label)}{name}") for name, own, lost in pairs if lost
+        line(_dying(lost), f" under {'' if name == own.label else 'the variant '}{name}")
+        for name, own, lost in pairs
+        if lost
     ][:_MOST_NAMED]
     if parts and len(found.models) > 2:
         yield line("In the long run, ", joined(parts, ", and "), ".")

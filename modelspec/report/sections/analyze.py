@@ -156,7 +156,7 @@ def _jacobian(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[Bl
     rows = [[phrases.formula(entry) for entry in row] for row in facts.jacobian] if len(names) <= _MOST_COLUMNS else []
     if rows and sum(max(len(entry.text) for entry in column) for column in zip(*rows, strict=True)) <= _WIDEST_MATRIX:
         yield paragraph(
-            f"The derivatives of the {what}{', net of harvest,' * bool(model.harvested)} by ", joined(names), ":"
+            f"The derivatives of the {what}{', net of harvest,' if model.harvested else ''} by ", joined(names), ":"
         )
         yield Equations((phrases.equals(symbol, phrases.matrix(rows)),))
     else:
@@ -176,7 +176,7 @@ def _local_row(index: int, equilibrium: Equilibrium, is_map: bool) -> tuple[str,
     assert jacobian is not None and spectrum is not None
     pairs = [
         line(phrases.complex_number(value, 4), ": ", phrases.vector(phrases.complex_number(v, 4) for v in vector))
-        + (", and the conjugate",) * bool(value.imag)
+        + ((", and the conjugate",) if value.imag else ())
         for value, vector in zip(spectrum.values, spectrum.vectors, strict=True)
         if value.imag >= 0
     ]
