@@ -26,6 +26,7 @@ _TRACE = 1e-20  # of its scale: a species that is put in to see whether it would
 _LEAST, _GONE = 1e-5, 1e-9  # of its scale: a branch ends where a species gets so rare, and a run has lost it
 _FARTHEST = 10  # as a place: a run from further out only wastes time
 _NEUTRAL = 1e-6  # a multiplier that is found by differences is this uncertain
+_STEPS = 60_000  # in one period, which may hold 400 short ones: a run that is stuck must not cost more
 _SEEDS, _MOST_BRANCHES = 24, 12
 
 
@@ -87,7 +88,8 @@ class OrbitFamily(Roots):
     def _looked(self, u: Array) -> _Look | None:
         controls, starts = self._members(u)
         windows, present, absent = self._windows, self._present, self._absent
-        window = windows.run(controls, starts, windows.origin(controls), windows.period(controls), tapered=False)
+        origin, period = windows.origin(controls), windows.period(controls)
+        window = windows.run(controls, starts, origin, period, tapered=False, steps=_STEPS)
         if not np.isfinite(window.end).all() or window.end[absent, 0].any():
             return None
         changes = (window.end - starts)[present]
