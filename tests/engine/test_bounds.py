@@ -115,3 +115,8 @@ def test_a_rare_parasitoid_is_not_rounded_away(run):
 def test_an_empty_age_class_is_not_stopped(load):
     model = load("kind: map\nstates: {J: 100, A: 0}\nequations: {J: 2*A, A: J/2}")
     assert model.simulate().warnings == model.sweep(vary={"J": (1, 9, 5)}).warnings == ()
+
+
+def test_a_stock_that_is_gone_at_once_leaves_no_tiny_step_behind(run):
+    result = run("states: {N: 1e-18}\nequations: {N: (1 + 0.8*sin(2*pi*t))*N}\nharvest: {N: 0.3}", end=1)
+    assert (final(result, "N", "catch_N"), result.bounds) == (approx([0, 1e-18], rel=1e-6, abs=0), ((approx(0), "N"),))

@@ -191,7 +191,7 @@ def test_a_defect_of_ours_is_no_traceback(shell, spec, monkeypatch):
 
 def test_every_code_is_tested():
     tested = {case[0] for case in (*MISTAKES, *CALLS)} | {"W104", "E599"}
-    of_subjects = (path for path in (ROOT / "tests").glob("test_*.py") if path.name != "test_errors.py")
+    of_subjects = (path for path in (ROOT / "tests").rglob("test_*.py") if path.name != "test_errors.py")
     tested |= {code for path in of_subjects for code in re.findall(r"\b[EW]\d{3}\b", path.read_text(encoding="utf-8"))}
     assert tested == {code.value.code for code in Code}
     assert len(tested) == len(Code.__members__)

@@ -101,7 +101,8 @@ def _start_stretch(run: Run) -> None:
         haste = 100 / (run.end - run.start)
         for i in range(run.size):
             haste = max(haste, finite_or_zero(abs(run.rate[i] / run.y[i])))
-        run.h = max(max(0.03 / haste, 1e3 * EPSILON * abs(run.t)), 1e-200)
+        run.h = max(0.03 / haste, 1e-200)
+    run.h = max(run.h, 1e3 * EPSILON * abs(run.t))  # a shorter step might not move the time
 
 
 @hot
