@@ -12,7 +12,7 @@ from pathlib import Path
 
 from measuring import ROOT, modelspec, print_table, process
 
-ROUNDS = 7
+ROUNDS = 3
 TWO_STATES = """\
 parameters: {{r: 0.75, K: 1e4, b: 0.05, price: 50, cost: {}, kappa: 1/4}}
 states: {{N: K, A: 10}}
