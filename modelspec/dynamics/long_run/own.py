@@ -38,6 +38,8 @@ class OwnEnding:
 
 def own_ending(model: Model, equilibria: Sequence[Equilibrium], run: Trajectory | None) -> OwnEnding | None:
     """None if it is not known. `run` is the spec's own, which may have got there already."""
+    if any(map(_is_knife_edge, equilibria)):
+        return None
     if model.simulation.method != "auto":
         return None
     if run and (rest := _rest_at_end(model, equilibria, run)):
@@ -47,6 +49,11 @@ def own_ending(model: Model, equilibria: Sequence[Equilibrium], run: Trajectory 
     classifier = Classifier(model, equilibria, Execution())
     ending = classifier.ending(classifier.run({}), 0)
     return OwnEnding(_long_run(ending), ending.is_stable, classifier.regime.warnings) if ending else None
+
+
+def _is_knife_edge(equilibrium: Equilibrium) -> bool:
+    """Exactly at a fold, rounding decides whether a run stays there or slips past."""
+    return equilibrium.behaviour.kind == "degenerate" and min(equilibrium.point.values()) > 0
 
 
 def _rest_at_end(model: Model, equilibria: Sequence[Equilibrium], run: Trajectory) -> Equilibrium | None:
