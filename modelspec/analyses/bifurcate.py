@@ -10,7 +10,7 @@ from modelspec.diagnostics import Code, Diagnostic, diagnose, listed
 from modelspec.dynamics.autonomous import autonomous, with_values
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL
 from modelspec.dynamics.branches.special import SpecialPoint
-from modelspec.dynamics.branches.stretches import Branch
+from modelspec.dynamics.branches.stretches import Stretch
 from modelspec.dynamics.branches.tracing import Tracer
 from modelspec.dynamics.long_run.oscillations import Oscillations, cycle_ranges, orbit_diagram
 from modelspec.engine.ensemble import Execution
@@ -24,7 +24,7 @@ _USUAL_GAPS = 0.1  # of the values tried. Beside a Hopf point a run is bound to 
 class Diagram:
     model: Model
     over: Grid
-    branches: tuple[Branch, ...]
+    branches: tuple[Stretch, ...]
     points: tuple[SpecialPoint, ...]
     transitions: tuple[SpecialPoint, ...]  # from a node to a spiral, and where a branch ends at a switch or a bound
     oscillations: Oscillations | None

@@ -24,7 +24,7 @@ _ALL_TRIED = 2048  # numbers of steps. Beyond, the drift is taken to fall as the
 
 
 @dataclass(frozen=True)
-class SteppedRun:
+class StepTrial:
     """With no `run`, it failed. `error` is that of the final state, relative to each state's largest value."""
 
     step: float
@@ -43,7 +43,7 @@ class Drifts:
     facts: Facts  # with the run under error control
     method: str
     quantities: tuple[Conserved, ...]
-    runs: tuple[SteppedRun, ...]
+    runs: tuple[StepTrial, ...]
     span: float
     within: float | None
     largest_step: float | None
@@ -110,20 +110,20 @@ def _values(quantity: Conserved, run: Trajectory) -> tuple[Array, float]:
 
 def _run(
     simulator: Simulator, step: float, quantities: Sequence[Conserved], facts: Facts, warnings: list[Diagnostic]
-) -> SteppedRun:
+) -> StepTrial:
     try:
         run = simulator.run(step=step)
     except ComputationError as failure:
         warnings.append(
             diagnose(Code.PATH_CUT_SHORT, reason=f"with a step of {step:g}, {failure.diagnostics[0].message}")
         )
-        return SteppedRun(step, None, {quantity.name: np.array([np.nan]) for quantity in quantities}, None)
+        return StepTrial(step, None, {quantity.name: np.array([np.nan]) for quantity in quantities}, None)
     warnings += [replace(warning, message=f"with a step of {step:g}: {warning.message}") for warning in run.warnings]
     with np.errstate(invalid="ignore"):
         changes = {q.name: (values - values[0]) / size for q in quantities for values, size in [_values(q, run)]}
     exact = facts.runs.members[0].run.series if facts.runs else None
     errors = (abs(run.series[x][-1] - exact[x][-1]) / (np.abs(exact[x]).max() or 1) for x in run.initial if exact)
-    return SteppedRun(step, run, changes, max(map(float, errors), default=None))
+    return StepTrial(step, run, changes, max(map(float, errors), default=None))
 
 
 def _tolerance_test(

@@ -64,7 +64,7 @@ class Optimum(Result):
     """Where nothing is feasible, `best`, `value` and `final` are None."""
 
     _command = "optimize"
-    _outcome: "optimize.Optimum"
+    _outcome: "optimize.Optimised"
 
     best: Point | None
     value: float | None

@@ -20,7 +20,7 @@ GROUPS = {
 
 
 @dataclass(frozen=True)
-class Entry:
+class Message:
     code: str
     message: str
     hint: str
@@ -28,310 +28,314 @@ class Entry:
 
 
 class Code(Enum):
-    UNREADABLE = Entry("E101", "cannot read `{path}`: {reason}", "check the path and the file's permissions")
-    NOT_TEXT = Entry("E102", "this is not a text file: {reason}", "save the spec as plain text, in UTF-8")
-    YAML_SYNTAX = Entry("E103", "this is not valid YAML: {reason}", "check the indentation and the brackets")
-    DUPLICATE_KEY = Entry("E104", "`{key}` is given twice; the first is on line {line}", "keep one of the two")
-    MIXED_INDENT = Entry(
+    UNREADABLE = Message("E101", "cannot read `{path}`: {reason}", "check the path and the file's permissions")
+    NOT_TEXT = Message("E102", "this is not a text file: {reason}", "save the spec as plain text, in UTF-8")
+    YAML_SYNTAX = Message("E103", "this is not valid YAML: {reason}", "check the indentation and the brackets")
+    DUPLICATE_KEY = Message("E104", "`{key}` is given twice; the first is on line {line}", "keep one of the two")
+    MIXED_INDENT = Message(
         "E105", "tabs and spaces are mixed, and the meaning depends on the width of a tab", "indent with spaces"
     )
-    TOO_LARGE = Entry("E106", "{what} is past the limit of {limit}", "the limits are listed in docs/spec.md")
-    SPLIT_AT_COMMA = Entry(
+    TOO_LARGE = Message("E106", "{what} is past the limit of {limit}", "the limits are listed in docs/spec.md")
+    SPLIT_AT_COMMA = Message(
         "E107",
         "inside {{ }} or [ ] a comma ends the value, which cuts this formula in two",
         'put the formula in quotes, as in {x: "max(a, b)"}, or on a line of its own',
     )
-    EXTENDS_CYCLE = Entry("E108", "`extends` goes round in a circle: {chain}", "one of these specs must stand alone")
-    NEWER_FORMAT = Entry(
+    EXTENDS_CYCLE = Message("E108", "`extends` goes round in a circle: {chain}", "one of these specs must stand alone")
+    NEWER_FORMAT = Message(
         "E109", "this spec has format {found}, and this modelspec reads up to {known}", "install a newer modelspec"
     )
-    BAD_SBML = Entry("E110", "this is not valid SBML: {reason}", "correct it in the tool that made it")
-    UNSUPPORTED_SBML = Entry("E111", "{what} is not supported", "docs/sbml.md lists what is")
-    BAD_DATA = Entry(
+    BAD_SBML = Message("E110", "this is not valid SBML: {reason}", "correct it in the tool that made it")
+    UNSUPPORTED_SBML = Message("E111", "{what} is not supported", "docs/sbml.md lists what is")
+    BAD_DATA = Message(
         "E112",
         "{place}: {fault}",
         "correct the data file",
         "a data file is ambiguous or impossible; the message names the row and the column",
     )
 
-    UNKNOWN_KEY = Entry("E201", "`{key}` is not a key of {owner}", "remove it, or check its indentation")
-    MISSING_KEY = Entry("E202", "{owner} has no `{key}`", "add it")
-    WRONG_SHAPE = Entry("E203", "{owner} should be {expected}", "docs/spec.md has an example of each section")
-    UNKNOWN_CHOICE = Entry("E204", "`{word}` is not {what}", "check the spelling")
-    NO_EQUATION = Entry("E205", "the state `{name}` has no equation", "add one under `equations`")
-    BAD_EVENT = Entry("E206", "the event `{name}` {fault}", "an event has `every` or `at`, or else `when`")
-    NOTHING_TO_REMOVE = Entry("E207", "`null` removes a key, but there is no `{key}` to remove", "check the spelling")
-    UNSAFE_NAME = Entry(
+    UNKNOWN_KEY = Message("E201", "`{key}` is not a key of {owner}", "remove it, or check its indentation")
+    MISSING_KEY = Message("E202", "{owner} has no `{key}`", "add it")
+    WRONG_SHAPE = Message("E203", "{owner} should be {expected}", "docs/spec.md has an example of each section")
+    UNKNOWN_CHOICE = Message("E204", "`{word}` is not {what}", "check the spelling")
+    NO_EQUATION = Message("E205", "the state `{name}` has no equation", "add one under `equations`")
+    BAD_EVENT = Message("E206", "the event `{name}` {fault}", "an event has `every` or `at`, or else `when`")
+    NOTHING_TO_REMOVE = Message("E207", "`null` removes a key, but there is no `{key}` to remove", "check the spelling")
+    UNSAFE_NAME = Message(
         "E208",
         "`{name}` cannot name {what}",
         "use letters, digits, spaces, `-`, `_` and `.`, and start with a letter or a digit",
     )
 
-    SYNTAX = Entry(
+    SYNTAX = Message(
         "E301",
         "{reason}",
         "docs/spec.md lists the operators and functions",
         "the formula cannot be read; the message says where it goes wrong",
     )
-    UNDECLARED = Entry("E302", "`{name}` is not declared", "declare it under `parameters`, `states` or `definitions`")
-    MISSING_OPERATOR = Entry("E303", "there is no operator between `{left}` and `{right}`", "a product needs `*`")
-    UNKNOWN_FUNCTION = Entry("E304", "`{name}` is not a function", "docs/spec.md lists the functions")
-    ARGUMENT_COUNT = Entry("E305", "`{name}` takes {expected}, not {found}", "check the commas and brackets")
-    COMMA_IN_NUMBER = Entry(
+    UNDECLARED = Message("E302", "`{name}` is not declared", "declare it under `parameters`, `states` or `definitions`")
+    MISSING_OPERATOR = Message("E303", "there is no operator between `{left}` and `{right}`", "a product needs `*`")
+    UNKNOWN_FUNCTION = Message("E304", "`{name}` is not a function", "docs/spec.md lists the functions")
+    ARGUMENT_COUNT = Message("E305", "`{name}` takes {expected}, not {found}", "check the commas and brackets")
+    COMMA_IN_NUMBER = Message(
         "E306",
         "the comma in `{text}` could be a decimal mark or a thousands separator",
         "write numbers without commas, as in 1000 or 1.5",
     )
-    NOT_A_CONDITION = Entry("E307", "`{text}` is a number, and a condition is needed here", "compare it, as in `x > 0`")
+    NOT_A_CONDITION = Message(
+        "E307", "`{text}` is a number, and a condition is needed here", "compare it, as in `x > 0`"
+    )
 
-    BAD_NAME = Entry("E401", "`{name}` cannot be declared: {reason}", "choose another name")
-    DECLARED_TWICE = Entry("E402", "`{name}` is already {role}, on line {line}", "rename one of the two")
-    CIRCULAR = Entry("E403", "`{name}` is defined from itself: {chain}", "give one of these a value of its own")
-    NOT_CONSTANT = Entry(
+    BAD_NAME = Message("E401", "`{name}` cannot be declared: {reason}", "choose another name")
+    DECLARED_TWICE = Message("E402", "`{name}` is already {role}, on line {line}", "rename one of the two")
+    CIRCULAR = Message("E403", "`{name}` is defined from itself: {chain}", "give one of these a value of its own")
+    NOT_CONSTANT = Message(
         "E404", "{owner} must be constant, but `{name}` changes over time", "use numbers and parameters only"
     )
-    WRONG_TARGET = Entry("E405", "`{name}` is not {expected}", "declare it under `states`")
-    BAD_VALUE = Entry(
+    WRONG_TARGET = Message("E405", "`{name}` is not {expected}", "declare it under `states`")
+    BAD_VALUE = Message(
         "E406",
         "{owner} {fault}",
         "correct the value, or the parameters that it is made from",
         "a value is out of range, or not finite",
     )
-    BELOW_MIN = Entry(
+    BELOW_MIN = Message(
         "E407",
         "`{name}` starts at {value}, below its `min` of {minimum}",
         "a state has `min: 0` unless it says otherwise; write `min: -inf` for one that may be negative",
     )
 
-    BAD_CALL = Entry(
+    BAD_CALL = Message(
         "E501", "{reason}", "`--help` shows how the command is used", "an option or argument of the call is wrong"
     )
-    SAME_NAME = Entry("E502", "`{other}` is also named `{name}`", "give one of the two another `name`")
-    IN_THE_WAY = Entry(
+    SAME_NAME = Message("E502", "`{other}` is also named `{name}`", "give one of the two another `name`")
+    IN_THE_WAY = Message(
         "E503", "`{path}` is in the way, and this command did not make it", "move it, or choose another place"
     )
-    UNWRITABLE = Entry("E504", "cannot write `{path}`: {reason}", "check the folder, its permissions and free space")
-    STALE = Entry(
+    UNWRITABLE = Message("E504", "cannot write `{path}`: {reason}", "check the folder, its permissions and free space")
+    STALE = Message(
         "E505",
         "`{path}` {fault}",
         "run `modelspec build`",
         "`build --check` found output that is missing, edited or out of date",
     )
-    NOT_EXPORTABLE = Entry("E506", "{what} cannot be written as SBML", "docs/sbml.md lists what can")
-    INTERNAL = Entry("E599", "modelspec itself failed: {reason}", "this is a defect: please report it, with the spec")
+    NOT_EXPORTABLE = Message("E506", "{what} cannot be written as SBML", "docs/sbml.md lists what can")
+    INTERNAL = Message("E599", "modelspec itself failed: {reason}", "this is a defect: please report it, with the spec")
 
-    UNDEFINED = Entry(
+    UNDEFINED = Message(
         "E601",
         "{detail}",
         "guard the term with `if`, or keep the state away from that value",
         "a term has no finite value and no limit; the message names it, with the time and the state",
     )
-    BLOW_UP = Entry(
+    BLOW_UP = Message(
         "E602", "{detail}", "check the signs in its equation, or end the run earlier", "a state grows without limit"
     )
-    PILE_UP = Entry(
+    PILE_UP = Message(
         "E603",
         "{detail}",
         "make the event move the state well clear of its own trigger",
         "events or switches come ever faster, or trigger one another without end",
     )
-    RUN_TOO_LARGE = Entry(
+    RUN_TOO_LARGE = Message(
         "E604",
         "{detail}",
         "shorten the run, or use a larger `step` or `every`",
         "the run is past a limit on rows, events or steps",
     )
-    SOLVER_STUCK = Entry(
+    SOLVER_STUCK = Message(
         "E605",
         "{detail}",
         "look for a rate that jumps or grows without limit there",
         "the solver cannot go on, as a rate grows without limit or a slide is not defined",
     )
-    WORKERS_LOST = Entry(
+    WORKERS_LOST = Message(
         "E606", "the workers cannot be reached: {reason}", "check the address, and that they are running"
     )
-    NO_ANSWER = Entry(
+    NO_ANSWER = Message(
         "E607",
         "there is no {what}: {reason}",
         "`simulate` shows what one run does",
         "the question has no answer for this model, such as a long run where the rates drift for ever",
     )
 
-    UNUSED = Entry("W101", "the {role} `{name}` is never used", "use it or remove it; is it misspelt?")
-    LEGACY_ENCODING = Entry(
+    UNUSED = Message("W101", "the {role} `{name}` is never used", "use it or remove it; is it misspelt?")
+    LEGACY_ENCODING = Message(
         "W102", "this file is not UTF-8, and was read as Windows-1252", "if this line looks wrong, save it as UTF-8"
     )
-    HARVESTED_TWICE = Entry(
+    HARVESTED_TWICE = Message(
         "W103",
         "the equation of `{name}` already subtracts this harvest, so it is taken twice",
         "leave the harvest out of `equations`",
     )
-    EDIT_KEPT = Entry("W104", "`{path}` had been edited; that version is kept as `{copy}`", "edit the spec instead")
-    ORPHAN = Entry("W105", "`{path}` was built from a spec that is no longer here", "delete it if it is not needed")
-    SBML_CHANGED = Entry(
+    EDIT_KEPT = Message("W104", "`{path}` had been edited; that version is kept as `{copy}`", "edit the spec instead")
+    ORPHAN = Message("W105", "`{path}` was built from a spec that is no longer here", "delete it if it is not needed")
+    SBML_CHANGED = Message(
         "W106",
         "{detail}",
         "docs/sbml.md says more",
         "something is renamed, left out or read otherwise between SBML and a spec",
     )
-    DATA_DOUBT = Entry(
+    DATA_DOUBT = Message(
         "W107",
         "{detail}",
         "check that this is what you mean",
         "data are read in a way that may not be meant, or a time series is stretched to cover the run",
     )
 
-    REACHED_BOUND = Entry(
+    REACHED_BOUND = Message(
         "W201", "{detail}", "if the state may go lower, give it another `min`", "a state was stopped by its lower bound"
     )
-    NO_VALUE = Entry(
+    NO_VALUE = Message(
         "W202", "{detail}", "guard the term with `if`", "an output has no finite value in some rows; the run goes on"
     )
-    UNDERFLOW = Entry(
+    UNDERFLOW = Message(
         "W203",
         "{detail}",
         "if it should recover from there, model its logarithm",
         "a state fell below 1e-280, and was taken as 0",
     )
-    ROUNDING = Entry(
+    ROUNDING = Message(
         "W204",
         "{detail}",
         "rewrite its rate so that no two nearly equal terms are subtracted",
         "a state is so small that the rounding error of its rate blurs it",
     )
-    NEGATIVE_HARVEST = Entry(
+    NEGATIVE_HARVEST = Message(
         "W205",
         "{detail}",
         "write `max(0, ...)` if nothing should be taken then",
         "a harvest is negative, so it adds to the stock",
     )
-    GRAZING = Entry(
+    GRAZING = Message(
         "W206",
         "{detail}",
         "move the threshold away from the level at which the state settles",
         "a trigger was reached so slowly that its time is uncertain",
     )
-    SENSITIVE = Entry(
+    SENSITIVE = Message(
         "W207",
         "from t = {time} on, `{name}` may be off by more than a millionth of its largest value: {evidence}",
         "the model may be chaotic or on a knife edge; trust the pattern there, and not single values",
     )
-    FIXED_STEP = Entry(
+    FIXED_STEP = Message(
         "W208",
         "{detail}",
         "`method: auto` finds the moment of each",
         "`euler` and `rk4` read conditions only at their steps",
     )
-    EVENT_ON_SLIDE = Entry(
+    EVENT_ON_SLIDE = Message(
         "W209",
         "{detail}",
         "write the event in terms of the states, or make the rule a steep ramp",
         "an event reads a value that has no single meaning while the state slides along a threshold",
     )
-    RUNS_FAIL = Entry("W210", "{count} runs end as `{word}`; the first, {first}", "the column `status` says which")
-    SENSITIVE_RUNS = Entry(
+    RUNS_FAIL = Message("W210", "{count} runs end as `{word}`; the first, {first}", "the column `status` says which")
+    SENSITIVE_RUNS = Message(
         "W211",
         "of {checked} runs that were made twice, {count} differ by more than a millionth",
         "the model may be chaotic or on a knife edge there; `simulate` measures the error of one run",
     )
-    PASSED_PILE_UP = Entry(
+    PASSED_PILE_UP = Message(
         "W212",
         "{detail}",
         "check that what follows is what you mean",
         "under `triggers: sbml`, an event fired ever faster, and the run went on past that point",
     )
 
-    INCOMPLETE = Entry("W301", "there may be other equilibria: {reason}", "docs/methods.md describes the search")
-    NO_EQUILIBRIA_SOUGHT = Entry(
+    INCOMPLETE = Message("W301", "there may be other equilibria: {reason}", "docs/methods.md describes the search")
+    NO_EQUILIBRIA_SOUGHT = Message(
         "W302",
         "no equilibria were sought, only the Jacobian and what is conserved: {reason}",
         "a variant with constant rates can be analysed",
     )
-    EVENTS_IGNORED = Entry(
+    EVENTS_IGNORED = Message(
         "W303",
         "equilibria and conserved quantities are those between events: they ignore {names}",
         "the time series shows the effect of the events",
     )
-    NOT_CONSERVED = Entry("W304", "`{name}` is declared as conserved, but is not", "check its formula and the rates")
-    CONSERVED_CUT_SHORT = Entry(
+    NOT_CONSERVED = Message("W304", "`{name}` is declared as conserved, but is not", "check its formula and the rates")
+    CONSERVED_CUT_SHORT = Message(
         "W305", "the search for conserved quantities was cut short: {reason}", "declare one to have it checked"
     )
-    RUN_FAILS = Entry(
+    RUN_FAILS = Message(
         "W306", "the model's own run did not finish, so no drift was measured: {reason}", "`simulate` says more"
     )
-    FLOW_ONLY = Entry(
+    FLOW_ONLY = Message(
         "W307",
         "{subject} {instead}",
         "`simulate` and `sweep` run the model as it stands",
         "an analysis does not apply to the model as it stands; the message says what it did instead",
     )
-    PATH_CUT_SHORT = Entry("W308", "a run is cut short or left out: {reason}", "`simulate` from that start says more")
-    UNDECIDED = Entry(
+    PATH_CUT_SHORT = Message("W308", "a run is cut short or left out: {reason}", "`simulate` from that start says more")
+    UNDECIDED = Message(
         "W309", "{count} starts are undecided: {reason}", "`simulate` from one of them shows what it does"
     )
-    BRANCHES_MISSED = Entry("W310", "there may be other branches: {reason}", "docs/methods.md describes the search")
-    LUCKY_STEP = Entry(
+    BRANCHES_MISSED = Message("W310", "there may be other branches: {reason}", "docs/methods.md describes the search")
+    LUCKY_STEP = Message(
         "W311",
         "a step of {step} meets the tolerance by luck: the smaller step {smaller} does not",
         "use a step below the smaller one",
     )
-    DEPLETES = Entry(
+    DEPLETES = Message(
         "W312",
         "this policy {fate}",
         "`optimize --keep` finds the best policy that holds a species above a level",
         "a recommended policy drives a species out, or below 5% of its usual level",
     )
-    NO_MARGIN = Entry(
+    NO_MARGIN = Message(
         "W313",
         "this policy has no margin: {detail}",
         "stay well short of it",
         "a recommended policy sits on a fold, on another loss of stability, or on a jump",
     )
-    ON_EDGE = Entry("W314", "the best `{name}` is {value}, on the edge of its range", "a wider range may do better")
-    NOT_UNIQUE = Entry("W315", "the optimum is not unique: it is as good with {other}", "choose on other grounds")
-    NOTHING_FEASIBLE = Entry("W316", "nothing is feasible: {reason}", "widen the ranges, or ask for less")
-    PARTLY_SEARCHED = Entry(
+    ON_EDGE = Message("W314", "the best `{name}` is {value}, on the edge of its range", "a wider range may do better")
+    NOT_UNIQUE = Message("W315", "the optimum is not unique: it is as good with {other}", "choose on other grounds")
+    NOTHING_FEASIBLE = Message("W316", "nothing is feasible: {reason}", "widen the ranges, or ask for less")
+    PARTLY_SEARCHED = Message(
         "W317", "part of the range could not be judged: {reason}", "`simulate` with those values says more"
     )
-    LONG_RUN = Entry(
+    LONG_RUN = Message(
         "W318",
         "{detail}",
         "docs/methods.md describes the long run",
         "the long run differs from the spec's own run, or is an average; the message says how",
     )
-    OTHER_FATE = Entry(
+    OTHER_FATE = Message(
         "W319",
         "from the spec's own start, this policy does not lead there: the run ends with {state}",
         "`basin` shows which starts do; the stock may have to be rebuilt first",
     )
-    LEFT_OUT = Entry("W320", "{what} is left out of the comparison: {reason}", "run that command on it alone for more")
-    AT_MEDIAN = Entry("W321", "the random {names} held at the median", "`risk` draws it")
-    UNDETERMINED = Entry(
+    LEFT_OUT = Message(
+        "W320", "{what} is left out of the comparison: {reason}", "run that command on it alone for more"
+    )
+    AT_MEDIAN = Message("W321", "the random {names} held at the median", "`risk` draws it")
+    UNDETERMINED = Message(
         "W322",
         "the data do not determine `{name}`: its 95% interval is open {ends}, where its range ends",
         "fix it at a value that is known otherwise, widen its range, or add data",
     )
-    CORRELATED_ERRORS = Entry(
+    CORRELATED_ERRORS = Message(
         "W323",
         "each residual of `{column}` resembles the last (correlation {correlation}), so the intervals are too narrow",
         "the model misses a pattern in the data; the plot of the residuals shows it",
     )
-    CHANCE_TRIGGER = Entry(
+    CHANCE_TRIGGER = Message(
         "W324",
         "`{name}` fires only when its condition turns true, and so never for two draws in a row",
         "for a chance at each draw, use `every`, and put the condition in an `if` in its formulas",
     )
-    CUT_SHORT = Entry(
+    CUT_SHORT = Message(
         "W325",
         "the data allow `{name}` to go {direction} to {value} and perhaps further, but there {reason}",
         "the best fit may lie beyond; if a bound is in the way, move it, as with `min: -inf`",
     )
-    BORROWED_SIGMA = Entry(
+    BORROWED_SIGMA = Message(
         "W326",
         "`{column}` has so few observations that the model could meet them exactly, so it takes {sigma}",
         "if its error is known, give it with `--sigma`",
     )
-    DOUBTFUL_SIGMA = Entry(
+    DOUBTFUL_SIGMA = Message(
         "W327",
         "{detail}",
         "give another with `--sigma`",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modelspec.codegen.kernel.codes import Ending
+from modelspec.codegen.kernel.codes import Halt
 from modelspec.engine.launch import Job, Launch, Progress
 
 Array = NDArray[Any]
@@ -30,22 +30,22 @@ class Status(IntEnum):
         return self.name.lower().replace("_", "-")
 
 
-def status_of(ending: Ending) -> Status:
+def status_of(ending: Halt) -> Status:
     match ending:
-        case Ending.FINISHED:
+        case Halt.FINISHED:
             return Status.OK
-        case Ending.UNDEFINED_RATE | Ending.UNDEFINED_EVENT:
+        case Halt.UNDEFINED_RATE | Halt.UNDEFINED_EVENT:
             return Status.UNDEFINED
-        case Ending.BLOW_UP:
+        case Halt.BLOW_UP:
             return Status.BLOW_UP
-        case Ending.EVENTS_GO_ROUND | Ending.EVENT_PILES_UP | Ending.STOPS_PILE_UP:
+        case Halt.EVENTS_GO_ROUND | Halt.EVENT_PILES_UP | Halt.STOPS_PILE_UP:
             return Status.PILE_UP
-        case Ending.STUCK | Ending.SLIDES_MULTIPLY:
+        case Halt.STUCK | Halt.SLIDES_MULTIPLY:
             return Status.SOLVER_STUCK
-    return Status.RUN_TOO_LARGE if Ending.TOO_MANY_ROWS <= ending <= Ending.LEFT_OFF else Status.INVALID
+    return Status.RUN_TOO_LARGE if Halt.TOO_MANY_ROWS <= ending <= Halt.LEFT_OFF else Status.INVALID
 
 
-_STATUSES = np.array([status_of(ending) for ending in Ending], dtype=np.uint8)
+_STATUSES = np.array([status_of(ending) for ending in Halt], dtype=np.uint8)
 
 
 @dataclass(frozen=True)

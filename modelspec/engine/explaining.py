@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 
 from modelspec.codegen.fragile import fatal_terms
 from modelspec.codegen.kernel import codes
-from modelspec.codegen.kernel.codes import Ending, Logged, Setting
+from modelspec.codegen.kernel.codes import Halt, Logged, Setting
 from modelspec.codegen.program import Program
 from modelspec.engine.batches import Status, status_of
 from modelspec.engine.launch import Job
@@ -19,11 +19,11 @@ from modelspec.model.trees import needed
 
 _MOST_SHOWN = 8  # states
 _LIMITS = {
-    Ending.TOO_MANY_ROWS: ("rows", codes.MAX_ROWS),
-    Ending.TOO_MANY_VALUES: ("values", codes.MAX_CELLS),
-    Ending.TOO_MANY_EVENTS: ("events", codes.MAX_EVENTS),
-    Ending.TOO_MANY_FIRINGS: ("events or more", codes.MAX_EVENTS),
-    Ending.TOO_MANY_STEPS: ("steps", codes.MAX_STEPS),
+    Halt.TOO_MANY_ROWS: ("rows", codes.MAX_ROWS),
+    Halt.TOO_MANY_VALUES: ("values", codes.MAX_CELLS),
+    Halt.TOO_MANY_EVENTS: ("events", codes.MAX_EVENTS),
+    Halt.TOO_MANY_FIRINGS: ("events or more", codes.MAX_EVENTS),
+    Halt.TOO_MANY_STEPS: ("steps", codes.MAX_STEPS),
 }
 
 
@@ -107,29 +107,29 @@ def failure_of(model: Model, program: Program, run: Single) -> Failure:
 
 def _refusal(model: Model, run: Single, index: int, figure: float, bounds: np.ndarray) -> str:
     match run.ending:
-        case Ending.BAD_PARAMETER:
+        case Halt.BAD_PARAMETER:
             return f"the parameter `{model.parameters[index].name}` has no finite value"
-        case Ending.BAD_INITIAL_VALUE:
+        case Halt.BAD_INITIAL_VALUE:
             start = f"`{model.states[index].name}` starts at {figure:g}"
             return f"{start}, and must be finite and at least its `min`, {bounds[index]:g}"
-        case Ending.BAD_TOLERANCE:
+        case Halt.BAD_TOLERANCE:
             return "`rtol` must be between 0 and 1, and `atol` above 0"
-        case Ending.BAD_INTERVAL:
+        case Halt.BAD_INTERVAL:
             return f"`every` of the event `{model.events[index].name}` is {figure:g}, and must be above zero"
-        case Ending.BROKEN_STEP:
+        case Halt.BROKEN_STEP:
             return "a map moves in steps of 1, so `end` - `start` and `step` must be whole numbers"
-        case Ending.EVENT_BETWEEN_STEPS:
+        case Halt.EVENT_BETWEEN_STEPS:
             return f"a map moves in steps of 1, and a time of the event `{model.events[index].name}` falls between two"
     start, end, step = (format(run.memory.number(name), "g") for name in ("start", "end", "step"))
-    if run.ending == Ending.MARK_OUTSIDE:
+    if run.ending == Halt.MARK_OUTSIDE:
         return f"the run goes from t = {start} to {end}, and is to be read outside that"
     return f"a run cannot go from t = {start} to {end} with a step of {step}"
 
 
 def _pile_up(model: Model, run: Single, index: int, figure: float) -> str:
-    if run.ending == Ending.STOPS_PILE_UP:
+    if run.ending == Halt.STOPS_PILE_UP:
         return f"or switches pile up: there are {codes.STOPS_IN_BATCH} between t = {figure:.10g} and"
-    if run.ending == Ending.EVENT_PILES_UP:
+    if run.ending == Halt.EVENT_PILES_UP:
         return f"pile up: `{model.events[index].name}` fires ever faster, and without end, near"
     fired = run.log[run.log[:, 0] == Logged.FIRING, 1][-10:]
     return f"pile up: {', '.join(dict.fromkeys(f'`{model.events[int(e)].name}`' for e in fired))} go on triggering at"
@@ -138,20 +138,20 @@ def _pile_up(model: Model, run: Single, index: int, figure: float) -> str:
 def _breakdown(model: Model, program: Program, run: Single, point: Point, index: int, figure: float) -> Failure:
     status = status_of(run.ending)
     match run.ending:
-        case Ending.LEFT_OFF:
+        case Halt.LEFT_OFF:
             return Failure(status, f"it is long, and was left off at t = {point.values[TIME]:z.6g}")
-        case Ending.STEPS_TOO_SHORT:
+        case Halt.STEPS_TOO_SHORT:
             pace = f"the solver's steps are so short that the run would take over {codes.MAX_STEPS:,} of them"
             pole = point.pole()
             return Failure(Status.SOLVER_STUCK if pole else status, f"{pace}, at {point.place()}{pole}")
-        case Ending.SLIDES_MULTIPLY:
+        case Halt.SLIDES_MULTIPLY:
             slides = np.flatnonzero(run.memory.array("slides", program.structure.slider_count))
             texts = " and ".join(f"`{program.switch_texts[k]}`" for k in slides[:3])
             return Failure(status, f"the state slides along {texts} at {point.place()}, in no one defined way")
-    name = (model.events if run.ending == Ending.UNDEFINED_EVENT else model.states)[index].name
-    if run.ending == Ending.BLOW_UP:
+    name = (model.events if run.ending == Halt.UNDEFINED_EVENT else model.states)[index].name
+    if run.ending == Halt.BLOW_UP:
         return Failure(status, f"`{name}` blows up at {point.place(name)}", name)
-    if run.ending == Ending.STUCK:
+    if run.ending == Halt.STUCK:
         return Failure(status, f"the rate of `{name}` reaches {figure:.3g} at {point.place(name)}{point.pole()}", name)
     term = point.culprit(name, fatal_terms(model)) or f"the formula for `{name}`"
     return Failure(status, f"{term} has no finite value at {point.place(name)}", name)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modelspec.codegen.kernel.codes import LOG_WIDTH, Ending
+from modelspec.codegen.kernel.codes import LOG_WIDTH, Halt
 from modelspec.engine.launch import Array, Given, Job, Launch
 from modelspec.engine.memory import Memory
 from modelspec.engine.thrift import Thrift
@@ -21,8 +21,8 @@ class Single:
     jumps: Array | None  # by reading, or None if there were too many
 
     @property
-    def ending(self) -> Ending:
-        return Ending(int(self.memory.number("ending")))
+    def ending(self) -> Halt:
+        return Halt(int(self.memory.number("ending")))
 
 
 def run_single(job: Job, given: Given, has_grid: bool, log_room: int = _USUAL_LOG) -> Single:
@@ -33,7 +33,7 @@ def run_single(job: Job, given: Given, has_grid: bool, log_room: int = _USUAL_LO
     code, memory = launch.start(
         thrift, has_grid=has_grid, log_room=log_room, log=log, jump_room=len(jumps), jumps=jumps
     )
-    row_count = int(memory.number("row_count")) if memory.number("ending") == Ending.GOING else 0
+    row_count = int(memory.number("row_count")) if memory.number("ending") == Halt.GOING else 0
     rows = np.empty((structure.reading_count, row_count))
     memory.set(rows=rows)
     launch.finish(thrift, code, memory)

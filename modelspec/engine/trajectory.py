@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sympy import Symbol
 
-from modelspec.codegen.kernel.codes import Ending, Logged, Setting
+from modelspec.codegen.kernel.codes import Halt, Logged, Setting
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, ModelspecError, SpecError, diagnose
 from modelspec.engine.batches import Status
 from modelspec.engine.cautions import cautions
@@ -53,7 +53,7 @@ class Simulator:
         model, program = self._model, self._job.program
         given: dict[str | Setting, float] = {Setting[name.upper()]: value for name, value in settings.items()}
         run = run_single(self._job, given | dict(values or {}), has_grid=True)
-        if run.ending != Ending.FINISHED:
+        if run.ending != Halt.FINISHED:
             raise self._error(failure_of(model, program, run))
         first = run.memory.array("first_constants", program.structure.constant_count)
         constants = np.broadcast_to(first[:, None], (len(first), run.rows.shape[1]))

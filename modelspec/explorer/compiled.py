@@ -10,7 +10,7 @@ from sympy import Expr, Float, S, Symbol
 
 from modelspec.analyses.analyze import Facts
 from modelspec.codegen.fragile import divisors_of, fatal_terms
-from modelspec.codegen.kernel.codes import LOG_WIDTH, Ending, Note, Setting
+from modelspec.codegen.kernel.codes import LOG_WIDTH, Halt, Note, Setting
 from modelspec.codegen.kernel.layout import C_FUNCTIONS
 from modelspec.engine import webassembly
 from modelspec.engine.jobs import job_for
@@ -32,7 +32,7 @@ def packed_kernel() -> dict[str, Any]:
         "fields": webassembly.field_addresses(),
         "cFunctions": C_FUNCTIONS,
         "settings": {setting.name: setting.value for setting in Setting},
-        "endings": {ending.value: ending.name for ending in Ending},
+        "endings": {ending.value: ending.name for ending in Halt},
         "notes": {note.value: note.name for note in Note},
         "logWidth": LOG_WIDTH,
     }

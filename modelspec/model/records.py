@@ -11,6 +11,7 @@ import numpy as np
 from sympy import Expr, S, Symbol
 
 from modelspec.diagnostics import Diagnostic, Span
+from modelspec.model.arrays import Notation, by_array
 from modelspec.model.operators import Choice
 from modelspec.model.trees import is_negative, needed, symbols_in
 
@@ -190,10 +191,16 @@ class Model:
     # Where things were written, for later messages: keyed by a declared name, `simulation.end` or `events.cull.at`.
     places: Mapping[str, Span] = field(default_factory=dict, compare=False, repr=False)
     renamed: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)  # SBML's ids, where they differ
+    notation: Notation = field(default_factory=Notation, compare=False, repr=False)
 
     @property
     def label(self) -> str:
         return f"{self.name}/{self.variant}" if self.variant else self.name
+
+    @cached_property
+    def species(self) -> dict[str, list[str]]:
+        """The names of the states of each. An array is one species, which is lost only when all of it is."""
+        return by_array(state.name for state in self.states)
 
     @cached_property
     def harvested(self) -> tuple[State, ...]:

@@ -23,7 +23,7 @@ _LONG_STEP, _SHORT_STEP, _LAST_STEP = 0.1, 1e-6, 1e-14
 
 
 @dataclass(frozen=True)
-class Equations:
+class RootProblem:
     """Functions of a table with a row for each point, and where their roots are likely."""
 
     linearise: Linearise
@@ -34,7 +34,7 @@ class Equations:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SearchPlan:
     starts: int
     steps: int = 120  # towards a multiple root, each gains only a constant factor
     seed: int = 0
@@ -50,7 +50,7 @@ class Points:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class RootSheet:
     """Roots that are not isolated, and have the same zeros. The most ordinary come first."""
 
     points: Points
@@ -61,11 +61,11 @@ class Sheet:
 @dataclass(frozen=True)
 class Searched:
     roots: Array
-    sheets: tuple[Sheet, ...]
+    sheets: tuple[RootSheet, ...]
     has_multiple_root: bool
 
 
-def search(equations: Equations, hints: Array, plan: Plan) -> Searched:
+def search(equations: RootProblem, hints: Array, plan: SearchPlan) -> Searched:
     """The rows of `hints` are among the starts."""
     with np.errstate(all="ignore"):
         found = _roots_among(equations, _converged(equations, *_starts(equations, hints, plan), plan.steps))
@@ -81,7 +81,7 @@ def search(equations: Equations, hints: Array, plan: Plan) -> Searched:
         )
 
 
-def _starts(equations: Equations, hints: Array, plan: Plan) -> tuple[Points, Array]:
+def _starts(equations: RootProblem, hints: Array, plan: SearchPlan) -> tuple[Points, Array]:
     """With the width of each coordinate. Some are near the usual sizes, some anywhere, and some negative."""
     random, count = np.random.default_rng(plan.seed), plan.starts
     shape = (count, len(equations.scales))
@@ -111,11 +111,11 @@ def _pinned_at_random(pins: Array, count: int, random: np.random.Generator) -> A
     return pinned
 
 
-def _spans(equations: Equations, points: Points) -> Array:
+def _spans(equations: RootProblem, points: Points) -> Array:
     return np.where(points.x == 0, equations.scales, np.abs(points.x))
 
 
-def _linearised(equations: Equations, points: Points) -> tuple[Array, Array]:
+def _linearised(equations: RootProblem, points: Points) -> tuple[Array, Array]:
     """The equation of a pinned unknown says only that it stays."""
     residuals, slopes = equations.linearise(points.x)
     if points.pinned.any():
@@ -126,7 +126,7 @@ def _linearised(equations: Equations, points: Points) -> tuple[Array, Array]:
     return residuals, slopes
 
 
-def _converged(equations: Equations, starts: Points, widths: Array, most_steps: int) -> Points:
+def _converged(equations: RootProblem, starts: Points, widths: Array, most_steps: int) -> Points:
     """Steps are in asinh(x/width): like log(x) for a narrow width, and free to cross zero for a wide one."""
     x, last_valid, active = starts.x.copy(), starts.x.copy(), np.arange(len(starts.x))
     patience = _PATIENCE * most_steps / x.shape[1] ** 0.4
@@ -155,7 +155,7 @@ def _advanced(x: Array, steps: Array, widths: Array, longest: float) -> Array:
     return np.asarray(np.where(lengths < _SHORT_STEP, x + steps * np.hypot(x, widths), far))
 
 
-def _is_root(equations: Equations, points: Points) -> Array:
+def _is_root(equations: RootProblem, points: Points) -> Array:
     residuals, slopes = _linearised(equations, points)
     sizes = np.nan_to_num(equations.sizes(points.x), posinf=0)
     # The last place of a coordinate can matter more than the rounding of the terms, as in exp(1e5*(x - 1)).
@@ -164,7 +164,7 @@ def _is_root(equations: Equations, points: Points) -> Array:
     return np.asarray(is_small.all(axis=1) & (np.abs(points.x) < _HUGE).all(axis=1))
 
 
-def _roots_among(equations: Equations, ends: Points) -> Points:
+def _roots_among(equations: RootProblem, ends: Points) -> Points:
     """With exact zeros where those serve, and without plain copies."""
     zeroed = Points(np.where(np.abs(ends.x) < _NEGLIGIBLE * equations.scales, 0, ends.x), ends.pinned)
     ends = Points(np.where(_is_root(equations, zeroed)[:, None], zeroed.x, ends.x), ends.pinned)
@@ -172,7 +172,7 @@ def _roots_among(equations: Equations, ends: Points) -> Points:
     return roots[np.unique(np.hstack([roots.x.astype(np.float32) + 0, roots.pinned]), axis=0, return_index=True)[1]]
 
 
-def _relative_slopes(equations: Equations, points: Points) -> Array:
+def _relative_slopes(equations: RootProblem, points: Points) -> Array:
     """With each row relative to the size of its terms, and each column to the size of its unknown."""
     slopes = _linearised(equations, points)[1] * _spans(equations, points)[:, None, :]
     slopes = np.nan_to_num(slopes, nan=0, posinf=_HUGE, neginf=-_HUGE)
@@ -181,7 +181,7 @@ def _relative_slopes(equations: Equations, points: Points) -> Array:
     return np.asarray(slopes / (np.maximum(sizes, np.abs(slopes).max(axis=2)) + TINY)[:, :, None])
 
 
-def _is_isolated(equations: Equations, singular: Points, most_steps: int) -> Array:
+def _is_isolated(equations: RootProblem, singular: Points, most_steps: int) -> Array:
     """Step off each root along its flat direction. Newton comes back to a multiple root, and not on a continuum."""
     is_isolated, spans = np.ones(len(singular.x), dtype=bool), _spans(equations, singular)
     flat_way = np.linalg.svd(_relative_slopes(equations, singular))[2][:, -1] * ~singular.pinned
@@ -191,7 +191,7 @@ def _is_isolated(equations: Equations, singular: Points, most_steps: int) -> Arr
     return is_isolated
 
 
-def _sheets(equations: Equations, roots: Points) -> Iterator[Sheet]:
+def _sheets(equations: RootProblem, roots: Points) -> Iterator[RootSheet]:
     slopes = _relative_slopes(equations, roots)
     dimensions = (np.linalg.svd(slopes, compute_uv=False) <= _SINGULAR).sum(axis=1)
     is_negative = roots.x.min(axis=1) < 0
@@ -201,10 +201,10 @@ def _sheets(equations: Equations, roots: Points) -> Iterator[Sheet]:
         groups.setdefault(((x == 0).tobytes(), int(dimensions[k])), []).append(k)
     for (_, dimension), members in groups.items():
         members.sort(key=lambda k: (is_negative[k], oddness[k]))
-        yield Sheet(roots[members], dimension, np.abs(slopes[members]).max(axis=2) <= _SINGULAR)
+        yield RootSheet(roots[members], dimension, np.abs(slopes[members]).max(axis=2) <= _SINGULAR)
 
 
-def _distinct(equations: Equations, roots: Points) -> Array:
+def _distinct(equations: RootProblem, roots: Points) -> Array:
     """Two are one root if the residual is noise between them too. Those with exact zeros are preferred."""
     x, kept = roots.x, list[int]()
     for k in np.argsort(-(x == 0).sum(axis=1), kind="stable"):

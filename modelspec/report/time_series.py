@@ -19,7 +19,7 @@ _MOST_IN_LEGEND = 12
 
 
 @dataclass(frozen=True)
-class Curve:
+class Trace:
     name: str
     run: Trajectory
 
@@ -48,7 +48,7 @@ def _panels(columns: Sequence[Quantity], run: Trajectory) -> list[list[Quantity]
 
 def time_series(
     model: Model,
-    curves: Sequence[Curve],
+    curves: Sequence[Trace],
     columns: Sequence[Quantity],
     *,
     log: bool = False,

@@ -37,7 +37,7 @@ def closed_form(
 ) -> dict[Symbol, Expr] | None:
     """`point` holds the parameters too. An unknown that the equations leave free is missing from the result."""
     try:
-        solution = _Solver(unknowns, point, noise, budget).solve(list(equations))
+        solution = _FormulaSolver(unknowns, point, noise, budget).solve(list(equations))
     except (OverBudget, ZeroDivisionError):
         return None
     return solution if solution is not None and _holds_nearby(solution, equations, point, noise) else None
@@ -59,7 +59,7 @@ def _holds_nearby(solution: dict[Symbol, Expr], equations: Sequence[Expr], point
     return all(not symbols_in(formula) for formula in solution.values())
 
 
-class _Solver:
+class _FormulaSolver:
     def __init__(self, unknowns: Sequence[Symbol], point: Point, noise: float, budget: Budget) -> None:
         self._unknowns, self._point, self._noise, self._budget = set(unknowns), point, noise, budget
 

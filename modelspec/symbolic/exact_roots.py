@@ -34,10 +34,10 @@ def exact_roots(
     ring = Ring(equations, budget, unknowns)
     if len(ring.generators) > len(unknowns):
         raise NotRational
-    return _Solver(ring, scales).solve(equations)
+    return _RootSolver(ring, scales).solve(equations)
 
 
-class _Solver:
+class _RootSolver:
     def __init__(self, ring: Ring, scales: Sequence[float]) -> None:
         self._ring, self._budget, self._scales = ring, ring.budget, scales
         self._roots = RootSet(EXACT_NOISE)

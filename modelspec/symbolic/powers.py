@@ -36,10 +36,10 @@ def apart(formula: Expr, point: Point, budget: Budget, rooted: Collection[Symbol
     if not has_powers(formula):
         return formula
     budget.spend(_WORK_PER_NODE * sum(1 for _ in nodes(formula)))
-    return rebuilt([formula], _Splitter(point, budget, rooted).node)[0]
+    return rebuilt([formula], _PowerSplitter(point, budget, rooted).node)[0]
 
 
-class _Splitter:
+class _PowerSplitter:
     def __init__(self, point: Point, budget: Budget, rooted: Collection[Symbol]) -> None:
         self._point, self._budget, self._rooted = point, budget, set(rooted)
         self._signed = {x for x, value in point.items() if value < 0}

@@ -45,7 +45,7 @@ def has_switches(formulas: Sequence[Expr]) -> bool:
 
 
 def regimes(formulas: Sequence[Expr], values: ExactValues, budget: Budget, sliding: bool) -> Iterator[Piece]:
-    return _Splitter(values, budget, sliding).split(Piece(tuple(formulas)), {})
+    return _RegimeSplitter(values, budget, sliding).split(Piece(tuple(formulas)), {})
 
 
 def _level(node: Expr) -> Expr:
@@ -63,7 +63,7 @@ def _resolved(node: Expr, parts: list[Expr], sign: int) -> Expr:
     return combined(node, [parts[0 if first_wins else 1], *parts[2:]])
 
 
-class _Splitter:
+class _RegimeSplitter:
     def __init__(self, values: ExactValues, budget: Budget, sliding: bool) -> None:
         self._values, self._budget, self._sliding = values, budget, sliding
         self._surfaces: dict[Expr, tuple[Expr, int]] = {}

@@ -5,7 +5,7 @@ import numpy as np
 from pytest import approx
 
 from modelspec.numerics.roots import iterated, newton, newton_each, precise_step
-from modelspec.numerics.roots_search import Equations, Plan, search
+from modelspec.numerics.roots_search import RootProblem, SearchPlan, search
 
 
 def circle(points):
@@ -45,8 +45,8 @@ def test_precise_steps_give_every_digit():
 
 
 def searched(linearise, sizes, unknowns):
-    equations = Equations(linearise, sizes, np.ones(unknowns), (1e-4, 1e4), np.full(unknowns, np.nan))
-    return search(equations, np.empty((0, unknowns)), Plan(starts=400))
+    equations = RootProblem(linearise, sizes, np.ones(unknowns), (1e-4, 1e4), np.full(unknowns, np.nan))
+    return search(equations, np.empty((0, unknowns)), SearchPlan(starts=400))
 
 
 def polynomial_roots(*roots):

@@ -9,7 +9,7 @@ from modelspec.analyses.analyze import Facts, analyze
 from modelspec.analyses.compare.differences import Difference, differences
 from modelspec.analyses.dispatch import Outcome, answer
 from modelspec.analyses.msy import Yields
-from modelspec.analyses.optimize import Optimum
+from modelspec.analyses.optimize import Optimised
 from modelspec.analyses.simulate import simulate
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, ModelspecError, diagnose
 from modelspec.dynamics.assumptions import assumptions
@@ -152,7 +152,7 @@ def _references(
         value, at = None, None
         if isinstance(outcome, Yields) and outcome.best:
             value, at = outcome.best.value, outcome.best.at
-        elif isinstance(outcome, Optimum) and outcome.policy:
+        elif isinstance(outcome, Optimised) and outcome.policy:
             value, at = outcome.policy.value, outcome.policy.best
         remarks = tuple(warning for warning in outcome.warnings if warning.code in _OF_REFERENCES)
         is_total = request.command == "msy" and "of" not in request.options and not request.changes

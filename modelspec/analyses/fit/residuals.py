@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modelspec.analyses.fit.observed import Observed
-from modelspec.analyses.fit.sigmas import Source
+from modelspec.analyses.fit.sigmas import SigmaOrigin
 from modelspec.diagnostics import Code, Diagnostic, counted, diagnose
 from modelspec.engine.batches import Array
 
@@ -18,7 +18,7 @@ _FEW_SPARE = 3  # a sigma from so few spare observations can be under half its t
 @dataclass(frozen=True)
 class FittedSeries:
     observed: Observed
-    source: Source
+    source: SigmaOrigin
     fitted: Array
     residuals: Array
     sigmas: Array

@@ -16,7 +16,7 @@ _FINEST = 1e-11  # relative, of a standard deviation: exact data would otherwise
 
 
 @dataclass(frozen=True)
-class Source:
+class SigmaOrigin:
     """Where a column's sigma comes from."""
 
     unknowns: int  # how many estimates can move its predictions
@@ -45,7 +45,7 @@ class Sigmas:
         self._evaluators = {k: Evaluator([formula]) for k, formula in formulas.items()}
         self.is_stated = np.isin(self._leaders[self._owners], list(formulas))  # by observation
         self.sources = [
-            Source(
+            SigmaOrigin(
                 unknowns[k],
                 leader not in formulas or any(x.name in estimated for x in symbols_in(formulas[leader])),
                 None if leader == k else series[leader].column,

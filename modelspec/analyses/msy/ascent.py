@@ -9,7 +9,7 @@ import numpy as np
 from sympy import S, Symbol
 
 from modelspec.analyses.msy.steady import VALUE, Steady, Summit
-from modelspec.dynamics.branches.families import Family, Roots
+from modelspec.dynamics.branches.families import CaseRoots, Roots
 from modelspec.dynamics.branches.stretches import Point
 from modelspec.dynamics.long_run.regime import Regime
 from modelspec.engine.batches import Array
@@ -63,7 +63,7 @@ class _Slope:
         growth = np.nan if values is None else growth_rates(values, self._is_map).max(initial=-self._pace)
         floors = zip(self._sizes.items(), self._floors(point), strict=True)
         room = [(point[x] - floor) / size for (x, size), floor in floors]
-        switches = self._roots.margins(u) if isinstance(self._roots, Family) else []
+        switches = self._roots.margins(u) if isinstance(self._roots, CaseRoots) else []
         return np.nan_to_num([-growth / self._pace, *room, *switches], nan=-1)
 
     def is_sustained(self, u: Array) -> bool:

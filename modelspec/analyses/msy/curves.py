@@ -13,7 +13,7 @@ from modelspec.analyses.msy.steady import VALUE, Describe, Steady, Summit, mean_
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL
 from modelspec.dynamics.branches.families import Roots
 from modelspec.dynamics.branches.special import SpecialPoint
-from modelspec.dynamics.branches.stretches import Branch, Followed, Point, stability_of, stretches
+from modelspec.dynamics.branches.stretches import Followed, Point, Stretch, stability_of, stretches
 from modelspec.dynamics.long_run.settling import CYCLE, IRREGULAR, Fates
 from modelspec.engine.batches import Array
 from modelspec.model import Grid, Model
@@ -33,7 +33,7 @@ class YieldCurve:
     fixed: Mapping[str, float]
     own: LongRuns  # from the spec's own start
     runs: LongRuns  # from whichever start does best
-    branches: tuple[Branch, ...] = ()
+    branches: tuple[Stretch, ...] = ()
     special: tuple[SpecialPoint, ...] = ()
     summits: tuple[Summit, ...] = ()  # the highest first
     doubts: tuple[str, ...] = ()
@@ -51,7 +51,7 @@ class YieldCurve:
         return self.grid.high - self.grid.low
 
     @property
-    def stable(self) -> list[Branch]:
+    def stable(self) -> list[Stretch]:
         return [branch for branch in self.branches if branch.stability == "stable"]
 
     @property
@@ -66,7 +66,7 @@ class YieldCurve:
         return np.asarray(found | np.isin(self.fates.kind, [CYCLE, IRREGULAR]))
 
 
-def worth_along(branch: Branch, at: Array) -> Array:
+def worth_along(branch: Stretch, at: Array) -> Array:
     """NaN beyond its ends."""
     order = np.argsort(branch.at)
     return np.asarray(np.interp(at, branch.at[order], branch.states[VALUE.name][order], np.nan, np.nan))
@@ -89,7 +89,7 @@ def curve_of(
     if steady is None:
         return YieldCurve(grid, fixed, own, runs)
     traced, describe = steady.trace(grid, fixed, runs.points[grid.name], runs.fates), steady.describer(fixed)
-    branches, summits = list[Branch](), list[Summit]()
+    branches, summits = list[Stretch](), list[Summit]()
     for followed in traced.followed:
         for branch in _feasible_stretches(followed, grid, describe, steady.is_map):
             branches.append(branch)
@@ -100,7 +100,7 @@ def curve_of(
     return YieldCurve(grid, fixed, own, runs, tuple(branches), special, tuple(summits), tuple(traced.doubts))
 
 
-def _feasible_stretches(followed: Followed, grid: Grid, describe: Describe, is_map: bool) -> Iterator[Branch]:
+def _feasible_stretches(followed: Followed, grid: Grid, describe: Describe, is_map: bool) -> Iterator[Stretch]:
     described = partial(describe, followed.roots)
     points = [described(u) for u in followed.path]
     joints = [described(u) for u in (*followed.joints, *_unmarked_joints(followed, is_map))]
@@ -135,7 +135,7 @@ def _last_sustained(followed: Followed, good: Array, bad: Array, is_map: bool) -
     return good
 
 
-def _summits(roots: Roots, describe: Describe, grid: Grid, branch: Branch) -> Iterator[Summit]:
+def _summits(roots: Roots, describe: Describe, grid: Grid, branch: Stretch) -> Iterator[Summit]:
     """Each row that is above its neighbours, or else the higher point between those."""
     values, last = np.nan_to_num(branch.states[VALUE.name], nan=-np.inf), len(branch.at) - 1
 

@@ -10,7 +10,7 @@ from sympy import Expr, Rational, S, Symbol
 
 from modelspec.analyses.msy.steady import VALUE, Summit
 from modelspec.dynamics.autonomous import with_values
-from modelspec.dynamics.branches.families import Family
+from modelspec.dynamics.branches.families import CaseRoots
 from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Point
 from modelspec.dynamics.branches.tracing import constants_but
@@ -73,7 +73,7 @@ class Derivation:
 
         return replaced(replaced(rebuilt(formulas, rule), absent), self._known)
 
-    def _at_rest(self, family: Family) -> _Problem:
+    def _at_rest(self, family: CaseRoots) -> _Problem:
         model, case = self._model, family.case
         absent = {**case.fixed, **dict.fromkeys(family.absent, S.Zero)}
         meanings = interior_meanings(model)
@@ -157,7 +157,7 @@ class Derivation:
         """The optimum to full precision, and the formulas of VALUE and the controls."""
         roots, unchanged = self._summit.roots, (self._summit.point, None)
         with suppress(OverBudget, ZeroDivisionError):
-            problem = self._at_rest(roots) if isinstance(roots, Family) else self._between_pulses()
+            problem = self._at_rest(roots) if isinstance(roots, CaseRoots) else self._between_pulses()
             if problem is None or not self._free or len(problem.unknowns) > _MOST_UNKNOWNS:
                 return unchanged
             if (optimum := self._optimum(problem, limit)) is None:

@@ -7,7 +7,7 @@ from sympy import Symbol
 
 from modelspec.analyses.msy.steady import VALUE, Describe, SteadyBranches, mean_of
 from modelspec.dynamics.autonomous import with_values
-from modelspec.dynamics.branches.families import Family, Roots
+from modelspec.dynamics.branches.families import CaseRoots, Roots
 from modelspec.dynamics.branches.stretches import Point
 from modelspec.dynamics.branches.tracing import Tracer, absent_at, constants_but
 from modelspec.dynamics.equilibria.rest_points import find_rest
@@ -55,7 +55,7 @@ class Rests:
                 break
         return np.where(np.abs(values) < _NOTHING, 0, values)
 
-    def _on_slide(self, family: Family, point: Point, yields: Sequence[float] | None = None) -> Array:
+    def _on_slide(self, family: CaseRoots, point: Point, yields: Sequence[float] | None = None) -> Array:
         """As `_worth`, but each is the mean over the two sides of every threshold."""
         on = self._worth(point, family.held, yields)
         mean = on.copy()
@@ -74,7 +74,7 @@ class Rests:
     def describer(self, fixed: Mapping[str, float]) -> Describe:
         def describe(roots: Roots, u: Array) -> Point:
             point = {**{Symbol(name): np.float64(value) for name, value in fixed.items()}, **roots.point(u)}
-            if isinstance(roots, Family) and roots.case.slides:  # the value is that of the mean yields, as in a run
+            if isinstance(roots, CaseRoots) and roots.case.slides:  # the value is that of the mean yields, as in a run
                 worth = self._on_slide(roots, point, list(self._on_slide(roots, point)[:-1]))
             else:
                 worth = self._worth(point, roots.held)
@@ -101,5 +101,5 @@ class Rests:
             point = {x: float(value) for x, value in rest.point.items()} | {x: at[x.name] for x in controls}
             axes = {x: Axis(abs(point[x]) or 1, 1) for x in self._states}
             axes |= {x: Axis.over(grid.low, grid.high) for x, grid in zip(controls, grids, strict=True)}
-            family = Family(rest.case, constants, absent_at(rest.case, point, constants), controls, axes, check)
+            family = CaseRoots(rest.case, constants, absent_at(rest.case, point, constants), controls, axes, check)
             yield family, family.place(point)

@@ -27,7 +27,7 @@ _COSTS_NOTHING = 1e-7  # relative: a condition that lowers the best value by les
 
 
 @dataclass(frozen=True)
-class Policy:
+class BestChoice:
     best: dict[str, float]
     value: float
     final: dict[str, float]
@@ -39,14 +39,14 @@ class Policy:
 
 
 @dataclass(frozen=True)
-class Optimum:
+class Optimised:
     model: Model
     box: Box
     objective: Assignment
     is_maximum: bool
     keep: tuple[Assignment, ...]
-    policy: Policy | None  # None if nothing is feasible
-    unconstrained: Policy | None  # the best without `keep`, if that rules it out
+    policy: BestChoice | None  # None if nothing is feasible
+    unconstrained: BestChoice | None  # the best without `keep`, if that rules it out
     lines: tuple[Sample, ...]  # along each range, through the best point
     plane: Sample | None  # a square grid, if there are two ranges
     runs: int
@@ -64,7 +64,7 @@ def optimize(
     minimize: Assignment | None = None,
     keep: tuple[Assignment, ...] = (),
     execution: Execution | None = None,
-) -> Optimum:
+) -> Optimised:
     objective = maximize or minimize
     assert objective is not None
     _check_yields(model, objective)
@@ -80,7 +80,7 @@ def optimize(
     warnings = list(policy.costs) if policy else [why_none(trials)]
     if failures := trials.failures():
         warnings.append(diagnose(Code.PARTLY_SEARCHED, reason=failures))
-    return Optimum(
+    return Optimised(
         model=model,
         box=question.box,
         objective=objective,
@@ -112,7 +112,7 @@ def _without_rapid_fire(model: Model, over: tuple[Grid, ...]) -> tuple[tuple[Gri
     return grids, [diagnose(Code.PARTLY_SEARCHED, None, "give it a range above zero", reason=r) for r in reasons]
 
 
-def _best_policy(trials: Trials, keeping: bool) -> Policy | None:
+def _best_policy(trials: Trials, keeping: bool) -> BestChoice | None:
     best = best_point(trials, keeping)
     if best is None:
         return None
@@ -129,7 +129,7 @@ def _best_policy(trials: Trials, keeping: bool) -> Policy | None:
         *measured_error(model, simulator, best.point, run)[1],
     )
     final = {name: float(run.series[name][-1]) for name in run.columns[1:]}
-    return Policy(best.point, value, final, edges, costs)
+    return BestChoice(best.point, value, final, edges, costs)
 
 
 def _meant_to_fall(question: Question, keeping: bool) -> set[str]:
@@ -140,7 +140,7 @@ def _meant_to_fall(question: Question, keeping: bool) -> set[str]:
     return {x.name for x in symbols_in(*question.model.with_definitions(*asked))}
 
 
-def _lines_through(trials: Trials, policy: Policy | None) -> tuple[Sample, ...]:
+def _lines_through(trials: Trials, policy: BestChoice | None) -> tuple[Sample, ...]:
     box = trials.question.box
     if len(box.grids) == 1:
         return (trials.scanned,)

@@ -3,7 +3,7 @@
 from math import inf
 
 from modelspec.codegen.kernel.calendar import next_stop
-from modelspec.codegen.kernel.codes import SMALLEST, Ending, Note
+from modelspec.codegen.kernel.codes import SMALLEST, Halt, Note
 from modelspec.codegen.kernel.course import end, is_going, move_to_new, note, require_rates, spend
 from modelspec.codegen.kernel.crossing import first_crossing
 from modelspec.codegen.kernel.events import fire_events
@@ -59,7 +59,7 @@ def pass_stop(run: Run) -> None:
     if is_going(run):
         write_rows_of_instant(run)
     if run.t >= run.end:
-        end(run, Ending.FINISHED, 0, 0)
+        end(run, Halt.FINISHED, 0, 0)
     if is_going(run):
         _start_stretch(run)
 

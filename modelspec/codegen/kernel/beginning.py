@@ -3,7 +3,7 @@
 from math import inf, nan
 
 from modelspec.codegen.kernel.calendar import is_between_steps, plan_events
-from modelspec.codegen.kernel.codes import DEFAULT_RTOL, MAX_STEPS, TWIN_TOLERANCE, Ending, Method, Setting
+from modelspec.codegen.kernel.codes import DEFAULT_RTOL, MAX_STEPS, TWIN_TOLERANCE, Halt, Method, Setting
 from modelspec.codegen.kernel.course import FIRST_BOUND, derive_constants, end, is_going
 from modelspec.codegen.kernel.language import claim_member, rint
 from modelspec.codegen.kernel.numbers import common_unit, copy, fill, is_finite
@@ -28,14 +28,14 @@ def begin(run: Run) -> None:
     if run.is_member:
         _set_up(run)
     else:
-        run.ending = Ending.FINISHED
+        run.ending = Halt.FINISHED
 
 
 def _set_up(run: Run) -> None:
     are_given_finite = _read_constants(run)
     for k in range(run.parameter_count):
         if are_given_finite and not (run.may_be_infinite[k] or is_finite(run.constants[run.first_parameter + k])):
-            end(run, Ending.BAD_PARAMETER, k, 0)
+            end(run, Halt.BAD_PARAMETER, k, 0)
     _read_initial_state(run)
     _read_settings(run)
     if is_going(run):
@@ -67,7 +67,7 @@ def _read_initial_state(run: Run) -> None:
         run.y[i] = value + _LAST_DIGIT * abs(value) if run.member >= run.first_twin else value
         run.reset_at[i] = nan
         if not (is_finite(value) and value >= run.lower[i]):
-            end(run, Ending.BAD_INITIAL_VALUE, i, value)
+            end(run, Halt.BAD_INITIAL_VALUE, i, value)
 
 
 def _is_set(run: Run, setting: int) -> bool:
@@ -87,19 +87,19 @@ def _read_settings(run: Run) -> None:
     run.effort_left = _setting(run, Setting.EFFORT, inf)
     rtol, run.atol = _setting(run, Setting.RTOL, DEFAULT_RTOL), _setting(run, Setting.ATOL, 0)
     if not (rtol > 0 and rtol < 1 and (run.atol > 0 or not _is_set(run, Setting.ATOL)) and run.atol < inf):
-        end(run, Ending.BAD_TOLERANCE, 0, 0)
+        end(run, Halt.BAD_TOLERANCE, 0, 0)
     run.rtol = max(rtol * TWIN_TOLERANCE if run.member >= run.first_twin else rtol, _FINEST_RTOL)
     if not (is_finite(run.end - run.start) and run.start <= run.end and run.step > 0 and run.step < inf):
-        end(run, Ending.BAD_SPAN, 0, 0)
+        end(run, Halt.BAD_SPAN, 0, 0)
     if run.method > Method.MAP:
         run.step_unit = common_unit(run.start, run.step, (run.end - run.start) / run.step + 1)
 
 
 def _check_map(run: Run) -> None:
     if not run.end - run.start <= MAX_STEPS:
-        end(run, Ending.TOO_MANY_STEPS, 0, run.end - run.start)
+        end(run, Halt.TOO_MANY_STEPS, 0, run.end - run.start)
     if is_between_steps(run.end - run.start) or run.step != rint(run.step):
-        end(run, Ending.BROKEN_STEP, 0, 0)
+        end(run, Halt.BROKEN_STEP, 0, 0)
 
 
 def _prepare_rules(run: Run) -> None:

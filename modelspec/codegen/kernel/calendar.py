@@ -2,7 +2,7 @@
 
 from math import inf
 
-from modelspec.codegen.kernel.codes import MAX_EVENTS, Ending, Method
+from modelspec.codegen.kernel.codes import MAX_EVENTS, Halt, Method
 from modelspec.codegen.kernel.course import end
 from modelspec.codegen.kernel.language import floor
 from modelspec.codegen.kernel.numbers import INSTANT, TINY, common_unit, evenly_spaced, fraction, instant
@@ -35,7 +35,7 @@ def plan_events(run: Run) -> None:
         if run.method == Method.MAP:
             _check_whole_steps(run, e)
     if not total <= MAX_EVENTS:
-        end(run, Ending.TOO_MANY_EVENTS, 0, total)
+        end(run, Halt.TOO_MANY_EVENTS, 0, total)
     else:
         for e in range(run.event_count):
             _find_next_firing(run, e)
@@ -46,7 +46,7 @@ def _plan_repeats(run: Run, e: int) -> None:
     if origin == inf or last < run.start:
         return
     if not every > 0:
-        end(run, Ending.BAD_INTERVAL, e, every)
+        end(run, Halt.BAD_INTERVAL, e, every)
         return
     run.intervals[e] = max(floor((run.start - origin) / every), run.first_count[e])
     run.last_interval[e] = floor((last + INSTANT * max(abs(last), abs(origin)) - origin) / every)
@@ -60,7 +60,7 @@ def _check_whole_steps(run: Run, e: int) -> None:
     for place in range(run.times_from[e] + _AT, run.times_from[e + 1]):
         is_between = is_between or is_between_steps(run.first_constants[place] - run.start)
     if is_between:
-        end(run, Ending.EVENT_BETWEEN_STEPS, e, 0)
+        end(run, Halt.EVENT_BETWEEN_STEPS, e, 0)
 
 
 def _find_next_firing(run: Run, e: int) -> None:

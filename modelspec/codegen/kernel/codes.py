@@ -33,7 +33,7 @@ class Method(IntEnum):
     RK4 = auto()
 
 
-class Ending(IntEnum):
+class Halt(IntEnum):
     """A comment names the subject, where there is one, and then the figure."""
 
     GOING = 0

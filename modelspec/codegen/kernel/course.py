@@ -1,6 +1,6 @@
 """Moving the state, and keeping account of what happens to it."""
 
-from modelspec.codegen.kernel.codes import LOG_WIDTH, Ending, Logged, Note, Setting
+from modelspec.codegen.kernel.codes import LOG_WIDTH, Halt, Logged, Note, Setting
 from modelspec.codegen.kernel.language import Values, hot
 from modelspec.codegen.kernel.numbers import has_bit, is_finite
 from modelspec.codegen.kernel.run import Run
@@ -10,7 +10,7 @@ _OVERFLOWING = 1e100  # if a term has no value beside a state this large, that s
 
 
 def is_going(run: Run) -> bool:
-    return run.ending == Ending.GOING
+    return run.ending == Halt.GOING
 
 
 def end(run: Run, ending: int, subject: float, figure: float) -> None:
@@ -24,7 +24,7 @@ def end_undefined(run: Run, ending: int, subject: float) -> None:
         if abs(run.y[i]) > size:
             largest, size = i, abs(run.y[i])
     if size > _OVERFLOWING:
-        end(run, Ending.BLOW_UP, largest, 0)
+        end(run, Halt.BLOW_UP, largest, 0)
     end(run, ending, subject, 0)
 
 
@@ -35,14 +35,14 @@ def require_rates(run: Run, t: float, y: Values, rates: Values) -> None:
             run.t = t
             for k in range(run.size):
                 run.y[k] = y[k]
-            end_undefined(run, Ending.UNDEFINED_RATE, i if i < run.state_count else run.harvested[i - run.state_count])
+            end_undefined(run, Halt.UNDEFINED_RATE, i if i < run.state_count else run.harvested[i - run.state_count])
 
 
 @hot
 def spend(run: Run, effort: float) -> None:
     run.effort_left -= effort
     if run.effort_left < 0:
-        end(run, Ending.LEFT_OFF, 0, 0)
+        end(run, Halt.LEFT_OFF, 0, 0)
 
 
 def log(run: Run, what: int, subject: int, figure: float) -> None:

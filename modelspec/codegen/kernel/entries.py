@@ -2,7 +2,7 @@
 
 from modelspec.codegen.kernel.adaptive import pass_stop, try_step
 from modelspec.codegen.kernel.beginning import begin
-from modelspec.codegen.kernel.codes import Ending, Method
+from modelspec.codegen.kernel.codes import Halt, Method
 from modelspec.codegen.kernel.course import end, is_going
 from modelspec.codegen.kernel.events import fire_events
 from modelspec.codegen.kernel.language import anyone, hot
@@ -48,7 +48,7 @@ def _take_turn(run: Run, turn: int) -> None:
     if is_going(run):
         write_rows_of_instant(run)
     if run.rows_done == run.row_count:
-        end(run, Ending.FINISHED, 0, 0)
+        end(run, Halt.FINISHED, 0, 0)
     if is_going(run):
         if run.method == Method.MAP:
             iterate_map(run)

@@ -1,7 +1,7 @@
 """Firing the events of one instant, in the order of the spec."""
 
 from modelspec.codegen.kernel.calendar import queue_timed_events
-from modelspec.codegen.kernel.codes import MAX_EVENTS, Ending, Logged, Note
+from modelspec.codegen.kernel.codes import MAX_EVENTS, Halt, Logged, Note
 from modelspec.codegen.kernel.course import derive_constants, end, end_undefined, is_going, log, move_to_new, note
 from modelspec.codegen.kernel.language import Values
 from modelspec.codegen.kernel.limits import Which, evaluate
@@ -26,7 +26,7 @@ def fire_events(run: Run, looks_ahead: bool) -> None:
             if first == e:
                 _fire(run, e)
         if run.firings > most:
-            end(run, Ending.EVENTS_GO_ROUND, 0, 0)
+            end(run, Halt.EVENTS_GO_ROUND, 0, 0)
         _cancel_lapsed(run, looks_ahead)
         if run.has_sbml_triggers or _first_waiting(run) == NONE:
             _queue_triggered_events(run, looks_ahead, False)
@@ -70,7 +70,7 @@ def _read_amounts(run: Run, e: int) -> None:
     for a in range(first, last):
         run.amounts[a] = run.output[a]
         if not (run.may_give_infinity[e] or is_finite(run.output[a])):
-            end_undefined(run, Ending.UNDEFINED_EVENT, e)
+            end_undefined(run, Halt.UNDEFINED_EVENT, e)
 
 
 def _fire(run: Run, e: int) -> None:
@@ -80,7 +80,7 @@ def _fire(run: Run, e: int) -> None:
     write_jump(run, 2 * run.firings)
     _work_out_new_state(run, e)
     if not are_finite(run.new, run.size):
-        end_undefined(run, Ending.UNDEFINED_EVENT, e)
+        end_undefined(run, Halt.UNDEFINED_EVENT, e)
     if is_going(run):
         _set_parameters(run, e)
         move_to_new(run, run.t)
@@ -90,7 +90,7 @@ def _fire(run: Run, e: int) -> None:
         if run.grazed != NONE:
             note(run, Note.GRAZING, run.state_count + e, run.grazed)
         if run.firings > MAX_EVENTS:
-            end(run, Ending.TOO_MANY_FIRINGS, 0, run.firings)
+            end(run, Halt.TOO_MANY_FIRINGS, 0, run.firings)
 
 
 def _work_out_new_state(run: Run, e: int) -> None:
@@ -136,4 +136,4 @@ def _watch_for_pile_up(run: Run, e: int) -> None:
         if run.has_sbml_triggers:
             note(run, Note.PASSED_PILE_UP, run.state_count + e, 0)
         else:
-            end(run, Ending.EVENT_PILES_UP, e, 0)
+            end(run, Halt.EVENT_PILES_UP, e, 0)

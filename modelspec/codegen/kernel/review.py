@@ -2,7 +2,7 @@
 
 from math import inf
 
-from modelspec.codegen.kernel.codes import MAX_EVENTS, MAX_STEPS, STOPS_IN_BATCH, Ending, Note
+from modelspec.codegen.kernel.codes import MAX_EVENTS, MAX_STEPS, STOPS_IN_BATCH, Halt, Note
 from modelspec.codegen.kernel.course import end, is_going, move_to_new, note, require_rates
 from modelspec.codegen.kernel.language import hot
 from modelspec.codegen.kernel.modes import choose_modes
@@ -88,12 +88,12 @@ def start_paces(run: Run) -> None:
 
 def count_steps(run: Run, count: float) -> None:
     if _is_hopeless(run, _STEPS, count, _STEPS_IN_BATCH, MAX_STEPS):
-        end(run, Ending.STEPS_TOO_SHORT, 0, 0)
+        end(run, Halt.STEPS_TOO_SHORT, 0, 0)
 
 
 def count_stop(run: Run) -> None:
     if _is_hopeless(run, _STOPS, 1, STOPS_IN_BATCH, 10 * MAX_EVENTS):
-        end(run, Ending.STOPS_PILE_UP, 0, run.pace_since[_STOPS])
+        end(run, Halt.STOPS_PILE_UP, 0, run.pace_since[_STOPS])
 
 
 def _is_hopeless(run: Run, pace: int, count: float, batch: float, limit: float) -> bool:
@@ -136,15 +136,15 @@ def give_up(run: Run) -> None:
         if abs(run.y[i]) > size:
             largest, size = i, abs(run.y[i])
     if size > 1e250:
-        end(run, Ending.BLOW_UP, largest, 0)
+        end(run, Halt.BLOW_UP, largest, 0)
     if grows and haste * abs(run.t) > 1e10:
-        end(run, Ending.BLOW_UP, fastest, 0)
+        end(run, Halt.BLOW_UP, fastest, 0)
     ahead = 1e-15 * abs(run.t)
     for _ in range(7):
         if is_going(run):
             _require_rates_ahead(run, ahead)
         ahead *= 10
-    end(run, Ending.STUCK, fastest, rate)
+    end(run, Halt.STUCK, fastest, rate)
 
 
 def _require_rates_ahead(run: Run, ahead: float) -> None:

@@ -2,7 +2,7 @@
 
 from math import inf, nan
 
-from modelspec.codegen.kernel.codes import MAX_CELLS, MAX_ROWS, Ending, Method
+from modelspec.codegen.kernel.codes import MAX_CELLS, MAX_ROWS, Halt, Method
 from modelspec.codegen.kernel.course import end
 from modelspec.codegen.kernel.language import Values, floor, hot
 from modelspec.codegen.kernel.limits import Which, evaluate
@@ -14,17 +14,17 @@ from modelspec.codegen.kernel.run import Run
 def plan_rows(run: Run) -> None:
     count = (run.end - run.first_row) / run.step
     if (run.has_grid or run.method > Method.MAP) and not count <= MAX_ROWS:
-        end(run, Ending.TOO_MANY_ROWS, 0, count)
+        end(run, Halt.TOO_MANY_ROWS, 0, count)
     if run.has_grid:
         if not count * run.column_count <= MAX_CELLS:
-            end(run, Ending.TOO_MANY_VALUES, 0, count * run.column_count)
+            end(run, Halt.TOO_MANY_VALUES, 0, count * run.column_count)
         run.row_unit = common_unit(run.first_row, run.step, count + 1)
         last = evenly_spaced(run.first_row, run.step, run.row_unit, floor(count))
         run.row_count = floor(count) + (1 if is_the_end(run, last) else 2)
     else:
         run.row_count = run.mark_count + 1
         if run.mark_count and not (run.start <= run.marks[0] and run.marks[run.mark_count - 1] <= run.end):
-            end(run, Ending.MARK_OUTSIDE, 0, 0)
+            end(run, Halt.MARK_OUTSIDE, 0, 0)
     run.next_row = _row_time(run)
 
 

@@ -3,7 +3,7 @@
 Switches that lie on one surface, such as `x > c` and `c >= x`, take their side together. The first is their leader.
 """
 
-from modelspec.codegen.kernel.codes import Ending
+from modelspec.codegen.kernel.codes import Halt
 from modelspec.codegen.kernel.course import end
 from modelspec.codegen.kernel.language import Values
 from modelspec.codegen.kernel.modes import choose_modes, offset
@@ -175,4 +175,4 @@ def check_slides_add_up(run: Run) -> None:
                 total += run.effects[k][i]
                 size = max(size, abs(run.effects[k][i]))
         if abs(total - run.output[i]) > 1e-9 * size:
-            end(run, Ending.SLIDES_MULTIPLY, 0, 0)
+            end(run, Halt.SLIDES_MULTIPLY, 0, 0)

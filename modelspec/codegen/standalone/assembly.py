@@ -17,7 +17,7 @@ _PROMISED = ("rates", "jacobian", "outputs", "SimulationError")
 
 
 @dataclass(frozen=True)
-class Piece:
+class Snippet:
     """A function, a class or a constant, under the docstring of its module."""
 
     name: str
@@ -56,23 +56,23 @@ def _source(module: str) -> tuple[list[str], ast.Module]:
 
 
 @cache
-def pieces() -> tuple[Piece, ...]:
+def pieces() -> tuple[Snippet, ...]:
     return tuple(piece for module in MODULES for piece in _pieces_of(module))
 
 
-def _pieces_of(module: str) -> Iterator[Piece]:
+def _pieces_of(module: str) -> Iterator[Snippet]:
     lines, tree = _source(module)
     last = 0
     for statement in tree.body:
         text, last = "\n".join(lines[last : statement.end_lineno]).strip(), statement.end_lineno or 0
         heading = ast.get_docstring(tree) or ""
         if isinstance(statement, ast.FunctionDef | ast.ClassDef):
-            yield Piece(statement.name, heading, text, False, globals_in(text))
+            yield Snippet(statement.name, heading, text, False, globals_in(text))
         elif isinstance(statement, ast.Assign):
-            yield Piece(ast.unparse(statement.targets[0]), heading, text, True, globals_in(text))
+            yield Snippet(ast.unparse(statement.targets[0]), heading, text, True, globals_in(text))
 
 
-def _section(heading: str, members: list[Piece]) -> str:
+def _section(heading: str, members: list[Snippet]) -> str:
     constants = [piece.text for piece in members if piece.is_constant]
     opening = "\n".join([f"# --- {heading}", *constants])
     return "\n\n\n".join([opening, *(piece.text for piece in members if not piece.is_constant)])

@@ -36,7 +36,7 @@ class Change:
 def changes_along(family: Roots, path: Array, spectra: list[Array | None], is_map: bool) -> Iterator[Change]:
     for (a, before), (b, after) in pairwise(zip(path, spectra, strict=True)):
         if before is not None and after is not None and len(before):
-            step = _Step(family, is_map, (a, b), (before, after))
+            step = _Neighbours(family, is_map, (a, b), (before, after))
             yield from step.bifurcations()
             yield from step.node_to_spiral()
 
@@ -47,7 +47,7 @@ def _pairs(values: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class _Step:
+class _Neighbours:
     """Two neighbouring places on a branch, with the eigenvalues at each."""
 
     family: Roots
@@ -85,14 +85,14 @@ class _Step:
         tests: list[Factors] = [lambda values: values, of_pairs]
         return [*tests, lambda values: values + 2] if self.is_map else tests
 
-    def _halves(self) -> "tuple[_Step, ...]":
+    def _halves(self) -> "tuple[_Neighbours, ...]":
         (a, b), (before, after) = self.ends, self.spectra
         middle = self.family.corrected((a + b) / 2, b - a)
         if middle is None or (between := self.family.eigenvalues(middle)) is None:
             return ()
         return (
-            _Step(self.family, self.is_map, (a, middle), (before, between)),
-            _Step(self.family, self.is_map, (middle, b), (between, after)),
+            _Neighbours(self.family, self.is_map, (a, middle), (before, between)),
+            _Neighbours(self.family, self.is_map, (middle, b), (between, after)),
         )
 
     def _zero_of_product(self, factors: Factors) -> Zero | None:

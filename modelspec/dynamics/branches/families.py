@@ -46,7 +46,7 @@ class Roots(Curve):
         return np.array([axis.place(float(point[x])) for x, axis in zip(self.variables, self.axes, strict=True)])
 
 
-class Family(Roots):
+class CaseRoots(Roots):
     """The equilibria of one case. Absent species stay exactly absent."""
 
     def __init__(

@@ -8,7 +8,7 @@ import numpy as np
 from sympy import Expr, Pow, S, Symbol
 
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, Change
-from modelspec.dynamics.branches.families import ALL_BUT_ZERO, Family
+from modelspec.dynamics.branches.families import ALL_BUT_ZERO, CaseRoots
 from modelspec.dynamics.branches.stretches import Point
 from modelspec.dynamics.equilibria.search import Linearisation
 from modelspec.model import Grid, Model
@@ -58,7 +58,7 @@ class SpecialPoints:
         self.found: list[SpecialPoint] = []
         self._sides: list[float] = []
 
-    def point_of(self, family: Family, change: Change) -> Point:
+    def point_of(self, family: CaseRoots, change: Change) -> Point:
         """With zero for what is within its error of zero."""
         point = family.point(change.place)
         noises = dict.fromkeys(self._system.states, SEARCH_NOISE)
@@ -66,7 +66,7 @@ class SpecialPoints:
             noises[self._parameter] = SEARCH_NOISE if change.kind == SWITCH else _ROUNDING
         return point | {x: np.float64(0) for x, noise in noises.items() if abs(point[x]) < noise * self._axes[x].knee}
 
-    def add(self, family: Family, change: Change, side: float = 0) -> None:
+    def add(self, family: CaseRoots, change: Change, side: float = 0) -> None:
         """`side` is the way along the parameter that a branch runs from its end at a switch."""
         point = self.point_of(family, change)
         if family.is_at_zero_over_zero(point):  # there is no Jacobian, so no eigenvalue crosses anything
@@ -87,7 +87,7 @@ class SpecialPoints:
         gaps = (axis.place(first[x.name]) - axis.place(second[x.name]) for x, axis in self._axes.items())
         return a.type == b.type and all(abs(gap) < _SAME_POINT for gap in gaps)
 
-    def _branch_point_kind(self, family: Family, point: Point) -> str:
+    def _branch_point_kind(self, family: CaseRoots, point: Point) -> str:
         """A pitchfork lacks the quadratic term of the normal form, and a line of equilibria lacks them all."""
         variables = [*family.states, self._parameter]
         linearise, origin = Linearisation(family.changes, variables), np.array([point[x] for x in variables])
@@ -107,7 +107,7 @@ class SpecialPoints:
         noise = _POINT_NOISE * np.linalg.norm(ahead - behind)
         return "pitchfork" if abs(quadratic) < _WEAK_QUADRATIC * abs(cubic) + noise else "transcritical"
 
-    def _formula(self, kind: str, family: Family, point: Point) -> Expr | None:
+    def _formula(self, kind: str, family: CaseRoots, point: Point) -> Expr | None:
         """The parameter's value at the change, in terms of the other parameters."""
         case = family.case
         if case.slides or len(case.changes) > _MOST_STATES:
@@ -131,7 +131,7 @@ class SpecialPoints:
         return None if formula is None or formula.has(*family.variables) else _if_short(formula, self._system.model)
 
 
-def _period(family: Family, place: Array) -> float | None:
+def _period(family: CaseRoots, place: Array) -> float | None:
     if (values := family.eigenvalues(place)) is None:
         return None
     crossing = min(values[values.imag > 0], key=lambda value: abs(value.real))

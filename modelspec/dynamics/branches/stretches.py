@@ -19,7 +19,7 @@ _SLACK = 1e-3  # of the largest gap between two points, in a column in which the
 
 
 @dataclass(frozen=True)
-class Branch:
+class Stretch:
     """A stretch of a branch along which its stability and its feasibility stay the same."""
 
     at: Array
@@ -52,7 +52,7 @@ def stretches(
     rows: list[tuple[Verdict, Point]],
     joints: list[Point],
     describe: Callable[[Array], Point],
-) -> Iterator[Branch]:
+) -> Iterator[Stretch]:
     """Neighbouring stretches meet at the bifurcation between them, which is one of the `joints`, or else halfway."""
     symbols = [Symbol(grid.name), *states]
 
@@ -67,7 +67,7 @@ def stretches(
             joined = np.vstack([*meetings[max(k - 1, 0) : k], table, *meetings[k : k + 1]])
             for piece in _within_range(family, symbols, grid, joined, describe):
                 columns = {x.name: column for x, column in zip(states, piece.T[1:], strict=True)}
-                yield Branch(piece[:, 0], columns, stability, feasible, family.held)
+                yield Stretch(piece[:, 0], columns, stability, feasible, family.held)
 
 
 def _meeting(a: Array, b: Array, joints: Array, extents: Array) -> Array:

@@ -10,10 +10,10 @@ from sympy import Expr, S, Symbol
 
 from modelspec.dynamics.autonomous import with_values
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, Change, changes_along
-from modelspec.dynamics.branches.families import Family
+from modelspec.dynamics.branches.families import CaseRoots
 from modelspec.dynamics.branches.seeds import Seed, find_seeds
 from modelspec.dynamics.branches.special import SWITCH, SpecialPoint, SpecialPoints
-from modelspec.dynamics.branches.stretches import Branch, Followed, Point, stability_of, stretches
+from modelspec.dynamics.branches.stretches import Followed, Point, Stretch, stability_of, stretches
 from modelspec.dynamics.equilibria.rest_points import allowance
 from modelspec.dynamics.equilibria.verification import RestCheck
 from modelspec.model import Grid, Model
@@ -51,7 +51,7 @@ def absent_at(case: Case, point: Point, constants: dict[Symbol, Expr]) -> tuple[
 
 @dataclass(frozen=True)
 class _Traced:
-    family: Family
+    family: CaseRoots
     path: Array
     seeds: list[Seed]  # those that lie on it
 
@@ -70,10 +70,10 @@ class Tracer:
         axis = Axis.over(grid.low, grid.high)
         self._axes, self._ends = {self._parameter: axis}, (float(axis.place(grid.low)), float(axis.place(grid.high)))
         self._special = SpecialPoints(system, grid, self._axes, linked)
-        self._families: dict[Any, Family] = {}
+        self._families: dict[Any, CaseRoots] = {}
         self._foci: list[Point] = []
         self.searches, self.has_continuum = 0, False
-        self.branches: list[Branch] = []
+        self.branches: list[Stretch] = []
         self.followed: list[Followed] = []
         self.doubts: dict[str, None] = {}
         self.periods: list[float] = []
@@ -105,12 +105,12 @@ class Tracer:
     def _is_inside(self, u: Array) -> bool:
         return bool(self._ends[0] - SEARCH_NOISE <= u[-1] <= self._ends[1] + SEARCH_NOISE)
 
-    def _family_of(self, seed: Seed) -> Family:
+    def _family_of(self, seed: Seed) -> CaseRoots:
         case = seed.rest.case
         absent = absent_at(case, seed.point, self._constants)
         key = (tuple(case.equations), tuple(case.fixed), case.requirements, absent)
         if key not in self._families:
-            self._families[key] = Family(case, self._constants, absent, [self._parameter], self._axes, self._check)
+            self._families[key] = CaseRoots(case, self._constants, absent, [self._parameter], self._axes, self._check)
         return self._families[key]
 
     def _followed_from(self, seeds: list[Seed]) -> list[_Traced]:
@@ -127,7 +127,7 @@ class Tracer:
                 break
         return found
 
-    def _confirmed_path(self, family: Family, start: Array) -> Array:
+    def _confirmed_path(self, family: CaseRoots, start: Array) -> Array:
         """The stretch of the branch around the start in which every point passes the check."""
         arc = follow(family, start, self._ends)
         if arc.is_cut_short:
@@ -138,7 +138,7 @@ class Tracer:
         )
         return np.vstack([before[::-1], start, after])
 
-    def _while_confirmed(self, family: Family, places: Array) -> Array:
+    def _while_confirmed(self, family: CaseRoots, places: Array) -> Array:
         count = next((k for k, u in enumerate(places) if not family.is_confirmed(u)), len(places))
         if any(map(self._is_inside, places[count:])):
             self.doubts["a branch was cut short where its points failed the final check"] = None
@@ -180,7 +180,7 @@ class Tracer:
 
         return stability
 
-    def _note_oscillation(self, family: Family, u: Array, growing: Array) -> None:
+    def _note_oscillation(self, family: CaseRoots, u: Array, growing: Array) -> None:
         if self._is_inside(u) and growing.imag.any():
             self.periods.append(2 * np.pi / np.abs(growing.imag).max())
         if len(growing) == 2 and (growing.imag.any() or not family.absent):
@@ -196,7 +196,7 @@ class Tracer:
         return {x.name: np.array([point[x] for point in chosen]) for x in (self._parameter, *self._states)}
 
 
-def _ends_at_switches(family: Family, path: Array) -> Iterator[tuple[Change, float]]:
+def _ends_at_switches(family: CaseRoots, path: Array) -> Iterator[tuple[Change, float]]:
     """Where the branch stops while its equations go on, and the way along the parameter that it runs from there."""
     for inward in (path, path[::-1]):
         end, inner, tangent = inward[0], inward[: _BACK_FROM_END + 1][-1], family.tangent(inward[0])

@@ -8,7 +8,7 @@ from sympy import Expr, S, Symbol
 
 from modelspec.model.evaluation import Evaluator, stacked
 from modelspec.numerics.arrays import Array
-from modelspec.numerics.roots_search import Equations, Plan, Sheet, search
+from modelspec.numerics.roots_search import RootProblem, RootSheet, SearchPlan, search
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import replaced
 from modelspec.symbolic.precise import SEARCH_NOISE, Point, mp
@@ -33,10 +33,10 @@ class Effort:
         """In the units of a `Budget`."""
         return float(_COST * unknowns**1.3 * (_BRIEF_COST if self.is_brief else 1))
 
-    def plan(self, usual_starts: float) -> Plan:
+    def plan(self, usual_starts: float) -> SearchPlan:
         if self.is_brief:
-            return Plan(int(max(_BRIEF_STARTS * usual_starts, _FEWEST_STARTS)), _BRIEF_STEPS, self.seed)
-        return Plan(int(max(usual_starts, _FEWEST_STARTS)), seed=self.seed)
+            return SearchPlan(int(max(_BRIEF_STARTS * usual_starts, _FEWEST_STARTS)), _BRIEF_STEPS, self.seed)
+        return SearchPlan(int(max(usual_starts, _FEWEST_STARTS)), seed=self.seed)
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def search_roots(
         return np.array([values.get(x, default) for x in unknowns])
 
     linearise = Linearisation(formulas, unknowns)
-    equations = Equations(linearise, linearise.sizes, row(landscape.scales), landscape.span, row(pins, np.nan))
+    equations = RootProblem(linearise, linearise.sizes, row(landscape.scales), landscape.span, row(pins, np.nan))
     usual = min(_WORK / linearise.cost, _STARTS_PER_UNKNOWN * len(unknowns), _MOST_STARTS)
     hints = np.reshape([*map(row, landscape.hints)], (-1, len(unknowns)))
     found = search(equations, hints, effort.plan(usual))
@@ -101,7 +101,7 @@ def _point(unknowns: Sequence[Symbol], row: Array) -> Point:
     return dict(zip(unknowns, map(mp.mpf, row.tolist()), strict=True))
 
 
-def _family(sheet: Sheet, formulas: Sequence[Expr], unknowns: Sequence[Symbol]) -> RootFamily | None:
+def _family(sheet: RootSheet, formulas: Sequence[Expr], unknowns: Sequence[Symbol]) -> RootFamily | None:
     """An equation that is flat but not identically zero only seems to vanish, as exp(-x) does far out."""
     zeros = {x: S.Zero for x, value in zip(unknowns, sheet.points.x[0], strict=True) if value == 0}
     left, pinned = replaced(formulas, zeros), np.flatnonzero(sheet.points.pinned[0])

@@ -13,7 +13,7 @@ from modelspec.report.comparison_words import contrasts, labels, shown_part, sub
 from modelspec.report.figures import label
 from modelspec.report.plane import axis_title, equilibrium_type
 from modelspec.report.policies import costs
-from modelspec.report.time_series import Curve, time_series
+from modelspec.report.time_series import Trace, time_series
 
 _MOST_ACROSS = 6  # models in one table
 _MOST_DRAWN = 12
@@ -46,7 +46,7 @@ def _harvested(found: Comparison) -> list[str]:
 
 
 def figure(found: Comparison) -> Figure:
-    curves = [Curve(name, own.run) for name, own in zip(labels(found), found.models, strict=True) if own.run][
+    curves = [Trace(name, own.run) for name, own in zip(labels(found), found.models, strict=True) if own.run][
         :_MOST_DRAWN
     ]
     columns = {column.name: column for own in reversed(found.models) for column in own.model.columns}

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from modelspec.analyses.optimize import Optimum, Policy
+from modelspec.analyses.optimize import BestChoice, Optimised
 from modelspec.analyses.optimize.trials import Sample
 from modelspec.model import Grid
 from modelspec.report import phrases
@@ -19,22 +19,22 @@ from modelspec.report.policies import BEST, control_axis, control_panels, costs,
 _MOST_COLUMNS = 8
 
 
-def _objective(found: Optimum) -> Line:
+def _objective(found: Optimised) -> Line:
     taken = (state.name for state in found.model.harvested if state.catch_name == found.objective.name)
     return next(
         (line("catch of ", phrases.name(name)) for name in taken), line(phrases.written(found.objective.formula))
     )
 
 
-def _conditions(found: Optimum) -> Line:
+def _conditions(found: Optimised) -> Line:
     return joined(phrases.written(condition.formula) for condition in found.keep)
 
 
-def _amount(found: Optimum, policy: Policy) -> Line:
+def _amount(found: Optimised, policy: BestChoice) -> Line:
     return phrases.amount(policy.value, phrases.unit_of(found.objective.name, found.model), 6)
 
 
-def _price(found: Optimum, policy: Policy, free: Policy) -> Line:
+def _price(found: Optimised, policy: BestChoice, free: BestChoice) -> Line:
     """Of the conditions."""
     at = phrases.point(free.best, found.model)
     without = line(" Without that condition it is ", phrases.number(free.value), ", at ", at, ".")
@@ -44,7 +44,7 @@ def _price(found: Optimum, policy: Policy, free: Policy) -> Line:
     return line(without, f" The condition thus gives {change} {way}.")
 
 
-def findings(found: Optimum) -> Iterator[Line]:
+def findings(found: Optimised) -> Iterator[Line]:
     model, policy, free = found.model, found.policy, found.unconstrained
     if policy is None:
         yield line("Nothing in the range keeps ", _conditions(found), " throughout the run.")
@@ -58,7 +58,7 @@ def findings(found: Optimum) -> Iterator[Line]:
     )
 
 
-def _draw_line(axes: Axes, found: Optimum, grid: Grid, sample: Sample) -> None:
+def _draw_line(axes: Axes, found: Optimised, grid: Grid, sample: Sample) -> None:
     order = np.argsort(sample.points[grid.name])
     at, values, is_kept = sample.points[grid.name][order], sample.values[order], sample.is_kept[order]
     colour = stroke_of(found.objective.name, found.model)["color"].replace(GREY, "black")
@@ -83,7 +83,7 @@ def _draw_line(axes: Axes, found: Optimum, grid: Grid, sample: Sample) -> None:
     control_axis(axes, grid, found.box, found.model)
 
 
-def figure(found: Optimum) -> Figure:
+def figure(found: Optimised) -> Figure:
     page, plane, (panels,) = control_panels(len(found.lines), 1, found.plane is not None)
     for axes, grid, sample in zip(panels, found.box.grids, found.lines, strict=False):
         _draw_line(axes, found, grid, sample)
@@ -96,7 +96,7 @@ def figure(found: Optimum) -> Figure:
     return page
 
 
-def _caption(found: Optimum) -> Line:
+def _caption(found: Optimised) -> Line:
     notes = []
     if len(found.box.grids) > 1:
         notes.append(" Each curve passes through the best point.")
@@ -106,7 +106,7 @@ def _caption(found: Optimum) -> Line:
     return line("The ", _objective(found), " at the end of the run, against ", names, ".", *notes)
 
 
-def sections(found: Optimum) -> list[Section]:
+def sections(found: Optimised) -> list[Section]:
     names = [grid.name for grid in found.box.grids]
     blocks: list[Block] = [Picture("objective", _caption(found), lambda: figure(found))]
     states = [state.name for state in found.model.states if state.name != found.objective.name]

@@ -9,7 +9,7 @@ from modelspec.analyses.simulate import Member, Runs
 from modelspec.model.records import Quantity
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Line, Picture, Section, joined, line, paragraph, table
-from modelspec.report.time_series import Curve, default_columns, time_series
+from modelspec.report.time_series import Trace, default_columns, time_series
 
 _MOST_ROWS = 20
 _MOST_COLUMNS = 7
@@ -28,7 +28,7 @@ def _varied(name: str, runs: Runs) -> str:
 
 
 def figure(runs: Runs, **options: Any) -> Figure:
-    curves = [Curve(", ".join(f"{_varied(x, runs)} = {v:z.4g}" for x, v in m.at.items()), m.run) for m in runs.members]
+    curves = [Trace(", ".join(f"{_varied(x, runs)} = {v:z.4g}" for x, v in m.at.items()), m.run) for m in runs.members]
     return time_series(runs.model, curves, shown_columns(runs), log=runs.log, ordered=True, **options)
 
 
