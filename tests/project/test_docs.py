@@ -14,7 +14,7 @@ from modelspec.commands import COMMANDS
 from modelspec.model.builtins import FUNCTIONS
 from modelspec.spec.shapes import SPEC
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def text_of(page):
@@ -55,7 +55,8 @@ def test_links(page):
 
 
 def test_the_reference_is_whole():
-    spec, commands = text_of("docs/spec.md"), text_of("docs/commands.md")
+    spec = text_of("docs/spec.md")
+    commands = "".join(map(text_of, ["docs/commands.md", *(ROOT / "docs/commands").glob("*.md")]))
     assert [key for key in SPEC.keys if f"`{key}`" not in spec] == []
     listed = " ".join(re.findall(r"^\| (?:Functions|Trigonometry) \| `(.*?)`", spec, re.MULTILINE)).split()
     assert [name for name in FUNCTIONS if re.sub("^(arc|a)(?=[cst][eioas])|h$", "", name) not in listed] == []
