@@ -20,7 +20,8 @@ from modelspec.api.pickling import Picklable
 from modelspec.diagnostics import Diagnostic, suggestion
 from modelspec.formats.csv_writing import write_csv
 from modelspec.report.blocks import Bullets, Section
-from modelspec.report.sections import presenter
+from modelspec.report.findings import opened
+from modelspec.report.sections import findings_of, presenter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,11 +75,9 @@ class Result(Picklable):
     def _sections(self, with_warnings: bool = True, opening: str = "") -> list[Section]:
         from modelspec.report.phrases import sentence
 
-        shown = presenter(self._command)
-        found = tuple(shown.findings(self._outcome)) if hasattr(shown, "findings") else ()
-        first = [Section(opening or self._title(), (Bullets(found),))] if found else []
+        found, shown = findings_of(self._command, self._outcome), presenter(self._command).sections(self._outcome)
         warnings = [Section("Warnings", (Bullets(tuple(map(sentence, self.warnings))),))] if self.warnings else []
-        return [*first, *shown.sections(self._outcome), *warnings * with_warnings]
+        return [*opened(opening or self._title(), found, shown), *warnings * with_warnings]
 
     def _print(self, file: TextIO) -> None:
         """As the command does without `--json`."""

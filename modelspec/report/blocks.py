@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any
 
 
@@ -51,7 +52,44 @@ class Picture:
     draw: Callable[[], Any]
 
 
-Block = Paragraph | Bullets | Equations | Tabular | Picture
+class Weight(IntEnum):
+    """How much a finding matters to the reader."""
+
+    DETAIL = 0  # it never opens a report
+    CONTEXT = 1  # worth knowing, if there is room
+    EVIDENCE = 2  # what the answers rest on, or how they would change
+    FATE = 3  # what becomes of the stocks
+    DECISION = 4  # what the author asked to have decided
+    RISK = 5  # the last step of an assessment, and its point
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """One thing that the results show. The headline is a sentence that stands alone, and the details qualify it."""
+
+    subject: str  # never shown: of two findings on one subject, only the weightier opens a report
+    headline: Line
+    details: Line = ()
+    weight: Weight = Weight.EVIDENCE
+    section: str  # the title of the one that supports it
+    also_on: tuple[str, ...] = ()  # further subjects, which its details cover
+    table: Tabular | None = None
+
+    @property
+    def subjects(self) -> set[str]:
+        return {self.subject, *self.also_on}
+
+    @property
+    def line(self) -> Line:
+        return sentences(self.headline, self.details)
+
+
+@dataclass(frozen=True)
+class Findings:
+    items: tuple[Finding, ...]
+
+
+Block = Paragraph | Bullets | Equations | Tabular | Picture | Findings
 
 
 @dataclass(frozen=True)
@@ -72,6 +110,11 @@ def joined(phrases: Iterable[Phrase], last: str = " and ", between: str = ", ") 
     items = list(phrases)
     separators = [*[between] * (len(items) - 2), last, ""][-len(items) :]
     return line(*(part for pair in zip(items, separators, strict=False) for part in pair))
+
+
+def sentences(*phrases: Phrase) -> Line:
+    """Those that are not empty, with a space between them."""
+    return joined(filter(None, phrases), " ", " ")
 
 
 def table(headers: Sequence[Phrase], rows: Iterable[Sequence[Phrase]]) -> Tabular:

@@ -7,7 +7,7 @@ from modelspec.analyses.compare.differences import Difference, Part
 from modelspec.dynamics.costs import species_of
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, joined, line
-from modelspec.report.findings import stable_ones
+from modelspec.report.fates import stable_ones
 from modelspec.report.plane import equilibrium_type
 
 _MOST_MODELS = 8

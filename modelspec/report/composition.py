@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from modelspec.analyses.analyze import Facts
 from modelspec.analyses.compare import Comparison
 from modelspec.analyses.dispatch import Outcome
+from modelspec.analyses.fit import Fitted
 from modelspec.analyses.phase import Portrait
 from modelspec.analyses.simulate import Runs
 from modelspec.dynamics.assumptions import assumptions
@@ -13,8 +14,8 @@ from modelspec.model import Model, Request
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Bullets, Line, Paragraph, Picture, Section, joined, line, paragraph
 from modelspec.report.comparison_words import species_lost
-from modelspec.report.findings import findings
-from modelspec.report.sections import analyze, presenter
+from modelspec.report.fates import findings
+from modelspec.report.sections import analyze, compare, findings_of, fit, presenter
 from modelspec.report.sections.methods import methods_section
 from modelspec.report.sections.model import model_sections
 from modelspec.report.sections.own_run import run_section
@@ -50,12 +51,12 @@ def compose_report(
     answers: Sequence[tuple[Request, Outcome]],
 ) -> Report:
     """What the author asked to have decided comes first."""
-    model, compared = facts.model, presenter("compare")
+    model, compared = facts.model, compare
     asked = [
         _Answer(r.command, _requested(k, r, o), [*_findings_of(r, o)]) for k, (r, o) in enumerate(answers, start=1)
     ]
-    if fits := [outcome for request, outcome in answers if request.command == "fit"]:
-        [own for own in asked if own.command == "fit"][-1].findings.extend(presenter("fit").ranking(fits))
+    if fits := [outcome for _, outcome in answers if isinstance(outcome, Fitted)]:
+        [own for own in asked if own.command == "fit"][-1].findings.extend(fit.ranking(fits))
     decisions = [own for own in asked if own.command in _DECISIONS]
     others = [own for own in asked if own.command not in _DECISIONS]
     contrasts: list[Line] = []
@@ -114,8 +115,7 @@ def _changes(request: Request) -> Line:
 
 def _findings_of(request: Request, outcome: Outcome) -> Iterator[Line]:
     """A second `analyze` would say again what the report opens with, of another case."""
-    shown = presenter(request.command)
-    found = shown.findings(outcome) if hasattr(shown, "findings") and request.command != "analyze" else ()
+    found = [own.line for own in findings_of(request.command, outcome)] if request.command != "analyze" else []
     for k, finding in enumerate(found):
         opening, *rest = finding
         if _changes(request) and not k:

@@ -3,6 +3,7 @@
 import base64
 import html
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from itertools import pairwise
@@ -74,9 +75,21 @@ def html_page(
     return render(template, title=printable(title), sections=sections, links=links or {}, **context)
 
 
+def _anchors(titles: Sequence[str]) -> dict[str, str]:
+    """As GitHub makes them from the headings of a page, in order."""
+    seen: Counter[str] = Counter()
+    anchors = {}
+    for title in titles:
+        slug = re.sub(r"[^\w\- ]", "", printable(title).strip().lower()).replace(" ", "-")
+        anchors[title] = f"{slug}-{seen[slug]}" if seen[slug] else slug
+        seen[slug] += 1
+    return anchors
+
+
 def markdown_page(title: str, sections: Sequence[Section]) -> str:
     context = {"show": lambda line: "".join(map(_markdown, line)), "plain": plain, "source": _file}
-    return render("report.md.jinja", title=title, sections=sections, **context).rstrip() + "\n"
+    anchors = _anchors([title, *(section.title for section in sections)])
+    return render("report.md.jinja", title=title, sections=sections, anchors=anchors, **context).rstrip() + "\n"
 
 
 def embedded(picture: Picture) -> str:

@@ -10,6 +10,7 @@ from modelspec.model import Model
 from modelspec.model.printing import SpecPrinter
 from modelspec.report.blocks import Line, Math, Verbatim, joined, line
 from modelspec.report.latex import LatexPrinter, name_latex
+from modelspec.report.totals import TOTAL, quantity_of
 
 _MOST_NAMED = 6
 
@@ -39,7 +40,8 @@ def complex_number(value: complex, digits: int = 6, sign: str = "") -> Math:
 
 
 def name(text: str) -> Math:
-    return Math(name_latex(text), text)
+    own = text.removeprefix(TOTAL)
+    return Math((r"\text{total}\ " if own != text else "") + name_latex(own), text)
 
 
 def formula(tree: Expr, fractions: bool = True) -> Math:
@@ -89,7 +91,7 @@ def percent(part: float, signed: bool = False, digits: int = 2) -> str:
 
 
 def unit_of(name: str, model: Model) -> str:
-    return next((own.unit for own in (*model.columns, *model.parameters, *model.definitions) if own.name == name), "")
+    return quantity_of(name, model).unit
 
 
 def point(values: Mapping[str, float], model: Model, digits: int = 4, units: bool = True) -> Line:

@@ -10,7 +10,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from modelspec.diagnostics import printable
-from modelspec.report.blocks import Block, Bullets, Equations, Line, Paragraph, Section, Tabular, plain
+from modelspec.report.blocks import Block, Bullets, Equations, Findings, Line, Paragraph, Section, Tabular, plain
 
 
 def _text(line: Line) -> Text:
@@ -27,6 +27,12 @@ def _rendered(block: Block) -> Iterator[RenderableType]:
         for line in block.lines:
             grid.add_row("-", _text(line))
         yield grid
+    elif isinstance(block, Findings):
+        for finding in block.items:
+            grid = Grid.grid(padding=(0, 1))
+            grid.add_row("-", Text.assemble((_text(finding.headline).plain, "bold"), " ", _text(finding.details)))
+            yield grid
+            yield from (Padding(part, (0, 2)) for part in (_rendered(finding.table) if finding.table else ()))
     elif isinstance(block, Tabular):
         grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False)
         for header in block.headers:

@@ -1,11 +1,33 @@
-"""The sections of a report.
+"""The sections of a report. For each analysis command there is a module of its name, which is its `Presenter`."""
 
-For each analysis command there is a module of its name, with `sections(outcome)` and `figure(outcome)`.
-"""
-
+from collections.abc import Iterable
 from importlib import import_module
-from types import ModuleType
+from typing import TYPE_CHECKING, Any, Protocol, cast
+
+from modelspec.report.blocks import Finding, Section
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def presenter(command: str) -> ModuleType:
-    return import_module(f"{__name__}.{command}")
+class Presenter(Protocol):
+    """How the outcome of one command is shown, in the terminal, in a notebook and in a report."""
+
+    def findings(self, outcome: Any, /) -> Iterable[Finding]:
+        """What the outcome says. Each names one of the `sections`."""
+
+    def sections(self, outcome: Any, /) -> list[Section]:
+        """The figures, the tables and the notes on method."""
+
+    def figure(self, outcome: Any, /) -> "Figure":
+        """The one that `--plot` saves."""
+
+
+def presenter(command: str) -> Presenter:
+    return cast(Presenter, import_module(f"{__name__}.{command}"))
+
+
+def findings_of(command: str, outcome: Any) -> list[Finding]:
+    shown = presenter(command)
+    found: Iterable[Any] = shown.findings(outcome) if hasattr(shown, "findings") else ()
+    return [own if isinstance(own, Finding) else Finding(subject=str(own), headline=own, section="") for own in found]

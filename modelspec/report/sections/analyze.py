@@ -10,7 +10,7 @@ from modelspec.diagnostics import counted
 from modelspec.dynamics.equilibria.finding import Equilibrium
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Bullets, Equations, Line, Math, Section, joined, line, paragraph, table
-from modelspec.report.findings import describe_continuum, describe_totals, findings
+from modelspec.report.fates import describe_continuum, describe_totals, findings
 from modelspec.symbolic.conditions import NEVER
 
 if TYPE_CHECKING:

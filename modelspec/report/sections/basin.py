@@ -12,8 +12,8 @@ from modelspec.analyses.basin import Attractor, Basins
 from modelspec.model import Grid
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, Picture, Section, joined, line, plain, table
+from modelspec.report.fates import describe_period, describe_range
 from modelspec.report.figures import label, stroke_of_model
-from modelspec.report.findings import describe_period, describe_range
 from modelspec.report.grid_axes import as_drawn, ascending, cell_edges, scale_of, set_scale
 from modelspec.report.plane import add_legend, axis_title, draw_path, frame
 

@@ -1,0 +1,126 @@
+"""What a finding calls things: by their descriptions where those serve as names, and else by their symbols."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from modelspec.model import Model
+from modelspec.model.arrays import array_name
+from modelspec.report import nouns, phrases
+from modelspec.report.blocks import Line, Phrase, joined, line
+from modelspec.report.totals import TOTAL, quantity_of
+
+_MOST_NAMED = 4
+
+
+def capitalised(*parts: Phrase) -> Line:
+    """A symbol keeps its case."""
+    first, *rest = line(*parts)
+    return (first[0].upper() + first[1:] if isinstance(first, str) else first, *rest)
+
+
+def listed(items: Iterable[Phrase], last: str = " and ") -> Line:
+    """The first few."""
+    parts = list(items)
+    if len(parts) > _MOST_NAMED:
+        parts[_MOST_NAMED - 1 :] = [f"{len(parts) - _MOST_NAMED + 1} more"]
+    return joined(parts, last)
+
+
+def _unique(found: Mapping[str, str]) -> dict[str, str]:
+    counts = Counter(noun.lower() for noun in found.values())
+    return {name: noun for name, noun in found.items() if noun and counts[noun.lower()] == 1}
+
+
+def _nouns_of(model: Model) -> dict[str, str]:
+    """By the name of the array, for one that has indices."""
+    found: dict[str, str] = {}
+    for own in (*model.states, *model.parameters, *model.with_role("definition", "output", "input", "conserved")):
+        if (name := array_name(own.name)) not in found:
+            noun = nouns.noun_in(own.description) if own.description != own.unit else ""
+            if noun and (array := model.notation.arrays.get(name)):
+                noun = nouns.without_dimension(noun, [dimension.name for dimension in array.dimensions])
+            found[name] = noun and nouns.lowered(noun, model.description)
+    return _unique(found)
+
+
+class Names:
+    """A name may be that of an element, of an array or of its total."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._nouns = _nouns_of(model)
+        measured = {name: nouns.without_measure(noun) for name, noun in self._nouns.items() if name in model.species}
+        if len(model.species) == 1:
+            measured = {name: noun or "stock" for name, noun in measured.items()}
+        self._species = self._nouns | _unique(measured)
+
+    @staticmethod
+    def _lookup(known: Mapping[str, str], name: str) -> str:
+        array, _, element = name.removeprefix(TOTAL).partition("[")
+        noun = known.get(array, "")
+        return f"{noun} ({element[:-1].replace(',', ', ')})" if noun and element else noun
+
+    def noun(self, name: str) -> str:
+        """Without an article. It is empty if only the symbol will do."""
+        return self._lookup(self._nouns, name)
+
+    def bare(self, name: str) -> Line:
+        """For the heading of a column."""
+        noun = self.noun(name)
+        return line(noun + ", in all" * name.startswith(TOTAL) if noun else phrases.name(name))
+
+    def the(self, name: str) -> Line:
+        """`the hake biomass`, or `B`. It also knows a yield and a catch."""
+        kind, _, state = name.removeprefix(TOTAL).partition("_")
+        if kind in ("yield", "catch") and any(array_name(s.name) == array_name(state) for s in self.model.harvested):
+            return line(f"the {kind} of ", self.species(state))
+        return line(f"the {noun}" if (noun := self.noun(name)) else phrases.name(name))
+
+    def species(self, name: str) -> Line:
+        """`the hake`, or `B`: what is caught or dies out, which a biomass does not."""
+        noun = self._lookup(self._species, name)
+        return line(f"the {noun}" if noun else phrases.name(name.removeprefix(TOTAL)))
+
+    def does(self, name: str, singular: str, plural: str) -> Line:
+        """`the whales settle`."""
+        return line(self.the(name), " ", self._agreeing(self._nouns, name, singular, plural))
+
+    def species_do(self, names: Iterable[str], singular: str, plural: str) -> Line:
+        """`the krill and the whales die out`."""
+        first, *others = names
+        verb = plural if others else self._agreeing(self._species, first, singular, plural)
+        return line(listed(map(self.species, (first, *others))), " ", verb)
+
+    @staticmethod
+    def _agreeing(known: Mapping[str, str], name: str, singular: str, plural: str) -> str:
+        noun = known.get(array_name(name.removeprefix(TOTAL)))
+        return plural if noun and nouns.is_plural(noun) else singular
+
+    def amount(self, name: str, value: float, digits: int = 4) -> Line:
+        in_all = " in all" if name.startswith(TOTAL) and self.noun(name) else ""
+        return line(phrases.amount(value, quantity_of(name, self.model).unit, digits), in_all)
+
+    def level(self, name: str, value: float, digits: int = 4) -> Line:
+        """`the cod at 5000 t`, or `N = 5000 t`. It follows "with"."""
+        if self.noun(name):
+            return line(self.the(name), " at ", self.amount(name, value, digits))
+        return phrases.point({name: value}, self.model, digits)
+
+    def levels(self, values: Mapping[str, float], digits: int = 4) -> Line:
+        return listed(self.level(name, value, digits) for name, value in values.items())
+
+    def setting(self, name: str, value: float, digits: int = 4, about: bool = False) -> Line:
+        """`a fishing effort of 0.3`, or `E = 0.3`. It follows "at", "above" or "below"."""
+        noun, roughly = self.noun(name), "about " if about else ""
+        if noun and nouns.is_simple(noun):
+            return line(f"{nouns.article(noun)} {noun} of {roughly}", self.amount(name, value, digits))
+        return line(roughly, phrases.point({name: value}, self.model, digits), f" (the {noun})" if noun else "")
+
+    def settings(self, values: Mapping[str, float], digits: int = 4) -> Line:
+        return listed(self.setting(name, value, digits) for name, value in values.items())
+
+    def at_present(self, name: str, value: float) -> Line:
+        """`at the present quota, 0.045`."""
+        if noun := self.noun(name):
+            return line(f"at the present {noun}, ", self.amount(name, value))
+        return line("at the present ", phrases.point({name: value}, self.model))

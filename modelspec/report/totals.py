@@ -1,0 +1,78 @@
+"""An array as a reader takes it in: by its total, and by its profile along one dimension.
+
+A total goes by a name of its own, `total N`, which `phrases`, `Names` and the figures take like any other.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from modelspec.model import Model
+from modelspec.model.arrays import Dimension, IndexedName, array_name, by_array
+from modelspec.model.records import Quantity
+
+TOTAL = "total "
+_MOST_SHOWN_APART = 4  # named elements, such as zones or species
+
+
+def is_summed(array: IndexedName) -> bool:
+    return array.size > _MOST_SHOWN_APART or not all(dimension.names for dimension in array.dimensions)
+
+
+def summed_arrays(model: Model) -> list[IndexedName]:
+    """Those of the states."""
+    arrays = (model.notation.arrays.get(name) for name in model.species)
+    return [array for array in arrays if array and is_summed(array)]
+
+
+def shown_name(name: str, model: Model) -> str:
+    """`total N` for `N` or `N[3]`, if that array is summed. Any other name is its own."""
+    array = model.notation.arrays.get(array_name(name))
+    return TOTAL + array.name if array and is_summed(array) else name
+
+
+def groups(names: Iterable[str], model: Model) -> dict[str, list[str]]:
+    """By the name under which they are shown."""
+    found: dict[str, list[str]] = {}
+    for array, members in by_array(names).items():
+        shown = shown_name(array, model)
+        found |= {name: [name] for name in members} if shown == array else {shown: members}
+    return found
+
+
+def totals(values: Mapping[str, Any], model: Model) -> dict[str, Any]:
+    """The values may be numbers or numpy arrays."""
+    return {shown: sum(values[name] for name in members) for shown, members in groups(values, model).items()}
+
+
+def quantity_of(name: str, model: Model) -> Quantity:
+    """An array or its total has the unit and the description of its first element."""
+    array = model.notation.arrays.get(name.removeprefix(TOTAL))
+    declared = array.elements[0] if array else name
+    every = (*model.columns, *model.parameters, *model.definitions)
+    found = next((own for own in every if own.name == declared), Quantity(name=name))
+    return Quantity(name=name, unit=found.unit, description=found.description)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """An array along one of its dimensions, summed over the others. Any further axes of `values` come after that."""
+
+    array: IndexedName
+    dimension: Dimension
+    values: Any
+
+    @property
+    def shares(self) -> Any:
+        return self.values / self.values.sum(axis=0)
+
+
+def profile_of(array: IndexedName, values: Mapping[str, Any]) -> Profile:
+    """Along its longest dimension."""
+    along = int(np.argmax(array.shape))
+    stacked = np.array([values[name] for name in array.elements], dtype=float)
+    shaped = stacked.reshape(*array.shape, *stacked.shape[1:])
+    others = tuple(axis for axis in range(len(array.shape)) if axis != along)
+    return Profile(array, array.dimensions[along], shaped.sum(axis=others))
