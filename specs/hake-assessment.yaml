@@ -13,7 +13,7 @@ parameters:
   r: {value: 0.4035, range: [0.05, 1.5], unit: per year, description: growth rate}
   K: {value: 1015, range: [200, 10000], unit: kt, description: carrying capacity}
   q: {value: 0.001991, range: [1e-4, 0.01], unit: per kt, description: catchability of the survey}
-  F: {value: r/2, range: [0, 0.6], unit: per year, description: fishing effort from 2025}
+  F: {value: r/2, range: [0, 0.6], unit: per year, description: "fishing effort, from 2025"}
   sd: {value: 0.1, range: [0, 0.3], description: spread of good and bad years}
 
 inputs:
@@ -41,7 +41,7 @@ variants:
   quota:
     description: A fixed quota at the maximum sustainable yield.
     parameters:
-      Q: {value: r*K/4, range: [0, 150], unit: kt per year, description: quota from 2025}
+      Q: {value: r*K/4, range: [0, 150], unit: kt per year, description: "quota, from 2025"}
     definitions: {policy: Q}
   fox:
     description: Fox's surplus production, with its own estimates and its own best effort.

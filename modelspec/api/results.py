@@ -21,7 +21,7 @@ from modelspec.diagnostics import Diagnostic, suggestion
 from modelspec.formats.csv_writing import write_csv
 from modelspec.report.blocks import Bullets, Section
 from modelspec.report.findings import opened
-from modelspec.report.sections import findings_of, presenter
+from modelspec.report.sections import presenter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,9 +75,10 @@ class Result(Picklable):
     def _sections(self, with_warnings: bool = True, opening: str = "") -> list[Section]:
         from modelspec.report.phrases import sentence
 
-        found, shown = findings_of(self._command, self._outcome), presenter(self._command).sections(self._outcome)
+        shown = presenter(self._command)
+        found, sections = list(shown.findings(self._outcome)), shown.sections(self._outcome)
         warnings = [Section("Warnings", (Bullets(tuple(map(sentence, self.warnings))),))] if self.warnings else []
-        return [*opened(opening or self._title(), found, shown), *warnings * with_warnings]
+        return [*opened(opening or self._title(), found, sections), *warnings * with_warnings]
 
     def _print(self, file: TextIO) -> None:
         """As the command does without `--json`."""

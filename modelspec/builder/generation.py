@@ -55,7 +55,7 @@ def generate(document: Document) -> Generated:
         "name": model.name,
         "title": model.title,
         "kind": model.kind,
-        "findings": [plain(finding) for finding in report.findings],
+        "findings": [plain(finding.line) for finding in report.findings],
         "parameters": strict({symbol.name: value for symbol, value in parameter_values(model).items()}),
         **as_json(facts, (*spec.warnings, *runs.warnings, *assumptions(model, "simulate"))),
         "simulation": {"settings": strict(runs.members[0].run.settings), **_brief(runs)},
@@ -83,7 +83,8 @@ def generate(document: Document) -> Generated:
     }
     card = {
         "title": model.title,
-        "finding": plain(report.summary),
+        "finding": plain(report.findings[0].headline),
+        "details": plain(report.findings[0].details),
         "figure": f"figures/{report.cover.name}.svg",
         "caption": plain(report.cover.caption),
     }

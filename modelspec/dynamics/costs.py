@@ -37,9 +37,10 @@ def depletions(
         # Beside a stock that would grow without limit, even a thriving one is next to nothing.
         has_dwindled = initial is None or level <= TINY_PART * initial[name]
         if part < _WIPED_OUT and has_dwindled:
-            fate = f"wipes out `{name}`: {when} it is {level:z.2g}, against {usual[name]:.4g} {where}"
+            fate = f"wipes out `{name}`: {when} the stock is {level:z.2g}, against {usual[name]:.4g} {where}"
         else:
-            fate = f"depletes `{name}`: {when} it is {level:.3g}, {100 * part:.2g}% of its {usual[name]:.4g} {where}"
+            share = f"{100 * part:.2g}% of its {usual[name]:.4g} {where}"
+            fate = f"depletes `{name}`: {when} the stock is {level:.3g}, {share}"
         yield diagnose(Code.DEPLETES, fate=fate)
 
 

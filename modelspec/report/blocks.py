@@ -58,7 +58,7 @@ class Weight(IntEnum):
     DETAIL = 0  # it never opens a report
     CONTEXT = 1  # worth knowing, if there is room
     EVIDENCE = 2  # what the answers rest on, or how they would change
-    FATE = 3  # what becomes of the stocks
+    OUTCOME = 3  # what becomes of the stocks, and what the data say
     DECISION = 4  # what the author asked to have decided
     RISK = 5  # the last step of an assessment, and its point
 

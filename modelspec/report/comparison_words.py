@@ -1,18 +1,27 @@
-"""The sentences of a comparison."""
+"""The findings of a comparison: one table, under the contrast that matters most."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 
 from modelspec.analyses.compare import Compared, Comparison, relative_change
 from modelspec.analyses.compare.differences import Difference, Part
-from modelspec.dynamics.costs import species_of
-from modelspec.report import phrases
-from modelspec.report.blocks import Line, joined, line
-from modelspec.report.fates import stable_ones
+from modelspec.dynamics.long_run.settling import IRREGULAR
+from modelspec.report import phrases, stock_words
+from modelspec.report.blocks import Finding, Line, Phrase, Tabular, Weight, joined, line, sentences, table
+from modelspec.report.caveats import caveats
+from modelspec.report.naming import Names, capitalised, listed
 from modelspec.report.plane import equilibrium_type
+from modelspec.report.resting import stable_ones
+from modelspec.report.stock_words import stated
+from modelspec.report.totals import groups, quantity_of, totals
 
-_MOST_MODELS = 8
+SECTION = "Comparison"
+_MOST_MODELS = 8  # in the table of a finding
 _MOST_NAMED = 3
+_MOST_CONTRASTS = 2
+_VISIBLE = 5e-4  # a relative change that four digits show
 _SUBJECTS = {"initial": "initial ", "min": "lower bound of ", "equations": "equation of ", "harvest": "harvest of "}
+Levels = Callable[[Compared], Mapping[str, float]]
 
 
 def labels(found: Comparison) -> list[str]:
@@ -39,138 +48,245 @@ def shown_part(part: Part | None) -> Line:
     )
 
 
-def _changes(values: Mapping[str, float], others: Mapping[str, float], with_values: bool = True) -> Line:
-    """Those that have changed most, in their own order."""
-    changes = {x: relative_change(value, others[x]) for x, value in values.items() if x in others}
-    moved = {x: change for x, change in changes.items() if change is None or abs(change) >= 5e-4}
-    most = sorted(moved, key=lambda x: -abs(moved[x] or 1))[:_MOST_NAMED]
-    if not with_values:
-        return joined(
-            line(phrases.name(x), f" by {phrases.percent(c, signed=True)}") for x, c in moved.items() if c and x in most
-        )
-    return joined(
-        line(
-            phrases.equals(phrases.name(x), phrases.number(values[x], 4)),
-            f" ({phrases.percent(c, signed=True)})" if c else "",
-        )
-        for x, c in moved.items()
-        if x in most
-    )
+def final_stocks(own: Compared) -> dict[str, float]:
+    final = own.final
+    return totals({state.name: final[state.name] for state in own.model.states if final}, own.model)
 
 
-def _stocks(own: Compared) -> dict[str, float]:
-    """A change in per cent means nothing for a state that may be negative."""
-    return {name: own.final[name] for name in species_of(own.model) if own.run}
+def catches(own: Compared) -> dict[str, float]:
+    final = own.final
+    return totals({state.name: final[state.catch_name] for state in own.model.harvested if final}, own.model)
 
 
-def _lost(own: Compared, first: Compared) -> list[str]:
-    mean, usual = (model.long_run.mean if model.long_run else {} for model in (own, first))
-    return [name for name in species_of(own.model) if mean.get(name) == 0 and usual.get(name)][:_MOST_NAMED]
+def lasting_stocks(own: Compared) -> dict[str, float]:
+    return totals(own.long_run.mean, own.model) if own.long_run else {}
 
 
-def _dying(names: list[str]) -> Line:
-    return line(joined(map(phrases.name, names)), " die out" if names[1:] else " dies out")
+def lasting_yields(own: Compared) -> dict[str, float]:
+    return totals(own.long_run.yields, own.model) if own.long_run else {}
 
 
-def _kind_of_rest(own: Compared) -> str:
-    stable = stable_ones(own.facts)
-    return equilibrium_type(stable[0]) if len(stable) == 1 and not own.model.events else ""
+def shown_states(found: Comparison) -> list[str]:
+    """Those that most models have come first."""
+    every = [name for own in found.models for name in groups((s.name for s in own.model.states), own.model)]
+    return sorted(dict.fromkeys(every), key=lambda name: -every.count(name))
 
 
-def _contrast(own: Compared, first: Compared, name: str, first_name: str) -> Line:
-    if not own.run:
-        return line(f"In {name}, the run fails.")
-    kind = _kind_of_rest(own)
-    rest = f" Its equilibrium is a {kind}." if kind and _kind_of_rest(first) not in ("", kind) else ""
-    if not _stocks(own).keys() & _stocks(first).keys():
-        final = {state.name: own.final[state.name] for state in own.model.states}
-        return line(f"In {name}, the run ends with ", phrases.point(final, own.model), ".", rest)
-    lasting, is_there = line(), False
-    if own.long_run and first.long_run:
-        mean = {x: value for x, value in own.long_run.mean.items() if x in _stocks(own)}
-        is_there = all(abs(value - own.final[x]) <= 2e-3 * abs(value) for x, value in mean.items())
-        changed = _changes(mean, first.long_run.mean)
-        lasting = (
-            _dying(lost)
-            if (lost := _lost(own, first))
-            else changed and line("on average " if own.long_run.is_mean else "", changed)
-        )
-    if lasting and not own.has_span_of(first):
-        return line(f"In the long run of {name}, against {first_name}, ", lasting, ".")
-    catches = {s.catch_name: own.final[s.catch_name] for s in own.model.harvested if first.final.get(s.catch_name)}
-    ends = _changes(_stocks(own) | (catches if own.has_span_of(first) else {}), first.final)
-    at = line(" at ", phrases.moment(own.final["t"])) if own.final["t"] != first.final["t"] else ()
-    later = line(" In the long run, ", lasting, ".") if lasting and (_lost(own, first) or not is_there) else ()
-    return line(f"Against {first_name}, {name} ends", at, " with ", ends or "the same stocks", ".", later, rest)
+def with_changes(found: Comparison, values: list[float | None], needs_same_span: bool = False) -> list[Line]:
+    """A cell for each model, with its change from the first."""
+    first, *others = values
+
+    def cell(value: float | None, is_compared: bool) -> Line:
+        has_change = value is not None and first and value * first >= 0 and is_compared
+        change = relative_change(value, first) if has_change and value is not None and first else 0
+        remark = f" ({phrases.percent(change, signed=True)})" if change and abs(change) > 1e-6 else ""
+        return () if value is None else line(phrases.number(value, 4), remark)
+
+    are_alike = (not needs_same_span or own.has_span_of(found.models[0]) for own in found.models[1:])
+    return [cell(first, False), *map(cell, others, are_alike)]
 
 
-def species_lost(found: Comparison) -> Iterator[Line]:
-    """One sentence, if a species that lasts in the first of several models dies out in another."""
-    pairs = ((name, own, _lost(own, found.models[0])) for name, own in zip(labels(found), found.models, strict=True))
-    parts = [
-        line(_dying(lost), f" under {'' if name == own.label else 'the variant '}{name}")
-        for name, own, lost in pairs
-        if lost
-    ][:_MOST_NAMED]
-    if parts and len(found.models) > 2:
-        yield line("In the long run, ", joined(parts, ", and "), ".")
+def cells_of(found: Comparison, levels: Levels, name: str) -> list[Line]:
+    return with_changes(found, [levels(own).get(name) for own in found.models], needs_same_span=levels is catches)
 
 
-def _single_cause(found: Comparison, index: int, names: list[str]) -> Line:
-    """If it differs in several ways from the first model, but in only one from another."""
-    own = found.models[index]
-    apart = [[d for d in found.differences if d.between(other, index)] for other in range(index)]
-    for other, between in enumerate(apart if len(apart[0]) > 1 else ()):
-        if (
-            len(between) == 1
-            and between[0].section != "simulation"
-            and (changed := _changes(_stocks(own), _stocks(found.models[other]), with_values=False))
-        ):
-            (cause,) = between
-            versions = line(shown_part(cause.parts[index]), " against ", shown_part(cause.parts[other]))
-            subject = line("the " if cause.section in _SUBJECTS else "", subject_of(cause))
-            return line(
-                f" It differs from {names[other]} only in ",
-                subject,
-                ", ",
-                versions,
-                ", and that alone changes ",
-                changed,
-                ".",
-            )
-    return ()
+@dataclass(frozen=True)
+class _Entry:
+    compared: Compared
+    called: str  # in a sentence
+    names: Names
 
 
-def _against_msy(found: Comparison, names: list[str]) -> Iterator[Line]:
+def _entries(found: Comparison) -> list[_Entry]:
+    def called(label: str, own: Compared) -> str:
+        return label if label == own.label else "the base" if not own.model.variant else f"the variant {label}"
+
+    pairs = zip(labels(found), found.models, strict=True)
+    return [_Entry(own, called(label, own), Names(own.model)) for label, own in pairs]
+
+
+def _against_msy(entries: list[_Entry]) -> Iterator[Line]:
     """For each model that has no MSY of its own, and harvests the same stocks as one that has."""
-    points = [
-        (own, name, r)
-        for own, name in zip(found.models, names, strict=True)
-        for r in own.references
-        if r.is_total_yield and r.value
-    ]
-    for own, name in zip(found.models, names, strict=True):
-        if own.long_run is None or any(own is other for other, *_ in points):
+    largest = [(entry, r.value) for entry in entries for r in entry.compared.references if r.is_total_yield and r.value]
+    for entry in entries:
+        own = entry.compared
+        if own.long_run is None or any(entry is other for other, _ in largest):
             continue
-        for other, other_name, reference in points:
-            if own.long_run.yields.keys() == {state.name for state in other.model.harvested} and reference.value:
-                taken = sum(own.long_run.yields.values())
-                share = f", which is {phrases.percent(taken / reference.value)} of the MSY of {other_name}, "
+        for other, value in largest:
+            if own.long_run.yields.keys() == {state.name for state in other.compared.model.harvested}:
+                taken, units = sum(own.long_run.yields.values()), {state.unit for state in own.model.harvested}
+                unit = stock_words.per_time(units.pop() if len(units) == 1 else "", own.model)
                 yield line(
-                    f"In the long run, {name} takes ",
-                    phrases.amount(taken, own.model.harvested[0].unit * (len(own.model.harvested) == 1)),
-                    f" per {own.model.simulation.one_time_unit(own.model.kind)}",
-                    share,
-                    phrases.number(reference.value, 4),
-                    ".",
+                    f"In the long run, {entry.called} takes {phrases.percent(taken / value)} ",
+                    f"of the largest sustainable yield of {other.called}: ",
+                    line(phrases.number(taken, 4), " against ", phrases.amount(value, unit), "."),
                 )
                 break
 
 
-def contrasts(found: Comparison) -> Iterator[Line]:
-    names = labels(found)
-    yield from species_lost(found)
-    yield from _against_msy(found, names)
-    first_name = "the base" if names[0] == "base" else names[0]
-    for index, own in list(enumerate(found.models))[1:_MOST_MODELS]:
-        yield line(_contrast(own, found.models[0], names[index], first_name), _single_cause(found, index, names))
+def _species_lost(first: _Entry, others: list[_Entry]) -> Line:
+    kept = {name for name, level in lasting_stocks(first.compared).items() if level}
+    places: dict[Line, list[str]] = {}
+    for entry in others:
+        own = entry.compared
+        if own.long_run and (lost := [x for x in stock_words.absent(own.long_run.mean, own.model) if x in kept]):
+            places.setdefault(stock_words.dying(entry.names, lost), []).append(entry.called)
+    clauses = (line(dying, " in ", listed(called)) for dying, called in places.items())
+    return line("In the long run, ", listed(clauses, ", and "), ".") if places else ()
+
+
+def _motion(own: Compared) -> str:
+    if own.long_run is None:
+        return ""
+    return (
+        "is chaotic" if own.long_run.regime == IRREGULAR else "oscillates" if own.long_run.is_mean else "comes to rest"
+    )
+
+
+def _kind_of_rest(own: Compared) -> str:
+    stable = stable_ones(own.facts)
+    return f"has a {equilibrium_type(stable[0])}" if len(stable) == 1 and not own.model.events else ""
+
+
+def _other_behaviour(first: _Entry, others: list[_Entry], behaviour: Callable[[Compared], str]) -> Line:
+    usual = behaviour(first.compared)
+    unlike = [f"{entry.called} {own}" for entry in others if (own := behaviour(entry.compared)) not in ("", usual)]
+    return line(capitalised(f"where {first.called} {usual}, "), listed(unlike), ".") if usual and unlike else ()
+
+
+def _higher(change: float) -> str:
+    return f"{phrases.percent(abs(change))} {'higher' if change > 0 else 'lower'}"
+
+
+def _best_reference(first: _Entry, others: list[_Entry]) -> Line:
+    """Of the first question on the largest sustainable yield."""
+    usual = next((r for r in first.compared.references if r.command == "msy"), None)
+    if usual is None or not usual.value or usual.value < 0:
+        return ()
+    rivals = [(e, r) for e in others for r in e.compared.references if r.question == usual.question and r.value]
+    changes = [(entry, (r.value or 0) / usual.value - 1, r) for entry, r in rivals]
+    if not changes or abs((most := max(changes, key=lambda row: abs(row[1])))[1]) < _VISIBLE:
+        return ()
+    entry, change, reference = most
+    contrast = f"The largest sustainable yield is {_higher(change)} in {entry.called} than in {first.called}."
+    return sentences(contrast, caveats(reference.remarks, entry.names))
+
+
+def _changes(entry: _Entry, other: _Entry, levels: Levels) -> dict[str, float]:
+    """Those that show. A change in per cent means nothing for a state that may be negative."""
+    own, usual = levels(entry.compared), levels(other.compared)
+    shared = [name for name in stock_words.shown_species(entry.compared.model) if own.get(name) and usual.get(name)]
+    return {name: change for name in shared if abs(change := own[name] / usual[name] - 1) >= _VISIBLE}
+
+
+def _largest_change(first: _Entry, others: list[_Entry], levels: Levels, when: str) -> Line:
+    every = [(entry, name, change) for entry in others for name, change in _changes(entry, first, levels).items()]
+    if not every:
+        return ()
+    entry, name, change = max(every, key=lambda row: abs(row[2]))
+    how = _higher(change) if change < 9 else f"{phrases.number(1 + change, 2).text} times as high"
+    than = "than" if change < 9 else "as"
+    contrast = line(entry.names.does(name, "is", "are"), f" {how} in {entry.called} {than} in {first.called}.")
+    return line(f"{when}, ", contrast)
+
+
+def _is_about_the_long_run(found: Comparison) -> bool:
+    """Else the end of the run tells the models apart."""
+    if not all(own.long_run for own in found.models if own.run):
+        return False
+    rounded = (
+        {name: phrases.number(level, 4) for name, level in lasting_stocks(own).items()}
+        | {"yield": phrases.number(sum(lasting_yields(own).values()), 4), "motion": _motion(own)}
+        for own in found.models
+        if own.run
+    )
+    first, *others = rounded
+    return any(own != first for own in others)
+
+
+def _summary_table(found: Comparison, entries: list[_Entry], is_lasting: bool) -> Tabular:
+    def heading(name: str, prefix: str = "", is_rate: bool = False) -> Line:
+        entry = next(e for e in entries if name in groups((s.name for s in e.compared.model.states), e.compared.model))
+        unit = quantity_of(name, entry.compared.model).unit
+        unit = stock_words.per_time(unit, entry.compared.model) if is_rate else unit
+        what = line(prefix, entry.names.species(name)) if prefix else entry.names.bare(name)
+        return capitalised(what, f" ({unit})" if unit else "")
+
+    stocks, harvest = (lasting_stocks, lasting_yields) if is_lasting else (final_stocks, catches)
+    taken = list(dict.fromkeys(name for own in found.models for name, value in harvest(own).items() if value))
+    columns: list[tuple[Phrase, list[Line]]] = [
+        *((heading(name), cells_of(found, stocks, name)) for name in shown_states(found)[:_MOST_NAMED]),
+        *(
+            (heading(x, "yield of " if is_lasting else "catch of ", is_lasting), cells_of(found, harvest, x))
+            for x in taken[:2]
+        ),
+    ]
+    if not is_lasting and len({own.final["t"] for own in found.models if own.run}) > 1:
+        columns.insert(
+            0, (phrases.name("t"), [line(phrases.number(o.final["t"]) if o.run else "") for o in found.models])
+        )
+    rows = [[label, *(cells[k] or "–" for _, cells in columns)] for k, label in enumerate(labels(found))]
+    corner = "In the long run" if is_lasting else "At the end of the run"
+    return table((corner, *(title for title, _ in columns)), rows[:_MOST_MODELS])
+
+
+def _contrasts(found: Comparison, entries: list[_Entry]) -> Finding:
+    first, *others = entries
+    is_lasting = _is_about_the_long_run(found)
+    decisive = [*_against_msy(entries), _species_lost(first, others), _other_behaviour(first, others, _motion)]
+    decisive = list(filter(None, decisive))
+    change = (
+        _largest_change(first, others, lasting_stocks, "In the long run")
+        if is_lasting
+        else _largest_change(first, others, final_stocks, "At the end of the run")
+    )
+    lesser = filter(None, (_best_reference(first, others), change, _other_behaviour(first, others, _kind_of_rest)))
+    headline, *details = [*decisive, *lesser][:_MOST_CONTRASTS] or [_no_contrast(found, is_lasting)]
+    if not is_lasting and all(own.long_run for own in found.models):
+        details.append(line("The long run is the same in each."))
+    if len(entries) > _MOST_MODELS:
+        details.append(line(f"The table has the first {_MOST_MODELS} of the {len(entries)} models."))
+    return Finding(
+        subject="comparison",
+        headline=headline,
+        details=sentences(*details, caveats(found.warnings, first.names)),
+        weight=Weight.DECISION if decisive else Weight.EVIDENCE,
+        section=SECTION,
+        table=_summary_table(found, entries, is_lasting),
+    )
+
+
+def _no_contrast(found: Comparison, is_lasting: bool) -> Line:
+    ends = [{x: phrases.number(level, 4) for x, level in final_stocks(own).items()} for own in found.models if own.run]
+    if is_lasting or any(own != ends[0] for own in ends):
+        return line(f"The models differ {'in the long run' if is_lasting else 'at the end of the run'}.")
+    return line("The runs that finish end with the same stocks." if ends[1:] else "Only one run finishes.")
+
+
+def _single_causes(found: Comparison, entries: list[_Entry]) -> Iterator[Line]:
+    """For a model that differs in several ways from the first, but in only one from another."""
+    for index, entry in enumerate(entries[:_MOST_MODELS]):
+        apart = [[d for d in found.differences if d.between(other, index)] for other in range(index)]
+        for other, between in enumerate(apart if apart and len(apart[0]) > 1 else ()):
+            changes = _changes(entry, entries[other], final_stocks)
+            if len(between) == 1 and (cause := between[0]).section != "simulation" and changes:
+                subject = line("the " if cause.section in _SUBJECTS else "", subject_of(cause))
+                versions = line(shown_part(cause.parts[index]), " against ", shown_part(cause.parts[other]))
+                effects = listed(line(entry.names.the(name), " ", _higher(c)) for name, c in changes.items())
+                yield line(
+                    f"Between {entry.called} and {entries[other].called}, only ",
+                    line(subject, " differs, ", versions, ", and that alone leaves ", effects),
+                    " at the end of the run.",
+                )
+                break
+
+
+def findings(found: Comparison) -> Iterator[Finding]:
+    entries = _entries(found)
+    if failing := [entry.called for entry in entries if not entry.compared.run]:
+        headline = stated("the run fails in ", joined(failing))
+        yield Finding(subject="failures", headline=headline, weight=Weight.OUTCOME, section=SECTION)
+    if len(entries) - len(failing) > 1:
+        yield _contrasts(found, entries)
+    for cause in _single_causes(found, entries):
+        yield Finding(subject="cause", headline=cause, weight=Weight.DETAIL, section=SECTION)

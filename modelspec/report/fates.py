@@ -1,258 +1,274 @@
-"""The sentences with which a report opens. Each is made from the results, and says no more than they do."""
+"""Findings on what becomes of a model: in the long run, in its own run, and at its equilibria."""
 
 import cmath
 import math
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
 from modelspec.analyses.analyze import Facts
 from modelspec.diagnostics import Code, counted
-from modelspec.dynamics.equilibria.finding import Continuum, Equilibrium
+from modelspec.dynamics.assumptions import assumptions
+from modelspec.dynamics.equilibria.finding import Equilibrium
 from modelspec.dynamics.long_run.endings import DWINDLING
 from modelspec.dynamics.long_run.own import OwnEnding
 from modelspec.dynamics.long_run.settling import IRREGULAR, PERIODIC
 from modelspec.engine.trajectory import Trajectory
-from modelspec.model import Model, State
-from modelspec.report import phrases
-from modelspec.report.blocks import Line, joined, line
+from modelspec.model import Model
+from modelspec.model.evaluation import initial_values
+from modelspec.report import phrases, stock_words
+from modelspec.report.blocks import Finding, Line, Weight, joined, line, sentences
+from modelspec.report.caveats import all_caveats, caveats, with_code
+from modelspec.report.naming import Names, listed
+from modelspec.report.resting import describe_continuum, describe_totals, nearest_stable, reachable, stable_ones
+from modelspec.report.stock_words import stated
+from modelspec.report.totals import summed_arrays, totals
 
-_SETTLED = 1e-3
+FATE = "fate"  # the subject of any finding that says where the model ends up
+LONG_RUN_SECTION, EQUILIBRIA_SECTION = "The long run", "Equilibria"
+_SETTLED = 1e-3  # relative: how near to an equilibrium a run is said to be there
 _NEARLY_GONE = 1e-6  # of a state's peak
 _VISIBLE_SWING = 0.01  # an overshoot, as a part of the displacement before it
-_MOST_LISTED = 4
-_MOST_RANGES = 3
-_SAID_ANOTHER_WAY = (Code.EVENTS_IGNORED.value.code,)
+_MOST_LISTED = 3
 
 
-def findings(facts: Facts, with_scaling: bool = False) -> list[Line]:
-    """Events are no part of an equilibrium, so where there are any the run comes first."""
-    at_rest = [*_of_equilibria(facts), *map(_of_continuum, facts.equilibria.continua[:_MOST_LISTED])]
-    in_motion = list(_of_run(facts, facts.runs.members[0].run)) if facts.runs else []
-    in_motion += _of_long_run(facts)
-    warnings = [*(facts.runs.warnings if facts.runs else ()), *facts.warnings]
-    return [
-        *(in_motion + at_rest if facts.model.events else at_rest + in_motion),
-        *_of_conserved(facts),
-        *(_of_scaling(facts) if with_scaling else ()),
-        *(phrases.sentence(warning) for warning in warnings if warning.code not in _SAID_ANOTHER_WAY),
-    ]
-
-
-def stable_ones(facts: Facts) -> list[Equilibrium]:
-    return [equilibrium for equilibrium in _reachable(facts) if equilibrium.behaviour.stability == "stable"]
-
-
-def _reachable(facts: Facts) -> list[Equilibrium]:
-    return [e for e in (facts.within_totals or facts.equilibria).points if e.feasible]
-
-
-def _unsettled(facts: Facts) -> list[Equilibrium]:
-    return [e for e in _reachable(facts) if e.behaviour.stability in ("neutral", "undetermined")]
-
-
-def describe_totals(facts: Facts) -> Line:
-    totals = facts.within_totals.totals if facts.within_totals else {}
-    kept = (quantity for quantity in facts.conserved if quantity.name in totals)
-    return joined(phrases.equals(phrases.formula(q.formula), phrases.number(totals[q.name])) for q in kept)
-
-
-def nearest_stable(facts: Facts, run: Trajectory) -> tuple[Equilibrium, float] | None:
-    """The stable equilibrium nearest to the end of the run, and its relative distance."""
-
-    def distance(name: str, equilibrium: Equilibrium) -> float:
-        value = equilibrium.point[name]
-        gaps = np.abs(run.series[name] - value)
-        if value or not gaps[-1]:
-            return float(gaps[-1] / (abs(value) or 1))
-        # Zero has no size to compare with, so the state must be small beside its peak, and still shrinking.
-        middle, last_quarter = np.array_split(gaps, 4)[2:] if len(gaps) >= 4 else (gaps, gaps)
-        is_closing = name not in equilibrium.held and last_quarter.max() <= 0.7 * middle.max()
-        return float(gaps[-1] / gaps.max()) if is_closing else 1.0
-
-    candidates = [] if facts.model.events else stable_ones(facts)
-    distances = ((e, max(distance(name, e) for name in e.point)) for e in candidates)
-    return min(distances, key=lambda pair: pair[1], default=None)
-
-
-def _of_equilibria(facts: Facts) -> Iterator[Line]:
-    if facts.obstacle:
-        return
-    model, stable = facts.model, stable_ones(facts)
-    feasible = _reachable(facts)
-    unsettled = _unsettled(facts)
-    opening = line("Without its events, the model has " if model.events else "The model has ")
-    if facts.within_totals:
-        opening = line(
-            "With ",
-            describe_totals(facts),
-            " as at the start",
-            " and no events" if model.events else "",
-            ", the model has ",
+def findings(facts: Facts) -> Iterator[Finding]:
+    """The long run says the most. Where it is not known, the equilibria and the run stand in for it."""
+    names, ending = Names(facts.model), facts.ending
+    for failure in with_code(facts.warnings, Code.RUN_FAILS):
+        yield Finding(
+            subject="failure",
+            headline=line("The model's own run does not finish."),
+            details=all_caveats([failure], names),
+            weight=Weight.OUTCOME,
+            section=LONG_RUN_SECTION,
         )
+    if ending:
+        yield _of_motion(facts, ending, names) if ending.long_run.is_mean else _of_rest(facts, ending, names)
+    # Events are no part of an equilibrium, so where there are any the run says more.
+    weight = Weight.DETAIL if ending else Weight.CONTEXT if facts.model.events else Weight.OUTCOME
+    if not facts.obstacle:
+        yield from _of_equilibria(facts, names, weight)
+    if facts.runs:
+        yield _of_run(facts, facts.runs.members[0].run, names)
+
+
+def depends_on_start(names: Names, ends: list[Mapping[str, float]]) -> Line:
+    """A headline, which names the species that only some of the ends keep."""
+    gone = [set(stock_words.absent(end, names.model)) for end in ends]
+    at_stake = [x for x in stock_words.shown_species(names.model) if x in set.union(*gone) - set.intersection(*gone)]
+    if at_stake:
+        return line("The fate of ", listed(map(names.species, at_stake)), " depends on where the model starts.")
+    return line("Where the model ends up depends on where it starts.")
+
+
+def _never_there(model: Model) -> frozenset[str]:
+    initial = initial_values(model)
+    return frozenset(stock_words.absent({state.name: initial[state.symbol] for state in model.states}, model))
+
+
+def _is_at(equilibrium: Equilibrium, point: Mapping[str, float]) -> bool:
+    """The point may lack the running totals."""
+    size = max(map(abs, point.values()), default=0)
+    near = (math.isclose(equilibrium.point[x], point[x], rel_tol=_SETTLED, abs_tol=_NEARLY_GONE * size) for x in point)
+    return all(near)
+
+
+def _elsewhere(names: Names, others: list[Equilibrium]) -> Line:
+    if len(others) > 1:
+        return line(f"Other starts lead to {len(others)} other stable equilibria.")
+    return line("From some other starts, ", stock_words.settling(names, others[0].point), ".") if others else ()
+
+
+def _of_rest(facts: Facts, ending: OwnEnding, names: Names) -> Finding:
+    model, found = facts.model, ending.long_run
+    stable = [] if model.events else stable_ones(facts)
+    here = next((e for e in stable if _is_at(e, found.mean)), None)
+    others = [e for e in stable if e is not here]
+    if found.regime == DWINDLING:
+        lost = stock_words.absent(found.mean, model)
+        clause = line(names.species_do(lost, "dwindles", "dwindle") if lost else "the model dwindles", " to nothing")
+        clause = line(clause, ", ever more slowly")
+    else:
+        clause = stock_words.settling(names, found.mean, _never_there(model))
+    there = sentences(
+        "That state is not stable." if ending.is_stable is False else "",
+        stated(stock_words.taken(names, "yield", found.yields)),
+        _outputs(names, here) if here else (),
+        stock_words.structures(names, found.mean),
+        _approach(here, model) if here else (),
+    )
+    if others:
+        headline = depends_on_start(names, [found.mean, *(e.point for e in others)])
+        details = sentences(line("From its own start, ", clause, "."), there, _elsewhere(names, others))
+    else:
+        headline, details = stated(clause), sentences(there, _how_alone(facts, here))
+    details = sentences(details, _assumed(names))
+    return Finding(subject=FATE, headline=headline, details=details, weight=Weight.OUTCOME, section=LONG_RUN_SECTION)
+
+
+def _assumed(names: Names) -> Line:
+    """The notes on how the long run was read are in its section."""
+    return all_caveats(with_code(assumptions(names.model, "simulate"), Code.AT_MEDIAN), names)
+
+
+def _how_alone(facts: Facts, here: Equilibrium | None) -> str:
+    """Of a state of rest with no stable rival."""
+    if facts.model.events or facts.obstacle:
+        return ""
+    if facts.equilibria.continua:
+        return "The equilibria form a continuum, so another start may end elsewhere." if facts.conserved else ""
+    if here is None:
+        return ""
+    return "No other equilibrium is stable." if facts.complete else "No other stable equilibrium was found."
+
+
+def _outputs(names: Names, equilibrium: Equilibrium) -> Line:
+    """Of a model with arrays, whose author has said by the outputs which sums matter."""
+    model = names.model
+    levels = {phrases.number(level).text for level in totals(equilibrium.point, model).values()}
+    scalars = [own.name for own in model.with_role("output") if "[" not in own.name and own.name in equilibrium.values]
+    shown = [name for name in scalars if phrases.number(equilibrium.values[name]).text not in levels]
+    if not (shown and summed_arrays(model)):
+        return ()
+    return line("It is there with ", names.levels({x: equilibrium.values[x] for x in shown[:_MOST_LISTED]}), ".")
+
+
+def _approach(equilibrium: Equilibrium, model: Model) -> Line:
+    if equilibrium.thresholds:
+        on = listed(map(phrases.formula, equilibrium.thresholds))
+        return line("The rules on both sides of ", on, " push the state there.")
+    spectrum = equilibrium.behaviour.spectrum
+    if not (spectrum and spectrum.values and (slowest := spectrum.values[-1]).imag):
+        return ()
+    turn = abs(cmath.phase(slowest) if model.kind == "map" else slowest.imag)
+    decay = -math.log(abs(slowest)) if model.kind == "map" else -slowest.real
+    if math.exp(-decay * math.pi / turn) <= _VISIBLE_SWING:
+        return ()
+    period = stock_words.period(2 * math.pi / turn, model, 3)
+    return line("The approach is by damped oscillations, with a period of ", period, ".")
+
+
+def _motion(ending: OwnEnding, names: Names) -> Line:
+    """`the herring and the cod cycle, with a period of 22.5`."""
+    found, model = ending.long_run, names.model
+    lost = [name for name in stock_words.absent(found.mean, model) if name not in _never_there(model)]
+    movers = stock_words.moving(found.range, model)
+
+    def they(singular: str, plural: str) -> Line:
+        is_named = movers and len(movers) <= _MOST_LISTED and all(map(names.noun, movers))
+        return names.species_do(movers, singular, plural) if is_named else line("the model ", singular)
+
+    period = line(" with a period of ", stock_words.period(found.period, model)) if found.period else ()
+    if found.regime == IRREGULAR:
+        clause = line(they("fluctuates", "fluctuate"), " chaotically, with no period")
+    elif found.regime == PERIODIC:
+        clause = line(they("follows", "follow"), f" the {'events' if model.events else 'seasons'} in a cycle", period)
+    elif found.period is None:
+        clause = line(they("keeps", "keep"), " oscillating, in a way that was not seen to repeat itself exactly")
+    else:
+        clause = line(they("ends", "end"), " in a cycle" if ending.is_stable else " on a closed orbit", period)
+    return line(stock_words.dying(names, lost), ", and ", clause) if lost else clause
+
+
+def _of_motion(facts: Facts, ending: OwnEnding, names: Names) -> Finding:
+    found, model = ending.long_run, facts.model
+    details = sentences(
+        stated(stock_words.ranging(names, {x: ends for x, ends in found.range.items() if any(ends)})),
+        stated(stock_words.taken(names, "mean yield", found.yields)),
+        "It draws no other runs in, so another start may give another orbit." if ending.is_stable is False else "",
+        () if model.events else _elsewhere(names, stable_ones(facts)),
+        _assumed(names),
+    )
+    headline = stated(_motion(ending, names))
+    return Finding(subject=FATE, headline=headline, details=details, weight=Weight.OUTCOME, section=LONG_RUN_SECTION)
+
+
+def _at_equilibrium(names: Names, equilibrium: Equilibrium) -> Line:
+    yields = {state.name: equilibrium.values.get(state.yield_name, 0) for state in names.model.harvested}
+    return sentences(
+        stated(stock_words.taken(names, "yield there", yields)),
+        stock_words.structures(names, equilibrium.point),
+        _approach(equilibrium, names.model),
+    )
+
+
+def _of_equilibria(facts: Facts, names: Names, weight: Weight) -> Iterator[Finding]:
+    """Only the first can open a report."""
+    for headline, details in _equilibria_in_words(facts, names):
+        yield Finding(
+            subject="equilibria", headline=headline, details=details, weight=weight, section=EQUILIBRIA_SECTION
+        )
+
+
+def _the_model_has(facts: Facts) -> Line:
+    if facts.within_totals:
+        no_events = " and no events" if facts.model.events else ""
+        return line("With ", describe_totals(facts), " as at the start", no_events, ", the model has ")
+    return line("Without its events, the model has " if facts.model.events else "The model has ")
+
+
+def _equilibria_in_words(facts: Facts, names: Names) -> Iterator[tuple[Line, Line]]:
+    def where(equilibrium: Equilibrium) -> Line:
+        return line("with ", names.levels(totals(equilibrium.point, facts.model)))
+
+    has, stable, feasible = _the_model_has(facts), stable_ones(facts), reachable(facts)
+    unsettled = [e for e in feasible if e.behaviour.stability in ("neutral", "undetermined")]
     known = "" if (facts.within_totals or facts).complete else "known "
     if len(stable) == 1:
-        where = phrases.point(stable[0].point, model)
-        yield line(opening, f"one {known}stable equilibrium: ", where, ".", *_remarks(stable[0], model))
+        yield line(has, f"one {known}stable equilibrium, ", where(stable[0]), "."), _at_equilibrium(names, stable[0])
     elif stable:
-        yield line(opening, f"{len(stable)} {known}stable equilibria, so its fate depends on where it starts.")
-        for equilibrium in stable[:_MOST_LISTED]:
-            yield line("One is at ", phrases.point(equilibrium.point, model), ".", *_remarks(equilibrium, model))
+        each = (
+            sentences(line(opening, where(e), "."), _at_equilibrium(names, e))
+            for opening, e in zip(("One is ", "Another is ", "A third is "), stable, strict=False)
+        )
+        count = f"{len(stable)} {known}stable equilibria"
+        yield line(has, count, ", so where it ends up depends on where it starts."), sentences(*each)
     elif not unsettled and (facts.within_totals or not facts.equilibria.continua):
         total = counted(len(feasible), f"{known}feasible equilibrium", f"{known}feasible equilibria")
         verdict = {0: f"no {known}feasible equilibrium", 1: f"{total}, and it is unstable"}
-        yield line(opening, verdict.get(len(feasible), f"{total}, and none is stable"), ".")
-    for equilibrium in unsettled[:_MOST_LISTED]:
-        where = phrases.point(equilibrium.point, model)
-        if equilibrium.behaviour.stability == "neutral":
-            kind = "centre" if equilibrium.behaviour.kind == "centre" else "neutral equilibrium"
-            yield line(opening, f"a {kind} at ", where, ": runs that start near it stay near it, but do not settle.")
+        yield line(has, verdict.get(len(feasible), f"{total}, and none is stable"), "."), ()
+    for e in unsettled[:_MOST_LISTED]:
+        if e.behaviour.stability == "neutral":
+            kind = "centre" if e.behaviour.kind == "centre" else "neutral equilibrium"
+            yield line(has, f"a {kind}, ", where(e), "."), line("Runs that start near it stay near, but do not settle.")
         else:
-            yield line(opening, "an equilibrium at ", where, " whose stability the linear terms do not decide.")
+            yield line(has, "an equilibrium ", where(e), "."), line("The linear terms do not decide its stability.")
+    for continuum in facts.equilibria.continua[:1]:
+        shape = {1: "a line", 2: "a surface"}.get(continuum.dimension, "a continuum")
+        yield line(f"The model has {shape} of equilibria."), line("It holds ", describe_continuum(continuum), ".")
 
 
-def _remarks(equilibrium: Equilibrium, model: Model) -> Iterator[Line]:
-    absent = [phrases.name(s.name) for s in model.states if equilibrium.point[s.name] == 0 and s.floor == 0]
-    if 0 < len(absent) <= _MOST_LISTED:
-        yield line(" There, ", joined(absent), " is gone." if len(absent) == 1 else " are gone.")
-    if equilibrium.thresholds:
-        on = joined(map(phrases.formula, equilibrium.thresholds))
-        yield line(" The rules on both sides of ", on, " push the state there.")
-    yields = {state: equilibrium.values.get(state.yield_name, 0) for state in model.harvested}
-    if any(yields.values()):
-        yield line(" The yield ", _amounts(yields, f" per {model.simulation.one_time_unit(model.kind)}"), ".")
-    spectrum = equilibrium.behaviour.spectrum
-    if spectrum and spectrum.values and (slowest := spectrum.values[-1]).imag:
-        turn = abs(cmath.phase(slowest) if model.kind == "map" else slowest.imag)
-        decay = -math.log(abs(slowest)) if model.kind == "map" else -slowest.real
-        if math.exp(-decay * math.pi / turn) > _VISIBLE_SWING:
-            period = describe_period(2 * math.pi / turn, model, 3)
-            yield line(" It is approached in damped oscillations, with a period of ", period, ".")
+def _nearly_gone(run: Trajectory, names: Names) -> Line:
+    series = totals({state.name: run.series[state.name] for state in names.model.states}, names.model)
+    dwindled = [x for x in stock_words.shown_species(names.model) if 0 < series[x][-1] < _NEARLY_GONE * series[x].max()]
+    peaks = joined(phrases.number(series[name].max(), 4) for name in dwindled[:_MOST_LISTED])
+    if not dwindled:
+        return ()
+    return stated(names.species_do(dwindled[:_MOST_LISTED], "is", "are"), " all but gone, down from ", peaks)
 
 
-def _amounts(taken: Mapping[State, float], per: str = "") -> Line:
-    parts = [
-        line("of ", phrases.name(state.name), " is ", phrases.amount(value, state.unit), per)
-        for state, value in taken.items()
-        if value
-    ]
-    return line(joined(parts[:_MOST_LISTED]), ", among others" if len(parts) > _MOST_LISTED else "")
-
-
-def describe_period(period: float, model: Model, digits: int = 4) -> Line:
-    unit = model.simulation.time_unit or ("steps" if model.kind == "map" else "")
-    if unit and phrases.number(period, digits).text == "1":
-        unit = model.simulation.one_time_unit(model.kind)
-    return phrases.amount(period, unit, digits)
-
-
-def describe_range(spans: Mapping[str, tuple[float, float]]) -> Line:
-    """Of the first few states, those that move before those that do not."""
-    shown = sorted(spans.items(), key=lambda item: item[1][0] == item[1][1])[:_MOST_RANGES]
-    return joined(line(phrases.name(name), _span(*span)) for name, span in shown)
-
-
-def _span(least: float, greatest: float) -> Line:
-    """With as many digits as it takes to tell the two apart."""
-    for digits in range(3, 7):
-        low, high = phrases.number(least, digits), phrases.number(greatest, digits)
-        if low != high:
-            return line(" from ", low, " to ", high)
-    return line(" at ", phrases.number(least, 3))
-
-
-def describe_continuum(continuum: Continuum) -> Line:
-    conditions = [*map(phrases.formula, continuum.equations), *map(phrases.formula, continuum.where)]
-    held = (
-        line(", with ", joined(map(phrases.name, continuum.held)), " held by the lower bound") if continuum.held else ()
+def _of_run(facts: Facts, run: Trajectory, names: Names) -> Finding:
+    """It matters if it stops short of the long run, if that is not known, or if something went wrong in it."""
+    model, nearest, ending = facts.model, nearest_stable(facts, run), facts.ending
+    has_settled = nearest is not None and nearest[1] <= _SETTLED
+    is_on_its_way = nearest is not None and not has_settled and not (ending and ending.long_run.is_mean)
+    final = totals({state.name: float(run.series[state.name][-1]) for state in model.states}, model)
+    after = f", after {counted(len(run.events), 'event')}," if model.events else ""
+    verdict = ", at a stable equilibrium" if has_settled else ", before it has settled" if is_on_its_way else ""
+    end = line("The run ends at ", phrases.moment(run.series["t"][-1]), after, " with ", names.levels(final))
+    catches = {state.name: float(run.series[state.catch_name][-1]) for state in model.harvested}
+    warnings = facts.runs.warnings if facts.runs else ()
+    details = sentences(
+        line("It starts with ", names.levels(totals(run.initial, model), 6), "."),
+        _nearly_gone(run, names),
+        stated(stock_words.taken(names, "total catch", catches, is_rate=False)),
+        all_caveats(warnings, names),
+        caveats(assumptions(model, "simulate"), names),
     )
-    return line("every point with ", joined(conditions), held) if conditions else line("every point")
-
-
-def _of_continuum(continuum: Continuum) -> Line:
-    shape = {1: "a line", 2: "a surface"}.get(continuum.dimension, "a continuum")
-    return line(f"There is {shape} of equilibria: ", describe_continuum(continuum), ".")
-
-
-def _of_run(facts: Facts, run: Trajectory) -> Iterator[Line]:
-    model, end = facts.model, phrases.moment(run.series["t"][-1])
-    start, nearest = line("From ", phrases.point(run.initial, model, 6)), nearest_stable(facts, run)
-    if nearest and nearest[1] <= _SETTLED:
-        which = line("the one at ", phrases.point(nearest[0].point, model))
-        yield line(
-            start,
-            ", the run settles at ",
-            which if stable_ones(facts)[1:] else "the stable equilibrium" if _unsettled(facts) else "that equilibrium",
-            " by its end at ",
-            end,
-            ".",
-        )
-    else:
-        final = phrases.point({state.name: run.series[state.name][-1] for state in model.states}, model)
-        after = f" after {counted(len(run.events), 'event')}," if model.events else ""
-        unsettled = " It has not settled at a stable equilibrium by then." if nearest else ""
-        yield line(start, ", the run ends at ", end, f",{after} with ", final, ".", unsettled)
-    catches = {state: run.series[state.catch_name][-1] for state in model.harvested}
-    if any(catches.values()):
-        yield line("Over the run, the catch ", _amounts(catches), ".")
-    series = {state.name: run.series[state.name] for state in model.states if state.floor == 0}
-    dwindled = [name for name, values in series.items() if 0 < values[-1] < _NEARLY_GONE * values.max()]
-    for name in dwindled[:_MOST_LISTED]:
-        last, peak = phrases.number(series[name][-1], 2), phrases.number(series[name].max(), 4)
-        yield line(phrases.name(name), " is all but gone at the end: ", last, ", down from ", peak, ".")
-
-
-def _of_long_run(facts: Facts) -> Iterator[Line]:
-    """Nothing, if the run has been said to settle already."""
-    model, ending = facts.model, facts.ending
-    nearest = nearest_stable(facts, facts.runs.members[0].run) if facts.runs else None
-    if ending is None or (nearest and nearest[1] <= _SETTLED and nearest[0].point == ending.long_run.mean):
-        return
-    found = ending.long_run
-    if found.is_mean:
-        period = line(" of period ", describe_period(found.period, model)) if found.period else ()
-        what = line(_motion(ending, model), period, ", with ", describe_range(found.range), ".")
-    elif found.regime == DWINDLING:
-        what = line("dwindles to nothing, ever more slowly.")
-    else:
-        caveat = ", which is not stable." if ending.is_stable is False else "."
-        what = line("comes to rest at ", phrases.point(found.mean, model), caveat)
-    if found.is_mean and ending.is_stable is False:
-        what = line(what, " It draws no other runs in, so another start may give another orbit.")
-    if found.is_mean and any(found.yields.values()):
-        yields = {state: found.yields[state.name] for state in model.harvested}
-        per = f" per {model.simulation.one_time_unit(model.kind)}"
-        what = line(what, " The mean yield ", _amounts(yields, per), ".")
-    yield line("In the long run, the model ", what)
-    yield from map(phrases.sentence, ending.assumptions)
-
-
-def _motion(ending: OwnEnding, model: Model) -> str:
-    found = ending.long_run
-    if found.regime == IRREGULAR:
-        return "is chaotic and has no period"
-    if found.regime == PERIODIC:
-        return f"follows the {'events' if model.events else 'seasons'} in a cycle"
-    if found.period is None:
-        return "keeps oscillating, and was not seen to repeat itself exactly"
-    return "settles on a limit cycle" if ending.is_stable else "goes round a closed orbit"
-
-
-def _of_scaling(facts: Facts) -> Iterator[Line]:
-    if facts.scaling and 0 < len(groups := facts.scaling.groups) <= _MOST_LISTED:
-        kept = joined(map(phrases.formula, groups.values()))
-        yield line("Up to the units of the states and of time, the equations depend only on ", kept, ".")
-
-
-def _of_conserved(facts: Facts) -> Iterator[Line]:
-    holding = [quantity for quantity in facts.conserved if quantity.holds]
-    between = " between events" if facts.model.events else ""
-    declared = [quantity for quantity in holding if quantity.origin == "declared"]
-    derived = [quantity for quantity in holding if quantity.origin == "derived"]
-    for quantity in (declared if len(declared) >= len(derived) else derived)[:_MOST_LISTED]:
-        stated = phrases.equals(phrases.name(quantity.name), phrases.formula(quantity.formula))
-        scope = "" if quantity.holds_for_all_parameters else ", but only with these parameter values"
-        drift = facts.drifts[facts.conserved.index(quantity)]
-        if facts.runs and facts.runs.members[0].run.bounds and (drift is None or drift > 1e-6):
-            scope += ", except while a bound holds a state, as one does in this run"
-        yield line(stated, f" is conserved{between}{scope}.")
+    weight = Weight.CONTEXT if is_on_its_way or warnings else Weight.DETAIL
+    return Finding(
+        subject="run",
+        headline=line(end, verdict, "."),
+        details=details,
+        weight=weight if ending else Weight.OUTCOME,
+        section=LONG_RUN_SECTION,
+    )

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 
 from modelspec.diagnostics import Code, SpecError, diagnose, printable
 from modelspec.model import Model
+from modelspec.report.totals import TOTAL, groups, shown_name
 from modelspec.report.writing import check_output_path, write_file
 
 # Okabe and Ito's colours, which stay distinct with colour blindness. Their yellow is too pale for a line.
@@ -123,9 +124,15 @@ def stroke_of_model(index: int) -> dict[str, Any]:
 
 def stroke_of(column: str, model: Model) -> dict[str, Any]:
     """A state has one colour everywhere, and its yield and catch share it."""
-    for index, state in enumerate(model.states):
-        if column == state.name or (state in model.harvested and column in (state.yield_name, state.catch_name)):
-            return stroke(index)
+    shown = shown_name(column.removeprefix(TOTAL), model)
+    taken = {
+        shown_name(own, model): shown_name(s.name, model)
+        for s in model.harvested
+        for own in (s.yield_name, s.catch_name)
+    }
+    states = list(groups((state.name for state in model.states), model))
+    if (name := taken.get(shown, shown)) in states:
+        return stroke(states.index(name))
     return {"color": GREY}
 
 

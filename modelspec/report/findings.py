@@ -1,11 +1,17 @@
 """Which findings open a report, and where the others stand."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from modelspec.report.blocks import Finding, Findings, Paragraph, Section, Weight
+from modelspec.report.blocks import Finding, Findings, Line, Paragraph, Section, Weight
+from modelspec.report.naming import capitalised
 
-MOST_IN_THE_OPENING = 5
+_MOST_IN_THE_OPENING = 5
+
+
+def threshold(at: Mapping[str, float]) -> str:
+    """The subject of any finding on what changes at that value of a parameter."""
+    return " ".join(f"{name} = {value:.3g}" for name, value in at.items())
 
 
 def leading(findings: Iterable[Finding]) -> tuple[Finding, ...]:
@@ -16,7 +22,14 @@ def leading(findings: Iterable[Finding]) -> tuple[Finding, ...]:
         if finding.weight > Weight.DETAIL and not finding.subjects <= said:
             chosen.append(finding)
             said |= finding.subjects
-    return tuple(chosen[:MOST_IN_THE_OPENING])
+    return tuple(chosen[:_MOST_IN_THE_OPENING])
+
+
+def introduced(finding: Finding, clause: Line) -> Finding:
+    """With a clause before its headline that says of which case it speaks."""
+    first, *rest = finding.headline
+    lowered = first[0].lower() + first[1:] if isinstance(first, str) else first
+    return replace(finding, headline=capitalised(clause, ", ", lowered, *rest))
 
 
 def stated_in(sections: Sequence[Section], findings: Sequence[Finding]) -> list[Section]:

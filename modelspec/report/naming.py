@@ -1,15 +1,20 @@
 """What a finding calls things: by their descriptions where those serve as names, and else by their symbols."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from modelspec.model import Model
+from sympy import Expr
+
+from modelspec.model import Assignment, Model
 from modelspec.model.arrays import array_name
+from modelspec.model.operators import Comparison
 from modelspec.report import nouns, phrases
 from modelspec.report.blocks import Line, Phrase, joined, line
 from modelspec.report.totals import TOTAL, quantity_of
 
 _MOST_NAMED = 4
+_RELATIONS = {"<": "below", "<=": "at or below", ">": "above", ">=": "at or above"}
 
 
 def capitalised(*parts: Phrase) -> Line:
@@ -56,9 +61,9 @@ class Names:
 
     @staticmethod
     def _lookup(known: Mapping[str, str], name: str) -> str:
-        array, _, element = name.removeprefix(TOTAL).partition("[")
-        noun = known.get(array, "")
-        return f"{noun} ({element[:-1].replace(',', ', ')})" if noun and element else noun
+        parts = re.fullmatch(r"(\w+)(?:\[([\w,]+)\])?", name.removeprefix(TOTAL))  # an objective may be any formula
+        noun = known.get(parts[1], "") if parts else ""
+        return f"{noun} ({parts[2].replace(',', ', ')})" if parts and noun and parts[2] else noun
 
     def noun(self, name: str) -> str:
         """Without an article. It is empty if only the symbol will do."""
@@ -72,7 +77,7 @@ class Names:
     def the(self, name: str) -> Line:
         """`the hake biomass`, or `B`. It also knows a yield and a catch."""
         kind, _, state = name.removeprefix(TOTAL).partition("_")
-        if kind in ("yield", "catch") and any(array_name(s.name) == array_name(state) for s in self.model.harvested):
+        if kind in ("yield", "catch") and any(state in (s.name, array_name(s.name)) for s in self.model.harvested):
             return line(f"the {kind} of ", self.species(state))
         return line(f"the {noun}" if (noun := self.noun(name)) else phrases.name(name))
 
@@ -109,15 +114,36 @@ class Names:
     def levels(self, values: Mapping[str, float], digits: int = 4) -> Line:
         return listed(self.level(name, value, digits) for name, value in values.items())
 
-    def setting(self, name: str, value: float, digits: int = 4, about: bool = False) -> Line:
-        """`a fishing effort of 0.3`, or `E = 0.3`. It follows "at", "above" or "below"."""
+    def setting(self, name: str, value: float, digits: int = 4, about: bool = False, again: bool = False) -> Line:
+        """`a fishing effort of 0.3`, or `E = 0.3`. It follows "at", "above" or "below". `again` spares a gloss."""
         noun, roughly = self.noun(name), "about " if about else ""
         if noun and nouns.is_simple(noun):
             return line(f"{nouns.article(noun)} {noun} of {roughly}", self.amount(name, value, digits))
-        return line(roughly, phrases.point({name: value}, self.model, digits), f" (the {noun})" if noun else "")
+        gloss = f" (the {noun})" if noun and not again else ""
+        return line(roughly, phrases.point({name: value}, self.model, digits), gloss)
 
     def settings(self, values: Mapping[str, float], digits: int = 4) -> Line:
         return listed(self.setting(name, value, digits) for name, value in values.items())
+
+    def condition(self, formula: Expr, singular: str, plural: str) -> Line:
+        """`the hake is below 0.2 K`, with the verb that is given, or else the formula itself."""
+        stated = phrases.written(formula)
+        if not phrases.is_short(stated):
+            return line("its condition holds")
+        if isinstance(formula, Comparison) and formula.word in _RELATIONS and self.noun(str(formula.args[0])):
+            name, limit = str(formula.args[0]), formula.args[1]
+            unit = f" {quantity_of(name, self.model).unit}".rstrip() if limit.is_Number else ""
+            relation = f" {_RELATIONS[formula.word]} "
+            return line(self.does(name, singular, plural), relation, phrases.written(limit), unit)
+        return line(stated)
+
+    def measure(self, objective: Assignment) -> Line:
+        """What a policy is chosen for, without an article: `profit`, `catch of the cod`, or `value of p*Y`."""
+        first, *rest = self.the(objective.name)
+        if isinstance(first, str):
+            return line(first.removeprefix("the "), *rest)
+        stated = phrases.written(objective.formula)
+        return line("value of ", stated if phrases.is_short(stated) else "the objective")
 
     def at_present(self, name: str, value: float) -> Line:
         """`at the present quota, 0.045`."""

@@ -10,9 +10,11 @@ from modelspec.model import Model
 from modelspec.model.printing import SpecPrinter
 from modelspec.report.blocks import Line, Math, Verbatim, joined, line
 from modelspec.report.latex import LatexPrinter, name_latex
-from modelspec.report.totals import TOTAL, quantity_of
+from modelspec.report.totals import TOTAL, quantity_of, with_totals
+from modelspec.symbolic.conserved import Conserved
 
 _MOST_NAMED = 6
+_LONGEST_IN_A_SENTENCE = 45  # characters of a formula
 
 
 def number(value: float, digits: int = 6) -> Math:
@@ -50,6 +52,17 @@ def formula(tree: Expr, fractions: bool = True) -> Math:
 
 def written(tree: Expr) -> Math:
     return formula(tree, fractions=False)
+
+
+def is_short(part: Math) -> bool:
+    """Whether it can be read in the middle of a sentence."""
+    return len(part.text) <= _LONGEST_IN_A_SENTENCE
+
+
+def conserved(quantity: Conserved, model: Model) -> Math:
+    """Its formula or, if that is long, its name."""
+    stated = formula(with_totals(quantity.formula, model))
+    return stated if is_short(stated) else name(quantity.name)
 
 
 def equals(*sides: Math) -> Math:

@@ -13,6 +13,7 @@ from modelspec.model import Grid, Model
 from modelspec.model.evaluation import Evaluator, parameter_values
 from modelspec.model.trees import symbols_in
 from modelspec.report.figures import label
+from modelspec.report.totals import quantity_of
 
 _MARKS: dict[str, dict[str, Any]] = {
     "stable node": {"marker": "o", "markerfacecolor": "black"},
@@ -27,9 +28,9 @@ _MARKS: dict[str, dict[str, Any]] = {
 
 
 def axis_title(name: str, model: Model, prefix: str = "", width: int = 48) -> str:
-    quantity = next((q for q in (*model.parameters, *model.columns) if q.name == name), None)
-    unit = f" ({quantity.unit})" if quantity and quantity.unit else ""
-    meaning = f": {quantity.description}" if quantity and 0 < len(quantity.description) <= 40 else ""
+    quantity = quantity_of(name, model)
+    unit = f" ({quantity.unit})" if quantity.unit else ""
+    meaning = f": {quantity.description}" if 0 < len(quantity.description) <= 40 else ""
     return label(f"{prefix}{name}{meaning}{unit}", width)
 
 

@@ -1,7 +1,6 @@
 """What the sections on policies share."""
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib
@@ -9,11 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from modelspec.diagnostics import Code, Diagnostic
 from modelspec.dynamics.boxes import Box
 from modelspec.model import Grid, Model
-from modelspec.report import phrases
-from modelspec.report.blocks import Inline, Line, line
 from modelspec.report.plane import axis_title
 
 BEST: dict[str, Any] = {
@@ -28,34 +24,6 @@ BEST: dict[str, Any] = {
     "label": "best",
 }
 _MOST_CONTROLS = 3
-_BESIDE_THE_NUMBER = {
-    code.value.code
-    for code in (
-        Code.DEPLETES,
-        Code.UNDETERMINED,
-        Code.CORRELATED_ERRORS,
-        Code.NOTHING_FEASIBLE,
-        Code.NO_MARGIN,
-        Code.ON_EDGE,
-        Code.CUT_SHORT,
-        Code.NOT_UNIQUE,
-        Code.OTHER_FATE,
-        Code.SENSITIVE,
-    )
-}
-
-
-def costs(warnings: Iterable[Diagnostic]) -> Line:
-    """Sentences, each with a space before it."""
-    parts = line(*(line(" ", phrases.sentence(warning)) for warning in warnings if warning.code in _BESIDE_THE_NUMBER))
-    return line(*map(_typeset, parts))
-
-
-def _typeset(part: Inline) -> Line:
-    if isinstance(part, str):
-        pieces = enumerate(re.split(r"(\d[\d.]*e[-+]\d+)", part))
-        return line(*(phrases.number(float(piece), 10) if k % 2 else piece for k, piece in pieces))
-    return line(phrases.name(part.text) if part.text.isidentifier() else part)
 
 
 def control_panels(controls: int, rows: int, with_plane: bool) -> tuple[Figure, Axes | None, Any]:

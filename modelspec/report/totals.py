@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sympy import Add, Expr, Symbol
 
 from modelspec.model import Model
 from modelspec.model.arrays import Dimension, IndexedName, array_name, by_array
 from modelspec.model.records import Quantity
+from modelspec.model.trees import as_written
 
 TOTAL = "total "
 _MOST_SHOWN_APART = 4  # named elements, such as zones or species
@@ -45,6 +47,17 @@ def groups(names: Iterable[str], model: Model) -> dict[str, list[str]]:
 def totals(values: Mapping[str, Any], model: Model) -> dict[str, Any]:
     """The values may be numbers or numpy arrays."""
     return {shown: sum(values[name] for name in members) for shown, members in groups(values, model).items()}
+
+
+def with_totals(formula: Expr, model: Model) -> Expr:
+    """A sum in which all the elements of an array stand alike has their total in their place."""
+    terms = list(Add.make_args(formula))
+    for array in summed_arrays(model):
+        first, *others = map(Symbol, array.elements)
+        weight = next((term / first for term in terms if term.has(first)), None)
+        if weight is not None and (alike := {weight * x for x in (first, *others)}) <= set(terms):
+            terms = [weight * Symbol(TOTAL + array.name), *(term for term in terms if term not in alike)]
+    return as_written(Add, *terms) if len(terms) < len(Add.make_args(formula)) else formula
 
 
 def quantity_of(name: str, model: Model) -> Quantity:

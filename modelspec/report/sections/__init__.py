@@ -25,9 +25,3 @@ class Presenter(Protocol):
 
 def presenter(command: str) -> Presenter:
     return cast(Presenter, import_module(f"{__name__}.{command}"))
-
-
-def findings_of(command: str, outcome: Any) -> list[Finding]:
-    shown = presenter(command)
-    found: Iterable[Any] = shown.findings(outcome) if hasattr(shown, "findings") else ()
-    return [own if isinstance(own, Finding) else Finding(subject=str(own), headline=own, section="") for own in found]

@@ -8,16 +8,30 @@ from sympy import Expr
 from modelspec.analyses.analyze import Facts
 from modelspec.diagnostics import counted
 from modelspec.dynamics.equilibria.finding import Equilibrium
-from modelspec.report import phrases
-from modelspec.report.blocks import Block, Bullets, Equations, Line, Math, Section, joined, line, paragraph, table
-from modelspec.report.fates import describe_continuum, describe_totals, findings
+from modelspec.report import fates, phrases
+from modelspec.report.blocks import (
+    Block,
+    Bullets,
+    Equations,
+    Finding,
+    Line,
+    Math,
+    Section,
+    joined,
+    line,
+    paragraph,
+    table,
+)
+from modelspec.report.resting import describe_continuum, describe_totals
+from modelspec.report.sections.conserved import conserved_findings, conserved_sections
+from modelspec.report.sections.long_run import long_run_section
+from modelspec.report.sections.scaling import scaling_findings, scaling_sections
 from modelspec.symbolic.conditions import NEVER
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["figure", "findings", "sections"]
-
+_JACOBIAN = "Jacobian"
 _MOST_ROWS = 30
 _MOST_COLUMNS = 6  # states, beyond which a point or a matrix no longer fits the page
 _WIDEST_MATRIX = 130  # characters in a row
@@ -31,21 +45,29 @@ def figure(facts: Facts) -> "Figure":
     return phase_figure(phase(facts.model, facts=facts))
 
 
+def findings(facts: Facts, with_scaling: bool = False) -> list[Finding]:
+    return [*fates.findings(facts), *conserved_findings(facts), *(scaling_findings(facts) if with_scaling else ())]
+
+
+def behaviour_and_algebra(own: list[Section]) -> tuple[list[Section], list[Section]]:
+    """The sections in two parts, which a report sets apart."""
+    first = [section.title for section in own].index(_JACOBIAN)
+    return own[:first], own[first:]
+
+
 def sections(facts: Facts) -> list[Section]:
     shown = list(enumerate(facts.equilibria.points, start=1))
     if len(shown) > _MOST_ROWS:
         shown = sorted(
             sorted(shown, key=lambda pair: (not pair[1].feasible, pair[1].behaviour.stability != "stable"))[:_MOST_ROWS]
         )
-    found = [
-        Section("Equilibria", tuple(_equilibria(facts, shown))),
-        Section("Jacobian", tuple(_jacobian(facts, shown))),
+    return [
+        long_run_section(facts),
+        Section(fates.EQUILIBRIA_SECTION, tuple(_equilibria(facts, shown))),
+        Section(_JACOBIAN, tuple(_jacobian(facts, shown))),
+        *conserved_sections(facts),
+        *scaling_sections(facts),
     ]
-    found += [Section("Conserved quantities", tuple(_conserved(facts)))] if facts.conserved else []
-    is_reduced = (
-        facts.scaling and len(facts.scaling.groups) < facts.scaling.parameters and len(facts.model.states) <= 12
-    )
-    return [*found, Section("Dimensionless form", tuple(_scaling(facts)))] if is_reduced else found
 
 
 def _behaviour(equilibrium: Equilibrium) -> Line:
@@ -191,46 +213,4 @@ def _local_row(index: int, equilibrium: Equilibrium, is_map: bool) -> tuple[str,
             ", ",
         ),
         joined(pairs, "; ", "; "),
-    )
-
-
-def _conserved(facts: Facts) -> Iterator[Block]:
-    rows = []
-    for quantity, drift in zip(facts.conserved[:_MOST_ROWS], facts.drifts, strict=False):
-        verdict = "yes" if quantity.holds_for_all_parameters else "only at these values" if quantity.holds else "no"
-        stated = phrases.equals(phrases.name(quantity.name), phrases.formula(quantity.formula))
-        rows.append(
-            (stated, quantity.origin, verdict, "no value on this run" if drift is None else phrases.number(drift, 1))
-        )
-    yield table(("Quantity", "Origin", "Conserved", "Drift"), rows)
-    is_disturbed = bool(facts.model.events or (facts.runs and facts.runs.members[0].run.bounds))
-    cause = (
-        "Here it includes the effect of events and bounds."
-        if is_disturbed
-        else "For a conserved quantity it is the solver's error."
-    )
-    yield paragraph("Drift is the largest change along the run, relative to the first value. ", cause)
-
-
-def _scaling(facts: Facts) -> Iterator[Block]:
-    found, is_map = facts.scaling, facts.model.kind == "map"
-    assert found is not None
-
-    def stated(formulas: dict[str, Expr]) -> Line:
-        pairs = ((phrases.name(name), phrases.formula(formula)) for name, formula in formulas.items())
-        return joined(a if a.text == b.text else phrases.equals(a, b) for a, b in pairs)
-
-    rescaled = {name: formula for name, formula in found.variables.items() if name != str(formula)}
-    reduced = (
-        f"{counted(found.parameters, 'parameter')} of the equations reduce to {counted(len(found.groups), 'group')}"
-    )
-    opening = line("With ", stated(rescaled), ", the ") if rescaled else line("The ")
-    yield paragraph(
-        opening, reduced, line(": ", stated(found.groups)) if found.groups else (), ". Substitution confirms that:"
-    )
-    time = next(iter(found.variables))
-    yield Equations(
-        tuple(
-            phrases.equals(phrases.change_of(x, is_map, time), phrases.formula(f)) for x, f in found.equations.items()
-        )
     )

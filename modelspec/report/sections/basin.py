@@ -9,15 +9,29 @@ from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import Figure
 
 from modelspec.analyses.basin import Attractor, Basins
+from modelspec.dynamics.assumptions import assumptions
 from modelspec.model import Grid
-from modelspec.report import phrases
-from modelspec.report.blocks import Line, Picture, Section, joined, line, plain, table
-from modelspec.report.fates import describe_period, describe_range
+from modelspec.report import fates, phrases, stock_words
+from modelspec.report.blocks import (
+    Finding,
+    Line,
+    Picture,
+    Section,
+    Weight,
+    joined,
+    line,
+    plain,
+    sentences,
+    table,
+)
+from modelspec.report.caveats import caveats
 from modelspec.report.figures import label, stroke_of_model
 from modelspec.report.grid_axes import as_drawn, ascending, cell_edges, scale_of, set_scale
+from modelspec.report.naming import Names, capitalised
 from modelspec.report.plane import add_legend, axis_title, draw_path, frame
 
-_MOST_FINDINGS = 4
+_TITLE = "Basins"
+_MOST_FATES = 3  # in a finding
 
 
 def _colour(number: int, attractor: Attractor) -> str:
@@ -26,17 +40,18 @@ def _colour(number: int, attractor: Attractor) -> str:
     )
 
 
-def _fate(attractor: Attractor, basins: Basins) -> Line:
-    s, are = ("s", "is") if attractor.count == 1 else ("", "are")
+def _fate(attractor: Attractor, names: Names) -> Line:
+    """A clause, which follows "From these starts, "."""
     if attractor.point is None:
-        return (f"grow{s} without limit" if attractor.kind == "diverged" else f"{are} undecided",)
-    if attractor.range:
-        place = line("a cycle" if attractor.kind == "cycle" else "lines of equilibria")
-        if attractor.period:
-            place = line(place, " of period ", describe_period(attractor.period, basins.model))
-        return line(f"end{s} on ", place, ", with ", describe_range(attractor.range))
-    where = phrases.point(attractor.point, basins.model)
-    return line(f"end{s} at ", where, ", which is not stable" if attractor.stable is False else "")
+        return line("the run grows without limit" if attractor.kind == "diverged" else "the fate was not decided")
+    if not attractor.range:
+        unstable = ", which is not stable" if attractor.stable is False else ""
+        return line(stock_words.settling(names, attractor.point), unstable)
+    place = line("in a cycle" if attractor.kind == "cycle" else "on a continuum of equilibria")
+    if attractor.period:
+        place = line(place, " with a period of ", stock_words.period(attractor.period, names.model))
+    ranges = stock_words.ranging(names, attractor.range)
+    return line("the model ends ", place, line(", where ", ranges) if ranges else ())
 
 
 def _drawn(basins: Basins) -> list[Grid]:
@@ -50,7 +65,7 @@ def figure(basins: Basins) -> Figure:
     labels = as_drawn(basins.labels, basins.grids, drawn)
     shades = [tuple(1 - 0.25 * (1 - part) for part in to_rgb(colour)) for colour in colours]
     for shade, attractor in list(zip(shades, basins.attractors, strict=True))[:8]:
-        text = label(plain(_fate(attractor, basins)), 34)
+        text = label(plain(_fate(attractor, Names(basins.model))), 44)
         axes.plot([], [], "s", color=shade, markeredgecolor="#999999", markersize=11, label=text)
     edges = [cell_edges(ascending(grid), scale_of(grid)) for grid in drawn]
     if len(drawn) == 1:
@@ -119,11 +134,33 @@ def _in_the_plane(axes: Axes, basins: Basins, drawn: list[Grid], labels: Any, co
             )
 
 
-def findings(basins: Basins) -> Iterator[Line]:
-    shown = basins.attractors[:_MOST_FINDINGS]
-    parts = (line(f"{attractor.count:,} ", _fate(attractor, basins)) for attractor in shown)
-    rest = "; the others have other fates" if len(basins.attractors) > len(shown) else ""
-    yield line(f"Of {basins.labels.size:,} starts, ", joined(parts, "; ", "; "), rest, ".")
+def _greatest(attractor: Attractor) -> dict[str, float]:
+    """A cycle may pass through zero at its one point."""
+    return {name: (attractor.range or {}).get(name, (0, level))[1] for name, level in (attractor.point or {}).items()}
+
+
+def findings(basins: Basins) -> Iterator[Finding]:
+    names, count, (first, *others) = Names(basins.model), basins.labels.size, basins.attractors
+    share = phrases.percent(first.count / count) if others else "all"
+    tried = f"From {share} of the {count:,} starts that were tried, " if count > 1 else "From the one start, "
+    fates_by_share = [line(tried, _fate(first, names), ".")]
+    for attractor in others[: _MOST_FATES - 1]:
+        share = phrases.percent(attractor.count / count) if others[1:] else "the rest"
+        fates_by_share.append(line(f"From {share}, ", _fate(attractor, names), "."))
+    if len(basins.attractors) > _MOST_FATES:
+        fates_by_share.append(line("The others have other fates."))
+    distinct = [own for own in basins.attractors if own.kind != "undecided" and own.stable is not False]
+    if len(distinct) > 1:
+        headline = fates.depends_on_start(names, [_greatest(own) for own in distinct if own.point] or [{}])
+    else:
+        headline = fates_by_share.pop(0)
+    yield Finding(
+        subject=fates.FATE,
+        headline=headline,
+        details=sentences(*fates_by_share, caveats(assumptions(basins.model, "basin"), names)),
+        weight=Weight.OUTCOME if len(distinct) > 1 else Weight.EVIDENCE,
+        section=_TITLE,
+    )
 
 
 def sections(basins: Basins) -> list[Section]:
@@ -131,9 +168,10 @@ def sections(basins: Basins) -> list[Section]:
     held = " The other grids are at their first value." if len(basins.grids) > len(drawn) else ""
     runs = " Thin lines are sample runs."
     caption = line("The fate of each start, by ", joined(phrases.name(grid.name) for grid in drawn), ".", runs, held)
-    rows = ((f"{a.count:,}", f"{a.count / basins.labels.size:.1%}", _fate(a, basins)) for a in basins.attractors[:30])
-    return [
-        Section(
-            "Basins", (Picture("basins", caption, lambda: figure(basins)), table(("Starts", "Share", "Fate"), rows))
-        )
-    ]
+    names = Names(basins.model)
+    rows = (
+        (f"{own.count:,}", f"{own.count / basins.labels.size:.1%}", capitalised(_fate(own, names)))
+        for own in basins.attractors[:30]
+    )
+    picture = Picture("basins", caption, lambda: figure(basins))
+    return [Section(_TITLE, (picture, table(("Starts", "Share", "Fate"), rows)))]

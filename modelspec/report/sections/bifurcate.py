@@ -8,15 +8,39 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from modelspec.analyses.bifurcate import Diagram
+from modelspec.diagnostics import Code
 from modelspec.dynamics.branches.special import SpecialPoint
-from modelspec.report import phrases
-from modelspec.report.blocks import Block, Line, Math, Picture, Section, joined, line, paragraph, plain, table
+from modelspec.report import phrases, stock_words
+from modelspec.report.blocks import (
+    Block,
+    Finding,
+    Line,
+    Math,
+    Picture,
+    Section,
+    Weight,
+    line,
+    paragraph,
+    sentences,
+    table,
+)
+from modelspec.report.caveats import all_caveats, with_code
 from modelspec.report.figures import GREY, stroke_of
+from modelspec.report.findings import threshold
+from modelspec.report.naming import Names, listed
 from modelspec.report.plane import add_legend, axis_title
+from modelspec.report.stock_words import stated
+from modelspec.report.totals import totals
 from modelspec.symbolic.constants import ExactValues
 from modelspec.symbolic.forms import canonical
 
+_TITLE = "Bifurcations"
 _MOST_PANELS = 4
+_MOST_FINDINGS = 3
+_TOUCHING = (
+    1e-6  # of the range: a branch that ends this near to a point ends at it. At a fold, the state is off by the root.
+)
+_NOTHING = 1e-9  # the error of a state on a branch on which all are zero
 _DASHES = {"stable": "-", "unstable": (0, (4, 2.5)), "undetermined": (0, (5, 1.5, 1, 1.5))}
 # The name, the marker, and what happens there.
 _KINDS = {
@@ -136,24 +160,88 @@ def _what_happens(point: SpecialPoint) -> Line:
     return line("as ", phrases.name(next(iter(point.at))), f" rises, {motion} turns from {turn}")
 
 
-def findings(diagram: Diagram) -> Iterator[Line]:
-    over = diagram.over
-    span = line("With ", phrases.name(over.name), " from ", phrases.number(over.low), " to ", phrases.number(over.high))
-    every = (line(f"a {_KINDS[p.type][0]} bifurcation at ", _condition(p, diagram, 4)) for p in diagram.points)
-    distinct = list({plain(part): part for part in every}.values())  # mirror images come at the same value
-    parts, more = distinct[:4], f", and {len(distinct) - 4} more" if len(distinct) > 4 else ""
-    turns = [point.at[over.name] for point in diagram.transitions if point.type == "node-spiral"][:4]
-    if turns and not parts:
-        values = joined(phrases.equals(phrases.name(over.name), phrases.number(value, 4)) for value in turns)
-        yield line(
-            span, ", no bifurcation was found. The approach to equilibrium starts or stops oscillating at ", values, "."
-        )
-        return
-    yield (
-        line(span, ", there is ", joined(parts), more, ".")
-        if parts
-        else line(span, ", no feasible equilibrium was found to bifurcate.")
+def _stable_sides(point: SpecialPoint, diagram: Diagram) -> dict[str, list[str]]:
+    """For each side on which a stable branch leaves the point, the species that are absent along it."""
+    (value,), width, sides = point.at.values(), diagram.over.high - diagram.over.low, {}
+    for branch in diagram.branches:
+        if branch.stability != "stable" or not branch.feasible:
+            continue
+        sizes = {name: float(np.abs(branch.states[name]).max()) for name in point.state}
+        end = 0 if abs(branch.at[0] - value) < abs(branch.at[-1] - value) else -1
+        gap = max(abs(branch.states[name][end] - level) for name, level in point.state.items())
+        if (
+            abs(branch.at[end] - value) <= _TOUCHING * width
+            and gap <= np.sqrt(_TOUCHING) * max(sizes.values(), default=0) + _NOTHING
+        ):
+            sides["above" if branch.at.mean() > value else "below"] = stock_words.absent(sizes, diagram.model)
+    return sides
+
+
+def _consequence(point: SpecialPoint, diagram: Diagram, names: Names) -> Line:
+    """A clause on what the point does to a stable equilibrium. It is empty if it does nothing that has a plain name."""
+    ((name, value),), sides = point.at.items(), _stable_sides(point, diagram)
+    at = names.setting(name, value)
+    if len(sides) == 2:
+        for side, other in (("above", "below"), ("below", "above")):
+            if lost := [species for species in sides[side] if species not in sides[other]]:
+                return line(names.species_do(lost, "drops", "drop"), f" out of the stable equilibrium {side} ", at)
+    if len(sides) != 1:
+        return ()
+    beyond = "below" if "above" in sides else "above"
+    if point.type == "fold":
+        where = names.levels(totals(point.state, diagram.model))
+        return line(f"a stable equilibrium ceases to exist {beyond} ", at, ", where it ends with ", where)
+    if point.grows == beyond:
+        motion = "an alternation from step to step" if point.type == "flip" else "oscillations"
+        return line(f"a stable equilibrium gives way to {motion} {beyond} ", at)
+    return ()
+
+
+def _in_technical_words(point: SpecialPoint, diagram: Diagram) -> Line:
+    formula = phrases.formula(point.formula) if point.formula is not None and point.formula.free_symbols else None
+    at = (
+        line(", at ", phrases.equals(phrases.name(diagram.over.name), formula))
+        if formula and phrases.is_short(formula)
+        else ()
     )
+    period = stock_words.period(point.period, diagram.model, 3) if point.period and point.type != "flip" else ()
+    return sentences(
+        line(f"This is a {_KINDS[point.type][0]} bifurcation", at, "."),
+        line("The oscillations begin with a period of ", period, ".") if period else (),
+    )
+
+
+def _overview(diagram: Diagram, names: Names) -> tuple[Line, Line]:
+    """For a diagram with no point that has a plain consequence."""
+    over = diagram.over
+    span = line(" as ", names.does(over.name, "goes", "go"), " from ", phrases.number(over.low), " to ")
+    span = line(span, names.amount(over.name, over.high, 6))
+    turns = [point.at[over.name] for point in diagram.transitions if point.type == "node-spiral"]
+    at = listed(phrases.equals(phrases.name(over.name), phrases.number(value, 4)) for value in turns)
+    approach = line("The approach to equilibrium starts or stops oscillating at ", at, ".") if turns else ()
+    every = (line(f"a {_KINDS[p.type][0]} bifurcation at ", phrases.point(p.at, diagram.model)) for p in diagram.points)
+    if distinct := list(dict.fromkeys(every)):  # mirror images come at the same value
+        return line("The equilibria change", span, "."), line("There is ", listed(distinct), ".")
+    return line("No feasible equilibrium was found to bifurcate", span, "."), approach
+
+
+def findings(diagram: Diagram) -> Iterator[Finding]:
+    names = Names(diagram.model)
+    is_partial = with_code(diagram.warnings, Code.BRANCHES_MISSED)
+    doubts = sentences(
+        all_caveats(
+            (own for own in with_code(diagram.warnings, Code.FLOW_ONLY) if own.message.startswith("the diagram")), names
+        ),
+        "There may be other branches." if is_partial else "",
+    )
+    consequences = {threshold(p.at): (p, clause) for p in diagram.points if (clause := _consequence(p, diagram, names))}
+    for subject, (point, clause) in list(consequences.items())[:_MOST_FINDINGS]:
+        details = sentences(_in_technical_words(point, diagram), doubts)
+        yield Finding(subject=subject, headline=stated(clause), details=details, section=_TITLE)
+    if not consequences:
+        headline, details = _overview(diagram, names)
+        subject, details = f"equilibria against {diagram.over.name}", sentences(details, doubts)
+        yield Finding(subject=subject, headline=headline, details=details, weight=Weight.CONTEXT, section=_TITLE)
 
 
 def sections(diagram: Diagram) -> list[Section]:
@@ -171,6 +259,4 @@ def sections(diagram: Diagram) -> list[Section]:
     blocks: list[Block] = [Picture("bifurcations", caption, lambda: figure(diagram))]
     blocks += [table(("Point", "At", "State", "What happens"), rows)] if rows else []
     method = f"Every equilibrium found at {diagram.searches} values across the range was followed."
-    return [
-        Section("Bifurcations", (*blocks, paragraph(method, " A closed loop between two of those would be missed.")))
-    ]
+    return [Section(_TITLE, (*blocks, paragraph(method, " A closed loop between two of those would be missed.")))]

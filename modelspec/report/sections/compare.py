@@ -1,19 +1,49 @@
 """Models side by side."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from modelspec.analyses.compare import Compared, Comparison, relative_change
-from modelspec.model.records import Quantity
+from modelspec.analyses.compare import Compared, Comparison
+from modelspec.model import Model
 from modelspec.report import phrases
-from modelspec.report.blocks import Block, Bullets, Line, Phrase, Picture, Section, joined, line, paragraph, table
-from modelspec.report.comparison_words import contrasts, labels, shown_part, subject_of
+from modelspec.report.blocks import (
+    Block,
+    Bullets,
+    Line,
+    Phrase,
+    Picture,
+    Section,
+    joined,
+    line,
+    paragraph,
+    table,
+)
+from modelspec.report.caveats import caveats
+from modelspec.report.comparison_words import (
+    SECTION,
+    Levels,
+    catches,
+    cells_of,
+    final_stocks,
+    findings,
+    labels,
+    lasting_stocks,
+    lasting_yields,
+    shown_part,
+    shown_states,
+    subject_of,
+    with_changes,
+)
 from modelspec.report.figures import label
+from modelspec.report.naming import Names
 from modelspec.report.plane import axis_title, equilibrium_type
-from modelspec.report.policies import costs
 from modelspec.report.time_series import Trace, time_series
+from modelspec.report.totals import TOTAL, groups, quantity_of, shown_name, totals
+
+__all__ = ["figure", "findings", "sections", "title"]
 
 _MOST_ACROSS = 6  # models in one table
 _MOST_DRAWN = 12
@@ -23,37 +53,40 @@ _MOST_DIFFERENCES = 60
 Row = tuple[Phrase, Sequence[Phrase]]
 
 
-def findings(found: Comparison) -> Iterator[Line]:
-    return contrasts(found)
-
-
 def title(found: Comparison) -> str:
     names = list(dict.fromkeys(own.model.name for own in found.models))
     return f"{found.model.title}: variants compared" if len(names) == 1 else f"Comparison of {', '.join(names)}"
 
 
-def _states(found: Comparison) -> Sequence[Quantity]:
-    """Those that most models have come first."""
-    every = [state for own in found.models for state in own.model.states]
-    distinct = {state.name: state for state in reversed(every)}
-    names = [state.name for state in every]
-    return [distinct[x] for x in sorted(dict.fromkeys(names), key=lambda x: -names.count(x))][:_MOST_STATES]
+def _states(found: Comparison) -> list[str]:
+    return shown_states(found)[:_MOST_STATES]
 
 
 def _harvested(found: Comparison) -> list[str]:
-    taken = (s.name for own in found.models for s in own.model.harvested if own.final.get(s.catch_name))
+    taken = (name for own in found.models for name, catch in catches(own).items() if catch)
     return list(dict.fromkeys(taken))[:_MOST_STATES]
 
 
+def _model_with(found: Comparison, name: str) -> Model:
+    """The first that has this state."""
+    return next(own.model for own in found.models if name in groups((s.name for s in own.model.states), own.model))
+
+
+def _harvest_column(name: str, model: Model) -> str:
+    """A continuous harvest is drawn as its yield, and one that events take as its running total."""
+    pulsed = {shown_name(taken.name, model) for event in model.events for taken in event.harvest}
+    return shown_name(f"{'catch' if name in pulsed else 'yield'}_{name.removeprefix(TOTAL)}", model)
+
+
 def figure(found: Comparison) -> Figure:
-    curves = [Trace(name, own.run) for name, own in zip(labels(found), found.models, strict=True) if own.run][
-        :_MOST_DRAWN
-    ]
-    columns = {column.name: column for own in reversed(found.models) for column in own.model.columns}
-    pulsed = {taken.name for own in found.models for event in own.model.events for taken in event.harvest}
-    catches = [columns[f"{'catch' if name in pulsed else 'yield'}_{name}"] for name in _harvested(found)[:2]]
-    drawn = [c for c in (*_states(found), *catches) if any(c.name in curve.run.series for curve in curves)]
-    return time_series(found.model, curves, drawn)
+    pairs = zip(labels(found), found.models, strict=True)
+    curves = [Trace(label, replace(o.run, series=totals(o.run.series, o.model))) for label, o in pairs if o.run]
+    columns = [quantity_of(name, _model_with(found, name)) for name in _states(found)]
+    for name in _harvested(found)[:2]:
+        model = next(own.model for own in found.models if catches(own).get(name))
+        columns.append(quantity_of(_harvest_column(name, model), model))
+    drawn = [column for column in columns if any(column.name in curve.run.series for curve in curves[:_MOST_DRAWN])]
+    return time_series(found.model, curves[:_MOST_DRAWN], drawn)
 
 
 def _outcomes(found: Comparison) -> Figure:
@@ -62,15 +95,11 @@ def _outcomes(found: Comparison) -> Figure:
     page = Figure(figsize=(7.5, 1.3 + 0.42 * len(names)), layout="constrained")
     panels, places = page.subplots(1, len(states), sharey=True, squeeze=False)[0], np.arange(len(names))
     for axes, state in zip(panels, states, strict=True):
-        ends = [own.final.get(state.name, np.nan) for own in models]
-        limits = [own.long_run.mean.get(state.name, np.nan) if own.long_run else np.nan for own in models]
+        ends = [final_stocks(own).get(state, np.nan) for own in models]
+        limits = [lasting_stocks(own).get(state, np.nan) for own in models]
         axes.barh(places, ends, 0.55, color="#b9c4cc", label="at the end of the run")
         axes.plot(limits, places, "D", color="black", markersize=6, clip_on=False, zorder=4, label="in the long run")
-        axes.set_xlabel(
-            axis_title(
-                state.name, next(own.model for own in models if state in own.model.states), width=60 // len(states)
-            )
-        )
+        axes.set_xlabel(axis_title(state, _model_with(found, state), width=60 // len(states)))
         axes.grid(axis="y", visible=False)
         axes.margins(x=0.05)
     panels[0].set_yticks(places, [label(name, 24) for name in names])
@@ -79,27 +108,13 @@ def _outcomes(found: Comparison) -> Figure:
     return page
 
 
-def _with_changes(found: Comparison, read: Callable[[Compared], float | None], is_total: bool = False) -> list[Line]:
-    first, *others = map(read, found.models)
-
-    def cell(value: float | None, is_compared: bool) -> Line:
-        change = (
-            relative_change(value, first) if value is not None and first and value * first >= 0 and is_compared else 0
-        )
-        remark = f" ({phrases.percent(change, signed=True)})" if change and abs(change) > 1e-6 else ""
-        return () if value is None else line(phrases.number(value, 4), remark)
-
-    are_alike = (not is_total or own.has_span_of(found.models[0]) for own in found.models[1:])
-    return [cell(first, False), *map(cell, others, are_alike)]
-
-
 def _equilibria(own: Compared) -> Line:
     if own.facts.obstacle:
         return line("not sought")
     found = own.facts.within_totals or own.facts.equilibria
     feasible = sorted((e for e in found.points if e.feasible), key=lambda e: e.behaviour.stability != "stable")
     parts = [
-        line(phrases.point(e.point, own.model, units=False), f": {equilibrium_type(e)}")
+        line(phrases.point(totals(e.point, own.model), own.model, units=False), f": {equilibrium_type(e)}")
         for e in feasible[:_MOST_EQUILIBRIA]
     ]
     if len(feasible) > _MOST_EQUILIBRIA:
@@ -113,15 +128,14 @@ def _equilibria(own: Compared) -> Line:
 
 
 def _results(found: Comparison) -> Iterator[Row]:
-    def final(name: str, is_total: bool = False) -> list[Line]:
-        return _with_changes(found, lambda own: own.final.get(name), is_total)
-
-    def lasting(part: str, name: str) -> list[Line]:
-        return _with_changes(found, lambda own: getattr(own.long_run, part, {}).get(name))
+    def rows(heading: str, levels: Levels, names: list[str]) -> Iterator[Row]:
+        return ((line(heading, phrases.name(name)), cells_of(found, levels, name)) for name in names)
 
     def reference(question: str) -> list[Line]:
         answers = {own.label: r for own in found.models for r in own.references if r.question == question}
-        cells = _with_changes(found, lambda own: answers[own.label].value if own.label in answers else None)
+        cells = with_changes(
+            found, [answers[own.label].value if own.label in answers else None for own in found.models]
+        )
         return [
             line(cell, " at ", phrases.point(at, own.model, units=False))
             if (at := getattr(answers.get(own.label), "at", None))
@@ -129,13 +143,12 @@ def _results(found: Comparison) -> Iterator[Row]:
             for own, cell in zip(found.models, cells, strict=True)
         ]
 
-    states = [state.name for state in _states(found)]
     yield "End of the run", [phrases.moment(own.final["t"]) if own.run else "it fails" for own in found.models]
-    yield from ((line("Final ", phrases.name(name)), final(name)) for name in states)
-    yield from ((line("Catch of ", phrases.name(name)), final(f"catch_{name}", True)) for name in _harvested(found))
+    yield from rows("Final ", final_stocks, _states(found))
+    yield from rows("Catch of ", catches, _harvested(found))
     yield "Long run", [own.long_run.regime if own.long_run else "not known" for own in found.models]
-    yield from ((line("Long-run ", phrases.name(name)), lasting("mean", name)) for name in states)
-    yield from ((line("Long-run yield of ", phrases.name(name)), lasting("yields", name)) for name in _harvested(found))
+    yield from rows("Long-run ", lasting_stocks, _states(found))
+    yield from rows("Long-run yield of ", lasting_yields, _harvested(found))
     for question in dict.fromkeys(r.question for own in found.models for r in own.references):
         yield question[0].upper() + question[1:], reference(question)
     yield (
@@ -171,10 +184,10 @@ def _differences(found: Comparison) -> Iterator[Block]:
 
 
 def sections(found: Comparison) -> list[Section]:
-    names, states = labels(found), joined(phrases.name(state.name) for state in _states(found))
+    names, states = labels(found), joined(map(phrases.name, _states(found)))
     which = "each model" if len(names) <= _MOST_DRAWN else f"the first {_MOST_DRAWN} models"
     blocks: list[Block] = list(_differences(found))
-    fates = [tuple(f"{x:z.3g}" for x in own.long_run.mean.values()) for own in found.models if own.long_run]
+    fates = [tuple(f"{x:z.3g}" for x in lasting_stocks(own).values()) for own in found.models if own.long_run]
     if len(fates) > 2 and len(set(fates)) > 1:
         caption = line("Where the stocks stand at the end of the run, and where they are going, in ", which, ".")
         blocks.append(Picture("outcomes", caption, lambda: _outcomes(found)))
@@ -187,11 +200,11 @@ def sections(found: Comparison) -> list[Section]:
         notes.append("Where the long run is no equilibrium, its stocks are means over time.")
     blocks += [paragraph(" ".join(notes))] if notes else []
     remarks = [
-        line(f"In {name}, for the {reference.question}:", costs(reference.remarks))
+        line(f"In {name}, for the {reference.question}: ", caveats(reference.remarks, Names(own.model)))
         for name, own in zip(names, found.models, strict=True)
         for reference in own.references
         if reference.remarks
     ]
     if remarks:
         blocks.append(Bullets(tuple(remarks)))
-    return [Section("Comparison", tuple(blocks))]
+    return [Section(SECTION, tuple(blocks))]

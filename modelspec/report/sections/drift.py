@@ -9,12 +9,25 @@ from matplotlib.figure import Figure
 from modelspec.analyses.drift import Drifts
 from modelspec.model import Grid
 from modelspec.report import phrases
-from modelspec.report.blocks import Line, Phrase, Picture, Section, joined, line, table
+from modelspec.report.blocks import (
+    Finding,
+    Line,
+    Phrase,
+    Picture,
+    Section,
+    joined,
+    line,
+    sentences,
+    table,
+)
+from modelspec.report.caveats import caveats
 from modelspec.report.figures import label, stroke_of_model, time_label
+from modelspec.report.naming import Names, listed
 from modelspec.report.plane import add_legend, draw_contours, frame
 from modelspec.symbolic.conserved import Conserved
 
-_NAMES = {"euler": "Euler's method", "rk4": "The classical Runge-Kutta method"}
+_TITLE = "Drift"
+_NAMES = {"euler": "Euler's method", "rk4": "the classical Runge-Kutta method"}
 
 
 def _shown(drifts: Drifts) -> list[Conserved]:
@@ -75,23 +88,29 @@ def _percent(value: float) -> Line:
     return line(phrases.number(100 * value, 4), "%") if np.isfinite(value) else ("no finite amount",)
 
 
-def findings(drifts: Drifts) -> Iterator[Line]:
-    for quantity in _shown(drifts)[:1]:
-        parts = (
-            line(_percent(r.drift[quantity.name]), " with a step of ", phrases.number(r.step)) for r in drifts.runs
+def _largest_step(drifts: Drifts) -> Line:
+    if drifts.largest_step is None or drifts.within is None:
+        return ()
+    fraction = f" ({drifts.span:g}/{round(drifts.span / drifts.largest_step)})"
+    step = line(phrases.number(drifts.largest_step), fraction)
+    return line("The largest step that keeps the drift within ", _percent(drifts.within), " is ", step, ".")
+
+
+def findings(drifts: Drifts) -> Iterator[Finding]:
+    names, method, shown = Names(drifts.model), _NAMES[drifts.method], _shown(drifts)
+    if shown and drifts.runs:
+        name = shown[0].name
+        what = line(names.the(name), ", which the model conserves,")
+        sizes = (line("by ", _percent(r.drift[name]), " with a step of ", phrases.number(r.step)) for r in drifts.runs)
+        headline, details = (
+            line(f"Over the run, {method} changes ", what, " ", listed(sizes), "."),
+            _largest_step(drifts),
         )
-        yield line(f"{_NAMES[drifts.method]} changes ", phrases.name(quantity.name), " by ", joined(parts), ".")
-    if drifts.largest_step is not None and drifts.within is not None:
-        span = drifts.span
-        fraction = f" ({span:g}/{round(span / drifts.largest_step)})"
-        yield line(
-            "The largest step that keeps within ",
-            _percent(drifts.within),
-            " is ",
-            phrases.number(drifts.largest_step),
-            fraction,
-            ".",
-        )
+    else:
+        headline, details = _largest_step(drifts), ()
+    if headline:
+        details = sentences(details, caveats(drifts.warnings, names))
+        yield Finding(subject="drift", headline=headline, details=details, section=_TITLE)
 
 
 def sections(drifts: Drifts) -> list[Section]:
@@ -120,4 +139,4 @@ def sections(drifts: Drifts) -> list[Section]:
         ]
         for r in drifts.runs
     )
-    return [Section("Drift", (Picture("drift", caption, lambda: figure(drifts)), table(headers, rows)))]
+    return [Section(_TITLE, (Picture("drift", caption, lambda: figure(drifts)), table(headers, rows)))]

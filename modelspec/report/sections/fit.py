@@ -11,11 +11,29 @@ from modelspec.analyses.fit.likelihood import THRESHOLD
 from modelspec.analyses.fit.residuals import FittedSeries
 from modelspec.model.trees import symbols_in
 from modelspec.report import phrases
-from modelspec.report.blocks import Line, Picture, Section, Verbatim, joined, line, paragraph, table
+from modelspec.report.blocks import (
+    Finding,
+    Line,
+    Picture,
+    Section,
+    Verbatim,
+    Weight,
+    joined,
+    line,
+    paragraph,
+    plain,
+    sentences,
+    table,
+)
+from modelspec.report.caveats import caveats
 from modelspec.report.figures import GREY, fit_to_data, label, stroke_of, time_label
+from modelspec.report.naming import Names, listed
 from modelspec.report.plane import add_legend
-from modelspec.report.policies import control_title, costs
+from modelspec.report.policies import control_title
 
+_TITLE = "Fit"
+_MOST_IN_A_FINDING = 4  # estimates
+_LEAST_GAP = 2  # of the AIC, by which the data tell two models apart
 _MOST_SERIES = 3
 _MOST_PROFILES = 12
 
@@ -24,18 +42,32 @@ def _columns(found: Fitted) -> Line:
     return joined(Verbatim(own.observed.column) for own in found.series)
 
 
-def findings(found: Fitted) -> Iterator[Line]:
-    parts = [
-        line(phrases.point({name: value}, found.model, _digits(found, name)), " (", _interval(found, name), ")")
-        for name, value in list(found.estimates.items())[:6]
-    ]
-    more = f", and {len(found.estimates) - 6} more" if len(found.estimates) > 6 else ""
-    yield line(
-        "The fit to ", _columns(found), " gives ", joined(parts), more, ", with 95% intervals.", costs(found.warnings)
+def findings(found: Fitted) -> Iterator[Finding]:
+    names, shown = Names(found.model), list(found.estimates)[:_MOST_IN_A_FINDING]
+    states = {state.name for state in found.model.states}
+
+    def estimate(name: str) -> Line:
+        amount = names.amount(name, found.estimates[name], _digits(found, name))
+        if name in states:
+            return line("the initial ", names.bare(name), " at ", amount)
+        return line(names.the(name), " at ", amount)
+
+    more = len(found.estimates) - len(shown)
+    intervals = joined(_interval(found, name) for name in shown)
+    yield Finding(
+        subject=plain(line("fit to ", _columns(found))),
+        headline=line("The fit to ", _columns(found), " puts ", joined(map(estimate, shown)), "."),
+        details=sentences(
+            line("The 95% intervals are " if shown[1:] else "The 95% interval is ", intervals, "."),
+            f"It also estimates {more} more." if more else "",
+            caveats(found.warnings, names),
+        ),
+        weight=Weight.OUTCOME,
+        section=_TITLE,
     )
 
 
-def ranking(fits: Sequence[Fitted]) -> Iterator[Line]:
+def ranking(fits: Sequence[Fitted]) -> Finding | None:
     """Only fits of the same observations, with the same kind of error, can be ranked."""
 
     def key(found: Fitted) -> tuple[object, ...]:
@@ -45,10 +77,15 @@ def ranking(fits: Sequence[Fitted]) -> Iterator[Line]:
         return f"the variant {found.model.variant}" if found.model.variant else "the base model"
 
     best, *others = sorted((own for own in fits if key(own) == key(fits[0])), key=lambda own: own.aic)
-    if others and len({own.model.variant for own in (best, *others)}) > len(others):
-        gaps = joined(line(phrases.number(own.aic - best.aic, 2), f" below that of {name(own)}") for own in others[:4])
-        verdict = " A gap under 2 means that the data cannot tell them apart." if others[0].aic - best.aic < 2 else ""
-        yield line(f"The AIC of {name(best)} is ", gaps, ".", verdict)
+    if not others or len({own.model.variant for own in (best, *others)}) <= len(others):
+        return None
+    if others[0].aic - best.aic < _LEAST_GAP:
+        headline = f"The data cannot tell {name(best)} from {name(others[0])}."
+    else:
+        headline = f"The data favour {name(best)}."
+    gaps = listed(line(phrases.number(own.aic - best.aic, 2), f" below that of {name(own)}") for own in others)
+    details = line(f"The AIC of {name(best)} is ", gaps, f"; a gap under {_LEAST_GAP} would tell nothing.")
+    return Finding(subject="ranking", headline=line(headline), details=details, weight=Weight.OUTCOME, section=_TITLE)
 
 
 def _digits(found: Fitted, name: str) -> int:
@@ -173,4 +210,4 @@ def sections(found: Fitted) -> list[Section]:
             "profiles", line("The profile likelihoods. An interval ends at the dashed line."), lambda: _profiles(found)
         ),
     )
-    return [Section("Fit", blocks)]
+    return [Section(_TITLE, blocks)]

@@ -2,9 +2,11 @@
 
 from modelspec.analyses.analyze import Facts
 from modelspec.analyses.simulate import Member
+from modelspec.diagnostics import Code
 from modelspec.model import Model
 from modelspec.report import phrases
-from modelspec.report.blocks import Bullets, Line, Section, Verbatim, line
+from modelspec.report.blocks import Bullets, Line, Section, Verbatim, line, sentences
+from modelspec.report.caveats import with_code
 from modelspec.version import VERSION
 
 _DEGREES = {0: "none", 1: "linear and logarithmic terms"}
@@ -85,4 +87,5 @@ def _conserved(facts: Facts) -> Line:
     outcome = "" if any(quantity.origin == "derived" for quantity in facts.conserved) else " None was found."
     if not facts.conserved_degree:
         return line("The rates were too large to search for conserved quantities.")
-    return line(f"Conserved quantities were sought among sums of {tried}, with the parameters left symbolic.", outcome)
+    sought = f"Conserved quantities were sought among sums of {tried}, with the parameters left symbolic.{outcome}"
+    return sentences(sought, *map(phrases.sentence, with_code(facts.warnings, Code.CONSERVED_CUT_SHORT)))

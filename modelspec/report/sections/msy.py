@@ -1,25 +1,52 @@
 """The sustainable yield, and its curve."""
 
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from sympy import Symbol
 
 from modelspec.analyses.msy import Yields
 from modelspec.analyses.msy.curves import YieldCurve
 from modelspec.analyses.msy.losses import Loss
 from modelspec.analyses.msy.steady import VALUE, mean_of
 from modelspec.analyses.msy.sustained import Sustained
-from modelspec.report import phrases
-from modelspec.report.blocks import Block, Line, Phrase, Picture, Section, joined, line, paragraph, table
+from modelspec.diagnostics import Code
+from modelspec.dynamics.assumptions import assumptions
+from modelspec.model import State
+from modelspec.model.arrays import by_array
+from modelspec.report import phrases, stock_words
+from modelspec.report.blocks import (
+    Block,
+    Finding,
+    Line,
+    Phrase,
+    Picture,
+    Section,
+    Weight,
+    joined,
+    line,
+    paragraph,
+    plain,
+    sentences,
+    table,
+)
+from modelspec.report.caveats import all_caveats, caveats, with_code
 from modelspec.report.figures import GREY, fit_to_data, label, stroke_of
+from modelspec.report.findings import threshold
+from modelspec.report.naming import Names, listed
+from modelspec.report.nouns import article, is_simple
 from modelspec.report.plane import add_legend, axis_title
-from modelspec.report.policies import BEST, control_axis, control_panels, costs, draw_plane
+from modelspec.report.policies import BEST, control_axis, control_panels, draw_plane
+from modelspec.report.stock_words import stated
+from modelspec.report.totals import totals
 
+_TITLE = "Sustainable yield"
 _MOST_STATES = 3
-_LONGEST_FORMULA = 45
 _LOSSES_IN_A_FINDING, _LOSSES_IN_THE_SECTION = 4, 12
 _NOTHING = 1e-9  # of the largest value
 _BEYOND_THE_LAST, _WORTH_CROPPING = 1.25, 0.7  # how much of the range is shown, of what matters and of the whole
@@ -35,98 +62,158 @@ _LIMITS = {
     "switch": "a threshold or a bound",
     "jump": "a jump in the long run",
 }
-_MEANS = {"cycle": "the means over the cycle are ", "irregular": "the means over an irregular run are "}
+_MEANS = ("cycle", "irregular")
+
+
+def _taken(found: Yields) -> list[State]:
+    """The states whose yield is the objective. There are none if that is something else."""
+    harvested, objective = found.model.harvested, found.objective
+    return [state for state in harvested if objective is None or objective.name in (state.yield_name, state.catch_name)]
 
 
 def _unit(found: Yields) -> str:
-    model, taken = found.model, list(found.model.harvested)
-    if found.objective is not None:
-        taken = [state for state in taken if found.objective.name in (state.yield_name, state.catch_name)]
-        if not taken:
-            return phrases.unit_of(found.objective.name, model)
-    units = {state.unit for state in taken}
-    return f"{units.pop() if len(units) == 1 else ''} per {model.simulation.one_time_unit(model.kind)}".strip()
+    if found.objective and not _taken(found):
+        return phrases.unit_of(found.objective.name, found.model)
+    units = {state.unit for state in _taken(found)}
+    return stock_words.per_time(units.pop() if len(units) == 1 else "", found.model)
 
 
-def _subject(found: Yields) -> Line:
-    for state in found.model.harvested:
-        if found.objective and found.objective.name in (state.yield_name, state.catch_name):
-            return line("yield of ", phrases.name(state.name))
+def _subject(found: Yields, names: Names) -> Line:
+    if found.objective and not _taken(found):
+        return names.measure(found.objective)
     if found.objective:
-        return line(phrases.written(found.objective.formula))
+        return line("yield of ", names.species(_taken(found)[0].name))
     return line("total yield" if len(found.model.harvested) > 1 else "yield")
 
 
-def _stocks(found: Yields, best: Sustained) -> Line:
-    where = phrases.point(best.state, found.model)
+def _quota(found: Yields, best: Sustained) -> str | None:
+    """The control, if it is itself the yield."""
+    taken, (control, *others) = _taken(found), best.at
+    is_quota = len(taken) == 1 and not others and taken[0].harvest == Symbol(control)
+    return control if is_quota and math.isclose(best.value, best.at[control]) else None
+
+
+def _headline(found: Yields, best: Sustained, names: Names) -> Line:
+    digits, mean = (3 if best.regime == "irregular" else 4), ("mean " if best.regime in _MEANS else "")
+    amount, at = phrases.amount(best.value, _unit(found), digits), line(", at ", names.settings(best.at, digits))
+    taken = list(
+        by_array(state.name for state in _taken(found)) if found.objective is None else [s.name for s in _taken(found)]
+    )
+    stocks = listed(map(names.species, taken))
+    if taken and not any(map(names.noun, taken)):
+        stocks = line("the stocks " if taken[1:] else "the stock ", stocks)
+    if not taken:
+        clause = line(f"the largest sustainable {mean}", _subject(found, names), " is ", amount, at)
+    elif quota := _quota(found, best):
+        noun = names.noun(quota)
+        what = f"{article(noun)} {noun}" if noun and is_simple(noun) else line("a fixed harvest ", phrases.name(quota))
+        clause = line(stocks, " can sustain ", what, " of at most ", amount)
+    else:
+        clause = line(stocks, f" can sustain a {mean}{'total ' if taken[1:] else ''}yield of at most ", amount, at)
+    within = "within the range that was searched, " if with_code(found.warnings, Code.ON_EDGE) else ""
+    margin = ", and that has no margin" if with_code(found.warnings, Code.NO_MARGIN) else ""
+    return stated(within, clause, margin)
+
+
+def _stocks(found: Yields, best: Sustained, names: Names) -> Line:
+    where, pulse = names.levels(totals(best.state, found.model)), found.regime.first_pulse
     if best.regime in _MEANS:
-        return line("There, ", _MEANS[best.regime], where, ".")
-    if best.regime == "equilibrium":
-        return line("The stock then rests at " if len(best.state) == 1 else "The stocks then rest at ", where, ".")
-    pulse = found.regime.first_pulse
-    if pulse is None:
-        return line("At the start of each period, ", where, ".")
-    is_alone = pulse.harvest and found.regime.periods[1:] == ()
-    return line("Just before each harvest, " if is_alone else f"Just before the event {pulse.name}, ", where, ".")
+        when = " on average"
+    elif best.regime == "equilibrium":
+        when = ""
+    elif pulse is None:
+        when = " at the start of each period"
+    else:
+        is_alone = pulse.harvest and found.regime.periods[1:] == ()
+        when = " just before each harvest" if is_alone else f" just before the event {pulse.name}"
+    return sentences(line("That leaves ", where, when, "."), stock_words.structures(names, best.state))
 
 
 def _formulas(best: Sustained) -> Line:
     """The table has those that are too long for a sentence."""
-    formulas = {name: phrases.formula(formula) for name, formula in (best.formula or {}).items()}
-    if not formulas or max(len(formula.text) for formula in formulas.values()) > _LONGEST_FORMULA:
+    if not (best.formula and best.formula["value"].free_symbols):
         return ()
-    (_, value), *controls = formulas.items()
-    at = joined(phrases.equals(phrases.name(name), formula) for name, formula in controls if formula != value)
-    return line("As a formula, that is ", value, line(" at ", at) if at else (), ". ")
+    formulas = {name: phrases.formula(formula) for name, formula in best.formula.items()}
+    if not phrases.is_short(value := formulas.pop("value")):
+        return ()
+    at = [phrases.equals(phrases.name(name), formula) for name, formula in formulas.items() if formula != value]
+    is_readable = at and all(map(phrases.is_short, formulas.values()))
+    return line("This is ", value, line(", at ", joined(at)) if is_readable else (), ".")
 
 
-def _where_lost(loss: Loss) -> Line:
+def _where_lost(loss: Loss, names: Names) -> Line:
     """With no more digits than are known."""
     ((name, value),) = loss.at.items()
-    if not loss.uncertainty:
-        return line(f"{loss.side} ", phrases.equals(phrases.name(name), phrases.number(value, 4)))
-    digits = min(max(int(np.log10(abs(value) / loss.uncertainty + 1)), 2), 4)
-    return line(f"{loss.side} about ", phrases.equals(phrases.name(name), phrases.number(value, digits)))
+    digits = min(max(int(np.log10(abs(value) / loss.uncertainty + 1)), 2), 4) if loss.uncertainty else 4
+    return line(f"{loss.side} ", names.setting(name, value, digits, about=bool(loss.uncertainty), again=True))
 
 
-def _listed(losses: Sequence[Loss]) -> Line:
+def _listed(losses: Sequence[Loss], names: Names) -> Line:
     """Species that go together are named together, and so are the two sides on which they go."""
     species: dict[Line, list[str]] = {}
     for loss in losses:
-        species.setdefault(_where_lost(loss), []).append(loss.species)
+        species.setdefault(_where_lost(loss, names), []).append(loss.species)
     places: dict[tuple[str, ...], list[Line]] = {}
     for where, lost in species.items():
         places.setdefault(tuple(lost), []).append(where)
-    clauses = (
-        line(joined(map(phrases.name, names)), " are lost " if len(names) > 1 else " is lost ", joined(wheres))
-        for names, wheres in places.items()
-    )
+    clauses = (line(names.species_do(lost, "is", "are"), " lost ", joined(wheres)) for lost, wheres in places.items())
     return joined(clauses, ", and ")
 
 
-def _losses(found: Yields, most: int) -> Line:
+def _losses(found: Yields, names: Names, most: int) -> Line:
     others = ", with the other controls at their best" if len(found.curves) > 1 else ""
-    anywhere = line(_listed(found.losses[:most]), others, ".") if found.losses else ()
+    anywhere = stated(_listed(found.losses[:most], names), others) if found.losses else ()
     if not found.losses_from_start:
         return anywhere
-    from_start = line("From the spec's own start, ", _listed(found.losses_from_start[:most]), others)
-    return line(anywhere, " " if anywhere else "", from_start, ", though other starts do better there.")
+    from_start = line("From the model's own start, ", _listed(found.losses_from_start[:most], names), others)
+    return sentences(anywhere, line(from_start, ", though other starts do better there."))
 
 
-def findings(found: Yields) -> Iterator[Line]:
-    best, model = found.best, found.model
-    if best is None:
-        yield line(
-            "No stable state was found over that range of ", joined(phrases.name(g.name) for g in found.box.grids), "."
-        )
+def _collapse(found: Yields, best: Sustained, names: Names) -> Line:
+    """A clause, if every loss lies just above the best quota."""
+    quota = _quota(found, best)
+    if not (quota and found.losses) or found.losses_from_start:
+        return ()
+    if any(loss.side != "above" or threshold(loss.at) != threshold(best.at) for loss in found.losses):
+        return ()
+    noun = names.noun(quota) if is_simple(names.noun(quota) or "harvest") else ""
+    lost = names.species_do([loss.species for loss in found.losses], "collapses", "collapse")
+    return line(f"at any larger {noun or 'harvest'} ", lost)
+
+
+def _caveats(found: Yields, names: Names, is_margin_said: bool) -> Line:
+    """The headline says if there is no margin, and this says why."""
+    margins = with_code(found.warnings, Code.NO_MARGIN)
+    reasons = [] if is_margin_said else [replace(own, message=own.message.partition(": ")[2]) for own in margins]
+    others = [own for own in (*found.warnings, *assumptions(found.model, "msy")) if own not in margins]
+    of_the_mean = [own for own in with_code(others, Code.LONG_RUN) if own not in found.regime.warnings]
+    is_partial = with_code(others, Code.PARTLY_SEARCHED, Code.BRANCHES_MISSED)
+    gap = "Part of the range could not be searched in full." if is_partial else ""
+    return sentences(caveats([*reasons, *others], names), all_caveats(of_the_mean, names), gap)
+
+
+def findings(found: Yields) -> Iterator[Finding]:
+    best, names = found.best, Names(found.model)
+    controls = listed(names.the(grid.name) for grid in found.box.grids)
+    subject = plain(line("largest ", _subject(found, names), " over ", controls))
+    if best is None or with_code(found.warnings, Code.NOTHING_FEASIBLE):
+        nothing = "No stable state was found" if best is None else "No harvest that lasts, and pays, was found"
+        headline = line(nothing, " in the range of ", controls, " that was searched.")
+        details = _losses(found, names, _LOSSES_IN_A_FINDING)
+        yield Finding(subject=subject, headline=headline, details=details, weight=Weight.DECISION, section=_TITLE)
         return
-    digits = 3 if best.regime == "irregular" else 4
-    largest = line(
-        "The largest sustainable ", _subject(found), " is ", phrases.amount(best.value, _unit(found), digits)
+    losses = found.losses[:_LOSSES_IN_A_FINDING] if len(best.at) == 1 else ()
+    collapse = _collapse(found, best, names)
+    beyond = stated(collapse) or (_losses(found, names, _LOSSES_IN_A_FINDING) if len(best.at) == 1 else ())
+    limit = [best.at] if with_code(found.warnings, Code.NO_MARGIN) else []
+    yield Finding(
+        subject=subject,
+        headline=_headline(found, best, names),
+        details=sentences(_formulas(best), _caveats(found, names, bool(collapse)), _stocks(found, best, names), beyond),
+        weight=Weight.DECISION,
+        section=_TITLE,
+        also_on=tuple(map(threshold, (*limit, *(loss.at for loss in losses)))),
     )
-    yield line(largest, ", at ", phrases.point(best.at, model, digits), ".", costs(found.warnings))
-    lost = _losses(found, _LOSSES_IN_A_FINDING) if len(best.at) == 1 else ()
-    yield line(_formulas(best), _stocks(found, best), line(" ", lost) if lost else ())
 
 
 def _of_interest(found: Yields, curve: YieldCurve) -> float | None:
@@ -217,7 +304,11 @@ def _numbers(found: Yields, best: Sustained) -> Iterator[Block]:
 
     digits = 3 if best.regime == "irregular" else 6
     rows: list[list[Phrase]] = [
-        [line("Largest ", _subject(found)), phrases.amount(best.value, _unit(found), digits), formula("value")]
+        [
+            line("Largest ", _subject(found, Names(model))),
+            phrases.amount(best.value, _unit(found), digits),
+            formula("value"),
+        ]
     ]
     rows += [
         [line("At ", phrases.name(x)), phrases.amount(v, phrases.unit_of(x, model), digits), formula(x)]
@@ -252,13 +343,14 @@ def _caption(found: Yields) -> Line:
         notes.append(" The rest of the range, where nothing is taken, is left out.")
     stocks = " and stocks" if found.plane is None else ""
     names = joined(phrases.name(grid.name) for grid in found.box.grids)
-    return line("The long-run ", _subject(found), stocks, " against ", names, ".", *notes)
+    return line("The long-run ", _subject(found, Names(found.model)), stocks, " against ", names, ".", *notes)
 
 
 def sections(found: Yields) -> list[Section]:
     blocks: list[Block] = [Picture("yield-curve", _caption(found), lambda: figure(found))]
     if found.best:
         blocks += _numbers(found, found.best)
-    if lost := _losses(found, _LOSSES_IN_THE_SECTION):
+    is_said = len(found.curves) == 1 and max(len(found.losses), len(found.losses_from_start)) <= _LOSSES_IN_A_FINDING
+    if not is_said and (lost := _losses(found, Names(found.model), _LOSSES_IN_THE_SECTION)):
         blocks.append(paragraph(lost))
-    return [Section("Sustainable yield", tuple(blocks))]
+    return [Section(_TITLE, tuple(blocks))]

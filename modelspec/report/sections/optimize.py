@@ -9,53 +9,72 @@ from matplotlib.figure import Figure
 
 from modelspec.analyses.optimize import BestChoice, Optimised
 from modelspec.analyses.optimize.trials import Sample
+from modelspec.dynamics.assumptions import assumptions
 from modelspec.model import Grid
 from modelspec.report import phrases
-from modelspec.report.blocks import Block, Bullets, Line, Phrase, Picture, Section, joined, line, paragraph, table
+from modelspec.report.blocks import (
+    Block,
+    Bullets,
+    Finding,
+    Line,
+    Phrase,
+    Picture,
+    Section,
+    Weight,
+    joined,
+    line,
+    paragraph,
+    plain,
+    sentences,
+    table,
+)
+from modelspec.report.caveats import caveats
 from modelspec.report.figures import GREY, fit_to_data, stroke_of
+from modelspec.report.naming import Names, capitalised, listed
 from modelspec.report.plane import add_legend, axis_title
-from modelspec.report.policies import BEST, control_axis, control_panels, costs, draw_plane
+from modelspec.report.policies import BEST, control_axis, control_panels, draw_plane
+from modelspec.report.stock_words import stated
 
+_TITLE = "The best policy"
 _MOST_COLUMNS = 8
 
 
 def _objective(found: Optimised) -> Line:
-    taken = (state.name for state in found.model.harvested if state.catch_name == found.objective.name)
-    return next(
-        (line("catch of ", phrases.name(name)) for name in taken), line(phrases.written(found.objective.formula))
-    )
+    return Names(found.model).measure(found.objective)
 
 
 def _conditions(found: Optimised) -> Line:
     return joined(phrases.written(condition.formula) for condition in found.keep)
 
 
-def _amount(found: Optimised, policy: BestChoice) -> Line:
-    return phrases.amount(policy.value, phrases.unit_of(found.objective.name, found.model), 6)
-
-
-def _price(found: Optimised, policy: BestChoice, free: BestChoice) -> Line:
+def _price(policy: BestChoice, free: BestChoice, names: Names) -> Line:
     """Of the conditions."""
-    at = phrases.point(free.best, found.model)
-    without = line(" Without that condition it is ", phrases.number(free.value), ", at ", at, ".")
+    best = line(phrases.number(free.value, 4), ", at ", phrases.point(free.best, names.model), ".")
     if not 0 < policy.value < 10 * free.value:
-        return without
+        return line("Without that condition it is ", best)
     change, way = phrases.percent(abs(policy.value / free.value - 1)), "less" if policy.value < free.value else "more"
-    return line(without, f" The condition thus gives {change} {way}.")
+    return line(f"That is {change} {way} than without the condition: ", best)
 
 
-def findings(found: Optimised) -> Iterator[Line]:
-    model, policy, free = found.model, found.policy, found.unconstrained
+def findings(found: Optimised) -> Iterator[Finding]:
+    policy, free, names = found.policy, found.unconstrained, Names(found.model)
+    kept = listed(names.condition(condition.formula, "stays", "stay") for condition in found.keep)
+    controls = listed(names.the(grid.name) for grid in found.box.grids)
+    assumed = caveats(assumptions(found.model, "optimize"), names)
     if policy is None:
-        yield line("Nothing in the range keeps ", _conditions(found), " throughout the run.")
-        return
-    extreme = "largest" if found.is_maximum else "least"
-    opening = line("Keeping ", _conditions(found), " throughout, the") if found.keep else "The"
-    price = _price(found, policy, free) if free else ()
-    yield line(
-        line(opening, f" {extreme} ", _objective(found), " at the end of the run is ", _amount(found, policy)),
-        line(", at ", phrases.point(policy.best, model), ".", costs(policy.costs), price),
-    )
+        headline = line("No value of ", controls, " that was tried ensures that ", kept, " throughout the run.")
+        details = sentences(caveats(found.warnings, names))
+    else:
+        when = " over the run" if found.objective.name.startswith("catch_") else " at the end of the run"
+        amount = phrases.amount(policy.value, phrases.unit_of(found.objective.name, found.model))
+        headline = stated(
+            line("provided that ", kept, " throughout, ") if kept else "",
+            line("the largest " if found.is_maximum else "the least ", _objective(found), when, " is ", amount),
+            line(", at ", names.settings(policy.best)),
+        )
+        details = sentences(caveats(policy.costs, names), _price(policy, free, names) if free else (), assumed)
+    subject = plain(line(f"best {found.objective.name} {found.is_maximum} over ", controls, " keeping ", kept))
+    yield Finding(subject=subject, headline=headline, details=details, weight=Weight.DECISION, section=_TITLE)
 
 
 def _draw_line(axes: Axes, found: Optimised, grid: Grid, sample: Sample) -> None:
@@ -122,8 +141,8 @@ def sections(found: Optimised) -> list[Section]:
         if policy
     ]
     finals = (line(phrases.name(name), " at the end") for name in ends)
-    blocks.append(table(("Policy", *map(phrases.name, names), _objective(found), *finals), rows))
-    if found.unconstrained and (price := costs(found.unconstrained.costs)):
-        blocks.append(Bullets((line("Without the condition:", price),)))
+    blocks.append(table(("Policy", *map(phrases.name, names), capitalised(_objective(found)), *finals), rows))
+    if found.unconstrained and (price := caveats(found.unconstrained.costs, Names(found.model))):
+        blocks.append(Bullets((line("Without the condition: ", price),)))
     method = f"The ranges were scanned and the highest peaks refined, in {found.runs:,} runs."
-    return [Section("The best policy", (*blocks, paragraph(method, " A peak narrower than the scan could be missed.")))]
+    return [Section(_TITLE, (*blocks, paragraph(method, " A peak narrower than the scan could be missed.")))]

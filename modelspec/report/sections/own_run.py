@@ -10,7 +10,7 @@ from modelspec.engine.trajectory import Trajectory
 from modelspec.model import Model
 from modelspec.report import phrases
 from modelspec.report.blocks import Picture, Section, line
-from modelspec.report.fates import nearest_stable
+from modelspec.report.resting import nearest_stable
 from modelspec.report.sections import simulate
 
 _SLIVER = 0.05  # of the run: an approach this short is all that is drawn

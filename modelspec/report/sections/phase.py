@@ -2,12 +2,12 @@
 
 from modelspec.analyses.phase import Portrait
 from modelspec.report import phrases
-from modelspec.report.blocks import Block, Line, Picture, Section, joined, line, paragraph, table
+from modelspec.report.blocks import Block, Finding, Line, Picture, Section, joined, line, paragraph, table
 from modelspec.report.phase_figure import phase_figure as figure
 from modelspec.report.plane import equilibrium_type
 from modelspec.symbolic.system import System
 
-__all__ = ["figure", "sections"]
+__all__ = ["figure", "findings", "sections"]
 
 
 def _caption(portrait: Portrait) -> tuple[str, Line]:
@@ -19,6 +19,11 @@ def _caption(portrait: Portrait) -> tuple[str, Line]:
     if portrait.model.kind == "map":
         return "Cobweb", line("The next value of ", names[0], " against its present one, and the steps of the run.")
     return "Phase line", line("The rate of change of ", names[0], ". Arrows show which way it moves.")
+
+
+def findings(_: Portrait) -> tuple[Finding, ...]:
+    """Its figure is the answer."""
+    return ()
 
 
 def sections(portrait: Portrait) -> list[Section]:

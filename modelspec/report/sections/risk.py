@@ -1,58 +1,110 @@
 """Risk: the fan of the runs, the spread of the catch, and risk against yield."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from modelspec.analyses.risk import Policy, Risks
+from modelspec.analyses.risk import Policy, Risks, Spread
+from modelspec.dynamics.assumptions import assumptions
+from modelspec.model.evaluation import parameter_values
 from modelspec.report import phrases
-from modelspec.report.blocks import Block, Line, Phrase, Picture, Section, joined, line, paragraph, table
+from modelspec.report.blocks import (
+    Block,
+    Finding,
+    Line,
+    Phrase,
+    Picture,
+    Section,
+    Weight,
+    joined,
+    line,
+    paragraph,
+    sentences,
+    table,
+)
+from modelspec.report.caveats import caveats
 from modelspec.report.figures import GREY, fit_to_data, label, stroke_of, stroke_of_model, time_label
 from modelspec.report.grid_axes import set_scale
+from modelspec.report.naming import Names
 from modelspec.report.plane import add_legend, axis_title
 from modelspec.report.policies import control_title
+from modelspec.report.stock_words import stated
+from modelspec.report.totals import TOTAL, shown_name
 
+_TITLE = "Risk"
 _MOST_ROWS = 25
+_MOST_IN_LEGEND = 12
+_NAMED_POLICIES = 5
+
+
+def _percentages(policy: Policy) -> list[str]:
+    """The chance and the ends of its interval."""
+    if policy.probability is None or policy.interval is None:
+        return []
+    digits = 2 if policy.interval[1] < 0.1 else 3
+    return [phrases.percent(part, digits=digits) for part in (policy.probability, *policy.interval)]
 
 
 def _chance(policy: Policy) -> str:
-    if policy.probability is None or policy.interval is None:
-        return ""
-    digits = 2 if policy.interval[1] < 0.1 else 3
-    chance, low, high = (phrases.percent(part, digits=digits) for part in (policy.probability, *policy.interval))
-    return f"{chance} ({low} to {high})"
+    return "{} ({} to {})".format(*parts) if (parts := _percentages(policy)) else ""
 
 
 def _catch_unit(found: Risks) -> str:
     units = {state.unit for state in found.model.harvested}
-    return (
-        f"{units.pop() if len(units) == 1 else ''} per {found.model.simulation.one_time_unit(found.model.kind)}".strip()
-    )
+    unit = units.pop() if len(units) == 1 else ""
+    return f"{unit} per {found.model.simulation.one_time_unit(found.model.kind)}".strip()
 
 
-def findings(found: Risks) -> Iterator[Line]:
-    own, since, end = found.own, phrases.moment(found.since), found.fan.times[-1]
-    when = line(" at some time from ", since, " to ", phrases.number(end)) if found.since < end else line(" at ", since)
-    if found.ever is not None:
-        opening = line("The chance that ", phrases.written(found.ever.formula), when, f" is {_chance(own)}.")
+def _main_stock(found: Risks) -> str:
+    return shown_name(found.model.states[0].name, found.model)
+
+
+def _final(policy: Policy, name: str) -> Spread:
+    """The spread of a total is kept under the name of its array."""
+    return policy.final[name.removeprefix(TOTAL)]
+
+
+def _between(spread: Spread, unit: str) -> Line:
+    return line("between ", phrases.number(spread.q05, 3), " and ", phrases.amount(spread.q95, unit, 3))
+
+
+def _own_policy(found: Risks, names: Names) -> Line:
+    """The model's own values of what the other policies vary."""
+    values = {symbol.name: value for symbol, value in parameter_values(found.model).items()}
+    own = {grid.name: values[grid.name] for grid in found.grids if grid.name in values}
+    return line(", at ", names.settings(own)) if own else ()
+
+
+def findings(found: Risks) -> Iterator[Finding]:
+    own, names, end = found.own, Names(found.model), found.fan.times[-1]
+    if found.ever is not None and (percentages := _percentages(own)):
+        since, (chance, low, high) = phrases.moment(found.since), percentages
+        when = (
+            line(" at some time from ", since, " to ", phrases.number(end))
+            if found.since < end
+            else line(" at ", since)
+        )
+        clause = line("the chance that ", names.condition(found.ever.formula, "is", "are"), when, f" is {chance}")
+        error = f"The 95% interval of that estimate is {low} to {high}, with the parameters taken as known."
     else:
-        name = found.model.states[0].name
-        ends = (phrases.number(own.final[name].q05, 3), phrases.number(own.final[name].q95, 3))
-        opening = line("In nine runs of ten, ", phrases.name(name), " ends between ", joined(ends), ".")
+        name = _main_stock(found)
+        between = _between(_final(own, name), phrases.unit_of(name, found.model))
+        clause, error = line("in nine runs of ten, ", names.does(name, "ends", "end"), " ", between), ""
     catch: Line = ()
     if (rate := own.catch_rate) is not None and rate.mean:
-        ends = (phrases.number(rate.q05, 3), phrases.number(rate.q95, 3))
-        catch = line(
-            " The catch averages ",
-            phrases.amount(rate.mean, _catch_unit(found), 3),
-            ", and between ",
-            joined(ends),
-            " in nine runs of ten.",
-        )
-    yield line(opening, catch)
+        mean = phrases.amount(rate.mean, _catch_unit(found), 3)
+        catch = line("The catch averages ", mean, "; in nine runs of ten its mean is ", _between(rate, ""), ".")
+    yield Finding(
+        subject=f"risk that {found.ever.name if found.ever else ''} since {found.since}",
+        headline=stated(clause, _own_policy(found, names)),
+        details=sentences(error, catch, caveats((*found.warnings, *assumptions(found.model, "risk")), names)),
+        weight=Weight.RISK,
+        section=_TITLE,
+    )
 
 
 def _draw_fan(axes: Axes, found: Risks, name: str) -> None:
@@ -115,58 +167,73 @@ def _fans(found: Risks) -> Figure:
     return page
 
 
+def _curves(found: Risks) -> list[list[Policy]]:
+    """Along the last grid: one for each value of the others."""
+    grid = found.grids[-1]
+    rows = (found.policies[first : first + grid.count] for first in range(0, len(found.policies), grid.count))
+    return [sorted(row, key=lambda policy: policy.at[grid.name]) for row in rows]
+
+
+def _heights(found: Risks, curve: list[Policy]) -> Any:
+    """Three rows: the risk or else the median of the final stock, and the two ends of its bar."""
+
+    def height(policy: Policy) -> tuple[float | None, ...]:
+        final = _final(policy, _main_stock(found))
+        return (policy.probability, *policy.interval) if policy.interval else (final.q50, final.q05, final.q95)
+
+    return np.array(list(map(height, curve)), dtype=float).T
+
+
+def _mean_catches(curve: list[Policy]) -> list[float]:
+    return [policy.catch_rate.mean if policy.catch_rate else np.nan for policy in curve]
+
+
+def _draw_curves(axes: Axes, found: Risks, place: Callable[[list[Policy]], list[float]]) -> None:
+    along = found.grids[-1].name
+    for number, curve in enumerate(_curves(found)):
+        middle, *ends = _heights(found, curve)
+        text = label(", ".join(f"{name} = {value:z.3g}" for name, value in curve[0].at.items() if name != along))
+        style: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 1.2, "label": text or None}
+        axes.errorbar(place(curve), middle, np.abs(ends - middle), **style, **stroke_of_model(number))
+
+
+def _name_some_policies(axes: Axes, found: Risks) -> None:
+    """Against the catch, only these labels show where on its grid a policy is."""
+    (curve,), (grid,) = _curves(found), found.grids
+    catches, heights = _mean_catches(curve), _heights(found, curve)[0]
+    for k in np.unique(np.linspace(0, len(curve) - 1, _NAMED_POLICIES, dtype=int)):
+        text, side = label(f"{grid.name} = {curve[k].at[grid.name]:z.3g}"), "right" if k else "left"
+        axes.annotate(text, (catches[k], heights[k]), (-6, 5), textcoords="offset points", fontsize=8, ha=side)
+
+
+def _against_control(axes: Axes, found: Risks) -> None:
+    grid = found.grids[-1]
+    _draw_curves(axes, found, lambda curve: [policy.at[grid.name] for policy in curve])
+    axes.set_xlabel(control_title(grid, found.model, 36))
+    set_scale(axes.xaxis, grid)
+    if found.ever:
+        axes.set_ylabel(label(f"chance that {found.ever.name}", 36))
+        _as_percent(axes, max(policy.interval[1] for policy in found.policies if policy.interval))
+    else:
+        axes.set_ylabel(label(f"final {_main_stock(found)}: median, and 90% of runs", 36))
+
+
+def _against_catch(axes: Axes, found: Risks) -> None:
+    _draw_curves(axes, found, _mean_catches)
+    axes.set_xlabel(label(f"mean catch ({_catch_unit(found)})", 36))
+    if len(found.grids) == 1:
+        _name_some_policies(axes, found)
+
+
 def _trade_off(found: Risks) -> Figure:
-    """Along the last grid, with a curve for each value of the others."""
-    model, grid, state = found.model, found.grids[-1], found.model.states[0].name
     has_catch = found.own.catch_rate is not None
     page = Figure(figsize=(7.5, 3.6), layout="constrained")
     panels = page.subplots(1, 1 + has_catch, sharey=True, squeeze=False)[0]
-    for number, first in enumerate(range(0, len(found.policies), grid.count)):
-        row = sorted(found.policies[first : first + grid.count], key=lambda policy: policy.at[grid.name])
-        heights = np.array(
-            [
-                (p.probability, *p.interval)
-                if p.interval
-                else (p.final[state].q50, p.final[state].q05, p.final[state].q95)
-                for p in row
-            ],
-            dtype=float,
-        ).T
-        places = [[p.at[grid.name] for p in row], [p.catch_rate.mean if p.catch_rate else np.nan for p in row]]
-        text = label(", ".join(f"{x} = {value:z.3g}" for x, value in row[0].at.items() if x != grid.name))
-        for axes, across in zip(panels, places, strict=False):
-            errors = np.abs(heights[1:] - heights[0])
-            axes.errorbar(
-                across,
-                heights[0],
-                errors,
-                marker="o",
-                markersize=3.5,
-                linewidth=1.2,
-                label=text or None,
-                **stroke_of_model(number),
-            )
-        for k in np.unique(np.linspace(0, len(row) - 1, 5, dtype=int)) if has_catch and len(found.grids) == 1 else ():
-            where = (places[1][k], heights[0, k])
-            panels[1].annotate(
-                label(f"{grid.name} = {places[0][k]:z.3g}"),
-                where,
-                (-6, 5),
-                textcoords="offset points",
-                fontsize=8,
-                ha="right" if k else "left",
-            )
-    panels[0].set(xlabel=control_title(grid, model, 36))
-    set_scale(panels[0].xaxis, grid)
-    panels[0].set_ylabel(
-        label(f"chance that {found.ever.name}" if found.ever else f"final {state}: median, and 90% of runs", 36)
-    )
-    panels[-1].margins(x=0.1)
+    _against_control(panels[0], found)
     if has_catch:
-        panels[1].set_xlabel(label(f"mean catch ({_catch_unit(found)})", 36))
-    if found.ever:
-        _as_percent(panels[0], max(policy.interval[1] for policy in found.policies if policy.interval))
-    if len(found.policies) <= 12 * grid.count:
+        _against_catch(panels[1], found)
+    panels[-1].margins(x=0.1)
+    if len(_curves(found)) <= _MOST_IN_LEGEND:
         add_legend(page)
     return page
 
@@ -176,7 +243,7 @@ def figure(found: Risks) -> Figure:
 
 
 def _policies(found: Risks) -> Iterator[Block]:
-    names, state = [grid.name for grid in found.grids], found.model.states[0].name
+    names, state = [grid.name for grid in found.grids], _main_stock(found)
     subject = "The risk" if found.ever else line("The final ", phrases.name(state))
     caption = line(
         subject,
@@ -191,7 +258,7 @@ def _policies(found: Risks) -> Iterator[Block]:
             *(phrases.number(x, 4) for x in p.at.values()),
             _chance(p),
             phrases.number(p.catch_rate.mean, 4) if p.catch_rate else "",
-            phrases.number(p.final[state].q50, 4),
+            phrases.number(_final(p, state).q50, 4),
         ]
         for p in found.policies[:: -(-len(found.policies) // _MOST_ROWS)]
     ]
@@ -228,4 +295,4 @@ def sections(found: Risks) -> list[Section]:
         *(_policies(found) if found.policies else ()),
         paragraph(method, " The parameters are taken as known."),
     ]
-    return [Section("Risk", tuple(blocks))]
+    return [Section(_TITLE, tuple(blocks))]

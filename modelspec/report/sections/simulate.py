@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from modelspec.analyses.simulate import Member, Runs
 from modelspec.model.records import Quantity
 from modelspec.report import phrases
-from modelspec.report.blocks import Block, Line, Picture, Section, joined, line, paragraph, table
+from modelspec.report.blocks import Block, Finding, Line, Picture, Section, joined, line, paragraph, table
 from modelspec.report.time_series import Trace, default_columns, time_series
 
 _MOST_ROWS = 20
@@ -50,6 +50,11 @@ def _final_values(runs: Runs, members: Sequence[Member]) -> Block:
     headers += [line(phrases.name(column)) for column in columns]
     rows = ([*member.at.values(), *(member.run.series[name][-1] for name in columns)] for member in members)
     return table(headers, ([phrases.number(value) for value in row] for row in rows))
+
+
+def findings(_: Runs) -> tuple[Finding, ...]:
+    """Its figure is the answer."""
+    return ()
 
 
 def sections(runs: Runs) -> list[Section]:

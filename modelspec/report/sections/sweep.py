@@ -10,7 +10,19 @@ from matplotlib.figure import Figure
 from modelspec.analyses.sweep import Swept
 from modelspec.model import Grid, Model
 from modelspec.report import phrases
-from modelspec.report.blocks import Block, Line, Phrase, Picture, Section, Verbatim, joined, line, paragraph, table
+from modelspec.report.blocks import (
+    Block,
+    Finding,
+    Line,
+    Phrase,
+    Picture,
+    Section,
+    Verbatim,
+    joined,
+    line,
+    paragraph,
+    table,
+)
 from modelspec.report.figures import LARGEST_DRAWN, fit_to_data, label, stroke_of
 from modelspec.report.grid_axes import as_drawn, ascending, cell_edges, scale_of, set_scale
 from modelspec.report.plane import axis_title
@@ -111,6 +123,11 @@ def _summary(swept: Swept) -> tuple[Block, ...]:
     ends = {name: swept.columns[name][0] for name in swept.measures[:_MOST_PANELS]}
     rows = ((_named(name), phrases.number(end) if np.isfinite(end) else "no value") for name, end in ends.items())
     return paragraph("At the one point of the grid, ", _point(swept, 0), ":"), table(("Quantity", "Value"), rows)
+
+
+def findings(_: Swept) -> tuple[Finding, ...]:
+    """Its figure is the answer."""
+    return ()
 
 
 def sections(swept: Swept) -> list[Section]:

@@ -1,0 +1,57 @@
+"""Warnings as the sentences of a report. Some qualify a number, and must stand beside it."""
+
+import re
+from collections.abc import Iterable
+
+from modelspec.diagnostics import Code, Diagnostic
+from modelspec.report import phrases
+from modelspec.report.blocks import Inline, Line, Verbatim, line, sentences
+from modelspec.report.naming import Names
+
+_BESIDE_THE_NUMBER = (
+    Code.DEPLETES,
+    Code.UNDETERMINED,
+    Code.CORRELATED_ERRORS,
+    Code.NOTHING_FEASIBLE,
+    Code.NO_MARGIN,
+    Code.ON_EDGE,
+    Code.CUT_SHORT,
+    Code.NOT_UNIQUE,
+    Code.OTHER_FATE,
+    Code.SENSITIVE,
+    Code.RUNS_FAIL,
+    Code.LUCKY_STEP,
+    Code.AT_MEDIAN,
+    Code.DATA_DOUBT,
+)
+_NAME = re.compile(r"\w+(\[[\w,]+\])?")
+
+
+def with_code(warnings: Iterable[Diagnostic], *codes: Code) -> list[Diagnostic]:
+    wanted = {code.value.code for code in codes}
+    return [warning for warning in warnings if warning.code in wanted]
+
+
+def caveat(warning: Diagnostic, names: Names) -> Line:
+    """With its numbers and symbols typeset. A name that is the object of a verb gives way to its description."""
+
+    def typeset(part: Inline) -> Line:
+        if isinstance(part, str):
+            pieces = enumerate(re.split(r"(\d[\d.]*e[-+]\d+)", part))
+            return line(*(phrases.number(float(piece), 10) if k % 2 else piece for k, piece in pieces))
+        if not (isinstance(part, Verbatim) and _NAME.fullmatch(part.text)):
+            return line(part)
+        if with_code([warning], Code.DEPLETES):
+            return names.species(part.text)
+        return names.the(part.text) if with_code([warning], Code.UNDETERMINED) else line(phrases.name(part.text))
+
+    return line(*map(typeset, phrases.sentence(warning)))
+
+
+def all_caveats(warnings: Iterable[Diagnostic], names: Names) -> Line:
+    return sentences(*dict.fromkeys(caveat(warning, names) for warning in warnings))
+
+
+def caveats(warnings: Iterable[Diagnostic], names: Names) -> Line:
+    """Only those that qualify the answer. The others are notes on method."""
+    return all_caveats(with_code(warnings, *_BESIDE_THE_NUMBER), names)

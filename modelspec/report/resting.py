@@ -1,0 +1,50 @@
+"""The equilibria that matter to a model's own run, and words for those that are not points."""
+
+import numpy as np
+
+from modelspec.analyses.analyze import Facts
+from modelspec.dynamics.equilibria.finding import Continuum, Equilibrium
+from modelspec.engine.trajectory import Trajectory
+from modelspec.report import phrases
+from modelspec.report.blocks import Line, joined, line
+from modelspec.report.naming import listed
+
+
+def reachable(facts: Facts) -> list[Equilibrium]:
+    return [e for e in (facts.within_totals or facts.equilibria).points if e.feasible]
+
+
+def stable_ones(facts: Facts) -> list[Equilibrium]:
+    return [equilibrium for equilibrium in reachable(facts) if equilibrium.behaviour.stability == "stable"]
+
+
+def describe_totals(facts: Facts) -> Line:
+    totals = facts.within_totals.totals if facts.within_totals else {}
+    kept = (quantity for quantity in facts.conserved if quantity.name in totals)
+    return listed(phrases.equals(phrases.conserved(q, facts.model), phrases.number(totals[q.name])) for q in kept)
+
+
+def nearest_stable(facts: Facts, run: Trajectory) -> tuple[Equilibrium, float] | None:
+    """The stable equilibrium nearest to the end of the run, and its relative distance."""
+
+    def distance(name: str, equilibrium: Equilibrium) -> float:
+        value = equilibrium.point[name]
+        gaps = np.abs(run.series[name] - value)
+        if value or not gaps[-1]:
+            return float(gaps[-1] / (abs(value) or 1))
+        # Zero has no size to compare with, so the state must be small beside its peak, and still shrinking.
+        middle, last_quarter = np.array_split(gaps, 4)[2:] if len(gaps) >= 4 else (gaps, gaps)
+        is_closing = name not in equilibrium.held and last_quarter.max() <= 0.7 * middle.max()
+        return float(gaps[-1] / gaps.max()) if is_closing else 1.0
+
+    candidates = [] if facts.model.events else stable_ones(facts)
+    distances = ((e, max(distance(name, e) for name in e.point)) for e in candidates)
+    return min(distances, key=lambda pair: pair[1], default=None)
+
+
+def describe_continuum(continuum: Continuum) -> Line:
+    conditions = [*map(phrases.formula, continuum.equations), *map(phrases.formula, continuum.where)]
+    held = (
+        line(", with ", joined(map(phrases.name, continuum.held)), " held by the lower bound") if continuum.held else ()
+    )
+    return line("every point with ", joined(conditions), held) if conditions else line("every point")

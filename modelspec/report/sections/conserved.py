@@ -1,0 +1,97 @@
+"""What a model conserves."""
+
+from collections.abc import Iterator
+
+from modelspec.analyses.analyze import Facts
+from modelspec.report import phrases
+from modelspec.report.blocks import (
+    Block,
+    Finding,
+    Line,
+    Section,
+    Weight,
+    line,
+    paragraph,
+    sentences,
+    table,
+)
+from modelspec.report.naming import Names, listed
+from modelspec.report.stock_words import stated
+from modelspec.report.totals import with_totals
+from modelspec.symbolic.conserved import Conserved
+
+_TITLE = "Conserved quantities"
+_MOST_ROWS = 30
+_LONGEST_FORMULA = 400  # characters, in the table
+_NO_DRIFT = 1e-6  # relative: the error of a run
+
+
+def _scope(facts: Facts, quantities: list[Conserved]) -> Line:
+    drifts = [facts.drifts[facts.conserved.index(quantity)] for quantity in quantities]
+    is_bounded = facts.runs and facts.runs.members[0].run.bounds and any(d is None or d > _NO_DRIFT for d in drifts)
+    is_general = all(quantity.holds_for_all_parameters for quantity in quantities)
+    return sentences(
+        "" if is_general else "That holds only with these parameter values.",
+        "That holds except while a bound stops a state, as one does in this run." if is_bounded else "",
+    )
+
+
+def conserved_findings(facts: Facts) -> Iterator[Finding]:
+    model, names = facts.model, Names(facts.model)
+    for quantity in (quantity for quantity in facts.conserved if not quantity.holds):
+        headline = stated("the model does not conserve ", names.the(quantity.name), ", though the spec says so")
+        yield Finding(subject=f"claim {quantity.name}", headline=headline, weight=Weight.OUTCOME, section=_TITLE)
+    declared, derived = ([q for q in facts.conserved if q.holds and q.origin == own] for own in ("declared", "derived"))
+    if not (shown := declared if len(declared) >= len(derived) else derived):
+        return
+
+    def called(quantity: Conserved) -> Line:
+        name, formula = phrases.name(quantity.name), phrases.conserved(quantity, model)
+        if names.noun(quantity.name):
+            return line(names.the(quantity.name), line(", ", formula) if formula != name else ())
+        if formula == name:
+            return line("a quantity ", name)
+        return line(phrases.equals(name, formula) if quantity.origin == "declared" else formula)
+
+    yield Finding(
+        subject="conserved",
+        headline=line(
+            "Between events, the" if model.events else "The", " model conserves ", listed(map(called, shown)), "."
+        ),
+        details=_scope(facts, shown),
+        weight=Weight.CONTEXT,
+        section=_TITLE,
+    )
+
+
+def conserved_sections(facts: Facts) -> list[Section]:
+    return [Section(_TITLE, tuple(_conserved(facts)))] if facts.conserved else []
+
+
+def _stated(quantity: Conserved, facts: Facts) -> Line:
+    name, formula = phrases.name(quantity.name), phrases.formula(with_totals(quantity.formula, facts.model))
+    if len(formula.text) > _LONGEST_FORMULA:
+        return line(name, ", whose formula is in the JSON result")
+    return line(phrases.equals(name, formula))
+
+
+def _conserved(facts: Facts) -> Iterator[Block]:
+    rows = []
+    for quantity, drift in zip(facts.conserved[:_MOST_ROWS], facts.drifts, strict=False):
+        verdict = "yes" if quantity.holds_for_all_parameters else "only at these values" if quantity.holds else "no"
+        rows.append(
+            (
+                _stated(quantity, facts),
+                quantity.origin,
+                verdict,
+                "no value on this run" if drift is None else phrases.number(drift, 1),
+            )
+        )
+    yield table(("Quantity", "Origin", "Conserved", "Drift"), rows)
+    is_disturbed = bool(facts.model.events or (facts.runs and facts.runs.members[0].run.bounds))
+    cause = (
+        "Here it includes the effect of events and bounds."
+        if is_disturbed
+        else "For a conserved quantity it is the solver's error."
+    )
+    yield paragraph("Drift is the largest change along the run, relative to the first value. ", cause)

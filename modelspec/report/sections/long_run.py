@@ -1,0 +1,46 @@
+"""Where a model ends up from its own start."""
+
+from modelspec.analyses.analyze import Facts
+from modelspec.dynamics.long_run.own import LongRun
+from modelspec.report import fates, phrases, stock_words
+from modelspec.report.blocks import (
+    Block,
+    Section,
+    paragraph,
+    table,
+)
+from modelspec.report.caveats import all_caveats
+from modelspec.report.naming import Names
+from modelspec.report.totals import totals
+
+_MOST_ROWS = 20
+
+
+def _levels(facts: Facts, found: LongRun) -> Block:
+    model = facts.model
+    spans = stock_words.shown_spans(found.range, model)
+    yields = totals(found.yields, model)
+    rows = (
+        (
+            phrases.name(name),
+            phrases.number(level),
+            *(map(phrases.number, spans[name]) if name in spans else ("", "")),
+            phrases.unit_of(name, model),
+            phrases.number(yields[name]) if name in yields else "",
+        )
+        for name, level in list(totals(found.mean, model).items())[:_MOST_ROWS]
+    )
+    per = model.simulation.one_time_unit(model.kind)
+    return table(("State", "Mean", "Least", "Greatest", "Unit", f"Yield per {per}"), rows)
+
+
+def long_run_section(facts: Facts) -> Section:
+    """The findings on the model's own run stand here too."""
+    ending, blocks = facts.ending, list[Block]()
+    if ending is None:
+        blocks.append(paragraph("Where the model ends up from its own start was not established."))
+    elif ending.long_run.is_mean:
+        blocks.append(_levels(facts, ending.long_run))
+    if ending and ending.assumptions:
+        blocks.append(paragraph(all_caveats(ending.assumptions, Names(facts.model))))
+    return Section(fates.LONG_RUN_SECTION, tuple(blocks))

@@ -1,0 +1,161 @@
+"""Clauses about the stocks, which several findings share: where they rest, how they move, and what they yield.
+
+They take values by state, and speak of arrays by their totals and their structure.
+"""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from modelspec.dynamics.costs import species_of
+from modelspec.model import Model
+from modelspec.model.arrays import Dimension, array_name
+from modelspec.report import phrases
+from modelspec.report.blocks import Line, joined, line, sentences
+from modelspec.report.naming import Names, capitalised, listed
+from modelspec.report.totals import TOTAL, Profile, groups, profile_of, quantity_of, summed_arrays, totals
+
+Spans = Mapping[str, tuple[float, float]]
+_MOST_RANGES = 3
+_MOST_STRUCTURES = 2
+_ALIKE = 1e-4  # relative: elements that are equal to the digits shown
+
+
+def shown_species(model: Model) -> list[str]:
+    """What can die out, by the names under which it is shown."""
+    mortal = set(map(array_name, species_of(model)))
+    return list(groups((state.name for state in model.states if array_name(state.name) in mortal), model))
+
+
+def absent(point: Mapping[str, float], model: Model) -> list[str]:
+    levels = totals(point, model)
+    return [name for name in shown_species(model) if levels.get(name) == 0]
+
+
+def dying(names: Names, lost: list[str]) -> Line:
+    """Without a harvest, the states need not be populations."""
+    verbs = ("dies out", "die out") if names.model.harvested else ("falls to zero", "fall to zero")
+    return names.species_do(lost, *verbs)
+
+
+def settling(names: Names, point: Mapping[str, float], never_there: frozenset[str] = frozenset()) -> Line:
+    """`the predator dies out, and the prey settles at 2`. What was never there is not said to die."""
+    lost = [name for name in absent(point, names.model) if name not in never_there]
+    kept = {name: level for name, level in totals(point, names.model).items() if name not in lost}
+    if not kept:
+        return dying(names, lost)
+    (first, level), *others = kept.items()
+    if names.noun(first):
+        opening = line(names.does(first, "settles", "settle"), " at ", names.amount(first, level))
+        stays = listed([opening, *(names.level(*other) for other in others)])
+    else:
+        stays = line("the model settles ", "with " if any(map(names.noun, kept)) else "at ", names.levels(kept))
+    return line(dying(names, lost), ", and ", stays) if lost else stays
+
+
+def shown_spans(spans: Spans, model: Model) -> dict[str, tuple[float, float]]:
+    """The range of a total is no sum of ranges, and is kept under the name of its array."""
+    shown = groups((state.name for state in model.states), model)
+    return {name: spans[own] for name in shown if (own := name.removeprefix(TOTAL)) in spans}
+
+
+def span(least: float, greatest: float) -> Line:
+    """With as many digits as it takes to tell the two apart. It is empty if six do not."""
+    for digits in range(3, 7):
+        low, high = phrases.number(least, digits), phrases.number(greatest, digits)
+        if low != high:
+            return line("from ", low, " to ", high)
+    return ()
+
+
+def moving(spans: Spans, model: Model) -> list[str]:
+    return [name for name, ends in shown_spans(spans, model).items() if span(*ends)]
+
+
+def ranging(names: Names, spans: Spans) -> Line:
+    """`the herring ranges from 1 to 4, and the cod from 2 to 3`. Those that move come first."""
+    shown, parts = shown_spans(spans, names.model), list[Line]()
+    for name in moving(spans, names.model):
+        subject = names.the(name) if parts else names.does(name, "ranges", "range")
+        parts.append(line(subject, " ", span(*shown[name]), f" {quantity_of(name, names.model).unit}".rstrip()))
+    for name, (least, greatest) in shown.items():
+        if not span(least, greatest):
+            parts.append(line(names.does(name, "stays", "stay"), " at ", names.amount(name, least, 3)))
+    return joined(parts[:_MOST_RANGES], ", and ")
+
+
+def period(length: float, model: Model, digits: int = 4) -> Line:
+    unit = model.simulation.time_unit or ("steps" if model.kind == "map" else "")
+    if unit and phrases.number(length, digits).text == "1":
+        unit = model.simulation.one_time_unit(model.kind)
+    return phrases.amount(length, unit, digits)
+
+
+def per_time(unit: str, model: Model) -> str:
+    """The unit of a yield. A model that names no unit of time gets none."""
+    is_named = unit or model.simulation.time_unit or model.kind == "map"
+    return f"{unit} per {model.simulation.one_time_unit(model.kind)}".strip() if is_named else ""
+
+
+def taken(names: Names, what: str, amounts: Mapping[str, float], is_rate: bool = True) -> Line:
+    """`the yield of the cod is 3 t per year`. `amounts` are by state. It is empty if nothing is taken."""
+    model, parts = names.model, list[Line]()
+    for name, value in totals(amounts, model).items():
+        unit = quantity_of(name, model).unit
+        amount = phrases.amount(value, per_time(unit, model) if is_rate else unit)
+        if value and len(groups((state.name for state in model.states), model)) == 1:
+            parts.append(line(f"the {what} is ", amount))
+        elif value:
+            parts.append(line("that" if parts else f"the {what}", " of ", names.species(name), " is ", amount))
+    return listed(parts, ", and ")
+
+
+def stated(*clause: Line | str) -> Line:
+    """A clause as a sentence. It is empty if the clause is."""
+    return line(capitalised(*clause), ".") if line(*clause) else ()
+
+
+def place(dimension: Dimension, *positions: int) -> Line:
+    """`age 3`, `x = 5 and 6`, or `adult`."""
+    labels = joined(dimension.labels[position] for position in positions)
+    if dimension.names:
+        return labels
+    return line(f"{dimension.name} " if dimension.name[1:] else line(phrases.name(dimension.name), " = "), labels)
+
+
+def _where_it_is(profile: Profile, level: float) -> Line:
+    positions = np.flatnonzero(np.isclose(profile.values, level, rtol=_ALIKE, atol=0)).tolist()
+    others = f" and {len(positions) - 1} others" if positions[2:] else ""
+    return line(place(profile.dimension, *positions[: 1 if others else 2]), others, " (", phrases.number(level, 3), ")")
+
+
+def structure(names: Names, profile: Profile, subject: str = "") -> Line:
+    """A clause on how an array is spread. `subject` stands for its name, where its values are only shares."""
+    dimension, values, name = profile.dimension, profile.values, profile.array.name
+    whose = line(" of ", names.species(name)) if len(names.model.species) > 1 else ()
+    if values.min() < 0 or not values.sum() > 0:
+        return ()
+    if "age" in dimension.name.lower().removesuffix("s").split("_") and not dimension.names:
+        mean, last = phrases.number(profile.shares @ np.array(dimension.indices), 3), dimension.labels[-1]
+        share = phrases.percent(profile.shares[-1])
+        return line(
+            "the mean age", whose, " is ", mean, f", and the last age class, {last}, holds {share} of the total"
+        )
+    if np.ptp(values) <= _ALIKE * values.max():
+        return line(names.species_do([name], "is", "are"), " spread evenly over ", phrases.name(dimension.name))
+    if dimension.names or subject:
+        most = int(values.argmax())
+        share = phrases.percent(profile.shares[most])
+        return line(f"no {dimension.name} holds more", whose, " than ", place(dimension, most), f", with {share}")
+    most_at, least_at = _where_it_is(profile, values.max()), _where_it_is(profile, values.min())
+    return line(names.species_do([name], "is", "are"), " most plentiful at ", most_at, ", and scarcest at ", least_at)
+
+
+def profiles_at(point: Mapping[str, float], model: Model) -> Iterator[Profile]:
+    return (profile_of(array, point) for array in summed_arrays(model) if set(array.elements) <= point.keys())
+
+
+def structures(names: Names, point: Mapping[str, float]) -> Line:
+    """A sentence for each of the first few arrays."""
+    every = (stated(structure(names, profile)) for profile in profiles_at(point, names.model))
+    return sentences(*list(filter(None, every))[:_MOST_STRUCTURES])
