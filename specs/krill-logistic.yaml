@@ -6,7 +6,7 @@ description: >
 kind: map
 
 parameters:
-  r1: {value: 0.1, range: [0, 3], description: krill growth rate per step}
+  r1: {value: 0.1, range: [0, 3], description: "krill growth rate, per step"}
 
 states:
   k: {initial: 0.1, description: krill}

@@ -12,8 +12,8 @@ description: >
 kind: map
 
 parameters:
-  r1: {value: 0.1, description: krill growth rate per step}
-  r2: {value: 0.001, description: whale growth rate per step}
+  r1: {value: 0.1, description: "krill growth rate, per step"}
+  r2: {value: 0.001, description: "whale growth rate, per step"}
   v: {value: 0.33, range: [0, 1], description: predation on krill}
   f1: {value: 0, range: [0, 1], description: krill fishing effort}
   f2: {value: 0, range: [0, 1], description: whaling effort}

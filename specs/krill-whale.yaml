@@ -6,8 +6,8 @@ description: >
 kind: map
 
 parameters:
-  r1: {value: 0.1, range: [0, 1], description: krill growth rate per step}
-  r2: {value: 0.001, range: [0, 0.01], description: whale growth rate per step}
+  r1: {value: 0.1, range: [0, 1], description: "krill growth rate, per step"}
+  r2: {value: 0.001, range: [0, 0.01], description: "whale growth rate, per step"}
   v: {value: 0.1, range: [0, 0.5], description: predation on krill}
 
 states:

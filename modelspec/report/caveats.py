@@ -1,11 +1,12 @@
 """Warnings as the sentences of a report. Some qualify a number, and must stand beside it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from modelspec.diagnostics import Code, Diagnostic
 from modelspec.report import phrases
-from modelspec.report.blocks import Inline, Line, Verbatim, line, sentences
+from modelspec.report.blocks import Inline, Line, Verbatim, joined, line, sentences
 from modelspec.report.naming import Names
 
 _BESIDE_THE_NUMBER = (
@@ -24,6 +25,7 @@ _BESIDE_THE_NUMBER = (
     Code.AT_MEDIAN,
     Code.DATA_DOUBT,
 )
+_MOST_IN_A_HEADLINE = 3
 _NAME = re.compile(r"\w+(\[[\w,]+\])?")
 
 
@@ -46,6 +48,25 @@ def caveat(warning: Diagnostic, names: Names) -> Line:
         return names.the(part.text) if with_code([warning], Code.UNDETERMINED) else line(phrases.name(part.text))
 
     return line(*map(typeset, phrases.sentence(warning)))
+
+
+def but(warnings: Sequence[Diagnostic], names: Names) -> Line:
+    """The end of a headline, with what a policy costs: `, but that wipes out the predator, and has no margin`."""
+    gravest = with_code(warnings, Code.DEPLETES)[:_MOST_IN_A_HEADLINE] + with_code(warnings, Code.NO_MARGIN)[:1]
+    gists = (replace(own, message=own.message.partition(": ")[0].replace("this policy", "")) for own in gravest)
+    clauses = [caveat(gist, names)[:-1] if "`" in gist.message else line(gist.message) for gist in gists]
+    conjunction = "but" if with_code(warnings, Code.DEPLETES) else "and"
+    return line(f", {conjunction} that", joined(clauses, " and", ",")) if clauses else ()
+
+
+def why_no_margin(warnings: Iterable[Diagnostic], names: Names) -> Line:
+    reasons = (replace(own, message=own.message.partition(": ")[2]) for own in with_code(warnings, Code.NO_MARGIN))
+    return all_caveats(reasons, names)
+
+
+def beyond_headline(warnings: Iterable[Diagnostic], names: Names) -> Line:
+    """The caveats that `but` does not give."""
+    return caveats((own for own in warnings if not with_code([own], Code.DEPLETES, Code.NO_MARGIN)), names)
 
 
 def all_caveats(warnings: Iterable[Diagnostic], names: Names) -> Line:

@@ -1,6 +1,6 @@
 """The findings of a comparison: one table, under the contrast that matters most."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from modelspec.analyses.compare import Compared, Comparison, relative_change
@@ -19,7 +19,7 @@ SECTION = "Comparison"
 _MOST_MODELS = 8  # in the table of a finding
 _MOST_NAMED = 3
 _MOST_CONTRASTS = 2
-_VISIBLE = 5e-4  # a relative change that four digits show
+_VISIBLE, _NO_CHANGE = 5e-4, 1e-6  # relative: a change that four digits show, and the error of a run
 _SUBJECTS = {"initial": "initial ", "min": "lower bound of ", "equations": "equation of ", "harvest": "harvest of "}
 Levels = Callable[[Compared], Mapping[str, float]]
 
@@ -72,22 +72,27 @@ def shown_states(found: Comparison) -> list[str]:
     return sorted(dict.fromkeys(every), key=lambda name: -every.count(name))
 
 
-def with_changes(found: Comparison, values: list[float | None], needs_same_span: bool = False) -> list[Line]:
+def with_changes(values: list[float | None], are_comparable: Sequence[bool]) -> list[Line]:
     """A cell for each model, with its change from the first."""
-    first, *others = values
+    first = values[0]
 
-    def cell(value: float | None, is_compared: bool) -> Line:
-        has_change = value is not None and first and value * first >= 0 and is_compared
-        change = relative_change(value, first) if has_change and value is not None and first else 0
-        remark = f" ({phrases.percent(change, signed=True)})" if change and abs(change) > 1e-6 else ""
-        return () if value is None else line(phrases.number(value, 4), remark)
+    def cell(value: float | None, is_comparable: bool) -> Line:
+        if value is None:
+            return ()
+        change = relative_change(value, first) if is_comparable and first and value * first >= 0 else None
+        remark = f" ({phrases.percent(change, signed=True)})" if change and abs(change) > _NO_CHANGE else ""
+        return line(phrases.number(value, 4), remark)
 
-    are_alike = (not needs_same_span or own.has_span_of(found.models[0]) for own in found.models[1:])
-    return [cell(first, False), *map(cell, others, are_alike)]
+    return list(map(cell, values, are_comparable))
 
 
 def cells_of(found: Comparison, levels: Levels, name: str) -> list[Line]:
-    return with_changes(found, [levels(own).get(name) for own in found.models], needs_same_span=levels is catches)
+    """A change in per cent means nothing for a state that may be negative, nor for a catch over another span."""
+    are_comparable = [
+        own.has_span_of(found.models[0]) if levels is catches else name in stock_words.shown_species(own.model)
+        for own in found.models
+    ]
+    return with_changes([levels(own).get(name) for own in found.models], are_comparable)
 
 
 @dataclass(frozen=True)
@@ -233,14 +238,15 @@ def _summary_table(found: Comparison, entries: list[_Entry], is_lasting: bool) -
 def _contrasts(found: Comparison, entries: list[_Entry]) -> Finding:
     first, *others = entries
     is_lasting = _is_about_the_long_run(found)
-    decisive = [*_against_msy(entries), _species_lost(first, others), _other_behaviour(first, others, _motion)]
-    decisive = list(filter(None, decisive))
+    decisive = list(filter(None, (*_against_msy(entries), _species_lost(first, others))))
+    motion = _other_behaviour(first, others, _motion)
     change = (
         _largest_change(first, others, lasting_stocks, "In the long run")
         if is_lasting
         else _largest_change(first, others, final_stocks, "At the end of the run")
     )
-    lesser = filter(None, (_best_reference(first, others), change, _other_behaviour(first, others, _kind_of_rest)))
+    kind = _other_behaviour(first, others, _kind_of_rest)
+    lesser = filter(None, (motion, _best_reference(first, others), () if decisive or motion else change, kind))
     headline, *details = [*decisive, *lesser][:_MOST_CONTRASTS] or [_no_contrast(found, is_lasting)]
     if not is_lasting and all(own.long_run for own in found.models):
         details.append(line("The long run is the same in each."))
@@ -285,7 +291,7 @@ def findings(found: Comparison) -> Iterator[Finding]:
     entries = _entries(found)
     if failing := [entry.called for entry in entries if not entry.compared.run]:
         headline = stated("the run fails in ", joined(failing))
-        yield Finding(subject="failures", headline=headline, weight=Weight.OUTCOME, section=SECTION)
+        yield Finding(subject="failures", headline=headline, section=SECTION)
     if len(entries) - len(failing) > 1:
         yield _contrasts(found, entries)
     for cause in _single_causes(found, entries):

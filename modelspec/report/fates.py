@@ -24,7 +24,7 @@ from modelspec.report.totals import summed_arrays, totals
 
 FATE = "fate"  # the subject of any finding that says where the model ends up
 LONG_RUN_SECTION, EQUILIBRIA_SECTION = "The long run", "Equilibria"
-_SETTLED = 1e-3  # relative: how near to an equilibrium a run is said to be there
+_SETTLED, _FAR = 1e-3, 0.02  # relative: a run is said to be at an equilibrium, and worth a warning that it is not
 _NEARLY_GONE = 1e-6  # of a state's peak
 _VISIBLE_SWING = 0.01  # an overshoot, as a part of the displacement before it
 _MOST_LISTED = 3
@@ -115,7 +115,7 @@ def _how_alone(facts: Facts, here: Equilibrium | None) -> str:
     if facts.model.events or facts.obstacle:
         return ""
     if facts.equilibria.continua:
-        return "The equilibria form a continuum, so another start may end elsewhere." if facts.conserved else ""
+        return "There is a continuum of equilibria, so another start may end elsewhere."
     if here is None:
         return ""
     return "No other equilibrium is stable." if facts.complete else "No other stable equilibrium was found."
@@ -171,10 +171,13 @@ def _motion(ending: OwnEnding, names: Names) -> Line:
 
 def _of_motion(facts: Facts, ending: OwnEnding, names: Names) -> Finding:
     found, model = ending.long_run, facts.model
+    ranges = stock_words.ranging(names, {name: ends for name, ends in found.range.items() if any(ends)})
     details = sentences(
-        stated(stock_words.ranging(names, {x: ends for x, ends in found.range.items() if any(ends)})),
+        line("Over time, ", ranges, ".") if ranges else (),
         stated(stock_words.taken(names, "mean yield", found.yields)),
-        "It draws no other runs in, so another start may give another orbit." if ending.is_stable is False else "",
+        "That orbit draws no other runs in, so another start may give another orbit."
+        if ending.is_stable is False
+        else "",
         () if model.events else _elsewhere(names, stable_ones(facts)),
         _assumed(names),
     )
@@ -224,7 +227,7 @@ def _equilibria_in_words(facts: Facts, names: Names) -> Iterator[tuple[Line, Lin
         yield line(has, count, ", so where it ends up depends on where it starts."), sentences(*each)
     elif not unsettled and (facts.within_totals or not facts.equilibria.continua):
         total = counted(len(feasible), f"{known}feasible equilibrium", f"{known}feasible equilibria")
-        verdict = {0: f"no {known}feasible equilibrium", 1: f"{total}, and it is unstable"}
+        verdict = {0: f"no {known}feasible equilibrium", 1: f"one {known}feasible equilibrium, and it is unstable"}
         yield line(has, verdict.get(len(feasible), f"{total}, and none is stable"), "."), ()
     for e in unsettled[:_MOST_LISTED]:
         if e.behaviour.stability == "neutral":
@@ -264,7 +267,8 @@ def _of_run(facts: Facts, run: Trajectory, names: Names) -> Finding:
         all_caveats(warnings, names),
         caveats(assumptions(model, "simulate"), names),
     )
-    weight = Weight.CONTEXT if is_on_its_way or warnings else Weight.DETAIL
+    is_far = is_on_its_way and nearest is not None and nearest[1] > _FAR
+    weight = Weight.CONTEXT if is_far or warnings != tuple(with_code(warnings, Code.SENSITIVE)) else Weight.DETAIL
     return Finding(
         subject="run",
         headline=line(end, verdict, "."),

@@ -10,8 +10,8 @@ _MOST_IN_THE_OPENING = 5
 
 
 def threshold(at: Mapping[str, float]) -> str:
-    """The subject of any finding on what changes at that value of a parameter."""
-    return " ".join(f"{name} = {value:.3g}" for name, value in at.items())
+    """The subject of any finding on what changes at that value of a parameter. Noise must not decide its rounding."""
+    return " ".join(f"{name} = {float(f'{value:.8g}'):.3g}" for name, value in at.items())
 
 
 def leading(findings: Iterable[Finding]) -> tuple[Finding, ...]:

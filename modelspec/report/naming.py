@@ -106,12 +106,13 @@ class Names:
         return line(phrases.amount(value, quantity_of(name, self.model).unit, digits), in_all)
 
     def level(self, name: str, value: float, digits: int = 4) -> Line:
-        """`the cod at 5000 t`, or `N = 5000 t`. It follows "with"."""
-        if self.noun(name):
-            return line(self.the(name), " at ", self.amount(name, value, digits))
-        return phrases.point({name: value}, self.model, digits)
+        """`the cod at 5000 t`, or `N at 5000 t`."""
+        return line(self.the(name), " at ", self.amount(name, value, digits))
 
     def levels(self, values: Mapping[str, float], digits: int = 4) -> Line:
+        """They follow "with". Where nothing has a noun, they are equations."""
+        if not any(map(self.noun, values)):
+            return listed(phrases.point({name: value}, self.model, digits) for name, value in values.items())
         return listed(self.level(name, value, digits) for name, value in values.items())
 
     def setting(self, name: str, value: float, digits: int = 4, about: bool = False, again: bool = False) -> Line:

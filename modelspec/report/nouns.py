@@ -11,7 +11,9 @@ _OF_CLAUSES = set(
     that this these if as it its they their we our you see than then so only set used e.g i.e todo""".split()  # noqa: SIM905
 )
 _MEASURES = {"number", "numbers", "biomass", "density", "abundance", "amount", "size", "concentration", "population"}
-_IRREGULAR_PLURALS = {"mice", "lice", "geese", "people", "men", "women", "children", "cattle", "bacteria", "fungi"}
+_PLURAL_WITHOUT_S = re.compile(
+    r"mice|lice|geese|people|(wo)?men|children|cattle|bacteria|fungi|deer|sheep|\w*fish|krill|young|\w+(ae|[^e]ed|ible|ious)"
+)
 _PROPER = re.compile(r"Atlantic|Pacific|(Ant)?[aA]rctic|Baltic|Allee|Holling|Ricker|Hill|\w+(ian|ean|can|'s)")
 
 
@@ -31,7 +33,7 @@ def _is_clause(words: list[str]) -> bool:
         return True
     for word, following in pairwise(words):
         takes_an_object = following in _ARTICLES and word not in _LINKS
-        is_verb_or_its_subject = _ends_like_a_plural(word) and following not in _LINKS and not following.endswith("ed")
+        is_verb_or_its_subject = _ends_like_a_plural(word) and following not in _LINKS and not _is_participle(following)
         if takes_an_object or is_verb_or_its_subject or following.endswith("ally"):
             return True
     return False
@@ -41,6 +43,10 @@ def _ends_like_a_plural(word: str) -> bool:
     return word.endswith("s") and not word.endswith(("ss", "us", "is", "'s", "’s", "species"))
 
 
+def _is_participle(word: str) -> bool:
+    return (word.endswith("ed") and not word.endswith("eed")) or word in ("caught", "taken")
+
+
 def _head(noun: str) -> list[str]:
     """The words before the first preposition."""
     words = noun.lower().split()
@@ -48,9 +54,9 @@ def _head(noun: str) -> list[str]:
 
 
 def is_plural(noun: str) -> bool:
-    head = [word for word in _head(noun) if not word.endswith("ed")] or _head(noun)
+    head = [word for word in _head(noun) if not _is_participle(word)] or _head(noun)
     is_a_pair = noun.lower().split()[len(_head(noun)) :][:1] == ["and"]
-    return is_a_pair or _ends_like_a_plural(head[-1]) or head[-1].endswith("ae") or head[-1] in _IRREGULAR_PLURALS
+    return is_a_pair or _ends_like_a_plural(head[-1]) or bool(_PLURAL_WITHOUT_S.fullmatch(head[-1]))
 
 
 def is_simple(noun: str) -> bool:

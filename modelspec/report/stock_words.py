@@ -45,11 +45,11 @@ def settling(names: Names, point: Mapping[str, float], never_there: frozenset[st
     if not kept:
         return dying(names, lost)
     (first, level), *others = kept.items()
-    if names.noun(first):
+    if any(map(names.noun, kept)):
         opening = line(names.does(first, "settles", "settle"), " at ", names.amount(first, level))
         stays = listed([opening, *(names.level(*other) for other in others)])
     else:
-        stays = line("the model settles ", "with " if any(map(names.noun, kept)) else "at ", names.levels(kept))
+        stays = line("the model settles at ", names.levels(kept))
     return line(dying(names, lost), ", and ", stays) if lost else stays
 
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from modelspec.analyses.bifurcate import Diagram
 from modelspec.diagnostics import Code
 from modelspec.dynamics.branches.special import SpecialPoint
+from modelspec.model import Grid
 from modelspec.report import phrases, stock_words
 from modelspec.report.blocks import (
     Block,
@@ -177,36 +178,39 @@ def _stable_sides(point: SpecialPoint, diagram: Diagram) -> dict[str, list[str]]
     return sides
 
 
-def _consequence(point: SpecialPoint, diagram: Diagram, names: Names) -> Line:
-    """A clause on what the point does to a stable equilibrium. It is empty if it does nothing that has a plain name."""
-    ((name, value),), sides = point.at.items(), _stable_sides(point, diagram)
-    at = names.setting(name, value)
+def _is_on_edge(point: SpecialPoint, over: Grid) -> bool:
+    return min(point.at[over.name] - over.low, over.high - point.at[over.name]) <= _TOUCHING * (over.high - over.low)
+
+
+def _consequence(point: SpecialPoint, diagram: Diagram, names: Names) -> tuple[Line, str] | None:
+    """What the point does to a stable equilibrium, and on which side. None if that has no plain name."""
+    sides = _stable_sides(point, diagram)
     if len(sides) == 2:
         for side, other in (("above", "below"), ("below", "above")):
             if lost := [species for species in sides[side] if species not in sides[other]]:
-                return line(names.species_do(lost, "drops", "drop"), f" out of the stable equilibrium {side} ", at)
-    if len(sides) != 1:
-        return ()
+                return line("the stable equilibrium loses ", listed(map(names.species, lost))), side
+    if len(sides) != 1 or _is_on_edge(point, diagram.over):
+        return None
     beyond = "below" if "above" in sides else "above"
     if point.type == "fold":
-        where = names.levels(totals(point.state, diagram.model))
-        return line(f"a stable equilibrium ceases to exist {beyond} ", at, ", where it ends with ", where)
+        return line("a stable equilibrium ceases to exist"), beyond
     if point.grows == beyond:
         motion = "an alternation from step to step" if point.type == "flip" else "oscillations"
-        return line(f"a stable equilibrium gives way to {motion} {beyond} ", at)
-    return ()
+        return line(f"a stable equilibrium gives way to {motion}"), beyond
+    return None
 
 
-def _in_technical_words(point: SpecialPoint, diagram: Diagram) -> Line:
-    formula = phrases.formula(point.formula) if point.formula is not None and point.formula.free_symbols else None
-    at = (
-        line(", at ", phrases.equals(phrases.name(diagram.over.name), formula))
-        if formula and phrases.is_short(formula)
-        else ()
-    )
+def _in_technical_words(points: list[SpecialPoint], diagram: Diagram, names: Names) -> Line:
+    point, *others = points
+    if others:
+        return line("These are ", joined(dict.fromkeys(_KINDS[own.type][0] for own in points)), " bifurcations.")
+    at: Line = ()
+    if point.formula is not None and point.formula.free_symbols and phrases.is_short(phrases.formula(point.formula)):
+        at = line(", at ", phrases.equals(phrases.name(diagram.over.name), phrases.formula(point.formula)))
     period = stock_words.period(point.period, diagram.model, 3) if point.period and point.type != "flip" else ()
     return sentences(
         line(f"This is a {_KINDS[point.type][0]} bifurcation", at, "."),
+        line("The equilibrium ends there with ", names.levels(totals(point.state, diagram.model)), ".") if point.type == "fold" else (),
         line("The oscillations begin with a period of ", period, ".") if period else (),
     )
 
@@ -217,31 +221,55 @@ def _overview(diagram: Diagram, names: Names) -> tuple[Line, Line]:
     span = line(" as ", names.does(over.name, "goes", "go"), " from ", phrases.number(over.low), " to ")
     span = line(span, names.amount(over.name, over.high, 6))
     turns = [point.at[over.name] for point in diagram.transitions if point.type == "node-spiral"]
-    at = listed(phrases.equals(phrases.name(over.name), phrases.number(value, 4)) for value in turns)
-    approach = line("The approach to equilibrium starts or stops oscillating at ", at, ".") if turns else ()
+    at = listed(names.setting(over.name, value, again=k > 0) for k, value in enumerate(turns))
     every = (line(f"a {_KINDS[p.type][0]} bifurcation at ", phrases.point(p.at, diagram.model)) for p in diagram.points)
     if distinct := list(dict.fromkeys(every)):  # mirror images come at the same value
         return line("The equilibria change", span, "."), line("There is ", listed(distinct), ".")
-    return line("No feasible equilibrium was found to bifurcate", span, "."), approach
+    nothing = line("No bifurcation of a feasible equilibrium was found", span, ".")
+    if turns:
+        return line("The approach to equilibrium starts or stops oscillating at ", at, "."), nothing
+    return nothing, ()
+
+
+def _by_consequence(diagram: Diagram, names: Names) -> dict[Line, list[tuple[str, SpecialPoint]]]:
+    """With the side of each point. Mirror images come at the same value, and count once."""
+    found: dict[Line, dict[str, tuple[str, SpecialPoint]]] = {}
+    for point in diagram.points:
+        if consequence := _consequence(point, diagram, names):
+            what, side = consequence
+            found.setdefault(what, {}).setdefault(threshold(point.at), (side, point))
+    return {what: list(places.values()) for what, places in found.items()}
 
 
 def findings(diagram: Diagram) -> Iterator[Finding]:
-    names = Names(diagram.model)
-    is_partial = with_code(diagram.warnings, Code.BRANCHES_MISSED)
+    """The diagram of a model with events or seasons is that of another model, and opens no report."""
+    names, name = Names(diagram.model), diagram.over.name
+    is_frozen = bool(diagram.model.events) or diagram.model.reads_a_clock
     doubts = sentences(
-        all_caveats(
-            (own for own in with_code(diagram.warnings, Code.FLOW_ONLY) if own.message.startswith("the diagram")), names
-        ),
-        "There may be other branches." if is_partial else "",
+        all_caveats(with_code(diagram.warnings, Code.FLOW_ONLY), names) if is_frozen else (),
+        "There may be other branches." if with_code(diagram.warnings, Code.BRANCHES_MISSED) else "",
     )
-    consequences = {threshold(p.at): (p, clause) for p in diagram.points if (clause := _consequence(p, diagram, names))}
-    for subject, (point, clause) in list(consequences.items())[:_MOST_FINDINGS]:
-        details = sentences(_in_technical_words(point, diagram), doubts)
-        yield Finding(subject=subject, headline=stated(clause), details=details, section=_TITLE)
+    consequences = list(_by_consequence(diagram, names).items())[:_MOST_FINDINGS]
+    for what, places in consequences:
+        wheres = (line(f"{side} ", names.setting(name, p.at[name], again=k > 0)) for k, (side, p) in enumerate(places))
+        subject, *also_on = (threshold(point.at) for _, point in places)
+        yield Finding(
+            subject=subject,
+            headline=stated(what, " ", listed(wheres)),
+            details=sentences(_in_technical_words([point for _, point in places], diagram, names), doubts),
+            weight=Weight.DETAIL if is_frozen else Weight.EVIDENCE,
+            section=_TITLE,
+            also_on=tuple(also_on),
+        )
     if not consequences:
         headline, details = _overview(diagram, names)
-        subject, details = f"equilibria against {diagram.over.name}", sentences(details, doubts)
-        yield Finding(subject=subject, headline=headline, details=details, weight=Weight.CONTEXT, section=_TITLE)
+        yield Finding(
+            subject=f"equilibria against {name}",
+            headline=headline,
+            details=sentences(details, doubts),
+            weight=Weight.DETAIL if is_frozen else Weight.CONTEXT,
+            section=_TITLE,
+        )
 
 
 def sections(diagram: Diagram) -> list[Section]:

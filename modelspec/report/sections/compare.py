@@ -133,9 +133,8 @@ def _results(found: Comparison) -> Iterator[Row]:
 
     def reference(question: str) -> list[Line]:
         answers = {own.label: r for own in found.models for r in own.references if r.question == question}
-        cells = with_changes(
-            found, [answers[own.label].value if own.label in answers else None for own in found.models]
-        )
+        values = [answers[own.label].value if own.label in answers else None for own in found.models]
+        cells = with_changes(values, [True] * len(values))
         return [
             line(cell, " at ", phrases.point(at, own.model, units=False))
             if (at := getattr(answers.get(own.label), "at", None))

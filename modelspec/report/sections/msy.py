@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +34,7 @@ from modelspec.report.blocks import (
     sentences,
     table,
 )
-from modelspec.report.caveats import all_caveats, caveats, with_code
+from modelspec.report.caveats import all_caveats, beyond_headline, but, why_no_margin, with_code
 from modelspec.report.figures import GREY, fit_to_data, label, stroke_of
 from modelspec.report.findings import threshold
 from modelspec.report.naming import Names, listed
@@ -111,12 +110,12 @@ def _headline(found: Yields, best: Sustained, names: Names) -> Line:
     else:
         clause = line(stocks, f" can sustain a {mean}{'total ' if taken[1:] else ''}yield of at most ", amount, at)
     within = "within the range that was searched, " if with_code(found.warnings, Code.ON_EDGE) else ""
-    margin = ", and that has no margin" if with_code(found.warnings, Code.NO_MARGIN) else ""
-    return stated(within, clause, margin)
+    return stated(within, clause, but(found.warnings, names))
 
 
 def _stocks(found: Yields, best: Sustained, names: Names) -> Line:
-    where, pulse = names.levels(totals(best.state, found.model)), found.regime.first_pulse
+    where = listed(names.level(*stock) for stock in totals(best.state, found.model).items())
+    pulse = found.regime.first_pulse
     if best.regime in _MEANS:
         when = " on average"
     elif best.regime == "equilibrium":
@@ -126,7 +125,7 @@ def _stocks(found: Yields, best: Sustained, names: Names) -> Line:
     else:
         is_alone = pulse.harvest and found.regime.periods[1:] == ()
         when = " just before each harvest" if is_alone else f" just before the event {pulse.name}"
-    return sentences(line("That leaves ", where, when, "."), stock_words.structures(names, best.state))
+    return sentences(line("The policy leaves ", where, when, "."), stock_words.structures(names, best.state))
 
 
 def _formulas(best: Sustained) -> Line:
@@ -156,40 +155,52 @@ def _listed(losses: Sequence[Loss], names: Names) -> Line:
     places: dict[tuple[str, ...], list[Line]] = {}
     for where, lost in species.items():
         places.setdefault(tuple(lost), []).append(where)
-    clauses = (line(names.species_do(lost, "is", "are"), " lost ", joined(wheres)) for lost, wheres in places.items())
-    return joined(clauses, ", and ")
+    if any(names.noun(loss.species) for loss in losses):
+        clauses = (line(names.species_do(lost, "is", "are"), " lost ", joined(at)) for lost, at in places.items())
+        return joined(clauses, ", and ")
+    parts = (line(listed(map(names.species, lost)), " ", joined(at)) for lost, at in places.items())
+    return line("the model loses ", joined(parts, ", and "))
 
 
-def _losses(found: Yields, names: Names, most: int) -> Line:
+def _losses(found: Yields, names: Names, most: int, from_start: bool = True) -> Line:
     others = ", with the other controls at their best" if len(found.curves) > 1 else ""
     anywhere = stated(_listed(found.losses[:most], names), others) if found.losses else ()
-    if not found.losses_from_start:
+    if not (from_start and found.losses_from_start):
         return anywhere
-    from_start = line("From the model's own start, ", _listed(found.losses_from_start[:most], names), others)
-    return sentences(anywhere, line(from_start, ", though other starts do better there."))
+    sooner = line("From the spec's own start, ", _listed(found.losses_from_start[:most], names), others)
+    return sentences(anywhere, line(sooner, ", though other starts do better there."))
 
 
 def _collapse(found: Yields, best: Sustained, names: Names) -> Line:
-    """A clause, if every loss lies just above the best quota."""
+    """A sentence, if every loss lies just above the best quota."""
     quota = _quota(found, best)
-    if not (quota and found.losses) or found.losses_from_start:
+    if not (quota and found.losses):
         return ()
     if any(loss.side != "above" or threshold(loss.at) != threshold(best.at) for loss in found.losses):
         return ()
     noun = names.noun(quota) if is_simple(names.noun(quota) or "harvest") else ""
     lost = names.species_do([loss.species for loss in found.losses], "collapses", "collapse")
-    return line(f"at any larger {noun or 'harvest'} ", lost)
+    return line(f"At any larger {noun or 'harvest'} ", lost, ".")
 
 
-def _caveats(found: Yields, names: Names, is_margin_said: bool) -> Line:
-    """The headline says if there is no margin, and this says why."""
-    margins = with_code(found.warnings, Code.NO_MARGIN)
-    reasons = [] if is_margin_said else [replace(own, message=own.message.partition(": ")[2]) for own in margins]
-    others = [own for own in (*found.warnings, *assumptions(found.model, "msy")) if own not in margins]
-    of_the_mean = [own for own in with_code(others, Code.LONG_RUN) if own not in found.regime.warnings]
-    is_partial = with_code(others, Code.PARTLY_SEARCHED, Code.BRANCHES_MISSED)
-    gap = "Part of the range could not be searched in full." if is_partial else ""
-    return sentences(caveats([*reasons, *others], names), all_caveats(of_the_mean, names), gap)
+def _beyond(found: Yields, names: Names) -> Line:
+    """What a finding says of the losses. A policy that the spec's own start does not reach has a caveat to say so."""
+    if len(found.curves) > 1:
+        return ()
+    is_reached = not with_code(found.warnings, Code.OTHER_FATE)
+    if found.best and not (is_reached and found.losses_from_start) and (end := _collapse(found, found.best, names)):
+        return end
+    return _losses(found, names, _LOSSES_IN_A_FINDING, from_start=is_reached)
+
+
+def _caveats(found: Yields, names: Names) -> Line:
+    of_the_mean = [own for own in with_code(found.warnings, Code.LONG_RUN) if own not in found.regime.warnings]
+    is_partial = with_code(found.warnings, Code.PARTLY_SEARCHED, Code.BRANCHES_MISSED)
+    return sentences(
+        all_caveats(of_the_mean, names),
+        beyond_headline((*found.warnings, *assumptions(found.model, "msy")), names),
+        "Part of the range could not be searched in full." if is_partial else "",
+    )
 
 
 def findings(found: Yields) -> Iterator[Finding]:
@@ -199,17 +210,17 @@ def findings(found: Yields) -> Iterator[Finding]:
     if best is None or with_code(found.warnings, Code.NOTHING_FEASIBLE):
         nothing = "No stable state was found" if best is None else "No harvest that lasts, and pays, was found"
         headline = line(nothing, " in the range of ", controls, " that was searched.")
-        details = _losses(found, names, _LOSSES_IN_A_FINDING)
+        details = _beyond(found, names)
         yield Finding(subject=subject, headline=headline, details=details, weight=Weight.DECISION, section=_TITLE)
         return
     losses = found.losses[:_LOSSES_IN_A_FINDING] if len(best.at) == 1 else ()
-    collapse = _collapse(found, best, names)
-    beyond = stated(collapse) or (_losses(found, names, _LOSSES_IN_A_FINDING) if len(best.at) == 1 else ())
+    beyond = _beyond(found, names)
     limit = [best.at] if with_code(found.warnings, Code.NO_MARGIN) else []
+    margin = () if beyond and beyond == _collapse(found, best, names) else why_no_margin(found.warnings, names)
     yield Finding(
         subject=subject,
         headline=_headline(found, best, names),
-        details=sentences(_formulas(best), _caveats(found, names, bool(collapse)), _stocks(found, best, names), beyond),
+        details=sentences(_formulas(best), margin, _stocks(found, best, names), beyond, _caveats(found, names)),
         weight=Weight.DECISION,
         section=_TITLE,
         also_on=tuple(map(threshold, (*limit, *(loss.at for loss in losses)))),
@@ -350,7 +361,7 @@ def sections(found: Yields) -> list[Section]:
     blocks: list[Block] = [Picture("yield-curve", _caption(found), lambda: figure(found))]
     if found.best:
         blocks += _numbers(found, found.best)
-    is_said = len(found.curves) == 1 and max(len(found.losses), len(found.losses_from_start)) <= _LOSSES_IN_A_FINDING
-    if not is_said and (lost := _losses(found, Names(found.model), _LOSSES_IN_THE_SECTION)):
+    names = Names(found.model)
+    if (lost := _losses(found, names, _LOSSES_IN_THE_SECTION)) and lost != _beyond(found, names):
         blocks.append(paragraph(lost))
     return [Section(_TITLE, tuple(blocks))]

@@ -28,7 +28,7 @@ from modelspec.report.blocks import (
     sentences,
     table,
 )
-from modelspec.report.caveats import caveats
+from modelspec.report.caveats import beyond_headline, but, caveats, why_no_margin
 from modelspec.report.figures import GREY, fit_to_data, stroke_of
 from modelspec.report.naming import Names, capitalised, listed
 from modelspec.report.plane import add_legend, axis_title
@@ -53,7 +53,7 @@ def _price(policy: BestChoice, free: BestChoice, names: Names) -> Line:
     if not 0 < policy.value < 10 * free.value:
         return line("Without that condition it is ", best)
     change, way = phrases.percent(abs(policy.value / free.value - 1)), "less" if policy.value < free.value else "more"
-    return line(f"That is {change} {way} than without the condition: ", best)
+    return line(f"The condition gives {change} {way} than the best without it: ", best)
 
 
 def findings(found: Optimised) -> Iterator[Finding]:
@@ -65,14 +65,15 @@ def findings(found: Optimised) -> Iterator[Finding]:
         headline = line("No value of ", controls, " that was tried ensures that ", kept, " throughout the run.")
         details = sentences(caveats(found.warnings, names))
     else:
+        price = _price(policy, free, names) if free else ()
         when = " over the run" if found.objective.name.startswith("catch_") else " at the end of the run"
         amount = phrases.amount(policy.value, phrases.unit_of(found.objective.name, found.model))
         headline = stated(
             line("provided that ", kept, " throughout, ") if kept else "",
             line("the largest " if found.is_maximum else "the least ", _objective(found), when, " is ", amount),
-            line(", at ", names.settings(policy.best)),
+            line(", at ", names.settings(policy.best), but(policy.costs, names)),
         )
-        details = sentences(caveats(policy.costs, names), _price(policy, free, names) if free else (), assumed)
+        details = sentences(why_no_margin(policy.costs, names), beyond_headline(policy.costs, names), price, assumed)
     subject = plain(line(f"best {found.objective.name} {found.is_maximum} over ", controls, " keeping ", kept))
     yield Finding(subject=subject, headline=headline, details=details, weight=Weight.DECISION, section=_TITLE)
 

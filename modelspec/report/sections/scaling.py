@@ -32,7 +32,7 @@ def scaling_findings(facts: Facts) -> Iterator[Finding]:
         headline = line(
             f"The {facts.scaling.parameters} parameters of the equations act only through ", joined(found), "."
         )
-        details = line("Any other change to them only rescales the states or time.")
+        details = line("Any other change to them amounts to other units for the states or for time.")
         yield Finding(subject="scaling", headline=headline, details=details, weight=Weight.CONTEXT, section=_TITLE)
 
 
