@@ -18,7 +18,7 @@ from modelspec.report import phrases, stock_words
 from modelspec.report.blocks import Finding, Line, Weight, joined, line, sentences
 from modelspec.report.caveats import all_caveats, caveats, with_code
 from modelspec.report.naming import Names, listed
-from modelspec.report.resting import describe_continuum, describe_totals, nearest_stable, reachable, stable_ones
+from modelspec.report.resting import describe_totals, nearest_stable, reachable, stable_ones
 from modelspec.report.stock_words import stated
 from modelspec.report.totals import summed_arrays, totals
 
@@ -74,7 +74,7 @@ def _is_at(equilibrium: Equilibrium, point: Mapping[str, float]) -> bool:
 
 def _elsewhere(names: Names, others: list[Equilibrium]) -> Line:
     if len(others) > 1:
-        return line(f"Other starts lead to {len(others)} other stable equilibria.")
+        return line(f"From some other starts, it comes to rest at one of {len(others)} stable equilibria elsewhere.")
     return line("From some other starts, ", stock_words.settling(names, others[0].point), ".") if others else ()
 
 
@@ -235,9 +235,9 @@ def _equilibria_in_words(facts: Facts, names: Names) -> Iterator[tuple[Line, Lin
             yield line(has, f"a {kind}, ", where(e), "."), line("Runs that start near it stay near, but do not settle.")
         else:
             yield line(has, "an equilibrium ", where(e), "."), line("The linear terms do not decide its stability.")
-    for continuum in facts.equilibria.continua[:1]:
-        shape = {1: "a line", 2: "a surface"}.get(continuum.dimension, "a continuum")
-        yield line(f"The model has {shape} of equilibria."), line("It holds ", describe_continuum(continuum), ".")
+    if facts.equilibria.continua and not facts.within_totals:
+        shape = {1: "a line", 2: "a surface"}.get(facts.equilibria.continua[0].dimension, "a continuum")
+        yield line(has, f"{shape} of equilibria."), ()
 
 
 def _nearly_gone(run: Trajectory, names: Names) -> Line:

@@ -27,7 +27,7 @@ def listed(items: Iterable[Phrase], last: str = " and ") -> Line:
     """The first few."""
     parts = list(items)
     if len(parts) > _MOST_NAMED:
-        parts[_MOST_NAMED - 1 :] = [f"{len(parts) - _MOST_NAMED + 1} more"]
+        parts[_MOST_NAMED - 1 :] = [f"{len(parts) - _MOST_NAMED + 1} others"]
     return joined(parts, last)
 
 

@@ -12,6 +12,7 @@ from modelspec.report.blocks import Line, Math, Verbatim, joined, line
 from modelspec.report.latex import LatexPrinter, name_latex
 from modelspec.report.totals import TOTAL, quantity_of, with_totals
 from modelspec.symbolic.conserved import Conserved
+from modelspec.symbolic.forms import Arranger, canonical
 
 _MOST_NAMED = 6
 _LONGEST_IN_A_SENTENCE = 45  # characters of a formula
@@ -59,9 +60,15 @@ def is_short(part: Math) -> bool:
     return len(part.text) <= _LONGEST_IN_A_SENTENCE
 
 
+def conserved_formula(quantity: Conserved, model: Model) -> Math:
+    """As it was declared, unless a name cancels from it."""
+    stated, reduced = quantity.formula, Arranger(model)(canonical([quantity.formula])[0])
+    return formula(with_totals(reduced if reduced.free_symbols < stated.free_symbols else stated, model))
+
+
 def conserved(quantity: Conserved, model: Model) -> Math:
     """Its formula or, if that is long, its name."""
-    stated = formula(with_totals(quantity.formula, model))
+    stated = conserved_formula(quantity, model)
     return stated if is_short(stated) else name(quantity.name)
 
 

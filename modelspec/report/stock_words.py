@@ -44,12 +44,12 @@ def settling(names: Names, point: Mapping[str, float], never_there: frozenset[st
     kept = {name: level for name, level in totals(point, names.model).items() if name not in lost}
     if not kept:
         return dying(names, lost)
-    (first, level), *others = kept.items()
+    (first, level), *others = sorted(kept.items(), key=lambda stock: stock[1] == 0)
     if any(map(names.noun, kept)):
         opening = line(names.does(first, "settles", "settle"), " at ", names.amount(first, level))
         stays = listed([opening, *(names.level(*other) for other in others)])
     else:
-        stays = line("the model settles at ", names.levels(kept))
+        stays = line("the model settles at ", names.levels(dict([(first, level), *others])))
     return line(dying(names, lost), ", and ", stays) if lost else stays
 
 

@@ -118,6 +118,17 @@ def _is_divisor(factor: Expr) -> bool:
     return bool(factor.is_Pow) and all(map(is_negative, Add.make_args(factor.exp)))
 
 
+def _cancelled(product: Expr) -> Expr:
+    """(V*a + V*b)/V is a + b, as in every rate that SBML multiplies by a compartment's size and then divides by it."""
+    powers = dict(factor.as_base_exp() for factor in product.args)
+    for name in (base for base, exponent in powers.items() if base.is_Symbol and exponent in (1, -1)):
+        for total in (base for base, exponent in powers.items() if base.is_Add and exponent == -powers[name]):
+            if all(name in Mul.make_args(term) for term in total.args):
+                others = (factor for factor in product.args if factor.as_base_exp()[0] not in (name, total))
+                return Mul(Add(*(term / name for term in total.args)) ** powers[total], *others)
+    return product
+
+
 class Arranger:
     """Writes a canonical formula as a person would: parameters before states, and gains before losses."""
 
@@ -148,6 +159,8 @@ class Arranger:
         if formula.is_Add:
             terms = sorted(formula.args, key=lambda term: (is_negative(term), self._key(term)))
             return as_written(Add, *map(self, terms))
+        if formula.is_Mul and (shorter := _cancelled(formula)) is not formula:
+            return self(shorter)
         if formula.is_Mul or _is_divisor(formula):
             return self._product(formula)
         kind = Pow if isinstance(formula, op.HeldPower) else formula.func

@@ -89,7 +89,7 @@ variants:
 def test_a_variant_that_fails_spoils_no_other(load):
     found = load(BASE + "variants: {wild: {equations: {N: N^2}}}").compare()
     assert (found.models[0].final["N"], found.models[1].final, codes(found.warnings)) == (approx(80), None, ["W320"])
-    assert "the run fails" in repr(found) and found.plot()
+    assert "The run fails in the variant wild" in repr(found) and found.plot()
 
 
 def test_the_page_stands_alone_and_text_stays_text(shell, spec, tmp_path):
@@ -108,7 +108,7 @@ def test_a_report_follows_the_spec_that_it_is_compared_with(shell, spec, tmp_pat
     spec(BASE + "analyses: [compare: {against: _best.yaml}]")
     shell("build model.yaml")
     findings = json.loads((tmp_path / "generated/model/analysis.json").read_text(encoding="utf-8"))["findings"]
-    assert "64% of the MSY" in findings[0]
+    assert "64% of the largest sustainable yield" in findings[0]
     spec(BASE + "analyses: [msy: {over: {E: [0, 2]}}]", "_best.yaml")
     shell("build model.yaml --check", status=1)
     (tmp_path / "_best.yaml").unlink()

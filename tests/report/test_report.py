@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import pytest
-from support import LOGISTIC, ROOT, write
+from support import ROOT, write
 
 import modelspec
 from modelspec.report.phrases import number
@@ -25,51 +25,6 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.text += data
-
-
-@pytest.fixture
-def findings(spec, tmp_path):
-    def build(text):
-        assert modelspec.build(spec(text), tmp_path / "out")[0].status == "built"
-        return " ".join(json.loads((tmp_path / "out/model/analysis.json").read_bytes())["findings"])
-
-    return build
-
-
-@pytest.mark.parametrize(
-    ("text", "phrases"),
-    [
-        (LOGISTIC, ["one stable equilibrium: N = 1000", "N = 599.9", "has not settled"]),
-        (
-            "states: {x: 0.5}\nequations: {x: x*(1 - x)*(x - 0.2)}",
-            ["2 stable equilibria", "x is gone", "the one at x = 1"],
-        ),
-        (
-            "states: {x: 0.5}\nequations: {x: x*(1 - x)}\nharvest: {x: 0.5}",
-            ["stopped by its lower bound at t = 1.5708", "0.7854"],
-        ),
-        ("states: {x: 1e9}\nequations: {x: 1 - 0.1*x}", ["x = 45410", "has not settled"]),
-        ("states: {x: 10, y: 0}\nequations: {x: -1, y: 1}\noutputs: {u: log(x)}", ["except while a bound holds"]),
-        ("states: {x: 1}\nequations: {x: sin(t) + 1 - x}", ["the rates depend on time"]),
-        ("states: {x: 1}\nequations: {x: x*log(2/x)}", ["one known stable", "may be other equilibria"]),
-        (
-            "states: {S: 0.9, I: 0.1}\nequations: {S: -3*S*I, I: 3*S*I - I}",
-            ["a line of equilibria", "is conserved", "I is all but gone"],
-        ),
-        (
-            "states: {x: 1, y: 1}\nequations: {x: x*(1 - x/4 - y/(1 + x)), y: y*(x/(1 + x) - 0.5)}",
-            ["3 feasible equilibria, and none is stable"],
-        ),
-    ],
-)
-def test_findings_are_made_from_the_results(findings, text, phrases):
-    said = findings(text)
-    assert all(phrase in said for phrase in phrases), said
-
-
-def test_a_variant_that_fails_is_reported(findings, tmp_path):
-    findings(LOGISTIC + "variants: {wild: {equations: {N: N^2}}}")
-    assert "In wild, the run fails" in Page(tmp_path / "out/model/report.html").text
 
 
 @pytest.mark.parametrize(

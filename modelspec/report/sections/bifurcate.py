@@ -20,6 +20,7 @@ from modelspec.report.blocks import (
     Picture,
     Section,
     Weight,
+    joined,
     line,
     paragraph,
     sentences,
@@ -210,7 +211,9 @@ def _in_technical_words(points: list[SpecialPoint], diagram: Diagram, names: Nam
     period = stock_words.period(point.period, diagram.model, 3) if point.period and point.type != "flip" else ()
     return sentences(
         line(f"This is a {_KINDS[point.type][0]} bifurcation", at, "."),
-        line("The equilibrium ends there with ", names.levels(totals(point.state, diagram.model)), ".") if point.type == "fold" else (),
+        line("The equilibrium ends there with ", names.levels(totals(point.state, diagram.model)), ".")
+        if point.type == "fold"
+        else (),
         line("The oscillations begin with a period of ", period, ".") if period else (),
     )
 

@@ -17,7 +17,6 @@ from modelspec.report.blocks import (
 )
 from modelspec.report.naming import Names, listed
 from modelspec.report.stock_words import stated
-from modelspec.report.totals import with_totals
 from modelspec.symbolic.conserved import Conserved
 
 _TITLE = "Conserved quantities"
@@ -42,16 +41,17 @@ def conserved_findings(facts: Facts) -> Iterator[Finding]:
         headline = stated("the model does not conserve ", names.the(quantity.name), ", though the spec says so")
         yield Finding(subject=f"claim {quantity.name}", headline=headline, weight=Weight.OUTCOME, section=_TITLE)
     declared, derived = ([q for q in facts.conserved if q.holds and q.origin == own] for own in ("declared", "derived"))
-    if not (shown := declared if len(declared) >= len(derived) else derived):
+    holding = declared if len(declared) >= len(derived) else derived
+    if not (
+        shown := [q for q in holding if names.noun(q.name) or phrases.is_short(phrases.conserved_formula(q, model))]
+    ):
         return
 
     def called(quantity: Conserved) -> Line:
-        name, formula = phrases.name(quantity.name), phrases.conserved(quantity, model)
         if names.noun(quantity.name):
-            return line(names.the(quantity.name), line(", ", formula) if formula != name else ())
-        if formula == name:
-            return line("a quantity ", name)
-        return line(phrases.equals(name, formula) if quantity.origin == "declared" else formula)
+            return names.the(quantity.name)
+        formula = phrases.conserved_formula(quantity, model)
+        return line(phrases.equals(phrases.name(quantity.name), formula) if quantity.origin == "declared" else formula)
 
     yield Finding(
         subject="conserved",
@@ -69,7 +69,7 @@ def conserved_sections(facts: Facts) -> list[Section]:
 
 
 def _stated(quantity: Conserved, facts: Facts) -> Line:
-    name, formula = phrases.name(quantity.name), phrases.formula(with_totals(quantity.formula, facts.model))
+    name, formula = phrases.name(quantity.name), phrases.conserved_formula(quantity, facts.model)
     if len(formula.text) > _LONGEST_FORMULA:
         return line(name, ", whose formula is in the JSON result")
     return line(phrases.equals(name, formula))
