@@ -41,7 +41,7 @@ def test_a_stock_that_cycles_past_a_flip_is_kept(load):
     # From x = 1, the first step leads to 1 - H.
     assert sides(found.losses_from_start) == [("x", "above", None)]
     assert is_at(found.losses_from_start[0], brentq(lambda h: 1 - h - threshold_of_ricker(2.3, h), 0.5, 1))
-    assert "From the spec's own start, x is lost above about H = 0.862" in " ".join(repr(found).split())
+    assert "From the spec's own start, the model loses x above about H = 0.862" in " ".join(repr(found).split())
 
 
 def test_chaos_is_lost_between_two_crises(load):

@@ -33,7 +33,7 @@ def test_the_commands_agree_on_a_limit_cycle(load):
     assert [*long_run.range["x"], *attractor.range["y"]] == approx([1, 5] * 2)
     cycles = model.bifurcate(over={"a": (-1, 4)}).to_dict()["cycles"]
     assert np.array(cycles["states"]["x"]) - 3 == approx(np.outer(np.sqrt(cycles["at"]["a"]), [-1, 1]), rel=1e-3)
-    assert "limit cycle of period 2.094, with x from 1 to 5" in " ".join(repr(model.analyze()).split())
+    assert "a cycle with a period of 2.094. Over time, x ranges from 1 to 5" in " ".join(repr(model.analyze()).split())
 
 
 def test_an_equilibrium_has_no_period(analyze):
