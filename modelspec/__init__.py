@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from modelspec.api.exchange import import_sbml
     from modelspec.api.models import Model, load
     from modelspec.api.results import Analysis, Family, Run, Sweep
+    from modelspec.api.sensitivities import Sensitivity
     from modelspec.builder.building import Built, build
     from modelspec.builder.checking import check
     from modelspec.diagnostics import ComputationError, Diagnostic, ModelspecError, SpecError
@@ -44,6 +45,7 @@ __all__ = [
     "Phase",
     "Risk",
     "Run",
+    "Sensitivity",
     "SpecError",
     "Sweep",
     "build",
@@ -63,6 +65,7 @@ _HOMES = {
     **dict.fromkeys(("Fit", "Risk"), "api.data"),
     **dict.fromkeys(("Built", "build"), "builder.building"),
     **dict.fromkeys(("ComputationError", "Diagnostic", "ModelspecError", "SpecError"), "diagnostics"),
+    "Sensitivity": "api.sensitivities",
     "import_sbml": "api.exchange",
     "check": "builder.checking",
     "schema": "spec.schema",

@@ -122,6 +122,18 @@ COMMANDS = {
             streams_rows=True,
         ),
         Command(
+            "sensitivity",
+            "Rank the parameters by their effect on the end of a run.",
+            "specs/cod-effort.yaml --of yield_N --over r=0.5:1 --over K=8000:12000 --plot bars.png",
+            (
+                Option("of", Kind.FORMULAS, "A formula to read at the end. The default is the states and catches."),
+                Option("over", Kind.RANGES, "A parameter or an initial value, and its range, for Sobol's indices."),
+                Option("runs", Kind.WHOLE, "The most runs to make for those; 25,000 if absent."),
+                Option("seed", Kind.WHOLE, "The same seed gives the same runs; 0 if absent."),
+            ),
+            runs_many=True,
+        ),
+        Command(
             "phase",
             "Draw the flow, nullclines, equilibria, manifolds and runs.",
             "specs/lotka-volterra-crowding.yaml --over x=-1.5:1.5 --starts x=1,y=4 --plot phase.png",

@@ -17,4 +17,5 @@ KEPT_RUNS = 50_000_000  # of a sweep that is held in memory, and not streamed
 BASIN_STARTS = 4_000_000
 DATA_ROWS = 50_000
 RISK_RUNS = 10_000_000
+SOBOL_RUNS = 10_000_000
 SHOWN_DIAGNOSTICS = 100

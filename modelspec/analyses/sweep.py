@@ -1,8 +1,7 @@
 """How the end of a run depends on parameters and initial values, over a grid of them."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +12,8 @@ from modelspec import limits
 from modelspec.analyses.simulate import fixed_step_warnings, varied_column
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
 from modelspec.engine.batches import Array, Status
-from modelspec.engine.cautions import counted_warning
-from modelspec.engine.ensemble import Execution, Finished, run_ensemble
+from modelspec.engine.ensemble import Execution, run_ensemble
+from modelspec.engine.tally import Tally
 from modelspec.model import Assignment, Grid, Model
 
 _WORDS = np.array([status.word for status in Status], dtype=object)
@@ -55,7 +54,7 @@ def sweep(
     default = [*(state.name for state in model.states), *(state.catch_name for state in model.harvested)]
     # A measure's text is its heading, which must not be taken for the column of that name.
     measures = {"(status)" if m.name == "status" else m.name: m.formula for m in of} or {x: Symbol(x) for x in default}
-    shape, tally, kept = [grid.count for grid in vary], _Tally(), []
+    shape, tally, kept = [grid.count for grid in vary], Tally(), []
     if keep and math.prod(shape) > limits.KEPT_RUNS:
         hint = "the command, without `--plot`, streams a larger one"
         raise SpecError(
@@ -86,36 +85,3 @@ def sweep(
 
 def _joined(parts: list[Columns]) -> Columns:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
-
-
-class _Tally:
-    """What is worth a warning, counted over all runs."""
-
-    def __init__(self) -> None:
-        self._runs = self._checked = self._doubtful = 0
-        self._notes: Counter[tuple[str, str]] = Counter()
-        self._failures: Counter[Status] = Counter()
-        self._examples: dict[Status, str] = {}
-
-    def add(self, finished: Finished, measures: list[str]) -> None:
-        self._runs += len(finished.status)
-        self._checked, self._doubtful = self._checked + finished.checked, self._doubtful + finished.doubtful
-        self._notes.update({(kind, subject): count for kind, subject, count in finished.notes()})
-        gaps = (~np.isfinite(finished.values) & (finished.status == Status.OK)).sum(axis=1)
-        self._notes.update({("no_value", name): int(count) for name, count in zip(measures, gaps, strict=True)})
-        counts = Counter(map(Status, finished.status[finished.failed].tolist()))
-        self._failures.update(counts)
-        for status in counts.keys() - self._examples.keys():
-            member = int(np.argmax(finished.status == status))
-            point = ", ".join(f"{name} = {values[member]:zg}" for name, values in finished.points.items())
-            self._examples[status] = f"with {point}, {finished.why(member)}"
-
-    def warnings(self) -> Iterator[Diagnostic]:
-        for status, count in self._failures.items():
-            yield diagnose(
-                Code.RUNS_FAIL, count=f"{count:,} of {self._runs:,}", word=status.word, first=self._examples[status]
-            )
-        for (kind, subject), count in sorted((+self._notes).items()):
-            yield counted_warning(kind, subject, count, self._runs)
-        if self._doubtful:
-            yield diagnose(Code.SENSITIVE_RUNS, count=f"{self._doubtful:,}", checked=f"{self._checked:,}")

@@ -38,6 +38,7 @@ class Msy(Result):
     after: Point | None
     yields: Point | None
     uncertainty: float | None
+    elasticities: Mapping[str, float | None] | None
     losses: "Sequence[Loss]"
     losses_from_start: "Sequence[Loss]"
     curves: Sequence[Mapping[str, Any]]

@@ -12,6 +12,7 @@ from modelspec.api.dynamics import Basin, Bifurcations, Drift, Phase
 from modelspec.api.hints import python_hints
 from modelspec.api.pickling import Picklable
 from modelspec.api.results import Analysis, Family, Result, Run, Sweep
+from modelspec.api.sensitivities import Sensitivity
 from modelspec.commands import COMMANDS, EXPORT
 from modelspec.diagnostics import Code, Diagnostic
 from modelspec.dynamics.assumptions import assumptions
@@ -35,7 +36,8 @@ Grids = Mapping[str, Iterable[Value] | Mapping[str, Iterable[Value]]]
 Ranges = Mapping[str, tuple[Value, Value]]
 Typed = TypeVar("Typed", bound=Result)
 _RESULTS = {
-    kind._command: kind for kind in (Run, Analysis, Sweep, Phase, Basin, Bifurcations, Drift, Msy, Optimum, Fit, Risk)
+    kind._command: kind
+    for kind in (Run, Analysis, Sweep, Phase, Basin, Bifurcations, Drift, Msy, Optimum, Fit, Risk, Sensitivity)
 }
 
 
@@ -121,6 +123,18 @@ class Model(Picklable):
         them logarithmically.
         """
         return self._typed(Sweep, {"vary": vary, "of": of, **options})
+
+    def sensitivity(
+        self,
+        *,
+        of: str | Sequence[str] | None = None,
+        over: Ranges | str | None = None,
+        runs: int | None = None,
+        seed: int | None = None,
+        **options: Unpack[Placed],
+    ) -> Sensitivity:
+        """The elasticities of the formulas `of` at the end of the run; and Sobol's indices `over` these ranges."""
+        return self._typed(Sensitivity, {"of": of, "over": over, "runs": runs, "seed": seed, **options})
 
     def phase(
         self,

@@ -341,3 +341,23 @@ class Code(Enum):
         "give another with `--sigma`",
         "a sigma does not suit the residuals, or rests on very few of them",
     )
+    NO_ELASTICITY = Message(
+        "W335",
+        "there is no elasticity of {results} to {parameters}: {reason}",
+        "`--over` measures the effect of a whole range, and `sweep` draws it",
+    )
+    NARROW_ELASTICITY = Message(
+        "W336",
+        "the elasticity of {results} to {parameters} is a poor guide: {reason}",
+        "`--over` measures the effect of a whole range, and `sweep` draws it",
+    )
+    POOR_ELASTICITY = Message(
+        "W337",
+        "{detail}",
+        "`--over` measures the effect of a whole range, and `sweep` draws it",
+        "a parameter is a time, or is zero, so its elasticity says little of how much it matters",
+    )
+    NO_SOBOL_INDICES = Message("W338", "`{name}` has no Sobol indices: {reason}", "choose other ranges")
+    ROUGH_SOBOL_INDICES = Message(
+        "W339", "the Sobol indices of `{name}` are rough: an interval is {width} wide", "give more `--runs`"
+    )

@@ -27,13 +27,8 @@ class Box:
 
     @classmethod
     def of(cls, model: Model, grids: tuple[Grid, ...]) -> "Box":
-        """A map moves in steps, so what sets one of its times takes whole numbers. So does T in `mod(t, T) == 0`."""
-        times = [model.simulation.start, model.simulation.end]
-        times += [time for event in model.events for time in (event.every, event.first, *event.at)]
-        formulas = [time for time in times if time is not None and model.kind == "map"]
-        formulas += _tests_of_the_calendar(model)
-        used = {*needed(formulas, model.formulas), *symbols_in(*formulas)}
-        return cls(grids, frozenset(grid.name for grid in grids if Symbol(grid.name) in used))
+        whole = whole_parameters(model)
+        return cls(grids, frozenset(grid.name for grid in grids if Symbol(grid.name) in whole))
 
     def is_logarithmic(self, grid: Grid) -> bool:
         return 0 < self.decades * grid.low <= grid.high
@@ -81,6 +76,15 @@ class Box:
 
     def scan(self, count: int) -> Array:
         return scan(len(self.grids), count)
+
+
+def whole_parameters(model: Model) -> set[Symbol]:
+    """A map moves in steps, so what sets one of its times takes whole numbers. So does T in `mod(t, T) == 0`."""
+    times = [model.simulation.start, model.simulation.end]
+    times += [time for event in model.events for time in (event.every, event.first, *event.at)]
+    formulas = [time for time in times if time is not None and model.kind == "map"]
+    formulas += _tests_of_the_calendar(model)
+    return {*needed(formulas, model.formulas), *symbols_in(*formulas)}
 
 
 def as_points(point: Mapping[str, float]) -> dict[str, Array]:

@@ -25,6 +25,11 @@ _WHAT_HAPPENS = {
 }
 
 
+def noted_warning(kind: str, subject: str) -> Diagnostic:
+    """Of one member of an ensemble."""
+    return diagnose(Code[kind.upper()], detail=_WHAT_HAPPENS[kind].format(subject))
+
+
 def counted_warning(kind: str, subject: str, count: int, runs: int) -> Diagnostic:
     """Of an ensemble."""
     return diagnose(Code[kind.upper()], detail=f"in {count:,} of {runs:,} runs, {_WHAT_HAPPENS[kind].format(subject)}")

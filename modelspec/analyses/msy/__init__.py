@@ -12,6 +12,7 @@ import numpy as np
 
 from modelspec.analyses.msy.caveats import caveats, gaps
 from modelspec.analyses.msy.curves import YieldCurve
+from modelspec.analyses.msy.elasticities import elasticities_of
 from modelspec.analyses.msy.losses import Loss
 from modelspec.analyses.msy.optimum import search
 from modelspec.analyses.msy.ranges import check_constants, where_defined
@@ -20,6 +21,7 @@ from modelspec.analyses.msy.survey import Survey
 from modelspec.analyses.msy.sustained import Sustained
 from modelspec.diagnostics import Code, Diagnostic, SpecError, diagnose
 from modelspec.dynamics.boxes import Box
+from modelspec.dynamics.elasticities.records import Elasticities
 from modelspec.dynamics.long_run.regime import Regime, all_harvest, regime_of
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
@@ -34,6 +36,7 @@ class Yields:
     box: Box
     objective: Assignment | None  # None for all the harvest
     best: Sustained | None
+    elasticities: Elasticities | None  # of the best value
     curves: tuple[YieldCurve, ...]  # along each control, through the best point
     plane: Array | None  # the values on a square grid, if there are two controls
     losses: tuple[Loss, ...]  # beyond which no attractor keeps the species
@@ -46,6 +49,7 @@ class Yields:
             best["formula"] = {name: derived(formula) for name, formula in best["formula"].items()}
         return {
             **best,
+            "elasticities": self.elasticities and self.elasticities.by_parameter,
             "losses": [asdict(loss) for loss in self.losses],
             "losses_from_start": [asdict(loss) for loss in self.losses_from_start],
             "curves": [self._curve(curve) for curve in self.curves],
@@ -73,11 +77,13 @@ def msy(
     if of is None and not model.harvested:
         hint = "put what is taken under `harvest`, and not in `equations`; or name it with `--of`"
         raise SpecError(diagnose(Code.BAD_CALL, None, hint, reason="this model harvests nothing"))
-    regime = regime_of(model, of.formula if of else all_harvest(model), over)
+    objective, execution = of.formula if of else all_harvest(model), execution or Execution()
+    regime = regime_of(model, objective, over)
     with np.errstate(all="ignore"):
         check_constants(regime, over)
-        survey = Survey(regime, Box.of(regime.model, where_defined(regime, over)), execution or Execution())
+        survey = Survey(regime, Box.of(regime.model, where_defined(regime, over)), execution)
         found = search(survey)
+        elasticities = elasticities_of(model, objective, survey.box, found.best, execution)
         warnings = (*caveats(survey, found), *gaps(found), *regime.warnings)
     return Yields(
         model=model,
@@ -85,6 +91,7 @@ def msy(
         box=survey.box,
         objective=of,
         best=found.best,
+        elasticities=elasticities,
         curves=tuple(replace(curve, summits=()) for curve in found.curves),  # no pickle can carry a summit's solver
         plane=survey.plane(),
         losses=_joined(own.from_any_start for own in found.losses),
