@@ -29,7 +29,7 @@ class Sensitivity(Result):
         vars(self).update(self._outcome.data())
 
     def to_frame(self) -> "DataFrame":
-        """A row for each formula and parameter: `of`, `parameter`, `elasticity`, and with ranges the keys of `sobol`."""
+        """A row for each formula and parameter: `of`, `parameter`, `elasticity`, and the keys of `sobol`."""
         rows = []
         for of, elasticities in self.elasticities.items():
             indices = (self.sobol or {}).get(of) or {}

@@ -33,10 +33,16 @@ class Tally:
             point = ", ".join(f"{name} = {values[member]:zg}" for name, values in finished.points.items())
             self._examples[status] = f"with {point}, {finished.why(member)}"
 
-    def warnings(self) -> Iterator[Diagnostic]:
+    def warnings(self, on_failure: str | None = None) -> Iterator[Diagnostic]:
+        """`on_failure` is the hint for runs that fail, where no table shows them."""
         for status, count in self._failures.items():
             yield diagnose(
-                Code.RUNS_FAIL, count=f"{count:,} of {self._runs:,}", word=status.word, first=self._examples[status]
+                Code.RUNS_FAIL,
+                None,
+                on_failure,
+                count=f"{count:,} of {self._runs:,}",
+                word=status.word,
+                first=self._examples[status],
             )
         for (kind, subject), count in sorted((+self._notes).items()):
             yield counted_warning(kind, subject, count, self._runs)

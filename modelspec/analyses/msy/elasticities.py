@@ -10,8 +10,6 @@ from modelspec.dynamics.long_run.settling import EQUILIBRIUM, PERIODIC
 from modelspec.engine.ensemble import Execution
 from modelspec.model import Model
 
-_WITHOUT_BIFURCATION = ("interior", "range")
-
 
 def elasticities_of(
     model: Model, objective: Expr, box: Box, best: Sustained | None, execution: Execution
@@ -21,5 +19,4 @@ def elasticities_of(
         return None
     held = {*box.edges(best.at), *box.whole}
     free = tuple(name for name in best.at if name not in held)
-    steady = SteadyState(best.state, best.at, free, is_on_edge=best.limit not in _WITHOUT_BIFURCATION)
-    return steady_elasticities(model, objective, box.grids, steady, lambda window: window.value[None], execution)[0]
+    return steady_elasticities(model, objective, SteadyState(best.state, best.at, free), execution, box.grids)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, NoReturn
 
-from sympy import Add, Symbol
+from sympy import Add, S, Symbol
 
 from modelspec import limits
 from modelspec.analyses.sensitivity.remarks import remarks
@@ -22,7 +22,8 @@ from modelspec.model import Assignment, Grid, Model
 from modelspec.model.arrays import by_array
 from modelspec.model.trees import as_written
 
-_RUNS = 25_000
+_RUNS, _SHORT_RUNS = 25_000, 200_000
+_SHORT = 500  # steps of the solver, times states
 
 
 @dataclass(frozen=True)
@@ -63,9 +64,10 @@ def sensitivity(
     measures = list({measure.name: measure for measure in of or default}.values())
     scaled = ScaledRuns(model, [measure.formula for measure in measures], execution)
     found = dict(zip((measure.name for measure in measures), scaled.elasticities(), strict=True))
-    shares = (
-        shares_of(model, measures, over, runs or max(_RUNS, fewest_runs(over)), seed or 0, execution) if over else None
-    )
+    shares = None
+    if over:
+        runs = runs or max(_usual_runs(model, execution), fewest_runs(over))
+        shares = shares_of(model, measures, over, runs, seed or 0, execution)
     warnings = (
         *fixed_step_warnings(model),
         *(noted_warning(kind, subject) for kind, subject, _ in scaled.own.notes()),
@@ -73,6 +75,12 @@ def sensitivity(
         *(shares.warnings if shares else ()),
     )
     return Sensitivities(model, found, shares, warnings)
+
+
+def _usual_runs(model: Model, execution: Execution) -> int:
+    """By a count of steps, which is the same on any machine, as a time would not be."""
+    trial = ScaledRuns(model, [S.Zero], execution, steps=_SHORT / len(model.states))
+    return _RUNS if len(trial.own.failed) else _SHORT_RUNS
 
 
 def totals(columns: list[str]) -> list[Assignment]:

@@ -8,9 +8,9 @@ from modelspec.diagnostics import Code, Diagnostic, diagnose, listed
 from modelspec.dynamics.elasticities.records import Elasticities, Reason
 from modelspec.model import TIME, Model
 from modelspec.model import operators as op
-from modelspec.model.arrays import by_array
+from modelspec.model.arrays import array_name, by_array
 from modelspec.model.evaluation import parameter_values
-from modelspec.model.trees import needed, nodes
+from modelspec.model.trees import needed, nodes, symbols_in
 
 _MOST_NAMED = 6
 
@@ -30,6 +30,14 @@ def at_zero(model: Model) -> list[str]:
     values = {x.name: value for x, value in parameter_values(model).items()}
     arrays = by_array(parameter.name for parameter in model.parameters)
     return [name for name, elements in arrays.items() if not any(values[element] for element in elements)]
+
+
+def made_from_others(model: Model) -> list[str]:
+    """The parameters whose values follow those of others."""
+    names = (
+        p.name for p in model.parameters if any(array_name(x.name) != array_name(p.name) for x in symbols_in(p.value))
+    )
+    return list(by_array(names))
 
 
 def remarks(model: Model, found: Mapping[str, Elasticities]) -> Iterator[Diagnostic]:

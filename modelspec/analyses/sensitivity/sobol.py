@@ -12,9 +12,7 @@ from modelspec.engine.ensemble import Execution, run_ensemble
 from modelspec.engine.tally import Tally
 from modelspec.model import Assignment, Grid, Model
 
-_SCRAMBLINGS = (
-    8  # of the sequence. They are independent, as its own points are not, so their scatter gives the interval.
-)
+_SCRAMBLINGS = 8  # they are independent, as the points of one are not, so their scatter gives the interval
 _STUDENT = 2.365  # the 97.5% quantile for so many
 _FEWEST_POINTS = 16  # in each
 _CONSTANT = 1e-8  # of a result: a spread that is only the error of the runs
@@ -53,7 +51,10 @@ def shares_of(
     for finished in run_ensemble(model, design.count, design.points_at, formulas, how):
         tally.add(finished, names)
         parts.append(finished.values)
-    indices, warnings = dict[str, Mapping[str, SobolIndex] | None](), list(tally.warnings())
+    indices, warnings = (
+        dict[str, Mapping[str, SobolIndex] | None](),
+        list(tally.warnings("`sweep` over these ranges shows which")),
+    )
     for name, values in zip(names, np.hstack(parts), strict=True):
         if obstacle := _obstacle(values):
             indices[name] = None

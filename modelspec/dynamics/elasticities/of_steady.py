@@ -4,7 +4,7 @@ Either is a start that one window of a run leaves as it was. So nothing has to s
 would. Where controls are at their best, how they would move changes nothing to first order: the envelope theorem.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -25,12 +25,10 @@ from modelspec.numerics.differences import ACCURACY, Slopes, slopes_at_origin
 _MOST_STATES, _MOST_ON_AN_EDGE = 300, 30  # the runs grow with the states, and on an edge of stability with their square
 _AT_REST = 1e-6  # relative: what one window may change
 _SINGULAR = 1e-7  # of the largest singular value: no more than the error of the slopes
-_STATIONARY = 1e-4  # relative: the slope that is left, where a search has located a flat peak
+_STATIONARY = 3e-5  # relative: the slope that is left, where a search has located a flat peak
 _NUDGE, _TRACE = 1e-3, 1e-20  # of a state that is present, and of one that is absent, to see whether that would grow
-_NEUTRAL = 1e-3  # a multiplier so near to 1 is on the edge of stability
+_NEUTRAL = 1e-4  # a multiplier so near to 1 is on the edge of stability
 _IN_STEP = 1e-12  # relative: two periods keep their ratio
-
-Reading = Callable[[Window], Array]  # results, by member
 
 
 @dataclass(frozen=True)
@@ -40,19 +38,20 @@ class SteadyState:
     state: Mapping[str, float]
     controls: Mapping[str, float] = field(default_factory=dict)
     free: tuple[str, ...] = ()
-    is_on_edge: bool = False  # of stability, which may be all that stops the controls
 
 
 def steady_elasticities(
-    model: Model, objective: Expr, over: tuple[Grid, ...], steady: SteadyState, read: Reading, execution: Execution
-) -> list[Elasticities | None]:
-    """For each result that is `read`. None where it is zero, or where the state does not move smoothly."""
-    near = _Neighbourhood(model, objective, over, steady, read, execution)
-    if len(steady.state) > _MOST_STATES or not near.is_steady:
-        return [None] * len(near.results)
-    found = near.elasticities(with_growth=False)
-    if None in found and steady.is_on_edge and len(steady.state) <= _MOST_ON_AN_EDGE:
-        return near.elasticities(with_growth=True)
+    model: Model, objective: Expr, steady: SteadyState, execution: Execution, over: tuple[Grid, ...] = ()
+) -> Elasticities | None:
+    """Of the objective's mean. None where that is zero, or where the state does not move smoothly."""
+    if len(steady.state) > _MOST_STATES:
+        return None
+    near = _Neighbourhood(model, objective, over, steady, execution)
+    if not (near.is_steady and near.value):
+        return None
+    found = near.elasticities(keeps_growth=False)
+    if found is None and steady.free and len(steady.state) <= _MOST_ON_AN_EDGE:
+        return near.elasticities(keeps_growth=True)  # no peak stops the controls, so a bifurcation may
     return found
 
 
@@ -60,113 +59,104 @@ class _Neighbourhood:
     """Its axes are relative changes: of what is carried and is not zero, of the free controls, and of the factors."""
 
     def __init__(
-        self,
-        model: Model,
-        objective: Expr,
-        over: tuple[Grid, ...],
-        steady: SteadyState,
-        read: Reading,
-        execution: Execution,
+        self, model: Model, objective: Expr, over: tuple[Grid, ...], steady: SteadyState, execution: Execution
     ) -> None:
-        self._steady, self._read, self._names = steady, read, scalable_names(model, list(steady.controls))
+        self._steady, self._names = steady, scalable_names(model, list(steady.controls))
         regime = regime_of(with_factors(model), objective, over)
         regime = replace(regime, controls=(*regime.controls, *map(factor_name, self._names)))
         self._windows = Windows(regime, execution, RTOL)
         self._periods = Evaluator([regime.of_controls(period) for period in regime.periods])
-        self._rest_length = _time_scale(regime.model, steady)
+        self._rest_length = None if regime.periods else _turnover_time(regime.model, steady)
         self._own = self._controls(np.zeros((len(steady.free) + len(self._names), 1)))
-        self._carried = self._own_start()
-        self._present = np.flatnonzero(self._carried)
-        self._sizes = np.where(self._carried != 0, self._carried, np.abs(self._carried).max() or 1)[:, None]
-        window = self._run(self._own, self._carried[:, None])
-        self.results = read(window)[:, 0]
-        self.is_steady = bool((np.abs((window.end - self._carried[:, None]) / self._sizes) < _AT_REST).all())
+        self._start = self._own_start()
+        self._is_present = self._start[:, 0] != 0
+        self._sizes = np.where(self._start != 0, np.abs(self._start), np.abs(self._start).max() or 1)
+        window = self._run(self._own, self._start)
+        self.value = float(window.value[0])
+        self.is_steady = bool((np.abs(window.end - self._start) < _AT_REST * self._sizes).all())
+
+    def elasticities(self, keeps_growth: bool) -> Elasticities | None:
+        """With `keeps_growth`, the state is held on the edge of stability, if that is where it is."""
+        unknowns = int(self._is_present.sum()) + len(self._steady.free)
+        centre = self._outputs(np.zeros((unknowns + len(self._names), 1)), keeps_growth)[:, 0]
+        if keeps_growth and not abs(centre[-1]) < _NEUTRAL:
+            return None
+        slopes = slopes_at_origin(lambda at: self._outputs(at, keeps_growth), centre, unknowns + len(self._names))
+        found = _along_solutions(slopes, unknowns)
+        return None if found is None else Elasticities(self.value, dict(zip(self._names, found, strict=True)))
 
     def _own_start(self) -> Array:
         """A parameter that events set has the value that one period leaves it with."""
-        states = [self._steady.state[state.name] for state in self._windows.regime.model.states]
-        start = np.vstack([np.c_[states], self._windows.initial(self._own)[len(states) :]])
-        return np.append(states, self._run(self._own, start).end[len(states) :, 0])
+        states = np.array([[self._steady.state[state.name]] for state in self._windows.regime.model.states])
+        start = np.vstack([states, self._windows.initial(self._own)[len(states) :]])
+        return np.vstack([states, self._run(self._own, start).end[len(states) :]])
 
     def _controls(self, changes: Array) -> dict[str, Array]:
-        steady, count = self._steady, len(self._steady.free)
+        steady = self._steady
         controls = {name: np.full(changes.shape[1], value) for name, value in steady.controls.items()}
         controls |= {name: controls[name] * (1 + row) for name, row in zip(steady.free, changes, strict=False)}
-        return controls | factors_at(self._names, changes[count:])
+        return controls | factors_at(self._names, changes[len(steady.free) :])
 
     def _run(self, controls: Mapping[str, Array], starts: Array) -> Window:
         windows = self._windows
-        length = windows.period(controls) if windows.regime.periods else np.full(1, self._rest_length)
+        length = windows.period(controls) if self._rest_length is None else np.full(1, self._rest_length)
         return windows.run(controls, starts, windows.origin(controls), length, tapered=False)
 
-    def _keeps_in_step(self, controls: Mapping[str, Array]) -> Array:
-        """By member. A change of one period and not another leaves no orbit that repeats."""
-        now, before = (self._periods({Symbol(x): row for x, row in own.items()}) for own in (controls, self._own))
-        stretches = np.broadcast_arrays(np.ones(1), *(new / old for new, old in zip(now, before, strict=True)))[1:]
-        return np.asarray(np.ptp(stretches, axis=0) < _IN_STEP if stretches else True)
-
-    def _outputs(self, places: Array, with_growth: bool) -> Array:
-        """The results, and then what must stay zero. All are relative."""
-        starts = np.tile(self._carried[:, None], places.shape[1])
-        starts[self._present] *= 1 + places[: len(self._present)]
-        controls = self._controls(places[len(self._present) :])
+    def _outputs(self, places: Array, keeps_growth: bool) -> Array:
+        """The objective, and then what must stay zero. All are relative."""
+        of_states, of_controls = np.split(places, [self._is_present.sum()])
+        starts, controls = np.tile(self._start, places.shape[1]), self._controls(of_controls)
+        starts[self._is_present] *= 1 + of_states
         window = self._run(controls, starts)
-        rows = [self._read(window) / np.where(self.results, self.results, 1)[:, None]]
-        rows += [(window.end - starts) / self._sizes, *([self._growth(controls, starts)] if with_growth else [])]
+        rows = [window.value / self.value, (window.end - starts) / self._sizes]
+        rows += [self._growth(controls, starts)] if keeps_growth else []
         return np.where(self._keeps_in_step(controls), np.vstack(rows), np.nan)
 
+    def _keeps_in_step(self, controls: Mapping[str, Array]) -> Array:
+        """By member. A change of one period and not of another leaves no orbit that repeats."""
+        now, before = (self._periods({Symbol(x): row for x, row in own.items()}) for own in (controls, self._own))
+        stretches = np.broadcast_arrays(*(new / old for new, old in zip(now, before, strict=True)))
+        return np.asarray(np.ptp(stretches, axis=0) < _IN_STEP if stretches else True)
+
     def _growth(self, controls: Mapping[str, Array], starts: Array) -> Array:
-        """By member, how far the largest multiplier is above 1."""
-        (size, count), is_present = starts.shape, self._carried != 0
-        nudges = np.diag(np.where(is_present, _NUDGE, _TRACE) * self._sizes[:, 0])
-        both_ways = np.hstack([nudges, -nudges * is_present])
+        """By member, how far the largest multiplier is above 1. What is absent can only be nudged up."""
+        (size, count), is_present = starts.shape, self._is_present
+        nudges = np.where(is_present, _NUDGE, _TRACE) * self._sizes[:, 0]
+        both_ways = np.hstack([np.diag(nudges), -np.diag(nudges * is_present)])
         beside = (starts[:, :, None] + both_ways[:, None]).reshape(size, -1)
-        ends = self._run({x: np.repeat(row, 2 * size) for x, row in controls.items()}, beside).end
+        ends = self._run({name: np.repeat(row, 2 * size) for name, row in controls.items()}, beside).end
         up, down = np.split(ends.reshape(size, count, 2 * size), 2, axis=2)
-        matrices = np.moveaxis((up - down) / (nudges.diagonal() * (1 + is_present)), 1, 0)
-        matrices *= is_present == is_present[:, None]  # the absent stay so whatever the present do: the blocks part
+        matrices = np.moveaxis((up - down) / (nudges * (1 + is_present)), 1, 0)
+        matrices *= is_present == is_present[:, None]  # it is block triangular, and a trace's effect is only rounding
         largest = np.abs(np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0))).max(axis=1)
         return np.where(np.isfinite(matrices).all(axis=(1, 2)), largest - 1, np.nan)
 
-    def elasticities(self, with_growth: bool) -> list[Elasticities | None]:
-        unknowns, count = len(self._present) + len(self._steady.free), len(self.results)
-        centre = self._outputs(np.zeros((unknowns + len(self._names), 1)), with_growth)[:, 0]
-        if with_growth and not abs(centre[-1]) < _NEUTRAL:
-            return [None] * count
-        slopes = slopes_at_origin(lambda at: self._outputs(at, with_growth), centre, unknowns + len(self._names))
-        if np.isnan(slopes.values[count:, :unknowns]).any():
-            return [None] * count
-        found = (_along_solutions(slopes, row, count, unknowns) if self.results[row] else None for row in range(count))
-        return [
-            None if own is None else Elasticities(float(value), dict(zip(self._names, own, strict=True)))
-            for own, value in zip(found, self.results, strict=True)
-        ]
 
+def _along_solutions(slopes: Slopes, unknowns: int) -> list[float | None] | None:
+    """The slopes of the first output in the factors, while the unknowns keep the other outputs at zero.
 
-def _along_solutions(slopes: Slopes, row: int, first_equation: int, unknowns: int) -> list[float | None] | None:
-    """The slopes of one result in the factors, while the unknowns keep the equations true.
-
-    None if the equations leave the unknowns a way to change the result, as on a line of equilibria or a slope.
+    None if that leaves the unknowns a way to change the first, as on a line of equilibria, or off a peak.
     """
-    by_unknown, by_factor = np.hsplit(slopes.values[first_equation:], [unknowns])
-    own_by_unknown, own_by_factor = np.hsplit(slopes.values[row], [unknowns])
-    inverse = np.linalg.pinv(by_unknown, _SINGULAR)
-    weights, moves = own_by_unknown @ inverse, -inverse @ by_factor
-    left_over = np.abs(own_by_unknown - weights @ by_unknown).max(initial=0)
-    if not left_over <= _STATIONARY * np.abs(own_by_unknown).max(initial=1):
-        return None
-    values = own_by_factor - weights @ by_factor
-    errors_by_unknown, errors = np.hsplit(
-        slopes.errors[row] + np.abs(weights) @ slopes.errors[first_equation:], [unknowns]
+    (gradient, direct), (jacobian, pushes) = (
+        np.hsplit(part, [unknowns]) for part in (slopes.values[0], slopes.values[1:])
     )
-    is_known = errors + errors_by_unknown @ np.abs(moves) <= ACCURACY * np.maximum(np.abs(values), 1)
-    is_known &= (np.abs(by_unknown @ moves + by_factor) <= ACCURACY).all(axis=0)
-    found = [without_noise(value) if known else None for value, known in zip(values, is_known, strict=True)]
-    return found if is_known.any() else None
+    if np.isnan(slopes.values[:, :unknowns]).any():
+        return None
+    inverse = np.linalg.pinv(jacobian, _SINGULAR)
+    multipliers, moves = gradient @ inverse, -inverse @ pushes
+    if np.abs(gradient - multipliers @ jacobian).max(initial=0) > _STATIONARY * np.abs(gradient).max(initial=1):
+        return None
+    values = direct - multipliers @ pushes
+    of_moves, of_pushes = np.hsplit(slopes.errors[0] + np.abs(multipliers) @ slopes.errors[1:], [unknowns])
+    is_accurate = of_pushes + of_moves @ np.abs(moves) <= ACCURACY * np.maximum(np.abs(values), 1)
+    is_solved = (np.abs(jacobian @ moves + pushes) <= ACCURACY).all(axis=0)
+    return [
+        without_noise(value) if known else None for value, known in zip(values, is_accurate & is_solved, strict=True)
+    ]
 
 
-def _time_scale(model: Model, steady: SteadyState) -> float:
-    """The length of a window at rest: that in which the slowest state would turn over."""
+def _turnover_time(model: Model, steady: SteadyState) -> float:
+    """Of the slowest state. A window so long moves each of them enough to be measured."""
     if model.kind == "map":
         return 1.0
     given = {Symbol(name): np.float64(value) for name, value in {**steady.state, **steady.controls}.items()}

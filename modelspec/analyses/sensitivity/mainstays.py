@@ -1,0 +1,104 @@
+"""The parameters on which a report's main result rests, where no `msy` or `sensitivity` of its own has said so."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from sympy import Add, Mul, S, Symbol
+
+from modelspec.analyses.analyze import Facts
+from modelspec.analyses.dispatch import Outcome
+from modelspec.analyses.msy import Yields
+from modelspec.analyses.optimize import Optimised
+from modelspec.analyses.sensitivity import Sensitivities, totals
+from modelspec.diagnostics import ComputationError
+from modelspec.dynamics.autonomous import with_values
+from modelspec.dynamics.elasticities.factors import scalable_names
+from modelspec.dynamics.elasticities.of_run import ScaledRuns
+from modelspec.dynamics.elasticities.of_steady import SteadyState, steady_elasticities
+from modelspec.dynamics.elasticities.records import Elasticities
+from modelspec.dynamics.long_run.regime import all_harvest
+from modelspec.dynamics.long_run.settling import EQUILIBRIUM
+from modelspec.engine.batches import Status
+from modelspec.engine.ensemble import Execution
+from modelspec.model import TIME, Assignment, Model, State
+from modelspec.model.trees import as_written, difference, reciprocal
+
+ALL_YIELD = "<yield>"
+_MOST_SPECIES = 3
+_WORK = 3e6  # steps of one run, times its states and parameters. A report must not wait for more.
+
+
+@dataclass(frozen=True)
+class Mainstays:
+    """`results` is empty if the runs fail or would take too long."""
+
+    model: Model
+    reading: Literal["long run", "mean", "end", "best"]  # the mean is over the spec's own run
+    results: Mapping[str, Elasticities]  # by the text of each
+    held: Mapping[str, float] = field(default_factory=dict)  # the policy that is best
+
+
+def mainstays(facts: Facts, answers: Sequence[Outcome]) -> Mainstays | None:
+    """Of the first optimum; or else of where the model settles, of its mean if it swings, or of the end of its run."""
+    model, long_run = facts.model, facts.long_run
+    if not model.parameters or any(map(_has_elasticities, answers)):
+        return None
+    for found in (own for own in answers if isinstance(own, Optimised) and own.model == model):
+        if best := _of_optimum(found):
+            return best
+    if long_run and long_run.regime == EQUILIBRIUM and (at_rest := _at_rest(model, long_run.mean)):
+        return at_rest
+    species = totals([state.name for state in model.states])[:_MOST_SPECIES]
+    if long_run and long_run.is_mean:
+        return Mainstays(model, "mean", _at_end(*_with_means(model, species)))
+    catches = totals([state.catch_name for state in model.harvested])[:1]
+    return Mainstays(model, "end", _at_end(model, [*species, *catches]))
+
+
+def _has_elasticities(answer: Outcome) -> bool:
+    if isinstance(answer, Yields):
+        return bool(answer.elasticities and answer.elasticities.ranked)
+    return isinstance(answer, Sensitivities)
+
+
+def _at_end(model: Model, measures: Sequence[Assignment], held: Sequence[str] = ()) -> dict[str, Elasticities]:
+    steps = _WORK / (len(model.states) * (len(scalable_names(model)) + 1))
+    runs = ScaledRuns(model, [measure.formula for measure in measures], Execution(), held, steps)
+    if runs.own.status[0] != Status.OK:
+        return {}
+    return dict(zip((measure.name for measure in measures), runs.elasticities(), strict=True))
+
+
+def _of_optimum(found: Optimised) -> Mainstays | None:
+    """With the policy held. Unless a condition binds it, the best value changes as much."""
+    policy = found.policy.best if found.policy else {}
+    if not policy or not set(policy) < {parameter.name for parameter in found.model.parameters}:
+        return None
+    results = _at_end(with_values(found.model, policy), [found.objective], list(policy))
+    return Mainstays(found.model, "best", results, policy) if any(own.ranked for own in results.values()) else None
+
+
+def _at_rest(model: Model, state: Mapping[str, float]) -> Mainstays | None:
+    """Of the first species that are left, and of the yield."""
+    left = [name for names in model.species.values() if any(map(state.get, names)) for name in names]
+    measures = totals(left)[:_MOST_SPECIES] + [Assignment(ALL_YIELD, all_harvest(model))] * bool(model.harvested)
+    results = {}
+    for measure in measures:
+        with suppress(ComputationError):  # a running total has no long run
+            if (found := steady_elasticities(model, measure.formula, SteadyState(state), Execution())) and found.ranked:
+                results[measure.name] = found
+    return Mainstays(model, "long run", results) if results else None
+
+
+def _with_means(model: Model, measures: Sequence[Assignment]) -> tuple[Model, list[Assignment]]:
+    """The model with a state that adds up each measure, and the formulas of their means over the run."""
+    length = difference(TIME, model.simulation.start or S.Zero)
+    sums, means = [], []
+    for measure in measures:
+        total = Symbol(f"<sum of {measure.name}>")
+        equation = as_written(Add, total, measure.formula) if model.kind == "map" else measure.formula
+        sums.append(State(name=total.name, initial=S.Zero, minimum=-S.Infinity, equation=equation))
+        means.append(Assignment(measure.name, as_written(Mul, total, reciprocal(length))))
+    return replace(model, states=(*model.states, *sums)), means

@@ -1,0 +1,51 @@
+"""Which parameters a report's main result rests on, where that is neither an `msy` nor a `sensitivity`."""
+
+from collections.abc import Iterator
+
+from modelspec.analyses.sensitivity.mainstays import ALL_YIELD, Mainstays
+from modelspec.analyses.sensitivity.remarks import setting_times
+from modelspec.dynamics.autonomous import time_span
+from modelspec.report import phrases
+from modelspec.report.blocks import Finding, Line, Picture, Section, line, paragraph
+from modelspec.report.elasticities import (
+    TITLE,
+    bars_figure,
+    doubt_blocks,
+    elasticity_blocks,
+    heading_of,
+    level_of,
+    rests_on,
+)
+from modelspec.report.naming import Names, capitalised
+
+
+def _result(found: Mainstays, of: str) -> Line:
+    level = line("the yield") if of == ALL_YIELD else level_of(of, found.model)
+    if found.reading == "long run":
+        return line(level, " in the long run")
+    if found.reading == "mean":
+        return line(level, ", as a mean over the run,")
+    at_end = line(level, " at ", phrases.moment(time_span(found.model)[1]))
+    return line("at ", Names(found.model).settings(found.held), ", ", at_end) if found.held else at_end
+
+
+def findings(found: Mainstays) -> Iterator[Finding]:
+    """Of the first result that has any elasticity."""
+    times = [] if found.reading == "long run" else setting_times(found.model)
+    for of, own in found.results.items():
+        if own.ranked:
+            yield rests_on(_result(found, of), own, found.model, TITLE, times)
+            return
+
+
+def sections(found: Mainstays) -> list[Section]:
+    known = [of for of, own in found.results.items() if own.ranked]
+    if not known:
+        reasons = {doubt.reason.value: None for own in found.results.values() for doubt in own.doubts.values()}
+        why = "; ".join(reasons) or "their runs would fail, or take long"
+        return [Section(TITLE, (paragraph(f"No elasticities are given: {why}. The command sensitivity says more."),))]
+    columns = [("yield" if of == ALL_YIELD else heading_of(of), found.results[of]) for of in known]
+    caption = capitalised(_result(found, known[0]), " against each parameter: the elasticities.")
+    picture = Picture("elasticities", caption, lambda: bars_figure(found.results[known[0]], found.model))
+    pictures = [picture] if found.results[known[0]].ranked[1:] else []
+    return [Section(TITLE, (*pictures, *elasticity_blocks(columns, found.model), *doubt_blocks(columns)))]
