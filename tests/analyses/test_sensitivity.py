@@ -47,6 +47,7 @@ def test_what_is_made_from_a_parameter_follows_it_also_after_an_event(load):
 def test_a_steep_and_a_tiny_result(load):
     found = load(DECAY).sensitivity(set={"m": 150})
     assert (found.elasticities["N"]["m"], reasons(found, "N")) == (approx(-300), {"m": "narrow"})
+    assert "W336" in codes(found.warnings)
 
 
 @pytest.mark.parametrize(
@@ -112,6 +113,11 @@ def test_one_seed_gives_one_answer_anywhere(load):
 def test_failed_runs_are_not_dropped(load):
     found = load(DECAY.replace("-m*N", "m*N^2")).sensitivity(set={"m": 0.1}, over={"m": (0, 0.6)}, runs=400)
     assert found.sobol == {"N": None} and {"W210", "W338"} <= set(codes(found.warnings))
+
+
+def test_a_rare_outcome_has_rough_indices(load):
+    found = load(DECAY).sensitivity(of="a + b > 1.8", over={"a": (0, 1), "b": (0, 1)}, runs=600)
+    assert "W339" in codes(found.warnings)
 
 
 def test_a_constant_has_no_indices(load):
