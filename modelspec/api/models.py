@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, cast, overload
 
+from numpy.typing import ArrayLike
+
 from modelspec.analyses.dispatch import answer
 from modelspec.api.data import Fit, Risk
 from modelspec.api.decisions import Comparison, Msy, Optimum
@@ -42,9 +44,12 @@ _RESULTS = {
 
 
 class Overrides(TypedDict, total=False):
-    """What every analysis takes. `set` maps parameters to values, and states to initial values."""
+    """What every analysis takes. `set` maps parameters to values, and states to initial values.
 
-    set: Mapping[str, Value] | None
+    An array takes one value for all its elements, an array of its shape, or a mapping by element.
+    """
+
+    set: Mapping[str, Value | ArrayLike | Mapping[Any, Any]] | None
     start: Value | None
     end: Value | None
     step: Value | None

@@ -19,6 +19,7 @@ from modelspec.api.hints import in_python
 from modelspec.api.pickling import Picklable
 from modelspec.diagnostics import Diagnostic, suggestion
 from modelspec.formats.csv_writing import write_csv
+from modelspec.model.arrays import IndexedName, by_array
 from modelspec.report.blocks import Bullets, Section
 from modelspec.report.findings import opened
 from modelspec.report.sections import presenter
@@ -124,7 +125,7 @@ class _Series(Result):
 
 
 class Run(_Series):
-    """One run. `run["N"]` is any name in the model, or `t`, as an array over time."""
+    """One run. `run["N"]` is any name in the model, or `t`, as an array over time and then its dimensions."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -151,16 +152,19 @@ class Run(_Series):
         return self._outcome.members[0].run.series["t"]
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
-        return _column(self._outcome.members[0].run.series, self._outcome.model.renamed.get(name, name))
+        model = self._outcome.model
+        return _column(self._outcome.members[0].run.series, model.renamed.get(name, name), model.notation.arrays)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._outcome.members[0].run.series or name in self._outcome.model.renamed
+        model = self._outcome.model
+        return name in self._outcome.members[0].run.series or name in model.renamed or name in model.notation.arrays
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
 
     def __repr__(self) -> str:
-        return f"<modelspec.Run of {self._outcome.model.label}: {len(self['t'])} rows of {', '.join(self.columns)}>"
+        names = ", ".join(by_array(self.columns))
+        return f"<modelspec.Run of {self._outcome.model.label}: {len(self['t'])} rows of {names}>"
 
 
 class Family(_Series):
@@ -245,7 +249,7 @@ class Sweep(Result):
         return self._outcome.shape
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        return _column(self._outcome.columns, name)
+        return _column(self._outcome.columns, name, self._outcome.model.notation.arrays)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -272,9 +276,13 @@ def _as_png(figure: "Figure") -> bytes:
     return image.getvalue()
 
 
-def _column(columns: Mapping[str, NDArray[Any]], name: str) -> NDArray[Any]:
+def _column(columns: Mapping[str, NDArray[Any]], name: str, arrays: Mapping[str, IndexedName]) -> NDArray[Any]:
+    """An array has its dimensions after the rows."""
+    if name not in columns and name in arrays and all(element in columns for element in arrays[name].elements):
+        return np.stack([columns[element] for element in arrays[name].elements], -1).reshape(-1, *arrays[name].shape)
+    name = name if name in columns else str(name).replace(" ", "")
     if name not in columns:
-        hint = suggestion(str(name), columns, or_list=True) or "see `columns`"
+        hint = suggestion(name, by_array(columns), or_list=True) or "see `columns`"
         raise KeyError(f"`{name}` is not in this result; {hint}")
     return columns[name]
 

@@ -9,11 +9,12 @@ from typing import Any
 from modelspec.analyses.fit import Fitted
 from modelspec.diagnostics import Code, SpecError, diagnose, printable
 from modelspec.formats.yaml_writing import entry
+from modelspec.model.arrays import array_name
 from modelspec.model.printing import written
 from modelspec.report.writing import check_output_path, write_file
-from modelspec.spec.document import FIT_MARK, SUFFIXES
+from modelspec.spec.document import FIT_MARK, SUFFIXES, files_in
 from modelspec.spec.loader import Spec
-from modelspec.spec.nodes import Table, as_plain
+from modelspec.spec.nodes import Entry, Node, Scalar, Table, as_plain
 from modelspec.spec.source import declared_path
 
 
@@ -31,6 +32,16 @@ def _seen_from(folder: Path, path: Path) -> str:
     return path.resolve().as_posix()
 
 
+def _with_paths_from(folder: Path, table: Table, files: list[Node]) -> Table:
+    entries = dict(table.entries)
+    for key, own in table.entries.items():
+        if isinstance(own.value, Table):
+            entries[key] = Entry(own.key, _with_paths_from(folder, own.value, files))
+        elif own.value in files:
+            entries[key] = Entry(own.key, Scalar(_seen_from(folder, declared_path(own.value))))
+    return Table(entries, table.span)
+
+
 def _merged(sections: dict[str, Any], section: str, values: Mapping[str, str], key: str = "") -> None:
     for name, value in values.items():
         old = sections.setdefault(section, {}).get(name)
@@ -42,14 +53,12 @@ def save_fit(found: Fitted, spec: Spec, out: Path) -> None:
     check_fit_path(out, spec)
     model, own = found.model, spec.model(found.model.variant)
     overlay = spec.overlays.get(model.variant or "", Table()).without("title", "description", "analyses")
-    sections = as_plain(overlay)
-    for name, series in overlay.table("inputs").entries.items():
-        if isinstance(series.value, Table) and (file := series.value.get("file")):
-            sections["inputs"][name]["file"] = _seen_from(out.parent, declared_path(file))
+    sections = as_plain(_with_paths_from(out.parent, overlay, files_in(overlay)))
     estimates = {name: f"{value:z.10g}".replace("e+", "e") for name, value in found.estimates.items()}
     for section, key in (("parameters", "value"), ("states", "initial")):
-        pairs = zip(getattr(model, section), getattr(own, section), strict=True)
-        changed = {a.name: written(getattr(a, key)) for a, b in pairs if a != b}
+        unchanged = set(getattr(own, section))
+        others = (q for q in getattr(model, section) if q not in unchanged and array_name(q.name) not in estimates)
+        changed = {quantity.name: written(getattr(quantity, key)) for quantity in others}
         _merged(
             sections,
             section,

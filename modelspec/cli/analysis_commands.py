@@ -52,7 +52,7 @@ def option_value(option: Option, given: Any) -> Any:
     if option.kind is Kind.NUMBERS:
         return None if given is None else given.split(",")
     if option.kind is Kind.POINTS:
-        return [_named(option, text.split(",")) for text in given]
+        return [_named(option, _split_at_commas(text)) for text in given]
     is_named = option.kind in (Kind.VALUES, Kind.OBSERVED, Kind.SIGMAS, Kind.RANGES, Kind.GRIDS)
     return _named(option, given) if is_named else given
 
@@ -88,10 +88,10 @@ def _value(kind: Kind, text: str) -> Any:
 
 
 def _split_at_commas(text: str) -> list[str]:
-    """Not at those inside brackets, as in `min(r, 1)`."""
+    """Not at those inside brackets, as in `min(r, 1)` and `N[3,male]`."""
     parts: list[str] = []
     for piece in text.split(","):
-        if parts and parts[-1].count("(") > parts[-1].count(")"):
+        if parts and sum(map(parts[-1].count, "([")) > sum(map(parts[-1].count, ")]")):
             parts[-1] += f",{piece}"
         else:
             parts.append(piece)

@@ -85,6 +85,12 @@ class Code(Enum):
     NOT_A_CONDITION = Message(
         "E307", "`{text}` is a number, and a condition is needed here", "compare it, as in `x > 0`"
     )
+    BAD_INDEX = Message(
+        "E308",
+        "{fault}",
+        "docs/arrays.md shows how indices are written",
+        "an index, or a key that has some, does not fit its array",
+    )
 
     BAD_NAME = Message("E401", "`{name}` cannot be declared: {reason}", "choose another name")
     DECLARED_TWICE = Message("E402", "`{name}` is already {role}, on line {line}", "rename one of the two")

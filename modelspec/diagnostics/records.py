@@ -1,5 +1,6 @@
 """Diagnostics, their positions, and the exceptions that carry them."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -109,11 +110,19 @@ class ComputationError(ModelspecError):
     rows: Any = None  # of a sweep that was cut short: the columns of the runs that were done
 
 
+def _gist(diagnostic: Diagnostic) -> object:
+    """One slip in the formula of an array is one message, and not one for each element."""
+    if diagnostic.code == Code.BAD_INDEX.value.code and diagnostic.span:
+        return diagnostic.code, diagnostic.span
+    element = re.search(r"`(\w+)\[", diagnostic.message)
+    return (diagnostic.code, diagnostic.span, element[1]) if element else diagnostic
+
+
 class Problems:
     """Gathers diagnostics, so that one mistake does not hide the next."""
 
     def __init__(self) -> None:
-        self._found: dict[Diagnostic, None] = {}
+        self._found: dict[object, Diagnostic] = {}
         self.error_count = 0
 
     def add(self, code: Code, span: Span | None, hint: str | None = None, **fields: object) -> None:
@@ -121,7 +130,7 @@ class Problems:
 
     def extend(self, diagnostics: Iterable[Diagnostic]) -> None:
         for diagnostic in diagnostics:
-            self._found[diagnostic] = None
+            self._found.setdefault(_gist(diagnostic), diagnostic)
             self.error_count += diagnostic.is_error
             if len(self._found) > 2 * limits.SHOWN_DIAGNOSTICS:  # a wrong kind of file: more would not help
                 self.raise_errors()
@@ -131,7 +140,7 @@ class Problems:
             span = found.span
             return (not found.is_error, span.source.path if span else "", span.start if span else 0)
 
-        return tuple(sorted(self._found, key=place))
+        return tuple(sorted(self._found.values(), key=place))
 
     def raise_errors(self) -> None:
         if self.error_count:

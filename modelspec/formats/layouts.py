@@ -109,7 +109,7 @@ def _has_numbers(cells: Sequence[Cell]) -> bool:
     return sum(is_number(heading_time(cell)) or cell == UNCALCULATED for cell in cells) > 1
 
 
-def _headed_by(sheet: Sheet, wanted: Sequence[str], time: str) -> DataTable | None:
+def headed_by(sheet: Sheet, wanted: Sequence[str], time: str) -> DataTable | None:
     """A title may hold a column's name too, so the header is the last row that has them all before any numbers."""
     found, names = None, [*wanted, time] if time else wanted
     for k, (_, cells) in enumerate(sheet.rows[:_HEADER_ROWS]):
@@ -122,7 +122,7 @@ def _headed_by(sheet: Sheet, wanted: Sequence[str], time: str) -> DataTable | No
 
 def in_columns(sheet: Sheet, wanted: Sequence[str], time: str) -> DataTable | None:
     """In the other layouts a row holds the name too, but it is a title, or has no numbers beneath it."""
-    table = _headed_by(sheet, wanted, time)
+    table = headed_by(sheet, wanted, time)
     if table is None or sum(name != "" for name in table.header.cells) < 2:
         return None
     places = [place for name in wanted for place in places_of(name, table.header.cells)]
@@ -131,7 +131,7 @@ def in_columns(sheet: Sheet, wanted: Sequence[str], time: str) -> DataTable | No
 
 def barely_in_columns(sheet: Sheet, wanted: Sequence[str], time: str) -> DataTable | None:
     """If no layout fits better: with only one name, or with cells that will be refused."""
-    table = _headed_by(sheet, wanted, time)
+    table = headed_by(sheet, wanted, time)
     return table if table and not _has_numbers(table.header.cells) else None
 
 

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from modelspec import limits
 from modelspec.diagnostics import Code, Diagnostic, Problems, Span, SpecError, diagnose, listed, suggestion
@@ -95,14 +96,22 @@ class TableReader:
         places = address.places or self._address(other).places
         return self._series(name, Address(tuple(labels.values()), places), may_repeat=True)
 
+    def column(self, name: str, rows: Sequence[Row]) -> list[float]:
+        """Its numbers in these rows, whatever their times."""
+        return list(self._numbers(rows, self._only(name, places_of(name, self._header))))
+
     def _address(self, name: str) -> Address:
         address = self._table.address(name)
         assert address is not None
         return address
 
+    @cached_property
+    def _wanted_addresses(self) -> list[Address]:
+        return list(map(self._address, self._wanted))
+
     def _series(self, name: str, address: Address, may_repeat: bool) -> Series:
         rows = self._table.rows_at(address)
-        time = self._time_place(rows, [address, *map(self._address, self._wanted)])
+        time = self._time_place(rows, [address, *self._wanted_addresses])
         place = self._value_place(name, address, rows, time)
         checks = RowChecks(self._faults, name, time, place)
         checks.check_left_out(address)

@@ -7,7 +7,7 @@ Its `Notation` says which elements belong together, and keeps the formulas as wr
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import Any
 
@@ -172,6 +172,15 @@ class GreatestOver(Reduction):
 REDUCTIONS = {node.word: node for node in (SumOver, ProductOver, MeanOver, LeastOver, GreatestOver)}
 
 
+@lru_cache(maxsize=4096)
+def free_indices(formula: Expr) -> tuple[Index, ...]:
+    """Those on which it depends, in order of appearance: not those that a sum inside it runs over."""
+    if isinstance(formula, Index):
+        return (formula,)
+    own = formula.indices if isinstance(formula, Reduction) else ()
+    return tuple(dict.fromkeys(index for part in formula.args for index in free_indices(part) if index not in own))
+
+
 @dataclass(frozen=True)
 class Rule:
     """One formula, for the elements that its key covers. A list, a mapping or a file gives a rule for each value."""
@@ -181,8 +190,13 @@ class Rule:
     formula: Expr
 
     def covered(self) -> Iterator[tuple[int, ...]]:
-        pairs = zip(self.indices, self.fixed, strict=True)
-        return product(*(i.dimension.indices if word is None else [i.dimension.index_of[word]] for i, word in pairs))
+        return covered(self.indices, self.fixed)
+
+
+def covered(indices: Sequence[Index], fixed: Sequence[str | None]) -> Iterator[tuple[int, ...]]:
+    """The indices of each element that a key stands for."""
+    pairs = zip(indices, fixed, strict=True)
+    return product(*(i.dimension.indices if word is None else [i.dimension.index_of[word]] for i, word in pairs))
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from modelspec.model.trees import as_written, difference
 
 
 def yield_definition(state: State, kind: str, time_unit: str) -> Definition:
-    formula = S.Zero if state.harvest is None else _taken(state, kind)
+    formula = S.Zero if state.harvest in (None, S.Zero) else _taken(state, kind)
     unit = state.unit and f"{state.unit} per {time_unit}"
     return Definition(name=state.yield_name, formula=formula, role="yield", unit=unit, description="rate of harvest")
 

@@ -1,7 +1,7 @@
 """The keywords of a call, as the tree that a spec with those options would give."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from numbers import Rational, Real
 from typing import Any
@@ -45,7 +45,7 @@ def python_hint(option: Option) -> str:
     return hint
 
 
-def call_tree(command: Command, given: Mapping[str, Any], problems: Problems) -> Table:
+def call_tree(command: Command, given: Mapping[str, Any], arrays: Collection[str], problems: Problems) -> Table:
     """The command line has checked the shapes of its options, so a misfit here is one in Python."""
     options, entries = {option.name: option for option in command.call_options}, dict[str, Entry]()
     shape = options_shape("", command.call_options)
@@ -55,7 +55,7 @@ def call_tree(command: Command, given: Mapping[str, Any], problems: Problems) ->
         option, own = options.get(name.lower()), Problems()
         if option and option.kind is Kind.GRIDS and isinstance(value, Mapping):
             value = {key: {"values": grid} if _is_array(grid) else grid for key, grid in value.items()}
-        tree = normalised(_as_node({name: value}), shape, f"`{command.name}`", own)
+        tree = normalised(_as_node({name: value}), shape, f"`{command.name}`", own, arrays)
         assert isinstance(tree, Table)
         entries |= tree.entries
         if option is None:

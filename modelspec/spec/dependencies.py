@@ -7,6 +7,7 @@ from sympy import Add, Expr, Symbol
 from modelspec import limits
 from modelspec.diagnostics import Code, Problems, Span
 from modelspec.model import TIME, Model
+from modelspec.model.arrays import array_name
 from modelspec.model.trees import CircularError, dependents, is_negative, needed, nodes, symbols_in, without_minus
 from modelspec.spec.document import FIT_MARK
 from modelspec.spec.expressions import FAULTY, where_named
@@ -29,7 +30,9 @@ def check_dependencies(model: Model, scope: Scope, problems: Problems) -> dict[S
             if use.constant.startswith("the initial") and scope.role(culprit.name) in ("random", "input"):
                 hint = "give it a number, and `set` it in an event `at` the start"
             problems.add(Code.NOT_CONSTANT, span, hint, owner=use.constant, name=culprit)
-    _check_sizes(scope.uses, meanings, problems)
+    # An array of parameters is a table of numbers, however long the recurrence that fills it.
+    tables = {parameter.symbol for parameter in model.parameters if array_name(parameter.name) != parameter.name}
+    _check_sizes(scope.uses, {x: formula for x, formula in meanings.items() if x not in tables}, problems)
     return meanings
 
 
@@ -88,7 +91,7 @@ def warn_of_unused(scopes: Iterable[Scope], observed: Iterable[str], problems: P
     used = set(map(Symbol, observed))
     declared: dict[Symbol, tuple[str, Span | None]] = {}
     for scope in scopes:
-        used.update(symbols_in(*(use.formula for use in scope.uses)))
+        used.update(Symbol(array_name(x.name)) for x in symbols_in(*(use.formula for use in scope.uses)))
         for symbol, span in scope.declared_at.items():
             if (role := scope.role(symbol.name)) in ("parameter", "definition", "input", "random") and span:
                 declared.setdefault(symbol, (role, span))

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from modelspec import limits
-from modelspec.diagnostics import Code, Diagnostic, Problems, Source, Span, SpecError, diagnose, suggestion
+from modelspec.diagnostics import Code, Diagnostic, Problems, Source, Span, SpecError, diagnose
 from modelspec.spec.bundled import located
-from modelspec.spec.nodes import Broken, Entry, Node, Null, Scalar, Table, as_plain
+from modelspec.spec.merging import merged
+from modelspec.spec.nodes import Broken, Node, Scalar, Table, as_plain
 from modelspec.spec.normal_form import normalised
-from modelspec.spec.shapes import SPEC
+from modelspec.spec.shapes import DECLARING, MAIN_KEYS, SPEC
 from modelspec.spec.source import declared_path, read_source
 from modelspec.spec.yaml_text import parse_yaml
 from modelspec.version import FORMAT
@@ -46,10 +47,9 @@ class Document:
 
     @property
     def data_files(self) -> list[Path]:
-        """Those of its inputs and its fits, and of the specs that it is compared with."""
+        """Those of its inputs, its arrays and its fits, and of the specs that it is compared with."""
         trees = (self.tree, *self.variants.values())
-        inputs = (own.value for tree in trees for own in tree.table("inputs").entries.values())
-        named = [own.get("file") for own in inputs if isinstance(own, Table)]
+        named: list[Node | None] = [file for tree in trees for file in files_in(tree)]
         named += [call.table("fit").get("data") for call in self.tree.items("analyses") if isinstance(call, Table)]
         others = (path for rival in self.rivals.values() if isinstance(rival, Document) for path in rival.data_files)
         return list(dict.fromkeys([*(declared_path(file) for file in named if isinstance(file, Scalar)), *others]))
@@ -58,6 +58,13 @@ class Document:
         if isinstance(found := self.rivals[name], SpecError):
             raise found
         return found
+
+
+def files_in(tree: Table) -> list[Node]:
+    """Each `file` that an input or the value of an array names."""
+    records = [entry.record for section in DECLARING for entry in tree.table(section).entries.values()]
+    values = [record.table(key) for record in records for key in MAIN_KEYS]
+    return [file for table in (*records, *values) if (file := table.get("file"))]
 
 
 def is_safe_name(name: str) -> bool:
@@ -96,7 +103,7 @@ def _read_alone(path: Path, named_at: Span | None) -> Document:
             problems.add(Code.UNSAFE_NAME, entry.key.span, name=label, what="a variant")
         if isinstance(entry.value, Table):
             overlays[label] = entry.value
-            variants[label] = _merged(base.without("description", "analyses"), entry.value, problems)
+            variants[label] = merged(base.without("description", "analyses"), entry.value, problems)
     return Document(path, name, name_at, base, variants, overlays, sources, problems.in_order(), renamed, observed)
 
 
@@ -125,10 +132,10 @@ def _extended(path: Path, problems: Problems, children: tuple[Path, ...], named_
     fits = (call.table("fit") for call in inherited.items("analyses") if isinstance(call, Table))
     formulas = (text for fit in fits for key in ("observe", "sigma") for text in as_plain(fit.table(key)).values())
     observed |= {word for text in formulas for word in re.findall(r"\w+", str(text))}
-    merged = _merged(inherited.without(*_NOT_INHERITED).without_nulls(), tree.without("variants"), problems)
+    whole = merged(inherited.without(*_NOT_INHERITED).without_nulls(), tree.without("variants"), problems)
     # The nulls inside variants are kept for when those are merged.
     own = {key: entry for key, entry in tree.entries.items() if key == "variants"}
-    return _Extended(Table(merged.entries | own, tree.span), (source, *sources), renamed, observed)
+    return _Extended(Table(whole.entries | own, tree.span), (source, *sources), renamed, observed)
 
 
 def _own_tree(source: Source, problems: Problems) -> Table:
@@ -149,16 +156,3 @@ def _check_format(tree: Node, problems: Problems) -> None:
                 problems.add(Code.WRONG_SHAPE, entry.value.span, owner="`format`", expected="a whole number from 1")
             elif int(version[1]) > FORMAT:
                 raise SpecError(diagnose(Code.NEWER_FORMAT, entry.value.span, found=version[1], known=FORMAT))
-
-
-def _merged(base: Table, overlay: Table, problems: Problems) -> Table:
-    entries = dict(base.entries)
-    for key, entry in overlay.entries.items():
-        if isinstance(entry.value, Null):
-            if entries.pop(key, None) is None:
-                problems.add(Code.NOTHING_TO_REMOVE, entry.key.span, suggestion(key, entries), key=key)
-        elif isinstance(entry.value, Table):
-            entries[key] = Entry(entry.key, _merged(base.table(key), entry.value, problems))
-        else:
-            entries[key] = entry
-    return Table(entries, overlay.span)

@@ -12,6 +12,7 @@ from sympy import Add, Expr, Mul, Pow, Rational, S, Symbol
 from modelspec import limits
 from modelspec.diagnostics import Code, Problems, counted, suggestion
 from modelspec.model import operators as op
+from modelspec.model.arrays import array_name
 from modelspec.model.builtins import CONSTANTS, FUNCTIONS, HABITS, truth_of
 from modelspec.model.evaluation import value_of
 from modelspec.model.trees import as_written, negated, nodes, reciprocal
@@ -25,31 +26,31 @@ NOT_FINITE = (S.Infinity, S.NegativeInfinity, S.NaN)
 
 def parse_formula(scalar: Scalar, names: Mapping[str, Symbol], problems: Problems) -> Expr:
     """`names` is keyed by `name_key`. A mistake is added to `problems`, and gives a tree that holds FAULTY."""
-    try:
-        return _Parser(scalar, names, problems).formula()
-    except FormulaError as error:
-        problems.add(error.code, scalar.part(error.start, error.end), error.hint, **error.fields)
-        return FAULTY
+    return FormulaParser(scalar, names, problems).parsed()
 
 
 def where_named(scalar: Scalar, name: str) -> tuple[int, int]:
     """The first place in a valid formula that uses the name, or else all of it."""
-    uses = (token for token in tokenize(scalar.text) if name_key(token.text) == name_key(name))
+    uses = (token for token in tokenize(scalar.text) if name_key(token.text) == name_key(array_name(name)))
     return next(((token.start, token.end) for token in uses), (0, len(scalar.text)))
 
 
-class _Parser:
+class FormulaParser:
     def __init__(self, scalar: Scalar, names: Mapping[str, Symbol], problems: Problems) -> None:
         self._scalar, self._names, self._problems = scalar, names, problems
         self._tokens = tokenize(scalar.text)
-        self._last = self._next = next(self._tokens)
+        self._last = self._next = Token("end", "", 0, 0)
         self._depth = 0
         self._open_values = 0  # names and infinities so far: a stretch that adds none is plain arithmetic
 
-    def formula(self) -> Expr:
-        tree = self._choice()
-        if self._next.kind != "end":
-            raise self._unexpected()
+    def parsed(self) -> Expr:
+        try:
+            self._last = self._next = next(self._tokens)
+            tree = self._choice()
+            if self._next.kind != "end":
+                raise self._unexpected()
+        except FormulaError as error:
+            return self._report(error.code, error.start, error.end, error.hint, **error.fields)
         return tree
 
     def _advance(self) -> Token:
@@ -78,6 +79,8 @@ class _Parser:
             reason, hint, token = f"the formula ends after `{self._text(last)}`", "finish it, or remove this", last
         elif token.text == ")":
             hint = "a value or an opening bracket is missing before it"
+        elif token.text in ("[", "]"):
+            hint = "group with round brackets; square ones hold the indices of an array, which needs `dimensions`"
         elif token.text == "if":
             hint = "write `a if condition else b`, in brackets if it is part of a larger formula"
         return FormulaError(Code.SYNTAX, token.start, token.end, hint, reason=reason)
@@ -218,9 +221,11 @@ class _Parser:
         return inner
 
     def _close(self, opening: Token) -> None:
+        closing = ")" if opening.text == "(" else "]"
         if self._next.kind == "end":
-            raise FormulaError(Code.SYNTAX, opening.start, opening.end, "add `)`", reason="this `(` is never closed")
-        if not self._take(")"):
+            reason = f"this `{opening.text}` is never closed"
+            raise FormulaError(Code.SYNTAX, opening.start, opening.end, f"add `{closing}`", reason=reason)
+        if not self._take(closing):
             raise self._unexpected()
 
     def _number(self, token: Token) -> Expr:
@@ -251,7 +256,7 @@ class _Parser:
         return meaning
 
     def _hint_for_name(self, name: str) -> str | None:
-        declared = [str(symbol) for symbol in self._names.values()]
+        declared = list(dict.fromkeys(array_name(symbol.name) for symbol in self._names.values()))
         prefix, _, state = name.partition("_")
         if prefix in ("yield", "catch") and state in declared:
             return f"`{state}` is not harvested"

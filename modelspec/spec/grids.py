@@ -13,6 +13,7 @@ from sympy import Expr
 from modelspec.commands import Option
 from modelspec.diagnostics import Code, Problems
 from modelspec.model import Grid, Model
+from modelspec.model.arrays import array_name
 from modelspec.spec.nodes import Entry, Items, Node, Scalar, Table
 from modelspec.spec.scope import Scope
 from modelspec.spec.tokens import name_key
@@ -78,7 +79,12 @@ class GridReader:
             return None
         numbers = [self._number(item, f"the range of `{name}`") for item in node.items]
         if spacing == "range" and not numbers:
-            own = (p.range for p in self._model.parameters if name_key(p.name) == name_key(name) and p.range)
+            meant = name_key(name.replace(" ", ""))
+            own = (
+                p.range
+                for p in self._model.parameters
+                if meant in map(name_key, (p.name, array_name(p.name))) and p.range
+            )
             numbers = list(next(own, ()))
         return Written(entry, spacing, numbers)
 

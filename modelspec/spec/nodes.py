@@ -58,6 +58,11 @@ class Entry:
     key: Scalar
     value: "Node"
 
+    @property
+    def record(self) -> "Table":
+        """Empty if the value is at fault."""
+        return self.value if isinstance(self.value, Table) else Table()
+
 
 @dataclass(frozen=True)
 class Table:
@@ -78,6 +83,10 @@ class Table:
     def text(self, key: str, default: str = "") -> str:
         value = self.get(key)
         return value.text.strip() if isinstance(value, Scalar) else default
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {key: " ".join(self.text(key).split()) for key in ("unit", "description")}
 
     def without(self, *keys: str) -> "Table":
         return Table({key: entry for key, entry in self.entries.items() if key not in keys}, self.span)

@@ -1,11 +1,13 @@
 """Hold a tree to its shape: report what does not fit, and spell the rest one way."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from modelspec.diagnostics import Code, Problems, suggestion
+from modelspec.spec.keys import key_of
 from modelspec.spec.nodes import Broken, Entry, Items, Node, Null, Scalar, Table
-from modelspec.spec.shapes import SPEC, Call, Formula, ListOf, Named, Record, Shape, Text
+from modelspec.spec.shapes import SPEC, Call, Formula, ListOf, Named, Record, Shape, Text, Values
 
 # What people write, coming from other tools, for a key that is spelt quite differently here.
 _SYNONYMS = {
@@ -30,13 +32,17 @@ _SYNONYMS = {
 }
 
 
-def normalised(node: Node, shape: Shape, owner: str, problems: Problems) -> Node:
-    return _Normaliser(problems).node(node, shape, owner)
+def normalised(node: Node, shape: Shape, owner: str, problems: Problems, arrays: Collection[str] = ()) -> Node:
+    """A key that is the name alone of one of the `arrays`, or of one that the tree declares, is for all elements."""
+    sections = (entry.record for entry in node.entries.values()) if isinstance(node, Table) else ()
+    keys = (key_of(entry.key) for section in sections for entry in section.entries.values())
+    return _Normaliser(problems, {*arrays, *(key.name for key in keys if key.positions)}).node(node, shape, owner)
 
 
 @dataclass(frozen=True)
 class _Normaliser:
     problems: Problems
+    arrays: Collection[str]
 
     def node(self, node: Node, shape: Shape, owner: str) -> Node:
         if isinstance(node, Broken) or (isinstance(node, Null) and node.written):
@@ -44,6 +50,8 @@ class _Normaliser:
         match shape:
             case Formula():
                 return self._formula(node, owner)
+            case Values():
+                return self._values(node, owner)
             case Text():
                 return self._text(node, shape, owner)
             case ListOf():
@@ -71,9 +79,22 @@ class _Normaliser:
                 "a line that starts with `- ` and [ ] both make a list: "
                 "put a leading minus straight after the colon, and group with ( )"
             )
+            if node.items[1:]:
+                hint += "; a list of values needs a key with an index, as in `w[age]`"
         elif isinstance(node, Table):
             hint = "check the indentation of the lines below it"
         return self._misfit(node, owner, "a number or a formula", hint)
+
+    def _values(self, node: Node, owner: str) -> Node:
+        """Whether they fit the array is known only once the spec is merged."""
+        if isinstance(node, Items):
+            filled = (Null(item.span, written=False) if isinstance(item, Null) else item for item in node.items)
+            return Items(tuple(self._values(item, f"each item of {owner}") for item in filled), node.span)
+        if isinstance(node, Table):
+            shape = Values("")
+            entries = {key: Entry(e.key, self.node(e.value, shape, f"`{key}`")) for key, e in node.entries.items()}
+            return Table(entries, node.span)
+        return node if isinstance(node, Broken) else self._formula(node, owner)
 
     def _text(self, node: Node, shape: Text, owner: str) -> Node:
         hint = shape.hint or suggestion("", shape.choices, or_list=True)
@@ -124,6 +145,8 @@ class _Normaliser:
     def _entry(self, entry: Entry, shape: Named) -> Node:
         """A key of the format at the wrong depth is read as a name. It may be one, so its value decides."""
         name, value, record = entry.key.text, entry.value, shape.entry
+        if shape.takes_indices and (key_of(entry.key).positions or name in self.arrays):
+            return self.node(_with_main_key(value, shape.array_entry), shape.array_entry, f"`{name}`")
         if not (shape.noun and isinstance(record, Record) and name.lower() in record.keys | SPEC.keys):
             return self.node(value, record, f"`{name}`")
         owner = f"the {shape.noun} `{name}`"
@@ -191,3 +214,14 @@ class _Normaliser:
             self.problems.add(Code.UNKNOWN_CHOICE, entry.key.span, hint, word=entry.key.text, what="an analysis")
             return Broken(node.span)
         return Table({name: Entry(entry.key, self._record(entry.value, shape.commands[name], f"`{name}`"))}, node.span)
+
+
+def _with_main_key(node: Node, shape: Shape) -> Node:
+    """`{open: 1, reserve: 0, unit: boats}` is short for `{value: {open: 1, reserve: 0}, unit: boats}`."""
+    if not (isinstance(node, Table) and isinstance(shape, Record)):
+        return node
+    own = {key: entry for key, entry in node.entries.items() if key.lower() in shape.keys}
+    values = node.without(*own)
+    if not values.entries or shape.shorthand in map(str.lower, own):
+        return node
+    return Table(own | {shape.shorthand: Entry(Scalar(shape.shorthand, node.span), values)}, node.span)

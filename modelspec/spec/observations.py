@@ -10,12 +10,13 @@ from sympy import Expr, Symbol
 from modelspec.diagnostics import Code, Diagnostic, Problems, Span, SpecError, suggestion
 from modelspec.formats.names import places_of
 from modelspec.formats.numbers import is_number
-from modelspec.formats.tables import Series, TableReader
+from modelspec.formats.tables import Series, TableReader, open_table
 from modelspec.model import Model
 from modelspec.model.builtins import KEYWORDS
-from modelspec.spec.drivers import table_in
+from modelspec.spec.data_files import sheets_in
 from modelspec.spec.nodes import Scalar, Table
 from modelspec.spec.scope import Scope
+from modelspec.spec.source import declared_path
 from modelspec.spec.tokens import name_key
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()")  # not that of a function
@@ -51,7 +52,8 @@ class ObservationReader:
         if not columns:
             return None
         try:
-            table = table_in(file, columns, options, doubts, held)
+            sheets = sheets_in(file, options.text("sheet"), held)
+            table = open_table(sheets, str(declared_path(file)), columns, options.text("time"), file.span, doubts)
             series = tuple(table.series(name, may_repeat=True) for name in columns)
             warnings, sigmas = doubts.in_order(), self._sigmas(table, columns, options.table("sigma"))
         except SpecError as error:

@@ -1,7 +1,7 @@
 """The values of an analysis's own options."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from sympy import Expr
@@ -9,11 +9,13 @@ from sympy import Expr
 from modelspec.commands import Command, Kind, Option
 from modelspec.diagnostics import Code, Problems, suggestion
 from modelspec.model import Assignment, Model
+from modelspec.model.arrays import by_array
 from modelspec.spec.calls import python_hint
 from modelspec.spec.grids import GridReader
 from modelspec.spec.nodes import Broken, Node, Scalar, Table
 from modelspec.spec.observations import ObservationReader
 from modelspec.spec.scope import Scope
+from modelspec.spec.spreading import Spreader
 from modelspec.spec.tokens import name_key
 from modelspec.spec.values import Constants
 
@@ -35,61 +37,84 @@ class OptionReader:
 
     def parsed(self, command: Command, option: Option, options: Table) -> Finish | None:
         """What gives the option's value, once the parameters' values are known; None if it is absent."""
-        node, table, owner = options.get(option.name), options.table(option.name), f"`{option.name}`"
-        if option.required and not (table.entries or isinstance(node, Broken | Scalar)):
+        self._check_count(command, option, options)
+        node = options.get(option.name)
+        if node is None or option.kind is Kind.SIGMAS:  # those are read with the data, whose columns they may name
+            return None
+        if finish := self._of_constants(option, node, options):
+            return finish
+        value = self._value(option, node, options)
+        return lambda _: value
+
+    def _check_count(self, command: Command, option: Option, options: Table) -> None:
+        table = options.table(option.name)
+        if option.required and not (table.entries or isinstance(options.get(option.name), Broken | Scalar)):
             hint = f"add `{option.name}: {_FORMS[option.kind]}`" if options.span else python_hint(option)
             self._problems.add(Code.MISSING_KEY, options.span, hint, owner=f"`{command.name}`", key=option.name)
         if option.single and len(table.entries) > 1:
+            owner = f"`{option.name}`"
             self._problems.add(Code.WRONG_SHAPE, table.span, "`sweep` takes several", owner=owner, expected="one name")
-        if node is None:
-            return None
-        scalars = [item for item in options.items(option.name) if isinstance(item, Scalar)]
-        value: Any
+
+    def _of_constants(self, option: Option, node: Node, options: Table) -> Finish | None:
+        """For an option that is made of constant formulas."""
+        owner = f"`{option.name}`"
         match option.kind:
             case Kind.GRIDS | Kind.RANGES:
-                written = self._grids.parsed(table)
+                written = self._grids.parsed(options.table(option.name))
                 return lambda constants: self._grids.grids(option, written, constants)
             case Kind.NUMBER:
                 formula = self._scope.formula(node, owner)
                 return lambda constants: constants.positive(formula, "", owner)
+            case Kind.TIME:
+                formula = self._scope.formula(node, owner)
+                return lambda constants: constants.value(formula, "", owner)
             case Kind.NUMBERS:
-                formulas = [self._scope.formula(item, owner) for item in scalars]
+                formulas = [self._scope.formula(item, owner) for item in _scalars(options, option)]
                 return lambda constants: tuple(constants.positive(f, "", f"each of {owner}") for f in formulas)
             case Kind.POINTS:
                 points = [self._point(option, item) for item in options.items(option.name)]
                 return lambda constants: tuple(
-                    {x: constants.value(f, "", f"`{x}`") for x, f in p.items()} for p in points
+                    {x: constants.value(f, "", f"`{x}`") for x, f in point.items()} for point in points
                 )
+        return None
+
+    def _value(self, option: Option, node: Node, options: Table) -> Any:
+        scalars, text = _scalars(options, option), options.text(option.name)
+        match option.kind:
             case Kind.FLAG:
-                value = options.text(option.name) in ("true", "yes")
-            case Kind.NAMES:
-                value = tuple(map(self._column, scalars))
-            case Kind.FORMULAS:
-                value = tuple(Assignment(_text(item), self._scope.formula(item)) for item in scalars)
-            case Kind.FORMULA:
-                value = Assignment(_text(node), self._scope.formula(node)) if isinstance(node, Scalar) else None
-            case Kind.CONDITIONS:
-                value = tuple(Assignment(_text(item), self._scope.condition(item)) for item in scalars)
-            case Kind.CONDITION:
-                value = Assignment(_text(node), self._scope.condition(node)) if isinstance(node, Scalar) else None
-            case Kind.TIME:
-                formula = self._scope.formula(node, owner)
-                return lambda constants: constants.value(formula, "", owner)
+                return text in ("true", "yes")
             case Kind.WHOLE:
-                value = self._whole(options.text(option.name), node, owner)
-            case Kind.OBSERVED:
-                given = ((key, own.value) for key, own in table.entries.items() if isinstance(own.value, Scalar))
-                value = tuple((key, Assignment(_text(text), self._scope.formula(text))) for key, text in given)
-            case Kind.FILE:
-                reader = ObservationReader(self._model, self._scope, self._problems)
-                value = reader.read(node, options, self._held) if isinstance(node, Scalar) else None
-            case Kind.SIGMAS:
-                return None  # they are read with the data, whose columns they may name
+                return self._whole(text, node, f"`{option.name}`")
             case Kind.SPECS:
-                value = tuple(item.text.strip() for item in scalars)
-            case _:
-                value = options.text(option.name)
-        return lambda _: value
+                return tuple(item.text.strip() for item in scalars)
+            case Kind.NAMES:
+                return tuple(map(self._column, self._by_element(scalars)))
+            case Kind.FORMULAS:
+                return tuple(map(self._formula, self._by_element(scalars)))
+            case Kind.CONDITIONS:
+                return tuple(map(self._condition, scalars))
+            case Kind.OBSERVED:
+                given = options.table(option.name).entries.items()
+                return tuple((key, self._formula(own.value)) for key, own in given if isinstance(own.value, Scalar))
+            case Kind.FORMULA if isinstance(node, Scalar):
+                return self._formula(node)
+            case Kind.CONDITION if isinstance(node, Scalar):
+                return self._condition(node)
+            case Kind.FILE if isinstance(node, Scalar):
+                return ObservationReader(self._model, self._scope, self._problems).read(node, options, self._held)
+        return text or None
+
+    def _formula(self, scalar: Scalar) -> Assignment:
+        return Assignment(_text(scalar), self._scope.formula(scalar))
+
+    def _condition(self, scalar: Scalar) -> Assignment:
+        return Assignment(_text(scalar), self._scope.condition(scalar))
+
+    def _by_element(self, scalars: Sequence[Scalar]) -> Iterator[Scalar]:
+        """Where several may be given, the name of an array stands for all its elements."""
+        for scalar in scalars:
+            array = self._scope.arrays.get(name_key(scalar.text.strip()))
+            yield from (Scalar(name, scalar.span) for name in array.elements) if array else [scalar]
 
     def _whole(self, text: str, node: Node, owner: str) -> int | None:
         if not (found := re.fullmatch(r"(\d[\d_]{0,39})(?:\.0*)?(?:e\+?(\d))?", text.strip())):
@@ -100,17 +125,22 @@ class OptionReader:
         return int(int(found[1].replace("_", "")) * 10 ** int(found[2] or 0))
 
     def _point(self, option: Option, node: Node) -> dict[str, Expr]:
-        entries = node.entries.values() if isinstance(node, Table) else ()
+        spreader = Spreader(self._scope.dimensions, self._scope.arrays, self._problems)
+        entries = spreader.table(node).entries.values() if isinstance(node, Table) else ()
         pairs = ((self._scope.target(e.key, option.roles), self._scope.formula(e.value, "a start")) for e in entries)
         return {name: formula for name, formula in pairs if name}
 
     def _column(self, name: Scalar) -> str:
         columns = [column.name for column in self._model.columns]
-        meant = str(self._scope.names.get(name_key(name.text), name.text))
+        meant = str(self._scope.names.get(name_key(name.text.replace(" ", "")), name.text))
         if meant not in columns:
-            hint = suggestion(name.text, columns, or_list=True)
+            hint = suggestion(name.text, by_array(columns), or_list=True)
             self._problems.add(Code.WRONG_TARGET, name.span, hint, name=name.text, expected="a column of the run")
         return meant
+
+
+def _scalars(options: Table, option: Option) -> list[Scalar]:
+    return [item for item in options.items(option.name) if isinstance(item, Scalar)]
 
 
 def _text(formula: Scalar) -> str:

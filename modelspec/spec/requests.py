@@ -7,13 +7,16 @@ from typing import Any
 
 from modelspec.commands import SETTINGS, Command, Kind
 from modelspec.diagnostics import Code, Problems, listed
-from modelspec.model import Assignment, Model, Request
+from modelspec.model import Assignment, Grid, Model, Request
 from modelspec.model.trees import symbols_in
 from modelspec.spec.calls import call_tree
 from modelspec.spec.dependencies import check_dependencies
 from modelspec.spec.nodes import Node, Table
 from modelspec.spec.options import OptionReader
+from modelspec.spec.rules import RuleBook
 from modelspec.spec.scope import Scope
+from modelspec.spec.spreading import Spreader
+from modelspec.spec.tying import tied
 from modelspec.spec.values import check_values
 
 
@@ -22,7 +25,9 @@ def request_from_call(command: Command, model: Model, given: Mapping[str, Any]) 
     problems, held = Problems(), None
     if not isinstance(given.get("data"), str | os.PathLike | None):
         held, given = given["data"], {**given, "data": "data"}  # messages name a data frame by its keyword
-    request = RequestReader(model, problems).read(command, call_tree(command, given, problems), held)
+    request = RequestReader(model, problems).read(
+        command, call_tree(command, given, model.notation.arrays, problems), held
+    )
     problems.raise_errors()
     return request
 
@@ -44,20 +49,26 @@ class RequestReader:
             self._problems.add(Code.BAD_CALL, options.span, hint, reason=reason)
         constants = check_values(model, check_dependencies(model, self.scope, self._problems), self._problems)
         own = {name: finish(constants) for name, finish in parsed.items() if finish}
+        grids = (grid for value in own.values() if isinstance(value, tuple) for grid in value if isinstance(grid, Grid))
+        for grid in (grid for grid in grids if grid.name in model.notation.arrays):
+            model = tied(model, grid.name, constants, self._problems)
         reads = frozenset(symbol.name for symbol in symbols_in(*(use.formula for use in self.scope.uses)))
         return Request(command.name, model, own, changes, options.text("title"), options.text("description"), reads)
 
     def _overridden(self, options: Table) -> tuple[Model, tuple[Assignment, ...]]:
-        model, places = self._model, dict(self._model.places)
+        model, places, rules = self._model, dict(self._model.places), RuleBook(self.scope)
 
         def read(node: Node, place: str, owner: str) -> Any:
             places.pop(place, None)
             places.update({place: node.span} if node.span else {})
-            return self.scope.formula(node, owner)
+            formula = self.scope.formula(node, owner)
+            rules.note(place, node)
+            return formula
 
+        given = Spreader(self.scope.dimensions, self.scope.arrays, self._problems).table(options.table("set"))
         new = {
             name: read(entry.value, name, f"the value of `{name}`")
-            for entry in options.table("set").entries.values()
+            for entry in given.entries.values()
             if (name := self.scope.target(entry.key, ("parameter", "state")))
         }
         settings = {
@@ -72,5 +83,6 @@ class RequestReader:
             states=states,
             simulation=replace(model.simulation, **settings, method=options.text("method", model.simulation.method)),
             places=places,
+            notation=rules.added_to(model.notation),
         )
         return overridden, tuple(Assignment(name, formula) for name, formula in new.items())

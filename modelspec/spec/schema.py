@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from modelspec.spec.shapes import FLAG, SPEC, Call, Formula, ListOf, Named, Record, Shape, Text
+from modelspec.spec.shapes import FLAG, SPEC, Call, Formula, ListOf, Named, Record, Shape, Text, Values
 
 Json = dict[str, Any]
 _SCALAR = ["string", "number", "boolean", "null"]
@@ -34,15 +34,18 @@ def _body(shape: Shape) -> Json:
         case ListOf(item=item, form=form):
             items = {"type": ["array", "null"], "items": _described(item)}
             return items | {"minItems": len(form), "maxItems": len(form)} if form else {"anyOf": [items, _body(item)]}
+        case Values():
+            return {"type": [*_SCALAR, "array", "object"]}
         case Named(entry=entry, bare_names=bare_names):
-            return {
-                "type": ["object", "null", *(["string"] if bare_names else [])],
-                "additionalProperties": _described(entry),
-            }
+            types = ["object", "null", *(["string"] if bare_names else [])]
+            indexed = {"patternProperties": {r"\[": _described(shape.array_entry)}} if shape.takes_indices else {}
+            return {"type": types, **indexed, "additionalProperties": _described(entry)}
         case Record(keys=keys, shorthand=shorthand):
             types = ["object", *_SCALAR] if shorthand else ["object", "null"]
             properties = {key: _described(value) for key, value in keys.items()}
             record = {"type": types, "properties": properties, "additionalProperties": False}
+            if isinstance(keys.get(shorthand), Values):  # any other key is an element, or names a file
+                return record | {"type": [*types, "array"], "additionalProperties": True}
             if isinstance(keys.get(shorthand), ListOf):
                 return {"anyOf": [_body(keys[shorthand]), record | {"type": "object", "maxProperties": 1}]}
             return record

@@ -1,18 +1,24 @@
 """The sections of a merged tree, read into a `Model`."""
 
 import re
+from functools import cached_property
 from typing import Literal
 
-from sympy import Expr, S
+from sympy import Add, Expr, Mul, S
 
 from modelspec.diagnostics import Code, Problems, Source, Span, suggestion
 from modelspec.model import Assignment, Definition, Event, Model, Parameter, Simulation, State
+from modelspec.model.arrays import by_array
 from modelspec.model.harvest import yield_definition
-from modelspec.spec.drivers import labels_of, read_input, read_random
+from modelspec.model.records import RandomTerm
+from modelspec.model.trees import as_written, reciprocal
 from modelspec.spec.early_imports import with_species_marked
 from modelspec.spec.expressions import FAULTY
+from modelspec.spec.inputs import read_inputs
 from modelspec.spec.nodes import Broken, Entry, Items, Node, Table
+from modelspec.spec.rules import RuleBook
 from modelspec.spec.scope import Scope
+from modelspec.spec.spreading import spread
 from modelspec.spec.tokens import name_key
 
 _FORMULA_SECTIONS: dict[str, Literal["definition", "output", "conserved"]] = {
@@ -20,6 +26,7 @@ _FORMULA_SECTIONS: dict[str, Literal["definition", "output", "conserved"]] = {
     "outputs": "output",
     "conserved": "conserved",
 }
+_DISTRIBUTIONS = {"normal": ("mean", "sd"), "uniform": ("low", "high")}
 _TIMING = ("every", "at", "from", "until")
 
 
@@ -27,10 +34,12 @@ class ModelReader:
     """Reads everything that it can, and reports the rest. The model is only good if nothing was reported."""
 
     def __init__(self, tree: Table, problems: Problems, sources: tuple[Source, ...]) -> None:
-        self._tree, self._problems = tree, problems
+        self._spread = spread(tree, problems)
+        self._tree, self._problems = self._spread.tree, problems
         self._places: dict[str, Span] = {}
         self._has_sbml_triggers = tree.table("simulation").text("triggers") == "sbml"
         self.scope = Scope(problems, sources)
+        self._rules = RuleBook(self.scope)
 
     def read(self, name: str, variant: str | None) -> Model:
         tree = self._tree
@@ -42,8 +51,8 @@ class ModelReader:
         kind: Literal["ode", "map"] = "map" if tree.text("kind") == "map" else "ode"
         states = self._states()
         definitions = [self._definition(e, role) for key, role in _FORMULA_SECTIONS.items() for e in self._entries(key)]
-        inputs = [read_input(entry, self._problems) for entry in self._entries("inputs")]
-        random = [read_random(entry, self.scope, self._problems) for entry in self._entries("random")]
+        inputs = list(read_inputs(self._entries("inputs"), self._problems))
+        random = list(map(self._random, self._entries("random")))
         self._places |= {
             e.key.text: e.key.span for key in ("inputs", "random") for e in self._entries(key) if e.key.span
         }
@@ -51,20 +60,23 @@ class ModelReader:
         simulation = self._simulation()
         harvested = [state for state in states if self.scope.role(state.yield_name) == "yield"]
         definitions += [yield_definition(state, kind, simulation.one_time_unit(kind)) for state in harvested]
+        parameters = tuple(map(self._parameter, self._entries("parameters")))
+        events = tuple(map(self._event, self._entries("events")))
         model = Model(
             name=name,
             variant=variant,
             title=" ".join(tree.text("title").split()) or name,
             description=tree.text("description"),
             kind=kind,
-            parameters=tuple(map(self._parameter, self._entries("parameters"))),
+            parameters=parameters,
             states=states,
             definitions=tuple(definitions),
-            events=tuple(map(self._event, self._entries("events"))),
+            events=events,
             inputs=tuple(series for _, series in inputs if series),
             random=tuple(term for _, term in random if term),
             simulation=simulation,
             places=self._places,
+            notation=self._rules.notation(),
         )
         return with_species_marked(model, tree)
 
@@ -72,40 +84,56 @@ class ModelReader:
         return list(self._tree.table(section).entries.values())
 
     def _declare(self) -> None:
+        self.scope.dimensions |= self._spread.dimensions
+        for entry in self._entries("dimensions"):
+            self.scope.declare(entry.key, "dimension")
         roles = {"parameters": "parameter", "states": "state", "inputs": "input", "random": "random"}
         for section, role in {**roles, **_FORMULA_SECTIONS}.items():
             self.scope.is_whole &= not isinstance(self._tree.get(section), Broken)
-            for entry in self._entries(section):
-                self.scope.declare(entry.key, role)
-        takers = [self._tree, *(_record(event) for event in self._entries("events"))]
-        for name in dict.fromkeys(name for table in takers for name in table.table("harvest").entries):
+            for name, entry in self._first_entries(section).items():
+                if name != entry.key.text and (array := self._spread.arrays.get(name_key(name))):
+                    self.scope.declare_array(array, role, entry.key.span)
+                else:
+                    self.scope.declare(entry.key, role)
+        for name in by_array(self._harvested) if self.scope.arrays else self._harvested:
             self.scope.declare_harvested(name)
+
+    def _first_entries(self, section: str) -> dict[str, Entry]:
+        """By the name of each scalar and each array."""
+        entries = self._tree.table(section).entries
+        return {name: entries[own[0]] for name, own in by_array(entries).items()} if self._spread.arrays else entries
+
+    @cached_property
+    def _harvested(self) -> dict[str, None]:
+        """The names under any `harvest`."""
+        takers = [self._tree, *(event.record for event in self._entries("events"))]
+        return dict.fromkeys(name for table in takers for name in table.table("harvest").entries)
 
     def _formula(self, node: Node | None, place: str, constant: str = "") -> Expr:
         if node is not None and node.span:
             self._places[place] = node.span
-        return self.scope.formula(node, constant)
+        formula = self.scope.formula(node, constant)
+        self._rules.note(place, node)
+        return formula
 
     def _optional(self, record: Table, key: str, owner: str, default: Expr | None = None) -> Expr | None:
         node = record.get(key)
         return default if node is None else self._formula(node, f"{owner}.{key}", f"`{key}`")
 
     def _main(self, entry: Entry, key: str, constant: str = "") -> Expr:
-        node = _record(entry).get(key)
+        node = entry.record.get(key)
         if node is None and isinstance(entry.value, Table):
             self._problems.add(Code.MISSING_KEY, entry.key.span, owner=f"`{entry.key.text}`", key=key)
         return self._formula(node, entry.key.text, constant)
 
     def _parameter(self, entry: Entry) -> Parameter:
-        name, record = entry.key.text, _record(entry)
+        name, record = entry.key.text, entry.record
         ends = [self._formula(end, f"{name}.range", "a `range`") for end in record.items("range")]
         value = self._main(entry, "value", f"the parameter `{name}`")
-        return Parameter(name=name, value=value, range=(ends[0], ends[1]) if ends else None, **labels_of(record))
+        return Parameter(name=name, value=value, range=(ends[0], ends[1]) if ends else None, **record.labels)
 
     def _definition(self, entry: Entry, role: Literal["definition", "output", "conserved"]) -> Definition:
-        return Definition(
-            name=entry.key.text, formula=self._main(entry, "value"), role=role, **labels_of(_record(entry))
-        )
+        return Definition(name=entry.key.text, formula=self._main(entry, "value"), role=role, **entry.record.labels)
 
     def _states(self) -> tuple[State, ...]:
         equations = {a.name: a.formula for a in self._assignments(self._tree, "equations", "equations", "state")}
@@ -114,7 +142,7 @@ class ModelReader:
         all_read = 0 < len(equations) == len(self._entries("equations"))
         states, default_min = [], self._optional(self._tree, "default_min", "", S.Zero)
         for entry in self._entries("states"):
-            name, record = entry.key.text, _record(entry)
+            name, record = entry.key.text, entry.record
             if name not in equations and all_read and name_key(name) not in self.scope.disputed:
                 self._problems.add(Code.NO_EQUATION, entry.key.span, name=name)
             state = State(
@@ -122,12 +150,33 @@ class ModelReader:
                 initial=self._main(entry, "initial", f"the initial value of `{name}`"),
                 minimum=self._optional(record, "min", name, default_min),
                 equation=equations.get(name, FAULTY),
-                harvest=harvests.get(name),
+                harvest=harvests.get(name, self._idle_harvest(name)),
                 is_species=record.text("species") in ("true", "yes"),
-                **labels_of(record),
+                **record.labels,
             )
             states.append(state)
         return tuple(states)
+
+    def _idle_harvest(self, state: str) -> Expr | None:
+        """All of an array has a yield and a catch, if any of it has."""
+        return S.Zero if self.scope.role(f"yield_{state}") == "yield" and state not in self._harvested else None
+
+    def _random(self, entry: Entry) -> tuple[Definition, RandomTerm | None]:
+        """Its definition is its median."""
+        name, record, median, term = entry.key.text, entry.record, FAULTY, None
+        given = [key for key in _DISTRIBUTIONS if record.get(key) is not None]
+        if len(given) != 1 and not isinstance(entry.value, Broken):
+            expected = "one of `{normal: [mean, sd]}` and `{uniform: [low, high]}`"
+            hint = "for a lognormal factor, use exp() of a normal term"
+            self._problems.add(Code.WRONG_SHAPE, entry.key.span, hint, owner=f"`{name}`", expected=expected)
+        if len(given) == 1 and (items := record.items(kind := given[0])):
+            a, b = (
+                self._formula(x, f"{name}.{word}", f"`{kind}`")
+                for x, word in zip(items, _DISTRIBUTIONS[kind], strict=True)
+            )
+            median = a if kind == "normal" else as_written(Mul, as_written(Add, a, b), reciprocal(S(2)))
+            term = RandomTerm(name, kind, a, b, self._optional(record, "every", name, S.One))
+        return Definition(name=name, formula=median, role="random", **record.labels), term
 
     def _assignments(self, table: Table, key: str, place: str, *roles: str) -> tuple[Assignment, ...]:
         found = []
@@ -151,7 +200,7 @@ class ModelReader:
         return suggestion(written, candidates)
 
     def _event(self, entry: Entry) -> Event:
-        name, record = entry.key.text, _record(entry)
+        name, record = entry.key.text, entry.record
         place = f"events.{name}"
         is_sbml = self._has_sbml_triggers and record.get("when") is not None
         if entry.key.span:
@@ -179,7 +228,9 @@ class ModelReader:
             return None
         if node.span:
             self._places[f"{place}.when"] = node.span
-        return self.scope.condition(node, "for a time, write `at`")
+        condition = self.scope.condition(node, "for a time, write `at`")
+        self._rules.note(f"{place}.when", node)
+        return condition
 
     def _simulation(self) -> Simulation:
         record = self._tree.table("simulation")
@@ -192,10 +243,6 @@ class ModelReader:
             time_unit=record.text("time_unit"),
             has_sbml_triggers=self._has_sbml_triggers,
         )
-
-
-def _record(entry: Entry) -> Table:
-    return entry.value if isinstance(entry.value, Table) else Table()
 
 
 def _a(roles: tuple[str, ...]) -> str:

@@ -12,6 +12,13 @@ class Formula:
 
 
 @dataclass(frozen=True)
+class Values:
+    """Of an array: one formula for all elements, a list, a mapping by element, or a column of a file."""
+
+    help: str
+
+
+@dataclass(frozen=True)
 class Text:
     help: str
     choices: tuple[str, ...] = ()
@@ -37,6 +44,17 @@ class Named:
     entry: "Shape"
     bare_names: bool = False  # a name alone stands for `{name: []}`
     noun: str = ""  # what each entry is, in messages
+    takes_indices: bool = False
+
+    @property
+    def array_entry(self) -> "Shape":
+        """The shape of an entry for an array."""
+        if isinstance(self.entry, Formula):
+            return Values(self.entry.help)
+        if isinstance(self.entry, Record) and self.entry.shorthand in MAIN_KEYS:
+            main = self.entry.shorthand
+            return replace(self.entry, keys=self.entry.keys | {main: Values(self.entry.keys[main].help)})
+        return self.entry
 
 
 @dataclass(frozen=True)
@@ -56,8 +74,11 @@ class Call:
     commands: dict[str, Record]
 
 
-Shape = Formula | Text | ListOf | Named | Record | Call
+Shape = Formula | Values | Text | ListOf | Named | Record | Call
 
+DECLARING = ("parameters", "states", "inputs", "random", "definitions", "outputs", "conserved")
+MAIN_KEYS = ("value", "initial")
+FILE_KEYS = ("file", "column", "sheet")  # of the values of an array
 FLAG = ("true", "false", "yes", "no")
 _CONSTANT = Formula("A number, or a formula of parameters.")
 _LABELS: dict[str, Shape] = {
@@ -94,7 +115,7 @@ def _option(option: Option) -> Shape:
         Kind.FILE: Text(option.help),
         Kind.OBSERVED: Named(option.help, Formula("What the model predicts for that column.")),
         Kind.SIGMAS: Named(option.help, Formula("A number, or a formula of parameters and columns of the data.")),
-        Kind.VALUES: Named(option.help, _CONSTANT),
+        Kind.VALUES: Named(option.help, _CONSTANT, takes_indices=True),
         Kind.NUMBERS: ListOf(option.help, _CONSTANT),
         Kind.POINTS: ListOf(option.help, Named("Initial values.", _CONSTANT)),
         Kind.RANGES: Named(
@@ -110,8 +131,16 @@ def options_shape(help: str, options: tuple[Option, ...]) -> Record:
     return Record(help, {option.name: _option(option) for option in options})
 
 
+def _declarations(help: str, record: Record, noun: str) -> Named:
+    return Named(help, record, noun=noun, takes_indices=True)
+
+
 def _formulas(help: str) -> Named:
-    return Named(help, Record("A formula.", {"value": Formula("The formula."), **_LABELS}, "value"), noun="formula")
+    return _declarations(help, Record("A formula.", {"value": Formula("The formula."), **_LABELS}, "value"), "formula")
+
+
+def _by_name(help: str, each: str) -> Named:
+    return Named(help, Formula(each), takes_indices=True)
 
 
 _PARAMETER = Record(
@@ -137,8 +166,8 @@ _EVENT = Record(
         "until": Formula("The last time at which `every` may fire."),
         "at": ListOf("Times at which it fires.", _CONSTANT),
         "when": Formula("A condition; the event fires each time that it turns true."),
-        "harvest": Named("Amounts taken from states, capped at what is there.", Formula("The amount.")),
-        "set": Named("New values for states or parameters.", Formula("The new value.")),
+        "harvest": _by_name("Amounts taken from states, capped at what is there.", "The amount."),
+        "set": _by_name("New values for states or parameters.", "The new value."),
         "at_start": Text("Whether it fires if `when` is true at the start.", FLAG),
         "persistent": Text("Whether it still fires if an event before it has made `when` false again.", FLAG),
         "values": Text("When its formulas are read, if others fire at the same instant.", ("firing", "trigger")),
@@ -177,14 +206,18 @@ OVERLAY = Record(
         "title": Text("The heading of the report."),
         "description": Text("What the model is about."),
         "kind": Text("Continuous time (ode) or discrete time (map).", ("ode", "map")),
-        "parameters": Named("The constants of the model.", _PARAMETER, noun="parameter"),
-        "states": Named("The state variables, with their initial values.", _STATE, noun="state"),
+        "dimensions": Named(
+            "The ages, stages or places that an array may have.",
+            ListOf("A range such as 1..20, or a list of names.", Text("The name of an element.")),
+        ),
+        "parameters": _declarations("The constants of the model.", _PARAMETER, "parameter"),
+        "states": _declarations("The state variables, with their initial values.", _STATE, "state"),
         "default_min": Formula("The lower bound of each state that has no `min`: 0 unless given."),
         "definitions": _formulas("Named formulas, in any order."),
         "inputs": Named("Time series that drive the model.", _INPUT, noun="input"),
         "random": Named("Random terms. All analyses but `risk` use their medians.", _RANDOM, noun="random term"),
-        "equations": Named("Each state's rate of change, or in a map its next value.", Formula("Without harvest.")),
-        "harvest": Named("What is taken from a state, and counted as catch.", Formula("The harvest.")),
+        "equations": _by_name("Each state's rate of change, or in a map its next value.", "Without harvest."),
+        "harvest": _by_name("What is taken from a state, and counted as catch.", "The harvest."),
         "outputs": _formulas("Named formulas that a run reports."),
         "conserved": _formulas("Formulas that the author claims are conserved."),
         "events": Named("Timed and triggered events.", _EVENT, noun="event"),

@@ -24,7 +24,7 @@ _TOKEN = re.compile(
     rf"(?P<number>(?:{_DIGITS}(?:\.(?![*/^])[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<raised>[⁻⁺]?[{_RAISED}]+)"
     r"|(?P<name>∞|(?<![\w)])\.(?i:inf|nan)\b)"
-    r"|(?P<sign>\*\*|[<>=!]=|[-+*/^(),<>≤⩽≥⩾≠])"
+    r"|(?P<sign>\*\*|[<>=!]=|[-+*/^(),<>≤⩽≥⩾≠\[\]])"
 )
 _HINTS = {
     "=": "write only the right-hand side; to compare, write `==`",
@@ -38,7 +38,7 @@ _HINTS = {
     ";": "leave it out",
     "√": "write `sqrt(x)`",
     "'": "a formula cannot hold a derivative; name the rate under `definitions`",
-    **dict.fromkeys("[]{}", "group with round brackets"),
+    **dict.fromkeys("{}", "group with round brackets"),
 }
 
 

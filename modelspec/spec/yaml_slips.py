@@ -33,6 +33,9 @@ def explained(error: yaml.MarkedYAMLError, text: str, loader: type[yaml.BaseLoad
             opened, f"a value that starts with `{text[opened]}` is read as a block of text on the lines below", hint
         )
     in_brackets = "flow" in context
+    if in_brackets and text[at : at + 1] == "[" and re.fullmatch(r"\w", text[at - 1 : at]):
+        hint = 'put it in quotes, as in {"N[age]": "E*N[age]"}, or write each entry on a line of its own'
+        return Slip(at, "inside { } or [ ], the square brackets of an index start a list", hint)
     stop = opened if "scanning" in context else at
     if slip := _after_value(text, stop, loader, in_brackets) or (
         not in_brackets and _in_line_above(text, stop, loader)

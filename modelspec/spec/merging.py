@@ -1,0 +1,50 @@
+"""A variant over its spec, or a spec over the one that it extends."""
+
+from modelspec.diagnostics import Code, Problems, suggestion
+from modelspec.spec.keys import key_of
+from modelspec.spec.nodes import Entry, Node, Null, Table
+from modelspec.spec.shapes import FILE_KEYS, MAIN_KEYS
+
+
+def merged(base: Table, overlay: Table, problems: Problems) -> Table:
+    entries = dict(base.entries)
+    for key, entry in overlay.entries.items():
+        same, parts = _same_key(entry, entries), _parts_of(entry, base)
+        if isinstance(entry.value, Null):
+            if same not in entries and not parts:
+                problems.add(Code.NOTHING_TO_REMOVE, entry.key.span, suggestion(key, entries), key=key)
+            entries = {name: own for name, own in entries.items() if name not in (same, *parts)}
+            continue
+        for part in parts:
+            _give_way(entries, part, entry.value)
+        value, old = entry.value, entries[same].record if same in entries else Table()
+        if isinstance(value, Table):
+            value = merged(Table() if key in MAIN_KEYS and _differ_in_kind(old, value) else old, value, problems)
+        entries[same] = Entry(entry.key, value)
+    return Table(entries, overlay.span)
+
+
+def _same_key(entry: Entry, entries: dict[str, Entry]) -> str:
+    """`a[i in age,last]` is `a[age, last]`."""
+    key = key_of(entry.key)
+    others = ((text, key_of(own.key)) for text, own in entries.items()) if key.positions else ()
+    return next((text for text, other in others if (other.name, other.words) == (key.name, key.words)), entry.key.text)
+
+
+def _parts_of(entry: Entry, base: Table) -> list[str]:
+    """The keys with indices for which a name alone stands."""
+    return [text for text, own in base.entries.items() if "[" in text and key_of(own.key).name == entry.key.text]
+
+
+def _give_way(entries: dict[str, Entry], part: str, value: Node) -> None:
+    """A declaration keeps its key, which tells the dimensions, and all that the new value does not give."""
+    old = entries.get(part)
+    if old and isinstance(old.value, Table) and isinstance(value, Table):
+        entries[part] = Entry(old.key, old.value.without(*value.entries))
+    else:
+        entries.pop(part, None)
+
+
+def _differ_in_kind(old: Table, new: Table) -> bool:
+    """Whether one gives the values of an array by element, and the other by a file."""
+    return set(FILE_KEYS).isdisjoint(old.entries) != set(FILE_KEYS).isdisjoint(new.entries)
