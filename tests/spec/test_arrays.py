@@ -44,7 +44,7 @@ def cohorts(survival=(0.5, 0.6, 0.7), start=None):
     n = np.outer([10, 20, 30, 40], [1.0, 1.0]) if start is None else start
     for _ in range(6):
         taken, n = 0.1 * n[3, 1], np.vstack([[1.2 * n[1:, 0].sum() / 2] * 2, np.array(survival)[:, None] * n[:-1]])
-        n[3, 1] -= taken
+        n[3, 1] -= min(taken, n[3, 1])
     return n
 
 
@@ -202,10 +202,10 @@ def test_each_element_has_draws_of_its_own():
 @pytest.mark.parametrize(
     ("value", "table"),
     [
-        ("{file: t.csv, column: w}", "Sex,age,w\n" + "".join(f"{s},{a},{a * k}\n" for k, s in ((2, "Male"), (1, "female")) for a in range(6))),
+        ("{file: t.csv, column: w}", "Sex,age,w\n" + "".join(f"Male,{a},{2 * a}\nfemale,{a},{a}\n" for a in range(6))),
         ("{file: t.csv, unit: kg}", "Weights\nage;female;male\n1;1;2\n2;2,0;4\n3;3;6\n4+;4;8\nTotal;10;20\n"),
     ],
-)  # fmt: skip
+)
 def test_values_from_a_file(tmp_path, value, table):
     write(tmp_path / "t.csv", table)
     path = write(tmp_path / "m.yaml", f"{DIMENSIONS}{IDLE}parameters:\n  p[age, sex]: {value}\n")
