@@ -12,7 +12,8 @@ _GO_BETWEEN = """
 import os, subprocess, sys, time
 start = time.perf_counter()
 _, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL).pid, 0)
-print(os.waitstatus_to_exitcode(status), time.perf_counter() - start, usage.ru_maxrss)
+busy = usage.ru_utime + usage.ru_stime
+print(os.waitstatus_to_exitcode(status), time.perf_counter() - start, busy, usage.ru_maxrss)
 """
 
 
@@ -20,13 +21,14 @@ print(os.waitstatus_to_exitcode(status), time.perf_counter() - start, usage.ru_m
 class Measured:
     status: int
     seconds: float
+    processor_seconds: float  # of all its threads, which other work on the machine changes far less
     megabytes: float
 
 
 def process(*command, **options):
     printed = subprocess.check_output([sys.executable, "-c", _GO_BETWEEN, *map(str, command)], text=True, **options)
-    status, seconds, peak = printed.split()
-    return Measured(int(status), float(seconds), int(peak) / (1e6 if sys.platform == "darwin" else 1e3))
+    status, seconds, busy, peak = printed.split()
+    return Measured(int(status), float(seconds), float(busy), int(peak) / (1e6 if sys.platform == "darwin" else 1e3))
 
 
 def modelspec(*arguments, **options):

@@ -14,6 +14,7 @@ from modelspec.dynamics.autonomous import autonomous, time_span
 from modelspec.dynamics.long_run.basins import DIVERGED, UNDECIDED, Sorted, Sorter
 from modelspec.dynamics.long_run.cycles import Orbit
 from modelspec.dynamics.long_run.endings import Classifier
+from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR
 from modelspec.dynamics.manifolds import Manifold, manifolds
 from modelspec.dynamics.paths import Path, run_path
 from modelspec.engine.batches import Array
@@ -29,7 +30,7 @@ _MOST_DOUBTS = 3
 
 @dataclass(frozen=True)
 class Attractor:
-    """`point` is None for `diverged` and `undecided`. For a cycle or a continuum it is one point within `range`."""
+    """`point` is None for `diverged` and `undecided`. Where there is a `range`, it is one point within that."""
 
     kind: str
     point: dict[str, float] | None
@@ -97,8 +98,8 @@ def _attractor(model: Model, found: Sorted, label: int, has_continuum: bool) -> 
         return Attractor("undecided" if label == UNDECIDED else "diverged", None, count)
     ending = found.endings[label]
     if orbit := ending.orbit:
-        point = {name: float(values[0]) for name, values in orbit.series.items()}
-        return Attractor("cycle", point, count, True, orbit.range, orbit.period)
+        kind = IRREGULAR if ending.regime == IRREGULAR else CYCLE
+        return Attractor(kind, orbit.start, count, ending.is_stable, orbit.range, orbit.period)
     if has_continuum and not ending.is_exact and len(ending.mean) == len(model.states):
         means = zip((state.name for state in model.states), found.means[:, members], strict=True)
         spans = {name: (float(row.min()), float(row.max())) for name, row in means}

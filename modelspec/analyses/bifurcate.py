@@ -12,12 +12,14 @@ from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL
 from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Stretch
 from modelspec.dynamics.branches.tracing import Tracer
-from modelspec.dynamics.long_run.oscillations import Oscillations, cycle_ranges, orbit_diagram
+from modelspec.dynamics.long_run.oscillations import CycleSearch, Oscillations, orbit_diagram
+from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
 from modelspec.model import Grid, Model
 from modelspec.symbolic.system import System
 
 _USUAL_GAPS = 0.1  # of the values tried. Beside a Hopf point a run is bound to be slow.
+_FROM_AFAR = 40  # values at which a cycle is sought beside the stable equilibria
 
 
 @dataclass(frozen=True)
@@ -77,11 +79,21 @@ def _cycles(
     flow: Model, grid: Grid, tracer: Tracer, execution: Execution
 ) -> tuple[Oscillations | None, list[Diagnostic]]:
     """With a warning if the runs from beside many of the unstable foci tell nothing."""
-    if not (foci := tracer.unstable_foci()):
+    if not tracer.periods:  # nothing turns anywhere
         return None, []
     periods = [point.period for point in tracer.special if point.period] or tracer.periods
-    search = cycle_ranges(flow, grid.name, foci, float(np.median(periods)), execution)
-    if search.unknown <= _USUAL_GAPS * search.tried:
-        return search.found, []
-    gaps = f"has gaps: at {search.unknown} of the {search.tried} values that were tried, no run settled on one"
-    return search.found, [diagnose(Code.FLOW_ONLY, subject="the range of cycles", instead=gaps)]
+    search, foci = CycleSearch(flow, grid.name, float(np.median(periods)), execution), tracer.unstable_foci()
+    unknown, tried = (search.around(foci), len(foci[grid.name])) if foci else (0, 0)
+    values = np.linspace(grid.low, grid.high, 2 * _FROM_AFAR + 1)[1::2]
+    unstable = [branch for branch in tracer.branches if branch.feasible and branch.stability == "unstable"]
+    search.from_afar(values, [_along(branch, grid.name, values) for branch in unstable])
+    if unknown <= _USUAL_GAPS * tried:
+        return search.found(), []
+    gaps = f"has gaps: at {unknown} of the {tried} values that were tried, no run settled on one"
+    return search.found(), [diagnose(Code.FLOW_ONLY, subject="the range of cycles", instead=gaps)]
+
+
+def _along(branch: Stretch, parameter: str, values: Array) -> dict[str, Array]:
+    """Its points at those of the values that it reaches."""
+    at = values[(branch.at.min() <= values) & (values <= branch.at.max())]
+    return {parameter: at} | {name: branch.between_rows(name, at) for name in branch.states}

@@ -18,6 +18,7 @@ _OVERHANG = 0.3  # a curve may leave the window this far, and still come back
 _LONGEST = 15
 _MOST_STEPS = 2500
 _OFF_SADDLE = 1e-6  # where the eigenvector is still as good as the curve
+_ACROSS, _REVERSED = 1e-4, -0.9  # a step across a pole, and the cosine by which the flow then turns
 _PRECISION = 1e-9
 _NUDGE = 1e-7  # for slopes, at about the square root of the rounding
 _STALLED = 1e-7  # a map's step at a singular point, which its images near without end
@@ -86,12 +87,16 @@ def manifolds(system: System, window: Sequence[Grid], equilibria: Sequence[Equil
 
 
 def _of_flow(plane: _Plane, start: Array, side: Array, sense: int) -> list[Array]:
-    """At unit speed, backward in time for the stable one, until it reaches an equilibrium or is far from the window."""
+    """At unit speed, backward in time for the stable one, to an equilibrium, a pole, or far from the window."""
     from scipy.integrate import DOP853  # slow to import, and only a saddle needs it
 
     def heading(_: float, u: Array) -> Array:
         change = plane.change(u)
         return np.asarray(sense * change / np.linalg.norm(change))
+
+    def is_at_pole(u: Array) -> bool:
+        ahead = heading(0, u)
+        return bool(ahead @ heading(0, u + _ACROSS * ahead) < _REVERSED)
 
     solver = DOP853(
         heading, 0, start + _OFF_SADDLE * side, _LONGEST, rtol=_PRECISION, atol=_PRECISION, first_step=_OFF_SADDLE
@@ -105,7 +110,7 @@ def _of_flow(plane: _Plane, start: Array, side: Array, sense: int) -> list[Array
         path += list(solver.dense_output()(lengths).T)
         if solver.t > 10 * _NEAR and (end := plane.end_near(solver.y)) is not None:
             return [*path, end]
-        if plane.is_lost(solver.y):
+        if plane.is_lost(solver.y) or is_at_pole(solver.y):
             break
     return [*path, solver.y]
 

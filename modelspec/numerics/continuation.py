@@ -153,14 +153,22 @@ def _has_left(u: Array, ends: tuple[float, float], margin: float) -> bool:
 
 def lies_on(curve: Curve, places: Array, u: Array) -> bool:
     """Whether the root `u` is on the arc through these places: the arc's own root in the plane through it is `u`."""
-    chords, blur = np.diff(places, axis=0), _BLUR * curve.precision
-    if not len(chords):
-        return bool(np.linalg.norm(places[0] - u) < blur)
-    along = np.clip(((u - places[:-1]) * chords).sum(axis=1) / (np.square(chords).sum(axis=1) + TINY), 0, 1)
-    nearest = places[:-1] + along[:, None] * chords
+    blur = _BLUR * curve.precision
+    nearest, chord = nearest_on(places, u)
+    if len(places) == 1:
+        return bool(np.linalg.norm(nearest - u) < blur)
+    own = curve.corrected(nearest, chord) if np.linalg.norm(nearest - u) < curve.longest_step else None
+    return own is not None and bool(np.linalg.norm(own - u) < _SAME_ROOT * np.linalg.norm(chord) + blur)
+
+
+def nearest_on(places: Array, u: Array) -> tuple[Array, Array]:
+    """The point that is nearest to `u` on the chords between these places, and its chord."""
+    chords = np.diff(places, axis=0, append=places[-1:])[: max(len(places) - 1, 1)]
+    starts = places[: len(chords)]
+    along = np.clip(((u - starts) * chords).sum(axis=1) / (np.square(chords).sum(axis=1) + TINY), 0, 1)
+    nearest = starts + along[:, None] * chords
     k = np.argmin(np.linalg.norm(nearest - u, axis=1))
-    own = curve.corrected(nearest[k], chords[k]) if np.linalg.norm(nearest[k] - u) < curve.longest_step else None
-    return own is not None and bool(np.linalg.norm(own - u) < _SAME_ROOT * np.linalg.norm(chords[k]) + blur)
+    return nearest[k], chords[k]
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from modelspec.analyses.compare import Compared, Comparison, relative_change
 from modelspec.analyses.compare.differences import Difference, Part
-from modelspec.dynamics.long_run.settling import IRREGULAR
+from modelspec.dynamics.long_run.fates import IRREGULAR
 from modelspec.report import phrases, stock_words
 from modelspec.report.blocks import Finding, Line, Phrase, Tabular, Weight, joined, line, sentences, table
 from modelspec.report.caveats import caveats

@@ -8,9 +8,8 @@ from modelspec.analyses.analyze import Facts
 from modelspec.diagnostics import Code, counted
 from modelspec.dynamics.assumptions import assumptions
 from modelspec.dynamics.equilibria.finding import Equilibrium
-from modelspec.dynamics.long_run.endings import DWINDLING
+from modelspec.dynamics.long_run.fates import DWINDLING, IRREGULAR, PERIODIC
 from modelspec.dynamics.long_run.own import OwnEnding
-from modelspec.dynamics.long_run.settling import IRREGULAR, PERIODIC
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import Model
 from modelspec.model.evaluation import initial_values

@@ -45,10 +45,25 @@ def test_closed_orbits_are_no_attractors(load):
     assert [warning.code for warning in basins.warnings] == ["W309"]
 
 
-@pytest.mark.parametrize(("r", "kind"), [(3.5, "cycle"), (3.9, "undecided")])
+@pytest.mark.parametrize(("r", "kind"), [(3.5, "cycle"), (3.9, "irregular")])
 def test_chaos_is_no_cycle(load, r, kind):
     basins = load(f"kind: map\nstates: {{x: 0.1}}\nequations: {{x: {r}*x*(1 - x)}}").basin(vary={"x": (0.1, 0.9, 6)})
     assert [attractor.kind for attractor in basins.attractors] == [kind]
+
+
+def test_two_chaotic_attractors_are_told_apart(load):
+    """This map keeps the sign of x, and its hump has the height 2*(a/3)^1.5."""
+    model = load("kind: map\nstates: {x: {initial: 0.1, min: -inf}}\nequations: {x: 2.5*x - x^3}")
+    basins, top = model.basin(vary={"x": (-1.43, 1.37, 16)}), 2 * (2.5 / 3) ** 1.5
+    assert [attractor.kind for attractor in basins.attractors] == ["irregular"] * 2
+    extremes = [max(basins.attractors[k].range["x"], key=abs) for k in basins.labels]
+    assert extremes == pytest.approx([-top] * 8 + [top] * 8, rel=1e-4)
+
+
+def test_many_starts_are_sorted_as_a_few_are(load):
+    basins = load("states: {N: 1}\nequations: {N: N*(N/0.3 - 1)*(1 - N)/50}").basin(vary={"N": (0.001, 1, 1500)})
+    ends = np.array([basins.attractors[k].point["N"] for k in basins.labels])
+    assert (ends == (np.linspace(0.001, 1, 1500) > 0.3)).all()
 
 
 def test_underflow_on_a_heteroclinic_cycle_is_no_extinction(load):

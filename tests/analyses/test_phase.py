@@ -17,6 +17,14 @@ def test_the_manifolds_of_a_double_well_lie_on_its_zero_energy(load):
         assert manifold.direction["v"] / manifold.direction["x"] == pytest.approx(1 - 2 * (manifold.kind == "stable"))
 
 
+def test_a_manifold_ends_at_a_pole(load):
+    """The quota takes the prey to zero, where the predator's rate has no value."""
+    model = load("states: {x: 0.5, y: 0.5}\nequations: {x: x*(1 - x) - x*y/(0.1 + x) - 0.05, y: 0.1*y*(1 - y/x)}")
+    curves = [np.array(m["curve"]) for m in model.phase(over={"x": (0, 1.2), "y": (0, 1)}).to_dict()["manifolds"]]
+    (curve,) = (curve for curve in curves if curve[:, 1].max() > 0.1)
+    assert abs(curve[-1, 0]) < 1e-3 and (np.diff(curve[:, 0]) < 0).all()
+
+
 def test_every_branch_of_a_nullcline_is_found(load):
     curves = load(DUFFING).phase(over={"x": (-2, 2), "v": (-1, 1)}).nullclines["v"]
     assert sorted(np.mean(curve[:, 0]) for curve in curves) == pytest.approx([-1, 0, 1], abs=1e-9)

@@ -150,7 +150,49 @@ def test_the_commands_agree_on_weak_chaos(load):
     """The period doublings of the logistic map end at r = 3.56995."""
     model = load(logistic_map(3.57))
     assert model.analyze().long_run.regime == "irregular"
-    assert [attractor.kind for attractor in model.basin(vary={"x": (0.01, 0.99, 99)}).attractors] == ["undecided"]
+    assert [attractor.kind for attractor in model.basin(vary={"x": (0.01, 0.99, 99)}).attractors] == ["irregular"]
+    harvested = load(logistic_map(3.57) + "\nparameters: {u: 0}\nharvest: {x: u*x}")
+    assert harvested.msy(over={"u": (0, 0.3)}, of="-u").regime == "irregular"
+
+
+def test_only_a_run_that_comes_to_a_fold_is_left_to_rounding(load):
+    """Under the quota r*K/4, a stock above K/2 creeps down to it, and one below is fished out."""
+    text = "states: {N: %d}\nequations: {N: N*(1 - N/100)}\nharvest: {N: 25}"
+    assert load(text % 90).analyze().long_run is None
+    assert load(text % 40).analyze().long_run.mean == {"N": 0}
+    basins = load(text % 90).basin(vary={"N": (19.9, 79.9, 5)})
+    assert [basins.attractors[k].point for k in basins.labels] == [{"N": 0}] * 3 + [None] * 2
+    assert "fold" in basins.warnings[0].message
+
+
+@pytest.mark.parametrize("over", [(-0.9, 0.5), (-0.9, -0.1)])
+def test_a_cycle_is_found_around_a_stable_equilibrium(load, over):
+    """The centre is stable for a < 0, but the circle of squared radius 1 + sqrt(1 + a) attracts from a = -1 on."""
+    model = load("""
+        parameters: {a: 1}
+        states: {x: {initial: 2, min: -inf}, y: {initial: 0, min: -inf}}
+        definitions: {s: x^2 + y^2, growth: a + 2*s - s^2}
+        equations: {x: growth*x - y, y: growth*y + x}
+    """)
+    cycles = model.bifurcate(over={"a": over}).to_dict()["cycles"]
+    at = np.array(cycles["at"]["a"])
+    assert at.min() < -0.85 and np.diff(at).max() < 0.06
+    assert np.array(cycles["states"]["x"])[:, 1] == approx(np.sqrt(1 + np.sqrt(1 + at)))
+
+
+def test_closed_orbits_are_not_drawn_as_cycles(load):
+    model = load("parameters: {a: 1}\nstates: {x: 2, y: 1}\nequations: {x: x*(a - y), y: y*(x - 1)}")
+    assert model.bifurcate(over={"a": (0.5, 2)}).to_dict()["cycles"] is None
+
+
+def test_days_within_seasons(analyze):
+    """Over a period, the mean of the growth per head is zero."""
+    found = analyze("""
+        states: {x: 0.5}
+        equations: {x: x*(1 + sin(2*pi*t/365)/2 - x)/100}
+        harvest: {x: 0.003*(1 + sin(2*pi*t))*x}
+    """)
+    assert (found.long_run.regime, found.long_run.period, found.long_run.mean) == ("periodic", 365, approx({"x": 0.7}))
 
 
 def test_a_cycle_is_found_around_the_origin(load):

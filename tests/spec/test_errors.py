@@ -128,7 +128,7 @@ CALLS = [
     ("W209", event("{at: 5, set: {r: yield_N}}") + "harvest: {N: K if N > 10 else 0}", ["simulate model.yaml"]),
     ("W307", event("{every: 1, harvest: {N: N/2}}"), ["phase model.yaml"]),
     ("W308", rate("r*K*N^2"), ["phase model.yaml"]),
-    ("W309", rate("3.9*N*(1 - N/K)") + "kind: map", ["basin model.yaml --vary N=10:20:2"]),
+    ("W309", rate("r*N*(1 - N/K) - r*K/4"), ["basin model.yaml --vary N=600:900:2"]),
     ("W310", rate("r*N*(exp(-N/K) - N/K)"), ["bifurcate model.yaml --over r=1:2"]),
     ("W210", rate("r*N^2/K"), ["sweep model.yaml --vary r=1:100:2"]),
     ("W211", rate("r*N*(1 - N/K)") + "kind: map", ["sweep model.yaml --vary r=3.9:4:20 --end 200"]),

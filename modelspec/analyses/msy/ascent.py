@@ -19,6 +19,7 @@ from modelspec.numerics.optimisation.local import constrained_peak
 from modelspec.numerics.spectra import growth_rates
 
 _STAGES = 3  # the scale of the value is known only as the ascent goes
+_SLIGHT = 0.01  # of the value: after a smaller gain, its scale was right
 _SLACK = 1e-7  # of a margin: a summit often lies on a bifurcation, and may be this far past it
 _ON_AN_EDGE, _EXACTLY_ON_IT = 1e-6, 1e-9  # of a range: where the optimiser stops short of it, and rounding
 _AT_REST = 1e-9  # residuals that need no correction, which fails on a fold
@@ -34,7 +35,9 @@ def ascend(regime: Regime, steady: Steady, roots: Roots, start: Array, grids: Se
         higher = slope.climbed(u)
         if higher is None:
             break
-        u = higher
+        u, gain = higher, slope.value(higher) - slope.value(u)
+        if gain < _SLIGHT * abs(slope.value(u)):
+            break
     return Summit(_with_exact_edges(slope.point(u), grids), roots)
 
 

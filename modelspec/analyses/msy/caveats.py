@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from modelspec.analyses.msy.curves import YieldCurve, greatest_levels, worth_along
+from modelspec.analyses.msy.curves import YieldCurve, greatest_levels
 from modelspec.analyses.msy.optimum import SearchResult
 from modelspec.analyses.msy.steady import VALUE
 from modelspec.analyses.msy.survey import Survey
@@ -12,14 +12,14 @@ from modelspec.analyses.msy.sustained import Sustained
 from modelspec.diagnostics import Code, Diagnostic, diagnose
 from modelspec.dynamics.boxes import as_points
 from modelspec.dynamics.costs import depletions, named, on_edges, species_of
-from modelspec.dynamics.long_run.settling import CYCLE, IRREGULAR
+from modelspec.dynamics.long_run.cycles import attracts
+from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR
 
 _CLOSE = 0.02  # of a control's value: a fold this near is no margin, and an optimum this near is the same one
 _SAME_BRANCH = 0.4  # of each state: a fold with states so like those of the optimum is taken to end it
 _HAIR, _DROP = 1e-3, 0.1  # a change in a control that is very small, and one in the value that is not
 _TIE = 1e-9  # relative: the error of a steady state's value
 _SHORTFALL = 0.01  # of the value: the own start must do worse by this to be worth a warning
-_PUSH, _SAME_CYCLE = 1.02, 1e-3  # a start beside a cycle, and how closely its spread must come back
 _BOUND_TO_BE_SLOW = 0.015  # of the range: a run so near the end of a stable branch
 _FEW_OPEN = 2  # runs that tell nothing, as at a bifurcation of a cycle
 _NEUTRAL = "that orbit does not attract: it is the one through the spec's own start, and is not stable"
@@ -83,8 +83,8 @@ def _margins(best: Sustained, curves: Sequence[YieldCurve]) -> Iterator[Diagnost
 def _drops(best: Sustained, curve: YieldCurve, side: int) -> bool:
     """Whether, just to that side, no stable state is worth nearly as much."""
     here = best.at[curve.grid.name]
-    there = here + side * _HAIR * abs(here)
-    holds_up = (worth_along(b, np.array(there)) >= best.value - _DROP * abs(best.value) for b in curve.stable)
+    there, low = here + side * _HAIR * abs(here), best.value - _DROP * abs(best.value)
+    holds_up = (b.between_rows(VALUE.name, np.array(there)) >= low for b in curve.stable)
     return curve.grid.low < there < curve.grid.high and not any(holds_up)
 
 
@@ -124,8 +124,7 @@ def _is_beside_a_centre(best: Sustained, curve: YieldCurve) -> bool:
 
 def _is_neutral_cycle(survey: Survey, best: Sustained) -> bool:
     there = survey.runner.from_best_start(as_points(best.at))
-    beside = survey.runner.from_starts(there.points, there.fates.end * _PUSH).fates
-    return beside.kind[0] == CYCLE and not np.allclose(beside.spread, there.fates.spread, rtol=_SAME_CYCLE, atol=0)
+    return not attracts(survey.runner.windows, there.points, there.fates)[0]
 
 
 def gaps(found: SearchResult) -> Iterator[Diagnostic]:

@@ -14,7 +14,7 @@ from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL
 from modelspec.dynamics.branches.families import Roots
 from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Followed, Point, Stretch, stability_of, stretches
-from modelspec.dynamics.long_run.settling import CYCLE, IRREGULAR, Fates
+from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR, Fates
 from modelspec.engine.batches import Array
 from modelspec.model import Grid, Model
 from modelspec.numerics.optimisation.local import peak_within
@@ -60,16 +60,10 @@ class YieldCurve:
         found, values = self.fates.is_settled.copy(), self.fates.value
         beside = self.at + _SIDEWAYS * self.width * np.array([[-1], [0], [1]])
         for branch in self.stable:
-            worth = worth_along(branch, beside)
+            worth = branch.between_rows(VALUE.name, beside)
             slack = _UPWARD * (np.abs(branch.states[VALUE.name]).max() + np.nanmax([0, *np.abs(values)]))
             found &= ~((np.fmin.reduce(worth) - slack <= values) & (values <= np.fmax.reduce(worth) + slack))
         return np.asarray(found | np.isin(self.fates.kind, [CYCLE, IRREGULAR]))
-
-
-def worth_along(branch: Stretch, at: Array) -> Array:
-    """NaN beyond its ends."""
-    order = np.argsort(branch.at)
-    return np.asarray(np.interp(at, branch.at[order], branch.states[VALUE.name][order], np.nan, np.nan))
 
 
 def greatest_levels(curves: Sequence[YieldCurve], model: Model) -> dict[str, float]:

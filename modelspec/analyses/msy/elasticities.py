@@ -6,7 +6,7 @@ from modelspec.analyses.msy.sustained import Sustained
 from modelspec.dynamics.boxes import Box
 from modelspec.dynamics.elasticities.of_steady import SteadyState, steady_elasticities
 from modelspec.dynamics.elasticities.records import Elasticities
-from modelspec.dynamics.long_run.settling import EQUILIBRIUM, PERIODIC
+from modelspec.dynamics.long_run.fates import EQUILIBRIUM, PERIODIC
 from modelspec.engine.ensemble import Execution
 from modelspec.model import Model
 

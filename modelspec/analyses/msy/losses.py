@@ -16,7 +16,7 @@ from modelspec.analyses.msy.steady import mean_of
 from modelspec.dynamics.boxes import varied
 from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.costs import species_of
-from modelspec.dynamics.long_run.settling import FAILED
+from modelspec.dynamics.long_run.fates import FAILED
 from modelspec.numerics.arrays import Array, runs_of
 
 _ABSENT, _DWINDLED = 1e-7, 1e-3  # of a species' greatest level: it is gone; its branch has run down to nothing

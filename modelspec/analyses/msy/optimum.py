@@ -12,7 +12,7 @@ from modelspec.analyses.msy.steady import Steady, Summit
 from modelspec.analyses.msy.survey import Survey
 from modelspec.analyses.msy.sustained import Sustained, of_run, of_summit
 from modelspec.dynamics.boxes import as_points
-from modelspec.dynamics.long_run.settling import CYCLE, IRREGULAR, Fates
+from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR, Fates
 from modelspec.engine.batches import Array
 from modelspec.numerics.optimisation.climbing import Peak, Thoroughness, climb
 from modelspec.numerics.optimisation.scanning import best_first, line_through, peaks
@@ -79,14 +79,17 @@ def _steady_summits(survey: Survey) -> tuple[tuple[Summit, ...], tuple[YieldCurv
 
 
 def _from_the_scan(survey: Survey, steady: Steady) -> list[Summit]:
-    """From its peaks, and from two lesser runs, in case each of those is beside an unstable state."""
+    """From its peaks; and if those lead to nothing as good, as beside an unstable state, from two lesser runs."""
     values = np.nan_to_num(survey.scan.fates.value, nan=-np.inf)
-    lesser = best_first(values)[[2, len(values) // 8]]
-    summits = []
-    for member in dict.fromkeys([*peaks(survey.places, values, _STARTS)[0], *lesser]):
-        at = survey.box.point(np.clip(survey.places[:, member], *_INSIDE))
-        summits += _ascents(survey, steady, at, survey.scan.fates.only(np.array([member])))
-    return summits
+
+    def from_runs(members: Array) -> list[Summit]:
+        starts = ((survey.box.point(np.clip(survey.places[:, k], *_INSIDE)), survey.scan.fates.one(k)) for k in members)
+        return [summit for at, fate in starts for summit in _ascents(survey, steady, at, fate)]
+
+    summits = from_runs(peaks(survey.places, values, _STARTS)[0])
+    if any(summit.value >= values.max() for summit in summits):
+        return summits
+    return summits + from_runs(best_first(values)[[2, len(values) // 8]])
 
 
 def _ascents(survey: Survey, steady: Steady, at: Mapping[str, float], fate: Fates) -> list[Summit]:

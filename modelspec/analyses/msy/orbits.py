@@ -8,17 +8,18 @@ import numpy as np
 from sympy import Symbol
 
 from modelspec.analyses.msy.steady import VALUE, Describe, SteadyBranches, mean_of
+from modelspec.dynamics.boxes import as_points
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, Change, changes_along
 from modelspec.dynamics.branches.families import Roots
 from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Followed, Point, stability_of
 from modelspec.dynamics.branches.tracing import CUT_SHORT
 from modelspec.dynamics.costs import species_of
-from modelspec.dynamics.long_run.settling import FAILED, PERIODIC, Fates
+from modelspec.dynamics.long_run.fates import FAILED, PERIODIC, Fates
 from modelspec.dynamics.long_run.windows import Window, Windows
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
-from modelspec.numerics.continuation import Axis, follow, lies_on
+from modelspec.numerics.continuation import Axis, follow, lies_on, nearest_on
 from modelspec.numerics.roots import equilibrated
 
 _NUDGE = 2e-5  # of a place, for slopes
@@ -27,6 +28,8 @@ _LEAST, _GONE = 1e-5, 1e-9  # of its scale: a branch ends where a species gets s
 _FARTHEST = 10  # as a place: a run from further out only wastes time
 _NEUTRAL = 1e-6  # a multiplier that is found by differences is this uncertain
 _STEPS = 60_000  # in one period, which may hold 400 short ones: a run that is stuck must not cost more
+_ON_A_BRANCH = 2e-3  # as a place: a run so near to the chords of a branch is on it
+_STEP, _LONGEST_STEP, _USUAL_BEATS = 0.05, 0.2, 12  # along a branch: longer where a period holds more short ones
 _SEEDS, _MOST_BRANCHES = 24, 12
 
 
@@ -43,7 +46,7 @@ class _Look:
 class OrbitFamily(Roots):
     """A state is read at the start of a period. Absent species stay exactly absent."""
 
-    longest_step, precision = 0.04, 1e-8
+    precision = 1e-8
     most_steps = 200  # each takes several runs
 
     def __init__(
@@ -57,6 +60,8 @@ class OrbitFamily(Roots):
         axes = {x: Axis(scale, float(np.arcsinh(1))) for x, scale in zip(self._carried, scales, strict=True)}
         axes |= {Symbol(grid.name): Axis.over(grid.low, grid.high) for grid in grids}
         super().__init__([*(self._carried[k] for k in self._present), *map(Symbol, self._controls)], axes)
+        beats = windows.beats(as_points({**fixed, **{grid.name: grid.high for grid in grids}}))[0]
+        self.longest_step = float(np.clip(_STEP * beats / _USUAL_BEATS, _STEP, _LONGEST_STEP))
         self._looks: dict[bytes, _Look | None] = {}
 
     def point(self, u: Array) -> Point:
@@ -157,7 +162,7 @@ class Orbits:
         end, is_absent = fate.end[:, 0], self._is_species.copy()
         is_absent[: len(fate.mean)] &= fate.mean[:, 0] == 0
         family = OrbitFamily(self._windows, grids, {}, np.where(is_absent | (end == 0), 1, np.abs(end)), is_absent)
-        if (u := self._root_near(family, end, at)) is not None:
+        if (u := self._new_root(family, [], end, at)) is not None:
             yield family, u
 
     def trace(self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates) -> SteadyBranches:
@@ -171,8 +176,8 @@ class Orbits:
             family = families.setdefault(
                 is_absent.tobytes(), OrbitFamily(self._windows, [grid], fixed, scales, is_absent)
             )
-            u = self._root_near(family, carried, {grid.name: value})
-            if u is None or any(known.roots is family and lies_on(family, known.path, u) for known in followed):
+            paths = [known.path for known in followed if known.roots is family]
+            if (u := self._new_root(family, paths, carried, {grid.name: value})) is None:
                 continue
             if len(followed) == _MOST_BRANCHES:
                 doubts.append(f"only {_MOST_BRANCHES} were followed")
@@ -193,11 +198,14 @@ class Orbits:
         initial = np.abs(self._windows.initial(dict.fromkeys(self._windows.regime.controls, np.ones(1)))[:, 0])
         return np.where(scales > _GONE * np.nan_to_num(initial), scales, 1)
 
-    def _root_near(self, family: OrbitFamily, end: Array, at: Mapping[str, float]) -> Array | None:
-        """With the controls held `at` their values."""
+    def _new_root(self, family: OrbitFamily, paths: list[Array], end: Array, at: Mapping[str, float]) -> Array | None:
+        """Near the end of a run, with the controls held `at` their values. None if it lies on one of the paths."""
         point = dict(zip(self._windows.regime.carried, end, strict=True)) | dict(at)
         guess = family.place({Symbol(name): value for name, value in point.items()})
-        return family.corrected(guess, np.eye(len(guess))[-len(at) :])
+        if any(np.linalg.norm(nearest_on(path, guess)[0] - guess) < _ON_A_BRANCH for path in paths):
+            return None
+        u = family.corrected(guess, np.eye(len(guess))[-len(at) :])
+        return None if u is None or any(lies_on(family, path, u) for path in paths) else u
 
     def _special_point(self, family: OrbitFamily, grid: Grid, change: Change) -> SpecialPoint:
         point = family.point(change.place)

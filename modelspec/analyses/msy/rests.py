@@ -12,8 +12,8 @@ from modelspec.dynamics.branches.stretches import Point
 from modelspec.dynamics.branches.tracing import Tracer, absent_at, constants_but
 from modelspec.dynamics.equilibria.rest_points import find_rest
 from modelspec.dynamics.equilibria.verification import RestCheck
+from modelspec.dynamics.long_run.fates import EQUILIBRIUM, Fates
 from modelspec.dynamics.long_run.regime import Regime
-from modelspec.dynamics.long_run.settling import EQUILIBRIUM, Fates
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
 from modelspec.model.evaluation import Evaluator, initial_values, value_of

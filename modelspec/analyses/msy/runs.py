@@ -1,16 +1,20 @@
 """Where runs end up under given controls: from the spec's own start, and from starts that may do better."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from modelspec.dynamics.boxes import Box, Points
 from modelspec.dynamics.costs import TINY_PART
-from modelspec.dynamics.long_run.settling import IRREGULAR, Fates, nudged, of_members, settle
+from modelspec.dynamics.long_run.cycles import Tracker
+from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR, Fates, beside, of_members
+from modelspec.dynamics.long_run.settling import settle
 from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array
 
 _PILOT, _PILOT_ROUNDS = 4, 4  # a few short runs, to learn how high the stocks can get
+_NUDGE = 1e-7  # of a state's scale: enough to leave an unstable state, and too little to change a basin
+_SAME_VALUE, _SURE = 1e-7, 3  # relative, for two runs on one attractor; and errors by which a better one must lead
 
 
 @dataclass(frozen=True)
@@ -32,8 +36,7 @@ class LongRuns:
     def joined(self, *others: "LongRuns") -> "LongRuns":
         parts = (self, *others)
         points = {name: np.concatenate([part.points[name] for part in parts]) for name in self.points}
-        columns = (np.concatenate([getattr(part.fates, own.name) for part in parts], axis=-1) for own in fields(Fates))
-        return LongRuns(points, Fates(*columns))
+        return LongRuns(points, self.fates.joined(*(other.fates for other in others)))
 
     def along(self, name: str) -> "LongRuns":
         """In rising order of that control, with the best run at each of its values."""
@@ -48,11 +51,15 @@ class Runner:
         self.windows, self._box, self._rounds, self._steps = windows, box, rounds, steps
         self.remembered: list[LongRuns] = []  # attractors that were reached by changing a control gradually
         few = box.points(box.scan(_PILOT))
-        pilot = settle(windows, few, nudged(windows, windows.initial(few)), _PILOT_ROUNDS, steps)
-        self._high = pilot.end[: len(pilot.mean), pilot.is_settled].max(axis=1, initial=-np.inf)[:, None]
+        pilot = self._settled(few, windows.initial(few), _PILOT_ROUNDS)
+        self._high = pilot.states[:, pilot.is_settled].max(axis=1, initial=-np.inf)[:, None]
 
     def from_starts(self, points: Points, starts: Array) -> LongRuns:
-        return LongRuns(points, settle(self.windows, points, nudged(self.windows, starts), self._rounds, self._steps))
+        return LongRuns(points, self._settled(points, starts, self._rounds))
+
+    def _settled(self, points: Points, starts: Array, rounds: int) -> Fates:
+        states, others = np.split(starts, [len(self.windows.regime.model.states)])
+        return settle(self.windows, points, np.vstack([beside(states, _NUDGE), others]), rounds, self._steps)
 
     def from_own_start(self, points: Points) -> LongRuns:
         return self.from_starts(points, self.windows.initial(points))
@@ -60,15 +67,23 @@ class Runner:
     def from_best_start(self, points: Points) -> LongRuns:
         return self.bettered(self.from_own_start(points))
 
+    def examined(self, point: Points) -> Fates:
+        """The best run at one point, with a cycle told from weak chaos as it is for the spec's own run."""
+        fate = self.from_best_start(point).fates
+        if fate.kind[0] != CYCLE or not self.windows.regime.allows_chaos:
+            return fate
+        tracker = Tracker(self.windows)
+        return tracker.with_weak_chaos_told(point, fate, tracker.orbit(point, fate))
+
     def bettered(self, own: LongRuns) -> LongRuns:
         """Where the own start leaves a stock low, one that is well built up may be worth more."""
         poor = np.flatnonzero((own.fates.mean < TINY_PART * self._high).any(axis=0) & own.fates.is_settled)
         if not len(poor):
             return own
         there = of_members(own.points, poor)
-        fates = own.fates.improved(poor, self.from_starts(there, self._high_starts(there)).fates)
+        fates = _improved(own.fates, poor, self.from_starts(there, self._high_starts(there)).fates)
         if self.remembered:
-            fates = fates.improved(poor, self.from_starts(there, self._nearest_remembered(there)).fates)
+            fates = _improved(fates, poor, self.from_starts(there, self._nearest_remembered(there)).fates)
         return LongRuns(own.points, fates)
 
     def _high_starts(self, points: Points) -> Array:
@@ -80,3 +95,10 @@ class Runner:
         known = LongRuns.joined(*self.remembered)
         offsets = self._box.places(points)[:, :, None] - self._box.places(known.points)[:, None]
         return np.asarray(known.fates.end[:, np.abs(offsets).max(axis=0).argmin(axis=1)])
+
+
+def _improved(fates: Fates, members: Array, other: Fates) -> Fates:
+    """With the other's fate, for those of these members for which it is surely worth more."""
+    least, own = np.nan_to_num(other.value - _SURE * other.error, nan=-np.inf), fates.value[members]
+    wins = least > np.nan_to_num(own + _SAME_VALUE * np.abs(own), nan=-np.inf)
+    return fates.updated(members[wins], other.only(wins))

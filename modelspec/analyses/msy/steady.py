@@ -9,7 +9,7 @@ from sympy import Symbol
 from modelspec.dynamics.branches.families import Roots
 from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Followed, Point
-from modelspec.dynamics.long_run.settling import Fates
+from modelspec.dynamics.long_run.fates import Fates
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
 

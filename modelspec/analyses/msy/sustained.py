@@ -13,7 +13,7 @@ from modelspec.analyses.msy.survey import Survey
 from modelspec.dynamics.boxes import as_points
 from modelspec.dynamics.branches.special import SWITCH, SpecialPoint
 from modelspec.dynamics.branches.stretches import Point
-from modelspec.dynamics.long_run.settling import EQUILIBRIUM, IRREGULAR, PERIODIC
+from modelspec.dynamics.long_run.fates import EQUILIBRIUM, IRREGULAR, PERIODIC
 from modelspec.engine.trajectory import Simulator
 from modelspec.numerics.spectra import growth_rates
 
@@ -41,7 +41,7 @@ class Sustained:
 
 def of_run(survey: Survey, at: dict[str, float], resolution: float) -> Sustained:
     """`resolution` is how closely the controls are located, as a part of their ranges."""
-    fate = survey.runner.from_best_start(as_points(at)).fates
+    fate = survey.runner.examined(as_points(at))
     value, kind = float(fate.value[0]), str(fate.kind[0])
     mean = dict(zip(survey.names, fate.mean[:, 0].tolist(), strict=True))
     carried = dict(zip(survey.regime.carried, fate.end[:, 0].tolist(), strict=True))

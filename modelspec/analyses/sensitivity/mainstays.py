@@ -18,8 +18,8 @@ from modelspec.dynamics.elasticities.factors import scalable_names
 from modelspec.dynamics.elasticities.of_run import ScaledRuns
 from modelspec.dynamics.elasticities.of_steady import SteadyState, steady_elasticities
 from modelspec.dynamics.elasticities.records import Elasticities
+from modelspec.dynamics.long_run.fates import EQUILIBRIUM
 from modelspec.dynamics.long_run.regime import all_harvest
-from modelspec.dynamics.long_run.settling import EQUILIBRIUM
 from modelspec.engine.batches import Status
 from modelspec.engine.ensemble import Execution
 from modelspec.model import TIME, Assignment, Model, State

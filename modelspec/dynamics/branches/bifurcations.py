@@ -14,6 +14,7 @@ from modelspec.numerics.spectra import growth_rates
 
 NODE_SPIRAL = "node-spiral"
 _MOST_HALVINGS = 6  # of a step, to part two crossings
+_FEW_EIGENVALUES = 6  # among more, some pair is always balancing, so only a change in those that grow is looked into
 _ASIDE = 0.01  # of a step: beyond the noise of an eigenvalue, and short of the next bifurcation
 _IDLE = 1e-14  # of the largest eigenvalue: a factor that is only rounding
 _TURNING = 1e-7  # of the largest eigenvalue: the imaginary part that rounding gives to a repeated one
@@ -57,8 +58,10 @@ class _Neighbours:
 
     def bifurcations(self, halvings: int = 0) -> list[Change]:
         """Single eigenvalues cannot be told apart where they pass each other, so the tests are products over all."""
-        changes = [change for factors in self._tests() if (change := self._named(self._zero_of_product(factors)))]
         fewer, more = sorted(int((growth_rates(values, self.is_map) > 0).sum()) for values in self.spectra)
+        if fewer == more and len(self.spectra[0]) > _FEW_EIGENVALUES:
+            return []
+        changes = [change for factors in self._tests() if (change := self._named(self._zero_of_product(factors)))]
         if more - fewer <= sum(change.crossings for change in changes):
             return changes
         # Two crossings have cancelled in a product. Part them, unless a symmetry makes them one.

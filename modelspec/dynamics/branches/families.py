@@ -9,6 +9,7 @@ from sympy import Expr, S, Symbol
 
 from modelspec.dynamics.equilibria.stability import along_thresholds
 from modelspec.dynamics.equilibria.verification import RestCheck
+from modelspec.model.arrays import by_array
 from modelspec.model.evaluation import Evaluator
 from modelspec.numerics.arrays import Array
 from modelspec.numerics.continuation import Axis, Curve
@@ -28,6 +29,7 @@ class Roots(Curve):
 
     def __init__(self, variables: Sequence[Symbol], axes: Mapping[Symbol, Axis]) -> None:
         self.variables, self.axes = list(variables), [axes.get(x, Axis(1, 1)) for x in variables]
+        self._all_axes = Axis(*np.array([(axis.knee, axis.length) for axis in self.axes]).T)
         self.held: tuple[str, ...] = ()
         self.is_forced = False  # by a bound or a threshold, so that it means nothing where it is not feasible
 
@@ -40,10 +42,24 @@ class Roots(Curve):
         return True
 
     def point(self, u: Array) -> dict[Symbol, float]:
-        return {x: np.float64(axis.value(place)) for x, axis, place in zip(self.variables, self.axes, u, strict=True)}
+        return dict(zip(self.variables, self._all_axes.value(u), strict=True))
 
     def place(self, point: Mapping[Symbol, Any]) -> Array:
-        return np.array([axis.place(float(point[x])) for x, axis in zip(self.variables, self.axes, strict=True)])
+        return np.asarray(self._all_axes.place(np.array([float(point[x]) for x in self.variables])))
+
+
+class _Table:
+    """Rows of formulas. In a large model most are zero, and cost nothing."""
+
+    def __init__(self, rows: Sequence[Sequence[Expr]], width: int) -> None:
+        entries = [entry for row in rows for entry in row]
+        self._shape, self._filled = (len(rows), width), [k for k, entry in enumerate(entries) if entry is not S.Zero]
+        self._entries = Evaluator([entries[k] for k in self._filled])
+
+    def at(self, point: Mapping[Symbol, float]) -> Array:
+        table = np.zeros(self._shape)
+        table.flat[self._filled] = self._entries(point)
+        return table
 
 
 class CaseRoots(Roots):
@@ -64,26 +80,22 @@ class CaseRoots(Roots):
         super().__init__([*(x for x in case.unknowns if x not in absent), *parameters], axes)
         self.held, self.is_forced = tuple(x.name for x in case.held), bool(case.held or case.slides)
         equations = [e for e in replaced(replaced(case.equations, constants), self._known) if e != 0]
-        self._rows = len(equations)
-        self._equations = Evaluator(
-            [*equations, *(e for row in calculus.jacobian(equations, self.variables) for e in row)]
-        )
+        rows = zip(equations, calculus.jacobian(equations, self.variables), strict=True)
+        self._equations = _Table([[equation, *slopes] for equation, slopes in rows], 1 + len(self.variables))
         self._levels = Evaluator(replaced((need.level for need in case.requirements), constants))
         self._others = Evaluator(list(self._known.values()))
         self.states, self.changes = list(case.changes), replaced(case.changes.values(), constants)
         levels = replaced((slide.level for slide in case.slides), constants)
         slopes = calculus.jacobian([*self.changes, *levels], [*self.states, *(slide.share for slide in case.slides)])
-        self._size, self._slopes = len(slopes), Evaluator([entry for row in slopes for entry in row])
+        self._slopes = _Table(slopes, len(slopes))
 
     def point(self, u: Array) -> dict[Symbol, float]:
         values = super().point(u)
         return values | dict(zip(self._known, self._others(values), strict=True))
 
     def linearised(self, u: Array) -> tuple[Array, Array]:
-        values = np.array(self._equations(self.point(u)), dtype=float)
-        stretches = [axis.stretch(place) for axis, place in zip(self.axes, u, strict=True)]
-        slopes = values[self._rows :].reshape(self._rows, len(u)) * stretches
-        return equilibrated(values[: self._rows], slopes)
+        table = self._equations.at(self.point(u))
+        return equilibrated(table[:, 0], table[:, 1:] * self._all_axes.stretch(u))
 
     def margins(self, u: Array) -> list[float]:
         """How far each switch and bound is on the side that this case needs, relative to the size of its terms."""
@@ -102,21 +114,22 @@ class CaseRoots(Roots):
 
     def is_singular(self, u: Array) -> bool:
         """Whether a slope has no value at the very point, so that `eigenvalues` are those of just one limit."""
-        return not np.isfinite(self._slopes(self.point(u))).all()
+        return not np.isfinite(self._slopes.at(self.point(u))).all()
 
     def is_at_zero_over_zero(self, point: Mapping[Symbol, float]) -> bool:
         """Whether the slopes depend on the ratio in which states vanish, as those of x*y/(x + y) do at the origin."""
         vanishing = {x: np.float64(ALL_BUT_ZERO**0.5) for x in self.states if point[x] == 0}
-        rays = (vanishing | {x: _LOPSIDED * size} for x, size in vanishing.items())
-        limits = np.array([self._slopes({**point, **ray}) for ray in (vanishing, *rays)], dtype=float)
-        return bool(
-            len(vanishing) > 1 and np.ptp(limits, axis=0).max() > _SAME_LIMIT * np.abs(limits).max() + SEARCH_NOISE
-        )
+        groups = by_array(x.name for x in vanishing).values()
+        if len(groups) < 2:
+            return False
+        rays = (vanishing | {Symbol(x): _LOPSIDED * vanishing[Symbol(x)] for x in group} for group in groups)
+        limits = np.array([self._slopes.at({**point, **ray}) for ray in (vanishing, *rays)])
+        return bool(np.ptp(limits, axis=0).max() > _SAME_LIMIT * np.abs(limits).max() + SEARCH_NOISE)
 
     def eigenvalues(self, u: Array) -> Array | None:
         """An absent species is taken as all but absent."""
         point = {x: np.float64(value or ALL_BUT_ZERO) for x, value in self.point(u).items()}
-        matrix, count = np.array(self._slopes(point), dtype=float).reshape(self._size, self._size), len(self.states)
+        matrix, count = self._slopes.at(point), len(self.states)
         if not np.isfinite(matrix).all() or len(self.case.fixed) > len(self.case.held):
             return None
         try:

@@ -89,6 +89,8 @@ class SpecialPoints:
 
     def _branch_point_kind(self, family: CaseRoots, point: Point) -> str:
         """A pitchfork lacks the quadratic term of the normal form, and a line of equilibria lacks them all."""
+        if family.case.slides:  # the motion along a threshold has no such form here
+            return "transcritical"
         variables = [*family.states, self._parameter]
         linearise, origin = Linearisation(family.changes, variables), np.array([point[x] for x in variables])
         scales = np.array([max(self._axes[x].knee, abs(point[x])) for x in family.states])

@@ -28,6 +28,11 @@ class Stretch:
     feasible: bool
     held: tuple[str, ...]
 
+    def between_rows(self, name: str, at: Array) -> Array:
+        """That column at other values of the parameter, and NaN beyond the ends."""
+        order = np.argsort(self.at)
+        return np.asarray(np.interp(at, self.at[order], self.states[name][order], np.nan, np.nan))
+
 
 @dataclass(frozen=True)
 class Followed:

@@ -21,6 +21,7 @@ from modelspec.model.evaluation import Evaluator, value_of
 from modelspec.model.trees import dependents
 from modelspec.numerics.arrays import Array
 from modelspec.numerics.continuation import Axis, follow, lies_on
+from modelspec.numerics.spectra import growth_rates
 from modelspec.symbolic.forms import canonical, replaced
 from modelspec.symbolic.precise import SEARCH_NOISE
 from modelspec.symbolic.system import Case, System
@@ -29,6 +30,7 @@ CUT_SHORT = "a branch took too many steps, and was not followed to its end"
 _MOST_BRANCHES = 80
 _MOST_PLACES = 3000  # on all branches together, after which no other is begun
 _MOST_FOCI = 60
+_CHECKED_EVERY = 8  # steps along a branch
 _PAST_END = 1e-7  # of the diagram: far beyond the error of a branch's end
 _BACK_FROM_END = 8  # steps, since the last ones are too short to show which way a branch runs
 
@@ -76,7 +78,7 @@ class Tracer:
         self.branches: list[Stretch] = []
         self.followed: list[Followed] = []
         self.doubts: dict[str, None] = {}
-        self.periods: list[float] = []
+        self.periods: list[float] = []  # of a turn around each feasible point that has one
 
     @property
     def special(self) -> list[SpecialPoint]:
@@ -128,7 +130,7 @@ class Tracer:
         return found
 
     def _confirmed_path(self, family: CaseRoots, start: Array) -> Array:
-        """The stretch of the branch around the start in which every point passes the check."""
+        """The stretch of the branch around the start that passes the check."""
         arc = follow(family, start, self._ends)
         if arc.is_cut_short:
             self.doubts[CUT_SHORT] = None
@@ -139,7 +141,12 @@ class Tracer:
         return np.vstack([before[::-1], start, after])
 
     def _while_confirmed(self, family: CaseRoots, places: Array) -> Array:
-        count = next((k for k, u in enumerate(places) if not family.is_confirmed(u)), len(places))
+        """The check is dear, so it is made at intervals, and at each point only after the last that has passed."""
+        count = 0
+        while count < len(places) and family.is_confirmed(places[: count + _CHECKED_EVERY][-1]):
+            count = min(count + _CHECKED_EVERY, len(places))
+        while count < len(places) and family.is_confirmed(places[count]):
+            count += 1
         if any(map(self._is_inside, places[count:])):
             self.doubts["a branch was cut short where its points failed the final check"] = None
         return places[:count]
@@ -160,8 +167,8 @@ class Tracer:
             for point, values in zip(points, spectra, strict=True)
         ]
         for u, values, verdict in zip(path, spectra, verdicts, strict=True):
-            if values is not None and verdict == ("unstable", True):
-                self._note_oscillation(family, u, values[values.real > 0])
+            if values is not None and verdict[1] and self._is_inside(u):
+                self._note_oscillation(family, u, values)
         joints = [change.place for change in changes if change.kind != NODE_SPIRAL]
         rows = list(zip(verdicts, points, strict=True))
         self.branches += stretches(family, self._states, self._grid, rows, [*map(family.point, joints)], family.point)
@@ -180,18 +187,18 @@ class Tracer:
 
         return stability
 
-    def _note_oscillation(self, family: CaseRoots, u: Array, growing: Array) -> None:
-        if self._is_inside(u) and growing.imag.any():
-            self.periods.append(2 * np.pi / np.abs(growing.imag).max())
+    def _note_oscillation(self, family: CaseRoots, u: Array, eigenvalues: Array) -> None:
+        turning, growing = eigenvalues[eigenvalues.imag > 0], eigenvalues[growth_rates(eigenvalues, False) > 0]
+        if len(turning):
+            self.periods.append(2 * np.pi / turning[np.argmax(turning.real)].imag)
         if len(growing) == 2 and (growing.imag.any() or not family.absent):
             self._foci.append(family.point(u))
 
     def unstable_foci(self) -> dict[str, Array]:
         """Points with two growing directions, spread along the range: around those there may be a cycle."""
-        inside = [point for point in self._foci if self._grid.low <= point[self._parameter] <= self._grid.high]
-        if not (inside and self.periods):
+        if not self._foci:
             return {}
-        chosen = [inside[k] for k in np.unique(np.linspace(0, len(inside) - 1, _MOST_FOCI, dtype=int))]
+        chosen = [self._foci[k] for k in np.unique(np.linspace(0, len(self._foci) - 1, _MOST_FOCI, dtype=int))]
         chosen.sort(key=lambda point: point[self._parameter])
         return {x.name: np.array([point[x] for point in chosen]) for x in (self._parameter, *self._states)}
 

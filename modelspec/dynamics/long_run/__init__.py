@@ -1,8 +1,8 @@
 """The one answer to where a run ends up.
 
 `regime` reads what goes on for ever in a model, with the help of `clock`, `schedule` and `tallies`. `windows` runs
-that for a stretch, with its averages, and `settling` repeats such stretches until `verdicts` can name the outcome.
-`cycles` measures an outcome that keeps moving, and `rests` recognises a known equilibrium. `endings` joins those
-steps for the model as it is run: `own` asks it of the spec's own start, and `basins` of many. `oscillations` follows
-what keeps moving along a parameter.
+that for a stretch, with its averages, and `settling` repeats such stretches until `verdicts` can name their `fates`.
+`cycles` measures a fate that keeps moving, and `rests` recognises a known equilibrium. `endings` joins those steps
+for the model as it is run: `own` asks it of the spec's own start, and `basins` of many. `oscillations` follows what
+keeps moving along a parameter.
 """

@@ -7,7 +7,8 @@ import numpy as np
 from sympy import Add, Mul, S, Symbol
 
 from modelspec.diagnostics import ComputationError
-from modelspec.dynamics.long_run.settling import IRREGULAR, Controls, Fates, of_members, settle
+from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR, Controls, Fates, of_members
+from modelspec.dynamics.long_run.settling import settle
 from modelspec.dynamics.long_run.verdicts import SAME_CYCLE
 from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array
@@ -27,6 +28,8 @@ _REPEATS = 3  # of a period, for it to count
 _RETURNED = 1e-4  # of a state's spread. A settled run is closer than this to its cycle.
 _AT_REST = 1e-7  # of its scale, for a state that takes no part in the cycle
 _PUSH, _MOST_PUSHES = 0.02, 4  # of a state's spread; one state at a time
+_CLOSER_LOOK = 16  # times the last window, for a cycle in which no period is found
+_FURTHER_ROUNDS = 3  # for a run that is pushed, or looked at more closely
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,10 @@ class Orbit:
 
     series: dict[str, Array]
     period: float | None
+
+    @property
+    def start(self) -> dict[str, float]:
+        return {name: float(values[0]) for name, values in self.series.items()}
 
     @property
     def range(self) -> dict[str, tuple[float, float]]:
@@ -85,6 +92,14 @@ class Tracker:
         except ComputationError:
             return None
 
+    def with_weak_chaos_told(self, controls: Controls, fate: Fates, orbit: Orbit | None) -> Fates:
+        """The averages of weak chaos may settle long before a run from beside it has parted from it."""
+        if fate.kind[0] != CYCLE or orbit is None or orbit.period is not None:
+            return fate
+        shortest = _CLOSER_LOOK * fate.length
+        longer = settle(self._windows, controls, fate.end, _FURTHER_ROUNDS, time=fate.time, shortest=shortest)
+        return longer if longer.kind[0] == IRREGULAR else fate
+
     def _run(
         self, controls: Controls, fate: Fates, duration: float, step: float, skip: float = 0, **section: float
     ) -> Trajectory:
@@ -104,7 +119,7 @@ class Tracker:
 
     def _crossings(self, controls: Controls, fate: Fates) -> _Returns | None:
         """Where the liveliest state rises through its mean."""
-        k = int(np.argmax(_liveliness(fate)))
+        k = int(np.argmax(_liveliness(fate)[:, 0]))
         section = {_weight(k).name: 1.0, _LEVEL.name: float(fate.mean[k, 0])}
         for share in _SHARES:
             duration = share * float(fate.length[0])
@@ -123,7 +138,7 @@ class Tracker:
             return [self._run(controls, fate, period, 1)]
         step = period / min(_ROWS * turns, _MOST_ROWS)
         whole = self._run(controls, fate, period, step)
-        moving = (whole.series[name] for name, part in zip(self._names, _liveliness(fate), strict=True) if part)
+        moving = (whole.series[name] for name, part in zip(self._names, _liveliness(fate)[:, 0], strict=True) if part)
         rows = sorted({row for values in moving for row in _sharp_extremes(values)})[:_MOST_CLOSE_LOOKS]
         looks = (self._run(controls, fate, (row + 1) * step, 2 * step / _ROWS, (row - 1) * step) for row in rows)
         return [whole, *looks]
@@ -140,24 +155,26 @@ class Tracker:
         return series
 
 
-def attracts(windows: Windows, controls: Controls, fate: Fates) -> bool:
-    """Runs that are pushed off it must come back. A closed orbit of a conservative model does not draw them in."""
-    pushed = [k for k in np.argsort(-_liveliness(fate))[:_MOST_PUSHES] if _liveliness(fate)[k] > 0]
-    copies = np.zeros(len(pushed), dtype=int)
-    starts = fate.end[:, copies]
-    for member, k in enumerate(pushed):
-        # A species at the bottom of a deep trough is pushed by a part of itself, lest it land in another basin.
-        starts[k, member] += _PUSH * min(fate.spread[k, 0], abs(starts[k, member]) or np.inf)
-    beside = settle(
+def attracts(windows: Windows, controls: Controls, fates: Fates) -> Array:
+    """By member. Runs that are pushed off it must come back, which they do not to a closed orbit of a centre."""
+    liveliness = _liveliness(fates)
+    ranks = np.argsort(np.argsort(-liveliness, axis=0), axis=0)
+    states, members = np.nonzero((liveliness > 0) & (ranks < _MOST_PUSHES))  # one run for each pair
+    cycles, runs = fates.only(members), np.arange(len(members))
+    starts = cycles.end.copy()
+    # A species at the bottom of a deep trough is pushed by a part of itself, lest it land in another basin.
+    levels = np.abs(starts[states, runs])
+    starts[states, runs] += _PUSH * np.minimum(cycles.spread[states, runs], np.where(levels > 0, levels, np.inf))
+    pushed = settle(
         windows,
-        of_members(controls, copies),
+        of_members(controls, members),
         starts,
-        rounds=3,
-        time=fate.time[copies],
-        shortest=float(fate.length[0]) / 2,
-        has_arrived=lambda runs: is_on_cycle(runs, fate),
+        _FURTHER_ROUNDS,
+        time=cycles.time,
+        shortest=cycles.length / 2,
+        has_arrived=lambda latest, numbers: is_on_cycle(latest, cycles.only(numbers)),
     )
-    return bool(is_on_cycle(beside, fate).all())
+    return ~np.isin(np.arange(len(fates.kind)), members[~is_on_cycle(pushed, cycles)])
 
 
 def is_on_cycle(runs: Fates, cycle: Fates) -> Array:
@@ -175,10 +192,10 @@ def _sharp_extremes(values: Array) -> list[int]:
     return [int(row) for row in rows[bends > _SHARP * np.ptp(values)]]
 
 
-def _liveliness(fate: Fates) -> Array:
-    """By state: its spread as a part of its size, and 0 for a running total."""
-    spread, size = fate.spread[:, 0], np.abs(fate.mean[:, 0]) + fate.spread[:, 0]
-    return np.asarray(np.divide(spread, size, out=np.zeros(len(size)), where=size > 0))
+def _liveliness(fates: Fates) -> Array:
+    """By state and member: the spread as a part of the size, and 0 for a running total."""
+    size = np.abs(fates.mean) + fates.spread
+    return np.asarray(np.divide(fates.spread, size, out=np.zeros(size.shape), where=size > 0))
 
 
 def _weight(state: int) -> Symbol:

@@ -10,35 +10,33 @@ from sympy import Rational, Symbol
 from modelspec.dynamics.autonomous import last_scheduled, time_span
 from modelspec.dynamics.equilibria.finding import Equilibrium
 from modelspec.dynamics.long_run.cycles import Orbit, Tracker, attracts
-from modelspec.dynamics.long_run.regime import regime_as_run
-from modelspec.dynamics.long_run.rests import NONE, KnownRests
-from modelspec.dynamics.long_run.settling import (
-    CYCLE,
+from modelspec.dynamics.long_run.fates import (
+    DWINDLING,
     EQUILIBRIUM,
     FAILED,
     IRREGULAR,
-    STEPS,
     UNBOUNDED,
     UNSETTLED,
     Controls,
     Fates,
     of_members,
-    settle,
 )
+from modelspec.dynamics.long_run.regime import regime_as_run
+from modelspec.dynamics.long_run.rests import NONE, KnownRests
+from modelspec.dynamics.long_run.settling import STEPS, settle
 from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution, run_members
 from modelspec.model import Model, Simulation
 from modelspec.model.evaluation import initial_values
 
-DWINDLING = "dwindling"  # ever more slowly, to nothing
 _ROUNDS = 24  # the last is 1e10 times the first. Only a run that creeps gets so far within its steps.
 _SMALL_MODEL, _FEWEST_STEPS = 4, 20_000  # states, beyond which each step costs so much that a run is given fewer
 _SPENT, _FALLING = 1e-3, 0.9  # of its scale, and of its last mean: a state that is below both is dwindling
-_CLOSER_LOOK = 16  # times the last window, for a cycle in which no period is found
 _MARGIN = 1.1  # times the wait for the last thing that is scheduled
 _BEFORE_END = 1e-9  # of the wait. A pulse at its very end belongs to the first window.
 _TOO_RARE = "a species that would come back has become too rare to compute with"
+_AT_A_FOLD = "they come to a fold, where rounding decides whether a run stays or slips past"
 
 
 @dataclass(frozen=True)
@@ -76,6 +74,13 @@ class Classifier:
     def _tracker(self) -> Tracker:
         return Tracker(self._windows)
 
+    def known_endings(self) -> list[Ending]:
+        return [ending_at(rest, self._model) for rest in self.known.points]
+
+    def sprint(self, starts: Mapping[str, Array]) -> Array:
+        """The number of the stable equilibrium that each start soon comes to, or NONE."""
+        return self.known.sprint(self._initial(starts), self._execution)
+
     def run(
         self, starts: Mapping[str, Array], has_arrived: Callable[[Fates], Array] | None = None, steps: int = STEPS
     ) -> Ended:
@@ -83,26 +88,33 @@ class Classifier:
         initial = self._initial(starts)
         changed, carried, time, status = self._after_history(initial)
 
-        def is_known(runs: Fates) -> Array:
-            is_at_rest = self.known.stable_at(runs.end[: len(initial)], runs.scale) != NONE
-            return np.asarray(is_at_rest | has_arrived(runs)) if has_arrived else is_at_rest
+        def can_stop(runs: Fates, _: Array) -> Array:
+            is_known = (self.known.stable_at(runs.states, runs.scale) != NONE) | self.known.nears_a_fold(runs)
+            return np.asarray(is_known | has_arrived(runs) if has_arrived else is_known)
 
         steps = max(steps * _SMALL_MODEL // max(len(initial), _SMALL_MODEL), _FEWEST_STEPS)
-        fates = settle(self._windows, changed, carried, _ROUNDS, steps, time=time, has_arrived=is_known)
+        fates = settle(self._windows, changed, carried, _ROUNDS, steps, time=time, has_arrived=can_stop)
         fates = _with_failures(fates, status)
         rests = self.known.reached(fates, initial)
-        is_doubtful = np.zeros(len(rests), dtype=bool)
-        for number in set(rests.tolist()) - {NONE}:
-            is_doubtful |= (rests == number) & self.known.would_recover(number, initial, fates.scale)
+        doubts = self._doubts(fates, rests, initial)
+        is_doubtful = doubts != ""
         kind = np.select([is_doubtful, rests != NONE], [UNSETTLED, EQUILIBRIUM], self._with_dwindling(fates))
-        fates = replace(fates, kind=kind, failure=np.where(is_doubtful, _TOO_RARE, fates.failure))
+        fates = replace(fates, kind=kind, failure=np.where(is_doubtful, doubts, fates.failure))
         return Ended(fates, changed, np.where(is_doubtful, NONE, rests))
+
+    def _doubts(self, fates: Fates, rests: Array, initial: Array) -> Array:
+        """For each run, why its end may be only the work of rounding; or nothing."""
+        doubts = np.full(len(rests), "", dtype=object)
+        for number in set(rests.tolist()) - {NONE}:
+            doubts[(rests == number) & self.known.would_recover(number, initial, fates.scale)] = _TOO_RARE
+        doubts[self.known.nears_a_fold(fates)] = _AT_A_FOLD
+        return doubts
 
     def ending(self, ended: Ended, member: int) -> Ending | None:
         """None if the run fails, or has not settled."""
         if ended.rests[member] != NONE:
             return ending_at(self.known.points[ended.rests[member]], self._model)
-        fate, changed = ended.fates.only(np.array([member])), of_members(ended.changed, np.array([member]))
+        fate, changed = ended.fates.one(member), of_members(ended.changed, np.array([member]))
         regime, harvested = str(fate.kind[0]), [state.name for state in self._model.harvested]
         if regime in (UNSETTLED, FAILED):
             return None
@@ -114,16 +126,9 @@ class Classifier:
         orbit = self._tracker.orbit(changed, fate)
         if orbit is None or (orbit.period is None and not self.regime.allows_chaos):
             return None  # in a plane, a run that does not close on itself is still on its way
-        if orbit.period is None and fate.kind[0] == CYCLE:
-            fate = self._if_weak_chaos(changed, fate)
-        is_stable = None if fate.kind[0] == IRREGULAR else attracts(self._windows, changed, fate)
+        fate = self._tracker.with_weak_chaos_told(changed, fate, orbit)
+        is_stable = None if fate.kind[0] == IRREGULAR else bool(attracts(self._windows, changed, fate)[0])
         return replace(self._averaged(fate), orbit=orbit, is_stable=is_stable)
-
-    def _if_weak_chaos(self, changed: Controls, fate: Fates) -> Fates:
-        """Its averages may settle long before a run from beside it has parted from it."""
-        length = _CLOSER_LOOK * float(fate.length[0])
-        longer = settle(self._windows, changed, fate.end, rounds=3, time=fate.time, shortest=length)
-        return longer if longer.kind[0] == IRREGULAR else fate
 
     def _averaged(self, fate: Fates) -> Ending:
         mean = {x: value for x, value in zip(self._names, fate.mean[:, 0].tolist(), strict=True) if np.isfinite(value)}
@@ -131,6 +136,7 @@ class Classifier:
         return Ending(str(fate.kind[0]), mean, yields)
 
     def _initial(self, starts: Mapping[str, Array]) -> Array:
+        """By state and member."""
         count = max(map(len, starts.values()), default=1)
         own = initial_values(self._model)
         return np.array([np.zeros(count) + starts.get(state.name, own[state.symbol]) for state in self._model.states])
@@ -167,8 +173,7 @@ class Classifier:
 
     def _with_dwindling(self, fates: Fates) -> Array:
         """The kinds."""
-        end = fates.end[: len(self._names)]
-        is_spent = (fates.mean <= _SPENT * fates.scale) & (end >= 0) & (end <= _FALLING * fates.mean)
+        is_spent = (fates.mean <= _SPENT * fates.scale) & (fates.states >= 0) & (fates.states <= _FALLING * fates.mean)
         is_dwindling = (fates.kind == UNSETTLED) & is_spent.all(axis=0) & self.regime.is_autonomous
         return np.where(is_dwindling, DWINDLING, fates.kind)
 

@@ -1,14 +1,15 @@
 """What keeps moving along a parameter: the range of a flow's cycle, or the points of a map's orbit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from sympy import S
 
-from modelspec.dynamics.long_run.cycles import Tracker
+from modelspec.dynamics.long_run.cycles import Orbit, Tracker, attracts
+from modelspec.dynamics.long_run.fates import CYCLE, UNBOUNDED, Fates, beside, of_members
 from modelspec.dynamics.long_run.regime import regime_of_flow
-from modelspec.dynamics.long_run.settling import UNBOUNDED, of_members, scales_of, settle, unevenly
+from modelspec.dynamics.long_run.settling import settle
 from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution, Marks, run_members
@@ -16,9 +17,12 @@ from modelspec.model import Grid, Model, Simulation
 
 _ORBITS, _ORBIT_POINTS = 700, 64
 _ROUNDS_OF_MAP, _ROUNDS_OF_FLOW = 7, 8  # beside a bifurcation no number would do
+_ROUNDS_FROM_AFAR = 5  # most of these runs only spiral into a stable equilibrium
 _STEPS = 60_000  # in a window
 _FIRST_TURNS = 8  # around a focus, in the first window
 _BESIDE = 0.04  # of each state, at most
+
+Starts = Mapping[str, Array]  # the parameter and every state, by member
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,8 @@ def orbit_diagram(model: Model, over: Grid, execution: Execution) -> Oscillation
     """From the model's own start. Only orbits that have not come to rest are kept."""
     windows = Windows(regime_of_flow(model, over.name), execution)
     controls = {over.name: np.linspace(over.low, over.high, _ORBITS)}
-    fates = settle(windows, controls, windows.initial(controls), _ROUNDS_OF_MAP, _STEPS, shortest=_ORBIT_POINTS)
+    starts = windows.initial(controls)
+    fates = settle(windows, controls, starts, _ROUNDS_OF_MAP, _STEPS, shortest=_ORBIT_POINTS, has_arrived=_is_cycle)
     if not fates.is_moving.any():
         return None
     names, states = [state.name for state in model.states], tuple(state.symbol for state in model.states)
@@ -42,30 +47,70 @@ def orbit_diagram(model: Model, over: Grid, execution: Execution) -> Oscillation
     return Oscillations(points[over.name], {name: orbit.T for name, orbit in zip(names, orbits, strict=True)})
 
 
-@dataclass(frozen=True)
+def _is_cycle(runs: Fates, _: Array) -> Array:
+    """It is drawn the same if it is chaos, so that need not be found out."""
+    return np.asarray(runs.kind == CYCLE)
+
+
 class CycleSearch:
-    found: Oscillations | None
-    tried: int
-    unknown: int  # of the runs that were tried: those that failed, or did not settle anywhere
+    """Gathers a flow's attracting cycles, one at each value of a parameter. A turn takes about `period`."""
 
+    def __init__(self, flow: Model, parameter: str, period: float, execution: Execution) -> None:
+        self._parameter, self._names = parameter, [state.name for state in flow.states]
+        self._windows, self._shortest = Windows(regime_of_flow(flow, parameter), execution), _FIRST_TURNS * period
+        self._tracker = Tracker(self._windows)
+        self._orbits: dict[float, Orbit] = {}
 
-def cycle_ranges(
-    model: Model, name: str, foci: Mapping[str, Array], period: float, execution: Execution
-) -> CycleSearch:
-    """From beside each unstable focus, around which a turn takes about `period`."""
-    windows, controls = Windows(regime_of_flow(model, name), execution), {name: foci[name]}
-    starts = _beside(np.array([foci[state.name] for state in model.states]))
-    fates = settle(windows, controls, starts, _ROUNDS_OF_FLOW, _STEPS, shortest=_FIRST_TURNS * period)
-    tracker, ranges = Tracker(windows), {}
-    for member in np.flatnonzero(fates.is_moving)[:, None]:
-        if orbit := tracker.orbit(of_members(controls, member), fates.only(member)):
-            ranges[float(foci[name][member[0]])] = orbit.range
-    at = sorted(ranges)
-    values = {state.name: np.array([ranges[value][state.name] for value in at]) for state in model.states}
-    unknown = int((~fates.is_settled & (fates.failure != UNBOUNDED)).sum())
-    return CycleSearch(Oscillations(np.array(at), values) if at else None, len(fates.kind), unknown)
+    def around(self, foci: Starts) -> int:
+        """From beside unstable foci. Returns how many of the runs failed, or did not settle anywhere."""
+        at = foci[self._parameter]
+        fates = self._run(at, self._beside(foci), _ROUNDS_OF_FLOW)
+        self._keep(at[fates.is_moving], fates.only(fates.is_moving))
+        return int((~fates.is_settled & (fates.failure != UNBOUNDED)).sum())
 
+    def from_afar(self, values: Array, unstable: Sequence[Starts]) -> None:
+        """Where an equilibrium is stable, a cycle may still surround it. Only runs from outside can find that."""
+        values = values[self._is_vacant(values, np.ptp(values) / len(values))]
+        own = values, self._windows.initial({self._parameter: values})
+        self._try([own, *((points[self._parameter], self._beside(points)) for points in unstable)], values)
+        if self._orbits:
+            self._try([(values, self._on_nearest_cycles(values))], values)
 
-def _beside(foci: Array) -> Array:
-    """Each state is moved by a different part, since a run never leaves a line of symmetry. An absent one invades."""
-    return np.asarray(foci + _BESIDE * unevenly(len(foci)) * scales_of(foci))
+    def found(self) -> Oscillations | None:
+        at = sorted(self._orbits)
+        ranges = [self._orbits[value].range for value in at]
+        by_state = {name: np.array([own[name] for own in ranges]) for name in self._names}
+        return Oscillations(np.array(at), by_state) if at else None
+
+    def _try(self, groups: Sequence[tuple[Array, Array]], wanted: Array) -> None:
+        """Each group is of values and starts. Until some cycle attracts, the closed orbits may all be neutral."""
+        at, starts = (np.concatenate(parts, axis=-1) for parts in zip(*groups, strict=True))
+        is_wanted = np.isin(at, wanted) & ~np.isin(at, list(self._orbits))
+        if not is_wanted.any():
+            return
+        at = at[is_wanted]
+        fates = self._run(at, starts[:, is_wanted], _ROUNDS_FROM_AFAR)
+        cycling = np.flatnonzero(fates.kind == CYCLE)
+        cycling = cycling[np.unique(at[cycling], return_index=True)[1]]
+        if not self._orbits:
+            cycling = cycling[attracts(self._windows, {self._parameter: at[cycling]}, fates.only(cycling))]
+        self._keep(at[cycling], fates.only(cycling))
+
+    def _run(self, at: Array, starts: Array, rounds: int) -> Fates:
+        controls = {self._parameter: at}
+        return settle(self._windows, controls, starts, rounds, _STEPS, shortest=self._shortest, has_arrived=_is_cycle)
+
+    def _keep(self, at: Array, fates: Fates) -> None:
+        for member, value in enumerate(at.tolist()):
+            if orbit := self._tracker.orbit({self._parameter: np.array([value])}, fates.one(member)):
+                self._orbits[value] = orbit
+
+    def _beside(self, points: Starts) -> Array:
+        return beside(np.array([points[name] for name in self._names]), _BESIDE)
+
+    def _is_vacant(self, values: Array, reach: float) -> Array:
+        return np.asarray((np.abs(values[:, None] - np.array(list(self._orbits))) > reach / 2).all(axis=1))
+
+    def _on_nearest_cycles(self, values: Array) -> Array:
+        nearest = [self._orbits[min(self._orbits, key=lambda at: abs(at - value))] for value in values]
+        return np.array([[orbit.start[name] for orbit in nearest] for name in self._names])

@@ -7,10 +7,10 @@ import numpy as np
 
 from modelspec.diagnostics import ComputationError, Diagnostic
 from modelspec.dynamics.equilibria.finding import Equilibrium
-from modelspec.dynamics.long_run.endings import DWINDLING, Classifier, Ending, ending_at
+from modelspec.dynamics.long_run.endings import Classifier, Ending, ending_at
+from modelspec.dynamics.long_run.fates import DWINDLING, EQUILIBRIUM, scales_of
 from modelspec.dynamics.long_run.regime import all_harvest, regime_of
 from modelspec.dynamics.long_run.rests import NONE, KnownRests
-from modelspec.dynamics.long_run.settling import EQUILIBRIUM, scales_of
 from modelspec.engine.ensemble import Execution
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import Model
@@ -38,8 +38,6 @@ class OwnEnding:
 
 def own_ending(model: Model, equilibria: Sequence[Equilibrium], run: Trajectory | None) -> OwnEnding | None:
     """None if it is not known. `run` is the spec's own, which may have got there already."""
-    if any(map(_is_knife_edge, equilibria)):
-        return None
     if model.simulation.method != "auto":
         return None
     if run and (rest := _rest_at_end(model, equilibria, run)):
@@ -49,11 +47,6 @@ def own_ending(model: Model, equilibria: Sequence[Equilibrium], run: Trajectory 
     classifier = Classifier(model, equilibria, Execution())
     ending = classifier.ending(classifier.run({}), 0)
     return OwnEnding(_long_run(ending), ending.is_stable, classifier.regime.warnings) if ending else None
-
-
-def _is_knife_edge(equilibrium: Equilibrium) -> bool:
-    """Exactly at a fold, rounding decides whether a run stays there or slips past."""
-    return equilibrium.behaviour.kind == "degenerate" and min(equilibrium.point.values()) > 0
 
 
 def _rest_at_end(model: Model, equilibria: Sequence[Equilibrium], run: Trajectory) -> Equilibrium | None:

@@ -1,13 +1,19 @@
 """Recognise a run that has come to an equilibrium which is known already, and so is known exactly."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from sympy import Rational, S
 
+from modelspec.codegen.kernel.codes import Setting
+from modelspec.dynamics.autonomous import time_span
 from modelspec.dynamics.equilibria.finding import Equilibrium
-from modelspec.dynamics.long_run.settling import EQUILIBRIUM, UNSETTLED, Fates
+from modelspec.dynamics.long_run.fates import EQUILIBRIUM, UNSETTLED, Fates, scales_of
 from modelspec.engine.batches import Array
-from modelspec.model import Model
+from modelspec.engine.ensemble import Execution, run_members
+from modelspec.model import Model, Simulation
 from modelspec.model.evaluation import Evaluator
 from modelspec.symbolic.system import System
 
@@ -15,6 +21,9 @@ NONE = -1
 _ARRIVED = 1e-6  # of each state's level there, or of its scale where that is 0
 _APART = 0.01  # of the way to the next equilibrium, which may be the edge of the basin
 _NEARLY, _CLOSED_IN = 5e-3, 0.1  # as _ARRIVED, and of the gap at the start: for an approach too slow ever to settle
+_SINGULAR = 1e-7  # of the largest eigenvalue: the error of a zero one at a double root
+_SPRINTS, _SPRINT_STEPS = 3, 2000  # each three times as long as the last; and the solver's steps in each
+_SPRINT_RTOL = Rational(1, 10**8)  # a hundredth of _ARRIVED
 _TRIALS = 2000  # states, from a millionth of the scale to a hundred times it, at which a map may overshoot
 _OVERSHOT = 1.000001  # times the state: a fall that takes it below zero, beyond rounding
 
@@ -27,6 +36,7 @@ class KnownRests:
         is_plain = not (model.events or System(model).depends_on_time)
         self.points = [rest for rest in equilibria if rest.feasible and is_plain]
         self._places = [np.array([[rest.point[name]] for name in self._names]) for rest in self.points]
+        self._folds = [k for k, rest in enumerate(self.points) if _is_fold(rest, model.kind == "map")]
 
     def stable_at(self, states: Array, scale: Array) -> Array:
         numbers = np.full(states.shape[1], NONE)
@@ -35,9 +45,35 @@ class KnownRests:
                 numbers[self._is_at(k, states, scale)] = k
         return numbers
 
+    def sprint(self, starts: Array, execution: Execution) -> Array:
+        """The stable one that each start soon comes to. These runs take no averages, and so cost far less."""
+        numbers, scale = np.full(starts.shape[1], NONE), scales_of(starts)
+        if not any(rest.behaviour.stability == "stable" for rest in self.points):
+            return numbers
+        plain = replace(self._model, simulation=Simulation(start=S.Zero, end=S.One, rtol=_SPRINT_RTOL))
+        members, states, (first, last) = np.arange(len(numbers)), starts, time_span(self._model)
+        for length in np.ceil(max(last - first, 1) * 3.0 ** np.arange(_SPRINTS)):
+            given: dict[Any, Array] = dict(zip(self._names, states, strict=True))
+            given |= {Setting.END: np.full(len(members), length), Setting.EFFORT: np.full(len(members), _SPRINT_STEPS)}
+            states = run_members(plain, given, [state.symbol for state in plain.states], execution).values
+            numbers[members] = self.stable_at(states, scale[:, members])
+            goes_on = (numbers[members] == NONE) & np.isfinite(states).all(axis=0)
+            members, states = members[goes_on], states[:, goes_on]
+            if not len(members):
+                break
+        return numbers
+
+    def nears_a_fold(self, fates: Fates) -> Array:
+        """Whether each run is close to one, and getting no further from it."""
+        is_nearing = np.zeros(len(fates.kind), dtype=bool)
+        for k in self._folds:
+            gap, earlier_gap = (self._gap(k, states, fates.scale) for states in (fates.states, fates.mean))
+            is_nearing |= (gap <= _NEARLY) & (gap <= earlier_gap + _ARRIVED)
+        return is_nearing
+
     def reached(self, fates: Fates, starts: Array) -> Array:
         """A run is at one that is not stable only if it has come to rest there."""
-        end = fates.end[: len(self._names)]
+        end = fates.states
         numbers = self.stable_at(end, fates.scale)
         for k, rest in enumerate(self.points):
             is_there = (fates.kind == EQUILIBRIUM) & self._is_at(k, end, fates.scale)
@@ -78,3 +114,14 @@ class KnownRests:
             gap = self._gap(number, other, scale)
             radius = np.where(gap > 0, np.minimum(radius, _APART * gap), radius)
         return np.asarray(self._gap(number, states, scale) <= radius)
+
+
+def _is_fold(rest: Equilibrium, is_map: bool) -> bool:
+    """Whether it is a double root in the species that are present, which the least error may part or remove."""
+    behaviour = rest.behaviour
+    if behaviour.kind != "degenerate" or behaviour.stability == "stable" or behaviour.jacobian is None:
+        return False
+    present = np.flatnonzero([level for name, level in rest.point.items() if name not in rest.held])
+    among_present = np.array(behaviour.jacobian)[np.ix_(present, present)]
+    sizes = np.abs(np.linalg.eigvals(among_present) - (1 if is_map else 0))
+    return bool((sizes <= _SINGULAR * sizes.max(initial=1 if is_map else 0)).any())

@@ -1,84 +1,44 @@
 """Run in ever longer windows, until the averages of one are those of the last."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import Self
 
 import numpy as np
 
 from modelspec.dynamics.autonomous import time_span
 from modelspec.dynamics.long_run import verdicts
+from modelspec.dynamics.long_run.fates import (
+    CYCLE,
+    EQUILIBRIUM,
+    FAILED,
+    IRREGULAR,
+    PERIODIC,
+    UNBOUNDED,
+    UNSETTLED,
+    Controls,
+    Fates,
+    of_members,
+    scales_of,
+    unevenly,
+)
 from modelspec.dynamics.long_run.verdicts import GONE, Averages
 from modelspec.dynamics.long_run.windows import Window, Windows
 from modelspec.engine.batches import Array, Status
-
-EQUILIBRIUM = "equilibrium"
-PERIODIC = "periodic"  # with the period of the seasons and events
-CYCLE = "cycle"  # with a rhythm of its own
-IRREGULAR = "irregular"  # chaos
-UNSETTLED = "unsettled"
-FAILED = "failed"
-UNBOUNDED = "a state grows without limit"  # as a failure
 
 ROUNDS, STEPS = 10, 300_000  # the windows that a run is given, and the solver's steps in each
 _LONGER = 2.6180  # each window than the last. No simple ratio, or a cycle could look as if it stood still.
 _SHORTEST, _SHORTEST_OF_MAP = 8, 64  # in time, for the first window
 _FEWEST_PERIODS, _USUAL_PERIODS = 8, 100  # of the seasons, in the first window
+_USUAL_BEATS = 12  # in a period. Where there are more, a window has fewer periods.
 _EARLY, _SHORTER = 3, 300  # a run that is out of steps in such an early window is fast, and gets shorter ones
 _WANDERINGS, _EARLIEST_CHAOS = 3, 5  # windows in a row, and the first that counts: chaos may be a mere transient
-_NUDGE = 1e-7  # of a state's scale: enough to leave an unstable state, and too little to change a basin
 _RARE = 1e-30  # of its scale. A species is kept this far from underflow, so that it can come back.
 _HUGE = 1e25  # times the start: beyond any ceiling that a model could mean
 _RISES, _FAR = 8, 1e3  # windows in a row whose rise does not slacken, up to so many times the start, is growth for ever
 _SLACKENED = 0.9  # of the rise before
 _TRACE = 1e3 * GONE  # of the greatest value: what a species that is gone still seems to yield
 
-Controls = Mapping[str, Array]
-
-
-@dataclass(frozen=True)
-class Fates:
-    """Each array ends with an axis by member. The averages are those of the last window."""
-
-    kind: Array
-    value: Array  # of the objective; NaN unless the run has settled
-    error: Array  # its change since the window before
-    end: Array  # of all that is carried
-    mean: Array  # exactly 0 for a species that is lost, and NaN for a running total that goes on growing
-    spread: Array
-    yields: Array
-    failure: Array  # in words, or empty
-    scale: Array  # of each state: the largest of its start and its means
-    time: Array  # on the model's clock, at `end`
-    length: Array  # of the last window
-
-    @property
-    def is_moving(self) -> Array:
-        return np.isin(self.kind, [PERIODIC, CYCLE, IRREGULAR])
-
-    @property
-    def is_settled(self) -> Array:
-        return np.asarray(self.is_moving | (self.kind == EQUILIBRIUM))
-
-    @property
-    def averages(self) -> Averages:
-        return Averages(self.mean, self.spread)
-
-    def only(self, members: Array) -> Self:
-        return replace(self, **{field.name: getattr(self, field.name)[..., members] for field in fields(self)})
-
-    def updated(self, members: Array, other: Self) -> Self:
-        """With the other's fates for these members."""
-        arrays = {field.name: getattr(self, field.name).copy() for field in fields(self)}
-        for name, array in arrays.items():
-            array[..., members] = getattr(other, name)
-        return replace(self, **arrays)
-
-    def improved(self, members: Array, other: Self) -> Self:
-        """With the other's fate, for those of these members for which it is surely worth more."""
-        least = np.nan_to_num(other.value - 3 * other.error, nan=-np.inf)
-        wins = least > np.nan_to_num(self.value[members] + _NUDGE * np.abs(self.value[members]), nan=-np.inf)
-        return self.updated(members[wins], other.only(wins))
+Arrival = Callable[[Fates, Array], Array]  # which of these runs, with these numbers, need go no further
 
 
 @dataclass(frozen=True)
@@ -104,8 +64,8 @@ def settle(
     steps: int = STEPS,
     *,
     time: Array | None = None,
-    shortest: float | None = None,
-    has_arrived: Callable[[Fates], Array] | None = None,
+    shortest: Array | float | None = None,
+    has_arrived: Arrival | None = None,
 ) -> Fates:
     """`starts` is by what is carried and by member, at `time`. A member that `has_arrived` is left as it is then."""
     with np.errstate(all="ignore"):
@@ -116,39 +76,18 @@ def settle(
                 break
             here = of_members(controls, members)
             latest = _after_window(windows, here, runs.only(members), number, steps)
-            latest = _with_chaos_told(windows, here, latest, _may_be_chaos(latest, number))
+            latest = _with_seasons_told(windows, here, latest, steps)
             latest = _with_runaways_failed(latest, number)
-            arrived = has_arrived(latest) if has_arrived else np.False_
-            runs = runs.updated(members, replace(latest, is_open=latest.is_open & ~arrived))
-        runs = _with_seasons_told(windows, controls, _with_slow_runaways_failed(runs))
+            goes_on = ~has_arrived(latest, members) if has_arrived else np.True_
+            latest = _with_chaos_told(windows, here, latest, goes_on & _may_be_chaos(latest, number))
+            runs = runs.updated(members, replace(latest, is_open=latest.is_open & goes_on))
+        runs = _with_slow_runaways_failed(runs)
     runs = replace(runs, value=np.where(runs.is_settled, runs.value, np.nan))
     return Fates(*(getattr(runs, field.name) for field in fields(Fates)))
 
 
-def nudged(windows: Windows, starts: Array) -> Array:
-    """So that a run stays on no unstable state or line of symmetry, and a species that is absent can invade."""
-    size, moved = len(windows.regime.model.states), starts.copy()
-    moved[:size] += _NUDGE * scales_of(starts[:size]) * unevenly(size)
-    return moved
-
-
-def unevenly(size: int) -> Array:
-    """A column of parts of 1, no two of them alike."""
-    return np.asarray(np.sqrt(np.arange(1, size + 1))[:, None] / size)
-
-
-def scales_of(states: Array) -> Array:
-    """A state that is zero takes the size of the largest."""
-    sizes, largest = np.abs(states), np.abs(states).max(axis=0)
-    return np.where(sizes > 0, sizes, np.where(largest > 0, largest, 1))
-
-
-def of_members(controls: Controls, members: Array) -> dict[str, Array]:
-    return {name: values[members] for name, values in controls.items()}
-
-
 def _at_start(
-    windows: Windows, controls: Controls, starts: Array, time: Array | None, shortest: float | None
+    windows: Windows, controls: Controls, starts: Array, time: Array | None, shortest: Array | float | None
 ) -> _Progress:
     model, count = windows.regime.model, starts.shape[1]
     size, (first, last) = len(model.states), time_span(model)
@@ -170,7 +109,7 @@ def _at_start(
         time=times,
         length=unknown(),
         is_open=np.ones(count, dtype=bool),
-        shortest=np.full(count, float(shortest or max((last - first) / 4, _SHORTEST))),
+        shortest=np.zeros(count) + (max((last - first) / 4, _SHORTEST) if shortest is None else shortest),
         first_size=scales_of(starts[:size]).max(axis=0),
         greatest=np.zeros(count),
         begin=starts,
@@ -196,7 +135,7 @@ def _after_window(windows: Windows, controls: Controls, runs: _Progress, number:
 
 def _kept_from_underflow(windows: Windows, controls: Controls, runs: Fates) -> Array:
     """Not one that is only in a trough of its cycle, which that would change."""
-    states, least = runs.end[: len(runs.scale)], _RARE * runs.scale
+    states, least = runs.states, _RARE * runs.scale
     is_rare = (windows.lower(controls) == 0) & (states > 0) & (states < least) & ~(runs.mean > GONE * runs.scale)
     return np.vstack([np.where(is_rare, least, states), runs.end[len(states) :]])
 
@@ -207,7 +146,9 @@ def _length(windows: Windows, controls: Controls, shortest: Array, number: int) 
     if not windows.regime.periods:
         return np.asarray(np.ceil(np.maximum(shortest, _SHORTEST_OF_MAP) * growth) if is_map else shortest * growth)
     period = windows.period(controls)
-    length = period * np.ceil(np.clip(shortest / period, _FEWEST_PERIODS, _USUAL_PERIODS) * growth)
+    first = np.clip(shortest / period, _FEWEST_PERIODS, _USUAL_PERIODS)
+    first = np.maximum(first * np.minimum(_USUAL_BEATS / windows.beats(controls), 1), 1)
+    length = period * np.ceil(first * growth)
     return np.asarray(np.ceil(np.round(length, 9)) if is_map else length)
 
 
@@ -260,6 +201,25 @@ def _without_traces(windows: Windows, window: Window, is_gone: Array, greatest: 
     return np.where(is_nothing, 0, window.value), np.where(is_trace, 0, window.yields)
 
 
+def _with_seasons_told(windows: Windows, controls: Controls, runs: _Progress, steps: int) -> _Progress:
+    """One more period of the seasons and events is run. A cycle that it brings back is theirs.
+
+    A run that it brings back exactly needs no other window to confirm it, and has the averages of that period.
+    """
+    members = np.flatnonzero(np.isin(runs.kind, [CYCLE, UNSETTLED]))
+    if windows.regime.period is None or not len(members):
+        return runs
+    own, here, size = runs.only(members), of_members(controls, members), len(runs.scale)
+    again = windows.run(here, own.end, own.time, windows.period(here), tapered=False, steps=steps)
+    repeated = _judged(windows, replace(own, mean=again.mean, spread=again.spread, value=again.value), own.end, again)
+    is_back = verdicts.has_repeated(own.end, again.end)
+    is_back[:size] |= verdicts.is_gone(Averages(again.mean, again.spread), own.states, again.end[:size], own.scale)
+    is_exact = is_back.all(axis=0) & (own.kind == UNSETTLED) & repeated.is_settled
+    runs = runs.updated(members[is_exact], repeated.only(is_exact))
+    has_returned = verdicts.has_returned(own.states, again.end[:size], own.scale)[~windows.regime.is_tally].all(axis=0)
+    return _closed(runs, members[has_returned & (runs.kind[members] == CYCLE)], PERIODIC)
+
+
 def _may_be_chaos(runs: _Progress, number: int) -> Array:
     has_wandered = (runs.wanderings >= _WANDERINGS) & (number >= _EARLIEST_CHAOS)
     is_last_chance = ~runs.is_open & (runs.wanderings > 1)
@@ -274,29 +234,18 @@ def _with_chaos_told(windows: Windows, controls: Controls, runs: _Progress, susp
     own = runs.only(members)
     beside = np.vstack([own.begin[:size] * (1 + verdicts.TWIN_OFFSET * unevenly(size)), own.begin[size:]])
     twin = windows.run(of_members(controls, members), beside, own.began, own.length, tapered=True)
-    has_parted = verdicts.has_parted(own.end[:size], twin.end[:size], own.spread, own.scale)
+    has_parted = verdicts.has_parted(own.states, twin.end[:size], own.spread, own.scale)
     return _closed(runs, members[has_parted[~windows.regime.is_tally].any(axis=0)], IRREGULAR)
 
 
 def _with_runaways_failed(runs: _Progress, number: int) -> _Progress:
-    is_huge = np.abs(runs.end[: len(runs.scale)]).max(axis=0) > _HUGE * (runs.first_size + 1)
+    is_huge = np.abs(runs.states).max(axis=0) > _HUGE * (runs.first_size + 1)
     return _closed(runs, (runs.kind == UNSETTLED) & is_huge & (runs.rise > 0) & (number > 0), FAILED, UNBOUNDED)
 
 
 def _with_slow_runaways_failed(runs: _Progress) -> _Progress:
     is_far = np.fmax.reduce(np.abs(runs.mean)) > _FAR * runs.first_size
     return _closed(runs, (runs.kind == UNSETTLED) & is_far & (runs.rises >= _RISES), FAILED, UNBOUNDED)
-
-
-def _with_seasons_told(windows: Windows, controls: Controls, runs: _Progress) -> _Progress:
-    """A cycle that is back where it was after one period of the seasons and events is theirs."""
-    members, size = np.flatnonzero(runs.kind == CYCLE), len(runs.scale)
-    if windows.regime.period is None or not len(members):
-        return runs
-    own, here = runs.only(members), of_members(controls, members)
-    again = windows.run(here, own.end, own.time, windows.period(here), tapered=False)
-    has_returned = verdicts.has_returned(own.end[:size], again.end[:size], own.scale)
-    return _closed(runs, members[has_returned[~windows.regime.is_tally].all(axis=0)], PERIODIC)
 
 
 def _closed(runs: _Progress, members: Array, kind: str, failure: str = "") -> _Progress:

@@ -10,7 +10,8 @@ GONE = 1e-11  # of a state's scale. One that is smaller, and still falling, is d
 _MOVING = 3e-5  # of its mean. A spread is the root of a sum that is good to 1e-10, so less may be the solver's error.
 _PARTED, _PARTED_SIZE = 1e-4, 1e-6  # of the spread and of the scale: far more than TWIN_OFFSET grows to on a cycle
 TWIN_OFFSET = 1e-10  # relative
-_REPEATS = 1e-5  # relative. A state that is back to this after one period of the seasons is in step with them.
+_IN_STEP = 1e-5  # relative. A cycle that is back to this after one period of the seasons is in step with them.
+_EXACTLY = 1e-9  # ten times the solver's tolerance: any run that is back to this has settled
 
 
 @dataclass(frozen=True)
@@ -61,4 +62,9 @@ def has_parted(end: Array, twin: Array, spread: Array, scale: Array) -> Array:
 
 def has_returned(begin: Array, end: Array, scale: Array) -> Array:
     """By state."""
-    return np.asarray(np.abs(end - begin) <= _REPEATS * np.abs(begin) + GONE * scale)
+    return np.asarray(np.abs(end - begin) <= _IN_STEP * np.abs(begin) + GONE * scale)
+
+
+def has_repeated(begin: Array, end: Array) -> Array:
+    """By row. Even a state that is tiny must be back, since it may be invading."""
+    return np.asarray(np.abs(end - begin) <= _EXACTLY * np.abs(begin))

@@ -20,7 +20,6 @@ from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import Arranger, canonical
 
 _FROM, _LENGTH, _FLAT, _WEIGHT, _PLACE = (Symbol(f"<{x}>") for x in ("from", "length", "flat", "weight", "place"))
-_MOST_SPREADS = 30  # states whose spread is measured; each costs one more equation
 _PASSING_ZERO = 1e-3  # of the largest state: the least size of one that can be negative
 _ANY_STEPS = 1e15
 _OWN_NAME = "`<"  # how a message quotes one of the names that are added here, which would mean nothing to the user
@@ -70,15 +69,13 @@ class Windows:
         self._lower = Evaluator([regime.of_controls(state.minimum) for state in model.states])
         firsts = [event.first for event in (regime.first_pulse, *model.events) if event and event.first is not None]
         self._firsts = Evaluator([regime.of_controls(f) for f in firsts or [Rational(repr(time_span(model)[0]))]])
-        self._periods = Evaluator(
-            [regime.of_controls(f) for f in ([regime.period] if regime.period else regime.periods)]
-        )
+        self._periods = Evaluator([regime.of_controls(f) for f in (regime.period, *regime.periods) if f is not None])
 
     def _with_sums(self, prices: Mapping[str, Expr] | None, rtol: float) -> Model:
         """They add up each state, its squared distance from the start, each yield, and the objective."""
         model, is_map = self.regime.model, self.regime.model.kind == "map"
-        starts = [_start(k) for k in range(min(len(self._states), _MOST_SPREADS))]
-        gaps = [difference(x, start) for x, start in zip(self._states, starts, strict=False)]
+        starts = [_start(k) for k in range(len(self._states))]
+        gaps = [difference(x, start) for x, start in zip(self._states, starts, strict=True)]
         objective = S.Zero if prices is None else self.regime.objective
         terms = [*self._states, *(_times(gap, gap) for gap in gaps), *self._yields, objective]
         sums = [_sum(Symbol(f"<sum {k}>"), _times(_WEIGHT, term), is_map) for k, term in enumerate(terms)]
@@ -137,6 +134,10 @@ class Windows:
         """The longest, if they have none in common; and 0 if nothing recurs."""
         return np.asarray(self._at(self._periods, controls).max(axis=0, initial=0))
 
+    def beats(self, controls: Mapping[str, Array]) -> Array:
+        """How often the quickest season or event comes round in one period."""
+        return np.asarray(self.period(controls) / self._at(self._periods, controls).min(axis=0, initial=np.inf))
+
     def origin(self, controls: Mapping[str, Array]) -> Array:
         """A time of the first pulse, by which every other has begun too."""
         firsts, period = self._at(self._firsts, controls), self.period(controls)
@@ -160,31 +161,23 @@ class Windows:
         settings: dict[Any, Any] = {_FROM.name: start, _LENGTH.name: length, _FLAT.name: float(not tapered)}
         settings[Setting.EFFORT] = float(steps)
         settings |= dict(zip(map(str, self._sums), offsets, strict=True))
-        settings |= {_start(k).name: row for k, row in enumerate(states[:_MOST_SPREADS])}
+        settings |= {_start(k).name: row for k, row in enumerate(states)}
         points = {name: np.broadcast_to(row, carried.shape[1]) for name, row in (given | settings).items()}
         finished = run_members(self._model, points, [*self.regime.readings, *self._sums], self._execution)
 
         end, sums = np.split(finished.values, [len(carried)])
-        mean, squares, yields, (value,) = np.split(sums - offsets, [size, size + min(size, _MOST_SPREADS), -1])
+        mean, squares, yields, (value,) = np.split(sums - offsets, [size, 2 * size, -1])
         if self.reads_means:
             means = dict(zip([*self._states, *self._yields], [*mean, *yields], strict=True))
             value = self._of_means(values | means)[0] + 0 * value
-        return Window(end, mean, _spreads(states, mean, squares), yields, value, finished.status, _failures(finished))
+        spread = np.sqrt(np.maximum(squares - (mean - states) ** 2, 0))
+        return Window(end, mean, spread, yields, value, finished.status, _failures(finished))
 
     def _offsets(self, controls: Mapping[str, Array], states: Array, values: Mapping[Symbol, Array]) -> Array:
         """Each sum starts at a size that suits its terms, so that error control does not chase rounding."""
         objective, *yields = np.nan_to_num(stacked(self._terms.sizes(values), states[0]), posinf=0)
         units = np.abs(states) + np.where(self.lower(controls) < 0, _PASSING_ZERO * np.abs(states).max(axis=0), 0)
-        return np.vstack([units, units[:_MOST_SPREADS] ** 2, *yields, objective])
-
-
-def _spreads(start: Array, mean: Array, squares: Array) -> Array:
-    """`squares` are the mean squares of the distance from the start. States without one get the usual part."""
-    count = len(squares)
-    with np.errstate(all="ignore"):
-        spread = np.sqrt(np.maximum(squares - (mean - start)[:count] ** 2, 0))
-        usual = np.nan_to_num(spread / np.abs(mean[:count])).max(axis=0)
-        return np.vstack([spread, usual * np.abs(mean[count:])])
+        return np.vstack([units, units**2, *yields, objective])
 
 
 def _failures(finished: Finished) -> Array:

@@ -32,6 +32,7 @@ from modelspec.report.plane import add_legend, axis_title, draw_path, frame
 
 _TITLE = "Basins"
 _MOST_FATES = 3  # in a finding
+_RANGING = {"cycle": "in a cycle", "irregular": "in chaos", "equilibrium": "on a continuum of equilibria"}
 
 
 def _colour(number: int, attractor: Attractor) -> str:
@@ -47,7 +48,7 @@ def _fate(attractor: Attractor, names: Names) -> Line:
     if not attractor.range:
         unstable = ", which is not stable" if attractor.stable is False else ""
         return line(stock_words.settling(names, attractor.point), unstable)
-    place = line("in a cycle" if attractor.kind == "cycle" else "on a continuum of equilibria")
+    place = line(_RANGING[attractor.kind])
     if attractor.period:
         place = line(place, " with a period of ", stock_words.period(attractor.period, names.model))
     ranges = stock_words.ranging(names, attractor.range)
