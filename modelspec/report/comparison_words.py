@@ -13,7 +13,7 @@ from modelspec.report.naming import Names, capitalised, listed
 from modelspec.report.plane import equilibrium_type
 from modelspec.report.resting import stable_ones
 from modelspec.report.stock_words import stated
-from modelspec.report.totals import groups, quantity_of, totals
+from modelspec.report.totals import quantity_of, shown_states, totals
 
 SECTION = "Comparison"
 _MOST_MODELS = 8  # in the table of a finding
@@ -66,9 +66,9 @@ def lasting_yields(own: Compared) -> dict[str, float]:
     return totals(own.long_run.yields, own.model) if own.long_run else {}
 
 
-def shown_states(found: Comparison) -> list[str]:
+def states_of(found: Comparison) -> list[str]:
     """Those that most models have come first."""
-    every = [name for own in found.models for name in groups((s.name for s in own.model.states), own.model)]
+    every = [name for own in found.models for name in shown_states(own.model)]
     return sorted(dict.fromkeys(every), key=lambda name: -every.count(name))
 
 
@@ -211,7 +211,7 @@ def _is_about_the_long_run(found: Comparison) -> bool:
 
 def _summary_table(found: Comparison, entries: list[_Entry], is_lasting: bool) -> Tabular:
     def heading(name: str, prefix: str = "", is_rate: bool = False) -> Line:
-        entry = next(e for e in entries if name in groups((s.name for s in e.compared.model.states), e.compared.model))
+        entry = next(e for e in entries if name in shown_states(e.compared.model))
         unit = quantity_of(name, entry.compared.model).unit
         unit = stock_words.per_time(unit, entry.compared.model) if is_rate else unit
         what = line(prefix, entry.names.species(name)) if prefix else entry.names.bare(name)
@@ -220,7 +220,7 @@ def _summary_table(found: Comparison, entries: list[_Entry], is_lasting: bool) -
     stocks, harvest = (lasting_stocks, lasting_yields) if is_lasting else (final_stocks, catches)
     taken = list(dict.fromkeys(name for own in found.models for name, value in harvest(own).items() if value))
     columns: list[tuple[Phrase, list[Line]]] = [
-        *((heading(name), cells_of(found, stocks, name)) for name in shown_states(found)[:_MOST_NAMED]),
+        *((heading(name), cells_of(found, stocks, name)) for name in states_of(found)[:_MOST_NAMED]),
         *(
             (heading(x, "yield of " if is_lasting else "catch of ", is_lasting), cells_of(found, harvest, x))
             for x in taken[:2]

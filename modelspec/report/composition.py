@@ -78,7 +78,7 @@ def compose_report(
 
     findings = [finding for own in (*decisions, *others) for finding in own.findings]
     findings += analyze.findings(facts, with_scaling=not (answers or variants))
-    findings = _at_present(findings, model, [request for request, _ in answers])
+    findings = _at_present(findings, model, [request for request, _ in answers], bool(variants))
     opening = leading(findings)
 
     behaviour, algebra = analyze.behaviour_and_algebra(own_sections)
@@ -183,12 +183,14 @@ def _with_ranking(asked: list[_Answer], answers: Sequence[tuple[Request, Outcome
     return ranked
 
 
-def _at_present(findings: list[Finding], model: Model, requests: Sequence[Request]) -> list[Finding]:
-    """Beside the best policy, a model's fate is that of the present one, and says so."""
+def _at_present(
+    findings: list[Finding], model: Model, requests: Sequence[Request], has_variants: bool
+) -> list[Finding]:
+    """Beside the best policy or the variants, a model's fate is that of the present one, and says so."""
     values = {symbol.name: value for symbol, value in parameter_values(model).items()}
     ranges = (request.options["over"] for request in requests if request.command in ("msy", "optimize"))
     control = next((grids[0].name for grids in ranges if len(grids) == 1 and grids[0].name in values), None)
-    if control is None:
+    if control is None and not has_variants:
         return findings
-    present = Names(model).at_present(control, values[control])
+    present = Names(model).at_present(control, values[control]) if control else line("in the base model")
     return [introduced(own, present) if own.subject == fates.FATE else own for own in findings]

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 from modelspec.diagnostics import Code, SpecError, diagnose, printable
 from modelspec.model import Model
-from modelspec.report.totals import TOTAL, groups, shown_name
+from modelspec.report.totals import TOTAL, shown_name, shown_states
 from modelspec.report.writing import check_output_path, write_file
 
 # Okabe and Ito's colours, which stay distinct with colour blindness. Their yellow is too pale for a line.
@@ -130,7 +130,7 @@ def stroke_of(column: str, model: Model) -> dict[str, Any]:
         for s in model.harvested
         for own in (s.yield_name, s.catch_name)
     }
-    states = list(groups((state.name for state in model.states), model))
+    states = shown_states(model)
     if (name := taken.get(shown, shown)) in states:
         return stroke(states.index(name))
     return {"color": GREY}

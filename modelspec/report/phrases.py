@@ -10,7 +10,7 @@ from modelspec.model import Model
 from modelspec.model.printing import SpecPrinter
 from modelspec.report.blocks import Line, Math, Verbatim, joined, line
 from modelspec.report.latex import LatexPrinter, name_latex
-from modelspec.report.totals import TOTAL, quantity_of, with_totals
+from modelspec.report.totals import TOTAL, groups, quantity_of, with_totals
 from modelspec.symbolic.conserved import Conserved
 from modelspec.symbolic.forms import Arranger, canonical
 
@@ -45,6 +45,14 @@ def complex_number(value: complex, digits: int = 6, sign: str = "") -> Math:
 def name(text: str) -> Math:
     own = text.removeprefix(TOTAL)
     return Math((r"\text{total}\ " if own != text else "") + name_latex(own), text)
+
+
+def some_of(names: Iterable[str], model: Model) -> Line:
+    """Several elements of an array are counted: `x and 12 elements of N`."""
+    return joined(
+        line(f"{len(members)} elements of ", name(shown.removeprefix(TOTAL))) if members[1:] else name(members[0])
+        for shown, members in groups(names, model).items()
+    )
 
 
 def formula(tree: Expr, fractions: bool = True) -> Math:

@@ -5,9 +5,13 @@ import numpy as np
 from modelspec.analyses.analyze import Facts
 from modelspec.dynamics.equilibria.finding import Continuum, Equilibrium
 from modelspec.engine.trajectory import Trajectory
+from modelspec.model import Model
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, joined, line
 from modelspec.report.naming import listed
+from modelspec.report.totals import summed_arrays
+
+_MOST_CONDITIONS = 4  # of a continuum in a model with arrays
 
 
 def reachable(facts: Facts) -> list[Equilibrium]:
@@ -42,9 +46,9 @@ def nearest_stable(facts: Facts, run: Trajectory) -> tuple[Equilibrium, float] |
     return min(distances, key=lambda pair: pair[1], default=None)
 
 
-def describe_continuum(continuum: Continuum) -> Line:
+def describe_continuum(continuum: Continuum, model: Model) -> Line:
     conditions = [*map(phrases.formula, continuum.equations), *map(phrases.formula, continuum.where)]
-    held = (
-        line(", with ", joined(map(phrases.name, continuum.held)), " held by the lower bound") if continuum.held else ()
-    )
+    held = line(", with ", phrases.some_of(continuum.held, model), " held by the lower bound") if continuum.held else ()
+    if summed_arrays(model) and not (len(conditions) <= _MOST_CONDITIONS and all(map(phrases.is_short, conditions))):
+        return line(f"a set of dimension {continuum.dimension}, whose conditions are in the JSON result", held)
     return line("every point with ", joined(conditions), held) if conditions else line("every point")

@@ -13,7 +13,7 @@ from modelspec.model.arrays import Dimension, array_name
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, joined, line, sentences
 from modelspec.report.naming import Names, capitalised, listed
-from modelspec.report.totals import TOTAL, Profile, groups, profile_of, quantity_of, summed_arrays, totals
+from modelspec.report.totals import TOTAL, Profile, groups, profile_of, quantity_of, shown_states, summed_arrays, totals
 
 Spans = Mapping[str, tuple[float, float]]
 _MOST_RANGES = 3
@@ -55,7 +55,7 @@ def settling(names: Names, point: Mapping[str, float], never_there: frozenset[st
 
 def shown_spans(spans: Spans, model: Model) -> dict[str, tuple[float, float]]:
     """The range of a total is no sum of ranges, and is kept under the name of its array."""
-    shown = groups((state.name for state in model.states), model)
+    shown = shown_states(model)
     return {name: spans[own] for name in shown if (own := name.removeprefix(TOTAL)) in spans}
 
 
@@ -103,7 +103,7 @@ def taken(names: Names, what: str, amounts: Mapping[str, float], is_rate: bool =
     for name, value in totals(amounts, model).items():
         unit = quantity_of(name, model).unit
         amount = phrases.amount(value, per_time(unit, model) if is_rate else unit)
-        if value and len(groups((state.name for state in model.states), model)) == 1:
+        if value and len(shown_states(model)) == 1:
             parts.append(line(f"the {what} is ", amount))
         elif value:
             parts.append(line("that" if parts else f"the {what}", " of ", names.species(name), " is ", amount))
@@ -136,7 +136,7 @@ def structure(names: Names, profile: Profile, subject: str = "") -> Line:
     if values.min() < 0 or not values.sum() > 0:
         return ()
     if "age" in dimension.name.lower().removesuffix("s").split("_") and not dimension.names:
-        mean, last = phrases.number(profile.shares @ np.array(dimension.indices), 3), dimension.labels[-1]
+        mean, last = phrases.number(profile.mean_index, 3), dimension.labels[-1]
         share = phrases.percent(profile.shares[-1])
         return line(
             "the mean age", whose, " is ", mean, f", and the last age class, {last}, holds {share} of the total"

@@ -44,6 +44,10 @@ def groups(names: Iterable[str], model: Model) -> dict[str, list[str]]:
     return found
 
 
+def shown_states(model: Model) -> list[str]:
+    return list(groups((state.name for state in model.states), model))
+
+
 def totals(values: Mapping[str, Any], model: Model) -> dict[str, Any]:
     """The values may be numbers or numpy arrays."""
     return {shown: sum(values[name] for name in members) for shown, members in groups(values, model).items()}
@@ -79,7 +83,13 @@ class Profile:
 
     @property
     def shares(self) -> Any:
-        return self.values / self.values.sum(axis=0)
+        with np.errstate(all="ignore"):
+            return self.values / self.values.sum(axis=0)
+
+    @property
+    def mean_index(self) -> Any:
+        """Such as the mean age. It is undefined where the array is empty."""
+        return np.array(self.dimension.indices) @ self.shares
 
 
 def profile_of(array: IndexedName, values: Mapping[str, Any]) -> Profile:

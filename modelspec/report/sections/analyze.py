@@ -8,6 +8,7 @@ from sympy import Expr
 from modelspec.analyses.analyze import Facts
 from modelspec.diagnostics import counted
 from modelspec.dynamics.equilibria.finding import Equilibrium
+from modelspec.model import Model
 from modelspec.report import fates, phrases
 from modelspec.report.blocks import (
     Block,
@@ -16,16 +17,19 @@ from modelspec.report.blocks import (
     Finding,
     Line,
     Math,
+    Picture,
     Section,
     joined,
     line,
     paragraph,
     table,
 )
+from modelspec.report.naming import listed
 from modelspec.report.resting import describe_continuum, describe_totals
 from modelspec.report.sections.conserved import conserved_findings, conserved_sections
 from modelspec.report.sections.long_run import long_run_section
 from modelspec.report.sections.scaling import scaling_findings, scaling_sections
+from modelspec.report.totals import shown_name, shown_states, summed_arrays, totals
 from modelspec.symbolic.conditions import NEVER
 
 if TYPE_CHECKING:
@@ -34,6 +38,8 @@ if TYPE_CHECKING:
 _JACOBIAN = "Jacobian"
 _MOST_ROWS = 30
 _MOST_COLUMNS = 6  # states, beyond which a point or a matrix no longer fits the page
+_LEADING = 2  # eigenvalues of a model with arrays
+_MOST_PROFILES = 6
 _WIDEST_MATRIX = 130  # characters in a row
 _MOST_ENTRIES = 150
 
@@ -42,7 +48,9 @@ def figure(facts: Facts) -> "Figure":
     from modelspec.analyses.phase import phase  # only a figure needs these, and matplotlib is slow to import
     from modelspec.report.phase_figure import phase_figure
 
-    return phase_figure(phase(facts.model, facts=facts))
+    pictures = (block for section in sections(facts) for block in section.blocks if isinstance(block, Picture))
+    own: Figure | None = next((picture.draw() for picture in pictures), None)
+    return own or phase_figure(phase(facts.model, facts=facts))
 
 
 def findings(facts: Facts, with_scaling: bool = False) -> list[Finding]:
@@ -70,24 +78,26 @@ def sections(facts: Facts) -> list[Section]:
     ]
 
 
-def _behaviour(equilibrium: Equilibrium) -> Line:
+def _behaviour(equilibrium: Equilibrium, model: Model) -> Line:
     stability, kind = equilibrium.behaviour.stability, equilibrium.behaviour.kind
     words = {"saddle": "saddle (unstable)", "centre": "centre (neutral)", "degenerate": f"{stability} (degenerate)"}
     notes: list[Line] = [(words.get(kind, f"{stability} {kind}"),)]
     if not equilibrium.feasible:
         notes.append(("infeasible",))
     if equilibrium.held:
-        notes.append(line(joined(map(phrases.name, equilibrium.held)), " held at the bound"))
-    notes += [line("on the threshold ", phrases.formula(threshold)) for threshold in equilibrium.thresholds]
+        notes.append(line(phrases.some_of(equilibrium.held, model), " held at the bound"))
+    if equilibrium.thresholds:
+        notes.append(line("on the threshold ", listed(map(phrases.formula, equilibrium.thresholds))))
     return joined(notes, "; ", "; ")
 
 
-def _eigenvalues(equilibrium: Equilibrium) -> Line:
+def _eigenvalues(equilibrium: Equilibrium, model: Model) -> Line:
     spectrum = equilibrium.behaviour.spectrum
     if spectrum is None:
         return ("no Jacobian here",)
     values = [phrases.complex_number(value, sign="±") for value in spectrum.values if value.imag >= 0]
-    return line("…, " if len(values) > _MOST_COLUMNS else "", joined(values[-_MOST_COLUMNS:], ", "))
+    most = _LEADING if summed_arrays(model) else _MOST_COLUMNS
+    return line("…, " if len(values) > most else "", joined(values[-most:], ", "))
 
 
 def _equilibria(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[Block]:
@@ -111,32 +121,52 @@ def _equilibria(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[
         yield _point_table(facts, shown)
     if found.continua:
         yield paragraph("These sets of points are equilibria throughout:")
-        yield Bullets(tuple(describe_continuum(continuum) for continuum in found.continua[:_MOST_ROWS]))
+        yield Bullets(tuple(describe_continuum(continuum, model) for continuum in found.continua[:_MOST_ROWS]))
     if within := facts.within_totals:
         reachable = list(enumerate(within.points[:_MOST_ROWS], start=len(found.points) + 1))
         scope = ", a run can rest at these. Their stability is against changes that keep the totals."
         yield paragraph("With ", describe_totals(facts), scope, "" if within.complete else " There may be others.")
         yield _point_table(facts, reachable)
         shown = shown + reachable
-    if model.parameters:
+    if summed_arrays(model):
+        yield from _profiles(model, shown)
+    elif model.parameters:
         yield from _formulas(shown)
 
 
+def _profiles(model: Model, shown: list[tuple[int, Equilibrium]]) -> list[Picture]:
+    from modelspec.report.profiles import profile_pictures  # matplotlib is slow to import
+
+    drawn = [(index, e) for index, e in shown if e.feasible and any(e.point.values())][:_MOST_PROFILES]
+    cases = {f"{index}: {e.behaviour.stability}": (model, e.point) for index, e in drawn}
+    which = "equilibria " if drawn[1:] else "equilibrium "
+    return profile_pictures("equilibrium-profiles", line("at ", which, joined(str(k) for k, _ in drawn)), cases)
+
+
+def _scalars(equilibrium: Equilibrium, model: Model) -> dict[str, float]:
+    """Its outputs and yields. The sum of an array of outputs may mean nothing."""
+    yields = {state.yield_name for state in model.harvested}
+    kept = {x: value for x, value in equilibrium.values.items() if x in yields or shown_name(x, model) == x}
+    return totals(kept, model)
+
+
 def _point_table(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Block:
-    states = [state.name for state in facts.model.states]
-    outputs = [name for name in shown[0][1].values if any(e.values[name] for _, e in shown if e.feasible)]
+    model, states = facts.model, shown_states(facts.model)
+    values = {index: _scalars(e, model) for index, e in shown}
+    outputs = [name for name in values[shown[0][0]] if any(values[index][name] for index, e in shown if e.feasible)]
     outputs = outputs[: max(_MOST_COLUMNS - len(states), 0)]
 
-    def numbers(e: Equilibrium) -> list[Line | Math | str]:
+    def numbers(index: int, e: Equilibrium) -> list[Line | Math | str]:
+        levels = totals(e.point, model).values()
         if len(states) > _MOST_COLUMNS:
-            return [joined((phrases.number(value, 4) for value in e.point.values()), ", ")]
+            return [joined((phrases.number(value, 4) for value in levels), ", ")]
         return [
-            *map(phrases.number, e.point.values()),
-            *(phrases.number(e.values[x]) if e.feasible else "" for x in outputs),
+            *map(phrases.number, levels),
+            *(phrases.number(values[index][x]) if e.feasible else "" for x in outputs),
         ]
 
     columns = ["States, in order"] if len(states) > _MOST_COLUMNS else list(map(phrases.name, [*states, *outputs]))
-    rows = [(str(index), *numbers(e), _behaviour(e), _eigenvalues(e)) for index, e in shown]
+    rows = [(str(index), *numbers(index, e), _behaviour(e, model), _eigenvalues(e, model)) for index, e in shown]
     return table(("No.", *columns, "Behaviour", "Multipliers" if facts.model.kind == "map" else "Eigenvalues"), rows)
 
 
@@ -167,6 +197,11 @@ def _formulas(shown: list[tuple[int, Equilibrium]]) -> Iterator[Block]:
 
 def _jacobian(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[Block]:
     model, symbol = facts.model, Math("J", "J")
+    if summed_arrays(model):
+        yield paragraph(
+            f"It has a row and a column for each of the {len(model.states):,} states, and is in the JSON result."
+        )
+        return
     names = [phrases.name(state.name) for state in model.states]
     what = "next values" if model.kind == "map" else "rates"
     entries = [(i, j, entry) for i, row in enumerate(facts.jacobian) for j, entry in enumerate(row) if entry != 0]

@@ -32,7 +32,7 @@ from modelspec.report.findings import threshold
 from modelspec.report.naming import Names, listed
 from modelspec.report.plane import add_legend, axis_title
 from modelspec.report.stock_words import stated
-from modelspec.report.totals import totals
+from modelspec.report.totals import TOTAL, shown_states, totals
 from modelspec.symbolic.constants import ExactValues
 from modelspec.symbolic.forms import canonical
 
@@ -59,7 +59,7 @@ _KINDS = {
 
 
 def figure(diagram: Diagram) -> Figure:
-    names = [state.name for state in diagram.model.states][:_MOST_PANELS]
+    names = shown_states(diagram.model)[:_MOST_PANELS]
     page = Figure(figsize=(7.5, 4.4 if len(names) == 1 else 1 + 2.3 * len(names)), layout="constrained")
     panels = page.subplots(len(names), 1, sharex=True, squeeze=False)[:, 0]
     for axes, name in zip(panels, names, strict=True):
@@ -78,61 +78,40 @@ def figure(diagram: Diagram) -> Figure:
 
 
 def _panel(axes: Axes, diagram: Diagram, name: str) -> None:
-    colour, found, heights = stroke_of(name, diagram.model)["color"], diagram.oscillations, []
-    for branch in diagram.branches:
-        style: dict[str, Any] = {
-            "color": colour,
-            "linestyle": _DASHES.get(branch.stability, ":"),
-            "label": branch.stability,
-        }
-        if branch.feasible:
-            axes.plot(
-                branch.at,
-                branch.states[name],
-                linewidth=2.2 if branch.stability == "stable" else 1.3,
-                zorder=3,
-                **style,
-            )
-            heights.append(branch.states[name])
-    if found and diagram.model.kind == "map":
-        at = np.repeat(found.at, found.values[name].shape[1])
-        axes.plot(
-            at, found.values[name].ravel(), ".", color="black", markersize=1.4, markeredgewidth=0, rasterized=True
-        )
-        axes.plot([], [], ".", color="black", markersize=3, label="orbits")
-    elif found:
-        axes.plot(
-            np.repeat(found.at, 2),
-            found.values[name].ravel(),
-            "o",
-            color=colour,
-            markersize=2.6,
-            label="range of a cycle",
-        )
+    model, colour = diagram.model, stroke_of(name, diagram.model)["color"]
+    curves = [(branch, totals(branch.states, model)[name]) for branch in diagram.branches if branch.feasible]
+    for branch, heights in curves:
+        width, dashes = 2.2 if branch.stability == "stable" else 1.3, _DASHES.get(branch.stability, ":")
+        axes.plot(branch.at, heights, color=colour, linestyle=dashes, linewidth=width, zorder=3, label=branch.stability)
+    swing = _draw_oscillations(axes, diagram, name, colour)
     for point in (*diagram.transitions, *diagram.points):
         text, marker, _ = _KINDS[point.type]
-        size = 13 if marker == "|" else 7
-        axes.plot(
-            *point.at.values(),
-            point.state[name],
-            marker,
-            color="black",
-            markerfacecolor="white",
-            markersize=size,
-            zorder=5,
-            label=text,
-        )
-    if heights:  # a branch that runs off to infinity must not squeeze the others flat
-        every = np.concatenate(
-            [_evenly(branch.at, branch.states[name], diagram) for branch in diagram.branches if branch.feasible]
-        )
-        usual = 4 * max(
-            np.quantile(np.abs(every), 0.95) if len(every) else 0, np.abs(found.values[name]).max() if found else 0
-        )
-        low, high = axes.get_ylim()
-        axes.set_ylim(
-            *((max(low, -usual if low < -0.06 * high else -0.04 * usual), usual) if 0 < usual < high else (low, high))
-        )
+        style: dict[str, Any] = {"color": "black", "markerfacecolor": "white", "markersize": 13 if marker == "|" else 7}
+        axes.plot(*point.at.values(), totals(point.state, model)[name], marker, zorder=5, label=text, **style)
+    if curves:
+        every = np.concatenate([_evenly(branch.at, heights, diagram) for branch, heights in curves])
+        _crop(axes, 4 * max(np.quantile(np.abs(every), 0.95) if len(every) else 0, swing))
+
+
+def _draw_oscillations(axes: Axes, diagram: Diagram, name: str, colour: str) -> float:
+    """Returns how far they reach."""
+    found = diagram.oscillations
+    if not found or (values := found.values.get(name.removeprefix(TOTAL))) is None:
+        return 0
+    at = np.repeat(found.at, values.shape[1])
+    if diagram.model.kind == "map":
+        axes.plot(at, values.ravel(), ".", color="black", markersize=1.4, markeredgewidth=0, rasterized=True)
+        axes.plot([], [], ".", color="black", markersize=3, label="orbits")
+    else:
+        axes.plot(at, values.ravel(), "o", color=colour, markersize=2.6, label="range of a cycle")
+    return float(np.abs(values).max())
+
+
+def _crop(axes: Axes, most: float) -> None:
+    """A branch that runs off to infinity must not squeeze the others flat."""
+    low, high = axes.get_ylim()
+    if 0 < most < high:
+        axes.set_ylim(max(low, -most if low < -0.06 * high else -0.04 * most), most)
 
 
 def _evenly(at: Any, values: Any, diagram: Diagram) -> Any:
@@ -284,7 +263,12 @@ def sections(diagram: Diagram) -> list[Section]:
     )
     caption = line("The feasible equilibria against ", name, ".", extra if diagram.oscillations else "")
     rows = [
-        (_KINDS[p.type][0], _condition(p, diagram, 9), phrases.point(p.state, diagram.model, 6), _what_happens(p))
+        (
+            _KINDS[p.type][0],
+            _condition(p, diagram, 9),
+            phrases.point(totals(p.state, diagram.model), diagram.model, 6),
+            _what_happens(p),
+        )
         for p in sorted((*diagram.points, *diagram.transitions), key=lambda point: list(point.at.values()))[:40]
     ]
     blocks: list[Block] = [Picture("bifurcations", caption, lambda: figure(diagram))]

@@ -33,15 +33,16 @@ from modelspec.report.comparison_words import (
     lasting_stocks,
     lasting_yields,
     shown_part,
-    shown_states,
+    states_of,
     subject_of,
     with_changes,
 )
 from modelspec.report.figures import label
 from modelspec.report.naming import Names
 from modelspec.report.plane import axis_title, equilibrium_type
+from modelspec.report.profiles import profile_pictures
 from modelspec.report.time_series import Trace, time_series
-from modelspec.report.totals import TOTAL, groups, quantity_of, shown_name, totals
+from modelspec.report.totals import TOTAL, quantity_of, shown_name, shown_states, totals
 
 __all__ = ["figure", "findings", "sections", "title"]
 
@@ -59,7 +60,7 @@ def title(found: Comparison) -> str:
 
 
 def _states(found: Comparison) -> list[str]:
-    return shown_states(found)[:_MOST_STATES]
+    return states_of(found)[:_MOST_STATES]
 
 
 def _harvested(found: Comparison) -> list[str]:
@@ -69,7 +70,7 @@ def _harvested(found: Comparison) -> list[str]:
 
 def _model_with(found: Comparison, name: str) -> Model:
     """The first that has this state."""
-    return next(own.model for own in found.models if name in groups((s.name for s in own.model.states), own.model))
+    return next(own.model for own in found.models if name in shown_states(own.model))
 
 
 def _harvest_column(name: str, model: Model) -> str:
@@ -106,6 +107,14 @@ def _outcomes(found: Comparison) -> Figure:
     panels[0].invert_yaxis()
     page.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, fontsize=9)
     return page
+
+
+def _profiles(found: Comparison) -> list[Picture]:
+    drawn = list(zip(labels(found), found.models, strict=True))[:_MOST_DRAWN]
+    if all(own.long_run for _, own in drawn):
+        cases = {name: (own.model, own.long_run.mean) for name, own in drawn if own.long_run}
+        return profile_pictures("profiles", "in the long run of each model", cases)
+    return profile_pictures("profiles", "at the end of each run", {name: (own.model, own.final) for name, own in drawn})
 
 
 def _equilibria(own: Compared) -> Line:
@@ -192,6 +201,7 @@ def sections(found: Comparison) -> list[Section]:
         blocks.append(Picture("outcomes", caption, lambda: _outcomes(found)))
     caption = line(states, ", with the harvest," if _harvested(found) else "", f" over time, in {which}.")
     blocks.append(Picture("overlaid", caption, lambda: figure(found)))
+    blocks += _profiles(found)
     blocks += _tables("Result", names, list(_results(found)))
     first = "the base" if names[0] == "base" else names[0]
     notes = [f"Changes are from {first}."] if len(names) > 1 else []

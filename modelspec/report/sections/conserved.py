@@ -17,10 +17,11 @@ from modelspec.report.blocks import (
 )
 from modelspec.report.naming import Names, listed
 from modelspec.report.stock_words import stated
+from modelspec.report.totals import summed_arrays
 from modelspec.symbolic.conserved import Conserved
 
 _TITLE = "Conserved quantities"
-_MOST_ROWS = 30
+_MOST_ROWS, _MOST_ROWS_WITH_ARRAYS = 30, 6
 _LONGEST_FORMULA = 400  # characters, in the table
 _NO_DRIFT = 1e-6  # relative: the error of a run
 
@@ -76,8 +77,8 @@ def _stated(quantity: Conserved, facts: Facts) -> Line:
 
 
 def _conserved(facts: Facts) -> Iterator[Block]:
-    rows = []
-    for quantity, drift in zip(facts.conserved[:_MOST_ROWS], facts.drifts, strict=False):
+    rows, most = [], _MOST_ROWS_WITH_ARRAYS if summed_arrays(facts.model) else _MOST_ROWS
+    for quantity, drift in zip(facts.conserved[:most], facts.drifts, strict=False):
         verdict = "yes" if quantity.holds_for_all_parameters else "only at these values" if quantity.holds else "no"
         rows.append(
             (
@@ -88,6 +89,8 @@ def _conserved(facts: Facts) -> Iterator[Block]:
             )
         )
     yield table(("Quantity", "Origin", "Conserved", "Drift"), rows)
+    if len(facts.conserved) > most:
+        yield paragraph(f"The JSON result has {len(facts.conserved) - most} more.")
     is_disturbed = bool(facts.model.events or (facts.runs and facts.runs.members[0].run.bounds))
     cause = (
         "Here it includes the effect of events and bounds."

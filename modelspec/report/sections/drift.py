@@ -24,6 +24,7 @@ from modelspec.report.caveats import caveats
 from modelspec.report.figures import label, stroke_of_model, time_label
 from modelspec.report.naming import Names, listed
 from modelspec.report.plane import add_legend, draw_contours, frame
+from modelspec.report.totals import shown_states, totals
 from modelspec.symbolic.conserved import Conserved
 
 _TITLE = "Drift"
@@ -42,10 +43,12 @@ def figure(drifts: Drifts) -> Figure:
     page = Figure(figsize=(7.5, 4.2), layout="constrained")
     panels = page.subplots(1, count + has_plane, squeeze=False)[0]
     for index, axes in enumerate(panels[:count]):
-        name = shown[index].name if shown else model.states[0].name
+        name = shown[index].name if shown else shown_states(model)[0]
         for number, stepped in enumerate(drifts.runs):
             if stepped.run:
-                values = np.ma.masked_invalid(100 * stepped.changes[name] if shown else stepped.run.series[name])
+                values = np.ma.masked_invalid(
+                    100 * stepped.changes[name] if shown else totals(stepped.run.series, model)[name]
+                )
                 axes.plot(
                     stepped.run.series["t"], values, **stroke_of_model(number + 1), label=f"step {stepped.step:.6g}"
                 )
@@ -118,7 +121,7 @@ def sections(drifts: Drifts) -> list[Section]:
     what = (
         line("The change of ", joined(phrases.name(q.name) for q in shown))
         if shown
-        else line(phrases.name(drifts.model.states[0].name))
+        else line(phrases.name(shown_states(drifts.model)[0]))
     )
     caption = line(
         what,

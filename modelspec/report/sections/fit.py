@@ -39,7 +39,7 @@ _MOST_PROFILES = 12
 
 
 def _columns(found: Fitted) -> Line:
-    return joined(Verbatim(own.observed.column) for own in found.series)
+    return listed(Verbatim(own.observed.column) for own in found.series)
 
 
 def findings(found: Fitted) -> Iterator[Finding]:

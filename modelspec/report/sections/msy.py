@@ -16,6 +16,7 @@ from modelspec.analyses.msy.steady import VALUE, mean_of
 from modelspec.analyses.msy.sustained import Sustained
 from modelspec.diagnostics import Code
 from modelspec.dynamics.assumptions import assumptions
+from modelspec.dynamics.branches.stretches import Stretch
 from modelspec.model import State
 from modelspec.model.arrays import by_array
 from modelspec.report import phrases, stock_words
@@ -41,8 +42,9 @@ from modelspec.report.naming import Names, listed
 from modelspec.report.nouns import article, is_simple
 from modelspec.report.plane import add_legend, axis_title
 from modelspec.report.policies import BEST, control_axis, control_panels, draw_plane
+from modelspec.report.profiles import profile_pictures
 from modelspec.report.stock_words import stated
-from modelspec.report.totals import totals
+from modelspec.report.totals import groups, shown_name, shown_states, totals
 
 _TITLE = "Sustainable yield"
 _MOST_STATES = 3
@@ -237,16 +239,21 @@ def _of_interest(found: Yields, curve: YieldCurve) -> float | None:
     return grid.low + reach if is_worth_it else None
 
 
-def _draw(axes: Axes, curve: YieldCurve, column: str, averages: Any, colour: str) -> None:
+def _draw(axes: Axes, curve: YieldCurve, columns: Sequence[str], averages: Any, colour: str) -> None:
+    """The sum of the columns."""
+
+    def heights(branch: Stretch) -> Any:
+        return sum(branch.states[column] for column in columns)
+
     for branch in curve.branches:
         text = branch.stability if branch.stability in _DASHES else "neither"
         width, dashes = 2.2 if text == "stable" else 1.2, _DASHES.get(text, ":")
-        axes.plot(branch.at, branch.states[column], color=colour, linestyle=dashes, linewidth=width, label=text)
+        axes.plot(branch.at, heights(branch), color=colour, linestyle=dashes, linewidth=width, label=text)
     if (shown := curve.is_unexplained).any():
         text, dashes = ("mean of a run", "") if curve.branches else ("long-run mean", "-")
         style: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": dashes, "linewidth": 1}
         axes.plot(curve.at, np.where(shown, averages, np.nan), color=colour, label=text, **style)
-    steady = np.concatenate([averages[np.isfinite(averages)], *(branch.states[column] for branch in curve.stable)])
+    steady = np.concatenate([averages[np.isfinite(averages)], *map(heights, curve.stable)])
     fit_to_data(axes)
     if len(steady) and (top := np.nanmax(steady)) > 0:  # what is unstable, or a deep loss, must not flatten the rest
         low, high = axes.get_ylim()
@@ -259,19 +266,21 @@ def _value_title(found: Yields) -> str:
 
 
 def _draw_value(axes: Axes, found: Yields, curve: YieldCurve) -> None:
-    _draw(axes, curve, VALUE.name, curve.fates.value, "black")
+    _draw(axes, curve, [VALUE.name], curve.fates.value, "black")
     axes.set_ylabel(label(_value_title(found), 26))
     if found.best:
         axes.plot(found.best.at[curve.grid.name], found.best.value, **BEST)
 
 
 def _draw_stock(axes: Axes, found: Yields, curve: YieldCurve, name: str) -> None:
-    means = np.where(curve.fates.is_settled, curve.fates.mean[found.regime.carried.index(name)], np.nan)
-    _draw(axes, curve, mean_of(name).name, means, stroke_of(name, found.model)["color"])
+    members = groups((state.name for state in found.regime.model.states), found.model)[name]
+    means = curve.fates.mean[[found.regime.carried.index(member) for member in members]].sum(axis=0)
+    columns, colour = [mean_of(member).name for member in members], stroke_of(name, found.model)["color"]
+    _draw(axes, curve, columns, np.where(curve.fates.is_settled, means, np.nan), colour)
     axes.set_ylabel(axis_title(name, found.model, "" if found.regime.is_autonomous else "mean ", 18))
     if found.best:
         style: dict[str, Any] = BEST | {"markersize": 9}
-        axes.plot(found.best.at[curve.grid.name], found.best.mean[name], **style)
+        axes.plot(found.best.at[curve.grid.name], totals(found.best.mean, found.model)[name], **style)
 
 
 def _mark_losses(axes: Axes, found: Yields, control: str) -> None:
@@ -284,8 +293,9 @@ def _mark_losses(axes: Axes, found: Yields, control: str) -> None:
 def _shown_stocks(found: Yields) -> list[str]:
     """Those that are harvested come first in the choice, but not in the figure."""
     model = found.regime.model
-    chosen = sorted(model.states, key=lambda state: state not in model.harvested)[:_MOST_STATES]
-    return [state.name for state in model.states if state in chosen]
+    stocks, harvested = shown_states(model), {shown_name(state.name, model) for state in model.harvested}
+    chosen = sorted(stocks, key=lambda name: name not in harvested)[:_MOST_STATES]
+    return [name for name in stocks if name in chosen]
 
 
 def figure(found: Yields) -> Figure:
@@ -333,13 +343,14 @@ def _numbers(found: Yields, best: Sustained) -> Iterator[Block]:
     )
     columns = {first: best.state, "After it": best.after or {}, "Mean over a period": best.mean if is_periodic else {}}
     columns[f"Yield per {model.simulation.one_time_unit(model.kind)}"] = best.yields
+    columns = {heading: totals(values, model) for heading, values in columns.items()}
     stocks = (
         [
             phrases.name(x),
             *(phrases.number(c[x], digits) if x in c else "" for c in columns.values()),
             phrases.unit_of(x, model),
         ]
-        for x in list(best.state)[:20]
+        for x in list(columns[first])[:20]
     )
     yield table(("Stock", *columns, "Unit"), stocks)
 
@@ -361,6 +372,7 @@ def sections(found: Yields) -> list[Section]:
     blocks: list[Block] = [Picture("yield-curve", _caption(found), lambda: figure(found))]
     if found.best:
         blocks += _numbers(found, found.best)
+        blocks += profile_pictures("best-profile", "under the best policy", {"": (found.model, found.best.mean)})
     names = Names(found.model)
     if (lost := _losses(found, names, _LOSSES_IN_THE_SECTION)) and lost != _beyond(found, names):
         blocks.append(paragraph(lost))

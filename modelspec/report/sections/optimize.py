@@ -33,7 +33,9 @@ from modelspec.report.figures import GREY, fit_to_data, stroke_of
 from modelspec.report.naming import Names, capitalised, listed
 from modelspec.report.plane import add_legend, axis_title
 from modelspec.report.policies import BEST, control_axis, control_panels, draw_plane
+from modelspec.report.profiles import profile_pictures
 from modelspec.report.stock_words import stated
+from modelspec.report.totals import shown_states, totals
 
 _TITLE = "The best policy"
 _MOST_COLUMNS = 8
@@ -129,20 +131,23 @@ def _caption(found: Optimised) -> Line:
 def sections(found: Optimised) -> list[Section]:
     names = [grid.name for grid in found.box.grids]
     blocks: list[Block] = [Picture("objective", _caption(found), lambda: figure(found))]
-    states = [state.name for state in found.model.states if state.name != found.objective.name]
-    ends = states[: _MOST_COLUMNS - len(names)]
+    model = found.model
+    ends = [name for name in shown_states(model) if name != found.objective.name][: _MOST_COLUMNS - len(names)]
     titles: tuple[Phrase, ...] = (line("Best with ", _conditions(found)) if found.keep else "Best", "Best without it")
     rows: list[list[Phrase]] = [
         [
             title,
             *map(phrases.number, (*policy.best.values(), policy.value)),
-            *(phrases.number(policy.final[x], 4) for x in ends),
+            *(phrases.number(totals(policy.final, model)[x], 4) for x in ends),
         ]
         for title, policy in zip(titles, (found.policy, found.unconstrained), strict=True)
         if policy
     ]
     finals = (line(phrases.name(name), " at the end") for name in ends)
     blocks.append(table(("Policy", *map(phrases.name, names), capitalised(_objective(found)), *finals), rows))
+    policies = {"best": found.policy, "best without the condition": found.unconstrained}
+    cases = {text: (model, policy.final) for text, policy in policies.items() if policy}
+    blocks += profile_pictures("final-profile", "at the end of the best run", cases)
     if found.unconstrained and (price := caveats(found.unconstrained.costs, Names(found.model))):
         blocks.append(Bullets((line("Without the condition: ", price),)))
     method = f"The ranges were scanned and the highest peaks refined, in {found.runs:,} runs."

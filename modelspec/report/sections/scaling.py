@@ -18,6 +18,7 @@ from modelspec.report.blocks import (
     line,
     paragraph,
 )
+from modelspec.report.totals import summed_arrays
 
 _TITLE = "Dimensionless form"
 _MOST_STATES = 12
@@ -38,7 +39,8 @@ def scaling_findings(facts: Facts) -> Iterator[Finding]:
 
 def scaling_sections(facts: Facts) -> list[Section]:
     is_reduced = facts.scaling and len(facts.scaling.groups) < facts.scaling.parameters
-    return [Section(_TITLE, tuple(_scaling(facts)))] if is_reduced and len(facts.model.states) <= _MOST_STATES else []
+    is_small = len(facts.model.states) <= _MOST_STATES and not summed_arrays(facts.model)
+    return [Section(_TITLE, tuple(_scaling(facts)))] if is_reduced and is_small else []
 
 
 def _scaling(facts: Facts) -> Iterator[Block]:

@@ -1,6 +1,7 @@
 """A sweep: a curve over one grid, or a heat map over two."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import matplotlib
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 
 from modelspec.analyses.sweep import Swept
 from modelspec.model import Grid, Model
+from modelspec.model.arrays import by_array
 from modelspec.report import phrases
 from modelspec.report.blocks import (
     Block,
@@ -26,9 +28,22 @@ from modelspec.report.blocks import (
 from modelspec.report.figures import LARGEST_DRAWN, fit_to_data, label, stroke_of
 from modelspec.report.grid_axes import as_drawn, ascending, cell_edges, scale_of, set_scale
 from modelspec.report.plane import axis_title
+from modelspec.report.totals import TOTAL, groups
 
 _MOST_PANELS = 8
 _FAILED = "#c8c8c8"
+
+
+def _in_totals(swept: Swept) -> Swept:
+    """An array is summed only if all of it was measured."""
+    whole = by_array(column.name for column in swept.model.columns)
+    measures: dict[str, Any] = {}
+    for shown, members in groups(swept.measures, swept.model).items():
+        if members == whole.get(shown.removeprefix(TOTAL)):
+            measures[shown] = sum(swept.columns[name] for name in members)
+        else:
+            measures |= {name: swept.columns[name] for name in members}
+    return replace(swept, measures=tuple(measures), columns=swept.columns | measures)
 
 
 def _axes_and_rest(swept: Swept) -> tuple[list[Grid], list[Grid]]:
@@ -52,6 +67,7 @@ def _scaled(values: Any) -> tuple[Any, str]:
 
 
 def figure(swept: Swept) -> Figure:
+    swept = _in_totals(swept)
     model, measures, (drawn, rest) = swept.model, swept.measures[:_MOST_PANELS], _axes_and_rest(swept)
     across = 1 if len(measures) == 1 else 2
     down = -(-len(measures) // across)
@@ -95,7 +111,7 @@ def _heat_map(page: Figure, axes: Any, edges: list[Any], values: Any, meaning: s
 
 
 def _named(text: str) -> Phrase:
-    return phrases.name(text) if text.isidentifier() else Verbatim(text)
+    return phrases.name(text) if text.removeprefix(TOTAL).isidentifier() else Verbatim(text)
 
 
 def _point(swept: Swept, member: int) -> Line:
@@ -130,7 +146,8 @@ def findings(_: Swept) -> tuple[Finding, ...]:
     return ()
 
 
-def sections(swept: Swept) -> list[Section]:
+def sections(measured: Swept) -> list[Section]:
+    swept = _in_totals(measured)
     if not any(np.isfinite(swept.columns[name]).any() for name in swept.measures[:_MOST_PANELS]):
         shown = joined(map(_named, swept.measures[:_MOST_PANELS]), " or ")
         return [Section("Sweep", (paragraph("No run of the sweep ends with a value for ", shown, "."),))]
@@ -140,4 +157,4 @@ def sections(swept: Swept) -> list[Section]:
     )
     names: Line = joined(map(_named, swept.measures[:_MOST_PANELS]))
     caption = line(names, " at the end of the run, against ", joined(phrases.name(g.name) for g in drawn), ".", failed)
-    return [Section("Sweep", (Picture("sweep", caption, lambda: figure(swept)), *_summary(swept)))]
+    return [Section("Sweep", (Picture("sweep", caption, lambda: figure(measured)), *_summary(swept)))]
