@@ -1,5 +1,6 @@
 """A phase line, a cobweb, a phase plane or its projections."""
 
+from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
 
@@ -8,19 +9,55 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from modelspec.analyses.phase import Portrait
-from modelspec.model import Grid
+from modelspec.model import Grid, Model
 from modelspec.model.evaluation import Evaluator
 from modelspec.report.figures import GREY, label, stroke, stroke_of
 from modelspec.report.plane import add_legend, axis_title, draw_contours, draw_path, frame, mark_equilibrium
+from modelspec.report.totals import profile_of, summed_arrays, totals
 
 MANIFOLD_STYLES: dict[str, dict[str, Any]] = {
     "stable": {"color": "#009E73", "linewidth": 1.8, "label": "stable manifold"},
     "unstable": {"color": "#CC79A7", "linewidth": 1.8, "label": "unstable manifold"},
 }
 _COBWEB_STEPS = 80
+_MOST_AXES = 3
+_MOST_MARKED = 60  # equilibria
+
+
+def is_of_totals(portrait: Portrait) -> bool:
+    return bool(summed_arrays(portrait.model)) and not portrait.is_chosen
+
+
+def _coarse(values: Mapping[str, Any], model: Model) -> dict[str, Any]:
+    """The axes for a model with arrays: its totals or, if it has only one, that and its mean age or the like."""
+    shown = totals({state.name: values[state.name] for state in model.states}, model)
+    if len(shown) == 1:
+        profile = profile_of(summed_arrays(model)[0], values)
+        shown[f"mean {profile.dimension.name}"] = profile.mean_index
+    return dict(list(shown.items())[:_MOST_AXES])
+
+
+def _of_totals(portrait: Portrait) -> Figure:
+    model, facts = portrait.model, portrait.facts
+    runs = [_coarse(path.series, model) for path in portrait.paths]
+    points = [(e, _coarse(e.point, model)) for e in (facts.within_totals or facts.equilibria).points if e.feasible]
+    pairs = list(combinations(_coarse({state.name: 1 for state in model.states}, model), 2))
+    figure = Figure(figsize=(7.5, 4.6 if len(pairs) == 1 else 3.4), layout="constrained")
+    for axes, (x, y) in zip(figure.subplots(1, len(pairs), squeeze=False)[0], pairs, strict=True):
+        axes.set(xlabel=axis_title(x, model), ylabel=axis_title(y, model), xmargin=0.05)
+        for run in runs:
+            axes.plot(run[x], run[y], color="black", linewidth=1.2, label="runs")
+            axes.plot(run[x][:1], run[y][:1], "o", markersize=3, color="black")
+        for equilibrium, point in points[:_MOST_MARKED]:
+            if np.isfinite(point[y]):
+                mark_equilibrium(axes, point[x], point[y], equilibrium)
+    add_legend(figure)
+    return figure
 
 
 def phase_figure(portrait: Portrait) -> Figure:
+    if is_of_totals(portrait):
+        return _of_totals(portrait)
     pairs = list(combinations(portrait.window[: portrait.drawn], 2))[:3]
     figure = Figure(figsize=(7.5, 5.8 if len(pairs) == 1 else 4.6 if not pairs else 3.4), layout="constrained")
     panels = figure.subplots(1, len(pairs) or 1, squeeze=False)[0]
@@ -41,7 +78,7 @@ def _shown(portrait: Portrait) -> list[Any]:
     facts = portrait.facts
     points = (*facts.equilibria.points, *(facts.within_totals.points if facts.within_totals else ()))
     inside = [e for e in points if all(g.low <= e.point[g.name] <= g.high for g in portrait.window[: portrait.drawn])]
-    return [e for e in inside if e.feasible or len(portrait.window) <= 2][:60]
+    return [e for e in inside if e.feasible or len(portrait.window) <= 2][:_MOST_MARKED]
 
 
 def _runs_and_equilibria(axes: Axes, portrait: Portrait, across: Grid, up: Grid) -> None:

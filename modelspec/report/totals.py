@@ -67,9 +67,9 @@ def with_totals(formula: Expr, model: Model) -> Expr:
 def quantity_of(name: str, model: Model) -> Quantity:
     """An array or its total has the unit and the description of its first element."""
     array = model.notation.arrays.get(name.removeprefix(TOTAL))
-    declared = array.elements[0] if array else name
+    declared = array.name if array else name
     every = (*model.columns, *model.parameters, *model.definitions)
-    found = next((own for own in every if own.name == declared), Quantity(name=name))
+    found = next((own for own in every if declared in (own.name, array_name(own.name))), Quantity(name=name))
     return Quantity(name=name, unit=found.unit, description=found.description)
 
 

@@ -26,6 +26,7 @@ class Portrait:
     system: System
     window: tuple[Grid, ...]  # of each state; those that are drawn come first
     drawn: int
+    is_chosen: bool  # whether the caller named the axes
     nullclines: dict[str, Nullcline]
     manifolds: tuple[Manifold, ...]
     paths: tuple[Path, ...]  # the first is the one to stress
@@ -62,6 +63,7 @@ def phase(
         system=system,
         window=tuple(window if len(window) <= 2 else [*over, *(grid for grid in window if grid not in over)]),
         drawn=len(over) if len(window) > 2 and len(over) >= 2 else min(len(window), 3),
+        is_chosen=bool(over),
         nullclines={s.name: nullcline(system, k, window) for k, s in enumerate(model.states) if is_plane},
         manifolds=tuple(manifolds(system, window, facts.equilibria.points)) if is_plane else (),
         paths=tuple(paths),

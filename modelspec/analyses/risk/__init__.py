@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from sympy import Rational, Symbol
+from sympy import Add, Expr, Rational, Symbol
 
 from modelspec import limits
 from modelspec.analyses.risk.noise import randomised, streams
@@ -21,6 +21,7 @@ from modelspec.engine.batches import Array, Status
 from modelspec.engine.cautions import counted_warning
 from modelspec.engine.ensemble import Execution, Marks, run_ensemble
 from modelspec.model import Assignment, Grid, Model
+from modelspec.model.arrays import array_name, by_array
 from modelspec.model.evaluation import constant_value
 from modelspec.model.records import grid_points
 
@@ -44,7 +45,7 @@ class Policy:
     at: dict[str, float]
     probability: float | None
     interval: tuple[float, float] | None
-    final: dict[str, Spread]
+    final: dict[str, Spread]  # of each column; and of the total of an array of stocks or catches, under its name
     catch_rate: Spread | None  # all that is taken in a run, per unit of time
 
 
@@ -138,7 +139,25 @@ class _Sampler:
             is_needed = self.since > self._start or any(event.when is None for event in model.events)
             self._random = watching(self._random, ever.formula, opening if is_needed else None)
         self._columns, self._catches = [c.name for c in model.columns], [s.catch_name for s in model.harvested]
+        stocks = (*(s.name for s in model.states), *(s.yield_name for s in model.harvested), *self._catches)
+        self._arrays = {name: members for name, members in by_array(stocks).items() if members != [name]}
         self.warnings: list[Diagnostic] = []
+
+    def _fan_columns(self) -> list[str]:
+        """The harvested states have the first claim. An array of many elements is there as its total."""
+        model = self._model
+
+        def few(names: Iterable[str]) -> list[str]:
+            arrays = by_array(names).items()
+            return [x for array, members in arrays for x in ([array] if len(members) > _FAN_COLUMNS else members)]
+
+        states, taken = few(s.name for s in model.states), {array_name(s.name) for s in model.harvested}
+        chosen = sorted(states, key=lambda name: array_name(name) not in taken)[:_FAN_COLUMNS]
+        yields = by_array(s.yield_name for s in model.harvested if s.harvest is not None)
+        return [*(name for name in states if name in chosen), *list(yields)[:1]]
+
+    def _formula(self, name: str) -> Expr:
+        return Add(*map(Symbol, self._arrays.get(name, [name])))
 
     def _fan_times(self) -> Array:
         """On the steps of a map or of a fixed method, and on the draws of an ODE unless those are few."""
@@ -154,13 +173,10 @@ class _Sampler:
     def policies(self, points: Sequence[Mapping[str, float]], with_fan: bool) -> Iterator[Policy]:
         runs, model = self._runs, self._model
         taken = [s.name for s in model.states if s in model.harvested]
-        states = sorted((s.name for s in model.states), key=lambda name: name not in taken)[:_FAN_COLUMNS]
-        drawn = [x for x in self._columns if x in states] + [
-            s.yield_name for s in model.harvested if s.harvest is not None
-        ][:1]
+        drawn = self._fan_columns()
         times = self._fan_times() if with_fan else np.array([self.since])
         names = [*(drawn if with_fan else ()), *self._catches]
-        marks = Marks(tuple(times.tolist()), tuple(map(Symbol, names)))
+        marks = Marks(tuple(times.tolist()), tuple(map(self._formula, names)))
         measures = [Symbol("t"), *map(Symbol, self._columns), *([FIRST_TIME] if self._ever is not None else [])]
         varied = {name: np.array([point[name] for point in points]) for name in points[0]}
 
@@ -238,7 +254,9 @@ class _Sampler:
             hits = int(np.isfinite(first_times(rows[-2])).sum())
             probability = hits / count if count else None
             interval = wilson(hits, self._runs)[0], wilson(hits + self._runs - count, self._runs)[1]
-        final = {name: _spread(row) for name, row in zip(self._columns, rows[1:], strict=False)}
+        ends = dict(zip(self._columns, rows[1:], strict=False))
+        ends |= {array: np.sum([ends[name] for name in members], axis=0) for array, members in self._arrays.items()}
+        final = {name: _spread(row) for name, row in ends.items()}
         has_rate = self._catches and self.since < self._end
         return Policy(at, probability, interval, final, _spread(self._rates(rows)) if has_rate else None)
 

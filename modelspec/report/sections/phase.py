@@ -3,8 +3,10 @@
 from modelspec.analyses.phase import Portrait
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Finding, Line, Picture, Section, joined, line, paragraph, table
+from modelspec.report.phase_figure import is_of_totals
 from modelspec.report.phase_figure import phase_figure as figure
 from modelspec.report.plane import equilibrium_type
+from modelspec.report.totals import totals
 from modelspec.symbolic.system import System
 
 __all__ = ["figure", "findings", "sections"]
@@ -12,6 +14,8 @@ __all__ = ["figure", "findings", "sections"]
 
 def _caption(portrait: Portrait) -> tuple[str, Line]:
     names = [phrases.name(grid.name) for grid in portrait.window[: portrait.drawn]]
+    if is_of_totals(portrait):
+        return "Projections", line("The runs and the feasible equilibria, by their totals. A dot marks each start.")
     if len(portrait.window) > 2:
         return "Projections", line("The runs and the feasible equilibria, seen along ", joined(names), ".")
     if len(portrait.window) == 2:
@@ -30,7 +34,7 @@ def sections(portrait: Portrait) -> list[Section]:
     title, caption = _caption(portrait)
     blocks: list[Block] = [Picture("phase", caption, lambda: figure(portrait))]
     feasible = [e for e in portrait.facts.equilibria.points if e.feasible][:20]
-    marked = [(phrases.point(e.point, portrait.model), equilibrium_type(e)) for e in feasible]
+    marked = [(phrases.point(totals(e.point, portrait.model), portrait.model), equilibrium_type(e)) for e in feasible]
     is_frozen = System(portrait.model).depends_on_time
     heading = "Equilibrium of the rates as frozen at the start" if is_frozen else "Equilibrium"
     blocks += [table((heading, "Type"), marked)] if marked else []

@@ -10,6 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from modelspec.analyses.risk import Policy, Risks, Spread
 from modelspec.dynamics.assumptions import assumptions
+from modelspec.model import Model
 from modelspec.model.evaluation import parameter_values
 from modelspec.report import phrases
 from modelspec.report.blocks import (
@@ -59,12 +60,16 @@ def _catch_unit(found: Risks) -> str:
     return f"{unit} per {found.model.simulation.one_time_unit(found.model.kind)}".strip()
 
 
+def _called(name: str, model: Model) -> str:
+    """The spread of a total is kept under the name of its array."""
+    return TOTAL + name if name in model.notation.arrays else name
+
+
 def _main_stock(found: Risks) -> str:
     return shown_name(found.model.states[0].name, found.model)
 
 
 def _final(policy: Policy, name: str) -> Spread:
-    """The spread of a total is kept under the name of its array."""
     return policy.final[name.removeprefix(TOTAL)]
 
 
@@ -116,7 +121,7 @@ def _draw_fan(axes: Axes, found: Risks, name: str) -> None:
     fit_to_data(axes)
     axes.set_ylim(axes.get_ylim())  # one wild run must not flatten the fan
     axes.plot(fan.times, fan.samples[name].T, color="#444444", linewidth=0.6, label="single runs")
-    axes.set(xlabel=time_label(found.model), ylabel=axis_title(name, found.model, width=26))
+    axes.set(xlabel=time_label(found.model), ylabel=axis_title(_called(name, found.model), found.model, width=26))
 
 
 def _draw_risk(axes: Axes, found: Risks) -> None:
@@ -274,13 +279,15 @@ def _policies(found: Risks) -> Iterator[Block]:
 
 
 def sections(found: Risks) -> list[Section]:
+    model = found.model
+    shown = [x for x in found.own.final if x in model.notation.arrays or shown_name(x, model) == x][:_MOST_ROWS]
     rows: Iterator[tuple[Phrase, ...]] = (
         (
-            phrases.name(x),
-            *(phrases.number(value, 4) for value in vars(spread).values()),
-            phrases.unit_of(x, found.model),
+            phrases.name(_called(x, model)),
+            *(phrases.number(value, 4) for value in vars(found.own.final[x]).values()),
+            phrases.unit_of(x, model),
         )
-        for x, spread in list(found.own.final.items())[:_MOST_ROWS]
+        for x in shown
     )
     method = f"From {found.runs:,} runs, with the seed {found.seed}."
     if found.ever is not None:
