@@ -12,6 +12,7 @@ from modelspec.dynamics.long_run.fates import DWINDLING, IRREGULAR, PERIODIC
 from modelspec.dynamics.long_run.own import OwnEnding
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import Model
+from modelspec.model.arrays import array_name
 from modelspec.model.evaluation import initial_values
 from modelspec.report import phrases, stock_words
 from modelspec.report.blocks import Finding, Line, Weight, joined, line, sentences
@@ -123,12 +124,13 @@ def _how_alone(facts: Facts, here: Equilibrium | None) -> str:
 def _outputs(names: Names, equilibrium: Equilibrium) -> Line:
     """Of a model with arrays, whose author has said by the outputs which sums matter."""
     model = names.model
-    levels = {phrases.number(level).text for level in totals(equilibrium.point, model).values()}
-    scalars = [own.name for own in model.with_role("output") if "[" not in own.name and own.name in equilibrium.values]
-    shown = [name for name in scalars if phrases.number(equilibrium.values[name]).text not in levels]
+    taken = sum(equilibrium.values.get(state.yield_name, 0) for state in model.harvested)
+    said = {phrases.number(level) for level in (taken, *totals(equilibrium.point, model).values())}
+    outputs = (own.name for own in model.with_role("output") if array_name(own.name) == own.name)
+    shown = [x for x in outputs if x in equilibrium.values and phrases.number(equilibrium.values[x]) not in said]
     if not (shown and summed_arrays(model)):
         return ()
-    return line("It is there with ", names.levels({x: equilibrium.values[x] for x in shown[:_MOST_LISTED]}), ".")
+    return line("That puts ", listed(names.level(x, equilibrium.values[x]) for x in shown[:_MOST_LISTED]), ".")
 
 
 def _approach(equilibrium: Equilibrium, model: Model) -> Line:
