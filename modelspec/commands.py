@@ -254,5 +254,8 @@ COMMANDS = {
         ),
     )
 }
-# It is no analysis, but takes the options that they share.
+# These are no analyses, but take the options that those share.
+REPORT = Command(
+    "report", "Write the report as one HTML file, or as a LaTeX article.", "specs/cod-effort.yaml --out cod.html"
+)
 EXPORT = Command("export", "Write a spec as SBML.", "specs/pulse-harvest.yaml --out pulse-harvest.xml")

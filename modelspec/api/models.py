@@ -221,6 +221,26 @@ class Model(Picklable):
         return self._typed(Risk, {"runs": runs, "seed": seed, "ever": ever, "since": since, "vary": vary, **options})
 
     @python_hints()
+    def report(
+        self, out: str | os.PathLike[str], *, force: bool = False, **options: Unpack[Overrides]
+    ) -> tuple[Diagnostic, ...]:
+        """Write the report as one `.html` page, or as a `.tex` article with its figures beside it. Returns the warnings.
+
+        Only with `force` is an article or a figure overwritten that this did not write, or that has been edited.
+        """
+        return self._report(Path(out), force, options)
+
+    def _report(self, out: Path, force: bool, options: Mapping[str, Any]) -> tuple[Diagnostic, ...]:
+        from modelspec.api.reporting import as_chosen, study
+        from modelspec.report.files import check_report_path, write_report
+
+        check_report_path(out, force)
+        spec = as_chosen(self._spec, self._model.variant, options)
+        found = study(spec, lambda name: read_document(spec.path).rival(name))
+        write_report(found.report, out, force)
+        return found.warnings
+
+    @python_hints()
     def export(self, out: str | os.PathLike[str], **options: Unpack[Overrides]) -> tuple[Diagnostic, ...]:
         """Write the model as SBML, and return a warning for each thing that another tool may not repeat."""
         return self._export(Path(out), options)

@@ -5,25 +5,20 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from modelspec.analyses.analyze import analyze
-from modelspec.analyses.compare import Known, compare, key_of
-from modelspec.analyses.dispatch import Outcome, answer, as_json, strict
-from modelspec.analyses.phase import phase
-from modelspec.analyses.simulate import Runs, simulate
+from modelspec.analyses.dispatch import Outcome, as_json, strict
+from modelspec.analyses.simulate import Runs
+from modelspec.api.reporting import study
 from modelspec.codegen.standalone import simulator_text
-from modelspec.diagnostics import Code, Diagnostic
+from modelspec.diagnostics import Diagnostic
 from modelspec.dynamics.assumptions import assumptions
 from modelspec.explorer.assembly import explorer_page
-from modelspec.model import Request
 from modelspec.model.evaluation import parameter_values
 from modelspec.model.printing import written
 from modelspec.report.blocks import plain
-from modelspec.report.composition import compose_report
 from modelspec.report.figures import as_svg
 from modelspec.report.pages import html_page, markdown_page
 from modelspec.spec.document import Document
-from modelspec.spec.entrants import entrants, with_variants
-from modelspec.spec.loader import Spec, compile_spec
+from modelspec.spec.loader import compile_spec
 from modelspec.version import FORMAT, VERSION
 
 # Curves and grids that the report draws but does not quote. The commands give them.
@@ -41,14 +36,8 @@ class Generated:
 def generate(document: Document) -> Generated:
     """Raises if the spec is wrong, or if its own run or one of its analyses fails."""
     spec = compile_spec(document)
-    model = spec.base
-    runs = simulate(model)
-    facts = analyze(model, runs)
-    portrait = phase(model, facts=facts)
-    known: Known = {}
-    answers = [(request, _answer(request, document, spec, known)) for request in spec.requests]
-    variants = compare(entrants(with_variants(spec), {}), known=known) if spec.variants else None
-    report = compose_report(facts, runs, portrait, variants, answers)
+    found = study(spec, document.rival)
+    model, runs, facts, variants, report = spec.base, found.runs, found.facts, found.variants, found.report
     numbers = {
         "format": FORMAT,
         "version": VERSION,
@@ -59,7 +48,8 @@ def generate(document: Document) -> Generated:
         "parameters": strict({symbol.name: value for symbol, value in parameter_values(model).items()}),
         **as_json(facts, (*spec.warnings, *runs.warnings, *assumptions(model, "simulate"))),
         "simulation": {"settings": strict(runs.members[0].run.settings), **_brief(runs)},
-        "phase": _brief(portrait),
+        "phase": _brief(found.portrait),
+        "rests_on": found.mainstays and strict(found.mainstays.data()),
         "variants": variants and _brief(variants),
         "analyses": [
             {
@@ -68,7 +58,7 @@ def generate(document: Document) -> Generated:
                 "set": {change.name: written(change.formula) for change in request.changes},
                 "result": _brief(outcome),
             }
-            for request, outcome in answers
+            for request, outcome in found.answers
         ],
     }
     texts = {
@@ -88,24 +78,7 @@ def generate(document: Document) -> Generated:
         "figure": f"figures/{report.cover.name}.svg",
         "caption": plain(report.cover.caption),
     }
-    # That equilibria ignore events, or are not sought under a forcing, is no fault of the spec. The report says it.
-    expected = (Code.EVENTS_IGNORED.value.code, Code.NO_EQUILIBRIA_SOUGHT.value.code)
-    warnings = (
-        *spec.warnings,
-        *runs.warnings,
-        *(w for w in facts.warnings if w.code not in expected),
-    )
-    return Generated({name: text.encode() for name, text in texts.items()}, card, warnings)
-
-
-def _answer(request: Request, document: Document, spec: Spec, known: Known) -> Outcome:
-    """`known` spares a comparison the reference points that have been found already."""
-    if request.command != "compare":
-        known[key_of(request)] = known.get(key_of(request)) or answer(request)
-        return known[key_of(request)]
-    rivals = (compile_spec(document.rival(name)) for name in request.options.get("against", ()))
-    models = [(spec, request.model), *(pair for rival in rivals for pair in with_variants(rival))]
-    return compare(entrants(models if models[1:] else [*models, *with_variants(spec)[1:]], {}), known=known)
+    return Generated({name: text.encode() for name, text in texts.items()}, card, found.warnings)
 
 
 def _brief(outcome: Outcome) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""`import` and `export`."""
+"""The subcommands that write one file for other tools and readers: `import`, `export` and `report`."""
 
 import json
 from collections.abc import Sequence
@@ -9,13 +9,13 @@ import click
 
 from modelspec.cli.analysis_commands import click_option, option_value
 from modelspec.cli.messages import example, show
-from modelspec.commands import EXPORT
+from modelspec.commands import EXPORT, REPORT
 from modelspec.diagnostics import Diagnostic
 
 _JSON = click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object.")
 
 
-def _report(out: Path, warnings: Sequence[Diagnostic], as_json: bool) -> None:
+def _announce(out: Path, warnings: Sequence[Diagnostic], as_json: bool) -> None:
     show(warnings)
     listed = [{"code": warning.code, "message": warning.message} for warning in warnings]
     print(json.dumps({"file": str(out), "warnings": listed}) if as_json else f"wrote {out}")
@@ -30,7 +30,7 @@ def import_(file: Path, out: Path | None, force: bool, as_json: bool) -> None:
     from modelspec.api.exchange import write_as_spec
 
     out = out or Path(f"{file.stem}.yaml")
-    _report(out, write_as_spec(file, out, force), as_json)
+    _announce(out, write_as_spec(file, out, force), as_json)
 
 
 @click.command(params=[*map(click_option, EXPORT.options), _JSON], epilog=example(f"export {EXPORT.example}"))
@@ -41,4 +41,21 @@ def export(spec: Path, out: Path, as_json: bool, **given: Any) -> None:
     from modelspec.api.models import load
 
     options = {option.name: option_value(option, given[option.name]) for option in EXPORT.call_options}
-    _report(out, load(spec, given["variant"])._export(out, options), as_json)
+    _announce(out, load(spec, given["variant"])._export(out, options), as_json)
+
+
+@click.command(
+    params=[*map(click_option, REPORT.options), _JSON],
+    help=REPORT.summary,
+    epilog=example(f"report {REPORT.example}", "report specs/cod-effort.yaml --set E=0.3 --out paper/cod.tex"),
+)
+@click.argument("spec", type=Path)
+@click.option(
+    "--out", type=Path, required=True, metavar="FILE", help="A .html page, or a .tex article with PDF figures."
+)
+@click.option("--force", is_flag=True, help="Also overwrite an article or a figure that is yours, or has been edited.")
+def report(spec: Path, out: Path, force: bool, as_json: bool, **given: Any) -> None:
+    from modelspec.api.models import load
+
+    options = {option.name: option_value(option, given[option.name]) for option in REPORT.call_options}
+    _announce(out, load(spec, given["variant"])._report(out, force, options), as_json)

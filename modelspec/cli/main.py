@@ -27,6 +27,7 @@ _INTERRUPTED = 130
         project_commands.schema,
         exchange_commands.import_,
         exchange_commands.export,
+        exchange_commands.report,
         *map(analysis_command, COMMANDS.values()),
     ],
     epilog=example("new perch", "analyze perch.yaml", "build perch.yaml"),

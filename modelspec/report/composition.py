@@ -8,6 +8,7 @@ from modelspec.analyses.compare import Comparison
 from modelspec.analyses.dispatch import Outcome
 from modelspec.analyses.fit import Fitted
 from modelspec.analyses.phase import Portrait
+from modelspec.analyses.sensitivity.mainstays import Mainstays
 from modelspec.analyses.simulate import Runs
 from modelspec.model import Assignment, Model, Request
 from modelspec.model.evaluation import constant_value, parameter_values
@@ -65,24 +66,35 @@ def compose_report(
     portrait: Portrait,
     variants: Comparison | None,
     answers: Sequence[tuple[Request, Outcome]],
+    mainstays: Mainstays | None,
 ) -> Report:
     """What the author asked to have decided comes first."""
     model, own_sections = facts.model, analyze.sections(facts)
     about, run, methods = about_sections(model), run_section(facts, runs), methods_section(facts, runs.members[0])
     flow = _answer("phase", portrait)
     compared = [_answer("compare", variants, "Variants")] if variants else []
-    standing = [*about, run, *own_sections, methods, *(own.section for own in (flow, *compared))]
+    rests_on = [_answer("mainstays", mainstays)] if mainstays else []
+    standing = [*about, run, *own_sections, methods, *(own.section for own in (flow, *compared, *rests_on))]
     asked = _with_ranking(_requested(answers, taken={"Findings", *(section.title for section in standing)}), answers)
     decisions = [own for own in asked if own.command in _DECISIONS] + compared
     others = [own for own in asked if own.command not in _DECISIONS]
 
-    findings = [finding for own in (*decisions, *others) for finding in own.findings]
+    findings = [finding for own in (*decisions, *rests_on, *others) for finding in own.findings]
     findings += analyze.findings(facts, with_scaling=not (answers or variants))
     findings = _at_present(findings, model, [request for request, _ in answers], bool(variants))
     opening = leading(findings)
 
     behaviour, algebra = analyze.behaviour_and_algebra(own_sections)
-    body = [*about, *_sections(decisions), run, *behaviour, flow.section, *_sections(others), *algebra, methods]
+    body = [
+        *about,
+        *_sections(decisions),
+        run,
+        *behaviour,
+        flow.section,
+        *_sections(rests_on + others),
+        *algebra,
+        methods,
+    ]
     sections = (Section("Findings", (Findings(opening),)), *stated_in(body, findings))
     cover = _cover(
         opening, [*_sections(decisions), *_sections(others)], flow.section if len(model.states) == 2 else run

@@ -26,6 +26,7 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _OTHER_COLOURS = ("#000000", "#882255", "#44AA99", "#999933", "#332288", "#AA4499", "#88CCEE")
 _DASHES = ("-", "--", "-.", ":")
 GREY = "#555555"
+PDF_CREATOR = "modelspec report"  # by which a later report knows the figures that it may overwrite
 LARGEST_DRAWN = 1e306  # past this, matplotlib overflows as it places margins and ticks
 _TOO_LARGE = f"values past {LARGEST_DRAWN:g} are too large to draw"
 _STYLE: dict[str, Any] = {
@@ -42,6 +43,7 @@ _STYLE: dict[str, Any] = {
     "lines.linewidth": 1.6,
     "agg.path.chunksize": 10_000,
     "savefig.dpi": 150,
+    "pdf.fonttype": 42,  # TrueType, since many journals refuse the default
     "svg.fonttype": "none",
     "svg.hashsalt": "modelspec",  # else the ids in the file differ from run to run
 }
@@ -69,14 +71,22 @@ def _notice(text: str) -> Figure:
     return page
 
 
-def as_svg(draw: Callable[[], Figure]) -> str:
-    text = io.StringIO()
+def _for_a_report(draw: Callable[[], Figure], kind: str, metadata: dict[str, Any]) -> bytes:
+    image = io.BytesIO()
     with _styled():
         page = draw()
         if any(map(_is_too_large, page.axes)):  # one figure must not cost the whole report
             page = _notice(f"This figure is left out: {_TOO_LARGE}.")
-        page.savefig(text, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None})
-    return text.getvalue()
+        page.savefig(image, format=kind, metadata=metadata)
+    return image.getvalue()
+
+
+def as_svg(draw: Callable[[], Figure]) -> str:
+    return _for_a_report(draw, "svg", {"Date": None, "Creator": None, "Format": None, "Type": None}).decode()
+
+
+def as_pdf(draw: Callable[[], Figure]) -> bytes:
+    return _for_a_report(draw, "pdf", {"CreationDate": None, "Creator": PDF_CREATOR})
 
 
 def check_picture_path(path: Path) -> None:

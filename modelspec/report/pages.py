@@ -16,7 +16,7 @@ from modelspec.diagnostics import printable
 from modelspec.report.blocks import Inline, Line, Math, Picture, Section, Verbatim, plain
 from modelspec.report.templating import render
 
-_LONGEST_TYPESET = 3000  # characters of LaTeX; beyond that it would fit no page
+LONGEST_TYPESET = 3000  # characters of LaTeX; beyond that it would fit no page
 _NUMBER = re.compile(r"-?[0-9.]+")
 
 
@@ -33,13 +33,13 @@ def _mathml(latex: str, display: str) -> Markup:
 def _html(part: Inline, display: str = "inline") -> Markup:
     if isinstance(part, str):
         return escape(printable(part))
-    if isinstance(part, Verbatim) or len(part.latex) > _LONGEST_TYPESET:
+    if isinstance(part, Verbatim) or len(part.latex) > LONGEST_TYPESET:
         return Markup("<code>{}</code>").format(printable(part.text))
     return escape(part.latex.replace("-", "−")) if _NUMBER.fullmatch(part.latex) else _mathml(part.latex, display)
 
 
 def _markdown(part: Inline) -> str:
-    if isinstance(part, Math) and len(part.latex) <= _LONGEST_TYPESET:
+    if isinstance(part, Math) and len(part.latex) <= LONGEST_TYPESET:
         # GitHub's form, inside which Markdown leaves backslashes and underscores alone.
         return part.latex if _NUMBER.fullmatch(part.latex) else f"$`{part.latex}`$"
     if isinstance(part, str):

@@ -36,17 +36,23 @@ class Sensitivities:
     def data(self) -> dict[str, Any]:
         shares = self.shares
         return {
-            "values": {name: own.value for name, own in self.elasticities.items()},
-            "elasticities": {name: own.by_parameter for name, own in self.elasticities.items()},
-            "doubts": {
-                name: {x: asdict(doubt) | {"reason": doubt.reason.name.lower()} for x, doubt in own.doubts.items()}
-                for name, own in self.elasticities.items()
-            },
+            **elasticity_data(self.elasticities),
             "sobol": shares
             and {name: own and {x: asdict(index) for x, index in own.items()} for name, own in shares.indices.items()},
             "runs": shares and shares.runs,
             "seed": shares and shares.seed,
         }
+
+
+def elasticity_data(results: Mapping[str, Elasticities]) -> dict[str, Any]:
+    return {
+        "values": {name: own.value for name, own in results.items()},
+        "elasticities": {name: own.by_parameter for name, own in results.items()},
+        "doubts": {
+            name: {x: asdict(doubt) | {"reason": doubt.reason.name.lower()} for x, doubt in own.doubts.items()}
+            for name, own in results.items()
+        },
+    }
 
 
 def sensitivity(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 from sympy import Add, Mul, S, Symbol
 
@@ -11,8 +11,8 @@ from modelspec.analyses.analyze import Facts
 from modelspec.analyses.dispatch import Outcome
 from modelspec.analyses.msy import Yields
 from modelspec.analyses.optimize import Optimised
-from modelspec.analyses.sensitivity import Sensitivities, totals
-from modelspec.diagnostics import ComputationError
+from modelspec.analyses.sensitivity import Sensitivities, elasticity_data, totals
+from modelspec.diagnostics import ComputationError, Diagnostic
 from modelspec.dynamics.autonomous import with_values
 from modelspec.dynamics.elasticities.factors import scalable_names
 from modelspec.dynamics.elasticities.of_run import ScaledRuns
@@ -25,7 +25,7 @@ from modelspec.engine.ensemble import Execution
 from modelspec.model import TIME, Assignment, Model, State
 from modelspec.model.trees import as_written, difference, reciprocal
 
-ALL_YIELD = "<yield>"
+ALL_YIELD = "all yield"  # which is no formula
 _MOST_SPECIES = 3
 _WORK = 3e6  # steps of one run, times its states and parameters. A report must not wait for more.
 
@@ -38,6 +38,10 @@ class Mainstays:
     reading: Literal["long run", "mean", "end", "best"]  # the mean is over the spec's own run
     results: Mapping[str, Elasticities]  # by the text of each
     held: Mapping[str, float] = field(default_factory=dict)  # the policy that is best
+    warnings: tuple[Diagnostic, ...] = ()
+
+    def data(self) -> dict[str, Any]:
+        return {"reading": self.reading, "held": self.held, **elasticity_data(self.results)}
 
 
 def mainstays(facts: Facts, answers: Sequence[Outcome]) -> Mainstays | None:

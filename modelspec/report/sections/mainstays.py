@@ -1,6 +1,7 @@
 """Which parameters a report's main result rests on, where that is neither an `msy` nor a `sensitivity`."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from modelspec.analyses.sensitivity.mainstays import ALL_YIELD, Mainstays
 from modelspec.analyses.sensitivity.remarks import setting_times
@@ -16,7 +17,10 @@ from modelspec.report.elasticities import (
     level_of,
     rests_on,
 )
-from modelspec.report.naming import Names, capitalised
+from modelspec.report.naming import Names
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def _result(found: Mainstays, of: str) -> Line:
@@ -38,6 +42,10 @@ def findings(found: Mainstays) -> Iterator[Finding]:
             return
 
 
+def figure(found: Mainstays) -> "Figure":
+    return bars_figure(next(own for own in found.results.values() if own.ranked), found.model)
+
+
 def sections(found: Mainstays) -> list[Section]:
     known = [of for of, own in found.results.items() if own.ranked]
     if not known:
@@ -45,7 +53,7 @@ def sections(found: Mainstays) -> list[Section]:
         why = "; ".join(reasons) or "their runs would fail, or take long"
         return [Section(TITLE, (paragraph(f"No elasticities are given: {why}. The command sensitivity says more."),))]
     columns = [("yield" if of == ALL_YIELD else heading_of(of), found.results[of]) for of in known]
-    caption = capitalised(_result(found, known[0]), " against each parameter: the elasticities.")
-    picture = Picture("elasticities", caption, lambda: bars_figure(found.results[known[0]], found.model))
+    caption = line("The elasticities of ", columns[0][0], ".")
+    picture = Picture("elasticities", caption, lambda: figure(found))
     pictures = [picture] if found.results[known[0]].ranked[1:] else []
     return [Section(TITLE, (*pictures, *elasticity_blocks(columns, found.model), *doubt_blocks(columns)))]

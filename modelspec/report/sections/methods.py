@@ -15,11 +15,11 @@ _DEGREES = {0: "none", 1: "linear and logarithmic terms"}
 def methods_section(facts: Facts, member: Member) -> Section:
     lines = [_run(facts.model, member), *([] if facts.obstacle else [_equilibria(facts)]), _conserved(facts)]
     made = line(
-        f"Made by modelspec {VERSION}. ",
+        f"Made by modelspec {VERSION}. A build also writes ",
         Verbatim("simulator.py"),
-        " repeats the run with scipy's solvers, and ",
+        ", which repeats the run with scipy's solvers, and ",
         Verbatim("analysis.json"),
-        " holds the numbers.",
+        ", which holds the numbers.",
     )
     return Section("Methods", (Bullets((*lines, made)),))
 

@@ -36,6 +36,7 @@ from modelspec.report.blocks import (
     table,
 )
 from modelspec.report.caveats import all_caveats, beyond_headline, but, why_no_margin, with_code
+from modelspec.report.elasticities import elasticity_blocks, rests_on
 from modelspec.report.figures import GREY, fit_to_data, label, stroke_of
 from modelspec.report.findings import threshold
 from modelspec.report.naming import Names, listed
@@ -227,6 +228,8 @@ def findings(found: Yields) -> Iterator[Finding]:
         section=_TITLE,
         also_on=tuple(map(threshold, (*limit, *(loss.at for loss in losses)))),
     )
+    if found.elasticities and found.elasticities.ranked:
+        yield rests_on(line("the largest ", _subject(found, names)), found.elasticities, found.model, _TITLE)
 
 
 def _of_interest(found: Yields, curve: YieldCurve) -> float | None:
@@ -376,4 +379,6 @@ def sections(found: Yields) -> list[Section]:
     names = Names(found.model)
     if (lost := _losses(found, names, _LOSSES_IN_THE_SECTION)) and lost != _beyond(found, names):
         blocks.append(paragraph(lost))
+    if found.elasticities and found.elasticities.ranked:
+        blocks += elasticity_blocks([("Elasticity of the largest value", found.elasticities)], found.model)
     return [Section(_TITLE, tuple(blocks))]
