@@ -107,7 +107,7 @@ COMMANDS = {
         ),
         Command(
             "analyze",
-            "Find equilibria, their stability, the Jacobian and conserved quantities.",
+            "Find the equilibria, their stability, and what is conserved.",
             "specs/lotka-volterra-quota.yaml --set C=0.04",
         ),
         Command(
@@ -162,7 +162,7 @@ COMMANDS = {
         ),
         Command(
             "bifurcate",
-            "Follow the equilibria as a parameter changes, and locate the bifurcations.",
+            "Follow the equilibria over a range, and locate bifurcations.",
             "specs/lotka-volterra-quota.yaml --over C=0:0.1 --plot branches.png",
             (
                 Option(
@@ -178,7 +178,7 @@ COMMANDS = {
         ),
         Command(
             "drift",
-            "Measure how Euler's method or RK4 breaks the conserved quantities.",
+            "Measure how Euler's method or RK4 breaks what is conserved.",
             "specs/lotka-volterra.yaml --method euler --steps 0.1,0.01 --within 0.02 --plot drift.png",
             (
                 Option("steps", Kind.NUMBERS, "The steps to try."),
@@ -198,7 +198,7 @@ COMMANDS = {
         ),
         Command(
             "optimize",
-            "Find the values that give the best result at the end of the run.",
+            "Find the values that give the best result at the end of a run.",
             'specs/pulse-harvest.yaml --maximize catch_V --over f=0:1 --keep "P >= 0.01" --plot best.png',
             (
                 Option("over", Kind.RANGES, "A parameter or an initial value, and its range.", required=True),
@@ -219,7 +219,7 @@ COMMANDS = {
         ),
         Command(
             "fit",
-            "Estimate parameters and initial values from data, by maximum likelihood.",
+            "Estimate parameters from data, by maximum likelihood.",
             "specs/hake-assessment.yaml --data specs/hake-simulated.csv --observe index=q*B "
             "--estimate r --estimate K --estimate q",
             (
@@ -241,7 +241,7 @@ COMMANDS = {
         ),
         Command(
             "risk",
-            "Run a model many times with its random terms, and give the chance of a condition.",
+            "Give the chance of a condition, from many random runs.",
             'specs/hake-assessment.yaml --variant quota --since 2025 --ever "B < 0.2*K" --plot fan.png',
             (
                 Option("runs", Kind.WHOLE, "How many runs to make; 10,000 if absent."),

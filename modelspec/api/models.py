@@ -224,9 +224,9 @@ class Model(Picklable):
     def report(
         self, out: str | os.PathLike[str], *, force: bool = False, **options: Unpack[Overrides]
     ) -> tuple[Diagnostic, ...]:
-        """Write the report as one `.html` page, or as a `.tex` article with its figures beside it. Returns the warnings.
+        """Write the report as one `.html` page, or as a `.tex` article with its figures beside it.
 
-        Only with `force` is an article or a figure overwritten that this did not write, or that has been edited.
+        Returns the warnings. Only `force` overwrites an article or a figure that is the user's, or has been edited.
         """
         return self._report(Path(out), force, options)
 

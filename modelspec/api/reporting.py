@@ -66,7 +66,7 @@ def as_chosen(spec: Spec, variant: str | None, overrides: Mapping[str, Any]) -> 
     base = replace(own.model, variant=None, title=_title(own, overrides))
     others = entrants(with_variants(spec), overrides)[1:] if variant is None else []
     variants = {str(other.model.variant): other.model for other in others}
-    models = {"": base, variant: base, **variants}
+    models = {"": base, variant or "": base, **variants}
     requests, calls, left_out = [], [], []
     for command, options in (call for call in spec.calls if call[1].text("variant") in models):
         problems = Problems()

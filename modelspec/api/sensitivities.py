@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class Sensitivity(Result):
-    """Each mapping is by formula, and then by parameter. Without ranges, `sobol`, `runs` and `seed` are None."""
+    """Each mapping is by formula, and then by parameter. Without ranges, the last four are None."""
 
     _command = "sensitivity"
     _outcome: "Sensitivities"
@@ -22,6 +22,7 @@ class Sensitivity(Result):
     elasticities: Mapping[str, Mapping[str, float | None]]
     doubts: Mapping[str, Mapping[str, Mapping[str, Any]]]
     sobol: Mapping[str, Mapping[str, Mapping[str, Any]] | None] | None
+    spreads: Mapping[str, tuple[float, float]] | None
     runs: int | None
     seed: int | None
 

@@ -12,6 +12,7 @@ import click
 from modelspec.cli import exchange_commands, project_commands, windows
 from modelspec.cli.analysis_commands import analysis_command
 from modelspec.cli.messages import example, show
+from modelspec.cli.overview import ByQuestion
 from modelspec.commands import COMMANDS
 from modelspec.diagnostics import Code, ModelspecError, SpecError, diagnose
 from modelspec.version import VERSION
@@ -20,6 +21,7 @@ _INTERRUPTED = 130
 
 
 @click.group(
+    cls=ByQuestion,
     commands=[
         project_commands.build,
         project_commands.check,
@@ -30,7 +32,7 @@ _INTERRUPTED = 130
         exchange_commands.report,
         *map(analysis_command, COMMANDS.values()),
     ],
-    epilog=example("new perch", "analyze perch.yaml", "build perch.yaml"),
+    epilog=example("new perch", "msy perch.yaml --over E", "report perch.yaml --out perch.html"),
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(VERSION, prog_name="modelspec")

@@ -50,7 +50,7 @@ def _build_once(paths: list[Path], out: Path, **options: Any) -> int:
 @click.option("--force", is_flag=True, help="Also rebuild what has not changed.")
 @click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Use N cores, and not all.")
 def build(paths: tuple[Path, ...], out: Path, watch: bool, force: bool, **options: Any) -> None:
-    """Generate a simulator, an analysis and a report for each spec.
+    """Write a report, an explorer and a simulator for each spec.
 
     A PATH is a spec or a folder of specs; the default is specs/.
     """
@@ -70,7 +70,7 @@ def build(paths: tuple[Path, ...], out: Path, watch: bool, force: bool, **option
 @click.argument("paths", nargs=-1, type=Path, metavar="[PATH]...")
 @click.option("--json", "as_json", is_flag=True, help="Also print the errors and warnings as one JSON object.")
 def check(paths: tuple[Path, ...], as_json: bool) -> None:
-    """Show every error and warning in the specs, without running them."""
+    """Show every error and warning in the specs, and run nothing."""
     from modelspec.builder.checking import check as diagnostics_of
 
     found = diagnostics_of(_or_default(paths))

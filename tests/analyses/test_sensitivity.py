@@ -8,6 +8,7 @@ from pytest import approx
 from support import LOGISTIC, LOGISTIC_END, bundled, codes, failure
 
 import modelspec
+from modelspec.analyses.sensitivity.mainstays import mainstays
 
 ISHIGAMI = """
     parameters: {a: 1, b: 1, c: 1}
@@ -129,8 +130,10 @@ def test_a_bad_call(load, options, words):
     assert words in str(failure(lambda: load(DECAY).sensitivity(**options), modelspec.SpecError))
 
 
-def test_the_frame(load):
-    frame = load(DECAY).sensitivity(over={"N": (1, 2)}, runs=4000).to_frame().set_index("parameter")
+def test_the_range_of_an_initial_value(load):
+    found = load(DECAY).sensitivity(over={"N": (1, 2)}, runs=4000)
+    frame = found.to_frame().set_index("parameter")
+    assert found.spreads["N"] == approx((1.05 / math.e, 1.95 / math.e), rel=0.01)
     assert (frame["elasticity"]["m"], frame["total"]["N"]) == (approx(-1), approx(1, abs=0.01))
 
 
@@ -158,6 +161,12 @@ CORNER = """
     equations: {N: "0.7*N + min(N, R)"}
     harvest: {N: h*N}
 """
+SAWTOOTH = """
+    parameters: {g: 1, low: 2}
+    states: {N: low}
+    equations: {N: g}
+    events: {cull: {every: 2, harvest: {N: N - low}}}
+"""
 OF_PULSES = 0.8 / math.sinh(0.8)  # the value is K*tanh(r*T/4)/T
 
 
@@ -177,3 +186,17 @@ def test_of_the_largest_yield(load, text, options, limit, expected):
     found = load(text).msy(**options)
     assert found.limit == limit
     assert (found.elasticities and list(found.elasticities.values())) == (expected and approx(expected, abs=1e-5))
+
+
+@pytest.mark.parametrize(
+    ("text", "reading", "of", "expected"),
+    [
+        (PREY, "long run", "y", {"r": 0.84 / 0.74, "K": 0.36 / 0.74, "m": -0.36 / 0.74, "E": -0.1 / 0.74}),
+        (SAWTOOTH, "mean", "N", {"g": 1 / 3, "low": 2 / 3}),
+        ("parameters: {g: 0.5}\nstates: {N: 1}\nequations: {N: g*N}\nsimulation: {end: 4}", "end", "N", {"g": 2}),
+    ],
+)
+def test_what_a_report_rests_on(load, text, reading, of, expected):
+    found = mainstays(load(text).analyze()._outcome, [])
+    assert found.reading == reading
+    assert {name: found.results[of].by_parameter[name] for name in expected} == approx(expected)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import shutil
 import subprocess
 import sys
@@ -18,6 +19,12 @@ from modelspec.cli.main import modelspec as group
 @pytest.mark.parametrize("command", ["", *group.commands])
 def test_help_shows_an_example(shell, command):
     assert f"Example:\n    modelspec {command}" in shell(f"{command} --help").out
+
+
+def test_help_gives_each_command_one_whole_line(shell, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    listed = re.findall(r"^  (\w+)  +[A-Z].*[^.]\.$", shell("--help").out, re.MULTILINE)
+    assert sorted(listed) == sorted(group.commands)
 
 
 @pytest.mark.parametrize("arguments", ["--help", "build", "build --check"])

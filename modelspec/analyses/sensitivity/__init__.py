@@ -39,6 +39,7 @@ class Sensitivities:
             **elasticity_data(self.elasticities),
             "sobol": shares
             and {name: own and {x: asdict(index) for x, index in own.items()} for name, own in shares.indices.items()},
+            "spreads": shares and shares.spreads,
             "runs": shares and shares.runs,
             "seed": shares and shares.seed,
         }

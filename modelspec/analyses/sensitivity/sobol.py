@@ -33,6 +33,7 @@ class SobolIndex:
 class Shares:
     ranges: tuple[Grid, ...]
     indices: Mapping[str, Mapping[str, SobolIndex] | None]  # by measure and range; None with a warning
+    spreads: Mapping[str, tuple[float, float]]  # the 5% and 95% quantiles of each measure that has indices
     runs: int
     seed: int
     warnings: tuple[Diagnostic, ...]
@@ -55,15 +56,17 @@ def shares_of(
         dict[str, Mapping[str, SobolIndex] | None](),
         list(tally.warnings("`sweep` over these ranges shows which")),
     )
+    spreads = {}
     for name, values in zip(names, np.hstack(parts), strict=True):
         if obstacle := _obstacle(values):
             indices[name] = None
             warnings.append(diagnose(Code.NO_SOBOL_INDICES, None, obstacle[1], name=name, reason=obstacle[0]))
         else:
+            spreads[name] = (float(np.quantile(values, 0.05)), float(np.quantile(values, 0.95)))
             indices[name] = dict(
                 zip((grid.name for grid in ranges), _indices(values.reshape(design.shape)), strict=True)
             )
-    return Shares(ranges, indices, design.count, seed, (*warnings, *_roughness(indices)))
+    return Shares(ranges, indices, spreads, design.count, seed, (*warnings, *_roughness(indices)))
 
 
 class _Design:

@@ -9,6 +9,7 @@ from modelspec.analyses.sensitivity.remarks import setting_times
 from modelspec.analyses.sensitivity.sobol import Shares, SobolIndex
 from modelspec.dynamics.autonomous import time_span
 from modelspec.model import Model
+from modelspec.model.arrays import array_name
 from modelspec.report import phrases
 from modelspec.report.blocks import (
     Block,
@@ -17,6 +18,7 @@ from modelspec.report.blocks import (
     Phrase,
     Picture,
     Section,
+    Weight,
     joined,
     line,
     paragraph,
@@ -61,25 +63,34 @@ def _indices(found: Sensitivities, of: str) -> Indices:
 
 
 def findings(found: Sensitivities) -> Iterator[Finding]:
-    model = found.model
-    for of in _shown(found)[: _MOST_FINDINGS // (2 if found.shares else 1)]:
-        own, result = found.elasticities[of], line(level_of(of, model), " at ", phrases.moment(time_span(model)[1]))
-        if indices := _indices(found, of):
-            yield replace(_of_variance(result, indices, Names(model)), subject=f"variance of {of}")
+    """Only those of the first result may crowd others out of a report's opening."""
+    model, shares = found.model, found.shares
+    for place, of in enumerate(_shown(found)[: _MOST_FINDINGS // (2 if shares else 1)]):
+        result, own = line(level_of(of, model), " at ", phrases.moment(time_span(model)[1])), []
+        if shares and (indices := _indices(found, of)):
+            own.append(_of_variance(result, indices, shares.spreads[of], Names(model)))
         if model.parameters:
-            yield replace(rests_on(result, own, model, TITLE, setting_times(model)), subject=f"elasticities of {of}")
+            own.append(rests_on(result, found.elasticities[of], model, TITLE, setting_times(model)))
+        for finding in own:
+            yield replace(
+                finding, subject=f"{finding.subject} of {of}", weight=Weight.CONTEXT if place else finding.weight
+            )
 
 
-def _of_variance(result: Line, indices: Indices, names: Names) -> Finding:
-    (_, top), *_ = indices.items()
+def _of_variance(result: Line, indices: Indices, spread: tuple[float, float], names: Names) -> Finding:
+    def varied(name: str) -> Line:
+        return line("the start of " * (array_name(name) in names.model.species), names.the(name))
+
+    top, (low, high) = next(iter(indices.values())), (phrases.number(end, 4) for end in spread)
     leaders = [name for name, index in indices.items() if index.total_interval[1] >= top.total_interval[0]]
-    shares = [line(f"{index.total:.0%} for ", names.the(name)) for name, index in indices.items()]
+    shares = [line(f"{index.total:.0%} for ", varied(name)) for name, index in indices.items()]
     joint = 1 - sum(index.first_interval[1] for index in indices.values())
     return Finding(
-        subject="sensitivity",
-        headline=line("Over the given ranges, ", result, " varies most with ", listed(map(names.the, leaders)), "."),
+        subject="variance",
+        headline=line("Over the given ranges, ", result, " varies most with ", listed(map(varied, leaders)), "."),
         details=sentences(
-            line("The shares of its variance, with interactions, are ", listed(shares), "."),
+            line("In nine runs of ten it is ", low, line(" to ", high) if high != low else "", "."),
+            line("The shares of its variance, with interactions, are ", listed(shares), ".") if shares[1:] else "",
             f"At least {joint:.0%} comes from interactions." if joint > _JOINT else "",
         ),
         section=TITLE,

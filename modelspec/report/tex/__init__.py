@@ -77,7 +77,7 @@ def _block(block: Block, labels: Mapping[str, str], source: Callable[[Picture], 
             yield "\n\n".join("\n".join(_finding(finding, labels)) for finding in block.items)
         case Picture():
             yield from (r"\begin{figure}[H]", r"\centering")
-            yield rf"\includegraphics[width=0.9\linewidth,height=0.6\textheight,keepaspectratio]{{{source(block)}}}"
+            yield rf"\includegraphics[width=0.9\linewidth,height=0.45\textheight,keepaspectratio]{{{source(block)}}}"
             yield from (rf"\caption{{{_line(block.caption)}}}", r"\end{figure}")
 
 

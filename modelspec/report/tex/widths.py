@@ -1,22 +1,31 @@
 """Fitting formulas and tables to a page. TeX does neither by itself, so widths are estimated here, in characters."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
-from modelspec.report.blocks import Line, Math
+from modelspec.report.blocks import Inline, Line, Math, plain
 
 _TOKEN = re.compile(r"\\[a-zA-Z]+|\\.|.", re.DOTALL)
 _OPENS, _CLOSES = ("{", "(", r"\begin", r"\left"), ("}", ")", r"\end", r"\right")
-_UNSEEN = re.compile(r"\\(?:left|right|text|operatorname|hat|displaystyle)\b|\\(?:begin|end)\{\w+\}|\\,|[ _^]")
-_OPERATOR = re.compile(r"[-+=<>]|\\(?:times|cdot|[lg][et]|pm)\b")
+_ENVIRONMENT = re.compile(r"\\(?:begin|end)\{\w+\}")
+_SIGNS = ("+", "-", "=", r"\lt", r"\le", r"\gt", r"\ge")
+_WIDTHS = {  # of each token that is not as wide as a letter
+    **dict.fromkeys((" ", "_", "^", r"\left", r"\right", r"\text", r"\operatorname", r"\hat"), 0.0),
+    **dict.fromkeys((*_SIGNS, r"\times", r"\pm", r"\exp", r"\min", r"\max"), 2.8),
+    **dict.fromkeys(("&", r"\sqrt", r"\cdot"), 1.8),
+    r"\,": 0.4,
+}
+_AFTER_A_TERM = 3  # TeX breaks only after the next sign
 
 
 def terms(latex: str) -> Iterator[str]:
-    """Cut before each plus, minus or equals sign that is in no bracket, where a line may break."""
+    """Cut before each sign that is in no bracket, where a line may break."""
     depth = begun = 0
     for token in _TOKEN.finditer(latex):
         depth += (token[0] in _OPENS) - (token[0] in _CLOSES)
-        if token[0] in "+-=" and not depth and latex[begun : token.start()].strip(" +-="):
+        if token[0] in _SIGNS and not depth and latex[begun : token.start()].strip(" +-="):
             yield latex[begun : token.start()]
             begun = token.start()
     yield latex[begun:]
@@ -24,13 +33,20 @@ def terms(latex: str) -> Iterator[str]:
 
 def math_width(latex: str) -> int:
     """A fraction is as wide as its wider part, and a matrix as its widest row."""
-    flat = re.sub(r"\\(?!frac)[a-zA-Z]+", "x", _OPERATOR.sub("xxx", _UNSEEN.sub("", latex)))
-    before = ""
-    while flat != before:
-        before = flat
-        flat = re.sub(r"\\frac\{([^{}]*)\}\{([^{}]*)\}", lambda parts: "x" + max(parts.groups(), key=len), flat)
-        flat = re.sub(r"(\\frac\{[^{}]*\}\{|\\frac\{)|\{([^{}]*)\}", lambda group: group[1] or group[2], flat)
-    return max(len(row.replace("&", "xx")) for row in flat.split("\\\\"))
+    return math.ceil(_group_width(iter(_TOKEN.findall(_ENVIRONMENT.sub("", latex)))))
+
+
+def _group_width(tokens: Iterator[str]) -> float:
+    """Up to the brace that closes it."""
+    rows = [0.0]
+    for token in takewhile(lambda own: own != "}", tokens):
+        if token == "\\\\":
+            rows.append(0.0)
+        elif token == r"\frac":
+            rows[-1] += 0.5 + max(_group_width(tokens) for _ in range(2) if next(tokens) == "{")
+        else:
+            rows[-1] += _group_width(tokens) if token == "{" else _WIDTHS.get(token, 1.1)
+    return max(rows)
 
 
 def broken(latex: str, width: int) -> list[str]:
@@ -44,17 +60,18 @@ def broken(latex: str, width: int) -> list[str]:
 
 
 def full_width(cell: Line) -> int:
-    return sum(math_width(part.latex) if isinstance(part, Math) else len(_words(part)) for part in cell)
+    return sum(math_width(part.latex) if isinstance(part, Math) else len(plain(part)) for part in cell)
 
 
 def least_width(cell: Line) -> int:
     """Of its widest word or term."""
-    pieces = (map(math_width, terms(p.latex)) if isinstance(p, Math) else map(len, _words(p).split()) for p in cell)
-    return max((width for widths in pieces for width in widths), default=0)
+    return min(max(map(_widest_piece, cell), default=0), full_width(cell))
 
 
-def _words(part: object) -> str:
-    return str(getattr(part, "text", part))
+def _widest_piece(part: Inline) -> int:
+    if isinstance(part, Math):
+        return max(map(math_width, terms(part.latex))) + _AFTER_A_TERM
+    return max(map(len, plain(part).split()), default=0)
 
 
 def column_widths(columns: Sequence[Sequence[Line]], room: int) -> list[int]:
