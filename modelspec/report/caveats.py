@@ -22,7 +22,6 @@ _BESIDE_THE_NUMBER = (
     Code.SENSITIVE,
     Code.RUNS_FAIL,
     Code.LUCKY_STEP,
-    Code.AT_MEDIAN,
     Code.DATA_DOUBT,
 )
 _MOST_IN_A_HEADLINE = 3
@@ -75,4 +74,6 @@ def all_caveats(warnings: Iterable[Diagnostic], names: Names) -> Line:
 
 def caveats(warnings: Iterable[Diagnostic], names: Names) -> Line:
     """Only those that qualify the answer. The others are notes on method."""
-    return all_caveats(with_code(warnings, *_BESIDE_THE_NUMBER), names)
+    every = list(warnings)
+    no_chance = "This leaves out random variation." if with_code(every, Code.AT_MEDIAN) else ""
+    return sentences(all_caveats(with_code(every, *_BESIDE_THE_NUMBER), names), no_chance)

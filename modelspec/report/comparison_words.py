@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from modelspec.analyses.compare import Compared, Comparison, relative_change
 from modelspec.analyses.compare.differences import Difference, Part
 from modelspec.dynamics.long_run.fates import IRREGULAR
+from modelspec.report.differences import shown_part, subject_of
 from modelspec.report import phrases, stock_words
 from modelspec.report.blocks import Finding, Line, Phrase, Tabular, Weight, joined, line, sentences, table
 from modelspec.report.caveats import caveats
@@ -20,7 +21,6 @@ _MOST_MODELS = 8  # in the table of a finding
 _MOST_NAMED = 3
 _MOST_CONTRASTS = 2
 _VISIBLE, _NO_CHANGE = 5e-4, 1e-6  # relative: a change that four digits show, and the error of a run
-_SUBJECTS = {"initial": "initial ", "min": "lower bound of ", "equations": "equation of ", "harvest": "harvest of "}
 Levels = Callable[[Compared], Mapping[str, float]]
 
 
@@ -29,23 +29,6 @@ def labels(found: Comparison) -> list[str]:
     if len({own.label.partition("/")[0] for own in found.models}) > 1 or len(found.models) == 1:
         return [own.label for own in found.models]
     return [own.label.partition("/")[2] or "base" for own in found.models]
-
-
-def subject_of(difference: Difference) -> Line:
-    if difference.section in ("kind", "events", "simulation"):
-        return line(difference.name or difference.section)
-    return line(_SUBJECTS.get(difference.section, ""), phrases.name(difference.name))
-
-
-def shown_part(part: Part | None) -> Line:
-    if part is None or isinstance(part.shown, str):
-        return line("none" if part is None else part.shown)
-    if part.value is None:
-        return line(phrases.written(part.shown))
-    value = phrases.number(part.value, 10)
-    return line(
-        phrases.equals(phrases.written(part.shown), phrases.number(part.value)) if part.shown.free_symbols else value
-    )
 
 
 def final_stocks(own: Compared) -> dict[str, float]:
@@ -276,7 +259,7 @@ def _single_causes(found: Comparison, entries: list[_Entry]) -> Iterator[Line]:
         for other, between in enumerate(apart if apart and len(apart[0]) > 1 else ()):
             changes = _changes(entry, entries[other], final_stocks)
             if len(between) == 1 and (cause := between[0]).section != "simulation" and changes:
-                subject = line("the " if cause.section in _SUBJECTS else "", subject_of(cause))
+                subject = subject_of(cause, "the ")
                 versions = line(shown_part(cause.parts[index]), " against ", shown_part(cause.parts[other]))
                 effects = listed(line(entry.names.the(name), " ", _higher(c)) for name, c in changes.items())
                 yield line(

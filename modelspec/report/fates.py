@@ -106,8 +106,7 @@ def _of_rest(facts: Facts, ending: OwnEnding, names: Names) -> Finding:
 
 
 def _assumed(names: Names) -> Line:
-    """The notes on how the long run was read are in its section."""
-    return all_caveats(with_code(assumptions(names.model, "simulate"), Code.AT_MEDIAN), names)
+    return caveats(with_code(assumptions(names.model, "simulate"), Code.AT_MEDIAN), names)
 
 
 def _how_alone(facts: Facts, here: Equilibrium | None) -> str:

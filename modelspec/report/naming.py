@@ -61,9 +61,13 @@ class Names:
 
     @staticmethod
     def _lookup(known: Mapping[str, str], name: str) -> str:
+        """An element with a name is `cod (reserve)`. One with a number is clearer as its symbol."""
         parts = re.fullmatch(r"(\w+)(?:\[([\w,]+)\])?", name.removeprefix(TOTAL))  # an objective may be any formula
         noun = known.get(parts[1], "") if parts else ""
-        return f"{noun} ({parts[2].replace(',', ', ')})" if parts and noun and parts[2] else noun
+        if not (parts and noun and parts[2]):
+            return noun
+        labels = parts[2].split(",")
+        return "" if any(map(str.isdigit, labels)) else f"{noun} ({', '.join(labels)})"
 
     def noun(self, name: str) -> str:
         """Without an article. It is empty if only the symbol will do."""

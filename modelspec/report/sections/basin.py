@@ -142,8 +142,8 @@ def _greatest(attractor: Attractor) -> dict[str, float]:
 
 def findings(basins: Basins) -> Iterator[Finding]:
     names, count, (first, *others) = Names(basins.model), basins.labels.size, basins.attractors
-    share = phrases.percent(first.count / count) if others else "all"
-    tried = f"From {share} of the {count:,} starts that were tried, " if count > 1 else "From the one start, "
+    share = f"{phrases.percent(first.count / count)} of" if others else "all"
+    tried = f"From {share} the {count:,} starts that were tried, " if count > 1 else "From the one start, "
     fates_by_share = [line(tried, _fate(first, names), ".")]
     for attractor in others[: _MOST_FATES - 1]:
         share = phrases.percent(attractor.count / count) if others[1:] else "the rest"

@@ -12,6 +12,7 @@ from modelspec.analyses.compare.differences import Difference
 from modelspec.diagnostics import counted
 from modelspec.model import Model
 from modelspec.model.arrays import array_name
+from modelspec.report.differences import Row, difference_rows, written_alike
 from modelspec.report import phrases
 from modelspec.report.blocks import (
     Block,
@@ -36,9 +37,7 @@ from modelspec.report.comparison_words import (
     labels,
     lasting_stocks,
     lasting_yields,
-    shown_part,
     states_of,
-    subject_of,
     with_changes,
 )
 from modelspec.report.figures import label
@@ -55,8 +54,6 @@ _MOST_DRAWN = 12
 _MOST_STATES = 6
 _MOST_EQUILIBRIA = 4
 _MOST_DIFFERENCES = 60
-_MOST_ELEMENTS = 4  # of one array, whose differences are listed
-Row = tuple[Phrase, Sequence[Phrase]]
 
 
 def title(found: Comparison) -> str:
@@ -180,44 +177,16 @@ def _tables(corner: str, names: Sequence[str], rows: Sequence[Row]) -> Iterator[
         )
 
 
-def _of_one(difference: Difference) -> Row:
-    cells = [
-        shown_part(part) if k == 0 or difference.between(0, k) else line("" if part is None else "same")
-        for k, part in enumerate(difference.parts)
-    ]
-    return subject_of(difference), cells
-
-
-def _of_elements(array: str, differences: list[Difference]) -> Row:
-    """They are counted, since there are too many to list."""
-
-    def cell(k: int) -> str:
-        pairs = [(own.parts[0], own.parts[k]) for own in differences if own.between(0, k)]
-        kinds = Counter("added" if old is None else "removed" if new is None else "changed" for old, new in pairs)
-        return ", ".join(f"{counted(count, 'element')} {kind}" for kind, count in kinds.items()) or "same"
-
-    return subject_of(replace(differences[0], name=array)), ["", *map(cell, range(1, len(differences[0].parts)))]
-
-
-def _difference_rows(found: Comparison) -> Iterator[Row]:
-    arrays: dict[tuple[str, str], list[Difference]] = {}
-    for difference in found.differences:
-        arrays.setdefault((difference.section, array_name(difference.name)), []).append(difference)
-    for (_, array), differences in arrays.items():
-        if len(differences) > _MOST_ELEMENTS:
-            yield _of_elements(array, differences)
-        else:
-            yield from map(_of_one, differences)
-
-
 def _differences(found: Comparison) -> Iterator[Block]:
     rows: list[Row] = [("Description", [own.model.description if own.model.variant else "" for own in found.models])]
-    every = list(_difference_rows(found))
+    every = list(difference_rows(found))
     rows += every[:_MOST_DIFFERENCES]
     if found.differences:
         yield from _tables("What differs", labels(found), rows)
     elif len(found.models) > 1:
         yield paragraph("The models do not differ, except perhaps in how they are written.")
+    if alike := written_alike(found):
+        yield paragraph("These are written alike, and differ only in their values or their length: ", joined(alike), ".")
     if len(every) > _MOST_DIFFERENCES:
         yield paragraph(f"There are {len(every) - _MOST_DIFFERENCES} more differences.")
 

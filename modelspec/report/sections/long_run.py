@@ -2,6 +2,9 @@
 
 from modelspec.analyses.analyze import Facts
 from modelspec.dynamics.long_run.own import LongRun
+from modelspec.diagnostics import Code
+from modelspec.dynamics.assumptions import assumptions
+from modelspec.report.caveats import with_code
 from modelspec.report import fates, phrases, stock_words
 from modelspec.report.blocks import (
     Block,
@@ -41,6 +44,7 @@ def long_run_section(facts: Facts) -> Section:
         blocks.append(paragraph("Where the model ends up from its own start was not established."))
     elif ending.long_run.is_mean:
         blocks.append(_levels(facts, ending.long_run))
-    if ending and ending.assumptions:
-        blocks.append(paragraph(all_caveats(ending.assumptions, Names(facts.model))))
+    at_median = with_code(assumptions(facts.model, "simulate"), Code.AT_MEDIAN)
+    if notes := all_caveats((*(ending.assumptions if ending else ()), *at_median), Names(facts.model)):
+        blocks.append(paragraph(notes))
     return Section(fates.LONG_RUN_SECTION, tuple(blocks))

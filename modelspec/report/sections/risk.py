@@ -93,8 +93,13 @@ def findings(found: Risks) -> Iterator[Finding]:
             if found.since < end
             else line(" at ", since)
         )
-        clause = line("the chance that ", names.condition(found.ever.formula, "is", "are"), when, f" is {chance}")
-        error = f"The 95% interval of that estimate is {low} to {high}, with the parameters taken as known."
+        clause = line("the chance that ", names.condition(found.ever.formula, "is", "are"), when, " is ")
+        clause = line(clause, chance if own.probability else f"below {high}")
+        error = (
+            f"The 95% interval of that estimate is {low} to {high}"
+            if own.probability
+            else f"No run of {found.runs:,} met it, and that bound has 95% confidence"
+        ) + ", with the parameters taken as known."
     else:
         name = _main_stock(found)
         between = _between(_final(own, name), phrases.unit_of(name, found.model))

@@ -1,0 +1,108 @@
+"""What differs between models, as the rows of a table."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from modelspec.analyses.compare import Comparison
+from modelspec.analyses.compare.differences import Difference, Part
+from modelspec.diagnostics import counted
+from modelspec.model import Model
+from modelspec.model.arrays import Dimension, Element, array_name
+from modelspec.model.trees import nodes
+from modelspec.report import phrases
+from modelspec.report.blocks import Line, Phrase, line
+
+Row = tuple[Phrase, Sequence[Phrase]]
+_SUBJECTS = {"initial": "initial ", "min": "lower bound of ", "equations": "equation of ", "harvest": "harvest of "}
+_KEYS = {"min": "{}.min", "equations": "equations.{}", "harvest": "harvest.{}"}  # of the rules of a section
+_MOST_ELEMENTS = 4  # of one array, whose differences are listed
+_LONGEST_OVER_ELEMENTS = 100  # characters of a formula, with its sums written out
+
+
+def subject_of(difference: Difference, article: str = "") -> Line:
+    if difference.section in ("kind", "events", "simulation"):
+        return line(difference.name or difference.section)
+    what = _SUBJECTS.get(difference.section, "")
+    return line(article + what if what else "", phrases.name(difference.name))
+
+
+def shown_part(part: Part | None) -> Line:
+    if part is None or isinstance(part.shown, str):
+        return line("none" if part is None else part.shown)
+    stated = phrases.written(part.shown)
+    is_too_long = "[" in stated.text and len(stated.text) > _LONGEST_OVER_ELEMENTS
+    if part.value is None:
+        return line("a formula over many elements" if is_too_long else stated)
+    if is_too_long or not part.shown.free_symbols:
+        return line(phrases.number(part.value, 10))
+    return line(phrases.equals(stated, phrases.number(part.value)))
+
+
+def _of_one(difference: Difference) -> Row:
+    cells = [
+        shown_part(part) if k == 0 or difference.between(0, k) else line("" if part is None else "same")
+        for k, part in enumerate(difference.parts)
+    ]
+    return subject_of(difference), cells
+
+
+def _of_elements(differences: list[Difference]) -> Row:
+    """They are counted, since there are too many to list."""
+
+    def cell(k: int) -> str:
+        pairs = [(own.parts[0], own.parts[k]) for own in differences if own.between(0, k)]
+        kinds = Counter("added" if old is None else "removed" if new is None else "changed" for old, new in pairs)
+        return ", ".join(f"{counted(count, 'element')} {kind}" for kind, count in kinds.items()) or "same"
+
+    return _subject_of_array(differences[0]), ["", *map(cell, range(1, len(differences[0].parts)))]
+
+
+def _subject_of_array(difference: Difference) -> Line:
+    return subject_of(replace(difference, name=array_name(difference.name)))
+
+
+def _elements_of(dimension: Dimension | None) -> str:
+    if dimension is None:
+        return "none"
+    return ", ".join(dimension.names) or f"{dimension.indices[0]}..{dimension.indices[-1]}"
+
+
+def _of_dimensions(models: Sequence[Model]) -> Iterator[Row]:
+    for name in dict.fromkeys(name for model in models for name in model.notation.dimensions):
+        first, *others = (_elements_of(model.notation.dimensions.get(name)) for model in models)
+        if set(others) - {first}:
+            yield f"dimension {name}", [first, *("same" if own == first else own for own in others)]
+
+
+def _is_written_alike(difference: Difference, models: Sequence[Model]) -> bool:
+    """Whether it has indices, and every model gives it the same rules, whatever the length of its dimensions."""
+    name = array_name(difference.name)
+    every = [model.notation.rules.get(_KEYS.get(difference.section, "{}").format(name), ()) for model in models]
+    has_indices = name != difference.name or any(rule.formula.has(Element) for rule in every[0])
+    first, *others = (
+        [(rule.fixed, [(node.func, () if node.args else getattr(node, "name", node)) for node in nodes(rule.formula)]) for rule in rules]
+        for rules in every
+    )
+    return has_indices and bool(first) and all(own == first for own in others)
+
+
+def _by_array(found: Comparison) -> list[list[Difference]]:
+    arrays: dict[tuple[str, str], list[Difference]] = {}
+    for difference in found.differences:
+        arrays.setdefault((difference.section, array_name(difference.name)), []).append(difference)
+    return list(arrays.values())
+
+
+def difference_rows(found: Comparison) -> Iterator[Row]:
+    models = [own.model for own in found.models]
+    yield from _of_dimensions(models)
+    for differences in _by_array(found):
+        if not _is_written_alike(differences[0], models):
+            yield from [_of_elements(differences)] if differences[_MOST_ELEMENTS:] else map(_of_one, differences)
+
+
+def written_alike(found: Comparison) -> list[Line]:
+    """The arrays and the sums that differ only in their values or their length. They have no rows."""
+    models = [own.model for own in found.models]
+    return [_subject_of_array(first) for first, *_ in _by_array(found) if _is_written_alike(first, models)]
