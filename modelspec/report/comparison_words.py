@@ -4,12 +4,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from modelspec.analyses.compare import Compared, Comparison, relative_change
-from modelspec.analyses.compare.differences import Difference, Part
 from modelspec.dynamics.long_run.fates import IRREGULAR
-from modelspec.report.differences import shown_part, subject_of
 from modelspec.report import phrases, stock_words
 from modelspec.report.blocks import Finding, Line, Phrase, Tabular, Weight, joined, line, sentences, table
 from modelspec.report.caveats import caveats
+from modelspec.report.differences import shown_part, subject_of
 from modelspec.report.naming import Names, capitalised, listed
 from modelspec.report.plane import equilibrium_type
 from modelspec.report.resting import stable_ones

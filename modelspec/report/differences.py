@@ -81,7 +81,13 @@ def _is_written_alike(difference: Difference, models: Sequence[Model]) -> bool:
     every = [model.notation.rules.get(_KEYS.get(difference.section, "{}").format(name), ()) for model in models]
     has_indices = name != difference.name or any(rule.formula.has(Element) for rule in every[0])
     first, *others = (
-        [(rule.fixed, [(node.func, () if node.args else getattr(node, "name", node)) for node in nodes(rule.formula)]) for rule in rules]
+        [
+            (
+                rule.fixed,
+                [(node.func, () if node.args else getattr(node, "name", node)) for node in nodes(rule.formula)],
+            )
+            for rule in rules
+        ]
         for rules in every
     )
     return has_indices and bool(first) and all(own == first for own in others)

@@ -1,6 +1,5 @@
 """Models side by side."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -8,17 +7,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from modelspec.analyses.compare import Compared, Comparison
-from modelspec.analyses.compare.differences import Difference
-from modelspec.diagnostics import counted
 from modelspec.model import Model
-from modelspec.model.arrays import array_name
-from modelspec.report.differences import Row, difference_rows, written_alike
 from modelspec.report import phrases
 from modelspec.report.blocks import (
     Block,
     Bullets,
     Line,
-    Phrase,
     Picture,
     Section,
     joined,
@@ -40,6 +34,7 @@ from modelspec.report.comparison_words import (
     states_of,
     with_changes,
 )
+from modelspec.report.differences import Row, difference_rows, written_alike
 from modelspec.report.figures import label
 from modelspec.report.naming import Names
 from modelspec.report.plane import axis_title, equilibrium_type
@@ -186,7 +181,9 @@ def _differences(found: Comparison) -> Iterator[Block]:
     elif len(found.models) > 1:
         yield paragraph("The models do not differ, except perhaps in how they are written.")
     if alike := written_alike(found):
-        yield paragraph("These are written alike, and differ only in their values or their length: ", joined(alike), ".")
+        yield paragraph(
+            "These are written alike, and differ only in their values or their length: ", joined(alike), "."
+        )
     if len(every) > _MOST_DIFFERENCES:
         yield paragraph(f"There are {len(every) - _MOST_DIFFERENCES} more differences.")
 

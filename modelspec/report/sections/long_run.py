@@ -1,10 +1,9 @@
 """Where a model ends up from its own start."""
 
 from modelspec.analyses.analyze import Facts
-from modelspec.dynamics.long_run.own import LongRun
 from modelspec.diagnostics import Code
 from modelspec.dynamics.assumptions import assumptions
-from modelspec.report.caveats import with_code
+from modelspec.dynamics.long_run.own import LongRun
 from modelspec.report import fates, phrases, stock_words
 from modelspec.report.blocks import (
     Block,
@@ -12,7 +11,7 @@ from modelspec.report.blocks import (
     paragraph,
     table,
 )
-from modelspec.report.caveats import all_caveats
+from modelspec.report.caveats import all_caveats, with_code
 from modelspec.report.naming import Names
 from modelspec.report.totals import totals
 
