@@ -1,80 +1,34 @@
 """The findings of a comparison: one table, under the contrast that matters most."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from modelspec.analyses.compare import Compared, Comparison, relative_change
+from modelspec.analyses.compare import Compared, Comparison
 from modelspec.dynamics.long_run.fates import IRREGULAR
 from modelspec.report import phrases, stock_words
-from modelspec.report.blocks import Finding, Line, Phrase, Tabular, Weight, joined, line, sentences, table
-from modelspec.report.caveats import caveats
+from modelspec.report.blocks import Finding, Line, Weight, joined, line, sentences
+from modelspec.report.caveats import but, caveats
+from modelspec.report.comparison_table import (
+    MOST_MODELS,
+    Levels,
+    final_stocks,
+    first_msy,
+    labels,
+    largest_what,
+    lasting_stocks,
+    lasting_yields,
+    summary_table,
+)
 from modelspec.report.differences import shown_part, subject_of
 from modelspec.report.naming import Names, capitalised, listed
 from modelspec.report.plane import equilibrium_type
 from modelspec.report.resting import stable_ones
 from modelspec.report.stock_words import stated
-from modelspec.report.totals import quantity_of, shown_states, totals
 
 SECTION = "Comparison"
-_MOST_MODELS = 8  # in the table of a finding
-_MOST_NAMED = 3
 _MOST_CONTRASTS = 2
-_VISIBLE, _NO_CHANGE = 5e-4, 1e-6  # relative: a change that four digits show, and the error of a run
-Levels = Callable[[Compared], Mapping[str, float]]
-
-
-def labels(found: Comparison) -> list[str]:
-    """The variants of one spec need not repeat its name."""
-    if len({own.label.partition("/")[0] for own in found.models}) > 1 or len(found.models) == 1:
-        return [own.label for own in found.models]
-    return [own.label.partition("/")[2] or "base" for own in found.models]
-
-
-def final_stocks(own: Compared) -> dict[str, float]:
-    final = own.final
-    return totals({state.name: final[state.name] for state in own.model.states if final}, own.model)
-
-
-def catches(own: Compared) -> dict[str, float]:
-    final = own.final
-    return totals({state.name: final[state.catch_name] for state in own.model.harvested if final}, own.model)
-
-
-def lasting_stocks(own: Compared) -> dict[str, float]:
-    return totals(own.long_run.mean, own.model) if own.long_run else {}
-
-
-def lasting_yields(own: Compared) -> dict[str, float]:
-    return totals(own.long_run.yields, own.model) if own.long_run else {}
-
-
-def states_of(found: Comparison) -> list[str]:
-    """Those that most models have come first."""
-    every = [name for own in found.models for name in shown_states(own.model)]
-    return sorted(dict.fromkeys(every), key=lambda name: -every.count(name))
-
-
-def with_changes(values: list[float | None], are_comparable: Sequence[bool]) -> list[Line]:
-    """A cell for each model, with its change from the first."""
-    first = values[0]
-
-    def cell(value: float | None, is_comparable: bool) -> Line:
-        if value is None:
-            return ()
-        change = relative_change(value, first) if is_comparable and first and value * first >= 0 else None
-        remark = f" ({phrases.percent(change, signed=True)})" if change and abs(change) > _NO_CHANGE else ""
-        return line(phrases.number(value, 4), remark)
-
-    return list(map(cell, values, are_comparable))
-
-
-def cells_of(found: Comparison, levels: Levels, name: str) -> list[Line]:
-    """A change in per cent means nothing for a state that may be negative, nor for a catch over another span."""
-    are_comparable = [
-        own.has_span_of(found.models[0]) if levels is catches else name in stock_words.shown_species(own.model)
-        for own in found.models
-    ]
-    return with_changes([levels(own).get(name) for own in found.models], are_comparable)
+_MANY_TIMES = 9  # a relative change that reads better as a factor
+_VISIBLE = 5e-4  # a relative change that four digits show
 
 
 @dataclass(frozen=True)
@@ -145,18 +99,17 @@ def _higher(change: float) -> str:
     return f"{phrases.percent(abs(change))} {'higher' if change > 0 else 'lower'}"
 
 
-def _best_reference(first: _Entry, others: list[_Entry]) -> Line:
-    """Of the first question on the largest sustainable yield."""
-    usual = next((r for r in first.compared.references if r.command == "msy"), None)
+def _other_msy(found: Comparison, entries: list[_Entry]) -> Line:
+    """Of the model in which it changes most."""
+    (first, usual), *others = zip(entries, first_msy(found), strict=True)
     if usual is None or not usual.value or usual.value < 0:
         return ()
-    rivals = [(e, r) for e in others for r in e.compared.references if r.question == usual.question and r.value]
-    changes = [(entry, (r.value or 0) / usual.value - 1, r) for entry, r in rivals]
-    if not changes or abs((most := max(changes, key=lambda row: abs(row[1])))[1]) < _VISIBLE:
+    changes = [(own.value / usual.value - 1, entry, own) for entry, own in others if own and own.value]
+    if not changes or abs((most := max(changes, key=lambda row: abs(row[0])))[0]) < _VISIBLE:
         return ()
-    entry, change, reference = most
-    contrast = f"The largest sustainable yield is {_higher(change)} in {entry.called} than in {first.called}."
-    return sentences(contrast, caveats(reference.remarks, entry.names))
+    change, entry, reference = most
+    what, cost = largest_what(usual, found.model), but(reference.remarks, entry.names)
+    return line("The ", what, f" is {_higher(change)} in {entry.called} than in {first.called}", cost, ".")
 
 
 def _changes(entry: _Entry, other: _Entry, levels: Levels) -> dict[str, float]:
@@ -171,10 +124,10 @@ def _largest_change(first: _Entry, others: list[_Entry], levels: Levels, when: s
     if not every:
         return ()
     entry, name, change = max(every, key=lambda row: abs(row[2]))
-    how = _higher(change) if change < 9 else f"{phrases.number(1 + change, 2).text} times as high"
-    than = "than" if change < 9 else "as"
-    contrast = line(entry.names.does(name, "is", "are"), f" {how} in {entry.called} {than} in {first.called}.")
-    return line(f"{when}, ", contrast)
+    how = (
+        f"{_higher(change)} than" if change < _MANY_TIMES else f"{phrases.number(1 + change, 2).text} times as high as"
+    )
+    return line(f"{when}, {entry.called} leaves ", entry.names.the(name), f" {how} {first.called} does.")
 
 
 def _is_about_the_long_run(found: Comparison) -> bool:
@@ -191,32 +144,6 @@ def _is_about_the_long_run(found: Comparison) -> bool:
     return any(own != first for own in others)
 
 
-def _summary_table(found: Comparison, entries: list[_Entry], is_lasting: bool) -> Tabular:
-    def heading(name: str, prefix: str = "", is_rate: bool = False) -> Line:
-        entry = next(e for e in entries if name in shown_states(e.compared.model))
-        unit = quantity_of(name, entry.compared.model).unit
-        unit = stock_words.per_time(unit, entry.compared.model) if is_rate else unit
-        what = line(prefix, entry.names.species(name)) if prefix else entry.names.bare(name)
-        return capitalised(what, f" ({unit})" if unit else "")
-
-    stocks, harvest = (lasting_stocks, lasting_yields) if is_lasting else (final_stocks, catches)
-    taken = list(dict.fromkeys(name for own in found.models for name, value in harvest(own).items() if value))
-    columns: list[tuple[Phrase, list[Line]]] = [
-        *((heading(name), cells_of(found, stocks, name)) for name in states_of(found)[:_MOST_NAMED]),
-        *(
-            (heading(x, "yield of " if is_lasting else "catch of ", is_lasting), cells_of(found, harvest, x))
-            for x in taken[:2]
-        ),
-    ]
-    if not is_lasting and len({own.final["t"] for own in found.models if own.run}) > 1:
-        columns.insert(
-            0, (phrases.name("t"), [line(phrases.number(o.final["t"]) if o.run else "") for o in found.models])
-        )
-    rows = [[label, *(cells[k] or "–" for _, cells in columns)] for k, label in enumerate(labels(found))]
-    corner = "In the long run" if is_lasting else "At the end of the run"
-    return table((corner, *(title for title, _ in columns)), rows[:_MOST_MODELS])
-
-
 def _contrasts(found: Comparison, entries: list[_Entry]) -> Finding:
     first, *others = entries
     is_lasting = _is_about_the_long_run(found)
@@ -228,19 +155,19 @@ def _contrasts(found: Comparison, entries: list[_Entry]) -> Finding:
         else _largest_change(first, others, final_stocks, "At the end of the run")
     )
     kind = _other_behaviour(first, others, _kind_of_rest)
-    lesser = filter(None, (motion, _best_reference(first, others), () if decisive or motion else change, kind))
+    lesser = filter(None, (motion, _other_msy(found, entries), () if decisive or motion else change, kind))
     headline, *details = [*decisive, *lesser][:_MOST_CONTRASTS] or [_no_contrast(found, is_lasting)]
     if not is_lasting and all(own.long_run for own in found.models):
         details.append(line("The long run is the same in each."))
-    if len(entries) > _MOST_MODELS:
-        details.append(line(f"The table has the first {_MOST_MODELS} of the {len(entries)} models."))
+    if len(entries) > MOST_MODELS:
+        details.append(line(f"The table has the first {MOST_MODELS} of the {len(entries)} models."))
     return Finding(
         subject="comparison",
         headline=headline,
         details=sentences(*details, caveats(found.warnings, first.names)),
         weight=Weight.DECISION if decisive else Weight.EVIDENCE,
         section=SECTION,
-        table=_summary_table(found, entries, is_lasting),
+        table=summary_table(found, is_lasting),
     )
 
 
@@ -253,7 +180,7 @@ def _no_contrast(found: Comparison, is_lasting: bool) -> Line:
 
 def _single_causes(found: Comparison, entries: list[_Entry]) -> Iterator[Line]:
     """For a model that differs in several ways from the first, but in only one from another."""
-    for index, entry in enumerate(entries[:_MOST_MODELS]):
+    for index, entry in enumerate(entries[:MOST_MODELS]):
         apart = [[d for d in found.differences if d.between(other, index)] for other in range(index)]
         for other, between in enumerate(apart if apart and len(apart[0]) > 1 else ()):
             changes = _changes(entry, entries[other], final_stocks)

@@ -12,15 +12,14 @@ from modelspec.dynamics.long_run.fates import DWINDLING, IRREGULAR, PERIODIC
 from modelspec.dynamics.long_run.own import OwnEnding
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import Model
-from modelspec.model.arrays import array_name
 from modelspec.model.evaluation import initial_values
 from modelspec.report import phrases, stock_words
 from modelspec.report.blocks import Finding, Line, Weight, joined, line, sentences
 from modelspec.report.caveats import all_caveats, caveats, with_code
 from modelspec.report.naming import Names, listed
-from modelspec.report.resting import describe_totals, nearest_stable, reachable, stable_ones
+from modelspec.report.resting import describe_totals, equilibrium_reached, nearest_stable, reachable, stable_ones
 from modelspec.report.stock_words import stated
-from modelspec.report.totals import summed_arrays, totals
+from modelspec.report.totals import telling_outputs, totals
 
 FATE = "fate"  # the subject of any finding that says where the model ends up
 LONG_RUN_SECTION, EQUILIBRIA_SECTION = "The long run", "Equilibria"
@@ -65,13 +64,6 @@ def _never_there(model: Model) -> frozenset[str]:
     return frozenset(stock_words.absent({state.name: initial[state.symbol] for state in model.states}, model))
 
 
-def _is_at(equilibrium: Equilibrium, point: Mapping[str, float]) -> bool:
-    """The point may lack the running totals."""
-    size = max(map(abs, point.values()), default=0)
-    near = (math.isclose(equilibrium.point[x], point[x], rel_tol=_SETTLED, abs_tol=_NEARLY_GONE * size) for x in point)
-    return all(near)
-
-
 def _elsewhere(names: Names, others: list[Equilibrium]) -> Line:
     if len(others) > 1:
         return line(f"From some other starts, it comes to rest at one of {len(others)} stable equilibria elsewhere.")
@@ -81,7 +73,7 @@ def _elsewhere(names: Names, others: list[Equilibrium]) -> Line:
 def _of_rest(facts: Facts, ending: OwnEnding, names: Names) -> Finding:
     model, found = facts.model, ending.long_run
     stable = [] if model.events else stable_ones(facts)
-    here = next((e for e in stable if _is_at(e, found.mean)), None)
+    here = equilibrium_reached(facts)
     others = [e for e in stable if e is not here]
     if found.regime == DWINDLING:
         lost = stock_words.absent(found.mean, model)
@@ -121,15 +113,8 @@ def _how_alone(facts: Facts, here: Equilibrium | None) -> str:
 
 
 def _outputs(names: Names, equilibrium: Equilibrium) -> Line:
-    """Of a model with arrays, whose author has said by the outputs which sums matter."""
-    model = names.model
-    taken = sum(equilibrium.values.get(state.yield_name, 0) for state in model.harvested)
-    said = {phrases.number(level) for level in (taken, *totals(equilibrium.point, model).values())}
-    outputs = (own.name for own in model.with_role("output") if array_name(own.name) == own.name)
-    shown = [x for x in outputs if x in equilibrium.values and phrases.number(equilibrium.values[x]) not in said]
-    if not (shown and summed_arrays(model)):
-        return ()
-    return line("That puts ", listed(names.level(x, equilibrium.values[x]) for x in shown[:_MOST_LISTED]), ".")
+    shown = list(telling_outputs(equilibrium.point | equilibrium.values, names.model).items())[:_MOST_LISTED]
+    return line("That puts ", listed(names.level(*output) for output in shown), ".") if shown else ()
 
 
 def _approach(equilibrium: Equilibrium, model: Model) -> Line:

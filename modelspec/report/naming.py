@@ -143,10 +143,11 @@ class Names:
         return line(stated)
 
     def measure(self, objective: Assignment) -> Line:
-        """What a policy is chosen for, without an article: `profit`, `catch of the cod`, or `value of p*Y`."""
+        """What a policy is chosen for, as a singular without an article: `profit`, `catch of the cod`, or `value of p*Y`."""
         first, *rest = self.the(objective.name)
         if isinstance(first, str):
-            return line(first.removeprefix("the "), *rest)
+            noun = first.removeprefix("the ")
+            return line("level of " if nouns.is_plural(noun) else "", noun, *rest)
         stated = phrases.written(objective.formula)
         return line("value of ", stated if phrases.is_short(stated) else "the objective")
 

@@ -1,5 +1,8 @@
 """The equilibria that matter to a model's own run, and words for those that are not points."""
 
+import math
+from collections.abc import Mapping
+
 import numpy as np
 
 from modelspec.analyses.analyze import Facts
@@ -11,6 +14,7 @@ from modelspec.report.blocks import Line, joined, line
 from modelspec.report.naming import listed
 from modelspec.report.totals import summed_arrays
 
+_SAME_POINT, _NOTHING = 1e-3, 1e-6  # of a state, and of the largest: the error of a run that has settled
 _MOST_CONDITIONS = 4  # of a continuum in a model with arrays
 
 
@@ -20,6 +24,21 @@ def reachable(facts: Facts) -> list[Equilibrium]:
 
 def stable_ones(facts: Facts) -> list[Equilibrium]:
     return [equilibrium for equilibrium in reachable(facts) if equilibrium.behaviour.stability == "stable"]
+
+
+def _is_at(equilibrium: Equilibrium, point: Mapping[str, float]) -> bool:
+    """The point may lack the running totals."""
+    size = max(map(abs, point.values()), default=0)
+    near = (math.isclose(equilibrium.point[x], point[x], rel_tol=_SAME_POINT, abs_tol=_NOTHING * size) for x in point)
+    return all(near)
+
+
+def equilibrium_reached(facts: Facts) -> Equilibrium | None:
+    """The stable one at which the model ends up from its own start, if there is one."""
+    found = facts.long_run
+    if found is None or found.is_mean or facts.model.events:
+        return None
+    return next((equilibrium for equilibrium in stable_ones(facts) if _is_at(equilibrium, found.mean)), None)
 
 
 def describe_totals(facts: Facts) -> Line:

@@ -53,6 +53,16 @@ def totals(values: Mapping[str, Any], model: Model) -> dict[str, Any]:
     return {shown: sum(values[name] for name in members) for shown, members in groups(values, model).items()}
 
 
+def telling_outputs(values: Mapping[str, float], model: Model) -> dict[str, float]:
+    """The sums that the author of a model with arrays has declared, but for those that are only a total or the yield."""
+    if not summed_arrays(model):
+        return {}
+    whole = by_array(column.name for column in model.columns)
+    plain_sums = [set(map(Symbol, members)) for members in whole.values()]
+    outputs = (own for own in model.with_role("output") if own.name == array_name(own.name) and own.name in values)
+    return {own.name: values[own.name] for own in outputs if set(Add.make_args(own.formula)) not in plain_sums}
+
+
 def with_totals(formula: Expr, model: Model) -> Expr:
     """A sum in which all the elements of an array stand alike has their total in their place."""
     terms = list(Add.make_args(formula))

@@ -17,7 +17,7 @@ from modelspec.dynamics.autonomous import time_span
 from modelspec.dynamics.long_run.own import LongRun
 from modelspec.engine.ensemble import Execution
 from modelspec.engine.trajectory import Trajectory
-from modelspec.model import Model, Request
+from modelspec.model import Assignment, Model, Request
 from modelspec.model.printing import written
 from modelspec.spec.entrants import Entrant
 
@@ -33,6 +33,7 @@ class Reference:
     question: str
     value: float | None
     at: dict[str, float] | None
+    objective: Assignment | None  # of an `msy` that names one
     is_total_yield: bool
     remarks: tuple[Diagnostic, ...]
 
@@ -156,7 +157,7 @@ def _references(
             value, at = outcome.policy.value, outcome.policy.best
         remarks = tuple(warning for warning in outcome.warnings if warning.code in _OF_REFERENCES)
         is_total = request.command == "msy" and "of" not in request.options and not request.changes
-        yield Reference(request.command, _question(request), value, at, is_total, remarks)
+        yield Reference(request.command, _question(request), value, at, request.options.get("of"), is_total, remarks)
 
 
 def _question(request: Request) -> str:

@@ -21,26 +21,28 @@ from modelspec.report.blocks import (
     table,
 )
 from modelspec.report.caveats import caveats
-from modelspec.report.comparison_words import (
-    SECTION,
+from modelspec.report.comparison_table import (
     Levels,
     catches,
     cells_of,
+    final_outputs,
     final_stocks,
-    findings,
     labels,
+    lasting_outputs,
     lasting_stocks,
     lasting_yields,
+    model_with,
     states_of,
     with_changes,
 )
+from modelspec.report.comparison_words import SECTION, findings
 from modelspec.report.differences import Row, difference_rows, written_alike
 from modelspec.report.figures import label
 from modelspec.report.naming import Names
 from modelspec.report.plane import axis_title, equilibrium_type
 from modelspec.report.profiles import profile_pictures
 from modelspec.report.time_series import Trace, time_series
-from modelspec.report.totals import TOTAL, quantity_of, shown_name, shown_states, totals
+from modelspec.report.totals import TOTAL, quantity_of, shown_name, totals
 
 __all__ = ["figure", "findings", "sections", "title"]
 
@@ -65,11 +67,6 @@ def _harvested(found: Comparison) -> list[str]:
     return list(dict.fromkeys(taken))[:_MOST_STATES]
 
 
-def _model_with(found: Comparison, name: str) -> Model:
-    """The first that has this state."""
-    return next(own.model for own in found.models if name in shown_states(own.model))
-
-
 def _harvest_column(name: str, model: Model) -> str:
     """A continuous harvest is drawn as its yield, and one that events take as its running total."""
     pulsed = {shown_name(taken.name, model) for event in model.events for taken in event.harvest}
@@ -79,7 +76,7 @@ def _harvest_column(name: str, model: Model) -> str:
 def figure(found: Comparison) -> Figure:
     pairs = zip(labels(found), found.models, strict=True)
     curves = [Trace(label, replace(o.run, series=totals(o.run.series, o.model))) for label, o in pairs if o.run]
-    columns = [quantity_of(name, _model_with(found, name)) for name in _states(found)]
+    columns = [quantity_of(name, model_with(found, name)) for name in _states(found)]
     for name in _harvested(found)[:2]:
         model = next(own.model for own in found.models if catches(own).get(name))
         columns.append(quantity_of(_harvest_column(name, model), model))
@@ -97,7 +94,7 @@ def _outcomes(found: Comparison) -> Figure:
         limits = [lasting_stocks(own).get(state, np.nan) for own in models]
         axes.barh(places, ends, 0.55, color="#b9c4cc", label="at the end of the run")
         axes.plot(limits, places, "D", color="black", markersize=6, clip_on=False, zorder=4, label="in the long run")
-        axes.set_xlabel(axis_title(state, _model_with(found, state), width=60 // len(states)))
+        axes.set_xlabel(axis_title(state, model_with(found, state), width=60 // len(states)))
         axes.grid(axis="y", visible=False)
         axes.margins(x=0.05)
     panels[0].set_yticks(places, [label(name, 24) for name in names])
@@ -148,11 +145,14 @@ def _results(found: Comparison) -> Iterator[Row]:
             for own, cell in zip(found.models, cells, strict=True)
         ]
 
+    outputs = list(final_outputs(found.models[0]))[:_MOST_STATES]
     yield "End of the run", [phrases.moment(own.final["t"]) if own.run else "it fails" for own in found.models]
     yield from rows("Final ", final_stocks, _states(found))
+    yield from rows("Final ", final_outputs, outputs)
     yield from rows("Catch of ", catches, _harvested(found))
     yield "Long run", [own.long_run.regime if own.long_run else "not known" for own in found.models]
     yield from rows("Long-run ", lasting_stocks, _states(found))
+    yield from rows("Long-run ", lasting_outputs, outputs)
     yield from rows("Long-run yield of ", lasting_yields, _harvested(found))
     for question in dict.fromkeys(r.question for own in found.models for r in own.references):
         yield question[0].upper() + question[1:], reference(question)
