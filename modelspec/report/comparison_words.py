@@ -154,9 +154,9 @@ def _contrasts(found: Comparison, entries: list[_Entry]) -> Finding:
         if is_lasting
         else _largest_change(first, others, final_stocks, "At the end of the run")
     )
-    kind = _other_behaviour(first, others, _kind_of_rest)
-    lesser = filter(None, (motion, _other_msy(found, entries), () if decisive or motion else change, kind))
-    headline, *details = [*decisive, *lesser][:_MOST_CONTRASTS] or [_no_contrast(found, is_lasting)]
+    contrasts = [*decisive, *filter(None, (motion, _other_msy(found, entries), () if decisive or motion else change))]
+    last_resort = _other_behaviour(first, others, _kind_of_rest) or _no_contrast(found, is_lasting)
+    headline, *details = contrasts[:_MOST_CONTRASTS] or [last_resort]
     if not is_lasting and all(own.long_run for own in found.models):
         details.append(line("The long run is the same in each."))
     if len(entries) > MOST_MODELS:

@@ -143,7 +143,7 @@ class Names:
         return line(stated)
 
     def measure(self, objective: Assignment) -> Line:
-        """What a policy is chosen for, as a singular without an article: `profit`, `catch of the cod`, or `value of p*Y`."""
+        """An objective as a singular without an article: `profit`, `catch of the cod`, or `value of p*Y`."""
         first, *rest = self.the(objective.name)
         if isinstance(first, str):
             noun = first.removeprefix("the ")

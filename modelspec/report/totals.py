@@ -54,7 +54,7 @@ def totals(values: Mapping[str, Any], model: Model) -> dict[str, Any]:
 
 
 def telling_outputs(values: Mapping[str, float], model: Model) -> dict[str, float]:
-    """The sums that the author of a model with arrays has declared, but for those that are only a total or the yield."""
+    """In a model with arrays, the outputs say which sums matter. Those that only repeat a total are left out."""
     if not summed_arrays(model):
         return {}
     whole = by_array(column.name for column in model.columns)
