@@ -24,6 +24,7 @@ from modelspec.report.blocks import (
     sentences,
     table,
 )
+from modelspec.report.findings import SENSITIVITY
 from modelspec.report.naming import Names, capitalised, listed
 from modelspec.report.totals import TOTAL
 
@@ -80,12 +81,10 @@ def rests_on(result: Line, found: Elasticities, model: Model, section: str, time
         reasons = dict.fromkeys(doubt.reason.value for x, doubt in found.doubts.items() if x in found.unknown)
         details = capitalised("; ".join(reasons), ".") if reasons and not found.ranked else caveat
         headline = capitalised(result, " has no elasticity by which to rank the parameters.")
-        return Finding(
-            subject="sensitivity", headline=headline, details=details, section=section, weight=Weight.CONTEXT
-        )
+        return Finding(subject=SENSITIVITY, headline=headline, details=details, section=section, weight=Weight.CONTEXT)
     if largest < _NEXT_TO_NOTHING:
         headline = capitalised(result, " hardly depends on ", listed((names.the(x) for x, _ in ranked), " or "), ".")
-        return Finding(subject="sensitivity", headline=headline, details=caveat, section=section)
+        return Finding(subject=SENSITIVITY, headline=headline, details=caveat, section=section)
     leaders = [name for name, value in ranked if abs(value) >= (1 - _MINOR) * largest]
     verb = " rests on " if ranked[len(leaders) :] == [] else " rests most on "
     narrow = [names.the(x) for x, _ in ranked[:_MOST_CLAUSES] if x in found.doubts]
@@ -95,7 +94,7 @@ def rests_on(result: Line, found: Elasticities, model: Model, section: str, time
         caveat,
     )
     headline = capitalised(result, verb, listed(map(names.the, leaders)), ".")
-    return Finding(subject="sensitivity", headline=headline, details=details, section=section)
+    return Finding(subject=SENSITIVITY, headline=headline, details=details, section=section)
 
 
 def _rounded(elasticity: float) -> float:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from modelspec.report.blocks import Finding, Findings, Line, Paragraph, Section, Weight
 from modelspec.report.naming import capitalised
 
+SENSITIVITY = "sensitivity"  # the subject of a finding on which parameters matter
 _MOST_IN_THE_OPENING = 5
 
 

@@ -76,8 +76,9 @@ def test_a_report_says_each_thing_once_and_links_to_it(spec, tmp_path):
 
 
 def test_a_bifurcation_is_told_by_what_it_does(load):
-    found = said(load(PREDATOR).bifurcate(over={"K": (1, 8)}))
-    assert "loses the wolves below K = 1.5" in found and "gives way to oscillations above K = 4" in found
+    text = "kind: map\nparameters: {r: 2}\nstates: {x: {initial: 0.3, description: moths}}\nequations: {x: r*x*(1 - x)}"
+    found = said(load(text).bifurcate(over={"r": (0.5, 3.2)}))
+    assert "loses the moths below r = 1" in found and "an alternation from step to step above r = 3" in found
 
 
 def test_variants_stand_in_a_table(load):
