@@ -8,6 +8,7 @@ from typing import Any
 from modelspec.analyses.dispatch import Outcome, as_json, strict
 from modelspec.analyses.simulate import Runs
 from modelspec.api.reporting import study
+from modelspec.builder.shelves import shelf_of
 from modelspec.codegen.standalone import simulator_text
 from modelspec.diagnostics import Diagnostic
 from modelspec.dynamics.assumptions import assumptions
@@ -73,6 +74,7 @@ def generate(document: Document) -> Generated:
     }
     card = {
         "title": model.title,
+        "shelf": shelf_of(spec).value,
         "finding": plain(report.findings[0].headline),
         "details": plain(report.findings[0].details),
         "figure": f"figures/{report.cover.name}.svg",

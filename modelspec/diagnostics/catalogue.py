@@ -88,7 +88,7 @@ class Code(Enum):
     BAD_INDEX = Message(
         "E308",
         "{fault}",
-        "docs/arrays.md shows how indices are written",
+        "docs/guides/arrays.md shows how indices are written",
         "an index, or a key that has some, does not fit its array",
     )
 

@@ -69,11 +69,12 @@ def level_of(of: str, model: Model) -> Line:
 
 def rests_on(result: Line, found: Elasticities, model: Model, section: str, times: Sequence[str] = ()) -> Finding:
     """`result` is a singular noun. `times` are not ranked, since 1% of a date means nothing."""
-    names, zeros = Names(model), at_zero(model)
-    ranked = [(name, value) for name, value in found.ranked if name not in (*times, *zeros)]
+    names, zeros, derived = Names(model), at_zero(model), made_from_others(model)
+    ranked = [(name, value) for name, value in found.ranked if name not in (*times, *zeros, *derived)]
     left_out = {
         "as 1% of a time means little": [name for name in times if found.by_parameter.get(name)],
         "as 1% of zero is nothing": [name for name in zeros if name in found.by_parameter],
+        "as following from others": [name for name in derived if found.by_parameter.get(name) and name not in times],
         "for lack of an elasticity": found.unknown,
     }
     caveat, largest = _not_ranked(left_out, names), abs(ranked[0][1]) if ranked else None
@@ -86,7 +87,7 @@ def rests_on(result: Line, found: Elasticities, model: Model, section: str, time
         headline = capitalised(result, " hardly depends on ", listed((names.the(x) for x, _ in ranked), " or "), ".")
         return Finding(subject=SENSITIVITY, headline=headline, details=caveat, section=section)
     leaders = [name for name, value in ranked if abs(value) >= (1 - _MINOR) * largest]
-    verb = " rests on " if ranked[len(leaders) :] == [] else " rests most on "
+    verb = " rests most on " if ranked[len(leaders) :] or caveat else " rests on "
     narrow = [names.the(x) for x, _ in ranked[:_MOST_CLAUSES] if x in found.doubts]
     details = sentences(
         _effects([pair for pair in ranked if abs(pair[1]) >= _MINOR * largest], found.value, names),

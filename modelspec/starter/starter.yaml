@@ -1,9 +1,10 @@
 # A stock with logistic growth, fished with constant effort. Change it into your own model.
 #
-#   modelspec check FILE       find mistakes
-#   modelspec analyze FILE     equilibria and their stability
-#   modelspec simulate FILE    the time series, as CSV
-#   modelspec build FILE       a report and a standalone simulator, in generated/
+#   modelspec check FILE           find mistakes
+#   modelspec analyze FILE         where the stock settles
+#   modelspec msy FILE --over E    the largest sustainable yield
+#   modelspec simulate FILE        the time series, as CSV
+#   modelspec build FILE           a report, an explorer and a simulator, in generated/
 
 title: A harvested stock
 description: The stock grows logistically, and a fixed share of it is taken each year.
@@ -37,6 +38,9 @@ variants:                  # choose one with --variant
   heavy: {parameters: {E: 0.5}}
 
 analyses:                  # more sections for the report
+  - msy:
+      title: The largest sustainable yield
+      over: E                    # within its `range`
   - simulate:
       title: The effect of fishing
       vary: {E: [0, 0.6, 7]}     # low, high, number of runs

@@ -45,6 +45,21 @@ def test_what_is_made_from_a_parameter_follows_it_also_after_an_event(load):
     assert model.sensitivity().elasticities["N"] == approx({"m": -1.8, "share": -1.8, "F": -1.8, "K": 1})
 
 
+def test_an_array_has_one_elasticity(load):
+    model = load("""
+        dimensions: {age: 1..3}
+        parameters:
+          s: 0.5
+          alive[age]: s*alive[age - 1]
+          alive[first]: 1
+        states:
+          N[age]: alive[age]
+        equations:
+          N[age]: 0
+    """)
+    assert model.sensitivity().elasticities == {"sum(N)": approx({"s": 1 / 1.75, "alive": 1})}
+
+
 def test_a_steep_and_a_tiny_result(load):
     found = load(DECAY).sensitivity(set={"m": 150})
     assert (found.elasticities["N"]["m"], reasons(found, "N")) == (approx(-300), {"m": "narrow"})

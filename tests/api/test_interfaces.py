@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 import shutil
 import subprocess
@@ -98,6 +99,9 @@ def test_check_as_json(shell, spec):
 def test_new(shell, tmp_path):
     shell("new perch")
     assert "1 built" in shell("build perch.yaml").err
+    assert (
+        " 150 tonnes per year" in json.loads((tmp_path / "generated/perch/analysis.json").read_bytes())["findings"][0]
+    )
     shell("new cod.yaml --from cod-effort")
     assert modelspec.load(tmp_path / "cod.yaml").name == "cod"
     shell("new cod", status=2)

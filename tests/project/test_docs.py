@@ -9,12 +9,13 @@ from support import ROOT, write
 
 import modelspec
 from modelspec import limits
+from modelspec.builder.shelves import shelf_of
 from modelspec.codegen.kernel import codes
 from modelspec.commands import COMMANDS
 from modelspec.model.builtins import FUNCTIONS
 from modelspec.spec.shapes import SPEC
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "specs/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def text_of(page):
@@ -52,6 +53,21 @@ def test_links(page):
         assert target.exists()
         headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE) if anchor else [""]
         assert anchor in [heading.lower().replace(" ", "-").replace("'", "") for heading in headings]
+
+
+def test_the_readmes_figure_is_that_of_its_spec(shell, tmp_path):
+    """The README's command remakes it. Only its words and ticks are compared, since places differ with the fonts."""
+    (_, spec), (_, session) = blocks("README.md")
+    write(tmp_path / "cod.yaml", spec)
+    shell(session.partition("\n")[0].removeprefix("$ modelspec "))
+    fresh, shown = (re.findall(r"<text[^>]*>(.*?)<", text_of(file)) for file in (tmp_path / "cod.svg", "docs/cod.svg"))
+    assert fresh == shown != []
+
+
+def test_the_bundled_specs_are_listed_as_the_index_groups_them():
+    parts = (part.partition("\n") for part in text_of("specs/README.md").split("\n## ")[1:])
+    listed = {file: heading for heading, _, rest in parts for file in re.findall(r"\]\((.*?\.yaml)\)", rest)}
+    assert listed == {path.name: shelf_of(modelspec.load(path)._spec).value for path in ROOT.glob("specs/*.yaml")}
 
 
 def test_the_reference_is_whole():

@@ -23,6 +23,7 @@ WITH_FITS = ROOT / "specs/hake-assessment.yaml"  # which feel the last digits mo
 RELATIVE_NOISE = 1e-7
 # These are differences of numbers near 1, and have the noise of those numbers however small they are themselves.
 NOISE_OF_DIFFERENCES = {"residuals": RELATIVE_NOISE, "changes": RELATIVE_NOISE, "drift": 1e-8}
+NOISE_OF_DIFFERENCES |= {"elasticities": 1e-5}  # as the docs promise
 NOISE_OF_ZERO = 1e-15
 DECIMAL = re.compile(r"(\d+\.\d+(?:e-?\d+)?)")
 

@@ -229,7 +229,9 @@ def findings(found: Yields) -> Iterator[Finding]:
         also_on=tuple(map(threshold, (*limit, *(loss.at for loss in losses)))),
     )
     if found.elasticities and found.elasticities.ranked:
-        yield rests_on(line("the largest ", _subject(found, names)), found.elasticities, found.model, _TITLE)
+        yield rests_on(
+            line("the largest sustainable ", _subject(found, names)), found.elasticities, found.model, _TITLE
+        )
 
 
 def _of_interest(found: Yields, curve: YieldCurve) -> float | None:
