@@ -60,11 +60,7 @@ def level_of(of: str, model: Model) -> Line:
     names, name = Names(model), _as_shown(of)
     if not _is_name(of):
         return line(heading_of(of))
-    return (
-        line("the level of ", names.the(name))
-        if names.noun(name) and not of.startswith(("yield_", "catch_"))
-        else names.the(name)
-    )
+    return line("the level of ", names.the(name)) if not of.startswith(("yield_", "catch_")) else names.the(name)
 
 
 def rests_on(result: Line, found: Elasticities, model: Model, section: str, times: Sequence[str] = ()) -> Finding:

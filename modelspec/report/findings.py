@@ -34,13 +34,13 @@ def introduced(finding: Finding, clause: Line) -> Finding:
 
 
 def stated_in(sections: Sequence[Section], findings: Sequence[Finding]) -> list[Section]:
-    """Each section, begun with the findings that it supports."""
+    """Each section, begun with the findings that it supports. One that stays empty is left out."""
 
     def begun(section: Section) -> Section:
         stated = (Paragraph(finding.line) for finding in findings if finding.section == section.title)
         return replace(section, blocks=(*stated, *section.blocks))
 
-    return list(map(begun, sections))
+    return [section for section in map(begun, sections) if section.blocks]
 
 
 def opened(title: str, findings: Sequence[Finding], sections: Sequence[Section]) -> list[Section]:

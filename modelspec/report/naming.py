@@ -18,9 +18,11 @@ _RELATIONS = {"<": "below", "<=": "at or below", ">": "above", ">=": "at or abov
 
 
 def capitalised(*parts: Phrase) -> Line:
-    """A symbol keeps its case."""
+    """A symbol keeps its case, and so does a word such as pH."""
     first, *rest = line(*parts)
-    return (first[0].upper() + first[1:] if isinstance(first, str) else first, *rest)
+    if isinstance(first, str) and first.partition(" ")[0].islower():
+        first = first[0].upper() + first[1:]
+    return (first, *rest)
 
 
 def listed(items: Iterable[Phrase], last: str = " and ") -> Line:

@@ -206,7 +206,7 @@ def _overview(diagram: Diagram, names: Names) -> tuple[Line, Line]:
     at = listed(names.setting(over.name, value, again=k > 0) for k, value in enumerate(turns))
     every = (line(f"a {_KINDS[p.type][0]} bifurcation at ", phrases.point(p.at, diagram.model)) for p in diagram.points)
     if distinct := list(dict.fromkeys(every)):  # mirror images come at the same value
-        return line("The equilibria change", span, "."), line("There is ", listed(distinct), ".")
+        return line("There is ", listed(distinct), ",", span, "."), ()
     nothing = line("No bifurcation of a feasible equilibrium was found", span, ".")
     if turns:
         return line("The approach to equilibrium starts or stops oscillating at ", at, "."), nothing

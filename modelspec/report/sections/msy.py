@@ -147,7 +147,11 @@ def _where_lost(loss: Loss, names: Names) -> Line:
     """With no more digits than are known."""
     ((name, value),) = loss.at.items()
     digits = min(max(int(np.log10(abs(value) / loss.uncertainty + 1)), 2), 4) if loss.uncertainty else 4
-    return line(f"{loss.side} ", names.setting(name, value, digits, about=bool(loss.uncertainty), again=True))
+    return line(
+        "abruptly " if loss.type == "fold" else "",
+        f"{loss.side} ",
+        names.setting(name, value, digits, about=bool(loss.uncertainty), again=True),
+    )
 
 
 def _listed(losses: Sequence[Loss], names: Names) -> Line:
