@@ -126,29 +126,32 @@ def place(dimension: Dimension, *positions: int) -> Line:
 def _where_it_is(profile: Profile, level: float) -> Line:
     positions = np.flatnonzero(np.isclose(profile.values, level, rtol=_ALIKE, atol=0)).tolist()
     others = f" and {len(positions) - 1} others" if positions[2:] else ""
-    return line(place(profile.dimension, *positions[: 1 if others else 2]), others, " (", phrases.number(level, 3), ")")
+    return line(place(profile.dimension, *positions[: 1 if others else 2]), others)
 
 
-def structure(names: Names, profile: Profile, subject: str = "") -> Line:
-    """A clause on how an array is spread. `subject` stands for its name, where its values are only shares."""
+def _is_age(dimension: Dimension) -> bool:
+    return not dimension.names and "age" in dimension.name.lower().removesuffix("s").split("_")
+
+
+def structure(names: Names, profile: Profile, are_shares: bool = False) -> Line:
+    """A clause on how an array is spread. It is empty for one that is no amount."""
     dimension, values, name = profile.dimension, profile.values, profile.array.name
     whose = line(" of ", names.species(name)) if len(names.model.species) > 1 else ()
     if values.min() < 0 or not values.sum() > 0:
         return ()
-    if "age" in dimension.name.lower().removesuffix("s").split("_") and not dimension.names:
-        mean, last = phrases.number(profile.mean_index, 3), dimension.labels[-1]
-        share = phrases.percent(profile.shares[-1])
-        return line(
-            "the mean age", whose, " is ", mean, f", and the last age class, {last}, holds {share} of the total"
-        )
+    if _is_age(dimension):
+        last = f"the last age class, {dimension.labels[-1]}, holds {phrases.percent(profile.shares[-1])} of the total"
+        return line("the mean age", whose, " is ", phrases.number(profile.mean_index, 3), ", and ", last)
+    it_is = names.species_do([name], "is", "are")
     if np.ptp(values) <= _ALIKE * values.max():
-        return line(names.species_do([name], "is", "are"), " spread evenly over ", phrases.name(dimension.name))
-    if dimension.names or subject:
-        most = int(values.argmax())
-        share = phrases.percent(profile.shares[most])
-        return line(f"no {dimension.name} holds more", whose, " than ", place(dimension, most), f", with {share}")
-    most_at, least_at = _where_it_is(profile, values.max()), _where_it_is(profile, values.min())
-    return line(names.species_do([name], "is", "are"), " most plentiful at ", most_at, ", and scarcest at ", least_at)
+        return line(it_is, " spread evenly over ", phrases.name(dimension.name))
+    if dimension.names or are_shares:
+        share = phrases.percent(profile.shares.max())
+        return line("the largest share", whose, f", {share}, is that of ", _where_it_is(profile, values.max()))
+    most, least = (
+        line(_where_it_is(profile, x), " (", phrases.number(x, 3), ")") for x in (values.max(), values.min())
+    )
+    return line(it_is, " most plentiful at ", most, ", and scarcest at ", least)
 
 
 def profiles_at(point: Mapping[str, float], model: Model) -> Iterator[Profile]:
