@@ -8,6 +8,7 @@ from sympy import Expr, S
 from sympy.printing.printer import Printer
 
 from modelspec.model import operators as op
+from modelspec.model.arrays import Element, Reduction
 from modelspec.model.trees import is_negative, is_reciprocal, without_minus
 
 _EXACT_INTEGER = 10**15
@@ -130,7 +131,24 @@ class SpecPrinter(InfixPrinter):
     def _print_Symbol(self, symbol: Expr) -> str:
         return str(symbol.name)
 
+    def _print_Index(self, index: Expr) -> str:
+        return str(index.name)
+
+    _print_Label = _print_Index
+
+    def _print_Element(self, element: Element) -> str:
+        return f"{element.array.name}[{', '.join(map(self.value, element.subscripts))}]"
+
+    def reduction(self, formula: Reduction) -> str:
+        if formula.whole_array is not None:
+            return self.call(formula.word, formula.whole_array)
+        loops = "".join(f" for {index.name} in {index.dimension.name}" for index in formula.indices)
+        condition = "" if formula.condition is None else f" if {self.operand(formula.condition, Binding.OR)}"
+        return f"{formula.word}({self.value(formula.term)}{loops}{condition})"
+
     def _print_Function(self, formula: Expr) -> str:
+        if isinstance(formula, Reduction):
+            return self.reduction(formula)
         if isinstance(formula, op.Lookup):
             return formula.word
         if isinstance(formula, op.Comparison):

@@ -1,13 +1,18 @@
-"""The model as its author wrote it: equations, events and parameters."""
+"""The model as its author wrote it: equations, events and parameters. An array has one row."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from statistics import mode
+from typing import TypeVar
 
-from sympy import Add, Expr
+from sympy import Expr, Symbol
 
-from modelspec.model import Event, Model, State
-from modelspec.model.evaluation import parameter_values, value_of
-from modelspec.model.trees import as_written, negated, written_out
+from modelspec.model import Assignment, Event, Model
+from modelspec.model.arrays import Rule, array_name, by_array
+from modelspec.model.evaluation import initial_values, parameter_values, value_of
+from modelspec.model.records import Input, Parameter, Quantity, RandomTerm
+from modelspec.model.trees import written_out
 from modelspec.report import phrases
+from modelspec.report.array_formulas import LISTED, changes, equations, key_name, labels, whole_formula
 from modelspec.report.blocks import (
     Block,
     Bullets,
@@ -23,105 +28,178 @@ from modelspec.report.blocks import (
     table,
 )
 
+_Named = TypeVar("_Named", bound=Quantity | Input | RandomTerm | Assignment)
+_MOST_HARVESTS = 4  # that a sentence spells out
 
-def model_sections(model: Model) -> list[Section]:
-    return [Section("Equations", tuple(_equations(model))), Section("States and parameters", tuple(_constants(model)))]
+
+def model_sections(model: Model, with_figure: bool = True) -> list[Section]:
+    constants = list(_constants(model))
+    if with_figure and model.notation.arrays:
+        from modelspec.report.array_figures import parameter_pictures  # matplotlib is slow to import
+
+        constants += parameter_pictures(model)
+    return [Section("Equations", tuple(_equations(model))), Section("States and parameters", tuple(constants))]
 
 
-def _equation(state: State, is_map: bool) -> Math:
-    net = state.equation if state.harvest is None else as_written(Add, state.equation, negated(state.harvest))
-    return phrases.equals(phrases.change_of(state.name, is_map), phrases.written(net))
+def _arrays(items: Iterable[_Named]) -> dict[str, list[_Named]]:
+    named = {item.name: item for item in items}
+    return {array: [named[name] for name in members] for array, members in by_array(named).items()}
+
+
+def _rules(model: Model, place: str, formula: Expr | None) -> tuple[Rule, ...]:
+    """As written. `formula` is the same without indices, which is all that a spec without dimensions has."""
+    return model.notation.rules.get(place) or (() if formula is None else (Rule((), (), formula),))
+
+
+def _stated(model: Model, place: str, formula: Expr) -> Math:
+    return whole_formula(_rules(model, place, formula))
+
+
+def _heading(name: str, model: Model) -> Math:
+    return phrases.name(array.heading if (array := model.notation.arrays.get(name)) else name)
 
 
 def _equations(model: Model) -> Iterator[Block]:
-    yield Equations(tuple(_equation(state, model.kind == "map") for state in model.states))
-    harvests = [
-        line(phrases.written(s.harvest), " from ", phrases.name(s.name)) for s in model.states if s.harvest is not None
-    ]
+    if dimensions := model.notation.dimensions.values():
+        rows: list[tuple[Phrase, ...]] = [(d.name, labels(d, d.indices), str(len(d))) for d in dimensions]
+        yield table(("Dimension", "Elements", "Number"), rows)
+    rates: list[Math] = []
+    harvests: list[Line] = []
+    for name, (first, *_) in _arrays(model.states).items():
+        own = _rules(model, f"equations.{name}", first.equation)
+        taken = _rules(model, f"harvest.{name}", first.harvest if first.name == name else None)
+        rates += equations(name, own, taken, model.kind == "map")
+        harvests += [line(amount, " from ", state, extent) for state, amount, extent in changes(name, taken)]
+    yield Equations(tuple(rates))
     if harvests:
-        which = joined(harvests) if len(harvests) <= 4 else line(f"the last term of {len(harvests)} of the equations")
+        is_short = len(harvests) <= _MOST_HARVESTS
+        which = joined(harvests) if is_short else line(f"the last term of {len(harvests)} of the equations")
         yield paragraph("The harvest, which counts as catch, is ", which, ".")
-    named = model.with_role("definition", "output")
-    if named:
-        rows = [
-            (phrases.equals(phrases.name(d.name), phrases.written(d.formula)), d.unit, d.description) for d in named
-        ]
+    if named := _arrays(model.with_role("definition", "output")):
+        rows = []
+        for name, (definition, *_) in named.items():
+            rules = _rules(model, name, definition.formula)
+            stated = phrases.equals(phrases.name(key_name(name, rules)), whole_formula(rules))
+            rows.append((stated, definition.unit, definition.description))
         yield table(("Definitions and outputs", "Unit", "Meaning"), rows)
     if model.inputs or model.random:
         yield table(("Inputs and random terms", "From", "Unit", "Meaning"), _drivers(model))
     if model.events:
         yield paragraph("Events:")
-        yield Bullets(tuple(map(_event, model.events)))
+        yield Bullets(tuple(_events(model)))
 
 
 def _drivers(model: Model) -> Iterator[tuple[Phrase, ...]]:
-    sources = {
-        own.name: line(
-            "the column ",
-            Verbatim(own.column),
-            " of ",
-            Verbatim(own.file),
-            f", t = {own.times[0]:g} to {own.times[-1]:g}",
-        )
-        for own in model.inputs
+    sources = {name: (_heading(name, model), _source(own)) for name, own in _arrays(model.inputs).items()}
+    sources |= {name: _distribution(name, terms, model) for name, terms in _arrays(model.random).items()}
+    for name, (first, *_) in _arrays(model.with_role("input", "random")).items():
+        yield *sources[name], first.unit, first.description
+
+
+def _source(inputs: Sequence[Input]) -> Line:
+    start, end = min(own.times[0] for own in inputs), max(own.times[-1] for own in inputs)
+    files = joined(map(Verbatim, dict.fromkeys(own.file for own in inputs)))
+    columns = f"{len(inputs)} series in " if inputs[1:] else line("the column ", Verbatim(inputs[0].column), " of ")
+    return line(columns, files, f", t = {start:g} to {end:g}")
+
+
+def _distribution(name: str, terms: Sequence[RandomTerm], model: Model) -> tuple[Math, Line]:
+    kinds = {
+        "normal": (("normal, with mean ", "mean"), (" and standard deviation ", "sd")),
+        "uniform": (("uniform, from ", "low"), (" to ", "high")),
     }
-    for term in model.random:
-        words = (
-            ("normal, with mean ", " and standard deviation ")
-            if term.distribution == "normal"
-            else ("uniform, from ", " to ")
-        )
-        sources[term.name] = line(
-            words[0],
-            phrases.written(term.first),
-            words[1],
-            phrases.written(term.second),
-            "; drawn at intervals of ",
-            phrases.written(term.every),
-        )
-    for own in model.with_role("input", "random"):
-        yield phrases.name(own.name), sources[own.name], own.unit, own.description
+    heading, laws = name, []
+    for kind, term in {term.distribution: term for term in terms}.items():
+        pairs = zip(kinds[kind], (term.first, term.second), strict=True)
+        parts = [(words, _rules(model, f"{name}.{key}", formula)) for (words, key), formula in pairs]
+        heading = key_name(name, parts[0][1])
+        laws.append(line(*(line(words, whole_formula(rules)) for words, rules in parts)))
+    every = _stated(model, f"{name}.every", terms[0].every)
+    drawn = "; each drawn by itself at intervals of " if terms[1:] else "; drawn at intervals of "
+    return phrases.name(heading), line(joined(laws, ", or "), drawn, every)
 
 
-def _event(event: Event) -> Line:
+def _events(model: Model) -> Iterator[Line]:
+    """Of those that one key stands for, only the first is spelt out."""
+    families: dict[object, list[Event]] = {}
+    for event in model.events:
+        key = model.places.get(f"events.{event.name}") if model.notation.dimensions else None
+        families.setdefault((array_name(event.name), key or event.name), []).append(event)
+    for first, *others in families.values():
+        rest = f"each of the others, up to {others[-1].name}" if others[1:] else "".join(own.name for own in others)
+        note = f" {first.description}" if first.description else ""
+        yield line(_event(first, model), f" Likewise for {rest}." if others else "", note)
+
+
+def _event(event: Event, model: Model) -> Line:
+    def stated(key: str, formula: Expr) -> Math:
+        return _stated(model, f"events.{event.name}.{key}", formula)
+
     def at(word: str, time: Expr | None) -> Line:
-        return () if time is None else line(f" {word} ", phrases.equals(phrases.name("t"), phrases.written(time)))
+        return () if time is None else line(f" {word} ", phrases.equals(phrases.name("t"), stated(word, time)))
 
-    times = [line("when ", phrases.written(event.when), " turns true")] if event.when is not None else []
+    def changed(key: str, assignments: Sequence[Assignment]) -> Iterator[tuple[Math, Math, Line]]:
+        for name, (first, *_) in _arrays(assignments).items():
+            yield from changes(name, _rules(model, f"events.{event.name}.{key}.{name}", first.formula))
+
+    times = [line("when ", stated("when", event.when), " turns true")] if event.when is not None else []
     if event.every is not None:
-        times.append(
-            line("at intervals of ", phrases.written(event.every), at("from", event.first), at("until", event.until))
-        )
+        every = stated("every", event.every)
+        times.append(line("at intervals of ", every, at("from", event.first), at("until", event.until)))
     if event.at:
-        times.append(line("at ", phrases.name("t"), " = ", joined(map(phrases.written, event.at))))
-    actions = [line("take ", phrases.written(a.formula), " from ", phrases.name(a.name)) for a in event.harvest]
-    actions += [line("set ", phrases.name(a.name), " to ", phrases.written(a.formula)) for a in event.set]
-    note = f" {event.description}" if event.description else ""
-    return line(f"{event.name}: ", joined(times), ", ", joined(actions) or "do nothing", ".", note)
+        moments = (stated(f"at.{number}", time) for number, time in enumerate(event.at))
+        times.append(line("at ", phrases.name("t"), " = ", joined(moments)))
+    actions = [line("take ", amount, " from ", x, extent) for x, amount, extent in changed("harvest", event.harvest)]
+    actions += [line("set ", x, " to ", value, extent) for x, value, extent in changed("set", event.set)]
+    return line(f"{event.name}: ", joined(times), ", ", joined(actions) or "do nothing", ".")
 
 
 def _constants(model: Model) -> Iterator[Block]:
-    values = parameter_values(model)
+    values, initial = parameter_values(model), initial_values(model)
 
-    def constant(formula: Expr) -> Math:
-        number = phrases.number(value_of(written_out(formula, model.defined), values))
-        stated = phrases.written(formula)
-        is_literal = formula.is_Number or not (formula.args or formula.is_Symbol)
-        return stated if is_literal or stated.text == number.text else phrases.equals(stated, number)
+    def constant(formula: Expr) -> Line:
+        return _with_values((Rule((), (), formula),), [value_of(written_out(formula, model.defined), values)])
+
+    def declared(name: str, members: Sequence[Quantity], formula: Expr, known: Mapping[Symbol, float]) -> list[Phrase]:
+        rules = _rules(model, name, formula)
+        return [phrases.name(key_name(name, rules)), _with_values(rules, [known[own.symbol] for own in members])]
+
+    def bound(formulas: Sequence[Expr]) -> Line:
+        if len(distinct := set(formulas)) == 1:
+            return constant(formulas[0])
+        return _span([value_of(written_out(formula, model.defined), values) for formula in distinct])
 
     states = [
-        (phrases.name(s.name), constant(s.initial), constant(s.minimum), s.unit, s.description) for s in model.states
+        (*declared(name, own, own[0].initial, initial), bound([s.minimum for s in own]), *_meaning(own))
+        for name, own in _arrays(model.states).items()
     ]
     yield table(("State", "Initial value", "Lower bound", "Unit", "Meaning"), states)
     if model.parameters:
         rows = [
-            (
-                phrases.name(p.name),
-                constant(p.value),
-                joined(map(constant, p.range or ()), " to "),
-                p.unit,
-                p.description,
-            )
-            for p in model.parameters
+            (*declared(name, own, own[0].value, values), _range(own, constant), *_meaning(own))
+            for name, own in _arrays(model.parameters).items()
         ]
         yield table(("Parameter", "Value", "Range", "Unit", "Meaning"), rows)
+
+
+def _range(parameters: Sequence[Parameter], constant: Callable[[Expr], Line]) -> Line:
+    first, *others = dict.fromkeys(own.range for own in parameters)
+    return line("by element") if others else joined(map(constant, first or ()), " to ")
+
+
+def _meaning(members: Sequence[Quantity]) -> tuple[str, str]:
+    """The unit and the description that most of them have."""
+    return mode(own.unit for own in members), mode(own.description for own in members)
+
+
+def _span(values: Sequence[float]) -> Line:
+    return line("from ", phrases.number(min(values), 4), " to ", phrases.number(max(values), 4))
+
+
+def _with_values(rules: Sequence[Rule], values: Sequence[float]) -> Line:
+    """A constant as it is written, and what it comes to unless that is plain."""
+    stated, number = whole_formula(rules), phrases.number(values[0])
+    is_literal = all(rule.formula.is_Number or rule.formula.is_NumberSymbol for rule in rules)
+    if stated.text == number.text or (is_literal and stated != LISTED):
+        return line(stated)
+    return line(stated, ", ", _span(values)) if min(values) < max(values) else line(phrases.equals(stated, number))
