@@ -17,7 +17,7 @@ from modelspec.model.printing import written
 from modelspec.model.records import Quantity
 from modelspec.model.trees import written_out
 from modelspec.report.figures import stroke_of
-from modelspec.report.time_series import default_columns
+from modelspec.report.summaries import default_columns
 
 _MOST_SHOWN = 9
 _PROOF_ROWS = 24

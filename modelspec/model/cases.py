@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 
-from sympy import Expr
+from sympy import Expr, S
 
 from modelspec.model import operators as op
 from modelspec.model.arrays import Index, Label, Rule
@@ -60,13 +60,10 @@ def with_indices(rule: Rule, indices: Sequence[Index]) -> Expr:
     return substituted(rule.formula, renamed | dict(zip(rule.indices, indices, strict=True)))
 
 
-def one_formula(rules: Sequence[Rule], otherwise: Expr | None = None) -> Expr:
-    """With an `if` for each key that fixes an index, in the indices of the first rule.
-
-    `otherwise` is for the elements that no rule covers.
-    """
-    indices, kept = rules[0].indices, in_force(rules)
-    if otherwise is None or len(winners(kept)) == prod(len(index.dimension) for index in indices):
+def one_formula(rules: Sequence[Rule]) -> Expr:
+    """With an `if` for each key that fixes an index, in the indices of the first rule. It is 0 where none holds."""
+    indices, kept, otherwise = rules[0].indices, in_force(rules), S.Zero
+    if len(winners(kept)) == prod(len(index.dimension) for index in indices):
         is_list = all(None not in rule.fixed for rule in kept)
         otherwise = with_indices(kept.pop(-1 if is_list else 0), indices)
     # The first `if` that holds wins. Of keys that fix equally many indices, the author's order is kept.

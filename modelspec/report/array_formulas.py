@@ -25,7 +25,7 @@ def key_name(name: str, rules: Sequence[Rule]) -> str:
 
 
 def whole_formula(rules: Sequence[Rule]) -> Math:
-    """Of all the elements."""
+    """Of all the elements. It is 0 for those that no rule covers, as a harvest is."""
     return _as_list(in_force(rules)) or (LISTED if _is_long_list(rules) else phrases.written(one_formula(rules)))
 
 
@@ -59,10 +59,8 @@ def equations(name: str, rules: Sequence[Rule], harvests: Sequence[Rule], is_map
             net = as_written(Add, net, negated(with_indices(harvest, own.indices)))
         state, extent = _left_side(name, own.indices, case, net)
         equation = phrases.equals(phrases.change_of(state, is_map), phrases.written(net))
-        if extent:
-            yield Math(rf"{equation.latex} \qquad \text{{for }} {extent.latex}", f"{equation.text}    for {extent.text}")
-        else:
-            yield equation
+        latex, text = (rf" \qquad \text{{for }} {extent.latex}", f"    for {extent.text}") if extent else ("", "")
+        yield Math(equation.latex + latex, equation.text + text)
 
 
 def changes(name: str, rules: Sequence[Rule]) -> Iterator[tuple[Math, Math, Line]]:
@@ -78,17 +76,21 @@ def changes(name: str, rules: Sequence[Rule]) -> Iterator[tuple[Math, Math, Line
 
 
 def _left_side(name: str, indices: Sequence[Index], case: Case, formula: Expr) -> tuple[str, Math | None]:
-    """An index with one value, which the formula does not use, is written as that value. Any other has a range."""
+    """An index with one value, which the formula does not use, is written as that value.
+
+    Any other has a range, unless it takes all the values of the dimension whose name it has.
+    """
     subscripts, ranges = [], []
     for index, values in zip(indices, case.extents, strict=True):
-        if len(values) == 1 and index not in free_indices(formula):
-            subscripts.append(index.dimension.label(values[0]))
-        else:
-            subscripts.append(index.name)
-            ranges.append(phrases.equals(phrases.written(index), labels(index.dimension, values)))
-    latex, text = r";\ ".join(own.latex for own in ranges), "; ".join(own.text for own in ranges)
+        dimension = index.dimension
+        is_written_out = len(values) == 1 and index not in free_indices(formula)
+        subscripts.append(dimension.label(values[0]) if is_written_out else index.name)
+        if not (is_written_out or (len(values) == len(dimension) and index.name == dimension.name)):
+            ranges.append(phrases.equals(phrases.written(index), labels(dimension, values)))
     if not case.is_block:
-        latex, text = rf"{latex}\text{{, unless given above}}", f"{text}, unless given above"
+        words = "except as above" if ranges else "all other elements"
+        ranges.append(Math(rf"\text{{{words}}}", words))
+    latex, text = r";\ ".join(own.latex for own in ranges), "; ".join(own.text for own in ranges)
     return element_name(name, subscripts) if subscripts else name, Math(latex, text) if ranges else None
 
 

@@ -117,6 +117,15 @@ def fit_to_data(axes: Axes) -> None:
         axes.set_ylim(bottom=-0.03 * high)
 
 
+def finish_values(axes: Axes, title: str, log: bool) -> None:
+    """The upright axis."""
+    axes.set_ylabel(label(title, 22))
+    if log and axes.dataLim.intervaly[1] > 0:
+        axes.set_yscale("log", nonpositive="mask")
+    else:
+        fit_to_data(axes)
+
+
 def label(text: str, width: int = 28) -> str:
     """An author's words, safe for matplotlib: it reads `$` as mathematics, and hides a legend entry that starts `_`."""
     wrapped = "\n".join(textwrap.wrap(printable(text), width, max_lines=3, placeholder=" …"))

@@ -111,7 +111,7 @@ class LatexPrinter(SpecPrinter):
             return rf"\underset{{{below}}}{{\text{{{formula.word}}}}}" + self.brackets(self.value(formula.term))
         *outer, last = formula.indices
         limits = [*(self._limits(index, []) for index in outer), self._limits(last, conditions)]
-        signs = " ".join(_LARGE_SIGNS[formula.func] + own for own in limits)
+        signs = " ".join(rf"{_LARGE_SIGNS[formula.func]}\limits{own}" for own in limits)
         return f"{signs} {self.operand(formula.term, Binding.PRODUCT)}"
 
     def _loop(self, index: Index) -> str:

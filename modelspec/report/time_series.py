@@ -1,18 +1,21 @@
 """Runs, drawn against time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import Model
+from modelspec.model.arrays import array_name
 from modelspec.model.records import Quantity
-from modelspec.report.figures import GREY, fit_to_data, label, stroke, stroke_of, stroke_of_model, time_label
+from modelspec.report.array_figures import ROW_HEIGHT, draw_structure
+from modelspec.report.figures import GREY, finish_values, label, stroke, stroke_of, stroke_of_model, time_label
+from modelspec.report.summaries import Summary, with_summaries
 
 _MOST_PANELS = 8
 _MOST_IN_LEGEND = 12
@@ -24,26 +27,26 @@ class Trace:
     run: Trajectory
 
 
-def default_columns(model: Model, states_only: bool = False) -> list[Quantity]:
-    """A continuous harvest is shown as its yield, and one that events take as its running total."""
-    if states_only:
-        return list(model.states)
-    pulsed = {taken.name for event in model.events for taken in event.harvest}
-    wanted = {s.catch_name if s.name in pulsed else s.yield_name for s in model.harvested}
-    wanted |= {quantity.name for quantity in (*model.states, *model.with_role("output"))}
-    return [column for column in model.columns if column.name in wanted]
+def _panels(columns: Sequence[Quantity], run: Trajectory, is_single: bool) -> list[list[Quantity]]:
+    """A panel each, or where there are too many, one for each unit and order of magnitude.
 
-
-def _panels(columns: Sequence[Quantity], run: Trajectory) -> list[list[Quantity]]:
-    """A panel each, or where there are too many, one for each unit and order of magnitude."""
-    if len(columns) <= _MOST_PANELS:
-        return [[column] for column in columns]
-    groups: dict[tuple[object, ...], list[Quantity]] = {}
+    Of a single run, the curves of one array share a panel.
+    """
+    groups: dict[object, list[Quantity]] = {}
+    for column in columns:
+        groups.setdefault(_array_of(column) if is_single else column.name, []).append(column)
+    if len(groups) <= _MOST_PANELS:
+        return list(groups.values())
+    groups = {}
     for column in columns:
         size = np.abs(np.nan_to_num(run.series[column.name])).max()
         groups.setdefault((type(column), column.unit, size and np.log10(size) // 2), []).append(column)
     *first, last = list(groups.values())[:_MOST_PANELS]
     return [*first, last + [column for group in list(groups.values())[_MOST_PANELS:] for column in group]]
+
+
+def _array_of(column: Quantity) -> str:
+    return column.array.name if isinstance(column, Summary) else array_name(column.name)
 
 
 def time_series(
@@ -55,22 +58,30 @@ def time_series(
     ordered: bool = False,
     levels: Mapping[str, float] | None = None,
     until: float = np.inf,
+    structures: Sequence[Summary] = (),
 ) -> Figure:
-    """`ordered` curves get shades of one scale. `levels` are drawn as dashed lines."""
-    panels = _panels(columns, curves[0].run)
-    across = 1 if len(panels) <= 3 else 2
+    """`ordered` curves get shades of one scale. `levels` are drawn as dashed lines.
+
+    Each of the `structures` gets a row below the curves.
+    """
+    curves = [replace(curve, run=_summarised(curve.run, columns)) for curve in curves]
+    panels = _panels(columns, curves[0].run, len(curves) == 1)
+    across = 1 if len(panels) <= (1 if structures else 3) else 2
     down = -(-len(panels) // across)
-    figure = Figure(figsize=(7.5, 3.4 if down == 1 else 0.6 + 1.9 * down), layout="constrained")
-    grid = figure.subplots(down, across, squeeze=False).ravel()
+    heights = [3.4 if down == 1 and not structures else 0.6 + 1.9 * down, ROW_HEIGHT * len(structures)]
+    figure = Figure(figsize=(7.5, sum(heights)), layout="constrained")
+    top, below = figure.subfigures(2, height_ratios=heights) if structures else (figure, figure)
+    grid = top.subplots(down, across, squeeze=False).ravel()
     shades = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(curves)))
+    styles = [{"color": shade} if ordered else stroke_of_model(number) for number, shade in enumerate(shades)]
+    levels = with_summaries(levels or {}, columns)
     for index, (axes, panel) in enumerate(zip(grid, panels, strict=False)):
-        for number, curve in enumerate(curves):
+        for curve, shared in zip(curves, styles, strict=True):
             for column in (column for column in panel if column.name in curve.run.series):
-                own = stroke_of(column.name, model) if len(panel) == 1 else stroke(panel.index(column))
-                style = own if len(curves) == 1 else {"color": shades[number]} if ordered else stroke_of_model(number)
+                style = shared if curves[1:] else _style_of(column, panel, model)
                 _draw(axes, curve.run, column.name, until, model.kind == "map", label(curve.name or column.name), style)
-        if levels and len(panel) == 1 and panel[0].name in levels:
-            axes.axhline(levels[panel[0].name], color=GREY, linestyle=(0, (4, 3)), linewidth=0.9, zorder=1.5)
+        for level in (levels[column.name] for column in panel if column.name in levels and _is_of_one(panel)):
+            axes.axhline(level, color=GREY, linestyle=(0, (4, 3)), linewidth=0.9, zorder=1.5)
         _finish(axes, panel, log)
         if len(curves) == 1 and 1 < len(panel) <= _MOST_IN_LEGEND:
             axes.legend(fontsize=8, ncols=1 + len(panel) // 7, loc="center left", bbox_to_anchor=(1, 0.5))
@@ -79,11 +90,38 @@ def time_series(
     for spare in grid[len(panels) :]:
         spare.remove()
     if len(curves) > 1:
-        drawn = {str(line.get_label()): line for axes in grid[: len(panels)] for line in axes.get_lines()}
-        lines = [drawn[text] for text in dict.fromkeys(label(curve.name) for curve in curves) if text in drawn]
-        picks = np.unique(np.linspace(0, len(lines) - 1, _MOST_IN_LEGEND).round().astype(int))
-        figure.legend(handles=[lines[pick] for pick in picks], loc="outside right center", fontsize=9)
+        _legend_of_runs(figure, grid[: len(panels)], curves)
+    if structures:
+        runs = [(_up_to(until, curve.run.series), style) for curve, style in zip(curves, styles, strict=True)]
+        draw_structure(below, model, structures, runs, log)
     return figure
+
+
+def _summarised(run: Trajectory, columns: Sequence[Quantity]) -> Trajectory:
+    return replace(run, series=with_summaries(run.series, columns), jumps=with_summaries(run.jumps, columns))
+
+
+def _up_to(time: float, series: Mapping[str, Any]) -> dict[str, Any]:
+    count = np.searchsorted(series["t"], time, side="right")
+    return {name: values[:count] for name, values in series.items()}
+
+
+def _is_of_one(panel: Sequence[Quantity]) -> bool:
+    """Whether it shows one scalar or one array."""
+    return len(set(map(_array_of, panel))) == 1
+
+
+def _style_of(column: Quantity, panel: Sequence[Quantity], model: Model) -> dict[str, Any]:
+    """Its usual one, if that tells it from the others of its panel."""
+    is_distinct = _is_of_one(panel) and len({str(stroke_of(own.name, model)) for own in panel}) == len(panel)
+    return stroke_of(column.name, model) if is_distinct else stroke(panel.index(column))
+
+
+def _legend_of_runs(page: FigureBase, panels: Sequence[Axes], curves: Sequence[Trace]) -> None:
+    drawn = {str(line.get_label()): line for axes in panels for line in axes.get_lines()}
+    lines = [drawn[text] for text in dict.fromkeys(label(curve.name) for curve in curves) if text in drawn]
+    picks = np.unique(np.linspace(0, len(lines) - 1, _MOST_IN_LEGEND).round().astype(int))
+    page.legend(handles=[lines[pick] for pick in picks], loc="outside right center", fontsize=9)
 
 
 def _draw(axes: Axes, run: Trajectory, name: str, until: float, is_map: bool, text: str, style: dict[str, Any]) -> None:
@@ -101,12 +139,11 @@ def _draw(axes: Axes, run: Trajectory, name: str, until: float, is_map: bool, te
 
 def _finish(axes: Axes, panel: Sequence[Quantity], log: bool) -> None:
     first = panel[0]
-    title = first.name if len(panel) == 1 else f"{first.name} … {panel[-1].name}"
-    if len(panel) == 1 and 0 < len(first.description) <= 40:
-        title = f"{first.name}: {first.description}"
-    axes.set_title(label(title, 46), loc="left", fontsize=10)
-    axes.set_ylabel(label(first.unit or (first.name if len(panel) == 1 else "value"), 22))
-    if log and axes.dataLim.intervaly[1] > 0:
-        axes.set_yscale("log", nonpositive="mask")
+    if _is_of_one(panel):
+        name = _array_of(first) if panel[1:] else first.name
+        meaning = first.description if len({column.description for column in panel}) == 1 else ""
+        title = f"{name}: {meaning}" if 0 < len(meaning) <= 40 and meaning != name else name
     else:
-        fit_to_data(axes)
+        name, title = "value", f"{first.name} … {panel[-1].name}"
+    axes.set_title(label(title, 46), loc="left", fontsize=10)
+    finish_values(axes, first.unit or name, log)

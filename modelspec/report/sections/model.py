@@ -202,4 +202,7 @@ def _with_values(rules: Sequence[Rule], values: Sequence[float]) -> Line:
     is_literal = all(rule.formula.is_Number or rule.formula.is_NumberSymbol for rule in rules)
     if stated.text == number.text or (is_literal and stated != LISTED):
         return line(stated)
-    return line(stated, ", ", _span(values)) if min(values) < max(values) else line(phrases.equals(stated, number))
+    if min(values) == max(values):
+        return line(phrases.equals(stated, number))
+    is_spelt_out = stated != LISTED and len(rules) >= len(values)
+    return line(stated) if is_spelt_out else line(stated, ", ", _span(values))

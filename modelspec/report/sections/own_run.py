@@ -23,10 +23,14 @@ def run_section(facts: Facts, runs: Runs) -> Section:
     levels = nearest[0].point if nearest and nearest[1] < 0.5 else None
     (section,) = simulate.sections(runs)
     names = simulate.names_of(simulate.shown_columns(runs))
-    caption = line(names, " over the whole run.", " A dashed line is the stable equilibrium." if levels else "")
-    pictures = [Picture("time-series", caption, lambda: simulate.figure(runs, levels=levels))]
-    if (until := _end_of_approach(runs.model, run)) is not None:
-        caption = line(names, " up to ", phrases.moment(until), ", by when nearly all of the change has happened.")
+    dashes = " A dashed line is the stable equilibrium." if levels else ""
+    below, until = simulate.words_on_structure(runs), _end_of_approach(runs.model, run)
+    caption = line(names, " over the whole run.", dashes, below if until is None else "")
+    pictures = [Picture("time-series", caption, lambda: simulate.figure(runs, until is None, levels=levels))]
+    if until is not None:
+        caption = line(
+            names, " up to ", phrases.moment(until), ", by when nearly all of the change has happened.", below
+        )
         pictures.insert(0, Picture("approach", caption, lambda: simulate.figure(runs, levels=levels, until=until)))
         if until - run.series["t"][0] < _SLIVER * np.ptp(run.series["t"]):
             pictures.pop()

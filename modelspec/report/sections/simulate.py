@@ -6,30 +6,53 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from modelspec.analyses.simulate import Member, Runs
+from modelspec.model.arrays import array_name
 from modelspec.model.records import Quantity
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Finding, Line, Picture, Section, joined, line, paragraph, table
-from modelspec.report.time_series import Trace, default_columns, time_series
+from modelspec.report.summaries import Summary, default_columns, summaries, with_summaries
+from modelspec.report.time_series import Trace, time_series
 
 _MOST_ROWS = 20
 _MOST_COLUMNS = 7
+_MOST_STRUCTURES = 4
+
+
+def _summaries(columns: Sequence[Quantity], runs: Runs) -> list[Quantity]:
+    return summaries(columns, runs.model, [member.run for member in runs.members])
 
 
 def shown_columns(runs: Runs) -> list[Quantity]:
-    model = runs.model
+    model, series = runs.model, runs.members[0].run.series
     if runs.show:
-        return [column for name in runs.show for column in model.columns if column.name == name]
-    series = runs.members[0].run.series
-    return [c for c in default_columns(model, states_only=runs.is_family) if c in model.states or series[c.name].any()]
+        named = {column.name: column for column in model.columns}
+        return _summaries([named[name] for name in runs.show if name in named], runs)
+    columns = default_columns(model, states_only=runs.is_family)
+    alive = {*model.species, *(array_name(column.name) for column in columns if series[column.name].any())}
+    return _summaries([column for column in columns if array_name(column.name) in alive], runs)
+
+
+def _structures(columns: Sequence[Quantity]) -> list[Summary]:
+    """One for each of the first arrays."""
+    return list({own.array.name: own for own in columns if isinstance(own, Summary)}.values())[:_MOST_STRUCTURES]
 
 
 def _varied(name: str, runs: Runs) -> str:
     return f"initial {name}" if any(state.name == name for state in runs.model.states) else name
 
 
-def figure(runs: Runs, **options: Any) -> Figure:
+def figure(runs: Runs, with_structure: bool = True, **options: Any) -> Figure:
     curves = [Trace(", ".join(f"{_varied(x, runs)} = {v:z.4g}" for x, v in m.at.items()), m.run) for m in runs.members]
-    return time_series(runs.model, curves, shown_columns(runs), log=runs.log, ordered=True, **options)
+    columns = shown_columns(runs)
+    structures = _structures(columns) if with_structure else ()
+    return time_series(runs.model, curves, columns, log=runs.log, ordered=True, structures=structures, **options)
+
+
+def words_on_structure(runs: Runs) -> Line:
+    """The sentence of a caption, for the rows below the curves."""
+    arrays = joined(phrases.name(own.array.heading) for own in _structures(shown_columns(runs)))
+    when = " at the end of each run." if runs.members[1:] else " over time, and at the end."
+    return line(" Below: the elements of ", arrays, when) if arrays else ()
 
 
 def names_of(columns: Sequence[Quantity]) -> Line:
@@ -38,17 +61,18 @@ def names_of(columns: Sequence[Quantity]) -> Line:
     return joined(phrases.name(column.name) for column in columns)
 
 
-def final_columns(runs: Runs) -> list[str]:
-    model = runs.model
-    names = [*(column.name for column in shown_columns(runs)), *(state.catch_name for state in model.harvested)]
-    return list(dict.fromkeys(names))[:_MOST_COLUMNS]
+def _final_columns(runs: Runs) -> list[Quantity]:
+    caught = {state.catch_name for state in runs.model.harvested}
+    catches = _summaries([column for column in runs.model.columns if column.name in caught], runs)
+    return list({column.name: column for column in (*shown_columns(runs), *catches)}.values())[:_MOST_COLUMNS]
 
 
 def _final_values(runs: Runs, members: Sequence[Member]) -> Block:
-    varied, columns = list(members[0].at), ["t", *final_columns(runs)]
+    varied, columns = list(members[0].at), [Quantity(name="t"), *_final_columns(runs)]
     headers = [line(_varied(x, runs).removesuffix(x), phrases.name(x)) for x in varied]
-    headers += [line(phrases.name(column)) for column in columns]
-    rows = ([*member.at.values(), *(member.run.series[name][-1] for name in columns)] for member in members)
+    headers += [line(phrases.name(column.name)) for column in columns]
+    series = (with_summaries(member.run.series, columns) for member in members)
+    rows = ([*m.at.values(), *(own[c.name][-1] for c in columns)] for m, own in zip(members, series, strict=True))
     return table(headers, ([phrases.number(value) for value in row] for row in rows))
 
 
@@ -73,7 +97,7 @@ def sections(runs: Runs) -> list[Section]:
     caption = line(
         names_of(shown_columns(runs)), " over time", family, ", on a logarithmic scale" if runs.log else "", "."
     )
-    blocks: list[Block] = [Picture("runs", caption, lambda: figure(runs))]
+    blocks: list[Block] = [Picture("runs", line(caption, words_on_structure(runs)), lambda: figure(runs))]
     if len(runs.members) <= _MOST_ROWS:
         blocks += [
             paragraph(f"At the end of {'each' if runs.is_family else 'the'} run:"),
