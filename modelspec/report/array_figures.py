@@ -129,7 +129,7 @@ def _edges(centres: Any) -> Any:
 def _heat(axes: Axes, across: Any, upward: Any, values: Any, unit: str, log: bool) -> None:
     """As one image, whose size does not depend on the number of cells."""
     norm = _colour_scale(np.nan_to_num(values), log)
-    shown = np.maximum(values, norm.vmin) if isinstance(norm, LogNorm) else values
+    shown = np.clip(values, norm.vmin, None) if isinstance(norm, LogNorm) else values
     image = axes.pcolorfast(
         across, upward, shown, norm=norm, cmap="RdBu_r" if isinstance(norm, CenteredNorm) else "viridis"
     )

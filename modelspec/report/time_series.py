@@ -70,8 +70,8 @@ def time_series(
     down = -(-len(panels) // across)
     heights = [3.4 if down == 1 and not structures else 0.6 + 1.9 * down, ROW_HEIGHT * len(structures)]
     figure = Figure(figsize=(7.5, sum(heights)), layout="constrained")
-    top, below = figure.subfigures(2, height_ratios=heights) if structures else (figure, figure)
-    grid = top.subplots(down, across, squeeze=False).ravel()
+    parts: Any = figure.subfigures(2, height_ratios=heights) if structures else [figure]
+    grid = parts[0].subplots(down, across, squeeze=False).ravel()
     shades = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(curves)))
     styles = [{"color": shade} if ordered else stroke_of_model(number) for number, shade in enumerate(shades)]
     levels = with_summaries(levels or {}, columns)
@@ -93,7 +93,7 @@ def time_series(
         _legend_of_runs(figure, grid[: len(panels)], curves)
     if structures:
         runs = [(_up_to(until, curve.run.series), style) for curve, style in zip(curves, styles, strict=True)]
-        draw_structure(below, model, structures, runs, log)
+        draw_structure(parts[1], model, structures, runs, log)
     return figure
 
 

@@ -68,7 +68,7 @@ def with_parameters(lines):
 )
 def test_the_text_of_a_formula_means_the_same(key, lines):
     model = with_parameters(lines)
-    again = with_parameters(f"{key}: {written(one_formula(model._model.notation.rules['p']))}".replace("age_", "b"))
+    again = with_parameters(f"{key}: {written(one_formula(model._model.notation.rules['p']))}")
     assert again.simulate()["p"][0] == approx(model.simulate()["p"][0])
 
 
