@@ -182,6 +182,11 @@ SAWTOOTH = """
     equations: {N: g}
     events: {cull: {every: 2, harvest: {N: N - low}}}
 """
+VOLTERRA = """
+    parameters: {a: 1, c: 1.5}
+    states: {x: 1, y: 1}
+    equations: {x: a*x - 2*x*y, y: x*y - c*y}
+"""
 OF_PULSES = 0.8 / math.sinh(0.8)  # the value is K*tanh(r*T/4)/T
 
 
@@ -207,6 +212,7 @@ def test_of_the_largest_yield(load, text, options, limit, expected):
     ("text", "reading", "of", "expected"),
     [
         (PREY, "long run", "y", {"r": 0.84 / 0.74, "K": 0.36 / 0.74, "m": -0.36 / 0.74, "E": -0.1 / 0.74}),
+        (VOLTERRA, "mean", "x", {"a": 0, "c": 1}),
         (SAWTOOTH, "mean", "N", {"g": 1 / 3, "low": 2 / 3}),
         ("parameters: {g: 0.5}\nstates: {N: 1}\nequations: {N: g*N}\nsimulation: {end: 4}", "end", "N", {"g": 2}),
     ],
@@ -214,4 +220,4 @@ def test_of_the_largest_yield(load, text, options, limit, expected):
 def test_what_a_report_rests_on(load, text, reading, of, expected):
     found = mainstays(load(text).analyze()._outcome, [])
     assert found.reading == reading
-    assert {name: found.results[of].by_parameter[name] for name in expected} == approx(expected)
+    assert {name: found.results[of].by_parameter[name] for name in expected} == approx(expected, abs=1e-5)

@@ -46,7 +46,7 @@ def _start(state: int) -> Symbol:
     return Symbol(f"<start {state}>")
 
 
-def _sum(total: Symbol, term: Expr, is_map: bool) -> State:
+def running_sum(total: Symbol, term: Expr, is_map: bool) -> State:
     equation = as_written(Add, total, term) if is_map else term
     return State(name=total.name, initial=S.One, minimum=-S.Infinity, equation=equation)
 
@@ -78,7 +78,7 @@ class Windows:
         gaps = [difference(x, start) for x, start in zip(self._states, starts, strict=True)]
         objective = S.Zero if prices is None else self.regime.objective
         terms = [*self._states, *(_times(gap, gap) for gap in gaps), *self._yields, objective]
-        sums = [_sum(Symbol(f"<sum {k}>"), _times(_WEIGHT, term), is_map) for k, term in enumerate(terms)]
+        sums = [running_sum(Symbol(f"<sum {k}>"), _times(_WEIGHT, term), is_map) for k, term in enumerate(terms)]
         totals = [state.symbol for state in sums[-1 - len(self._yields) :]]
         added = (Parameter(name=x.name, value=S.One) for x in (_FROM, _LENGTH, _FLAT, *starts))
         return replace(
@@ -195,9 +195,13 @@ def _keeping(regime: Regime, yields: list[Symbol]) -> Expr:
     return replace(regime, model=replace(regime.model, definitions=kept)).of_controls(regime.objective)
 
 
+def taper(place: Expr) -> list[Expr]:
+    """The factors of 630 s^4 (1 - s)^4, written out: the integrator would stop at the turning point of a power."""
+    return [S(630), *[place, difference(S.One, place)] * 4]
+
+
 def _weight(is_map: bool) -> tuple[Definition, ...]:
-    """630 s^4 (1 - s)^4, written as a product: the integrator would stop at the turning point of a power."""
     place = _times(difference(as_written(Add, TIME, S.Half) if is_map else TIME, _FROM), reciprocal(_LENGTH))
-    taper = _times(S(630), difference(S.One, _FLAT), *[_PLACE, difference(S.One, _PLACE)] * 4)
-    weight = _times(as_written(Add, _FLAT, taper), reciprocal(_LENGTH))
+    tapered = _times(difference(S.One, _FLAT), *taper(_PLACE))
+    weight = _times(as_written(Add, _FLAT, tapered), reciprocal(_LENGTH))
     return tuple(Definition(name=x.name, formula=f, role="definition") for x, f in ((_PLACE, place), (_WEIGHT, weight)))

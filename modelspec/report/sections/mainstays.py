@@ -1,26 +1,20 @@
 """Which parameters a report's main result rests on, where that is neither an `msy` nor a `sensitivity`."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
 
 from modelspec.analyses.sensitivity.mainstays import ALL_YIELD, Mainstays
 from modelspec.analyses.sensitivity.remarks import setting_times
 from modelspec.dynamics.autonomous import time_span
 from modelspec.report import phrases
 from modelspec.report.blocks import Finding, Line, Picture, Section, line, paragraph
-from modelspec.report.elasticities import (
-    TITLE,
-    bars_figure,
-    doubt_blocks,
-    elasticity_blocks,
-    heading_of,
-    level_of,
-    rests_on,
-)
+from modelspec.report.elasticities.bars import bars_figure
+from modelspec.report.elasticities.tables import doubt_blocks, elasticity_blocks
+from modelspec.report.elasticities.words import TITLE, heading_of, level_of, rests_on, why_none
 from modelspec.report.naming import Names
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+_OF_THE_MEAN = "The mean weighs both ends of the run lightly, so that it matters little where in a swing it stops."
 
 
 def _result(found: Mainstays, of: str) -> Line:
@@ -28,7 +22,7 @@ def _result(found: Mainstays, of: str) -> Line:
     if found.reading == "long run":
         return line(level, " in the long run")
     if found.reading == "mean":
-        return line(level, ", as a mean over the run,")
+        return line(level, ", as a mean up to ", phrases.moment(time_span(found.model)[1]), ",")
     at_end = line(level, " at ", phrases.moment(time_span(found.model)[1]))
     return line("at ", Names(found.model).settings(found.held), ", ", at_end) if found.held else at_end
 
@@ -42,18 +36,18 @@ def findings(found: Mainstays) -> Iterator[Finding]:
             return
 
 
-def figure(found: Mainstays) -> "Figure":
+def figure(found: Mainstays) -> Figure:
     return bars_figure(next(own for own in found.results.values() if own.ranked), found.model)
 
 
 def sections(found: Mainstays) -> list[Section]:
     known = [of for of, own in found.results.items() if own.ranked]
     if not known:
-        reasons = {doubt.reason.value: None for own in found.results.values() for doubt in own.doubts.values()}
-        why = "; ".join(reasons) or "their runs would fail, or take long"
+        why = why_none(found.results.values()) or "their runs would fail, or take long"
         return [Section(TITLE, (paragraph(f"No elasticities are given: {why}. The command sensitivity says more."),))]
     columns = [("yield" if of == ALL_YIELD else heading_of(of), found.results[of]) for of in known]
     caption = line("The elasticities of ", columns[0][0], ".")
     picture = Picture("elasticities", caption, lambda: figure(found))
     pictures = [picture] if found.results[known[0]].ranked[1:] else []
-    return [Section(TITLE, (*pictures, *elasticity_blocks(columns, found.model), *doubt_blocks(columns)))]
+    notes = [paragraph(_OF_THE_MEAN)] if found.reading == "mean" else []
+    return [Section(TITLE, (*pictures, *elasticity_blocks(columns, found.model), *notes, *doubt_blocks(columns)))]

@@ -36,7 +36,8 @@ from modelspec.report.blocks import (
     table,
 )
 from modelspec.report.caveats import all_caveats, beyond_headline, but, why_no_margin, with_code
-from modelspec.report.elasticities import elasticity_blocks, rests_on
+from modelspec.report.elasticities.tables import elasticity_blocks
+from modelspec.report.elasticities.words import rests_on
 from modelspec.report.figures import GREY, fit_to_data, label, stroke_of
 from modelspec.report.findings import threshold
 from modelspec.report.naming import Names, listed

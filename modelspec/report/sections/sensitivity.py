@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from modelspec.analyses.sensitivity import Sensitivities
 from modelspec.analyses.sensitivity.remarks import setting_times
@@ -25,23 +27,11 @@ from modelspec.report.blocks import (
     sentences,
     table,
 )
-from modelspec.report.elasticities import (
-    MOST_BARS,
-    TITLE,
-    bars_height,
-    doubt_blocks,
-    draw_elasticities,
-    elasticity_blocks,
-    heading_of,
-    level_of,
-    name_bars,
-    rests_on,
-)
+from modelspec.report.elasticities.bars import MOST_BARS, bars_height, draw_elasticities, name_bars
+from modelspec.report.elasticities.tables import doubt_blocks, elasticity_blocks
+from modelspec.report.elasticities.words import TITLE, heading_of, level_of, rests_on
 from modelspec.report.naming import Names, listed
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from modelspec.report.plane import add_legend, axis_title
 
 _MOST_RESULTS = 6  # in a table or a figure
 _MOST_FINDINGS = 4
@@ -134,12 +124,8 @@ def _estimates(index: SobolIndex) -> list[Phrase]:
     return [f"{share:.3f} ({low:.3f} to {high:.3f})" for share, (low, high) in pairs]
 
 
-def figure(found: Sensitivities) -> "Figure":
+def figure(found: Sensitivities) -> Figure:
     """A row for each result, with its elasticities and then its indices."""
-    from matplotlib.figure import Figure
-
-    from modelspec.report.plane import add_legend, axis_title
-
     model, shown = found.model, _shown(found)
     across = bool(model.parameters) + bool(found.shares)
     bars = max(len(found.elasticities[shown[0]].by_parameter), len(found.shares.ranges) if found.shares else 0)
@@ -155,7 +141,7 @@ def figure(found: Sensitivities) -> "Figure":
     return page
 
 
-def _draw_indices(axes: "Axes", indices: Indices, model: Model) -> None:
+def _draw_indices(axes: Axes, indices: Indices, model: Model) -> None:
     order = list(indices)[:MOST_BARS]
     if not order:
         axes.set_axis_off()
