@@ -6,19 +6,25 @@ from typing import Any
 import numpy as np
 
 from modelspec.analyses.analyze import analyze
-from modelspec.diagnostics import Code, Diagnostic, diagnose, listed
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
 from modelspec.dynamics.autonomous import autonomous, with_values
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL
+from modelspec.dynamics.branches.families import SMALL_MODEL
 from modelspec.dynamics.branches.special import SpecialPoint
-from modelspec.dynamics.branches.stretches import Stretch
-from modelspec.dynamics.branches.tracing import Tracer
-from modelspec.dynamics.long_run.oscillations import CycleSearch, Oscillations, orbit_diagram
+from modelspec.dynamics.branches.stretches import Point, Stretch
+from modelspec.dynamics.branches.tracing import MOST_STATES, Tracer
+from modelspec.dynamics.long_run.oscillations import CycleSearch, Oscillations, is_cycle, orbit_diagram
+from modelspec.dynamics.long_run.regime import regime_of_flow
+from modelspec.dynamics.long_run.rests import resting_points
+from modelspec.dynamics.long_run.settling import settle
+from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
 from modelspec.model import Grid, Model
 from modelspec.symbolic.system import System
 
 _USUAL_GAPS = 0.1  # of the values tried. Beside a Hopf point a run is bound to be slow.
+_RUNS, _ROUNDS, _STEPS = 16, 5, 20_000  # that look for stable equilibria; their windows, and the steps in each
 _FROM_AFAR = 40  # values at which a cycle is sought beside the stable equilibria
 
 
@@ -51,9 +57,10 @@ def bifurcate(model: Model, over: tuple[Grid, ...], execution: Execution | None 
     # The parameter may be what switches a forcing on.
     is_forced = System(with_values(model, typical)).depends_on_time
     flow, warnings = autonomous(model, "the diagram", always=is_forced)
+    _check_size(flow)
     tracer = Tracer(flow, grid)
     with np.errstate(all="ignore"):
-        tracer.trace()
+        tracer.trace(rests=_rests_of_runs(flow, grid, execution) if len(flow.states) > SMALL_MODEL else ())
         if tracer.has_continuum and (closed := analyze(with_values(flow, typical)).within_totals):
             gone = listed(f"`{state.name}`" for state in flow.states if state not in closed.reduced.states)
             instead = f"keeps the conserved totals at their initial values, and leaves out {gone}, which they determine"
@@ -75,6 +82,26 @@ def bifurcate(model: Model, over: tuple[Grid, ...], execution: Execution | None 
     )
 
 
+def _check_size(flow: Model) -> None:
+    if len(flow.states) > MOST_STATES:
+        reason = f"branches are followed for at most {MOST_STATES} states, and this model has {len(flow.states):,}"
+        hint = "use fewer elements; or `sweep`, which shows where runs end at each value"
+        raise ComputationError(diagnose(Code.NO_ANSWER, None, hint, what="diagram", reason=reason))
+
+
+def _rests_of_runs(flow: Model, grid: Grid, execution: Execution) -> list[Point]:
+    """No search finds every equilibrium of a large model, but those that its own start leads to must be drawn."""
+    windows = Windows(regime_of_flow(flow, grid.name), execution)
+    controls = {grid.name: _middles(grid, _RUNS)}
+    fates = settle(windows, controls, windows.initial(controls), _ROUNDS, _STEPS, has_arrived=is_cycle)
+    return resting_points(windows.regime, controls, fates)
+
+
+def _middles(grid: Grid, count: int) -> Array:
+    """Of so many equal parts of the range, since its ends are often special."""
+    return np.linspace(grid.low, grid.high, 2 * count + 1)[1::2]
+
+
 def _cycles(
     flow: Model, grid: Grid, tracer: Tracer, execution: Execution
 ) -> tuple[Oscillations | None, list[Diagnostic]]:
@@ -84,7 +111,7 @@ def _cycles(
     periods = [point.period for point in tracer.special if point.period] or tracer.periods
     search, foci = CycleSearch(flow, grid.name, float(np.median(periods)), execution), tracer.unstable_foci()
     unknown, tried = (search.around(foci), len(foci[grid.name])) if foci else (0, 0)
-    values = np.linspace(grid.low, grid.high, 2 * _FROM_AFAR + 1)[1::2]
+    values = _middles(grid, _FROM_AFAR)
     unstable = [branch for branch in tracer.branches if branch.feasible and branch.stability == "unstable"]
     search.from_afar(values, [_along(branch, grid.name, values) for branch in unstable])
     if unknown <= _USUAL_GAPS * tried:

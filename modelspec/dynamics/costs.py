@@ -3,24 +3,15 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from modelspec.diagnostics import Code, Diagnostic, diagnose, listed
-from modelspec.model import Model
-from modelspec.model.trees import is_negative
 
 TINY_PART = 0.05  # of a species' usual level
 _WIPED_OUT = 1e-6
-_MOST_NAMED = 6
+MOST_NAMED = 6
 
 
 def named(point: Mapping[str, float], digits: int = 4) -> str:
     parts = [f"`{name}` = {value:z.{digits}g}" for name, value in point.items()]
-    return listed(parts if len(parts) <= _MOST_NAMED else [*parts[: _MOST_NAMED - 1], "others"])
-
-
-def species_of(model: Model) -> list[str]:
-    """A state that may be negative cannot die out. Nor can a counter, which an event sets back to zero."""
-    counters = {change.name for event in model.events for change in event.set if change.formula == 0}
-    counters &= {state.name for state in model.states if state.initial == 0}
-    return [state.name for state in model.states if not is_negative(state.floor) and state.name not in counters]
+    return listed(parts if len(parts) <= MOST_NAMED else [*parts[: MOST_NAMED - 1], "others"])
 
 
 def depletions(
@@ -32,7 +23,7 @@ def depletions(
 ) -> Iterator[Diagnostic]:
     """`when` says when the species have these levels, and `where` where they have the usual ones."""
     low = [name for name, level in levels.items() if 0 <= level < TINY_PART * usual[name]]
-    for name in low[:_MOST_NAMED]:
+    for name in low[:MOST_NAMED]:
         level, part = levels[name], levels[name] / usual[name]
         # Beside a stock that would grow without limit, even a thriving one is next to nothing.
         has_dwindled = initial is None or level <= TINY_PART * initial[name]

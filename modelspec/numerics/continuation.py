@@ -30,6 +30,8 @@ _NODES_REACH, _CHORD_END = 0.7, 0.715  # of a chord, from its middle; and on tha
 _AT_REST = 1e-3  # the parameter's speed at a fold, relative to that a step away
 _MOST_DECADES = 9  # that the axis of an unknown spans
 
+Wanted = Callable[[Array], bool]  # of a place
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -96,17 +98,17 @@ class Arc:
     is_cut_short: bool = False  # it goes on, but its steps ran out
 
 
-def follow(curve: Curve, start: Array, ends: tuple[float, float]) -> Arc:
-    """Both ways from a root, until the curve closes, stops, or leaves the diagram or the parameter's `ends`."""
+def follow(curve: Curve, start: Array, ends: tuple[float, float], is_wanted: Wanted = lambda _: True) -> Arc:
+    """Both ways from a root, until the curve closes, stops, or leaves the diagram, the `ends` or what is wanted."""
     direction = curve.tangent(start)
-    onward = _one_way(curve, start, direction, ends)
+    onward = _one_way(curve, start, direction, ends, is_wanted)
     if len(onward.places) > 1 and np.array_equal(onward.places[-1], start):
         return onward
-    back = _one_way(curve, start, -direction, ends)
+    back = _one_way(curve, start, -direction, ends, is_wanted)
     return Arc(np.vstack([back.places[:0:-1], onward.places]), back.is_cut_short or onward.is_cut_short)
 
 
-def _one_way(curve: Curve, start: Array, direction: Array, ends: tuple[float, float]) -> Arc:
+def _one_way(curve: Curve, start: Array, direction: Array, ends: tuple[float, float], is_wanted: Wanted) -> Arc:
     places, step = [start], _FIRST_STEP * curve.longest_step
     for _ in range(curve.most_steps):
         last = places[-1]
@@ -117,7 +119,7 @@ def _one_way(curve: Curve, start: Array, direction: Array, ends: tuple[float, fl
                 return Arc(np.array(places))
         elif len(places) > _SHORTEST_LOOP and _is_between(start, last, new):
             return Arc(np.array([*places, start]))
-        elif _has_left(new, ends, curve.longest_step):
+        elif _has_left(new, ends, curve.longest_step) or not is_wanted(new):
             return Arc(np.array([*places, new]))
         else:
             places.append(new)
@@ -154,14 +156,19 @@ def _has_left(u: Array, ends: tuple[float, float], margin: float) -> bool:
 def lies_on(curve: Curve, places: Array, u: Array) -> bool:
     """Whether the root `u` is on the arc through these places: the arc's own root in the plane through it is `u`."""
     blur = _BLUR * curve.precision
-    nearest, chord = nearest_on(places, u)
+    nearest, chord = _nearest_on(places, u)
     if len(places) == 1:
         return bool(np.linalg.norm(nearest - u) < blur)
     own = curve.corrected(nearest, chord) if np.linalg.norm(nearest - u) < curve.longest_step else None
     return own is not None and bool(np.linalg.norm(own - u) < _SAME_ROOT * np.linalg.norm(chord) + blur)
 
 
-def nearest_on(places: Array, u: Array) -> tuple[Array, Array]:
+def is_beside(curve: Curve, places: Array, u: Array) -> bool:
+    """Whether a point that is all but a root is as near to the chords between these places as the arc itself is."""
+    return bool(np.linalg.norm(_nearest_on(places, u)[0] - u) < _LARGEST_CORRECTION * curve.longest_step)
+
+
+def _nearest_on(places: Array, u: Array) -> tuple[Array, Array]:
     """The point that is nearest to `u` on the chords between these places, and its chord."""
     chords = np.diff(places, axis=0, append=places[-1:])[: max(len(places) - 1, 1)]
     starts = places[: len(chords)]

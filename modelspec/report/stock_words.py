@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from modelspec.dynamics.costs import species_of
+from modelspec.dynamics.species import species_of
 from modelspec.model import Model
 from modelspec.model.arrays import Dimension, array_name
 from modelspec.report import phrases
@@ -23,7 +23,7 @@ _ALIKE = 1e-4  # relative: elements that are equal to the digits shown
 
 def shown_species(model: Model) -> list[str]:
     """What can die out, by the names under which it is shown."""
-    mortal = set(map(array_name, species_of(model)))
+    mortal = species_of(model)
     return list(groups((state.name for state in model.states if array_name(state.name) in mortal), model))
 
 

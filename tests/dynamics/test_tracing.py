@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from modelspec.dynamics.branches import seeds, tracing
+from modelspec.dynamics.branches import following, seeds, tracing
 from modelspec.dynamics.branches.families import CaseRoots
 from modelspec.model import Grid
 from modelspec.spec.document import read_document
@@ -51,6 +51,6 @@ def test_costly_searches_are_fewer_and_say_so(traced, monkeypatch):
 
 def test_branches_that_are_left_undone_are_owned_up_to(traced, monkeypatch):
     monkeypatch.setattr(CaseRoots, "most_steps", 20)
-    monkeypatch.setattr(tracing, "_MOST_PLACES", 30)
+    monkeypatch.setattr(following, "_MOST_PLACES", 30)
     doubts = traced(RATIO).doubts
-    assert tracing.CUT_SHORT in doubts and any("were followed" in doubt for doubt in doubts)
+    assert following.CUT_SHORT in doubts and any("were followed" in doubt for doubt in doubts)

@@ -1,9 +1,10 @@
 """From one stable state to the best that is joined to it, with all the controls free.
 
-The states are unknowns too, so a fold is no obstacle.
+Where they are few, the states are unknowns too, so a fold is no obstacle. Otherwise they follow the controls.
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from sympy import S, Symbol
@@ -19,6 +20,7 @@ from modelspec.numerics.optimisation.local import constrained_peak
 from modelspec.numerics.spectra import growth_rates
 
 _STAGES = 3  # the scale of the value is known only as the ascent goes
+_FEW_UNKNOWNS = 6  # beside the controls. Each costs two more sets of eigenvalues at every step.
 _SLIGHT = 0.01  # of the value: after a smaller gain, its scale was right
 _SLACK = 1e-7  # of a margin: a summit often lies on a bifurcation, and may be this far past it
 _ON_AN_EDGE, _EXACTLY_ON_IT = 1e-6, 1e-9  # of a range: where the optimiser stops short of it, and rounding
@@ -74,19 +76,37 @@ class _Slope:
 
     def climbed(self, u: Array) -> Array | None:
         """None unless the optimiser arrives at a sound state that is worth more."""
-        scale, unknowns = 10 * abs(self.value(u)) or 1, len(u) - len(self._ends)
-        found = constrained_peak(
-            lambda v: self.value(v) / scale,
-            u,
-            bounds=[*((None, None) for _ in range(unknowns)), *self._ends.tolist()],
-            margins=self.margins,
-            equations=self._roots.linearised if unknowns else None,
-            tolerance=1e-4 * self._roots.precision,
-        )
-        landed = self._landed(found)
+        has_few = 0 < len(u) - len(self._ends) <= _FEW_UNKNOWNS
+        scale, tolerance = 10 * abs(self.value(u)) or 1, 1e-4 * self._roots.precision
+        landed = self._landed((self._with_states_free if has_few else self._by_controls)(u, scale, tolerance))
         if landed is None or not (self.is_sustained(landed) and self.value(landed) > self.value(u)):
             return None
         return landed if self._roots.is_confirmed(landed) else None
+
+    def _with_states_free(self, u: Array, scale: float, tolerance: float) -> Array:
+        bounds = [*((None, None) for _ in u[len(self._ends) :]), *self._ends.tolist()]
+        return constrained_peak(
+            lambda v: self.value(v) / scale, u, bounds, self.margins, self._roots.linearised, tolerance
+        )
+
+    def _by_controls(self, u: Array, scale: float, tolerance: float) -> Array:
+        """Each root is found from the one before it."""
+        count, found = len(self._ends), [u]
+
+        @cache
+        def root(*controls: float) -> Array | None:
+            v = self._roots.corrected(np.append(found[-1][:-count], controls), np.eye(len(u))[-count:])
+            found.extend([] if v is None else [v])
+            return v
+
+        def height(controls: Array) -> float:
+            return np.nan if (v := root(*controls)) is None else self.value(v) / scale
+
+        def least_margin(controls: Array) -> Array:
+            return np.array([-1 if (v := root(*controls)) is None else self.margins(v).min()])
+
+        top = root(*constrained_peak(height, u[-count:], self._ends.tolist(), least_margin, None, tolerance))
+        return u if top is None else top
 
     def _landed(self, u: Array) -> Array | None:
         """The root beside a place. A control that is all but on an edge is held there."""

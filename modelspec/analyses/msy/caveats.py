@@ -1,19 +1,23 @@
 """What must be said beside a sustained yield."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
-from modelspec.analyses.msy.curves import YieldCurve, greatest_levels
+from modelspec.analyses.msy.curves import YieldCurve, greatest_level
 from modelspec.analyses.msy.optimum import SearchResult
 from modelspec.analyses.msy.steady import VALUE
 from modelspec.analyses.msy.survey import Survey
 from modelspec.analyses.msy.sustained import Sustained
 from modelspec.diagnostics import Code, Diagnostic, diagnose
 from modelspec.dynamics.boxes import as_points
-from modelspec.dynamics.costs import depletions, named, on_edges, species_of
+from modelspec.dynamics.branches.tracing import MOST_STATES
+from modelspec.dynamics.costs import MOST_NAMED, depletions, named, on_edges
 from modelspec.dynamics.long_run.cycles import attracts
 from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR
+from modelspec.dynamics.species import totals_of
+from modelspec.model.arrays import by_array
 
 _CLOSE = 0.02  # of a control's value: a fold this near is no margin, and an optimum this near is the same one
 _SAME_BRANCH = 0.4  # of each state: a fold with states so like those of the optimum is taken to end it
@@ -37,7 +41,7 @@ def caveats(survey: Survey, found: SearchResult) -> Iterator[Diagnostic]:
     if best is None:
         yield diagnose(Code.NOTHING_FEASIBLE, reason="no stable state was found anywhere in the range")
         return
-    yield from _depletions(survey, best, curves)
+    yield from islice(_depletions(survey, best, curves), MOST_NAMED)
     if best.value == 0 and not any(best.yields.values()):
         reason = "no harvest in this range lasts, and pays"
         yield diagnose(Code.NOTHING_FEASIBLE, None, "try another range", reason=reason)
@@ -49,21 +53,21 @@ def caveats(survey: Survey, found: SearchResult) -> Iterator[Diagnostic]:
         yield diagnose(Code.LONG_RUN, detail=detail)
     own = survey.runner.from_own_start(as_points(best.at)).fates
     if own.value[0] < best.value - _SHORTFALL * abs(best.value) - 3 * (own.error[0] + best.uncertainty):
-        yield diagnose(Code.OTHER_FATE, state=named(dict(zip(best.mean, own.mean[:, 0], strict=True))))
+        means = dict(zip(survey.names, own.mean[:, 0].tolist(), strict=True))
+        yield diagnose(Code.OTHER_FATE, state=named(totals_of(by_array(means), means)))
 
 
 def _depletions(survey: Survey, best: Sustained, curves: Sequence[YieldCurve]) -> Iterator[Diagnostic]:
     """Against a species' greatest level on the curves; or, if they all lack it, in the scan; or else at the start."""
-    model, scan = survey.regime.model, survey.scan.fates
-    on_curves = greatest_levels(curves, model)
-    in_scan = dict(zip(survey.names, scan.mean[:, scan.is_settled].max(axis=1, initial=0), strict=True))
-    usual = {x: on_curves[x] or float(in_scan[x]) for x in survey.names}
-    initial = dict(zip(survey.regime.carried, survey.runner.windows.initial(as_points(best.at))[:, 0], strict=True))
-    species = species_of(model)
-    yield from depletions({x: best.mean[x] for x in species if usual[x]}, usual, "in the long run", "at best")
-    yield from depletions(
-        {x: best.mean[x] for x in species if not usual[x]}, initial, "in the long run", "at the start"
-    )
+    regime, scan = survey.regime, survey.scan.fates
+    in_scan = totals_of(regime.stocks, dict(zip(survey.names, scan.mean[:, scan.is_settled], strict=True)))
+    starts = survey.runner.windows.initial(as_points(best.at))[:, 0].tolist()
+    initial = totals_of(regime.stocks, dict(zip(regime.carried, starts, strict=True)))
+    for stock, level in totals_of(regime.stocks, best.mean).items():
+        if usual := greatest_level(curves, regime.stocks[stock], regime) or float(in_scan[stock].max(initial=0)):
+            yield from depletions({stock: level}, {stock: usual}, "in the long run", "at best")
+        else:
+            yield from depletions({stock: level}, initial, "in the long run", "at the start")
 
 
 def _margins(best: Sustained, curves: Sequence[YieldCurve]) -> Iterator[Diagnostic]:
@@ -103,6 +107,8 @@ def _ties(survey: Survey, best: Sustained, found: SearchResult) -> Iterator[Diag
 
 
 def _averaging(survey: Survey, best: Sustained, curves: Sequence[YieldCurve]) -> Iterator[str]:
+    if survey.is_too_large:
+        yield f"with over {MOST_STATES} states no branch is followed, so the answer rests on runs alone"
     if survey.runner.windows.reads_means:
         reason = "the objective is not linear in a harvest that comes in pulses"
         yield f"{reason}, so it is read at the mean yields and stocks"

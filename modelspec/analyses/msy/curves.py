@@ -15,8 +15,9 @@ from modelspec.dynamics.branches.families import Roots
 from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Followed, Point, Stretch, stability_of, stretches
 from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR, Fates
+from modelspec.dynamics.long_run.regime import Regime
 from modelspec.engine.batches import Array
-from modelspec.model import Grid, Model
+from modelspec.model import Grid
 from modelspec.numerics.optimisation.local import peak_within
 
 _SUSTAINED = ("stable", True)  # the verdict on a point that is stable and feasible
@@ -66,14 +67,17 @@ class YieldCurve:
         return np.asarray(found | np.isin(self.fates.kind, [CYCLE, IRREGULAR]))
 
 
-def greatest_levels(curves: Sequence[YieldCurve], model: Model) -> dict[str, float]:
-    """Of each state, on any attractor of the curves."""
-    levels = {}
-    for k, state in enumerate(model.states):
-        rows = [branch.states[mean_of(state.name).name] for curve in curves for branch in curve.stable]
-        rows += [runs.fates.mean[k, runs.fates.is_settled] for curve in curves for runs in (curve.own, curve.runs)]
-        levels[state.name] = float(np.nanmax(np.concatenate([[0], *rows])))
-    return levels
+def level_along(branch: Stretch, names: Sequence[str]) -> Array:
+    """The total of the means of these states."""
+    return np.asarray(np.sum([branch.states[mean_of(name).name] for name in names], axis=0))
+
+
+def greatest_level(curves: Sequence[YieldCurve], names: Sequence[str], regime: Regime) -> float:
+    """Of the total of these states, on any attractor of the curves."""
+    levels = [level_along(branch, names) for curve in curves for branch in curve.stable]
+    for runs in (runs for curve in curves for runs in (curve.own, curve.runs)):
+        levels.append(runs.fates.mean[regime.rows_of(names)].sum(axis=0)[runs.fates.is_settled])
+    return float(np.nanmax(np.concatenate([[0], *levels])))
 
 
 def curve_of(

@@ -10,10 +10,9 @@ from sympy import Expr, Rational, S, Symbol
 
 from modelspec.analyses.msy.steady import VALUE, Summit
 from modelspec.dynamics.autonomous import with_values
-from modelspec.dynamics.branches.families import CaseRoots
+from modelspec.dynamics.branches.families import CaseRoots, constants_but
 from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Point
-from modelspec.dynamics.branches.tracing import constants_but
 from modelspec.dynamics.long_run.regime import Regime
 from modelspec.engine.batches import Array
 from modelspec.model import TIME, Event, State
@@ -156,11 +155,11 @@ class Derivation:
     def derive(self, limit: SpecialPoint | None) -> tuple[Point, dict[Symbol, Expr] | None]:
         """The optimum to full precision, and the formulas of VALUE and the controls."""
         roots, unchanged = self._summit.roots, (self._summit.point, None)
+        if not self._free or len(roots.variables) - len(self._regime.controls) > _MOST_UNKNOWNS:
+            return unchanged
         with suppress(OverBudget, ZeroDivisionError):
             problem = self._at_rest(roots) if isinstance(roots, CaseRoots) else self._between_pulses()
-            if problem is None or not self._free or len(problem.unknowns) > _MOST_UNKNOWNS:
-                return unchanged
-            if (optimum := self._optimum(problem, limit)) is None:
+            if problem is None or (optimum := self._optimum(problem, limit)) is None:
                 return unchanged
             system, point = optimum
             value = value_of(problem.value, point)

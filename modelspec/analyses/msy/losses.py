@@ -10,13 +10,12 @@ from itertools import islice
 
 import numpy as np
 
-from modelspec.analyses.msy.curves import YieldCurve, greatest_levels
+from modelspec.analyses.msy.curves import YieldCurve, greatest_level, level_along
 from modelspec.analyses.msy.runs import LongRuns, Runner
-from modelspec.analyses.msy.steady import mean_of
 from modelspec.dynamics.boxes import varied
 from modelspec.dynamics.branches.special import SpecialPoint
-from modelspec.dynamics.costs import species_of
 from modelspec.dynamics.long_run.fates import FAILED
+from modelspec.dynamics.species import species_of
 from modelspec.numerics.arrays import Array, runs_of
 
 _ABSENT, _DWINDLED = 1e-7, 1e-3  # of a species' greatest level: it is gone; its branch has run down to nothing
@@ -68,9 +67,9 @@ Probe = Callable[[Array, _Foothold], LongRuns]  # runs at these values of the co
 
 def with_losses(curve: YieldCurve, runner: Runner, is_whole: bool) -> tuple[YieldCurve, Losses]:
     """The curve gains the attractors that were met on the way, and the runner remembers them."""
-    model, ladders = runner.windows.regime.model, _Ladders(curve, runner, is_whole)
-    levels = greatest_levels([curve], model)
-    searches = [_LossSearch(name, levels[name], ladders) for name in species_of(model) if levels[name] > 0]
+    ladders = _Ladders(curve, runner, is_whole)
+    searches = [_LossSearch(name, states, ladders) for name, states in species_of(ladders.regime.model).items()]
+    searches = [search for search in searches if search.greatest > 0]
     for search in searches:
         search.find_losses()
     from_start = tuple(loss for search in searches for loss in islice(search.from_own_start(), _MOST_FROM_START))
@@ -120,9 +119,10 @@ class _Ladders:
 
 
 class _LossSearch:
-    def __init__(self, name: str, greatest: float, ladders: _Ladders) -> None:
-        self.name, self._greatest, self._ladders, self._curve = name, greatest, ladders, ladders.curve
-        self._row, self._control = ladders.regime.carried.index(name), ladders.curve.grid.name
+    def __init__(self, name: str, states: list[str], ladders: _Ladders) -> None:
+        self.name, self._states, self._ladders, self._curve = name, states, ladders, ladders.curve
+        self._rows, self._control = ladders.regime.rows_of(states), ladders.curve.grid.name
+        self.greatest = greatest_level([self._curve], states, ladders.regime)
         self._known = self._curve.own.joined(self._curve.runs)
         self._lost_at = self._known.points[self._control][self._loses(self._known)]
         self._bare: list[tuple[float, float]] = []  # the stretches in which no attractor is known to keep it
@@ -130,18 +130,21 @@ class _LossSearch:
         self.unlocated: list[float] = []
         self.met: list[LongRuns] = []
 
+    def _level(self, sample: LongRuns) -> Array:
+        return np.asarray(sample.fates.mean[self._rows].sum(axis=0))
+
     def _keeps(self, sample: LongRuns) -> Array:
-        return np.asarray(sample.fates.is_settled & (sample.fates.mean[self._row] > 0))
+        return np.asarray(sample.fates.is_settled & (self._level(sample) > 0))
 
     def _loses(self, sample: LongRuns) -> Array:
         """A run may fail because, with this species gone, another grows without limit."""
         fates = sample.fates
-        ends_without = (fates.kind == FAILED) & (np.abs(fates.end[self._row]) <= _ABSENT * self._greatest)
-        return np.asarray((fates.is_settled & (fates.mean[self._row] == 0)) | ends_without)
+        ends_without = (fates.kind == FAILED) & (np.abs(fates.end[self._rows]).sum(axis=0) <= _ABSENT * self.greatest)
+        return np.asarray((fates.is_settled & (self._level(sample) == 0)) | ends_without)
 
     def _foothold(self, sample: LongRuns, member: int) -> _Foothold:
         at = float(sample.points[self._control][member])
-        return _Foothold(at, sample.fates.end[:, member], float(sample.fates.mean[self._row, member]))
+        return _Foothold(at, sample.fates.end[:, member], float(self._level(sample)[member]))
 
     def find_losses(self) -> None:
         grid, stretches = self._curve.grid, self._kept_stretches()
@@ -169,18 +172,18 @@ class _LossSearch:
 
     def _branch_ends(self) -> Iterator[tuple[_Foothold, _Foothold]]:
         for branch in self._curve.stable:
-            levels = branch.states[mean_of(self.name).name]
+            levels = level_along(branch, self._states)
             states = np.array([branch.states[name] for name in self._ladders.regime.carried])
             low, high = (
                 _Foothold(float(branch.at[k]), states[:, k], float(levels[k]), is_on_branch=True)
                 for k in (np.argmin(branch.at), np.argmax(branch.at))
             )
-            if np.nanmax(levels) > _ABSENT * self._greatest:
+            if np.nanmax(levels) > _ABSENT * self.greatest:
                 yield low, high
 
     def _outward(self, end: _Foothold, limit: float, side: str) -> float:
         """Records the loss, if there is one short of the limit. Returns how far the species is kept."""
-        if end.is_on_branch and end.level <= _DWINDLED * self._greatest:
+        if end.is_on_branch and end.level <= _DWINDLED * self.greatest:
             point = self._bifurcation_between(end.at, end.at)
             is_in_range = side == "above" or limit < end.at  # no harvest at all loses nothing below it
             if point is not None and point.type == "transcritical" and is_in_range:

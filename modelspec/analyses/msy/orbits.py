@@ -10,16 +10,16 @@ from sympy import Symbol
 from modelspec.analyses.msy.steady import VALUE, Describe, SteadyBranches, mean_of
 from modelspec.dynamics.boxes import as_points
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, Change, changes_along
-from modelspec.dynamics.branches.families import Roots
+from modelspec.dynamics.branches.families import SMALL_MODEL, Roots
+from modelspec.dynamics.branches.following import CUT_SHORT
 from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Followed, Point, stability_of
-from modelspec.dynamics.branches.tracing import CUT_SHORT
-from modelspec.dynamics.costs import species_of
 from modelspec.dynamics.long_run.fates import FAILED, PERIODIC, Fates
+from modelspec.dynamics.long_run.regime import Regime
 from modelspec.dynamics.long_run.windows import Window, Windows
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
-from modelspec.numerics.continuation import Axis, follow, lies_on, nearest_on
+from modelspec.numerics.continuation import Axis, follow, is_beside, lies_on
 from modelspec.numerics.roots import equilibrated
 
 _NUDGE = 2e-5  # of a place, for slopes
@@ -28,8 +28,7 @@ _LEAST, _GONE = 1e-5, 1e-9  # of its scale: a branch ends where a species gets s
 _FARTHEST = 10  # as a place: a run from further out only wastes time
 _NEUTRAL = 1e-6  # a multiplier that is found by differences is this uncertain
 _STEPS = 60_000  # in one period, which may hold 400 short ones: a run that is stuck must not cost more
-_ON_A_BRANCH = 2e-3  # as a place: a run so near to the chords of a branch is on it
-_STEP, _LONGEST_STEP, _USUAL_BEATS = 0.05, 0.2, 12  # along a branch: longer where a period holds more short ones
+_STEP, _LONGEST_STEP, _USUAL_BEATS = 0.05, 0.2, 12  # along a branch: longer with more beats in a period, or states
 _SEEDS, _MOST_BRANCHES = 24, 12
 
 
@@ -56,23 +55,28 @@ class OrbitFamily(Roots):
         self._carried = [Symbol(name) for name in windows.regime.carried]
         self._controls = [grid.name for grid in grids]
         self._present, self._absent = np.flatnonzero(~is_absent), np.flatnonzero(is_absent)
-        self._is_species = np.isin(windows.regime.carried, species_of(windows.regime.model))[self._present]
         axes = {x: Axis(scale, float(np.arcsinh(1))) for x, scale in zip(self._carried, scales, strict=True)}
         axes |= {Symbol(grid.name): Axis.over(grid.low, grid.high) for grid in grids}
         super().__init__([*(self._carried[k] for k in self._present), *map(Symbol, self._controls)], axes)
         beats = windows.beats(as_points({**fixed, **{grid.name: grid.high for grid in grids}}))[0]
-        self.longest_step = float(np.clip(_STEP * beats / _USUAL_BEATS, _STEP, _LONGEST_STEP))
+        dearness = max(beats / _USUAL_BEATS, np.sqrt(len(self._present) / SMALL_MODEL), 1)
+        self.longest_step = float(min(_STEP * dearness, _LONGEST_STEP))
         self._looks: dict[bytes, _Look | None] = {}
 
     def point(self, u: Array) -> Point:
         return dict.fromkeys(self._carried, 0.0) | super().point(u)
 
     def without_the_rare(self, u: Array) -> Array | None:
-        """What is carried there, less each species that is too rare for the branch to go on. None if none is."""
-        is_rare = self._is_species & (u[: len(self._present)] < 2 * _LEAST)
-        carried = np.array([self.point(u)[x] for x in self._carried])
-        carried[self._present[is_rare]] = 0
-        return carried if is_rare.any() else None
+        """What is carried there, less each stock that is too rare for the branch to go on. None if none is."""
+        carried = self._carried_at(u)
+        is_rare = self._is_below(carried, 2 * _LEAST)
+        return np.where(is_rare, 0, carried) if is_rare[self._present].any() else None
+
+    def _carried_at(self, u: Array) -> Array:
+        return np.array(list(self.point(u).values())[: len(self._carried)])
+
+    def _is_below(self, carried: Array, part: float) -> Array:
+        return _is_below(self._windows.regime, carried, part * self._scales)
 
     def linearised(self, u: Array) -> tuple[Array, Array]:
         if look := self.look(u):
@@ -86,7 +90,7 @@ class OrbitFamily(Roots):
 
     def look(self, u: Array) -> _Look | None:
         if u.tobytes() not in self._looks:
-            has_all = (u[: len(self._present)][self._is_species] > _LEAST).all()
+            has_all = not self._is_below(self._carried_at(u), _LEAST)[self._present].any()
             self._looks[u.tobytes()] = self._looked(u) if has_all and np.abs(u).max() < _FARTHEST else None
         return self._looks[u.tobytes()]
 
@@ -94,12 +98,16 @@ class OrbitFamily(Roots):
         controls, starts = self._members(u)
         windows, present, absent = self._windows, self._present, self._absent
         origin, period = windows.origin(controls), windows.period(controls)
-        window = windows.run(controls, starts, origin, period, tapered=False, steps=_STEPS)
+        totals = windows.regime.stock_totals(starts)
+        is_of_stock = np.isfinite(totals)
+        # A thin class of an array may be a trifle below zero here, where no run can start.
+        runnable = np.maximum(starts, np.where(is_of_stock, 0, -np.inf))
+        window = windows.run(controls, runnable, origin, period, tapered=False, steps=_STEPS)
         if not np.isfinite(window.end).all() or window.end[absent, 0].any():
             return None
         changes = (window.end - starts)[present]
-        # Per head, so that the branch without a species is no root here.
-        per_head = changes / np.where(self._is_species[:, None], starts[present], self._scales[present, None])
+        # Per head, so that the branch without a stock is no root here.
+        per_head = changes / np.where(is_of_stock, totals, self._scales[:, None])[present]
         stretches = [axis.stretch(place) for axis, place in zip(self.axes, u[: len(present)], strict=False)]
         among_present = _slopes(changes, len(u))[:, : len(present)] / stretches
         invasion = window.end[absent, 1 + 2 * len(u) :] / (_TRACE * self._scales[absent]) - np.eye(len(absent))
@@ -116,6 +124,11 @@ class OrbitFamily(Roots):
         starts[absent, 1 + 2 * size + np.arange(len(absent))] = _TRACE * self._scales[absent]
         controls = {name: np.full(values.shape[1], value) for name, value in self._fixed.items()}
         return controls | dict(zip(self._controls, values[len(present) :], strict=True)), starts
+
+
+def _is_below(regime: Regime, carried: Array, least: Array) -> Array:
+    """By what is carried: whether it is of a stock whose total is below that of `least`."""
+    return np.asarray(regime.stock_totals(carried) < regime.stock_totals(least))
 
 
 def _slopes(rows: Array, size: int) -> Array:
@@ -143,7 +156,6 @@ class Orbits:
 
     def __init__(self, windows: Windows) -> None:
         self._windows, self._model = windows, windows.regime.model
-        self._is_species = np.isin(windows.regime.carried, species_of(self._model))
 
     def describer(self, fixed: Mapping[str, float]) -> Describe:
         means = (mean_of(state.name) for state in self._model.states)
@@ -159,8 +171,8 @@ class Orbits:
         return describe
 
     def near(self, grids: Sequence[Grid], at: Mapping[str, float], fate: Fates) -> Iterator[tuple[Roots, Array]]:
-        end, is_absent = fate.end[:, 0], self._is_species.copy()
-        is_absent[: len(fate.mean)] &= fate.mean[:, 0] == 0
+        end, is_absent = fate.end[:, 0], np.zeros(len(fate.end), dtype=bool)
+        is_absent[: len(fate.mean)] = self._windows.regime.stock_totals(fate.mean[:, 0]) == 0
         family = OrbitFamily(self._windows, grids, {}, np.where(is_absent | (end == 0), 1, np.abs(end)), is_absent)
         if (u := self._new_root(family, [], end, at)) is not None:
             yield family, u
@@ -172,7 +184,7 @@ class Orbits:
         seeds = deque((fates.end[:, member], at[member]) for member in _spread_members(fates))
         while seeds:
             carried, value = seeds.popleft()
-            is_absent = self._is_species & (carried < _GONE * scales)
+            is_absent = _is_below(self._windows.regime, carried, _GONE * scales)
             family = families.setdefault(
                 is_absent.tobytes(), OrbitFamily(self._windows, [grid], fixed, scales, is_absent)
             )
@@ -202,7 +214,7 @@ class Orbits:
         """Near the end of a run, with the controls held `at` their values. None if it lies on one of the paths."""
         point = dict(zip(self._windows.regime.carried, end, strict=True)) | dict(at)
         guess = family.place({Symbol(name): value for name, value in point.items()})
-        if any(np.linalg.norm(nearest_on(path, guess)[0] - guess) < _ON_A_BRANCH for path in paths):
+        if any(is_beside(family, path, guess) for path in paths):
             return None
         u = family.corrected(guess, np.eye(len(guess))[-len(at) :])
         return None if u is None or any(lies_on(family, path, u) for path in paths) else u

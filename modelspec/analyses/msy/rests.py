@@ -7,13 +7,14 @@ from sympy import Symbol
 
 from modelspec.analyses.msy.steady import VALUE, Describe, SteadyBranches, mean_of
 from modelspec.dynamics.autonomous import with_values
-from modelspec.dynamics.branches.families import CaseRoots, Roots
+from modelspec.dynamics.branches.families import SMALL_MODEL, CaseRoots, Roots, absent_at, constants_but
 from modelspec.dynamics.branches.stretches import Point
-from modelspec.dynamics.branches.tracing import Tracer, absent_at, constants_but
+from modelspec.dynamics.branches.tracing import Tracer
 from modelspec.dynamics.equilibria.rest_points import find_rest
 from modelspec.dynamics.equilibria.verification import RestCheck
 from modelspec.dynamics.long_run.fates import EQUILIBRIUM, Fates
 from modelspec.dynamics.long_run.regime import Regime
+from modelspec.dynamics.long_run.rests import resting_points
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
 from modelspec.model.evaluation import Evaluator, initial_values, value_of
@@ -40,6 +41,8 @@ class Rests:
 
     def _taken(self, point: Point, held: Sequence[str]) -> list[float]:
         """A stock that its bound holds yields no more than flows into it."""
+        if not held:
+            return self._harvests(point)
         taken, flows = [], zip(self._harvests(point), self._equations(point), strict=True)
         for state, (wanted, equation) in zip(self._regime.model.harvested, flows, strict=True):
             inflow = equation - point[state.symbol] if self.is_map else equation
@@ -85,9 +88,13 @@ class Rests:
 
     def trace(self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates) -> SteadyBranches:
         tracer = Tracer(with_values(self._regime.model, fixed), grid)
-        # The range may be so wide that all which matters lies before the first of the usual searches.
-        best = [float(at[np.nanargmax(fates.value)])] if np.isfinite(fates.value).any() else []
-        tracer.trace([value for value in best if grid.low < value < grid.high])
+        if (
+            len(self._states) > SMALL_MODEL
+        ):  # no search finds all its equilibria, but the runs lead to those that matter
+            tracer.trace(rests=resting_points(self._regime, {grid.name: at}, fates))
+        else:  # the range may be so wide that all which matters lies before the first of the usual searches
+            best = [float(at[np.nanargmax(fates.value)])] if np.isfinite(fates.value).any() else []
+            tracer.trace([value for value in best if grid.low < value < grid.high])
         return SteadyBranches(tracer.followed, tracer.special, list(tracer.doubts))
 
     def near(self, grids: Sequence[Grid], at: Mapping[str, float], fate: Fates) -> Iterator[tuple[Roots, Array]]:

@@ -77,7 +77,8 @@ class Runner:
 
     def bettered(self, own: LongRuns) -> LongRuns:
         """Where the own start leaves a stock low, one that is well built up may be worth more."""
-        poor = np.flatnonzero((own.fates.mean < TINY_PART * self._high).any(axis=0) & own.fates.is_settled)
+        levels, highs = map(self.windows.regime.stock_totals, (own.fates.mean, self._high))
+        poor = np.flatnonzero((levels < TINY_PART * highs).any(axis=0) & own.fates.is_settled)
         if not len(poor):
             return own
         there = of_members(own.points, poor)

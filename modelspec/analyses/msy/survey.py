@@ -11,6 +11,7 @@ from modelspec.analyses.msy.rests import Rests
 from modelspec.analyses.msy.runs import Runner
 from modelspec.analyses.msy.steady import Steady
 from modelspec.dynamics.boxes import Box, varied
+from modelspec.dynamics.branches.tracing import MOST_STATES
 from modelspec.dynamics.long_run.regime import Regime
 from modelspec.dynamics.long_run.settling import ROUNDS, STEPS
 from modelspec.dynamics.long_run.windows import Windows
@@ -35,6 +36,7 @@ class _Allowance:
 _ALONE = _Allowance(scan=(80, 400, 640), line=41, rounds=ROUNDS, steps=STEPS)
 _BESIDE_RESTS = _Allowance(scan=(80, 400, 640), line=41, rounds=7, steps=60_000)
 _BESIDE_ORBITS = _Allowance(scan=(38, 120, 200), line=15, rounds=5, steps=60_000)
+_FOR_MANY_STATES = _Allowance(scan=(22, 60, 100), line=11, rounds=6, steps=20_000)
 
 
 class Survey:
@@ -44,7 +46,10 @@ class Survey:
         self.has_jumps = regime.jumps_within(box)  # no branch can be followed across one
         self.steady: Steady | None = None
         allowance = _ALONE
-        if regime.is_autonomous and not self.has_jumps:
+        self.is_too_large = len(self.names) > MOST_STATES  # for its steady states to be followed
+        if self.is_too_large:
+            allowance = _FOR_MANY_STATES
+        elif regime.is_autonomous and not self.has_jumps:
             self.steady, allowance = Rests(regime), _BESIDE_RESTS
         elif regime.is_periodic and not self.has_jumps and not box.whole:
             self.steady, allowance = Orbits(Windows(regime, execution, rtol=_ORBIT_RTOL)), _BESIDE_ORBITS

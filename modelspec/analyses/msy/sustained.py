@@ -155,7 +155,8 @@ def _edge_of_stability(survey: Survey, summit: Summit, is_map: bool) -> SpecialP
         return None
     state, critical = summit.levels(survey.names), values[np.argmax(growth)]
     if abs(critical) <= 10 * noise:
-        kind = "transcritical" if (np.abs(list(state.values())) <= _RARE * survey.sizes).any() else "fold"
+        levels, sizes = map(survey.regime.stock_totals, (np.abs(list(state.values())), survey.sizes))
+        kind = "transcritical" if (levels <= _RARE * sizes).any() else "fold"
     elif is_map:
         kind = "neimark-sacker" if abs(critical.imag) > noise else "flip"
     else:

@@ -6,7 +6,8 @@ from dataclasses import replace
 from sympy import S, Symbol
 
 from modelspec.diagnostics import ComputationError, Diagnostic
-from modelspec.dynamics.costs import TINY_PART, depletions, named, species_of
+from modelspec.dynamics.costs import TINY_PART, depletions, named
+from modelspec.dynamics.species import stocks_of, totals_of
 from modelspec.engine.trajectory import Simulator, Trajectory
 from modelspec.model import Assignment, Grid, Model
 from modelspec.model.evaluation import parameter_values
@@ -21,20 +22,25 @@ def depletions_in(
     model: Model, over: Sequence[Grid], policy: Mapping[str, float], run: Trajectory, meant: Collection[str]
 ) -> Iterator[Diagnostic]:
     """`run` is that of the policy. The species that are `meant` to fall are passed over."""
-    species = [name for name in species_of(model) if name not in meant and not _is_effort(name, model)]
+    stocks = {
+        stock: names
+        for stock, names in stocks_of(model).items()
+        if set(names).isdisjoint(meant) and not (len(names) == 1 and _is_effort(stock, model))
+    }
+    series, initial = totals_of(stocks, run.series), totals_of(stocks, run.initial)
     resets = _resets(model, over)
     try:
-        spared = Simulator(_unharvested(model)).run({**policy, **resets}, effort=_EFFORT).series
-        ends, troughs = {x: float(spared[x][-1]) for x in species}, {x: float(spared[x].min()) for x in species}
+        spared = totals_of(stocks, Simulator(_unharvested(model)).run({**policy, **resets}, effort=_EFFORT).series)
+        ends, troughs = {x: float(spared[x][-1]) for x in stocks}, {x: float(spared[x].min()) for x in stocks}
         conditions = ["without harvest"] if model.harvested else []
         where = " and ".join([*conditions, f"with {named(resets)}"] if resets else conditions)
         where_lowest = f"at its lowest {where}"
     except ComputationError:  # as when only the harvest keeps a stock from blowing up
-        ends = troughs = dict(run.initial)
+        ends = troughs = initial
         where = where_lowest = "at the start"
-    final = {x: float(run.series[x][-1]) for x in species}
-    yield from depletions(final, ends, "at the end", where, run.initial)
-    lowest = {x: float(run.series[x].min()) for x in species if final[x] >= TINY_PART * ends[x]}
+    final = {x: float(series[x][-1]) for x in stocks}
+    yield from depletions(final, ends, "at the end", where, initial)
+    lowest = {x: float(series[x].min()) for x in stocks if final[x] >= TINY_PART * ends[x]}
     dips = {x: level for x, level in lowest.items() if level < _DEEP_DIP * troughs[x]}
     yield from depletions(dips, troughs, "for a time", where_lowest)
 

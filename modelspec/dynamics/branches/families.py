@@ -9,19 +9,38 @@ from sympy import Expr, S, Symbol
 
 from modelspec.dynamics.equilibria.stability import along_thresholds
 from modelspec.dynamics.equilibria.verification import RestCheck
+from modelspec.model import Model
 from modelspec.model.arrays import by_array
 from modelspec.model.evaluation import Evaluator
+from modelspec.model.trees import dependents
 from modelspec.numerics.arrays import Array
 from modelspec.numerics.continuation import Axis, Curve
 from modelspec.numerics.roots import equilibrated
 from modelspec.symbolic.calculus import Calculus
-from modelspec.symbolic.forms import replaced
+from modelspec.symbolic.forms import canonical, replaced
 from modelspec.symbolic.precise import SEARCH_NOISE
-from modelspec.symbolic.system import Case
+from modelspec.symbolic.system import Case, System
 
 ALL_BUT_ZERO = 1e-150  # stands for an absent species, so that 0/0 gives its limit; its square is still a float
+SMALL_MODEL = 4  # states
 _LOPSIDED = 3  # the ratio of two vanishing states on a ray to a point
 _SAME_LIMIT = 1e-6  # of the largest slope
+
+
+def constants_but(model: Model, free: Sequence[Symbol]) -> tuple[dict[Symbol, Expr], dict[Symbol, Expr]]:
+    """The parameters that follow the free ones, as formulas; and every other parameter in terms of the free ones."""
+    moving, values = dependents(free, model.formulas), System(model).values
+    linked = {p.symbol: p.value for p in model.parameters if p.symbol in moving - set(free)}
+    linked = dict(zip(linked, canonical(linked.values(), linked | model.defined), strict=True))
+    numbers = {p.symbol: values(p.symbol) for p in model.parameters if p.symbol not in moving}
+    return linked, numbers | dict(zip(linked, replaced(linked.values(), numbers), strict=True))
+
+
+def absent_at(case: Case, point: Mapping[Symbol, float], constants: dict[Symbol, Expr]) -> tuple[Symbol, ...]:
+    """The species that are zero at the point, if they stay so whatever the free parameters."""
+    zeros = {x: S.Zero for x in case.changes if x not in case.fixed and point[x] == 0}
+    stays = replaced(replaced((case.changes[x] for x in zeros), constants), {**case.fixed, **zeros})
+    return tuple(zeros) if all(change == 0 for change in stays) else ()
 
 
 class Roots(Curve):
@@ -78,6 +97,10 @@ class CaseRoots(Roots):
         fixed = dict(zip(case.fixed, replaced(case.fixed.values(), constants), strict=True))
         self._known = {**fixed, **dict.fromkeys(absent, S.Zero)}
         super().__init__([*(x for x in case.unknowns if x not in absent), *parameters], axes)
+        if (
+            len(case.changes) > SMALL_MODEL
+        ):  # each state may move by 1, so a branch is as long as the root of their number
+            self.longest_step *= len(case.changes) ** 0.5
         self.held, self.is_forced = tuple(x.name for x in case.held), bool(case.held or case.slides)
         equations = [e for e in replaced(replaced(case.equations, constants), self._known) if e != 0]
         rows = zip(equations, calculus.jacobian(equations, self.variables), strict=True)

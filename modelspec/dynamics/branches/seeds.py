@@ -45,8 +45,8 @@ class Seeds:
     doubts: tuple[str, ...]
 
 
-def find_seeds(model: Model, grid: Grid, also: Sequence[float]) -> Seeds:
-    """`also` holds more values at which to search."""
+def find_seeds(model: Model, grid: Grid, also: Sequence[float], rests: Sequence[Point]) -> Seeds:
+    """`also` holds more values at which to search. Each search also starts from the nearest of the `rests`."""
     planned, extra = _values(grid, len(model.states)), [value * _OFF_ROUND for value in also]
     work, doubts, has_continuum = 0.0, list[str](), False
     found: dict[float, list[Seed]] = {}
@@ -60,7 +60,9 @@ def find_seeds(model: Model, grid: Grid, also: Sequence[float]) -> Seeds:
             doubts.append(f"over part of the range, {obstacle}")
             continue
         # A branch needs only one seed, and has its chance at every value.
-        rest = find_rest(system, [initial_values(system.model)], Effort(is_brief=True, seed=turn))
+        nearest = sorted(rests, key=lambda point: abs(point[Symbol(grid.name)] - value))[:1]
+        hints = [initial_values(system.model), *({x: point[x] for x in system.states} for point in nearest)]
+        rest = find_rest(system, hints, Effort(is_brief=True, seed=turn))
         work += rest.work
         has_continuum |= bool(rest.families)
         doubts.append(rest.doubt)

@@ -2,60 +2,30 @@
 
 from bisect import bisect
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from sympy import Expr, S, Symbol
+from sympy import Expr, Symbol
 
 from modelspec.dynamics.autonomous import with_values
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, Change, changes_along
-from modelspec.dynamics.branches.families import CaseRoots
+from modelspec.dynamics.branches.families import CaseRoots, constants_but
+from modelspec.dynamics.branches.following import Branch, Follower
 from modelspec.dynamics.branches.seeds import Seed, find_seeds
 from modelspec.dynamics.branches.special import SWITCH, SpecialPoint, SpecialPoints
-from modelspec.dynamics.branches.stretches import Followed, Point, Stretch, stability_of, stretches
-from modelspec.dynamics.equilibria.rest_points import allowance
-from modelspec.dynamics.equilibria.verification import RestCheck
+from modelspec.dynamics.branches.stretches import Followed, Point, Stretch, Verdict, stability_of, stretches
 from modelspec.model import Grid, Model
-from modelspec.model.evaluation import Evaluator, value_of
-from modelspec.model.trees import dependents
+from modelspec.model.evaluation import Evaluator
 from modelspec.numerics.arrays import Array
-from modelspec.numerics.continuation import Axis, follow, lies_on
+from modelspec.numerics.continuation import Axis
 from modelspec.numerics.spectra import growth_rates
-from modelspec.symbolic.forms import canonical, replaced
+from modelspec.symbolic.forms import replaced
 from modelspec.symbolic.precise import SEARCH_NOISE
-from modelspec.symbolic.system import Case, System
+from modelspec.symbolic.system import System
 
-CUT_SHORT = "a branch took too many steps, and was not followed to its end"
-_MOST_BRANCHES = 80
-_MOST_PLACES = 3000  # on all branches together, after which no other is begun
+MOST_STATES = 200  # beyond which the eigenvalues along a branch, which cost their cube, would take minutes
 _MOST_FOCI = 60
-_CHECKED_EVERY = 8  # steps along a branch
 _PAST_END = 1e-7  # of the diagram: far beyond the error of a branch's end
 _BACK_FROM_END = 8  # steps, since the last ones are too short to show which way a branch runs
-
-
-def constants_but(model: Model, free: Sequence[Symbol]) -> tuple[dict[Symbol, Expr], dict[Symbol, Expr]]:
-    """The parameters that follow the free ones, as formulas; and every other parameter in terms of the free ones."""
-    moving, values = dependents(free, model.formulas), System(model).values
-    linked = {p.symbol: p.value for p in model.parameters if p.symbol in moving - set(free)}
-    linked = dict(zip(linked, canonical(linked.values(), linked | model.defined), strict=True))
-    numbers = {p.symbol: values(p.symbol) for p in model.parameters if p.symbol not in moving}
-    return linked, numbers | dict(zip(linked, replaced(linked.values(), numbers), strict=True))
-
-
-def absent_at(case: Case, point: Point, constants: dict[Symbol, Expr]) -> tuple[Symbol, ...]:
-    """The species that are zero at the point, if they stay so whatever the free parameters."""
-    zeros = {x: S.Zero for x in case.changes if x not in case.fixed and point[x] == 0}
-    stays = replaced(replaced((case.changes[x] for x in zeros), constants), {**case.fixed, **zeros})
-    return tuple(zeros) if all(change == 0 for change in stays) else ()
-
-
-@dataclass(frozen=True)
-class _Traced:
-    family: CaseRoots
-    path: Array
-    seeds: list[Seed]  # those that lie on it
 
 
 class Tracer:
@@ -65,14 +35,12 @@ class Tracer:
         """A point is feasible only if the `margins` are not negative, either."""
         self._model, self._grid, self._parameter, self._is_map = model, grid, Symbol(grid.name), model.kind == "map"
         system = System(with_values(model, {grid.name: grid.low}))
-        linked, self._constants = constants_but(system.model, [self._parameter])
-        self._states, self._check = system.states, RestCheck(system, self._constants)
-        self._floors = dict(zip(self._states, replaced(system.floors.values(), self._constants), strict=True))
-        self._margins = Evaluator(replaced(margins, self._constants))
-        axis = Axis.over(grid.low, grid.high)
-        self._axes, self._ends = {self._parameter: axis}, (float(axis.place(grid.low)), float(axis.place(grid.high)))
+        linked, constants = constants_but(system.model, [self._parameter])
+        self._states, self._axes = system.states, {self._parameter: Axis.over(grid.low, grid.high)}
+        self._floors = Evaluator(replaced(system.floors.values(), constants))
+        self._margins = Evaluator(replaced(margins, constants))
+        self._follower = Follower(system, grid, constants, self._axes, self._is_feasible)
         self._special = SpecialPoints(system, grid, self._axes, linked)
-        self._families: dict[Any, CaseRoots] = {}
         self._foci: list[Point] = []
         self.searches, self.has_continuum = 0, False
         self.branches: list[Stretch] = []
@@ -84,95 +52,59 @@ class Tracer:
     def special(self) -> list[SpecialPoint]:
         return self._special.found
 
-    def trace(self, also: Sequence[float] = ()) -> None:
-        """`also` holds more values at which to search."""
-        seeds = find_seeds(self._model, self._grid, also)
+    def trace(self, also: Sequence[float] = (), rests: Sequence[Point] = ()) -> None:
+        """`also` holds more values at which to search, and `rests` the points at which runs have come to rest."""
+        seeds = find_seeds(self._model, self._grid, also, rests)
         self.searches, self.has_continuum = seeds.searches, seeds.has_continuum
-        self.doubts |= dict.fromkeys(seeds.doubts)
-        self._axes |= {x: self._axis_of(x, seeds.found) for x in self._states}
-        for traced in self._followed_from(sorted(seeds.found, key=lambda seed: not self._is_feasible(seed.point))):
-            self._describe(traced)
+        self._axes |= self._axes_through([*(seed.point for seed in seeds.found), *rests])
+        self._follower.follow_all(seeds.found, rests)
+        self.doubts |= dict.fromkeys([*seeds.doubts, *self._follower.doubts])
+        for branch in self._follower.branches:
+            self._describe(branch)
 
-    def _axis_of(self, x: Symbol, seeds: Sequence[Seed]) -> Axis:
-        points = (seed.point for seed in seeds)
-        return Axis.spanning([abs(p[x]) for p in points if p[x] and p[x] >= value_of(self._floors[x], p)] or [1])
+    def _axes_through(self, points: Sequence[Point]) -> dict[Symbol, Axis]:
+        sizes: dict[Symbol, list[float]] = {x: [] for x in self._states}
+        for point in points:
+            for x, floor in zip(self._states, self._floors(point), strict=True):
+                if point[x] and point[x] >= floor:
+                    sizes[x].append(abs(point[x]))
+        return {x: Axis.spanning(own or [1]) for x, own in sizes.items()}
 
     def _is_feasible(self, point: Point) -> bool:
         margins = zip(self._margins(point), self._margins.sizes(point), strict=True)
         if any(margin < -SEARCH_NOISE * size for margin, size in margins):
             return False
-        floors = self._floors.items()
-        return all(point[x] >= value_of(floor, point) - SEARCH_NOISE * self._axes[x].knee for x, floor in floors)
+        floors = zip(self._states, self._floors(point), strict=True)
+        return all(point[x] >= floor - SEARCH_NOISE * self._axes[x].knee for x, floor in floors)
 
-    def _is_inside(self, u: Array) -> bool:
-        return bool(self._ends[0] - SEARCH_NOISE <= u[-1] <= self._ends[1] + SEARCH_NOISE)
-
-    def _family_of(self, seed: Seed) -> CaseRoots:
-        case = seed.rest.case
-        absent = absent_at(case, seed.point, self._constants)
-        key = (tuple(case.equations), tuple(case.fixed), case.requirements, absent)
-        if key not in self._families:
-            self._families[key] = CaseRoots(case, self._constants, absent, [self._parameter], self._axes, self._check)
-        return self._families[key]
-
-    def _followed_from(self, seeds: list[Seed]) -> list[_Traced]:
-        found, most_places = list[_Traced](), _MOST_PLACES * allowance(self._model)
-        for seed in seeds:
-            family = self._family_of(seed)
-            start = family.place(seed.point)
-            if known := next((t for t in found if t.family is family and lies_on(family, t.path, start)), None):
-                known.seeds.append(seed)
-            elif len(found) < _MOST_BRANCHES and sum(len(traced.path) for traced in found) < most_places:
-                found.append(_Traced(family, self._confirmed_path(family, start), [seed]))
-            else:
-                self.doubts[f"only {len(found)} were followed, the feasible ones first"] = None
-                break
-        return found
-
-    def _confirmed_path(self, family: CaseRoots, start: Array) -> Array:
-        """The stretch of the branch around the start that passes the check."""
-        arc = follow(family, start, self._ends)
-        if arc.is_cut_short:
-            self.doubts[CUT_SHORT] = None
-        origin = int(np.flatnonzero((arc.places == start).all(axis=1))[0])
-        before, after = (
-            self._while_confirmed(family, way) for way in (arc.places[:origin][::-1], arc.places[origin + 1 :])
-        )
-        return np.vstack([before[::-1], start, after])
-
-    def _while_confirmed(self, family: CaseRoots, places: Array) -> Array:
-        """The check is dear, so it is made at intervals, and at each point only after the last that has passed."""
-        count = 0
-        while count < len(places) and family.is_confirmed(places[: count + _CHECKED_EVERY][-1]):
-            count = min(count + _CHECKED_EVERY, len(places))
-        while count < len(places) and family.is_confirmed(places[count]):
-            count += 1
-        if any(map(self._is_inside, places[count:])):
-            self.doubts["a branch was cut short where its points failed the final check"] = None
-        return places[:count]
-
-    def _describe(self, traced: _Traced) -> None:
-        family, path, first = traced.family, traced.path, traced.seeds[0]
+    def _describe(self, branch: Branch) -> None:
+        family, path, first = branch.family, branch.path, branch.seeds[0]
         has_jacobian = not family.is_singular(family.place(first.point)) or first.behaviour.spectrum is not None
         spectra = [family.eigenvalues(u) if has_jacobian else None for u in path]
         changes = list(changes_along(family, path, spectra, self._is_map))
         for change, side in (*((change, 0.0) for change in changes), *_ends_at_switches(family, path)):
-            is_shown = self._is_inside(change.place) and self._is_feasible(self._special.point_of(family, change))
-            if is_shown and family.is_confirmed(change.place):
+            if self._is_shown(family, change):
                 self._special.add(family, change, side)
         points = [family.point(u) for u in path]
-        by_seeds = self._stability_between(traced.seeds if any(values is None for values in spectra) else [])
-        verdicts = [
-            (by_seeds(point) if values is None else stability_of(values, self._is_map), self._is_feasible(point))
-            for point, values in zip(points, spectra, strict=True)
-        ]
-        for u, values, verdict in zip(path, spectra, verdicts, strict=True):
-            if values is not None and verdict[1] and self._is_inside(u):
+        verdicts = self._verdicts(branch, points, spectra)
+        for u, values, (_, is_feasible) in zip(path, spectra, verdicts, strict=True):
+            if values is not None and is_feasible and self._follower.is_inside(u):
                 self._note_oscillation(family, u, values)
         joints = [change.place for change in changes if change.kind != NODE_SPIRAL]
         rows = list(zip(verdicts, points, strict=True))
         self.branches += stretches(family, self._states, self._grid, rows, [*map(family.point, joints)], family.point)
         self.followed.append(Followed(family, path, verdicts, joints, lambda u: self._is_feasible(family.point(u))))
+
+    def _is_shown(self, family: CaseRoots, change: Change) -> bool:
+        is_feasible = self._is_feasible(self._special.point_of(family, change))
+        return is_feasible and self._follower.is_inside(change.place) and family.is_confirmed(change.place)
+
+    def _verdicts(self, branch: Branch, points: Sequence[Point], spectra: Sequence[Array | None]) -> list[Verdict]:
+        by_seeds = self._stability_between(branch.seeds if any(values is None for values in spectra) else [])
+        return [
+            (by_seeds(point) if values is None else stability_of(values, self._is_map), self._is_feasible(point))
+            for point, values in zip(points, spectra, strict=True)
+        ]
 
     def _stability_between(self, seeds: list[Seed]) -> Callable[[Point], str]:
         """For a branch without eigenvalues: the verdict of the seeds on both sides of a point, if they agree."""

@@ -11,6 +11,7 @@ from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR, Controls, Fates,
 from modelspec.dynamics.long_run.settling import settle
 from modelspec.dynamics.long_run.verdicts import SAME_CYCLE
 from modelspec.dynamics.long_run.windows import Windows
+from modelspec.dynamics.species import with_totals
 from modelspec.engine.batches import Array
 from modelspec.engine.trajectory import Simulator, Trajectory
 from modelspec.model import Assignment, Event, Model, Parameter, Simulation
@@ -19,7 +20,7 @@ from modelspec.model.trees import as_written
 
 _SECTION, _LEVEL, _CROSSED = "<section>", Symbol("<level>"), Symbol("<crossed>")
 _ROWS = 8000  # for each turn. The peak of a sine then falls between two by 1e-7 of its height.
-_MOST_ROWS = 50_000
+_MOST_ROWS, _MOST_VALUES = 50_000, 2_000_000  # in all, and in the rows of all states
 _SHARP, _MOST_CLOSE_LOOKS = 1e-5, 8  # of the range: a bend that could hide an eighth of that between two rows
 _STEPS_OF_MAP, _SEASONS = 3072, 96  # that are watched for a return
 _CROSSINGS = 24  # of a section, likewise
@@ -45,7 +46,8 @@ class Orbit:
 
     @property
     def range(self) -> dict[str, tuple[float, float]]:
-        return {name: (float(values.min()), float(values.max())) for name, values in self.series.items()}
+        """With that of each array's total, which is no sum of ranges."""
+        return {name: (float(values.min()), float(values.max())) for name, values in with_totals(self.series).items()}
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Tracker:
         self._windows, self._regime = windows, windows.regime
         model = self._regime.model
         self._names, self._is_map = [state.name for state in model.states], model.kind == "map"
+        self._most_rows = min(_MOST_ROWS, _MOST_VALUES // len(self._names))
         self._has_section = not (self._is_map or self._regime.periods)
         model = replace(model, simulation=Simulation(has_sbml_triggers=model.simulation.has_sbml_triggers))
         self._simulator = Simulator(_with_section(model) if self._has_section else model)
@@ -87,8 +90,8 @@ class Tracker:
             if returns and turns:
                 period = returns.period(turns)
                 return Orbit(self._series(fate, self._turn(controls, fate, period, turns)), period)
-            step = 1 if self._is_map else float(fate.length[0]) / _MOST_ROWS
-            return Orbit(self._series(fate, [self._run(controls, fate, _MOST_ROWS * step, step)]), None)
+            step = 1 if self._is_map else float(fate.length[0]) / self._most_rows
+            return Orbit(self._series(fate, [self._run(controls, fate, self._most_rows * step, step)]), None)
         except ComputationError:
             return None
 
@@ -136,7 +139,7 @@ class Tracker:
         """One period, and a closer look at each peak or trough that is too sharp for its rows."""
         if self._is_map:
             return [self._run(controls, fate, period, 1)]
-        step = period / min(_ROWS * turns, _MOST_ROWS)
+        step = period / min(_ROWS * turns, self._most_rows)
         whole = self._run(controls, fate, period, step)
         moving = (whole.series[name] for name, part in zip(self._names, _liveliness(fate)[:, 0], strict=True) if part)
         rows = sorted({row for values in moving for row in _sharp_extremes(values)})[:_MOST_CLOSE_LOOKS]

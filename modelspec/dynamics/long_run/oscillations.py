@@ -11,11 +11,13 @@ from modelspec.dynamics.long_run.fates import CYCLE, UNBOUNDED, Fates, beside, o
 from modelspec.dynamics.long_run.regime import regime_of_flow
 from modelspec.dynamics.long_run.settling import settle
 from modelspec.dynamics.long_run.windows import Windows
+from modelspec.dynamics.species import with_totals
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution, Marks, run_members
 from modelspec.model import Grid, Model, Simulation
 
 _ORBITS, _ORBIT_POINTS = 700, 64
+_FEWEST_ORBITS, _ORBIT_STATES = 150, 7000  # a large model has fewer, so as to have about so many states in them all
 _ROUNDS_OF_MAP, _ROUNDS_OF_FLOW = 7, 8  # beside a bifurcation no number would do
 _ROUNDS_FROM_AFAR = 5  # most of these runs only spiral into a stable equilibrium
 _STEPS = 60_000  # in a window
@@ -28,15 +30,16 @@ Starts = Mapping[str, Array]  # the parameter and every state, by member
 @dataclass(frozen=True)
 class Oscillations:
     at: Array  # values of the parameter
-    values: dict[str, Array]  # by state: for each value the orbit's points, or the cycle's least and greatest
+    values: dict[str, Array]  # by state or array: for each value the orbit's points, or the cycle's least and greatest
 
 
 def orbit_diagram(model: Model, over: Grid, execution: Execution) -> Oscillations | None:
     """From the model's own start. Only orbits that have not come to rest are kept."""
     windows = Windows(regime_of_flow(model, over.name), execution)
-    controls = {over.name: np.linspace(over.low, over.high, _ORBITS)}
+    count = int(np.clip(_ORBIT_STATES / len(model.states), _FEWEST_ORBITS, _ORBITS))
+    controls = {over.name: np.linspace(over.low, over.high, count)}
     starts = windows.initial(controls)
-    fates = settle(windows, controls, starts, _ROUNDS_OF_MAP, _STEPS, shortest=_ORBIT_POINTS, has_arrived=_is_cycle)
+    fates = settle(windows, controls, starts, _ROUNDS_OF_MAP, _STEPS, shortest=_ORBIT_POINTS, has_arrived=is_cycle)
     if not fates.is_moving.any():
         return None
     names, states = [state.name for state in model.states], tuple(state.symbol for state in model.states)
@@ -44,10 +47,10 @@ def orbit_diagram(model: Model, over: Grid, execution: Execution) -> Oscillation
     brief = replace(model, simulation=Simulation(start=S.Zero, end=S(_ORBIT_POINTS)))
     marks = Marks(tuple(map(float, range(_ORBIT_POINTS))), states)
     orbits = run_members(brief, points, (), execution, marks).values.reshape(len(names), _ORBIT_POINTS, -1)
-    return Oscillations(points[over.name], {name: orbit.T for name, orbit in zip(names, orbits, strict=True)})
+    return Oscillations(points[over.name], with_totals(dict(zip(names, orbits.mT, strict=True))))
 
 
-def _is_cycle(runs: Fates, _: Array) -> Array:
+def is_cycle(runs: Fates, _: Array) -> Array:
     """It is drawn the same if it is chaos, so that need not be found out."""
     return np.asarray(runs.kind == CYCLE)
 
@@ -78,9 +81,9 @@ class CycleSearch:
 
     def found(self) -> Oscillations | None:
         at = sorted(self._orbits)
-        ranges = [self._orbits[value].range for value in at]
-        by_state = {name: np.array([own[name] for own in ranges]) for name in self._names}
-        return Oscillations(np.array(at), by_state) if at else None
+        if not (ranges := [self._orbits[value].range for value in at]):
+            return None
+        return Oscillations(np.array(at), {name: np.array([own[name] for own in ranges]) for name in ranges[0]})
 
     def _try(self, groups: Sequence[tuple[Array, Array]], wanted: Array) -> None:
         """Each group is of values and starts. Until some cycle attracts, the closed orbits may all be neutral."""
@@ -98,7 +101,7 @@ class CycleSearch:
 
     def _run(self, at: Array, starts: Array, rounds: int) -> Fates:
         controls = {self._parameter: at}
-        return settle(self._windows, controls, starts, rounds, _STEPS, shortest=self._shortest, has_arrived=_is_cycle)
+        return settle(self._windows, controls, starts, rounds, _STEPS, shortest=self._shortest, has_arrived=is_cycle)
 
     def _keep(self, at: Array, fates: Fates) -> None:
         for member, value in enumerate(at.tolist()):

@@ -11,6 +11,7 @@ from modelspec.dynamics.long_run.endings import Classifier, Ending, ending_at
 from modelspec.dynamics.long_run.fates import DWINDLING, EQUILIBRIUM, scales_of
 from modelspec.dynamics.long_run.regime import all_harvest, regime_of
 from modelspec.dynamics.long_run.rests import NONE, KnownRests
+from modelspec.dynamics.species import with_totals
 from modelspec.engine.ensemble import Execution
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import Model
@@ -21,7 +22,7 @@ class LongRun:
     regime: str  # equilibrium, periodic, cycle, irregular, or dwindling: ever more slowly, to nothing
     mean: dict[str, float]
     yields: dict[str, float]
-    range: dict[str, tuple[float, float]]  # the least and the greatest of each state
+    range: dict[str, tuple[float, float]]  # the least and the greatest of each state, and of each array's total
     period: float | None  # None unless the run repeats itself
 
     @property
@@ -66,4 +67,5 @@ def _has_known_future(model: Model) -> bool:
 def _long_run(ending: Ending) -> LongRun:
     if ending.orbit:
         return LongRun(ending.regime, ending.mean, ending.yields, ending.orbit.range, ending.orbit.period)
-    return LongRun(ending.regime, ending.mean, ending.yields, {x: (v, v) for x, v in ending.mean.items()}, None)
+    still = {name: (level, level) for name, level in with_totals(ending.mean).items()}
+    return LongRun(ending.regime, ending.mean, ending.yields, still, None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -12,11 +13,13 @@ from modelspec.dynamics.boxes import Box
 from modelspec.dynamics.long_run.clock import Clock
 from modelspec.dynamics.long_run.schedule import after_one_offs, schedule_of
 from modelspec.dynamics.long_run.tallies import without_tallies
+from modelspec.dynamics.species import stocks_of
 from modelspec.model import TIME, Event, Grid, Model, Parameter
 from modelspec.model import operators as op
 from modelspec.model.evaluation import Evaluator
 from modelspec.model.printing import written
 from modelspec.model.trees import as_written, needed, nodes, substituted, symbols_in, written_out
+from modelspec.numerics.arrays import Array
 
 _TRIALS = 400  # values of the controls, at which a rule is read
 _ABOVE_ZERO = 1e-100  # Not at zero itself: `E > 0` changes nothing that matters.
@@ -55,12 +58,31 @@ class Regime:
         """Otherwise each window can begin at the same time, where the clock is most precise."""
         return self.is_transient or (bool(self.periods) and self.period is None)
 
-    @property
-    def is_tally(self) -> Any:
+    @cached_property
+    def is_tally(self) -> Array:
         """By state."""
         return np.array([state.name in self.tallies for state in self.model.states])
 
-    @property
+    @cached_property
+    def stocks(self) -> dict[str, list[str]]:
+        return stocks_of(self.model)
+
+    def rows_of(self, names: Sequence[str]) -> list[int]:
+        """Their places among all that is carried."""
+        return [self._rows[name] for name in names]
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.carried)}
+
+    def stock_totals(self, levels: Array) -> Array:
+        """In the row of each state, the total of its stock. One that is of no stock is NaN."""
+        totals = np.full(levels.shape, np.nan)
+        for rows in map(self.rows_of, self.stocks.values()):
+            totals[rows] = levels[rows].sum(axis=0)
+        return totals
+
+    @cached_property
     def carried(self) -> list[str]:
         """All that a run passes on: its states, the parameters that its events set, and the catches so far."""
         return [*self._changing, *(_earlier(catch).name for catch in self.catches)]
@@ -87,7 +109,11 @@ class Regime:
 
     def of_controls(self, formula: Expr) -> Expr:
         """With every other parameter and every definition written out."""
-        return written_out(formula, {x: f for x, f in self.model.formulas.items() if x.name not in self.controls})
+        return written_out(formula, self._meanings)
+
+    @cached_property
+    def _meanings(self) -> dict[Symbol, Expr]:
+        return {x: formula for x, formula in self.model.formulas.items() if x.name not in self.controls}
 
     def jumps_within(self, box: Box) -> bool:
         """Whether a rule turns on the controls alone, as `age >= first_age` does, and changes within their ranges."""

@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sympy import Rational, S
+from sympy import Rational, S, Symbol
 
 from modelspec.codegen.kernel.codes import Setting
 from modelspec.dynamics.autonomous import time_span
 from modelspec.dynamics.equilibria.finding import Equilibrium
-from modelspec.dynamics.long_run.fates import EQUILIBRIUM, UNSETTLED, Fates, scales_of
+from modelspec.dynamics.long_run.fates import EQUILIBRIUM, UNSETTLED, Controls, Fates, scales_of
+from modelspec.dynamics.long_run.regime import Regime
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution, run_members
 from modelspec.model import Model, Simulation
@@ -114,6 +115,14 @@ class KnownRests:
             gap = self._gap(number, other, scale)
             radius = np.where(gap > 0, np.minimum(radius, _APART * gap), radius)
         return np.asarray(self._gap(number, states, scale) <= radius)
+
+
+def resting_points(regime: Regime, controls: Controls, fates: Fates) -> list[dict[Symbol, float]]:
+    """The controls and the states of each run that has come to rest. A stock that is lost is exactly 0."""
+    states = np.where(regime.stock_totals(fates.mean) == 0, 0, fates.states)
+    columns = {**controls, **dict(zip(regime.carried, states, strict=False))}
+    resting = np.flatnonzero(fates.kind == EQUILIBRIUM)
+    return [{Symbol(name): column[member] for name, column in columns.items()} for member in resting]
 
 
 def _is_fold(rest: Equilibrium, is_map: bool) -> bool:

@@ -195,7 +195,8 @@ def _largest(windows: Windows, states: Array) -> Array:
 def _without_traces(windows: Windows, window: Window, is_gone: Array, greatest: Array) -> tuple[Array, Array]:
     """The value and the yields. A species that is gone yields exactly nothing."""
     model = windows.regime.model
-    taken_from = is_gone[[model.states.index(state) for state in model.harvested]]
+    harvested = {state.name for state in model.harvested}
+    taken_from = is_gone[[state.name in harvested for state in model.states]]
     is_nothing = is_gone.any(axis=0) & (np.abs(window.value) < _TRACE * greatest)
     is_trace = taken_from & (np.abs(window.yields) < _TRACE * greatest)
     return np.where(is_nothing, 0, window.value), np.where(is_trace, 0, window.yields)

@@ -106,11 +106,13 @@ class Windows:
 
     def _counted(self, event: Event, prices: Mapping[str, Expr], totals: Sequence[Symbol]) -> Event:
         """`totals` are the sums of the yields and of the objective. A pulse at the window's end belongs to the next."""
-        harvested, sets, worth = list(self.regime.model.harvested), [], []
+        harvested = {
+            state.name: (state, total) for state, total in zip(self.regime.model.harvested, totals, strict=False)
+        }
+        sets, worth = [], []
         for taken in event.harvest:
-            state = next(state for state in harvested if state.name == taken.name)
+            state, total = harvested[taken.name]
             amount = as_written(op.Least, taken.formula, difference(state.symbol, state.minimum))
-            total = totals[harvested.index(state)]
             sets.append(Assignment(total.name, as_written(Add, total, _times(_WEIGHT, amount))))
             worth.append(_times(_WEIGHT, prices.get(taken.name, S.Zero), amount))
         if worth:
