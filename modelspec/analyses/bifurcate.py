@@ -13,7 +13,7 @@ from modelspec.dynamics.branches.families import SMALL_MODEL
 from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Point, Stretch
 from modelspec.dynamics.branches.tracing import MOST_STATES, Tracer
-from modelspec.dynamics.long_run.oscillations import CycleSearch, Oscillations, is_cycle, orbit_diagram
+from modelspec.dynamics.long_run.oscillations import CycleSearch, Oscillations, orbit_diagram
 from modelspec.dynamics.long_run.regime import regime_of_flow
 from modelspec.dynamics.long_run.rests import resting_points
 from modelspec.dynamics.long_run.settling import settle
@@ -93,7 +93,7 @@ def _rests_of_runs(flow: Model, grid: Grid, execution: Execution) -> list[Point]
     """No search finds every equilibrium of a large model, but those that its own start leads to must be drawn."""
     windows = Windows(regime_of_flow(flow, grid.name), execution)
     controls = {grid.name: _middles(grid, _RUNS)}
-    fates = settle(windows, controls, windows.initial(controls), _ROUNDS, _STEPS, has_arrived=is_cycle)
+    fates = settle(windows, controls, windows.initial(controls), _ROUNDS, _STEPS)
     return resting_points(windows.regime, controls, fates)
 
 

@@ -41,11 +41,13 @@ class Msy(Result):
     elasticities: Mapping[str, float | None] | None
     losses: "Sequence[Loss]"
     losses_from_start: "Sequence[Loss]"
+    losses_of_elements: "Sequence[Loss]"
     curves: Sequence[Mapping[str, Any]]
 
     def _take(self) -> None:
         found = self._outcome
         vars(self).update(found.data(), losses=found.losses, losses_from_start=found.losses_from_start)
+        self.losses_of_elements = found.losses_of_elements
 
     def to_frame(self) -> "DataFrame":
         """A row for each point of the `curves`. The `stability` of one that is the average of a run is missing."""

@@ -1,17 +1,20 @@
 """What differs between models, as they are written."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from sympy import Expr, Rational, S
 
 from modelspec.dynamics.autonomous import time_span
-from modelspec.model import Model
+from modelspec.model import Event, Model
 from modelspec.model.evaluation import parameter_values, value_of
 from modelspec.model.trees import needed, written_out
 from modelspec.symbolic.sameness import are_the_same
 
 Key = tuple[str, str]  # the section, and the name in it
+_ROUNDING = 1e-14  # relative
 _ORDER = (
     "kind",
     "parameters",
@@ -39,12 +42,13 @@ class Part:
 
     def matches(self, other: "Part") -> bool:
         if self.value is not None and other.value is not None:
-            return self.value == other.value or abs(self.value - other.value) <= 1e-14 * min(
-                abs(self.value), abs(other.value)
-            )
+            return math.isclose(self.value, other.value, rel_tol=_ROUNDING)
         if self.meaning is not None and other.meaning is not None:
             return are_the_same(self.meaning, other.meaning)
         return self.content == other.content if self.content else self.shown == other.shown
+
+
+Entries = Iterator[tuple[Key, Part]]
 
 
 @dataclass(frozen=True)
@@ -58,53 +62,80 @@ class Difference:
         return a is not b if a is None or b is None else not a.matches(b)
 
 
-def _parts(model: Model) -> dict[Key, Part]:
-    values, yields = (
-        parameter_values(model),
-        {definition.symbol for definition in model.with_role("yield", "input", "random")},
-    )
-    meanings = {name: formula for name, formula in model.defined.items() if name not in yields}
+class _Reader:
+    """Takes a model apart."""
 
-    def constant(formula: Expr) -> Part:
-        return Part(formula, value=value_of(written_out(formula, meanings), values))
+    def __init__(self, model: Model) -> None:
+        self._model, self._values = model, parameter_values(model)
+        kept_by_name = {definition.symbol for definition in model.with_role("yield", "input", "random")}
+        self._meanings = {name: formula for name, formula in model.defined.items() if name not in kept_by_name}
 
-    def changing(formula: Expr) -> Part:
-        return Part(formula, meaning=written_out(formula, meanings))
+    def parts(self) -> dict[Key, Part]:
+        model = self._model
+        parameters = {("parameters", p.name): self._constant(p.value) for p in model.parameters}
+        others = chain(self._states(), self._definitions(), self._series(), self._events(), self._simulation())
+        return {("kind", ""): Part(model.kind), **parameters, **dict(others)}
 
-    parts = {("kind", ""): Part(model.kind)} | {("parameters", p.name): constant(p.value) for p in model.parameters}
-    for state in model.states:
-        parts |= {("initial", state.name): constant(state.initial), ("equations", state.name): changing(state.equation)}
-        parts |= {} if state.minimum is S.Zero else {("min", state.name): constant(state.minimum)}
-        parts |= {} if state.harvest is None else {("harvest", state.name): changing(state.harvest)}
-    for definition in model.with_role("definition", "output", "conserved"):
-        section = "definitions" if definition.role == "definition" else "outputs"
-        parts[section, definition.name] = changing(definition.formula)
-    for series in model.inputs:
-        parts["inputs", series.name] = Part(f"{series.column} in {series.file}", content=(series.times, series.values))
-    for term in model.random:
-        numbers = tuple(constant(formula).value or 0.0 for formula in (term.first, term.second, term.every))
-        text = "{}({:g}, {:g}), every {:g}".format(term.distribution, *numbers)
-        parts["random", term.name] = Part(text, content=(term.distribution, *numbers))
-    for event in model.events:
-        times = {"every": event.every, "from": event.first, "until": event.until, "when": event.when}
-        times |= {
-            f"at {k + 1}" if event.at[1:] else "at": time
-            for k, time in enumerate(sorted(event.at, key=lambda t: constant(t).value or 0))
-        }
-        times |= {f"{kind} {a.name}": a.formula for kind in ("harvest", "set") for a in getattr(event, kind)}
-        parts |= {("events", f"{event.name}: {key}"): changing(f) for key, f in times.items() if f is not None}
-    run = model.simulation
-    if len(model.events) > 1:
-        parts["events", "order"] = Part(", ".join(event.name for event in model.events))
-    ends = {name: Rational(repr(time)) for name, time in zip(("start", "end"), time_span(model), strict=True)}
-    settings = {name: f for name, f in run.numbers.items() if name != "step" or run.method != "auto"} | ends
-    parts |= {("simulation", name): constant(formula) for name, formula in settings.items()}
-    return parts | {("simulation", "method"): Part(run.method)}
+    def _value(self, formula: Expr) -> float:
+        return value_of(written_out(formula, self._meanings), self._values)
+
+    def _constant(self, formula: Expr) -> Part:
+        return Part(formula, value=self._value(formula))
+
+    def _changing(self, formula: Expr) -> Part:
+        return Part(formula, meaning=written_out(formula, self._meanings))
+
+    def _states(self) -> Entries:
+        for state in self._model.states:
+            yield ("initial", state.name), self._constant(state.initial)
+            yield ("equations", state.name), self._changing(state.equation)
+            if state.minimum is not S.Zero:
+                yield ("min", state.name), self._constant(state.minimum)
+            if state.harvest is not None:
+                yield ("harvest", state.name), self._changing(state.harvest)
+
+    def _definitions(self) -> Entries:
+        for definition in self._model.with_role("definition", "output", "conserved"):
+            section = "definitions" if definition.role == "definition" else "outputs"
+            yield (section, definition.name), self._changing(definition.formula)
+
+    def _series(self) -> Entries:
+        for series in self._model.inputs:
+            source = f"{series.column} in {series.file}"
+            yield ("inputs", series.name), Part(source, content=(series.times, series.values))
+        for term in self._model.random:
+            first, second, every = map(self._value, (term.first, term.second, term.every))
+            text = f"{term.distribution}({first:zg}, {second:zg}), every {every:g}"
+            yield ("random", term.name), Part(text, content=(term.distribution, first, second, every))
+
+    def _events(self) -> Entries:
+        events = self._model.events
+        for event in events:
+            for key, formula in self._formulas_of(event).items():
+                if formula is not None:
+                    yield ("events", f"{event.name}: {key}"), self._changing(formula)
+        if len(events) > 1:
+            yield ("events", "order"), Part(", ".join(event.name for event in events))
+
+    def _formulas_of(self, event: Event) -> dict[str, Expr | None]:
+        formulas = {"every": event.every, "from": event.first, "until": event.until, "when": event.when}
+        for number, time in enumerate(sorted(event.at, key=self._value), 1):
+            formulas[f"at {number}" if len(event.at) > 1 else "at"] = time
+        formulas |= {f"harvest {taken.name}": taken.formula for taken in event.harvest}
+        return formulas | {f"set {change.name}": change.formula for change in event.set}
+
+    def _simulation(self) -> Entries:
+        run, (start, end) = self._model.simulation, time_span(self._model)
+        settings = {**run.numbers, "start": Rational(repr(start)), "end": Rational(repr(end))}
+        for name, formula in settings.items():
+            if name != "step" or run.method != "auto":  # otherwise it only spaces the rows
+                yield ("simulation", name), self._constant(formula)
+        yield ("simulation", "method"), Part(run.method)
 
 
 def differences(models: Sequence[Model]) -> tuple[Difference, ...]:
     """Each is told once: in a definition, and not again in every formula that uses it."""
-    parts = [_parts(model) for model in models]
+    parts = [_Reader(model).parts() for model in models]
     keys = sorted(dict.fromkeys(key for own in parts for key in own), key=lambda key: _ORDER.index(key[0]))
     every = (Difference(*key, tuple(own.get(key) for own in parts)) for key in keys)
     found = [d for d in every if any(d.between(0, k) for k in range(1, len(models)))]

@@ -41,6 +41,7 @@ class Yields:
     plane: Array | None  # the values on a square grid, if there are two controls
     losses: tuple[Loss, ...]  # beyond which no attractor keeps the species
     losses_from_start: tuple[Loss, ...]  # beyond which one does, but the spec's own start does not lead to it
+    losses_of_elements: tuple[Loss, ...]  # as `losses`, for each element of an array that is a community
     warnings: tuple[Diagnostic, ...]
 
     def data(self) -> dict[str, Any]:
@@ -52,6 +53,7 @@ class Yields:
             "elasticities": self.elasticities and self.elasticities.by_parameter,
             "losses": [asdict(loss) for loss in self.losses],
             "losses_from_start": [asdict(loss) for loss in self.losses_from_start],
+            "losses_of_elements": [asdict(loss) for loss in self.losses_of_elements],
             "curves": [self._curve(curve) for curve in self.curves],
         }
 
@@ -96,6 +98,7 @@ def msy(
         plane=survey.plane(),
         losses=_joined(own.from_any_start for own in found.losses),
         losses_from_start=_joined(own.from_own_start for own in found.losses),
+        losses_of_elements=_joined(own.of_elements for own in found.losses),
         warnings=warnings,
     )
 

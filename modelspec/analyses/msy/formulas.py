@@ -155,7 +155,8 @@ class Derivation:
     def derive(self, limit: SpecialPoint | None) -> tuple[Point, dict[Symbol, Expr] | None]:
         """The optimum to full precision, and the formulas of VALUE and the controls."""
         roots, unchanged = self._summit.roots, (self._summit.point, None)
-        if not self._free or len(roots.variables) - len(self._regime.controls) > _MOST_UNKNOWNS:
+        unknowns = [x for x in roots.variables if x.name not in self._regime.controls]
+        if not self._free or len(unknowns) > _MOST_UNKNOWNS:
             return unchanged
         with suppress(OverBudget, ZeroDivisionError):
             problem = self._at_rest(roots) if isinstance(roots, CaseRoots) else self._between_pulses()

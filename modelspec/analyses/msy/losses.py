@@ -4,7 +4,7 @@ The stable branches and the runs show stretches of the control in which a specie
 attractor is carried outward: runs are made a little further on, from the last state that kept the species.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -15,7 +15,7 @@ from modelspec.analyses.msy.runs import LongRuns, Runner
 from modelspec.dynamics.boxes import varied
 from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.long_run.fates import FAILED
-from modelspec.dynamics.species import species_of
+from modelspec.dynamics.species import Groups, species_of
 from modelspec.numerics.arrays import Array, runs_of
 
 _ABSENT, _DWINDLED = 1e-7, 1e-3  # of a species' greatest level: it is gone; its branch has run down to nothing
@@ -25,6 +25,7 @@ _RUNGS = 16  # runs at each step outward: the engine makes as many at once
 _LONGER = 8  # times as far, after a step in which no run lost the species
 _MOST_STEPS = 10  # from one end
 _MOST_FROM_START = 4  # for one species: the edge of a basin may be a fractal
+_MOST_ELEMENTS = 30  # of communities, whose losses are sought one by one
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Loss:
 class Losses:
     from_any_start: tuple[Loss, ...]
     from_own_start: tuple[Loss, ...]  # where some attractor still keeps the species
+    of_elements: tuple[Loss, ...]  # from any start, in an array that is a community
     unlocated: tuple[tuple[str, dict[str, float]], ...]  # a species, and the last point known to keep it
 
 
@@ -68,19 +70,28 @@ Probe = Callable[[Array, _Foothold], LongRuns]  # runs at these values of the co
 def with_losses(curve: YieldCurve, runner: Runner, is_whole: bool) -> tuple[YieldCurve, Losses]:
     """The curve gains the attractors that were met on the way, and the runner remembers them."""
     ladders = _Ladders(curve, runner, is_whole)
-    searches = [_LossSearch(name, states, ladders) for name, states in species_of(ladders.regime.model).items()]
+    species = species_of(ladders.regime.model)
+    elements = {name: states for name, states in ladders.regime.stocks.items() if name not in species}
+    wholes, parts = _searched(species, ladders), _searched(elements if len(elements) <= _MOST_ELEMENTS else {}, ladders)
+    from_start = tuple(loss for search in wholes for loss in islice(search.from_own_start(), _MOST_FROM_START))
+    met = [sample for search in (*wholes, *parts) for sample in search.met]
+    runner.remembered += met
+    losses = Losses(
+        from_any_start=tuple(loss for search in wholes for loss in search.losses),
+        from_own_start=from_start,
+        of_elements=tuple(loss for search in parts for loss in search.losses),
+        unlocated=tuple((search.name, {curve.grid.name: at}) for search in wholes for at in search.unlocated),
+    )
+    return replace(curve, runs=curve.runs.joined(*met).along(curve.grid.name)), losses
+
+
+def _searched(groups: Groups, ladders: "_Ladders") -> "list[_LossSearch]":
+    """For each group of states that some attractor keeps."""
+    searches = [_LossSearch(name, states, ladders) for name, states in groups.items()]
     searches = [search for search in searches if search.greatest > 0]
     for search in searches:
         search.find_losses()
-    from_start = tuple(loss for search in searches for loss in islice(search.from_own_start(), _MOST_FROM_START))
-    met = [sample for search in searches for sample in search.met]
-    runner.remembered += met
-    losses = Losses(
-        tuple(loss for search in searches for loss in search.losses),
-        from_start,
-        tuple((search.name, {curve.grid.name: at}) for search in searches for at in search.unlocated),
-    )
-    return replace(curve, runs=curve.runs.joined(*met).along(curve.grid.name)), losses
+    return searches
 
 
 class _Ladders:
@@ -119,7 +130,7 @@ class _Ladders:
 
 
 class _LossSearch:
-    def __init__(self, name: str, states: list[str], ladders: _Ladders) -> None:
+    def __init__(self, name: str, states: Sequence[str], ladders: _Ladders) -> None:
         self.name, self._states, self._ladders, self._curve = name, states, ladders, ladders.curve
         self._rows, self._control = ladders.regime.rows_of(states), ladders.curve.grid.name
         self.greatest = greatest_level([self._curve], states, ladders.regime)

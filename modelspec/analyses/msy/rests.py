@@ -11,6 +11,7 @@ from modelspec.dynamics.branches.families import SMALL_MODEL, CaseRoots, Roots, 
 from modelspec.dynamics.branches.stretches import Point
 from modelspec.dynamics.branches.tracing import Tracer
 from modelspec.dynamics.equilibria.rest_points import find_rest
+from modelspec.dynamics.equilibria.search import Effort
 from modelspec.dynamics.equilibria.verification import RestCheck
 from modelspec.dynamics.long_run.fates import EQUILIBRIUM, Fates
 from modelspec.dynamics.long_run.regime import Regime
@@ -88,9 +89,7 @@ class Rests:
 
     def trace(self, grid: Grid, fixed: Mapping[str, float], at: Array, fates: Fates) -> SteadyBranches:
         tracer = Tracer(with_values(self._regime.model, fixed), grid)
-        if (
-            len(self._states) > SMALL_MODEL
-        ):  # no search finds all its equilibria, but the runs lead to those that matter
+        if len(self._states) > SMALL_MODEL:  # no search finds them all, but the runs lead to those that matter
             tracer.trace(rests=resting_points(self._regime, {grid.name: at}, fates))
         else:  # the range may be so wide that all which matters lies before the first of the usual searches
             best = [float(at[np.nanargmax(fates.value)])] if np.isfinite(fates.value).any() else []
@@ -104,7 +103,7 @@ class Rests:
         hints = [initial_values(model), dict(zip(self._states, np.nan_to_num(fate.mean[:, 0]), strict=True))]
         if system.obstacle():
             return
-        for rest in find_rest(system, hints).points:
+        for rest in find_rest(system, hints, Effort(is_brief=len(self._states) > SMALL_MODEL)).points:
             point = {x: float(value) for x, value in rest.point.items()} | {x: at[x.name] for x in controls}
             axes = {x: Axis(abs(point[x]) or 1, 1) for x in self._states}
             axes |= {x: Axis.over(grid.low, grid.high) for x, grid in zip(controls, grids, strict=True)}

@@ -67,13 +67,12 @@ class Runner:
     def from_best_start(self, points: Points) -> LongRuns:
         return self.bettered(self.from_own_start(points))
 
-    def examined(self, point: Points) -> Fates:
-        """The best run at one point, with a cycle told from weak chaos as it is for the spec's own run."""
-        fate = self.from_best_start(point).fates
+    def regime(self, point: Points, fate: Fates) -> str:
+        """Of one run, with a cycle told from chaos as it is for the spec's own."""
         if fate.kind[0] != CYCLE or not self.windows.regime.allows_chaos:
-            return fate
+            return str(fate.kind[0])
         tracker = Tracker(self.windows)
-        return tracker.with_weak_chaos_told(point, fate, tracker.orbit(point, fate))
+        return tracker.regime(point, fate, tracker.orbit(point, fate))
 
     def bettered(self, own: LongRuns) -> LongRuns:
         """Where the own start leaves a stock low, one that is well built up may be worth more."""

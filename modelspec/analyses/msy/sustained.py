@@ -41,8 +41,8 @@ class Sustained:
 
 def of_run(survey: Survey, at: dict[str, float], resolution: float) -> Sustained:
     """`resolution` is how closely the controls are located, as a part of their ranges."""
-    fate = survey.runner.examined(as_points(at))
-    value, kind = float(fate.value[0]), str(fate.kind[0])
+    fate = survey.runner.from_best_start(as_points(at)).fates
+    value, kind = float(fate.value[0]), survey.runner.regime(as_points(at), fate)
     mean = dict(zip(survey.names, fate.mean[:, 0].tolist(), strict=True))
     carried = dict(zip(survey.regime.carried, fate.end[:, 0].tolist(), strict=True))
     state = {x: carried[x] if mean[x] else 0.0 for x in mean} if kind == PERIODIC else mean

@@ -97,9 +97,7 @@ class CaseRoots(Roots):
         fixed = dict(zip(case.fixed, replaced(case.fixed.values(), constants), strict=True))
         self._known = {**fixed, **dict.fromkeys(absent, S.Zero)}
         super().__init__([*(x for x in case.unknowns if x not in absent), *parameters], axes)
-        if (
-            len(case.changes) > SMALL_MODEL
-        ):  # each state may move by 1, so a branch is as long as the root of their number
+        if len(case.changes) > SMALL_MODEL:  # each state may move by 1, so its branches are this much longer
             self.longest_step *= len(case.changes) ** 0.5
         self.held, self.is_forced = tuple(x.name for x in case.held), bool(case.held or case.slides)
         equations = [e for e in replaced(replaced(case.equations, constants), self._known) if e != 0]

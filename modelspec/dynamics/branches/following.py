@@ -11,7 +11,6 @@ from sympy import Expr, Symbol
 from modelspec.dynamics.branches.families import SMALL_MODEL, CaseRoots, absent_at
 from modelspec.dynamics.branches.seeds import Seed
 from modelspec.dynamics.branches.stretches import Point
-from modelspec.dynamics.equilibria.rest_points import allowance
 from modelspec.dynamics.equilibria.verification import RestCheck
 from modelspec.dynamics.species import stocks_of
 from modelspec.model import Grid
@@ -24,6 +23,7 @@ CUT_SHORT = "a branch took too many steps, and was not followed to its end"
 _UNCONFIRMED = "a branch was cut short where its points failed the final check"
 _MOST_BRANCHES = 80
 _MOST_PLACES = 3000  # on all branches together, after which no other is begun
+_MOST_VALUES = 40_000  # likewise, of all the states at those places
 _CHECKED_EVERY = 8  # steps along a branch
 _MOST_CASES = 4  # in which the root near a guess is sought
 
@@ -36,7 +36,7 @@ class Branch:
 
 
 class Follower:
-    """A large model has far too many branches with a negative stock, so there each ends where it ceases to be feasible."""
+    """A large model has far too many branches with a negative stock, so it is followed only where it is feasible."""
 
     def __init__(
         self,
@@ -50,6 +50,7 @@ class Follower:
         self._parameter, self._check = Symbol(grid.name), RestCheck(system, constants)
         self._ends = float(axes[self._parameter].place(grid.low)), float(axes[self._parameter].place(grid.high))
         self._is_large = len(system.states) > SMALL_MODEL
+        self._most_places = min(_MOST_PLACES, _MOST_VALUES / len(system.states))
         self._families: dict[Any, CaseRoots] = {}
         self.branches: list[Branch] = []
         self.doubts: list[str] = []
@@ -106,7 +107,7 @@ class Follower:
         places = sum(len(branch.path) for branch in self.branches)
         if known := next((b for b in self.branches if b.family is family and lies_on(family, b.path, start)), None):
             known.seeds.append(seed)
-        elif len(self.branches) < _MOST_BRANCHES and places < _MOST_PLACES * allowance(self._model):
+        elif len(self.branches) < _MOST_BRANCHES and places < self._most_places:
             self.branches.append(Branch(family, self._confirmed_path(family, start), [seed]))
         else:
             self.doubts.append(f"only {len(self.branches)} were followed, the feasible ones first")

@@ -8,7 +8,7 @@ from sympy import Add, Mul, S, Symbol
 
 from modelspec.diagnostics import ComputationError
 from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR, Controls, Fates, of_members
-from modelspec.dynamics.long_run.settling import settle
+from modelspec.dynamics.long_run.settling import STEPS, parts_from_twin, settle
 from modelspec.dynamics.long_run.verdicts import SAME_CYCLE
 from modelspec.dynamics.long_run.windows import Windows
 from modelspec.dynamics.species import with_totals
@@ -29,8 +29,8 @@ _REPEATS = 3  # of a period, for it to count
 _RETURNED = 1e-4  # of a state's spread. A settled run is closer than this to its cycle.
 _AT_REST = 1e-7  # of its scale, for a state that takes no part in the cycle
 _PUSH, _MOST_PUSHES = 0.02, 4  # of a state's spread; one state at a time
-_CLOSER_LOOK = 16  # times the last window, for a cycle in which no period is found
-_FURTHER_ROUNDS = 3  # for a run that is pushed, or looked at more closely
+_PUSHED_ROUNDS = 3
+_CLOSER_LOOKS = (1, 8, 64)  # times the last window, for a cycle in which no period is found
 
 
 @dataclass(frozen=True)
@@ -95,13 +95,18 @@ class Tracker:
         except ComputationError:
             return None
 
-    def with_weak_chaos_told(self, controls: Controls, fate: Fates, orbit: Orbit | None) -> Fates:
-        """The averages of weak chaos may settle long before a run from beside it has parted from it."""
+    def regime(self, controls: Controls, fate: Fates, orbit: Orbit | None) -> str:
+        """Chaos may have averages as steady as a cycle's. If it is weak, a twin takes very long to part from it."""
         if fate.kind[0] != CYCLE or orbit is None or orbit.period is not None:
-            return fate
-        shortest = _CLOSER_LOOK * fate.length
-        longer = settle(self._windows, controls, fate.end, _FURTHER_ROUNDS, time=fate.time, shortest=shortest)
-        return longer if longer.kind[0] == IRREGULAR else fate
+            return str(fate.kind[0])
+        for times in _CLOSER_LOOKS:
+            window = self._windows.run(controls, fate.end, fate.time, times * fate.length, tapered=True, steps=STEPS)
+            if not np.isfinite(window.end).all():
+                break
+            longer = replace(fate, end=window.end, length=times * fate.length)
+            if parts_from_twin(self._windows, controls, fate.end, fate.time, longer)[0]:
+                return IRREGULAR
+        return CYCLE
 
     def _run(
         self, controls: Controls, fate: Fates, duration: float, step: float, skip: float = 0, **section: float
@@ -172,7 +177,7 @@ def attracts(windows: Windows, controls: Controls, fates: Fates) -> Array:
         windows,
         of_members(controls, members),
         starts,
-        _FURTHER_ROUNDS,
+        _PUSHED_ROUNDS,
         time=cycles.time,
         shortest=cycles.length / 2,
         has_arrived=lambda latest, numbers: is_on_cycle(latest, cycles.only(numbers)),

@@ -126,9 +126,9 @@ class Classifier:
         orbit = self._tracker.orbit(changed, fate)
         if orbit is None or (orbit.period is None and not self.regime.allows_chaos):
             return None  # in a plane, a run that does not close on itself is still on its way
-        fate = self._tracker.with_weak_chaos_told(changed, fate, orbit)
-        is_stable = None if fate.kind[0] == IRREGULAR else bool(attracts(self._windows, changed, fate)[0])
-        return replace(self._averaged(fate), orbit=orbit, is_stable=is_stable)
+        regime = self._tracker.regime(changed, fate, orbit)
+        is_stable = None if regime == IRREGULAR else bool(attracts(self._windows, changed, fate)[0])
+        return replace(self._averaged(fate), regime=regime, orbit=orbit, is_stable=is_stable)
 
     def _averaged(self, fate: Fates) -> Ending:
         mean = {x: value for x, value in zip(self._names, fate.mean[:, 0].tolist(), strict=True) if np.isfinite(value)}

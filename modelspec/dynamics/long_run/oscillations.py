@@ -38,8 +38,7 @@ def orbit_diagram(model: Model, over: Grid, execution: Execution) -> Oscillation
     windows = Windows(regime_of_flow(model, over.name), execution)
     count = int(np.clip(_ORBIT_STATES / len(model.states), _FEWEST_ORBITS, _ORBITS))
     controls = {over.name: np.linspace(over.low, over.high, count)}
-    starts = windows.initial(controls)
-    fates = settle(windows, controls, starts, _ROUNDS_OF_MAP, _STEPS, shortest=_ORBIT_POINTS, has_arrived=is_cycle)
+    fates = settle(windows, controls, windows.initial(controls), _ROUNDS_OF_MAP, _STEPS, shortest=_ORBIT_POINTS)
     if not fates.is_moving.any():
         return None
     names, states = [state.name for state in model.states], tuple(state.symbol for state in model.states)
@@ -48,11 +47,6 @@ def orbit_diagram(model: Model, over: Grid, execution: Execution) -> Oscillation
     marks = Marks(tuple(map(float, range(_ORBIT_POINTS))), states)
     orbits = run_members(brief, points, (), execution, marks).values.reshape(len(names), _ORBIT_POINTS, -1)
     return Oscillations(points[over.name], with_totals(dict(zip(names, orbits.mT, strict=True))))
-
-
-def is_cycle(runs: Fates, _: Array) -> Array:
-    """It is drawn the same if it is chaos, so that need not be found out."""
-    return np.asarray(runs.kind == CYCLE)
 
 
 class CycleSearch:
@@ -100,8 +94,7 @@ class CycleSearch:
         self._keep(at[cycling], fates.only(cycling))
 
     def _run(self, at: Array, starts: Array, rounds: int) -> Fates:
-        controls = {self._parameter: at}
-        return settle(self._windows, controls, starts, rounds, _STEPS, shortest=self._shortest, has_arrived=is_cycle)
+        return settle(self._windows, {self._parameter: at}, starts, rounds, _STEPS, shortest=self._shortest)
 
     def _keep(self, at: Array, fates: Fates) -> None:
         for member, value in enumerate(at.tolist()):

@@ -77,10 +77,10 @@ def settle(
             here = of_members(controls, members)
             latest = _after_window(windows, here, runs.only(members), number, steps)
             latest = _with_seasons_told(windows, here, latest, steps)
+            latest = _with_chaos_told(windows, here, latest, number)
             latest = _with_runaways_failed(latest, number)
-            goes_on = ~has_arrived(latest, members) if has_arrived else np.True_
-            latest = _with_chaos_told(windows, here, latest, goes_on & _may_be_chaos(latest, number))
-            runs = runs.updated(members, replace(latest, is_open=latest.is_open & goes_on))
+            arrived = has_arrived(latest, members) if has_arrived else np.False_
+            runs = runs.updated(members, replace(latest, is_open=latest.is_open & ~arrived))
         runs = _with_slow_runaways_failed(runs)
     runs = replace(runs, value=np.where(runs.is_settled, runs.value, np.nan))
     return Fates(*(getattr(runs, field.name) for field in fields(Fates)))
@@ -221,22 +221,25 @@ def _with_seasons_told(windows: Windows, controls: Controls, runs: _Progress, st
     return _closed(runs, members[has_returned & (runs.kind[members] == CYCLE)], PERIODIC)
 
 
-def _may_be_chaos(runs: _Progress, number: int) -> Array:
+def _with_chaos_told(windows: Windows, controls: Controls, runs: _Progress, number: int) -> _Progress:
+    """Of the runs whose averages stay much alike, and yet do not settle."""
     has_wandered = (runs.wanderings >= _WANDERINGS) & (number >= _EARLIEST_CHAOS)
     is_last_chance = ~runs.is_open & (runs.wanderings > 1)
-    return np.asarray((runs.kind == CYCLE) | ((runs.kind == UNSETTLED) & (has_wandered | is_last_chance)))
-
-
-def _with_chaos_told(windows: Windows, controls: Controls, runs: _Progress, suspects: Array) -> _Progress:
-    """The last window is run again, from just beside where it began."""
-    members, size = np.flatnonzero(suspects), len(runs.scale)
+    members = np.flatnonzero((runs.kind == UNSETTLED) & (has_wandered | is_last_chance))
     if not len(members) or not windows.regime.allows_chaos:
         return runs
     own = runs.only(members)
-    beside = np.vstack([own.begin[:size] * (1 + verdicts.TWIN_OFFSET * unevenly(size)), own.begin[size:]])
-    twin = windows.run(of_members(controls, members), beside, own.began, own.length, tapered=True)
-    has_parted = verdicts.has_parted(own.states, twin.end[:size], own.spread, own.scale)
-    return _closed(runs, members[has_parted[~windows.regime.is_tally].any(axis=0)], IRREGULAR)
+    is_chaos = parts_from_twin(windows, of_members(controls, members), own.begin, own.began, own)
+    return _closed(runs, members[is_chaos], IRREGULAR)
+
+
+def parts_from_twin(windows: Windows, controls: Controls, begin: Array, began: Array, runs: Fates) -> Array:
+    """Whether each run's last window, when run again from just beside where it began, ends somewhere else."""
+    size = len(runs.scale)
+    beside = np.vstack([begin[:size] * (1 + verdicts.TWIN_OFFSET * unevenly(size)), begin[size:]])
+    twin = windows.run(controls, beside, began, runs.length, tapered=True)
+    has_parted = verdicts.has_parted(runs.states, twin.end[:size], runs.spread, runs.scale)
+    return np.asarray(has_parted[~windows.regime.is_tally].any(axis=0))
 
 
 def _with_runaways_failed(runs: _Progress, number: int) -> _Progress:
