@@ -1,0 +1,146 @@
+"""Ages, stages and places in `msy`, `bifurcate` and `basin`, against per-recruit forms and plain numpy."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.optimize import brentq, fsolve, minimize_scalar
+from support import codes, failure
+
+from modelspec.analyses import bifurcate
+from modelspec.analyses.msy import survey
+
+AGES = np.arange(1, 17)
+WEIGHTS = (1 - np.exp(-0.3 * AGES)) ** 3
+STOCK = """
+    dimensions: {age: 1..16}
+    parameters:
+      f: 0.1
+      w[age]: (1 - exp(-0.3*age))^3
+    states:
+      N[age]: 100
+    definitions:
+      eggs: sum(w[a]*N[a] for a in age)
+      recruits: 20*eggs/(1 + eggs/50)
+"""
+YEARLY = f"""{STOCK}
+    kind: map
+    equations:
+      N[first]: recruits
+      N[age]: (1 - f)*exp(-0.2)*N[age - 1]
+    outputs:
+      Y: f*eggs
+"""
+PULSED = f"""{STOCK}
+    equations:
+      N[age]: -0.2*N[age]
+    events:
+      fishing:
+        every: 1
+        from: 0.5
+        harvest:
+          N[age]: f*N[age]
+      birthday:
+        every: 1
+        set:
+          N[first]: recruits
+          N[age]: N[age - 1]
+    outputs:
+      Y: sum(w[a]*yield_N[a] for a in age)
+"""
+COMMUNITY = """
+    dimensions: {species: [cod, herring, sprat, plaice, sole]}
+    parameters:
+      E: 0.1
+      r[species]: [0.4, 1, 1.2, 0.6, 0.5]
+    states:
+      N[species]: 0.3
+    equations:
+      N[species]: N[species]*(r[species] - 0.9*N[species] - 0.1*sum(N))
+    harvest:
+      N[species]: E*N[species]
+"""
+COAST = """
+    dimensions: {x: 1..6}
+    parameters: {E: 0.8}
+    states:
+      N[x]: 1
+    equations:
+      N[x]: N[x]*(1 - N[x])/2 + N[mod(x, 6) + 1] + N[mod(x - 2, 6) + 1] - 2*N[x]
+    harvest:
+      N[x]: E*N[x] if x > 2 else 0
+"""
+
+
+def per_recruit(f):
+    return WEIGHTS @ ((1 - f) * np.exp(-0.2)) ** (AGES - 1)
+
+
+def peak(worth, high):
+    best = minimize_scalar(lambda x: -worth(x), bounds=(0, high), method="bounded", options={"xatol": 1e-9})
+    return -best.fun, best.x
+
+
+# By the time of spawning, and of fishing, so much is left of the fish that began the year.
+@pytest.mark.parametrize(
+    ("text", "spawning", "fished"), [(YEARLY, lambda f: 1, 1), (PULSED, lambda f: (1 - f) * np.exp(-0.2), np.exp(-0.1))]
+)
+def test_an_age_structured_stock_is_one_species(load, text, spawning, fished):
+    def taken(f):
+        return f * fished * per_recruit(f) * 50 * (20 - 1 / (spawning(f) * per_recruit(f)))
+
+    found, end = load(text).msy(over={"f": (0, 0.95)}, of="Y"), brentq(taken, 0.1, 0.95)
+    assert (found.value, found.at["f"]) == approx(peak(taken, end), rel=1e-5)
+    assert [(loss.species, loss.at["f"], loss.type) for loss in found.losses] == [("N", approx(end), "transcritical")]
+    assert (1 - found.at["f"]) ** 15 < 0.05 and "W312" not in codes(found.warnings)  # though the oldest are depleted
+
+
+def test_a_community_loses_its_members_one_by_one(load):
+    """The weakest is lost where the others, at rest without it, leave it no growth."""
+    rates = {"cod": 0.4, "sole": 0.5, "plaice": 0.6, "herring": 1, "sprat": 1.2}
+    ends = {name: r - sum(max(other - r, 0) for other in rates.values()) / 9 for name, r in rates.items()}
+    model = load(COMMUNITY)
+    found = model.msy(over={"E": (0, 1.5)})
+    assert [(loss.species, loss.at["E"]) for loss in found.losses] == [("N", approx(1.2))]
+    assert {loss.species: loss.at["E"] for loss in found.losses_of_elements} == approx(
+        {f"N[{x}]": ends[x] for x in ends}
+    )
+    assert (found.value, found.at["E"]) == approx((1.1 / 2, 0.55)) and "`N[cod]`" in found.warnings[0].message
+    points = model.bifurcate(over={"E": (0, 1.5)}).to_dict()["points"]
+    assert all(any(point["at"]["E"] == approx(end) for point in points) for end in ends.values())
+
+
+def landed(effort):
+    efforts = effort * (np.arange(1, 7) > 2)
+    stock = fsolve(
+        lambda n: n * (1 - n) / 2 + np.roll(n, 1) + np.roll(n, -1) - (2 + efforts) * n, np.ones(6), xtol=1e-12
+    )
+    return efforts @ stock
+
+
+@pytest.mark.parametrize("most_states", [200, 5])
+def test_a_coast_with_a_reserve(load, monkeypatch, most_states):
+    """With too many states to follow, the runs alone must give the same."""
+    monkeypatch.setattr(survey, "MOST_STATES", most_states)
+    found = load(COAST).msy(over={"E": (0, 0.7)})
+    value, effort = peak(landed, 0.7)
+    assert (found.value, found.at["E"]) == (approx(value), approx(effort, rel=1e-3))
+    assert ("W318" in codes(found.warnings)) == (most_states == 5)
+
+
+def test_a_diagram_of_too_many_states_is_refused(load, monkeypatch):
+    monkeypatch.setattr(bifurcate, "MOST_STATES", 5)
+    assert "this model has 6" in failure(lambda: load(COAST).bifurcate(over={"E": (0, 1)})).message
+
+
+def test_the_range_of_a_total_is_no_sum_of_ranges(load):
+    model = load("""
+        kind: map
+        dimensions: {patch: 1..2}
+        states:
+          N[patch]: [0.5, 0.8]
+        equations:
+          N[patch]: 3.2*N[patch]*(1 - N[patch])
+    """)
+    (attractor,) = model.basin(vary={"N[1]": (0.5, 0.51, 2)}).attractors
+    assert [*attractor.range["N"], *model.analyze().long_run.range["N"]] == approx([4.2 / 3.2] * 4)
+    assert attractor.range["N[1]"] == approx([(4.2 + sign * np.sqrt(0.84)) / 6.4 for sign in (-1, 1)])
