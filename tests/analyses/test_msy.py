@@ -319,4 +319,4 @@ def test_a_stock_that_is_lost_is_no_negative_zero(load, r):
     model = load(f"parameters: {{E: 0.1}}\n{stocks}\nharvest: {{N: E*N, M: E*M}}")
     found = model.msy(over={"E": (0, 0.9)}, of="yield_N - 100*M")
     assert (found.at["E"], str(found.state["M"])) == (approx(r), "0.0")
-    assert "in the long run it is 0, against" in found.warnings[0].message
+    assert "in the long run the stock is 0, against" in found.warnings[0].message
