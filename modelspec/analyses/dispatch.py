@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import is_dataclass
 from importlib import import_module
 from typing import Any, Protocol
 
@@ -36,6 +37,10 @@ def as_json(outcome: Outcome, more_warnings: tuple[Diagnostic, ...] = ()) -> dic
 
 def strict(value: Any) -> Any:
     """As JSON allows: a complex number is a pair, and a number that is not finite is null."""
+    if isinstance(value, float):
+        return float(value) + 0.0 if math.isfinite(value) else None
+    if isinstance(value, str):
+        return value
     if isinstance(value, Mapping):
         return {key: strict(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):
@@ -44,6 +49,4 @@ def strict(value: Any) -> Any:
         return [strict(item) for item in value]
     if isinstance(value, complex):
         return [strict(value.real), strict(value.imag)]
-    if isinstance(value, float):
-        return float(value) + 0.0 if math.isfinite(value) else None
-    return value
+    return strict(vars(value)) if is_dataclass(value) else value

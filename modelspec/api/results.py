@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from modelspec.analyses.analyze import Facts
     from modelspec.analyses.analyze.summary import ConservedQuantity, Continuum, Equilibrium, Scaling, WithinTotals
     from modelspec.analyses.sweep import Swept
+    from modelspec.dynamics.growth import Growth
     from modelspec.dynamics.long_run.own import LongRun
     from modelspec.spec.loader import Spec
 
@@ -223,6 +224,10 @@ class Analysis(Result):
     @property
     def long_run(self) -> "LongRun | None":
         return self._outcome.long_run
+
+    @property
+    def growth(self) -> "Growth | None":
+        return self._outcome.growth
 
     def to_frame(self) -> "DataFrame":
         """A row for each equilibrium: the states, the outputs, `feasible`, `stability` and `type`."""

@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,12 @@ from sympy import Add, Expr, Mul, Pow, Symbol
 
 from modelspec.model import decimals, series
 from modelspec.model import operators as op
+from modelspec.model.layers import Layer, Step, layered, work_out
 from modelspec.model.records import Model
 from modelspec.model.trees import is_reciprocal, needed, nodes, written_out
+
+# Below these, working step by step is as quick as in layers; and above the last, it takes less memory.
+_FEWEST_LAYERED, _STEPS_PER_LAYER, _MOST_LAYERED_POINTS = 200, 5, 500
 
 
 @dataclass(frozen=True)
@@ -107,51 +111,100 @@ class Evaluator:
     """Formulas, prepared for evaluation at many points. What is undefined comes out as NaN or infinite."""
 
     def __init__(self, formulas: Sequence[Expr], arithmetic: Arithmetic = FLOATS) -> None:
-        self._nodes = list(nodes(*formulas))
+        self._nodes, self._is_float = list(nodes(*formulas)), arithmetic is FLOATS
         slot = {node: index for index, node in enumerate(self._nodes)}
         self._results = [slot[formula] for formula in formulas]
-        self._inputs = [(slot[node], node) for node in self._nodes if node.is_Symbol]
+        self._inputs = {node: slot[node] for node in self._nodes if node.is_Symbol}
         self._constants = [None if node.args or node.is_Symbol else arithmetic.number(node) for node in self._nodes]
-        self._steps = [(slot[node], *_step(node, slot, arithmetic)) for node in self._nodes if node.args]
+        self._steps = [_step(node, slot, arithmetic) for node in self._nodes if node.args]
 
     def __len__(self) -> int:
         return len(self._nodes)
 
-    def _all(self, values: Mapping[Symbol, Any]) -> list[Any]:
-        slots = list(self._constants)
-        for index, symbol in self._inputs:
-            slots[index] = values[symbol]
-        with np.errstate(all="ignore"):
-            for index, function, parts in self._steps:
-                slots[index] = function(*[slots[part] for part in parts])
-        return slots
-
     def __call__(self, values: Mapping[Symbol, Any]) -> list[Any]:
-        slots = self._all(values)
-        return [slots[index] for index in self._results]
+        return self._picked(self._all(values))
 
     def sizes(self, values: Mapping[Symbol, Any]) -> list[Any]:
         """How large each formula would be if none of its terms cancelled: the scale of its rounding error."""
         slots = self._all(values)
-        sizes = [abs(value) for value in slots]
         with np.errstate(all="ignore"):
-            for index, _, parts in self._steps:
-                node = self._nodes[index]
-                if node.is_Add:
-                    sizes[index] = sum(sizes[part] for part in parts)
-                elif node.is_Mul:
-                    divides = map(is_reciprocal, node.args)
-                    sizes[index] = math.prod(
-                        np.divide(1, abs(slots[part])) if below else sizes[part]
-                        for part, below in zip(parts, divides, strict=True)
-                    )
-                elif node.is_Pow and node.exp.is_Integer and node.exp.p > 0:
-                    sizes[index] = sizes[parts[0]] ** slots[parts[1]]
-                elif node.func in (op.SMOOTH["sin"], op.SMOOTH["cos"], op.SMOOTH["tan"]):
-                    sizes[index] = sizes[index] + np.minimum(sizes[parts[0]], 1)
-                elif node.func is op.SMOOTH["log"]:
-                    sizes[index] = sizes[index] + 1
-        return [sizes[index] for index in self._results]
+            if not isinstance(slots, np.ndarray):
+                return self._picked(_worked_out(self._size_steps, [*slots, *map(abs, slots)])[len(self) :])
+            table = np.concatenate([slots, np.abs(slots)])
+            work_out(self._size_layers, table)
+            return self._picked(table[len(self) :])
+
+    def _picked(self, slots: Any) -> list[Any]:
+        return list(slots[self._results]) if isinstance(slots, np.ndarray) else [slots[k] for k in self._results]
+
+    def _all(self, values: Mapping[Symbol, Any]) -> Any:
+        """The value of each node: as the rows of one array, where that is the quicker."""
+        given = [values[symbol] for symbol in self._inputs]
+        with np.errstate(all="ignore"):
+            if self._layers and (rows := _as_rows(given)) is not None:
+                table = np.empty((len(self), *rows.shape[1:]))
+                table.T[...], table[self._input_slots] = self._constant_row, rows
+                work_out(self._layers, table)
+                return table
+            slots = list(self._constants)
+            for index, value in zip(self._inputs.values(), given, strict=True):
+                slots[index] = value
+            return _worked_out(self._steps, slots)
+
+    @cached_property
+    def _layers(self) -> list[Layer]:
+        """Empty where they would not pay."""
+        layers = layered(self._steps) if self._is_float and len(self._steps) >= _FEWEST_LAYERED else []
+        return layers if len(layers) * _STEPS_PER_LAYER <= len(self._steps) else []
+
+    @cached_property
+    def _input_slots(self) -> NDArray[np.intp]:
+        return np.array(list(self._inputs.values()), dtype=np.intp)
+
+    @cached_property
+    def _constant_row(self) -> NDArray[np.float64]:
+        return np.array(self._constants, dtype=float)
+
+    @cached_property
+    def _size_steps(self) -> list[Step]:
+        """The sizes have slots of their own after the values, which start as the magnitudes of those."""
+        steps = (_size_step(self._nodes[step.slot], step, len(self)) for step in self._steps)
+        return [step for step in steps if step]
+
+    @cached_property
+    def _size_layers(self) -> list[Layer]:
+        return layered(self._size_steps)
+
+
+def _worked_out(steps: Sequence[Step], slots: list[Any]) -> list[Any]:
+    for slot, function, parts, _ in steps:
+        slots[slot] = function(*[slots[part] for part in parts])
+    return slots
+
+
+def _as_rows(values: Sequence[Any]) -> NDArray[np.float64] | None:
+    """None unless they are real, and at so few points that numpy's cost for each call is what counts."""
+    if all(isinstance(value, float | int) for value in values):
+        return np.array(values, dtype=float)
+    is_few = all(np.size(value) <= _MOST_LAYERED_POINTS and np.ndim(value) <= 1 for value in values)
+    return stacked(values) if is_few and not any(map(np.iscomplexobj, values)) else None
+
+
+def _size_step(node: Expr, step: Step, offset: int) -> Step | None:
+    """None where the size is the magnitude of the value."""
+    own, sizes = step.slot + offset, [part + offset for part in step.parts]
+    if node.is_Add:
+        return Step(own, step.function, sizes, step.kind)
+    if node.is_Mul:  # a divisor counts with its value
+        parts = [k if is_reciprocal(factor) else k + offset for k, factor in zip(step.parts, node.args, strict=True)]
+        return Step(own, lambda *factors: abs(step.function(*factors)), parts, step.kind)
+    if node.is_Pow and node.exp.is_Integer and node.exp.p > 0:
+        return Step(own, np.power, [sizes[0], step.parts[1]], Pow)
+    if node.func in (op.SMOOTH["sin"], op.SMOOTH["cos"], op.SMOOTH["tan"]):
+        return Step(own, lambda size, inner: size + np.minimum(inner, 1), [own, sizes[0]], "wave")
+    if node.func is op.SMOOTH["log"]:
+        return Step(own, lambda size: size + 1, [own], "log")
+    return None
 
 
 def stacked(values: Sequence[Any], *like: Any) -> NDArray[Any]:
@@ -169,13 +222,13 @@ def read_table(node: op.Tabulated, at: Any) -> Any:
     return value if value.ndim else float(value)
 
 
-def _step(node: Expr, slot: Mapping[Expr, int], arithmetic: Arithmetic) -> tuple[Callable[..., Any], list[int]]:
+def _step(node: Expr, slot: Mapping[Expr, int], arithmetic: Arithmetic) -> Step:
     if isinstance(node, op.Tabulated):
-        return partial(read_table, node), [slot[node.args[0]]]
+        return Step(slot[node], partial(read_table, node), [slot[node.args[0]]], node.func)
     if node.func is not Mul:
-        return arithmetic.functions[node.func], [slot[part] for part in node.args]
+        return Step(slot[node], arithmetic.functions[node.func], [slot[part] for part in node.args], node.func)
     # Dividing, where the author divides, rounds as the simulator does: 49/49 is 1, and 49*(1/49) is not.
-    actions = [arithmetic.divide if is_reciprocal(part) else operator.mul for part in node.args]
+    actions = tuple(arithmetic.divide if is_reciprocal(part) else operator.mul for part in node.args)
 
     def product(*factors: Any) -> Any:
         result = 1
@@ -183,7 +236,9 @@ def _step(node: Expr, slot: Mapping[Expr, int], arithmetic: Arithmetic) -> tuple
             result = action(result, factor)
         return result
 
-    return product, [slot[part.args[0] if is_reciprocal(part) else part] for part in node.args]
+    return Step(
+        slot[node], product, [slot[part.args[0] if is_reciprocal(part) else part] for part in node.args], actions
+    )
 
 
 def value_of(formula: Expr, values: Mapping[Symbol, Any]) -> float:

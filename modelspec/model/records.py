@@ -16,6 +16,7 @@ from modelspec.model.operators import Choice
 from modelspec.model.trees import is_negative, needed, symbols_in
 
 TIME = Symbol("t")
+_MOST_EXACT, _MOST_EXACT_ELEMENTS = 16, 6  # states
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -201,6 +202,11 @@ class Model:
     def species(self) -> dict[str, list[str]]:
         """The names of the states of each. An array is one species, which is lost only when all of it is."""
         return by_array(state.name for state in self.states)
+
+    @property
+    def is_large(self) -> bool:
+        """Too large for exact algebra to pay. That of an array soon is, as its formulas repeat sums over all of it."""
+        return len(self.states) > (_MOST_EXACT if len(self.species) == len(self.states) else _MOST_EXACT_ELEMENTS)
 
     @cached_property
     def harvested(self) -> tuple[State, ...]:

@@ -8,11 +8,13 @@ import mpmath
 import numpy as np
 
 from modelspec.numerics.arrays import Array
+from modelspec.numerics.blocks import eigenvalues_by_block
 from modelspec.numerics.roots import TINY
 
 _mp = mpmath.mp.clone()  # our own context: the user's precision is left alone
 _mp.dps = 100
-_LARGEST_EXACT = 40  # rows, beyond which the characteristic polynomial takes too long
+_LARGEST_EXACT = 16  # rows, beyond which the characteristic polynomial takes too long
+_MOST_VECTORS = 200  # rows, beyond which nobody reads them all
 _ROUNDING = 1e-14  # the relative error of a few operations on floats
 _FLOAT_NOISE = 1e-13  # and of a well conditioned eigenvalue
 _SAME = 1e-12  # the relative gap within which two eigenvalues are one that is repeated
@@ -26,8 +28,12 @@ class Spectrum:
     """From the most to the least stable. `growth` is the sign of the real part, or for a map of the modulus less 1."""
 
     values: tuple[complex, ...]
-    vectors: tuple[tuple[complex, ...], ...]
+    vectors: tuple[tuple[complex, ...], ...]  # empty for a very large matrix
     growth: tuple[int, ...]
+
+    @property
+    def has_vectors(self) -> bool:
+        return len(self.vectors) == len(self.values)
 
 
 def growth_rates(eigenvalues: Array, is_map: bool) -> Array:
@@ -42,23 +48,41 @@ def spectrum(matrix: list[list[Any]], sizes: Array, noise: float, is_map: bool) 
     if not matrix:
         return Spectrum((), (), ())
     rough = np.array(matrix, dtype=float)
+    if len(matrix) > _LARGEST_EXACT:
+        return _large_spectrum(rough, sizes, noise, is_map)
     scale, (floats, vectors) = _scale(rough, sizes), np.linalg.eig(rough)
     found: list[Any] = floats.astype(complex).tolist()
     if is_clear := floats_suffice(rough, sizes, is_map):
         errors = [max(noise, _FLOAT_NOISE) * scale] * len(found)
-    elif len(matrix) <= _LARGEST_EXACT:
-        found, errors = _merged(_exact_eigenvalues(matrix), scale, noise)
     else:
-        found, errors = _merged(found, scale, max(noise, _FLOAT_NOISE))
+        found, errors = _merged(_exact_eigenvalues(matrix), scale, noise)
     values = [complex(_beyond(z.real, error), _beyond(z.imag, error)) for z, error in zip(found, errors, strict=True)]
-    rates = [abs(z) - 1 if is_map else z.real for z in found]
     directions = list(vectors.T) if is_clear else [_null_vector(rough, values, k) for k in range(len(values))]
+    return _ordered(values, directions, [abs(z) - 1 if is_map else z.real for z in found], errors)
+
+
+def _large_spectrum(matrix: Array, sizes: Array, noise: float, is_map: bool) -> Spectrum:
+    found, errors = eigenvalues_by_block(matrix, _ROUNDING)
+    errors += max(noise, _FLOAT_NOISE) * np.diag(sizes).max()
+    directions = []
+    if len(matrix) <= _MOST_VECTORS:
+        others, vectors = np.linalg.eig(matrix)
+        for value in found:
+            nearest = np.argmin(np.abs(others - value))
+            directions.append(vectors[:, nearest])
+            others[nearest] = np.inf
+    noises = np.minimum(errors, _EDGE * np.abs(found).max())
+    values = [complex(_beyond(z.real, own), _beyond(z.imag, own)) for z, own in zip(found, noises, strict=True)]
+    return _ordered(values, directions, list(np.abs(found) - 1 if is_map else found.real), list(errors))
+
+
+def _ordered(values: list[complex], directions: list[Array], rates: list[Any], errors: list[float]) -> Spectrum:
     order = sorted(
         range(len(values)), key=lambda k: (float(f"{float(rates[k]):.12g}"), values[k].real, -values[k].imag)
     )
     return Spectrum(
         values=tuple(values[k] for k in order),
-        vectors=tuple(_normalised(directions[k]) for k in order),
+        vectors=tuple(_normalised(directions[k]) for k in order if directions),
         growth=tuple(int(np.sign(_beyond(rates[k], errors[k]))) for k in order),
     )
 
@@ -131,4 +155,4 @@ def _null_vector(matrix: Array, values: list[complex], k: int) -> Array:
 def _normalised(vector: Array) -> tuple[complex, ...]:
     """With 1 as its first entry that is not zero."""
     vector = np.where(np.abs(vector) > _ROUNDING * np.abs(vector).max(), vector, 0)
-    return tuple(complex(entry) + 0 for entry in vector / vector[np.flatnonzero(vector)[0]])
+    return tuple((vector / vector[np.flatnonzero(vector)[0]] + 0j).tolist())

@@ -17,6 +17,7 @@ class Calculus:
         self._meanings = meanings or {}
         self._symbols: dict[Expr, frozenset[Symbol]] = {}
         self._slopes: dict[tuple[Expr, Symbol], Expr] = {}
+        self._terms: dict[Expr, dict[Symbol, list[Expr]]] = {}
 
     def rests_on(self, formula: Expr) -> frozenset[Symbol]:
         if formula not in self._symbols:
@@ -33,7 +34,27 @@ class Calculus:
         return self._slopes[formula, x]
 
     def jacobian(self, formulas: Sequence[Expr], variables: Sequence[Symbol]) -> list[list[Expr]]:
-        return [[self.slope(formula, x) for x in variables] for formula in formulas]
+        rows = [[S.Zero] * len(variables) for _ in formulas]
+        for (i, j), slope in self.entries(formulas, variables).items():
+            rows[i][j] = slope
+        return rows
+
+    def entries(self, formulas: Sequence[Expr], variables: Sequence[Symbol]) -> dict[tuple[int, int], Expr]:
+        """Those of the Jacobian that are not zero, row by row."""
+        column = {x: j for j, x in enumerate(variables)}
+        places = (
+            (i, j) for i, f in enumerate(formulas) for j in sorted(column[x] for x in self.rests_on(f) if x in column)
+        )
+        return {(i, j): slope for i, j in places if (slope := self.slope(formulas[i], variables[j])) is not S.Zero}
+
+    def _terms_by_name(self, total: Expr) -> dict[Symbol, list[Expr]]:
+        """So that a sum over an array is not searched again for each of its elements."""
+        if total not in self._terms:
+            self._terms[total] = {}
+            for term in total.args:
+                for x in self.rests_on(term):
+                    self._terms[total].setdefault(x, []).append(term)
+        return self._terms[total]
 
     def _slope(self, formula: Expr, x: Symbol) -> Expr:
         if formula.is_Symbol:
@@ -41,9 +62,9 @@ class Calculus:
         if isinstance(formula, op.Condition | op.Signum | op.RoundDown | op.RoundUp | op.Lookup | op.Draw):
             return S.Zero
         parts = formula.args
-        slopes = [self.slope(part, x) for part in parts]
         if formula.is_Add:
-            return Add(*slopes)
+            return Add(*(self.slope(term, x) for term in self._terms_by_name(formula)[x]))
+        slopes = [self.slope(part, x) for part in parts]
         if formula.is_Mul:
             return Add(*(Mul(*parts[:i], slope, *parts[i + 1 :]) for i, slope in enumerate(slopes) if slope != 0))
         if formula.is_Pow or isinstance(formula, op.HeldPower):

@@ -14,7 +14,7 @@ from modelspec.model import operators as op
 from modelspec.model.trees import nodes, symbols_in, written_out
 from modelspec.symbolic.budget import Budget, OverBudget
 from modelspec.symbolic.calculus import interior_meanings
-from modelspec.symbolic.first_integrals import change_of, first_integrals
+from modelspec.symbolic.first_integrals import FirstIntegrals, change_of, first_integrals, linear_totals
 from modelspec.symbolic.forms import Arranger, canonical, replaced
 from modelspec.symbolic.precise import EXACT_NOISE, Precise, mp, scattered
 from modelspec.symbolic.regimes import regimes
@@ -36,15 +36,26 @@ class Conservation:
     def __init__(self, system: System, samples: Sequence[Mapping[Symbol, float]]) -> None:
         self.system, self._samples, model = system, samples, system.model
         self._meanings = interior_meanings(model)
-        # A relation such as b = 2*a can be what makes a quantity conserved.
-        linked = {p.symbol: p.value for p in model.parameters if symbols_in(p.value)}
-        self._linked = dict(zip(linked, canonical(linked.values(), linked | model.defined), strict=True))
         self._rates = dict(zip(system.states, system.interior_rates, strict=True))
-        self.search = first_integrals(self._rates, system.is_map, system.values.precise)
-        if self._linked and len(self.search.formulas) < len(self._rates) - 1:
-            rates = dict(zip(self._rates, replaced(self._rates.values(), self._linked), strict=True))
-            again = first_integrals(rates, system.is_map, system.values.precise)
-            self.search = again if len(again.formulas) > len(self.search.formulas) else self.search
+        self.search = self._searched()
+
+    def _searched(self) -> FirstIntegrals:
+        is_map, values = self.system.is_map, self.system.values.precise
+        if self.system.model.is_large:
+            return linear_totals(self._rates, is_map, values)
+        found = first_integrals(self._rates, is_map, values)
+        if not self._linked or len(found.formulas) >= len(self._rates) - 1:
+            return found
+        rates = dict(zip(self._rates, replaced(self._rates.values(), self._linked), strict=True))
+        again = first_integrals(rates, is_map, values)
+        return again if len(again.formulas) > len(found.formulas) else found
+
+    @cached_property
+    def _linked(self) -> dict[Symbol, Expr]:
+        """A relation such as b = 2*a can be what makes a quantity conserved."""
+        model = self.system.model
+        linked = {p.symbol: p.value for p in model.parameters if symbols_in(p.value)}
+        return dict(zip(linked, canonical(linked.values(), linked | model.defined), strict=True))
 
     @cached_property
     def quantities(self) -> tuple[Conserved, ...]:

@@ -11,6 +11,8 @@ import numpy as np
 import sympy
 from sympy import Add, Expr, Mul, Symbol
 
+from modelspec import limits
+from modelspec.model.evaluation import Evaluator, stacked
 from modelspec.model.trees import is_negative, symbols_in
 from modelspec.symbolic.budget import Budget, OverBudget
 from modelspec.symbolic.calculus import Calculus
@@ -20,6 +22,7 @@ from modelspec.symbolic.precise import Point, Precise, scattered
 
 _WORK = 6e6
 _MOST_TRIALS = 130
+_SPARE_POINTS, _INDEPENDENT = 8, 1e-7  # what is left of a row beside the others, well beyond rounding
 _PRIME = 2**61 - 1
 
 
@@ -32,6 +35,8 @@ class FirstIntegrals:
 
 def change_of(formula: Expr, rates: dict[Symbol, Expr], is_map: bool) -> Expr:
     """Per unit of time, or over one step."""
+    if formula in rates:
+        return rates[formula] - formula if is_map else rates[formula]
     if is_map:
         return replaced([formula], rates)[0] - formula
     calculus = Calculus()
@@ -51,6 +56,32 @@ def first_integrals(rates: dict[Symbol, Expr], is_map: bool, parameters: Point) 
     except (OverBudget, ZeroDivisionError):
         return FirstIntegrals(tuple(search.found), degree, cut_short=True)
     return FirstIntegrals(tuple(search.found), degree, cut_short=False)
+
+
+def linear_totals(rates: dict[Symbol, Expr], is_map: bool, parameters: Point) -> FirstIntegrals:
+    """All that is sought in a large model. Most have none, which numbers show far sooner than algebra."""
+    search = _Ansatz(rates, is_map, parameters)
+    try:
+        if len(rates) > limits.ANALYSED_STATES:
+            raise OverBudget
+        if not _are_independent([change_of(x, rates, is_map) for x in rates], parameters):
+            search.extend(list(rates))
+    except (OverBudget, ZeroDivisionError):
+        return FirstIntegrals(tuple(search.found), 0, cut_short=True)
+    return FirstIntegrals(tuple(search.found), 1, cut_short=False)
+
+
+def _are_independent(changes: list[Expr], parameters: Point) -> bool:
+    """Whether it is plain from their values at more points than there are formulas."""
+    random, count = np.random.default_rng(0), len(changes) + _SPARE_POINTS
+    points = {
+        x: float(parameters[x]) if x in parameters else random.uniform(0.5, 1.5, count) for x in symbols_in(*changes)
+    }
+    table = stacked(Evaluator(changes)(points), np.empty(count))
+    sizes = np.abs(table).max(axis=1, keepdims=True)
+    if not (np.isfinite(sizes).all() and sizes.all()):
+        return False
+    return bool(np.abs(np.diag(np.linalg.qr((table / sizes).T, mode="r"))).min() > _INDEPENDENT)
 
 
 class _Ansatz:
@@ -123,7 +154,7 @@ class _Ansatz:
     def _supports(self, columns: list[Poly], constants: list[int]) -> Iterator[list[int]]:
         """Which trials take part in each relation: cheap to see with numbers for the parameters, modulo a prime."""
         numbers = {index: int(1e9 * (1 + u)) for index, u in zip(constants, scattered(len(constants), 5), strict=True)}
-        self._budget.spend(10 * sum(map(len, columns)))
+        self._budget.spend((10 + len(numbers) ** 2 / 20) * sum(map(len, columns)))
         tables = [column.subs(numbers).to_dict() for column in columns]
         monomials = list(dict.fromkeys(monomial for table in tables for monomial in table))
         self._budget.spend(len(monomials) * len(columns) / 2)

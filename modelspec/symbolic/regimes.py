@@ -1,12 +1,14 @@
 """Split formulas with `if`, `min`, `max` and `abs` into smooth ones, each with the region in which it holds."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import sympy
 from sympy import Add, Expr, Integer, Symbol
 
 from modelspec.model import operators as op
+from modelspec.model.evaluation import value_of
 from modelspec.model.trees import nodes, rebuilt, symbols_in
 from modelspec.symbolic.budget import Budget
 from modelspec.symbolic.constants import ExactValues
@@ -86,34 +88,80 @@ class _RegimeSplitter:
         return tuple(rebuilt(formulas, rule))
 
     def split(self, piece: Piece, decided: Mapping[Expr, int]) -> Iterator[Piece]:
+        """`decided` holds the side of each surface that has been chosen on the way here."""
         every = list(nodes(*piece.formulas))
         self._budget.spend(100 * len(every))
-        node = next((node for node in every if isinstance(node, _SPLITTING)), None)
-        if node is None:
+        switches = [node for node in every if isinstance(node, _SPLITTING)]
+        if not switches:
             yield piece
             return
-        surface, orientation = self._surface(node)
-        level = orientation * _level(node)
+        surface, orientation = self._surface(switches[0])
         if surface in decided:
-            yield from self.split(
-                replace(piece, formulas=self._on_side(piece.formulas, surface, decided[surface])), decided
-            )
+            formulas = self._on_side(piece.formulas, surface, decided[surface])
+            yield from self.split(replace(piece, formulas=formulas), decided)
             return
-        sides = [-1, 0, 1] if symbols_in(surface) else [0 if surface in (0, sympy.nan) else 1 if surface > 0 else -1]
-        versions = {side: self._on_side(piece.formulas, surface, side) for side in sides}
-        jumps = any(isinstance(n, op.Comparison | op.Signum) and self._surface(n)[0] == surface for n in every)
-        if not jumps and len(sides) == 3:
-            versions[0] = versions[1]
+        level = orientation * _level(switches[0])
+        jumps = any(not isinstance(node, op.KINKS) and self._surface(node)[0] == surface for node in switches)
+        versions = self._versions(piece.formulas, surface, jumps)
         for formulas in dict.fromkeys(versions.values()):
-            signs = frozenset(side for side in sides if versions[side] == formulas)
+            signs = frozenset(side for side in versions if versions[side] == formulas)
             # With more than one sign left open, a nested switch on this surface has to split again.
             known = {surface: min(signs)} if len(signs) == 1 else {}
             requirements = (*piece.requirements, Requirement(level, signs))
             yield from self.split(Piece(formulas, requirements, piece.slides), {**decided, **known})
-        if self._sliding and jumps and len(sides) == 3 and versions[-1] != versions[1]:
-            share = Symbol(f"<share {len(piece.slides)}>")
-            pairs = zip(versions[-1], versions[1], strict=True)
-            mixed = tuple(below if below == above else (1 - share) * below + share * above for below, above in pairs)
-            inside = (Requirement(end, frozenset({0, 1})) for end in (share, 1 - share))
-            slides = (*piece.slides, Slide(level, share))
-            yield from self.split(Piece(mixed, (*piece.requirements, *inside), slides), {**decided, surface: 0})
+        if self._sliding and jumps and len(versions) > 1 and versions[-1] != versions[1]:
+            yield from self.split(_sliding_piece(piece, level, versions[-1], versions[1]), {**decided, surface: 0})
+
+    def _versions(self, formulas: Sequence[Expr], surface: Expr, jumps: bool) -> dict[int, tuple[Expr, ...]]:
+        """By each sign that the surface's level can have."""
+        sides = [-1, 0, 1] if symbols_in(surface) else [_sign_of(surface)]
+        versions = {side: self._on_side(formulas, surface, side) for side in sides}
+        return versions | {0: versions[1]} if len(sides) > 1 and not jumps else versions
+
+
+def _sign_of(number: Expr) -> int:
+    return 0 if number in (0, sympy.nan) else 1 if number > 0 else -1
+
+
+def _sliding_piece(piece: Piece, level: Expr, below: Sequence[Expr], above: Sequence[Expr]) -> Piece:
+    share = Symbol(f"<share {len(piece.slides)}>")
+    mixed = tuple(a if a == b else (1 - share) * a + share * b for a, b in zip(below, above, strict=True))
+    inside = (Requirement(end, frozenset({0, 1})) for end in (share, 1 - share))
+    return Piece(mixed, (*piece.requirements, *inside), (*piece.slides, Slide(level, share)))
+
+
+# A large model has too many switches to split at each, so all whose side is known are resolved at once.
+
+
+def switches_in(formulas: Sequence[Expr]) -> list[Expr]:
+    return [node for node in nodes(*formulas) if isinstance(node, _SPLITTING)]
+
+
+def without_fixed_switches(formulas: Sequence[Expr], values: ExactValues) -> Piece:
+    """Those that the parameters alone decide."""
+
+    def side_of(level: Expr) -> int | None:
+        return _sign_of(values(level)) if all(x in values.of_names for x in symbols_in(level)) else None
+
+    return _with_sides(Piece(tuple(formulas)), side_of)
+
+
+def piece_at(piece: Piece, point: Mapping[Symbol, float]) -> Piece:
+    """The smooth part of it that holds at a point."""
+    return _with_sides(piece, lambda level: int(np.sign(np.nan_to_num(value_of(level, point)))))
+
+
+def _with_sides(piece: Piece, side_of: Callable[[Expr], int | None]) -> Piece:
+    requirements = dict.fromkeys(piece.requirements)
+
+    def rule(node: Expr, parts: list[Expr]) -> Expr:
+        node = node if list(node.args) == parts else combined(node, parts)
+        while isinstance(node, _SPLITTING) and (side := side_of(level := _level(node))) is not None:
+            versions = {own: _resolved(node, list(node.args), own) for own in (-1, 0, 1)}
+            node = versions[side]
+            requirements[Requirement(level, frozenset(own for own in versions if versions[own] == node))] = None
+        return node
+
+    if not switches_in(piece.formulas):
+        return piece
+    return Piece(tuple(rebuilt(piece.formulas, rule)), tuple(requirements), piece.slides)

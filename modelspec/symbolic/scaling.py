@@ -33,6 +33,8 @@ class Scaling:
 
 def find_scaling(model: Model) -> Scaling | None:
     """None if the model is too large, or if substitution does not confirm the result."""
+    if model.is_large and model.notation.arrays:
+        return None
     values, states = ExactValues(model), [state.symbol for state in model.states]
     linked = {p.symbol: p.value for p in model.parameters if symbols_in(p.value) or not values(p.symbol).is_finite}
     rates = net_rates(model, interior_meanings(model) | linked)

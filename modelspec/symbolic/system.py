@@ -5,9 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 from sympy import Add, Expr, S, Symbol
 
+from modelspec import limits
 from modelspec.model import TIME, Model
 from modelspec.model.trees import rebuilt, symbols_in
 from modelspec.symbolic.budget import Budget
@@ -15,6 +17,7 @@ from modelspec.symbolic.calculus import Calculus, interior_meanings, net_rates
 from modelspec.symbolic.constants import ExactValues, has_no_value
 from modelspec.symbolic.faces import Undefined, UnknownLimit, is_never_negative, on_face, singular_faces
 from modelspec.symbolic.forms import canonical, combined
+from modelspec.symbolic.precise import precise_value
 from modelspec.symbolic.regimes import Piece, Requirement, Slide, regimes
 
 
@@ -84,16 +87,24 @@ class System:
     def least_feasible(self) -> dict[Symbol, Expr]:
         return dict(zip(self.states, self.values.of_all(self.floors.values()), strict=True))
 
+    @cached_property
+    def precise_floors(self) -> dict[Symbol, Any]:
+        return {state: precise_value(floor, {}) for state, floor in self.least_feasible.items()}
+
     def margins(self, formulas: Mapping[Symbol, Expr]) -> list[Expr]:
         """What must not be negative for these states, given as formulas, to be feasible."""
         return [formulas[x] - self.floors[x] for x in self.states if x in formulas and self.least_feasible[x].is_finite]
 
     @property
     def depends_on_time(self) -> bool:
-        return any(symbol not in self.bounds for symbol in symbols_in(*self.changes_at_values))
+        return self.model.reads_a_clock and any(
+            symbol not in self.bounds for symbol in symbols_in(*self.changes_at_values)
+        )
 
     def obstacle(self) -> str:
-        """Why the model has no equilibria in the usual sense, if that is so."""
+        """Why the model has no equilibria in the usual sense, or why none can be sought."""
+        if len(self.states) > limits.ANALYSED_STATES:
+            return f"the model has more than {limits.ANALYSED_STATES:,} states"
         others = [symbol for symbol in symbols_in(*self.changes_at_values) if symbol not in self.bounds]
         if others:
             return (
@@ -129,7 +140,7 @@ class System:
                 face = {state: self.bounds[state] for state in held}
                 if (changes := self._on_face(self.changes, face)) is not None:
                     for piece in regimes(changes, self.values, budget, sliding=not self.is_map):
-                        yield from self._with_singular_faces(self._case(piece, face), budget, set())
+                        yield from self._with_singular_faces(self.case_of(piece, face), budget, set())
 
     def _on_face(self, formulas: Sequence[Expr], face: Mapping[Symbol, Expr]) -> list[Expr] | None:
         try:
@@ -138,7 +149,8 @@ class System:
             self.skipped_a_limit |= isinstance(problem, UnknownLimit)
             return None
 
-    def _case(self, piece: Piece, face: dict[Symbol, Expr]) -> Case:
+    def case_of(self, piece: Piece, face: dict[Symbol, Expr]) -> Case:
+        """With the states of the `face` held at their bounds."""
         changes, calculus = dict(zip(self.states, piece.formulas, strict=True)), Calculus()
         outward = [changes.pop(state) for state in face]
         pushes = []

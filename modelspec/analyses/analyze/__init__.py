@@ -1,26 +1,29 @@
 """Where a model rests, what happens near there, and what it conserves."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from sympy import Expr, Symbol
+from sympy import Expr, S, Symbol
 
+from modelspec import limits
 from modelspec.analyses.analyze.summary import Summary, summarised
 from modelspec.analyses.simulate import Runs, simulate
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
 from modelspec.dynamics.equilibria.finding import Equilibria, find_equilibria
 from modelspec.dynamics.equilibria.neutrality import Neutrality
 from modelspec.dynamics.equilibria.totals import WithinTotals, within_totals
+from modelspec.dynamics.growth import Growth, growth_when_rare
 from modelspec.dynamics.long_run.own import LongRun, OwnEnding, own_ending
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import TIME, Model
 from modelspec.model.evaluation import Evaluator, initial_values
 from modelspec.model.trees import symbols_in
+from modelspec.symbolic.calculus import Calculus, interior_meanings, net_rates
 from modelspec.symbolic.conserved import Conservation, Conserved
-from modelspec.symbolic.forms import Arranger
+from modelspec.symbolic.forms import Arranger, canonical
 from modelspec.symbolic.scaling import Scaling, find_scaling
 from modelspec.symbolic.system import System
 
@@ -29,8 +32,7 @@ _RUN_EFFORT = 8000  # solver steps. The run only serves to measure drift, and mu
 
 @dataclass(frozen=True)
 class Facts:
-    model: Model
-    jacobian: tuple[tuple[Expr, ...], ...]
+    system: System
     equilibria: Equilibria
     within_totals: WithinTotals | None
     scaling: Scaling | None
@@ -43,8 +45,30 @@ class Facts:
     warnings: tuple[Diagnostic, ...]
 
     @property
+    def model(self) -> Model:
+        return self.system.model
+
+    @property
     def complete(self) -> bool:
         return not (self.obstacle or self.equilibria.doubt)
+
+    @cached_property
+    def jacobian(self) -> tuple[tuple[Expr, ...], ...]:
+        """In a large model with arrays the definitions keep their names, or each entry would repeat a sum."""
+        model, arrange = self.model, Arranger(self.model)
+        if len(model.states) > limits.ANALYSED_STATES:
+            return ()
+        if model.is_large and model.notation.arrays:
+            meanings = interior_meanings(model)
+            calculus = Calculus(dict(zip(meanings, canonical(meanings.values()), strict=True)))
+            rows = calculus.jacobian(net_rates(model), [state.symbol for state in model.states])
+        else:
+            rows = self.system.jacobian
+        return tuple(tuple(entry if entry is S.Zero else arrange(entry) for entry in row) for row in rows)
+
+    @cached_property
+    def growth(self) -> Growth | None:
+        return growth_when_rare(self.system)
 
     @cached_property
     def summary(self) -> Summary:
@@ -64,7 +88,7 @@ class Facts:
         return self.ending.long_run if self.ending else None
 
     def data(self) -> dict[str, Any]:
-        return {**asdict(self.summary), "long_run": self.long_run and asdict(self.long_run)}
+        return {**vars(self.summary), "long_run": self.long_run, "growth": self.growth}
 
 
 def analyze(model: Model, runs: Runs | None = None) -> Facts:
@@ -80,10 +104,8 @@ def analyze(model: Model, runs: Runs | None = None) -> Facts:
     hints = [samples[0], samples[-1]]
     equilibria = Equilibria((), (), "") if obstacle else find_equilibria(system, hints, Neutrality(conservation).proves)
     warnings += _warnings(model, obstacle, equilibria, conservation)
-    arrange = Arranger(model)
     return Facts(
-        model=model,
-        jacobian=tuple(tuple(map(arrange, row)) for row in system.jacobian),
+        system=system,
         equilibria=equilibria,
         within_totals=within_totals(system, conservation.quantities, hints) if equilibria.continua else None,
         scaling=find_scaling(model),

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from sympy import Expr
+from sympy import Expr, S
 
 from modelspec.dynamics.equilibria import finding as found
 from modelspec.dynamics.equilibria import totals
@@ -77,7 +77,7 @@ class Summary:
 
 
 def _texts(formulas: Iterable[Expr]) -> tuple[str, ...]:
-    return tuple(map(derived, formulas))
+    return tuple("0" if formula is S.Zero else derived(formula) for formula in formulas)
 
 
 def _equilibrium(equilibrium: found.Equilibrium) -> Equilibrium:
@@ -91,7 +91,7 @@ def _equilibrium(equilibrium: found.Equilibrium) -> Equilibrium:
         jacobian=behaviour.jacobian,
         linear_system=None if linear is None else {name: written(formula) for name, formula in linear.items()},
         eigenvalues=behaviour.spectrum.values if behaviour.spectrum else None,
-        eigenvectors=behaviour.spectrum.vectors if behaviour.spectrum else None,
+        eigenvectors=behaviour.spectrum.vectors if behaviour.spectrum and behaviour.spectrum.has_vectors else None,
         stability=behaviour.stability,
         type=behaviour.kind,
         feasible_if=None if equilibrium.feasible_if is None else _texts(equilibrium.feasible_if),

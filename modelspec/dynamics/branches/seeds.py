@@ -9,7 +9,8 @@ from sympy import Symbol
 
 from modelspec.dynamics.autonomous import with_values
 from modelspec.dynamics.branches.stretches import Point
-from modelspec.dynamics.equilibria.rest_points import RestPoint, allowance, find_rest
+from modelspec.dynamics.equilibria.ledger import RestPoint
+from modelspec.dynamics.equilibria.rest_points import allowance, find_rest
 from modelspec.dynamics.equilibria.search import Effort
 from modelspec.dynamics.equilibria.stability import Behaviour, Judge
 from modelspec.model import Grid, Model

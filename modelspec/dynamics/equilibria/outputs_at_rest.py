@@ -6,7 +6,7 @@ from typing import Any
 
 from sympy import Expr, S, Symbol
 
-from modelspec.dynamics.equilibria.rest_points import RestPoint
+from modelspec.dynamics.equilibria.ledger import RestPoint
 from modelspec.model.trees import symbols_in
 from modelspec.symbolic.faces import Undefined, UnknownLimit, on_face
 from modelspec.symbolic.forms import canonical

@@ -1,26 +1,22 @@
 """Where a system is at rest: each case solved exactly if it can be, and by search if not."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
 import sympy
 from sympy import Expr, S, Symbol
 
+from modelspec.dynamics.equilibria.large import find_large_rest
+from modelspec.dynamics.equilibria.ledger import Ledger, Rest, coincide
 from modelspec.dynamics.equilibria.polishing import Polisher
 from modelspec.dynamics.equilibria.search import USUAL_SHARE, Effort, Landscape, search_roots
-from modelspec.dynamics.equilibria.verification import RestCheck
 from modelspec.model import Model
 from modelspec.model.trees import nodes, symbols_in
-from modelspec.numerics.roots import TINY
 from modelspec.symbolic.budget import Budget, OverBudget
-from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.constants import has_no_value
 from modelspec.symbolic.exact_roots import NotRational, exact_roots
 from modelspec.symbolic.forms import replaced
-from modelspec.symbolic.precise import EXACT_NOISE, SEARCH_NOISE, Point, Precise, mp, precise_value
-from modelspec.symbolic.regimes import Requirement
+from modelspec.symbolic.precise import EXACT_NOISE, Point, Precise, precise_value
 from modelspec.symbolic.roots import RootFamily, RootSet
 from modelspec.symbolic.system import Case, System
 
@@ -30,39 +26,13 @@ _SEARCH_WORK, _BRIEF_WORK = 1.2e7, 5e6  # of all the searches of cases: as a rul
 _THOROUGH_WORK = 5e6  # of searches, after which the others are brief
 _SMALL_MODEL = 4  # states
 _MOST_SEARCHED = 60  # roots kept of a periodic system, which has no end of them
-_SAME_PLACE = 1e-7  # relative: floats place a double root no better
 _LARGEST_SIZE = 1e30  # around which starts are spread
 _ROUNDED_DIVISOR = 10**40  # a fraction with a longer one is an irrational constant that was rounded
 _WORK_PER_NODE = 50  # of putting the values into a case's equations
-_SAMPLES_COMPARED = 12  # to see whether one continuum lies within others
 _TOO_MANY_CASES = "its bounds and switches make too many cases to solve each, so it was searched numerically"
 _MANY_CASES = "its bounds and switches make many cases, so some had only a brief numerical search"
-_NARROW = "a line of equilibria may reach into a narrow range of one of the rules"
-_UNCONFIRMED = "a root of the equations failed the final check, and was left out"
 _NOT_RATIONAL = "the equations are not rational, so they were searched numerically"
 _TOO_LARGE = "the system is too large to solve exactly, so it was searched numerically"
-
-
-@dataclass(frozen=True)
-class RestPoint:
-    point: Point  # of the states, and of the shares of any slides
-    case: Case
-    noise: float
-
-
-@dataclass(frozen=True)
-class RestFamily:
-    family: RootFamily
-    case: Case
-    noise: float
-
-
-@dataclass(frozen=True)
-class Rest:
-    points: tuple[RestPoint, ...]
-    families: tuple[RestFamily, ...]
-    doubt: str  # empty if it is proved that there are no others
-    work: float  # that it took, in the units of a `Budget`
 
 
 def allowance(model: Model) -> float:
@@ -72,33 +42,8 @@ def allowance(model: Model) -> float:
 
 def find_rest(system: System, hints: Sequence[Mapping[Symbol, float]], effort: Effort | None = None) -> Rest:
     """`hints` are states worth searching from, the initial one first."""
-    return _Finder(system, hints, effort or Effort()).find()
-
-
-class _Region:
-    """Where a case holds, for points with this relative error."""
-
-    def __init__(self, system: System, case: Case, noise: float) -> None:
-        self._needs, self._noise = list(case.requirements), noise
-        if case.held or case.slides:  # these have no meaning outside the bounds
-            margins = (x - bound for x, bound in system.lower.items() if bound.is_finite)
-            self._needs += [Requirement(margin, frozenset({0, 1})) for margin in margins]
-        self._levels = Precise(system.values.of_all(need.level for need in self._needs))
-
-    def contains(self, point: Point) -> bool:
-        return all(map(_meets, self._levels.cleaned(point, self._noise), self._needs))
-
-    def excludes_all(self, samples: Sequence[Point]) -> bool:
-        """Whether some requirement fails by the same amount at each sample, and so between them too."""
-        columns = zip(*(self._levels.cleaned(sample, self._noise) for sample in samples), strict=True)
-        return any(
-            not _meets(levels[0], need) and len(set(map(float, levels))) == 1
-            for levels, need in zip(columns, self._needs, strict=True)
-        )
-
-
-def _meets(level: Any, need: Requirement) -> bool:
-    return mp.sign(level) in need.signs or bool(mp.isnan(level))
+    effort = effort or Effort()
+    return find_large_rest(system, hints, effort) if system.model.is_large else _Finder(system, hints, effort).find()
 
 
 def _landscape(system: System, hints: Sequence[Mapping[Symbol, float]]) -> Landscape:
@@ -114,10 +59,8 @@ def _landscape(system: System, hints: Sequence[Mapping[Symbol, float]]) -> Lands
 class _Finder:
     def __init__(self, system: System, hints: Sequence[Mapping[Symbol, float]], effort: Effort) -> None:
         self._system, self._values, self._effort = system, system.values, effort
-        self._points: list[RestPoint] = []
-        self._families: list[RestFamily] = []
-        self._doubts: list[str] = []
-        self._check = RestCheck(system, self._values.of_names)
+        self._ledger = Ledger(system)
+        self._doubts = self._ledger.doubts
         self._budget = Budget(_WORK)
         self._exact_budget = Budget(_EXACT_WORK)
         search_work = _BRIEF_WORK if effort.is_brief else _SEARCH_WORK
@@ -134,12 +77,7 @@ class _Finder:
             self._search_whole()
         if self._system.skipped_a_limit:
             self._doubts.append("a rate that is 0/0 where a state is zero has a limit there that was not worked out")
-        families = self._largest_families()
-        points = self._distinct(
-            [p for p in self._points if not any(self._lies_on(p.point, p.noise, f) for f in families)]
-        )
-        work = self._budget.spent + self._exact_budget.spent
-        return Rest(tuple(points), tuple(families), next(iter(self._doubts), ""), work)
+        return self._ledger.rest(self._budget.spent + self._exact_budget.spent)
 
     def _solve(self, case: Case) -> None:
         fixed = dict(zip(case.fixed, self._values.of_all(case.fixed.values()), strict=True))
@@ -218,12 +156,11 @@ class _Finder:
                 self._admit(whole, RootSet(roots.noise, [], [family]))
 
     def _admit(self, case: Case, roots: RootSet) -> None:
-        """Keep the roots that lie where their case holds, and that the whole model confirms."""
         if roots.noise == EXACT_NOISE:
-            self._keep(case, roots)
+            self._ledger.keep(case, roots)
         elif roots.points or roots.families:
             for polished in self._polished(case, roots):
-                self._keep(case, polished)
+                self._ledger.keep(case, polished)
 
     def _polished(self, case: Case, found: RootSet) -> Iterator[RootSet]:
         """Where rounding is large, the search takes false points for roots, and a blurred root for a continuum."""
@@ -237,104 +174,16 @@ class _Finder:
         for noise in dict.fromkeys(root.noise for root in roots):
             yield RootSet(noise, [root.point for root in roots if root.noise == noise])
 
-    def _is_confirmed(self, case: Case, point: Point, noise: float) -> bool:
-        is_confirmed = self._check.confirms(case, point, noise)
-        if not (is_confirmed or self._doubts):  # the list can then no longer be called complete
-            self._doubts.append(_UNCONFIRMED)
-        return is_confirmed
-
-    def _keep(self, case: Case, roots: RootSet) -> None:
-        if roots.doubt:
-            self._doubts.append(roots.doubt)
-        fixed = {x: precise_value(self._values(bound), {}) for x, bound in case.fixed.items()}
-        region = _Region(self._system, case, roots.noise)
-        for point in (self._snapped({**point, **fixed}, roots.noise) for point in roots.points):
-            if region.contains(point) and self._is_confirmed(case, point, roots.noise):
-                self._points.append(RestPoint(point, case, roots.noise))
-        for family in roots.families:
-            samples = tuple({**sample, **fixed} for sample in family.samples)
-            self._keep_family(RestFamily(replace(family, samples=samples), case, roots.noise), region)
-
-    def _keep_family(self, rest: RestFamily, region: _Region) -> None:
-        family, case, noise = rest.family, rest.case, rest.noise
-        inside = tuple(s for s in family.samples if region.contains(s) and self._is_confirmed(case, s, noise))
-        states = [[float(sample[x]) for x in self._system.states] for sample in inside]
-        if case.slides and len(inside) > 1 and np.allclose(states[0], states[-1], rtol=SEARCH_NOISE, atol=0):
-            self._points.append(RestPoint(inside[0], case, noise))  # only the share is free
-        elif inside:
-            equations = (*(x - self._values(bound) for x, bound in case.fixed.items()), *family.equations)
-            self._families.append(RestFamily(RootFamily(equations, family.dimension, inside), case, noise))
-        elif not region.excludes_all(family.samples):
-            self._doubts.append(_NARROW)
-
-    def _snapped(self, point: dict[Symbol, Any], noise: float) -> Point:
-        for x, bound in self._lower.items():
-            if mp.isfinite(bound) and abs(point[x] - bound) <= noise * abs(bound):
-                point[x] = bound
-        return point
-
-    def _lies_on(self, point: Point, noise: float, rest: RestFamily) -> bool:
-        """On the family or at its edge."""
-        noise, point = max(noise, rest.noise), {**rest.family.samples[0], **point}
-        equations = Precise(rest.family.equations)
-        for share in (slide.share for slide in rest.case.slides):  # whatever share would put the point on the family
-            ends = zip(equations({**point, share: mp.zero}), equations({**point, share: mp.one}), strict=True)
-            point[share] = next((a / (a - b) for a, b in ends if a != b), point[share])
-        if any(equations.cleaned(point, noise)) or (rest.noise > EXACT_NOISE and _is_simple_root(point, rest)):
-            return False
-        needs = rest.case.requirements
-        levels = Precise(self._values.of_all(need.level for need in needs)).cleaned(point, noise)
-        return all(level == 0 or mp.sign(level) in need.signs for level, need in zip(levels, needs, strict=True))
-
-    def _largest_families(self) -> list[RestFamily]:
-        kept: list[RestFamily] = []
-        for rest in sorted(self._families, key=lambda rest: -rest.family.dimension):
-            samples = rest.family.samples[:_SAMPLES_COMPARED]
-            if not all(any(self._lies_on(sample, rest.noise, other) for other in kept) for sample in samples):
-                kept.append(rest)
-        return kept
-
-    def _distinct(self, points: list[RestPoint]) -> list[RestPoint]:
-        """Cases share their edges. Of two copies, the exact one is kept."""
-        points = sorted(points, key=lambda rest: rest.noise)
-        table = np.array([[float(rest.point[x]) for x in self._system.states] for rest in points])
-        kept: list[int] = []
-        for k, rest in enumerate(points):
-            close = (np.abs(table[kept] - table[k]) <= _SAME_PLACE * np.abs(table[k])).all(axis=1)
-            rivals = (points[kept[i]] for i in np.flatnonzero(close))
-            if not any(
-                rest.noise > EXACT_NOISE or _coincide(rest.point, rival.point, self._system.states, EXACT_NOISE)
-                for rival in rivals
-            ):
-                kept.append(k)
-        return [points[k] for k in kept]
-
-
-def _coincide(a: Point, b: Point, names: Sequence[Symbol], error: float = _SAME_PLACE) -> bool:
-    return all(abs(a[x] - b[x]) <= error * abs(a[x]) for x in names)
-
 
 def _is_continuum(family: RootFamily, polish: Polisher, unknowns: Sequence[Symbol]) -> bool:
     """Whether two different samples are roots where they lie, or else all of them are."""
     unmoved: list[Point] = []
     for sample in family.samples:
-        if (root := polish(sample)) and _coincide(sample, root.point, unknowns):
-            if unmoved and not _coincide(sample, unmoved[0], unknowns):
+        if (root := polish(sample)) and coincide(sample, root.point, unknowns):
+            if unmoved and not coincide(sample, unmoved[0], unknowns):
                 return True
             unmoved.append(sample)
     return len(unmoved) == len(family.samples)
-
-
-def _is_simple_root(point: Point, rest: RestFamily) -> bool:
-    """A family from the search has the equations of its whole case, which the isolated roots solve as well."""
-    names = list(rest.family.samples[0])
-    slopes = Precise([entry for row in Calculus().jacobian(rest.family.equations, names) for entry in row])
-    spans = [abs(float(point[x])) or 1 for x in names]
-    matrix = np.array(slopes.cleaned(point, rest.noise), dtype=float).reshape(-1, len(names)) * spans
-    if not np.isfinite(matrix).all():
-        return False
-    matrix /= np.abs(matrix).max(axis=1, keepdims=True, initial=TINY)
-    return bool(np.linalg.matrix_rank(matrix, tol=rest.noise**0.5) == len(names))
 
 
 def _essential_part(equation: Expr, pinned: Symbol | None) -> Expr:

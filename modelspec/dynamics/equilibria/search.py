@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from sympy import Expr, S, Symbol
@@ -9,6 +10,7 @@ from sympy import Expr, S, Symbol
 from modelspec.model.evaluation import Evaluator, stacked
 from modelspec.numerics.arrays import Array
 from modelspec.numerics.roots_search import RootProblem, RootSheet, SearchPlan, search
+from modelspec.numerics.roots_sparse import SparseMatrix
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import replaced
 from modelspec.symbolic.precise import SEARCH_NOISE, Point, mp
@@ -20,6 +22,7 @@ _COST = 4e5  # of a search in one unknown
 _BRIEF_STARTS, _BRIEF_COST, _BRIEF_STEPS = 1 / 10, 1 / 4, 50
 _MOST_SAMPLES = 48  # of a continuum
 USUAL_SHARE = 0.5  # of a slide: the only unknowns that are not states
+Constants = Mapping[Symbol, float] | None
 
 
 @dataclass(frozen=True)
@@ -49,27 +52,46 @@ class Landscape:
 
 
 class Linearisation:
-    """Formulas and their slopes, at a table of points with a column for each unknown."""
+    """Formulas and their slopes, at a table of points with a column for each unknown. Other names are `constants`."""
 
     def __init__(self, formulas: Sequence[Expr], unknowns: Sequence[Symbol]) -> None:
-        self._unknowns, self._rows = unknowns, len(formulas)
-        entries = [entry for row in Calculus().jacobian(formulas, unknowns) for entry in row]
-        self._filled = [index for index, entry in enumerate(entries) if entry != 0]
-        self._formulas = Evaluator(formulas)
-        self._with_slopes = Evaluator([*formulas, *(entries[index] for index in self._filled)])
-        self.cost = len(self._with_slopes) + len(unknowns) ** 3 / 30  # of a step of Newton's method
+        self._unknowns, self._count = unknowns, len(formulas)
+        entries = Calculus().entries(formulas, unknowns)
+        self.entries = list(entries.values())
+        self._rows, self._columns = np.array(list(entries), dtype=int).reshape(-1, 2).T
+        self._formulas, self._with_slopes = Evaluator(formulas), Evaluator([*formulas, *self.entries])
+        self.size = len(self._with_slopes)
+        self.cost = self.size + len(unknowns) ** 3 / 30  # of a step of Newton's method
 
-    def _columns(self, x: Array) -> dict[Symbol, Array]:
-        return dict(zip(self._unknowns, np.ascontiguousarray(x.T), strict=True))
+    def _named(self, x: Array, constants: Constants) -> dict[Symbol, Any]:
+        return {**(constants or {}), **dict(zip(self._unknowns, np.ascontiguousarray(x.T), strict=True))}
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
-        values = stacked(self._with_slopes(self._columns(x)), x[:, 0]).T
-        slopes = np.zeros((len(x), self._rows * len(self._unknowns)))
-        slopes[:, self._filled] = values[:, self._rows :]
-        return values[:, : self._rows].copy(), slopes.reshape(len(x), self._rows, len(self._unknowns))
+        values = stacked(self._with_slopes(self._named(x, None)), x[:, 0]).T
+        slopes = np.zeros((len(x), self._count, len(self._unknowns)))
+        slopes[:, self._rows, self._columns] = values[:, self._count :]
+        return values[:, : self._count].copy(), slopes
+
+    def values(self, x: Array, constants: Constants = None) -> Array:
+        return stacked(self._formulas(self._named(x, constants)), x[:, 0]).T
 
     def sizes(self, x: Array) -> Array:
-        return stacked(self._formulas.sizes(self._columns(x)), x[:, 0]).T
+        return stacked(self._formulas.sizes(self._named(x, None)), x[:, 0]).T
+
+    # At a single point, of as many formulas as unknowns
+
+    def sparse(self, x: Array, constants: Constants) -> tuple[Array, SparseMatrix]:
+        values = np.array(self._with_slopes(self._named(x, constants)), dtype=float)
+        return values[: self._count], self.matrix_of(values[self._count :])
+
+    def sizes_at(self, x: Array, constants: Constants) -> Array:
+        return np.array(self._formulas.sizes(self._named(x, constants)), dtype=float)
+
+    def slope_sizes(self, x: Array, constants: Constants) -> SparseMatrix:
+        return self.matrix_of(np.array(self._with_slopes.sizes(self._named(x, constants))[self._count :], dtype=float))
+
+    def matrix_of(self, entries: Array) -> SparseMatrix:
+        return SparseMatrix(self._count, self._rows, self._columns, entries)
 
 
 def search_roots(

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from sympy import Symbol
 
-from modelspec.dynamics.equilibria.rest_points import RestPoint
+from modelspec.dynamics.equilibria.ledger import RestPoint
 from modelspec.dynamics.equilibria.surroundings import CLOSEST, FLOAT_NOISE, Slopes, Surroundings
 from modelspec.numerics.arrays import Array
 from modelspec.numerics.roots import TINY
@@ -47,11 +47,11 @@ class Judge:
         free = [state for state in self._system.states if state not in rest.case.held]
         shares = [rest.point[slide.share] for slide in rest.case.slides]
         if shares and all(rest.noise < share < 1 - mp.mpf(rest.noise) for share in shares):
-            return self._of_slide(rest)
+            return of_slide(self._system, rest)
         if shares or (slopes := self._linearised(rest, free)) is None:
             return Behaviour(self._without_jacobian(rest, free), "degenerate")
         found = self._spectrum(slopes)
-        stability, kind = _classified(found, bool(rest.case.held))
+        stability, kind = classified(found, bool(rest.case.held))
         if stability == "undetermined" and not rest.case.held and self._proves_neutral(rest.point, found):
             stability, kind = "neutral", "centre" if not any(found.growth) else kind
         return Behaviour(stability, kind, tuple(tuple(float(entry) for entry in row) for row in slopes.matrix), found)
@@ -108,7 +108,7 @@ class Judge:
         # A state that is driven back to its bound at once, as by `Q if x > 0 else 0`, is as good as held.
         others = [x for x in free if x not in at_bound or not all(pull < -_AT_ONCE for pull in pulls[x])]
         if len(others) < len(free) and (slopes := self._linearised(rest, others)):
-            return _classified(self._spectrum(slopes), True)[0]
+            return classified(self._spectrum(slopes), True)[0]
         return "undetermined"
 
     def _pulls(self, rest: RestPoint, free: list[Symbol]) -> dict[Symbol, list[Any]]:
@@ -119,22 +119,23 @@ class Judge:
         changes = [dict(zip(self._system.states, self._around.changes(point), strict=True)) for point in points]
         return {x: [c[x] / (p[x] - rest.point[x]) for p, c in zip(points, changes, strict=True)] for x in free}
 
-    def _of_slide(self, rest: RestPoint) -> Behaviour:
-        """The thresholds attract, so stability is that of the motion along them."""
-        case, values, calculus = rest.case, self._system.values, Calculus()
-        states, shares = list(case.changes), [slide.share for slide in case.slides]
-        changes, levels = values.of_all(case.changes.values()), values.of_all(slide.level for slide in case.slides)
-        flow, control, normals = (
-            np.array([Precise(row)(rest.point) for row in calculus.jacobian(formulas, variables)], dtype=float)
-            for formulas, variables in ((changes, states), (changes, shares), (levels, states))
-        )
-        pull = normals @ control
-        is_dominant = (2 * np.abs(np.diag(pull)) > np.abs(pull).sum(axis=1)).all()
-        if not (np.isfinite(flow).all() and is_dominant):
-            return Behaviour("undetermined", "degenerate")
-        along, tangents = along_thresholds(flow, control, normals)
-        sizes = np.abs(tangents.T) @ np.abs(flow) @ np.abs(tangents)
-        return Behaviour(*_classified(spectrum(along.tolist(), sizes, FLOAT_NOISE, is_map=False), True))
+
+def of_slide(system: System, rest: RestPoint) -> Behaviour:
+    """The thresholds attract, so stability is that of the motion along them."""
+    case, values, calculus = rest.case, system.values, Calculus()
+    states, shares = list(case.changes), [slide.share for slide in case.slides]
+    changes, levels = values.of_all(case.changes.values()), values.of_all(slide.level for slide in case.slides)
+    flow, control, normals = (
+        np.array([Precise(row)(rest.point) for row in calculus.jacobian(formulas, variables)], dtype=float)
+        for formulas, variables in ((changes, states), (changes, shares), (levels, states))
+    )
+    pull = normals @ control
+    is_dominant = (2 * np.abs(np.diag(pull)) > np.abs(pull).sum(axis=1)).all()
+    if not (np.isfinite(flow).all() and is_dominant):
+        return Behaviour("undetermined", "degenerate")
+    along, tangents = along_thresholds(flow, control, normals)
+    sizes = np.abs(tangents.T) @ np.abs(flow) @ np.abs(tangents)
+    return Behaviour(*classified(spectrum(along.tolist(), sizes, FLOAT_NOISE, is_map=False), True))
 
 
 def along_thresholds(flow: Array, control: Array, normals: Array) -> tuple[Array, Array]:
@@ -145,7 +146,7 @@ def along_thresholds(flow: Array, control: Array, normals: Array) -> tuple[Array
     return tangents.T @ (flow - control @ np.linalg.solve(normals @ control, normals @ flow)) @ tangents, tangents
 
 
-def _classified(found: Spectrum, attracts_elsewhere: bool) -> tuple[Stability, Kind]:
+def classified(found: Spectrum, attracts_elsewhere: bool) -> tuple[Stability, Kind]:
     grows, shrinks = 1 in found.growth, -1 in found.growth or attracts_elsewhere
     if 0 in found.growth:
         return "unstable" if grows else "undetermined", "degenerate"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sympy import Symbol
 
-from modelspec.dynamics.equilibria.rest_points import RestPoint
+from modelspec.dynamics.equilibria.ledger import RestPoint
 from modelspec.numerics.arrays import Array
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.precise import EXACT_NOISE, Point, Precise, mp, precise_value, scattered

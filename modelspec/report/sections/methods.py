@@ -85,6 +85,8 @@ def _equilibria(facts: Facts) -> Line:
 def _conserved(facts: Facts) -> Line:
     tried = _DEGREES.get(facts.conserved_degree, f"logarithms and polynomials up to degree {facts.conserved_degree}")
     outcome = "" if any(quantity.origin == "derived" for quantity in facts.conserved) else " None was found."
+    if facts.model.is_large:
+        tried = "the states"
     if not facts.conserved_degree:
         return line("The rates were too large to search for conserved quantities.")
     sought = f"Conserved quantities were sought among sums of {tried}, with the parameters left symbolic.{outcome}"
