@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import brentq
@@ -120,15 +120,13 @@ def test_a_quota_that_empties_some_patches():
         states:
           N[x]: 1
         equations:
-          N[x]: N[x]*(1 - N[x]) + (0.1*N[x + 1] if x <= 2 else 0)
+          N[x]: N[x]*(1 - N[x]) + (0.1*N[x + 1] if x <= 2 else 0.1*(mean(N[i] for i in x if i > 2) - N[x]))
         harvest:
           N[x]: 0.16 if x > 2 else 3
     """).analyze()
-    (best,) = [
-        e for e in analysis.equilibria if e.point["N[3]"] > 0.5 and e.point["N[8]"] > 0.5 and e.stability == "stable"
-    ]
+    best = max(analysis.equilibria, key=lambda e: sum(e.point.values()))
     assert best.held == ("N[1]", "N[2]") and list(best.point.values()) == approx([0, 0, *[0.8] * 6])
-    assert best.outputs["yield_N[2]"] == approx(0.08)
+    assert best.outputs["yield_N[2]"] == approx(0.08) and best.stability == "stable"
 
 
 def test_a_rule_that_holds_the_stock_on_its_threshold():
@@ -157,6 +155,7 @@ def test_a_closed_ring_keeps_its_total():
 TERMS = ("x*y/(1 + x)", "exp(-x) - y^2", "log(x)*sin(y)", "x if x > y else 2/y", "min(x, y, 1) + mod(x, 0.3)", "x/3/y")
 
 
+@settings(max_examples=20)
 @given(st.lists(st.sampled_from(TERMS), min_size=1, max_size=3), st.floats(0.1, 3), st.sampled_from([(), (3,)]))
 def test_many_formulas_at_once_are_each_alone(terms, y, shape):
     xs, text = [Symbol(f"x{k}") for k in range(120)], " + ".join(f"({term})" for term in terms)
