@@ -12,7 +12,7 @@ from modelspec.builder.shelves import shelf_of
 from modelspec.codegen.standalone import simulator_text
 from modelspec.diagnostics import Diagnostic
 from modelspec.dynamics.assumptions import assumptions
-from modelspec.explorer.assembly import explorer_page
+from modelspec.explorer.assembly import explorer_page, refusals
 from modelspec.model.evaluation import parameter_values
 from modelspec.model.printing import written
 from modelspec.report.blocks import plain
@@ -62,12 +62,11 @@ def generate(document: Document) -> Generated:
             for request, outcome in found.answers
         ],
     }
+    explored = [own.facts for own in variants.models] if variants else [facts]
     texts = {
         "simulator.py": simulator_text(model),
         "analysis.json": _json_text(numbers),
-        "explorer.html": explorer_page(
-            [own.facts for own in variants.models] if variants else [facts], document.overlays
-        ),
+        "explorer.html": explorer_page(explored, document.overlays),
         "report.html": html_page(report.title, report.sections, links={"Open the explorer": "explorer.html"}),
         "report.md": markdown_page(report.title, report.sections),
         **{f"figures/{picture.name}.svg": as_svg(picture.draw) for picture in report.pictures},
@@ -80,7 +79,8 @@ def generate(document: Document) -> Generated:
         "figure": f"figures/{report.cover.name}.svg",
         "caption": plain(report.cover.caption),
     }
-    return Generated({name: text.encode() for name, text in texts.items()}, card, found.warnings)
+    warnings = (*found.warnings, *refusals([own.model for own in explored]))
+    return Generated({name: text.encode() for name, text in texts.items()}, card, warnings)
 
 
 def _brief(outcome: Outcome) -> dict[str, Any]:

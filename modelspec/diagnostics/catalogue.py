@@ -367,3 +367,8 @@ class Code(Enum):
     ROUGH_SOBOL_INDICES = Message(
         "W339", "the Sobol indices of `{name}` are rough: an interval is {width} wide", "give more `--runs`"
     )
+    NO_EXPLORER = Message(
+        "W349",
+        "there is no explorer, since `{name}` has {count} parameters, states and definitions, and a page takes {limit}",
+        "to explore it, make a copy with shorter dimensions",
+    )

@@ -2,16 +2,17 @@
 
 import base64
 import zlib
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from sympy import Expr, Float, S, Symbol
 
-from modelspec.analyses.analyze import Facts
 from modelspec.codegen.fragile import divisors_of, fatal_terms
 from modelspec.codegen.kernel.codes import LOG_WIDTH, Halt, Note, Setting
 from modelspec.codegen.kernel.layout import C_FUNCTIONS
+from modelspec.dynamics.equilibria.finding import Equilibrium
 from modelspec.engine import webassembly
 from modelspec.engine.jobs import job_for
 from modelspec.model import TIME, Model
@@ -38,10 +39,10 @@ def packed_kernel() -> dict[str, Any]:
     }
 
 
-def packed_program(facts: Facts) -> dict[str, Any]:
+def packed_program(model: Model, known: Sequence[Equilibrium]) -> dict[str, Any]:
     """It has the usual tolerances, so that where two runs differ the model is the cause."""
-    model = replace(facts.model, simulation=replace(facts.model.simulation, rtol=None, atol=None))
-    asides = {"floors": [state.floor for state in model.states], "hints": _hints(facts), "terms": _terms(model)}
+    model = replace(model, simulation=replace(model.simulation, rtol=None, atol=None))
+    asides = {"floors": [state.floor for state in model.states], "hints": _hints(known), "terms": _terms(model)}
     job = job_for(model, [TIME, *(column.symbol for column in model.columns)], asides=asides)
     image = webassembly.image_of(job)
     return {
@@ -57,10 +58,10 @@ def packed_program(facts: Facts) -> dict[str, Any]:
     }
 
 
-def _hints(facts: Facts) -> list[Expr]:
+def _hints(known: Sequence[Equilibrium]) -> list[Expr]:
     """The coordinates of the known equilibria. A number loses the last digits, which differ between processors."""
-    known = (x for e in facts.equilibria.points[:_MOST_HINTS] for x in (e.formula or e.point).values())
-    return [x if isinstance(x, Expr) else Float(float(f"{x:.9g}")) for x in known]
+    coordinates = (x for e in known[:_MOST_HINTS] for x in (e.formula or e.point).values())
+    return [x if isinstance(x, Expr) else Float(float(f"{x:.9g}")) for x in coordinates]
 
 
 def _terms(model: Model) -> list[Expr]:

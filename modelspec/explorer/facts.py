@@ -8,31 +8,36 @@ import numpy as np
 
 from modelspec.analyses.analyze import Facts
 from modelspec.codegen.fragile import declared_not_finite, divisors_of, fatal_terms
-from modelspec.dynamics.boxes import Box
+from modelspec.dynamics.boxes import whole_parameters
 from modelspec.engine.trajectory import PROMISED_ERROR, Trajectory
 from modelspec.explorer.compiled import packed_program
-from modelspec.model import Grid, Model, Parameter, State
+from modelspec.explorer.handles import Handle, handles_of, with_handles
+from modelspec.explorer.views import labels_of, views_of
+from modelspec.model import Model, Parameter, State
+from modelspec.model.arrays import by_array
 from modelspec.model.evaluation import initial_values, parameter_values, value_of
 from modelspec.model.printing import written
-from modelspec.model.records import Quantity
 from modelspec.model.trees import written_out
-from modelspec.report.figures import stroke_of
-from modelspec.report.summaries import default_columns
+from modelspec.report.figures import stroke
+from modelspec.report.totals import is_summed, summed_arrays
 
-_MOST_SHOWN = 9
 _PROOF_ROWS = 24
+_MOST_SEARCHED = 24  # states, for equilibria
+# With an array, the search takes too long for a slider, and its differences cannot judge a thin old age class.
+_MOST_SEARCHED_WITH_ARRAYS = 6
 
 
-def page_facts(facts: Facts, overlay: Mapping[str, Any]) -> dict[str, Any]:
-    model, run = facts.model, facts.runs.members[0].run if facts.runs else None
-    columns = [column.name for column in model.columns]
-    taken = {name for s in model.harvested for name in (s.name, s.yield_name, s.catch_name)}
-    shown = sorted((column.name for column in default_columns(model)), key=lambda name: name not in taken)[:_MOST_SHOWN]
-    whole = Box.of(model, tuple(Grid(p.name, 0, 1, 2) for p in model.parameters)).whole
-    ranges = dict(_ranges(model, run))
+def page_facts(facts: Facts, overlay: Mapping[str, Any], base: Model) -> dict[str, Any]:
+    handles = list(handles_of(facts.model))
+    model, run = with_handles(facts.model, handles), facts.runs.members[0].run if facts.runs else None
+    columns = {column.name: place for place, column in enumerate(model.columns)}
+    whole, ranges = whole_parameters(model), dict(_ranges(model, run))
+    hidden = {name for array in model.notation.arrays.values() if is_summed(array) for name in array.elements}
+    is_searched = len(model.states) <= (_MOST_SEARCHED_WITH_ARRAYS if summed_arrays(model) else _MOST_SEARCHED)
 
     def control(own: Parameter | State) -> dict[str, Any]:
-        return _labels(own) | {"range": ranges[own.name], "isWhole": own.name in whole}
+        slider = {"range": ranges[own.name], "isWhole": own.symbol in whole, "hasSlider": own.name not in hidden}
+        return labels_of(own) | slider
 
     return {
         "variant": model.variant or "",
@@ -42,11 +47,11 @@ def page_facts(facts: Facts, overlay: Mapping[str, Any]) -> dict[str, Any]:
         "timeUnit": model.simulation.time_unit,
         "parameters": list(map(control, model.parameters)),
         "states": list(map(control, model.states)),
-        "columns": [
-            _labels(c) | {"colour": stroke_of(c.name, model)["color"], "isShown": c.name in shown}
-            for c in model.columns
-        ],
-        "yields": [columns.index(state.yield_name) for state in model.harvested],
+        "handles": [_handle(handle, model, base) for handle in handles],
+        "columns": list(map(labels_of, model.columns)),
+        **views_of(model, [run] if run else []),
+        "planeColours": [stroke(place)["color"] for place in range(2)],
+        "yields": [columns[state.yield_name] for state in model.harvested],
         "events": [event.name for event in model.events],
         "terms": [
             {"owner": owner, "text": text, "divisors": list(map(written, divisors_of(term)))}
@@ -54,22 +59,34 @@ def page_facts(facts: Facts, overlay: Mapping[str, Any]) -> dict[str, Any]:
         ],
         "mayBeInfinite": declared_not_finite(model),
         "readsAClock": model.reads_a_clock,
+        "seeksEquilibria": is_searched,
         "hasCentres": len(model.states) == 2 and any(q.holds_for_all_parameters for q in facts.conserved),
         "notes": list(_notes(model)),
         "proof": _proof(facts),
-        "program": packed_program(facts),
+        "program": packed_program(model, facts.equilibria.points if is_searched else ()),
+    }
+
+
+def _handle(handle: Handle, model: Model, base: Model) -> dict[str, Any]:
+    array = handle.array
+    places = {own.name: place for place, own in enumerate(getattr(model, handle.section))}
+    return {
+        "parameter": model.parameters.index(handle.parameter),
+        "isFactor": handle.is_factor,
+        "section": handle.section,
+        "places": [places[name] for name in array.elements],
+        "shape": array.shape,
+        "key": array.name if array.name in base.notation.arrays else array.heading,
     }
 
 
 def _notes(model: Model) -> Iterator[str]:
-    for term in model.random:
-        yield f"The random term {term.name} is held at its median here. The command modelspec risk draws it."
-    for series in (series for series in model.inputs if model.always_reads(series.name)):
-        yield f"The input {series.name} keeps its last value after t = {series.times[-1]:g}."
-
-
-def _labels(quantity: Quantity) -> dict[str, Any]:
-    return {"name": quantity.name, "unit": quantity.unit, "description": quantity.description}
+    for name in by_array(term.name for term in model.random):
+        yield f"The random term {name} is held at its median here. The command modelspec risk draws it."
+    inputs = {series.name: series for series in model.inputs}
+    for name, members in by_array(inputs).items():
+        if any(map(model.always_reads, members)):
+            yield f"The input {name} keeps its last value after t = {min(inputs[x].times[-1] for x in members):g}."
 
 
 def _round_above(size: float) -> float:

@@ -62,11 +62,51 @@ interface Quantity {
 interface Control extends Quantity {
   range: [number, number];
   isWhole: boolean;
+  hasSlider: boolean;
 }
 
-interface Column extends Quantity {
+type Section = "parameters" | "states";
+/** The parameters and the initial values, with any settings in force. */
+type Constants = Record<Section, Vector>;
+
+/** A parameter that only the page has. All the elements of an array take its value, or are multiplied by it. */
+interface Handle {
+  parameter: number;
+  isFactor: boolean;
+  section: Section;
+  /** Of the elements, in that section. */
+  places: number[];
+  shape: number[];
+  /** By which a variant sets the array. */
+  key: string;
+}
+
+interface View extends Quantity {
   colour: string;
   isShown: boolean;
+}
+
+/** Over time: one column, or the total or an extreme of an array's. */
+interface Curve extends View {
+  columns: number[];
+  operation: "sum" | "min" | "max";
+}
+
+interface Dimension {
+  name: string;
+  first: number;
+  /** Empty if its elements are numbers. */
+  names: string[];
+}
+
+interface Profile extends View {
+  dimension: Dimension;
+  /** For each place along the dimension, the columns or the parameters that are merged there. */
+  strands: { name: string; places: number[][] }[];
+  isOfParameters: boolean;
+  /** The names of the other dimensions, and whether it is a mean over them or a sum. */
+  merged: string[];
+  isMean: boolean;
 }
 
 type Overlay = string | null | Overlay[] | { [key: string]: Overlay };
@@ -81,13 +121,18 @@ interface Facts {
   parameters: Control[];
   states: Control[];
   /** The states, the outputs and yields, and the catches. */
-  columns: Column[];
+  columns: Quantity[];
+  curves: Curve[];
+  profiles: Profile[];
+  planeColours: string[];
+  handles: Handle[];
   /** The column of each harvested state's yield. */
   yields: number[];
   events: string[];
   terms: { owner: string; text: string; divisors: string[] }[];
   mayBeInfinite: string[];
   readsAClock: boolean;
+  seeksEquilibria: boolean;
   hasCentres: boolean;
   notes: string[];
   /** Some rows of the run that modelspec made, by state. */
@@ -107,6 +152,8 @@ interface Settings {
 
 interface Run {
   model: Model;
+  /** At the start. */
+  parameters: Vector;
   times: Vector;
   /** By column and point. There are more points than rows, so that curves are smooth and jumps upright. */
   columns: Vector[];

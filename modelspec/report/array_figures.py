@@ -15,14 +15,13 @@ from modelspec.report import phrases
 from modelspec.report.blocks import Picture, joined, line
 from modelspec.report.figures import LARGEST_DRAWN, finish_values, label, stroke, stroke_of, stroke_of_model, time_label
 from modelspec.report.profiles import dimension_axis, draw_profile
-from modelspec.report.summaries import Layout, Summary
+from modelspec.report.summaries import Layout, Summary, has_profile
 from modelspec.report.totals import Profile, quantity_of
 
 Styled = tuple[Mapping[str, Any], dict[str, Any]]  # the series of a run, and the style of its curves
 ROW_HEIGHT = 2.5  # inches
 _MOST_LINES = 6  # an array with no more elements has a line for each, in place of a heat map
 _MOST_PARAMETERS = 9
-_FEWEST_IN_A_PROFILE = 5  # elements of a parameter: the table shows fewer well enough
 _COLOUR_POWER = 0.5  # so that a large start does not leave the rest of a run in one colour
 _WIDE_RATIO = 100  # between the peaks of two elements, past which the scale of colours is logarithmic
 _LOGARITHMIC_REACH = 1e-6  # of the largest value: all below it has one colour
@@ -152,13 +151,8 @@ def parameter_pictures(model: Model) -> list[Picture]:
     """One, if there are arrays of parameters whose elements differ."""
     values = {symbol.name: value for symbol, value in parameter_values(model).items()}
     declared = {parameter.name for parameter in model.parameters}
-    arrays = [
-        array
-        for array in model.notation.arrays.values()
-        if array.elements[0] in declared
-        and max(array.shape) >= _FEWEST_IN_A_PROFILE
-        and len({values[name] for name in array.elements}) > 1
-    ][:_MOST_PARAMETERS]
+    every = (array for array in model.notation.arrays.values() if array.elements[0] in declared)
+    arrays = [array for array in every if has_profile(array, values)][:_MOST_PARAMETERS]
     caption = line("The values of ", joined(phrases.name(array.heading) for array in arrays), ".")
     return [Picture("parameters", caption, lambda: _parameter_figure(model, arrays, values))] if arrays else []
 

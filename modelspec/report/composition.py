@@ -95,9 +95,9 @@ def _standing(facts: Facts, runs: Runs, portrait: Portrait) -> _Standing:
     return _Standing(about_sections(model), run_section(facts, runs), behaviour, flow, algebra, methods)
 
 
-def about_sections(model: Model) -> list[Section]:
+def about_sections(model: Model, with_figure: bool = True) -> list[Section]:
     about = [Section("About the model", tuple(paragraphs(model.description)))] if model.description else []
-    return [*about, *model_sections(model)]
+    return [*about, *model_sections(model, with_figure)]
 
 
 def _sections(answers: Sequence[Answer]) -> list[Section]:

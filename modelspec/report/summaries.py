@@ -13,6 +13,7 @@ from modelspec.model.records import Quantity
 from modelspec.report.totals import TOTAL, is_summed
 
 _MOST_STRANDS = 4
+_FEWEST_IN_A_PROFILE = 5  # elements of a parameter: a table shows fewer well enough
 
 
 def default_columns(model: Model, states_only: bool = False) -> list[Quantity]:
@@ -68,6 +69,11 @@ def with_summaries(values: Mapping[str, Any], columns: Iterable[Quantity]) -> di
     """The values, and those of the summaries that can be made of them."""
     known = (own for own in columns if isinstance(own, Summary) and own.array.elements[0] in values)
     return {**values, **{own.name: own.of(values) for own in known}}
+
+
+def has_profile(array: IndexedName, values: Mapping[str, float]) -> bool:
+    """Whether an array of constants is worth a figure."""
+    return max(array.shape) >= _FEWEST_IN_A_PROFILE and len({values[name] for name in array.elements}) > 1
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ import { svg } from "./elements.js";
 /** @typedef {[number, number]} Extent */
 
 const MARGIN = { left: 58, right: 14, top: 8, bottom: 38 };
+const LONGEST_TICK = 9;
+const MOVES = new Map(Object.entries({ ArrowLeft: -1, ArrowRight: 1, Home: -Infinity, End: Infinity }));
 
 /** With zero in it if the values come near, and never so narrow that rounding fills it. @type {(rows: Vector[], withZero?: boolean) => Extent} */
 export function extentOf(rows, withZero = false) {
@@ -42,8 +44,9 @@ function ticksOf([low, high], most) {
 const tickText = (value, ticks) => shown(value, 9, largest(ticks) >= 1e6 ? 0 : 1e6);
 
 export class Chart {
-  /** @param {string} label what it shows, for a reader who cannot see it */
-  constructor(label) {
+  /** @param {string} label what it shows, for a reader who cannot see it @param {Dimension} [dimension] that runs across it */
+  constructor(label, dimension) {
+    this.dimension = dimension;
     this.axes = svg("g", { class: "axes" });
     this.marks = svg("g");
     this.cursor = svg("path", { class: "cursor" });
@@ -75,7 +78,9 @@ export class Chart {
     this.element.setAttribute("viewBox", `0 0 ${width} ${height}`);
     for (const [name, value] of Object.entries({ x: left, width: this.width, height: this.height }))
       this.inside.setAttribute(name, String(value));
-    const [xs, ys] = [ticksOf(window[0], this.width / 62), ticksOf(window[1], this.height / 28)];
+    const xs = ticksOf(window[0], this.width / 62).filter((x) => !this.dimension || Number.isInteger(x));
+    const ys = ticksOf(window[1], this.height / 28);
+    const textOf = (/** @type {number} */ x) => this.dimension?.names[x - 1]?.slice(0, LONGEST_TICK) ?? tickText(x, xs);
     const grid = [
       ...xs.map((x) => `M${left + this.x(x)} ${MARGIN.top}V${bottom}`),
       ...ys.map((y) => `M${left} ${MARGIN.top + this.y(y)}h${this.width}`),
@@ -84,13 +89,25 @@ export class Chart {
     this.axes.replaceChildren(
       svg("path", { d: grid.join(""), class: "grid" }),
       svg("path", { d: `M${left} ${MARGIN.top}V${bottom}h${this.width}`, class: "spine" }),
-      ...xs.map((x) => svg("text", { x: left + this.x(x), y: bottom + 15, "text-anchor": "middle" }, tickText(x, xs))),
+      ...xs.map((x) => svg("text", { x: left + this.x(x), y: bottom + 15, "text-anchor": "middle" }, textOf(x))),
       ...ys.map((y) =>
         svg("text", { x: left - 5, y: MARGIN.top + this.y(y) + 4, "text-anchor": "end" }, tickText(y, ys)),
       ),
       svg("text", { x: left + this.width / 2, y: height - 5, "text-anchor": "middle" }, across),
       svg("text", { transform: `translate(12 ${middle}) rotate(-90)`, "text-anchor": "middle" }, up),
     );
+  }
+
+  /** While it has the focus, a screen reader speaks the `reading`. @type {(reading: HTMLElement, act: (move: number, isFine: boolean) => void) => void} */
+  onKeys(reading, act) {
+    this.element.addEventListener("focus", () => reading.setAttribute("aria-live", "polite"));
+    this.element.addEventListener("blur", () => reading.setAttribute("aria-live", "off"));
+    this.element.addEventListener("keydown", (event) => {
+      const move = MOVES.get(event.key);
+      if (!move) return;
+      event.preventDefault();
+      act(move, event.shiftKey);
+    });
   }
 
   /** @param {number} value */

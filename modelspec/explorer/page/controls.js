@@ -1,7 +1,10 @@
-// A slider and a number box for each parameter and initial value.
+// A slider and a number box for each parameter and initial value, and one for a whole array.
 
 import { Field } from "../runtime/field.js";
 import { byId, html } from "./elements.js";
+
+/** @type {Section[]} */
+const SECTIONS = ["parameters", "states"];
 
 /** A slider's own values have too many digits to read. @type {(value: number, control: Control) => number} */
 function rounded(value, { range: [low, high], isWhole }) {
@@ -49,40 +52,78 @@ function slider(control, label, change) {
   };
 }
 
+/** @typedef {{ section: Section, k: number }} Place Of a parameter or a state, among the model's. */
+
 export class Controls {
   /** @param {Settings} settings which they change in place @param {() => void} changed */
   constructor(settings, changed) {
     const { model } = settings;
     this.settings = settings;
-    /** @type {(given: Given, k: number) => (value: number | undefined) => void} */
-    const setter = (given, k) => (value) => {
-      given[k] = value;
-      changed();
-    };
-    this.parameters = model.parameters.map((own, k) => slider(own, own.name, setter(settings.parameters, k)));
-    this.states = model.states.map((own, k) => slider(own, `initial ${own.name}`, setter(settings.states, k)));
+    this.changed = changed;
+    /** @type {Constants} */
+    this.values = { parameters: [], states: [] };
+    /** @type {(Place & ReturnType<typeof slider>)[]} */
+    this.sliders = [];
+    /** @type {Place[]} */
+    const others = [];
+    for (const section of SECTIONS) byId(section).replaceChildren();
+    for (const section of SECTIONS) {
+      for (const [k, { hasSlider }] of model[section].entries()) {
+        if (hasSlider || settings[section][k] !== undefined) this.add({ section, k });
+        else others.push({ section, k });
+      }
+    }
+    this.offer(others);
     const { start, end } = new Field({ model, parameters: [], states: [] });
     const span = 2 * (end - start) || 1;
     const isWhole = model.method === "map";
     this.end = slider(
-      { name: "end", description: "", unit: model.timeUnit, range: [start, start + span], isWhole },
+      { name: "end", description: "", unit: model.timeUnit, range: [start, start + span], isWhole, hasSlider: true },
       "end of the run",
       (value) => {
         settings.end = value;
         changed();
       },
     );
-    byId("parameters").replaceChildren(...this.parameters.map(({ element }) => element));
-    byId("states").replaceChildren(...this.states.map(({ element }) => element));
     byId("end").replaceChildren(this.end.element);
+  }
+
+  /** @param {Place} place */
+  add({ section, k }) {
+    const { model } = this.settings;
+    const control = model[section][k];
+    const handle = section === "parameters" && model.handles.find(({ parameter }) => parameter === k);
+    const shownIn = handle ? handle.section : section;
+    const own = slider(control, shownIn === "states" ? `initial ${control.name}` : control.name, (value) => {
+      this.settings[section][k] = value;
+      this.changed();
+    });
+    this.sliders.push({ section, k, ...own });
+    byId(shownIn).append(own.element);
+    return own.element;
+  }
+
+  /** The elements of arrays get sliders when they are asked for. @param {Place[]} places */
+  offer(places) {
+    const { model } = this.settings;
+    const options = places.map(({ section, k }, n) => html("option", { value: n }, model[section][k].name));
+    const list = html("select", { "aria-label": "element" }, ...options);
+    const button = html("button", { type: "button" }, "Add its slider");
+    button.addEventListener("click", () => {
+      if (!list.value) return;
+      this.add(places[Number(list.value)]).querySelector("input")?.focus();
+      list.selectedOptions[0].remove();
+      this.changed();
+    });
+    byId("elements").replaceChildren(...(places.length ? [list, " ", button] : []));
   }
 
   /** A value that the spec makes from others follows them, until it is set itself. */
   show() {
-    const { parameters, states, end } = this.settings;
-    const field = new Field(this.settings);
-    for (const [k, own] of this.parameters.entries()) own.show(field.parameters[k], parameters[k] !== undefined);
-    for (const [k, own] of this.states.entries()) own.show(field.initial[k], states[k] !== undefined);
-    this.end.show(field.end, end !== undefined);
+    const { settings } = this;
+    const field = new Field(settings);
+    this.values = { parameters: field.parameters, states: field.initial };
+    for (const { section, k, show } of this.sliders) show(this.values[section][k], settings[section][k] !== undefined);
+    this.end.show(field.end, settings.end !== undefined);
   }
 }

@@ -23,11 +23,12 @@ export function byId(id) {
   return found;
 }
 
-/** Measuring makes the browser lay the page out, so it is done again only when the window has changed. */
+/** Measuring makes the browser lay the page out, so it is done again only when the window or the panels have changed. */
 let widths = new WeakMap();
-addEventListener("resize", () => {
+export function forgetWidths() {
   widths = new WeakMap();
-});
+}
+addEventListener("resize", forgetWidths);
 
 /** @type {(element: Element) => number} */
 export function widthOf(element) {
@@ -35,6 +36,16 @@ export function widthOf(element) {
   return widths.get(element);
 }
 
+/** @type {(name: string, isChecked: boolean, change: (isChecked: boolean) => void) => HTMLElement} */
+export function choiceOf(name, isChecked, change) {
+  const box = html("input", { type: "checkbox" });
+  box.checked = isChecked;
+  box.addEventListener("change", () => change(box.checked));
+  return html("label", {}, box, name);
+}
+
 /** @type {(quantity: Quantity) => string} */
 export const titleOf = ({ name, description, unit }) =>
-  name + (description && description.length + unit.length <= 34 ? `: ${description}` : "") + (unit ? ` (${unit})` : "");
+  name +
+  (description && description !== name && description.length + unit.length <= 34 ? `: ${description}` : "") +
+  (unit ? ` (${unit})` : "");

@@ -153,7 +153,7 @@ class Explorer {
 
   /** The text is shown too, since a browser may deny a page the clipboard. */
   async copy() {
-    const text = variantOf(this.view.settings);
+    const text = variantOf(this.view.settings, this.view.controls.values);
     byId("entry").textContent = text;
     byId("copied").hidden = false;
     try {

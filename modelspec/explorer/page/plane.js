@@ -77,7 +77,7 @@ export class Plane {
     });
     byId("plane-chart").replaceChildren(element);
     const keys = model.states.map(({ name }, i) =>
-      html("span", { class: "key", style: `--colour: ${model.columns[i].colour}` }, `${name} is steady`),
+      html("span", { class: "key", style: `--colour: ${model.planeColours[i]}` }, `${name} is steady`),
     );
     byId("nullcline-keys").replaceChildren(...keys);
   }
@@ -131,7 +131,7 @@ export class Plane {
             `M${chart.x(a).toFixed(1)} ${chart.y(b).toFixed(1)}L${chart.x(c).toFixed(1)} ${chart.y(e).toFixed(1)}`,
         )
         .join("");
-      return svg("path", { class: "nullcline", stroke: this.model.columns[i].colour, d });
+      return svg("path", { class: "nullcline", stroke: this.model.planeColours[i], d });
     });
   }
 

@@ -1,18 +1,12 @@
-// The run against time: a panel for each quantity, with its value under the pointer.
+// The run against time: a panel for each curve, with its value under the pointer. The profiles follow that time.
 
 import { shown } from "../runtime/functions.js";
 import { Chart, extentOf, padded } from "./chart.js";
-import { byId, html, titleOf, widthOf } from "./elements.js";
+import { byId, choiceOf, forgetWidths, html, titleOf, widthOf } from "./elements.js";
+import { Profiles } from "./profiles.js";
+import { curveOf, nearestPoint, nearestRow } from "./rows.js";
 
-/** The row that is nearest to a time. @type {(run: Run, time: number) => number} */
-function nearestRow({ rows, times }, time) {
-  let [low, high] = [0, rows.length - 1];
-  while (high - low > 1) {
-    const middle = (low + high) >> 1;
-    [low, high] = times[rows[middle]] <= time ? [middle, high] : [low, middle];
-  }
-  return time - times[rows[low]] < times[rows[high]] - time ? low : high;
-}
+/** @typedef {{ curve: Curve, chart: Chart, value: HTMLElement, element: HTMLElement, own?: Vector, other?: Vector }} Panel */
 
 export class Series {
   /** @param {Model} model */
@@ -22,58 +16,57 @@ export class Series {
     this.run = null;
     /** @type {Run | null} */
     this.pinned = null;
-    /** The time whose values are shown. */
+    /** The time whose values are shown, and the one that it goes back to when the pointer leaves. */
     this.time = Infinity;
-    this.isShown = model.columns.map((column) => column.isShown);
-    /** @type {{ number: number, chart: Chart, value: HTMLElement, element: HTMLElement }[]} */
+    this.heldTime = Infinity;
+    this.isShown = model.curves.map((curve) => curve.isShown);
+    /** @type {Panel[]} */
     this.panels = [];
-    const boxes = model.columns.map(({ name }, k) => {
-      const box = html("input", { type: "checkbox" });
-      box.checked = this.isShown[k];
-      box.addEventListener("change", () => {
-        this.isShown[k] = box.checked;
-        this.layOut();
-        this.draw(this.run, this.pinned);
-      });
-      return html("label", {}, box, name);
-    });
-    byId("choices").replaceChildren(...boxes);
+    const redraw = () => {
+      this.layOut();
+      this.draw(this.run, this.pinned);
+    };
+    this.profiles = new Profiles(model, redraw);
+    const choices = model.curves.map(({ name }, k) =>
+      choiceOf(name, this.isShown[k], (isShown) => {
+        this.isShown[k] = isShown;
+        redraw();
+      }),
+    );
+    byId("choices").replaceChildren(...choices, ...this.profiles.choices);
+    this.slider = html("input", { type: "range", id: "moment-slider", min: 0, "aria-label": "time of the profiles" });
+    this.slider.addEventListener("input", () => this.hold(this.slider.valueAsNumber));
+    byId("moment").replaceChildren(this.slider);
     this.layOut();
   }
 
   layOut() {
-    this.panels = this.model.columns.flatMap((column, number) =>
-      this.isShown[number] ? [this.panel(column, number)] : [],
-    );
-    byId("chosen").textContent = `(${this.panels.length} of ${this.model.columns.length})`;
+    const { curves, profiles } = this.model;
+    this.panels = curves.filter((_, k) => this.isShown[k]).map((curve) => this.panel(curve));
+    const count = this.panels.length + this.profiles.panels.length;
+    byId("chosen").textContent = `(${count} of ${curves.length + profiles.length})`;
     byId("panels").replaceChildren(...this.panels.map(({ element }) => element));
+    this.profiles.layOut();
+    forgetWidths();
   }
 
-  /** @param {Column} column @param {number} number */
-  panel(column, number) {
-    const chart = new Chart(`${titleOf(column)} over time. The arrow keys move through its values.`);
-    const value = html("output", { "data-name": column.name, "aria-live": "off" });
+  /** @type {(curve: Curve) => Panel} */
+  panel(curve) {
+    const chart = new Chart(`${titleOf(curve)} over time. The arrow keys move through its values.`);
+    const value = html("output", { "data-name": curve.name, "aria-live": "off" });
     chart.element.addEventListener("pointermove", (event) => this.point(chart.valuesAt(event)[0]));
-    chart.element.addEventListener("pointerleave", () => this.point(Infinity));
-    chart.element.addEventListener("focus", () => value.setAttribute("aria-live", "polite"));
-    chart.element.addEventListener("blur", () => value.setAttribute("aria-live", "off"));
-    chart.element.addEventListener("keydown", (event) => {
+    chart.element.addEventListener("pointerleave", () => this.point(this.heldTime));
+    chart.element.addEventListener("click", () => {
+      if (this.run && this.profiles.panels.length) this.hold(nearestRow(this.run, this.time));
+    });
+    chart.onKeys(value, (move, isFine) => {
       const { run } = this;
-      const moves = { ArrowLeft: -1, ArrowRight: 1, Home: -Infinity, End: Infinity };
-      const move = new Map(Object.entries(moves)).get(event.key);
-      if (!run || !move) return;
-      event.preventDefault();
-      const row = nearestRow(run, this.time) + move * (event.shiftKey ? 1 : Math.ceil(run.rows.length / 101));
+      if (!run) return;
+      const row = nearestRow(run, this.time) + move * (isFine ? 1 : Math.ceil(run.rows.length / 101));
       this.point(run.times[run.rows[Math.max(0, Math.min(run.rows.length - 1, row))]]);
     });
-    const element = html("figure", {}, html("figcaption", {}, html("b", {}, titleOf(column)), value), chart.element);
-    return { number, chart, value, element };
-  }
-
-  /** The pinned run's values of a column, if it has one of that name. @param {number} number */
-  pinnedColumn(number) {
-    const { name } = this.model.columns[number];
-    return this.pinned?.columns[this.pinned.model.columns.findIndex((column) => column.name === name)];
+    const element = html("figure", {}, html("figcaption", {}, html("b", {}, titleOf(curve)), value), chart.element);
+    return { curve, chart, value, element };
   }
 
   /** @type {(run: Run | null, pinned: Run | null) => void} */
@@ -84,36 +77,44 @@ export class Series {
     const { method, timeUnit } = this.model;
     const across = (method === "map" ? "step t" : "time t") + (timeUnit ? ` (${timeUnit})` : "");
     const widths = this.panels.map(({ element }) => widthOf(element));
-    this.panels.forEach(({ number, chart }, k) => {
-      const [own, other] = [run?.columns[number], this.pinnedColumn(number)];
+    const height = this.panels.length + this.profiles.panels.length > 1 ? 175 : 320;
+    this.panels.forEach((panel, k) => {
+      const { curve, chart } = panel;
+      const [own, other] = [curveOf(run, curve.name), curveOf(pinned, curve.name)];
+      [panel.own, panel.other] = [own, other];
       const heights = padded(extentOf([own ?? [], other ?? []]), 0.05);
-      chart.frame(
-        [widths[k], this.panels.length > 1 ? 175 : 320],
-        [[start, end > start ? end : start + 1], heights],
-        across,
-      );
+      chart.frame([widths[k], height], [[start, end > start ? end : start + 1], heights], across);
       chart.marks.replaceChildren(
         ...(pinned && other ? chart.curve(pinned, pinned.times, other, { class: "curve pinned" }) : []),
-        ...(run && own
-          ? chart.curve(run, run.times, own, { class: "curve", stroke: this.model.columns[number].colour })
-          : []),
+        ...(run && own ? chart.curve(run, run.times, own, { class: "curve", stroke: curve.colour }) : []),
       );
     });
     this.point(this.time);
+  }
+
+  /** The last row stays the last when the run gets longer. @param {number} row */
+  hold(row) {
+    const { run } = this;
+    this.heldTime = run && row < run.rows.length - 1 ? run.times[run.rows[row]] : Infinity;
+    this.point(this.heldTime);
   }
 
   /** @param {number} time */
   point(time) {
     const { run, pinned } = this;
     this.time = time;
-    const at = run?.rows[nearestRow(run, time)] ?? 0;
-    const then = run && pinned ? pinned.rows[nearestRow(pinned, run.times[at])] : 0;
-    for (const { number, chart, value } of this.panels) {
-      const other = this.pinnedColumn(number)?.[then];
-      const when = run && pinned && pinned.times[then] !== run.times[at] ? ` at t = ${shown(pinned.times[then])}` : "";
-      const beside = other === undefined ? "" : `; pinned ${shown(other)}${when}`;
-      value.textContent = run ? `${shown(run.columns[number][at])} at t = ${shown(run.times[at], 7)}${beside}` : "";
+    const at = run ? nearestPoint(run, time) : 0;
+    const then = run && pinned ? nearestPoint(pinned, run.times[at]) : 0;
+    const when = run && pinned && pinned.times[then] !== run.times[at] ? ` at t = ${shown(pinned.times[then])}` : "";
+    for (const { chart, value, own, other } of this.panels) {
+      const beside = other ? `; pinned ${shown(other[then])}${when}` : "";
+      value.textContent = run && own ? `${shown(own[at])} at t = ${shown(run.times[at], 7)}${beside}` : "";
       chart.cursor.setAttribute("d", run && time < Infinity ? `M${chart.x(run.times[at])} 0v${chart.height}` : "");
     }
+    this.profiles.draw(run, pinned, time);
+    if (!run) return;
+    this.slider.max = String(run.rows.length - 1);
+    this.slider.value = String(nearestRow(run, time));
+    this.slider.setAttribute("aria-valuetext", `t = ${shown(run.times[at], 7)}`);
   }
 }

@@ -1,12 +1,17 @@
 // The settings and the run as text: for the address, for a spec, and for a spreadsheet.
 
+import { indices } from "../runtime/functions.js";
+
 /** The page's own keys give way to the author's names. @type {(key: string, models: Model[]) => string} */
 const ownKey = (key, models) =>
   models.some((model) => [...model.parameters, ...model.states].some(({ name }) => name === key)) ? `${key}.` : key;
 
+/** @type {(value: number | undefined) => string} */
+const written = (value) => String(value).replace("e+", "e");
+
 /** @type {(controls: Control[], given: Given) => [string, string][]} */
 const changedIn = (controls, given) =>
-  controls.flatMap(({ name }, k) => (given[k] === undefined ? [] : [[name, String(given[k]).replace("e+", "e")]]));
+  controls.flatMap(({ name }, k) => (given[k] === undefined ? [] : [[name, written(given[k])]]));
 
 /** @type {(settings: Settings, models: Model[]) => string} */
 export function addressOf({ model, parameters, states, end }, models) {
@@ -53,8 +58,23 @@ function asYaml(value) {
     .join(", ")}}`;
 }
 
-/** Variants do not nest, so it repeats what the chosen one changes. @param {Settings} settings */
-export function variantOf({ model, parameters, states, end }) {
+/** With the first index outermost. @type {(values: Vector, shape: number[]) => Overlay} */
+function nested(values, [count, ...inner]) {
+  if (!inner.length) return values.map(written);
+  const size = values.length / count;
+  return indices(count).map((k) => nested(values.slice(k * size, (k + 1) * size), inner));
+}
+
+/** A spec has no factors, so it gets the values that one leads to. @type {(handle: Handle, settings: Settings, values: Constants) => Overlay} */
+function valueOfArray({ parameter, section, isFactor, places, shape }, settings, values) {
+  const elements = places.map((k) => values[section][k]);
+  return isFactor ? nested(elements, shape) : written(settings.parameters[parameter]);
+}
+
+/** Variants do not nest, so it repeats what the chosen one changes. @param {Settings} settings @param {Constants} values */
+export function variantOf(settings, values) {
+  const { model, states, end } = settings;
+  const parameters = settings.parameters.slice();
   const sections = new Map(Object.entries(model.overlay).filter(([key]) => key !== "description"));
   /** @type {(section: string, pairs: [string, string][], key: string) => void} */
   const merge = (section, pairs, key) => {
@@ -65,6 +85,13 @@ export function variantOf({ model, parameters, states, end }) {
     }
     if (pairs.length) sections.set(section, Object.fromEntries(entries));
   };
+  for (const handle of model.handles.filter(({ parameter }) => parameters[parameter] !== undefined)) {
+    const { section, key } = handle;
+    const isOther = (/** @type {string} */ own) => own.split("[")[0].trim() !== key.split("[")[0];
+    const others = Object.entries(sections.get(section) ?? {}).filter(([own]) => isOther(own));
+    sections.set(section, Object.fromEntries([...others, [key, valueOfArray(handle, settings, values)]]));
+    parameters[handle.parameter] = undefined;
+  }
   merge("parameters", changedIn(model.parameters, parameters), "value");
   merge("states", changedIn(model.states, states), "initial");
   merge("simulation", end === undefined ? [] : [["end", String(end)]], "");
@@ -72,9 +99,9 @@ export function variantOf({ model, parameters, states, end }) {
   return `variants:\n  explored:${lines.join("") || " {}"}\n`;
 }
 
-/** As `modelspec simulate` prints it. A name is an identifier, so no cell can be taken for a formula. @param {Run} run */
+/** As `modelspec simulate` prints it. A name starts as an identifier, so no cell can be taken for a formula. @param {Run} run */
 export function csvOf({ model, rows, times, columns }) {
   const cell = (/** @type {number} */ value) => (Number.isNaN(value) ? "" : String(value).replace("Infinity", "inf"));
   const lines = rows.map((point) => [times, ...columns].map((column) => cell(column[point])).join(","));
-  return `${["t", ...model.columns.map(({ name }) => name)].join(",")}\n${lines.join("\n")}\n`;
+  return `${["t", ...model.columns.map(({ name }) => (name.includes(",") ? `"${name}"` : name))].join(",")}\n${lines.join("\n")}\n`;
 }

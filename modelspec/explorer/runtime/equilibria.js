@@ -5,7 +5,6 @@ import { areFinite, indices, largest } from "./functions.js";
 import { eigenvalues, solve } from "./linear.js";
 import { tiesOf } from "./totals.js";
 
-const MOST_STATES = 24;
 const MOST_LISTED = 12;
 
 /** @typedef {(x: Vector) => Vector} Residuals */
@@ -318,8 +317,11 @@ class Search {
 export function* findEquilibria(settings, run) {
   const { model } = settings;
   if (model.readsAClock) return { points: [], note: "None are sought, since the rates can change with time." };
-  if (model.states.length > MOST_STATES)
-    return { points: [], note: "The model is too large for this page to seek them." };
+  if (!model.seeksEquilibria)
+    return {
+      points: [],
+      note: "The model is too large for this page to seek them. The command modelspec analyze does.",
+    };
   const search = new Search(settings, run);
   for (const face of search.faces()) yield* search.onFace(face);
   for (const k of search.field.jumps) yield* search.onThreshold(k);

@@ -12,6 +12,11 @@ const MOST_VALUES = 30_000_000;
 const LOG_ROOM = 10_000;
 /** A curve has about a point for each pixel, and more where the solver's steps show that it turns quickly. */
 const [FEWEST_POINTS, POINTS_FOR_STEP, MOST_POINTS] = [400, 4, 20_000];
+/** Of the points between rows, over all columns. */
+const MOST_FINER_VALUES = 2_000_000;
+
+/** Fewer for a model with many columns. @type {(model: Model) => number} */
+const mostPoints = (model) => Math.min(MOST_POINTS, Math.floor(MOST_FINER_VALUES / model.columns.length));
 
 /** Readings, by column and then by time. The first column is the time. @typedef {Vector[]} Table */
 /** @typedef {{ rows: Table, jumps: Table, notes: string[], hasSlid: boolean, rtol: number, stepEnds: Vector }} Outcome */
@@ -21,7 +26,8 @@ function* finished(member) {
   let [stepEnds, stride] = [[member.number("t")], 1];
   for (let turn = 1; member.call("advance"); turn++) {
     if (turn % stride === 0) stepEnds.push(member.number("t"));
-    if (stepEnds.length > MOST_POINTS) [stepEnds, stride] = [stepEnds.filter((_, n) => n % 2 === 0), 2 * stride];
+    if (stepEnds.length > mostPoints(member.model))
+      [stepEnds, stride] = [stepEnds.filter((_, n) => n % 2 === 0), 2 * stride];
     if (turn % member.model.program.turnsInSlice === 0) yield;
   }
   if (member.ending !== "FINISHED") throw new Stop(failureOf(member));
@@ -39,7 +45,7 @@ function* runOnce(settings, more = {}, marks = []) {
   member.setWhole("log_room", LOG_ROOM);
   member.makeRoom("log", LOG_ROOM * settings.model.code.kernel.logWidth);
   // As in the report, a map is drawn only at its steps.
-  const jumpRoom = settings.model.events.length && settings.model.method !== "map" ? MOST_POINTS : 0;
+  const jumpRoom = settings.model.events.length && settings.model.method !== "map" ? mostPoints(settings.model) : 0;
   member.setWhole("jump_room", jumpRoom);
   member.makeRoom("jumps", jumpRoom * width);
   member.call("start");
@@ -64,7 +70,7 @@ function* runOnce(settings, more = {}, marks = []) {
 function* finerRows(settings, { rows, stepEnds }) {
   const [times] = rows;
   const span = times[times.length - 1] - times[0];
-  const fewest = Math.min(POINTS_FOR_STEP, Math.floor(MOST_POINTS / stepEnds.length));
+  const fewest = Math.min(POINTS_FOR_STEP, Math.floor(mostPoints(settings.model) / stepEnds.length));
   const marks = stepEnds.slice(1).flatMap((end, n) => {
     const length = end - stepEnds[n];
     const count = Math.max(fewest, Math.ceil((FEWEST_POINTS * length) / span));
@@ -75,8 +81,9 @@ function* finerRows(settings, { rows, stepEnds }) {
   return (yield* runOnce(settings, {}, marks)).rows;
 }
 
-/** All points in the order of time. At one time, the two sides of a jump come first. @type {(model: Model, outcome: Outcome, finer: Table) => Run} */
-function drawn(model, { rows, jumps, notes, hasSlid }, finer) {
+/** All points in the order of time. At one time, the two sides of a jump come first. @type {(settings: Settings, outcome: Outcome, finer: Table) => Run} */
+function drawn(settings, { rows, jumps, notes, hasSlid }, finer) {
+  const { model } = settings;
   const joined = rows.map((column, j) => jumps[j].concat(finer[j], column));
   const order = indices(joined[0].length).sort((a, b) => joined[0][a] - joined[0][b]);
   const [times, ...columns] = joined.map((column) => order.map((n) => column[n]));
@@ -87,6 +94,7 @@ function drawn(model, { rows, jumps, notes, hasSlid }, finer) {
   const firstRow = order.length - rows[0].length;
   return {
     model,
+    parameters: new Field(settings).parameters,
     times,
     columns,
     rows: indices(order.length).filter((point) => order[point] >= firstRow),
@@ -132,7 +140,7 @@ export function* attempted(work) {
 export function* checkedRun(settings) {
   const { model } = settings;
   const outcome = yield* runOnce(settings);
-  const run = drawn(model, outcome, yield* finerRows(settings, outcome));
+  const run = drawn(settings, outcome, yield* finerRows(settings, outcome));
   const [times] = outcome.rows;
   let row = -1;
   for (const twin of twinsOf(settings, outcome)) {

@@ -94,12 +94,23 @@ export function notesOf(member) {
   const subjects = [...states.map(({ name }) => name), ...events];
   const entryOf = (/** @type {number} */ n) => member.array("log", logWidth, n * logWidth);
   const entries = indices(Math.min(member.number("logged"), member.whole("log_room")));
-  return member.array("notes", subjects.length).flatMap((bits, subject) =>
-    Object.entries(notes)
-      .filter(([bit]) => bits & Number(bit))
-      .map(([bit, kind]) => {
-        const n = entries.find((own) => entryOf(own)[0] === Number(bit) && entryOf(own)[1] === subject);
-        return NOTES[kind](subjects[subject], n === undefined ? "late in the run" : `at t = ${shown(entryOf(n)[2])}`);
-      }),
-  );
+  /** The elements of an array share a note. @type {Map<string, { bit: number, alike: number[] }>} */
+  const noted = new Map();
+  for (const [subject, bits] of member.array("notes", subjects.length).entries()) {
+    for (const bit of Object.keys(notes)
+      .map(Number)
+      .filter((own) => bits & own)) {
+      const key = `${bit} ${subjects[subject].replace(/^(\w+)\[[-\w,]+\]$/, "$1")}`;
+      if (!noted.has(key)) noted.set(key, { bit, alike: [] });
+      noted.get(key)?.alike.push(subject);
+    }
+  }
+  return [...noted.values()].map(({ bit, alike }) => {
+    const n = entries.find((own) => entryOf(own)[0] === bit && alike.includes(entryOf(own)[1]));
+    const [, subject, time] = n === undefined ? [bit, alike[0]] : entryOf(n);
+    const more = alike.length > 1 ? ` That happens to ${alike.length} elements in all.` : "";
+    return (
+      NOTES[notes[bit]](subjects[subject], time === undefined ? "late in the run" : `at t = ${shown(time)}`) + more
+    );
+  });
 }
