@@ -52,16 +52,16 @@ def test_the_copied_variant_gives_the_same_run(explorer, tmp_path):
     page.get_by_role("combobox", name="element").select_option(label="M[3]")
     page.get_by_role("button", name="Add its slider").click()
     explorer.type("M[3]", 1).page.click("#copy")
-    text = f"extends: model.yaml\n{explorer.text('#entry')}"
+    text = DECAY.partition("variants:")[0] + explorer.text("#entry")
     table = explorer.csv()
     assert (table["N[2,male]"][0], table["N[3,female]"][1]) == approx((7, 3 * np.exp(-1.3)))
     assert_agrees(table, modelspec.load(write(tmp_path / "mine.yaml", text), "explored").simulate())
 
 
 def test_elements_share_a_note_and_few_have_their_equilibria(explorer):
-    spec = "dimensions: {x: 1..3}\nstates:\n  u[x]: 4 - x\nequations:\n  u[x]: 0\nharvest:\n  u[x]: 1"
+    spec = "dimensions: {x: 1..3}\nstates:\n  u[x]: 4 - x\nequations:\n  u[x]: -u[x]\nharvest:\n  u[x]: 1"
     notes = explorer.open_spec(spec).text("#notes")
-    assert notes == "u[3] is stopped by its lower bound at t = 1. That happens to 3 elements in all."
+    assert notes == "u[3] is stopped by its lower bound at t = 0.69315. That happens to 3 elements in all."
     assert [numbers[:3] for _, numbers in explorer.equilibria()] == [[0, 0, 0]]
 
 
