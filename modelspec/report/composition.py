@@ -23,6 +23,7 @@ from modelspec.report.blocks import (
 from modelspec.report.findings import introduced, leading, stated_in
 from modelspec.report.naming import Names
 from modelspec.report.sections import analyze
+from modelspec.report.sections.growth import GROWTH
 from modelspec.report.sections.methods import methods_section
 from modelspec.report.sections.model import model_sections
 from modelspec.report.sections.own_run import run_section
@@ -125,4 +126,4 @@ def _at_present(
     if control is None and not has_variants:
         return findings
     present = Names(model).at_present(control, values[control]) if control else line("in the base model")
-    return [introduced(own, present) if own.subject == fates.FATE else own for own in findings]
+    return [introduced(own, present) if own.subject in (fates.FATE, GROWTH) else own for own in findings]

@@ -8,10 +8,11 @@ from modelspec.analyses.compare import Comparison
 from modelspec.analyses.compare.differences import Difference, Part
 from modelspec.diagnostics import counted
 from modelspec.model import Model
-from modelspec.model.arrays import Dimension, Element, array_name
+from modelspec.model.arrays import Dimension, Element, Rule, array_name
 from modelspec.model.trees import nodes
 from modelspec.report import phrases
-from modelspec.report.blocks import Line, Phrase, line
+from modelspec.report.array_formulas import LISTED, whole_formula
+from modelspec.report.blocks import Line, Math, Phrase, line
 
 Row = tuple[Phrase, Sequence[Phrase]]
 _SUBJECTS = {"initial": "initial ", "min": "lower bound of ", "equations": "equation of ", "harvest": "harvest of "}
@@ -75,22 +76,31 @@ def _of_dimensions(models: Sequence[Model]) -> Iterator[Row]:
             yield f"dimension {name}", [first, *("same" if own == first else own for own in others)]
 
 
-def _is_written_alike(difference: Difference, models: Sequence[Model]) -> bool:
-    """Whether it has indices, and every model gives it the same rules, whatever the length of its dimensions."""
+def _rules(difference: Difference, model: Model) -> tuple[Rule, ...]:
+    """Those of its array, or of a scalar that is made from elements. Anything else has none."""
     name = array_name(difference.name)
-    every = [model.notation.rules.get(_KEYS.get(difference.section, "{}").format(name), ()) for model in models]
-    has_indices = name != difference.name or any(rule.formula.has(Element) for rule in every[0])
-    first, *others = (
-        [
-            (
-                rule.fixed,
-                [(node.func, () if node.args else getattr(node, "name", node)) for node in nodes(rule.formula)],
-            )
-            for rule in rules
-        ]
-        for rules in every
-    )
-    return has_indices and bool(first) and all(own == first for own in others)
+    rules = model.notation.rules.get(_KEYS.get(difference.section, "{}").format(name), ())
+    return rules if name != difference.name or any(rule.formula.has(Element) for rule in rules) else ()
+
+
+def _as_written(difference: Difference, models: Sequence[Model]) -> list[Math] | None:
+    """With its indices, in each model. None if any has no such formula, or only a long list."""
+    every = [_rules(difference, model) for model in models]
+    formulas = [whole_formula(rules) for rules in every if rules]
+    return formulas if len(formulas) == len(models) and LISTED not in formulas else None
+
+
+def _is_written_alike(difference: Difference, models: Sequence[Model]) -> bool:
+    return len(set(_as_written(difference, models) or ())) == 1
+
+
+def _rows_of(differences: list[Difference], models: Sequence[Model]) -> list[Row]:
+    """Of one array, or one scalar."""
+    first, formulas = differences[0], _as_written(differences[0], models)
+    is_few = not differences[_MOST_ELEMENTS:]
+    if formulas is None or (is_few and array_name(first.name) != first.name):
+        return list(map(_of_one, differences)) if is_few else [_of_elements(differences)]
+    return [(_subject_of_array(first), [formulas[0], *("same" if own == formulas[0] else own for own in formulas[1:])])]
 
 
 def _by_array(found: Comparison) -> list[list[Difference]]:
@@ -105,7 +115,7 @@ def difference_rows(found: Comparison) -> Iterator[Row]:
     yield from _of_dimensions(models)
     for differences in _by_array(found):
         if not _is_written_alike(differences[0], models):
-            yield from [_of_elements(differences)] if differences[_MOST_ELEMENTS:] else map(_of_one, differences)
+            yield from _rows_of(differences, models)
 
 
 def written_alike(found: Comparison) -> list[Line]:

@@ -21,7 +21,7 @@ from modelspec.report.resting import describe_totals, equilibrium_reached, neare
 from modelspec.report.stock_words import stated
 from modelspec.report.totals import telling_outputs, totals
 
-FATE = "fate"  # the subject of any finding that says where the model ends up
+FATE, EQUILIBRIA = "fate", "equilibria"  # the subjects of findings on where the model ends up, and where it can rest
 LONG_RUN_SECTION, EQUILIBRIA_SECTION = "The long run", "Equilibria"
 _SETTLED, _FAR = 1e-3, 0.02  # relative: a run is said to be at an equilibrium, and worth a warning that it is not
 _NEARLY_GONE = 1e-6  # of a state's peak
@@ -183,7 +183,7 @@ def _of_equilibria(facts: Facts, names: Names, weight: Weight) -> Iterator[Findi
     """Only the first can open a report."""
     for headline, details in _equilibria_in_words(facts, names):
         yield Finding(
-            subject="equilibria", headline=headline, details=details, weight=weight, section=EQUILIBRIA_SECTION
+            subject=EQUILIBRIA, headline=headline, details=details, weight=weight, section=EQUILIBRIA_SECTION
         )
 
 

@@ -134,11 +134,14 @@ def _is_age(dimension: Dimension) -> bool:
 
 
 def structure(names: Names, profile: Profile, are_shares: bool = False) -> Line:
-    """A clause on how an array is spread. It is empty for one that is no amount."""
+    """A clause on how an array is spread. It is empty for one that is all zero."""
     dimension, values, name = profile.dimension, profile.values, profile.array.name
     whose = line(" of ", names.species(name)) if len(names.model.species) > 1 else ()
-    if values.min() < 0 or not values.sum() > 0:
+    if not values.any():
         return ()
+    if values.min() < 0:
+        low, high = (line(phrases.number(x, 3), " at ", _where_it_is(profile, x)) for x in (values.min(), values.max()))
+        return line(names.does(name, "runs", "run"), " from ", low, " to ", high)
     if _is_age(dimension):
         last = f"the last age class, {dimension.labels[-1]}, holds {phrases.percent(profile.shares[-1])} of the total"
         return line("the mean age", whose, " is ", phrases.number(profile.mean_index, 3), ", and ", last)

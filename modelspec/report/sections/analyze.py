@@ -27,6 +27,7 @@ from modelspec.report.blocks import (
 from modelspec.report.naming import listed
 from modelspec.report.resting import describe_continuum, describe_totals
 from modelspec.report.sections.conserved import conserved_findings, conserved_sections
+from modelspec.report.sections.growth import growth_findings, growth_sections
 from modelspec.report.sections.long_run import long_run_section
 from modelspec.report.sections.scaling import scaling_findings, scaling_sections
 from modelspec.report.totals import shown_name, shown_states, summed_arrays, totals
@@ -54,7 +55,7 @@ def figure(facts: Facts) -> "Figure":
 
 
 def findings(facts: Facts, with_scaling: bool = False) -> list[Finding]:
-    return [*fates.findings(facts), *conserved_findings(facts), *(scaling_findings(facts) if with_scaling else ())]
+    return [*growth_findings(facts), *fates.findings(facts), *conserved_findings(facts), *(scaling_findings(facts) if with_scaling else ())]
 
 
 def behaviour_and_algebra(own: list[Section]) -> tuple[list[Section], list[Section]]:
@@ -72,6 +73,7 @@ def sections(facts: Facts) -> list[Section]:
     return [
         long_run_section(facts),
         Section(fates.EQUILIBRIA_SECTION, tuple(_equilibria(facts, shown))),
+        *growth_sections(facts),
         Section(_JACOBIAN, tuple(_jacobian(facts, shown))),
         *conserved_sections(facts),
         *scaling_sections(facts),
