@@ -9,7 +9,6 @@ from modelspec.analyses.compare.differences import Difference, Part
 from modelspec.diagnostics import counted
 from modelspec.model import Model
 from modelspec.model.arrays import Dimension, Element, Rule, array_name
-from modelspec.model.trees import nodes
 from modelspec.report import phrases
 from modelspec.report.array_formulas import LISTED, whole_formula
 from modelspec.report.blocks import Line, Math, Phrase, line

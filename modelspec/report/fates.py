@@ -182,9 +182,7 @@ def _at_equilibrium(names: Names, equilibrium: Equilibrium) -> Line:
 def _of_equilibria(facts: Facts, names: Names, weight: Weight) -> Iterator[Finding]:
     """Only the first can open a report."""
     for headline, details in _equilibria_in_words(facts, names):
-        yield Finding(
-            subject=EQUILIBRIA, headline=headline, details=details, weight=weight, section=EQUILIBRIA_SECTION
-        )
+        yield Finding(subject=EQUILIBRIA, headline=headline, details=details, weight=weight, section=EQUILIBRIA_SECTION)
 
 
 def _the_model_has(facts: Facts) -> Line:

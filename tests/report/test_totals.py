@@ -67,3 +67,20 @@ def test_a_comparison_folds_the_elements(load):
     variants = "variants:\n  long: {dimensions: {age: 1..12}}\n  sick: {parameters: {s: 0.25}}"
     found = said(load(AGES % 6 + variants).compare())
     assert "dimension age 1..6 1..12 same" in found and "sick 133.3 (−33%)" in found and "N[" not in found
+
+
+def test_the_growth_of_a_stage_matrix_is_its_main_result(load):
+    text = """
+        kind: map
+        dimensions:
+          stage: [young, adult]
+        parameters:
+          A[stage, stage]: [[0, 3], [0.25, 1]]
+        states:
+          n[stage]: {initial: 1, description: turtles}
+        equations:
+          n[stage]: sum(A[stage, j]*n[j] for j in stage)
+    """
+    found = said(load(text).analyze())  # the rate solves r^2 = r + 3/4
+    assert "model - The turtles grow by 50% per step when rare. That is a factor of 1.5." in found
+    assert "the turtles (young) at 67%" in found and "from n[adult] to itself, 0.5." in found

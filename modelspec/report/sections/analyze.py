@@ -1,7 +1,7 @@
 """Equilibria, the Jacobian and conserved quantities."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from sympy import Expr
 
@@ -49,13 +49,19 @@ def figure(facts: Facts) -> "Figure":
     from modelspec.analyses.phase import phase  # only a figure needs these, and matplotlib is slow to import
     from modelspec.report.phase_figure import phase_figure
 
-    pictures = (block for section in sections(facts) for block in section.blocks if isinstance(block, Picture))
-    own: Figure | None = next((picture.draw() for picture in pictures), None)
-    return own or phase_figure(phase(facts.model, facts=facts))
+    own = sections(facts) if summed_arrays(facts.model) else []  # profiles say more of an array than its flow
+    for picture in (block for section in own for block in section.blocks if isinstance(block, Picture)):
+        return cast("Figure", picture.draw())
+    return phase_figure(phase(facts.model, facts=facts))
 
 
 def findings(facts: Facts, with_scaling: bool = False) -> list[Finding]:
-    return [*growth_findings(facts), *fates.findings(facts), *conserved_findings(facts), *(scaling_findings(facts) if with_scaling else ())]
+    return [
+        *growth_findings(facts),
+        *fates.findings(facts),
+        *conserved_findings(facts),
+        *(scaling_findings(facts) if with_scaling else ()),
+    ]
 
 
 def behaviour_and_algebra(own: list[Section]) -> tuple[list[Section], list[Section]]:

@@ -11,7 +11,19 @@ from modelspec.dynamics.assumptions import assumptions
 from modelspec.dynamics.growth import Growth
 from modelspec.model import Model
 from modelspec.report import fates, phrases, stock_words
-from modelspec.report.blocks import Block, Finding, Line, Picture, Section, Weight, line, paragraph, sentences, table
+from modelspec.report.blocks import (
+    Block,
+    Finding,
+    Line,
+    Phrase,
+    Picture,
+    Section,
+    Weight,
+    line,
+    paragraph,
+    sentences,
+    table,
+)
 from modelspec.report.caveats import caveats
 from modelspec.report.naming import Names, listed
 from modelspec.report.stock_words import stated
@@ -39,7 +51,11 @@ def _headline(growth: Growth, names: Names) -> Line:
 
     if math.isclose(growth.rate, 1 if model.kind == "map" else 0):
         return stated(it("neither grows nor declines", "neither grow nor decline"), " when rare")
-    pace = f"by {phrases.percent(abs(change), digits=3)}" if model.kind == "map" else line("at a rate of ", phrases.number(abs(change), 3))
+    pace = (
+        f"by {phrases.percent(abs(change), digits=3)}"
+        if model.kind == "map"
+        else line("at a rate of ", phrases.number(abs(change), 3))
+    )
     return stated(it("grows", "grow") if change > 0 else it("declines", "decline"), " ", pace, f" {per} when rare")
 
 
@@ -59,9 +75,15 @@ def _largest_elasticity(growth: Growth) -> Line:
     if growth.elasticities is None:
         return ()
     values, states = np.array(growth.elasticities), list(map(phrases.name, growth.structure))
-    to, source = np.unravel_index(np.abs(values).argmax(), values.shape)
+    to, source = divmod(int(np.abs(values).argmax()), len(states))
     entry = line("from ", states[source], " to ", "itself" if to == source else states[to])
-    return line("No entry of the matrix has a larger elasticity than that ", entry, ", ", phrases.number(values[to, source], 2), ".")
+    return line(
+        "No entry of the matrix has a larger elasticity than that ",
+        entry,
+        ", ",
+        phrases.number(values[to, source], 2),
+        ".",
+    )
 
 
 def growth_findings(facts: Facts) -> Iterator[Finding]:
@@ -74,7 +96,9 @@ def growth_findings(facts: Facts) -> Iterator[Finding]:
         yield Finding(
             subject=GROWTH,
             headline=_headline(growth, names),
-            details=sentences(factor, _structure(growth, names), left_out, caveats(assumptions(model, "analyze"), names)),
+            details=sentences(
+                factor, _structure(growth, names), left_out, caveats(assumptions(model, "analyze"), names)
+            ),
             weight=Weight.OUTCOME if is_main else Weight.CONTEXT,
             section=_TITLE,
             also_on=(fates.EQUILIBRIA,) if len(facts.equilibria.points) == 1 else (),
@@ -84,8 +108,13 @@ def growth_findings(facts: Facts) -> Iterator[Finding]:
 def _by_state(growth: Growth) -> Block:
     names = list(map(phrases.name, growth.structure))
     columns = zip(names, growth.structure.values(), growth.reproductive_value.values(), strict=True)
-    rows = (
-        [name, phrases.percent(share, digits=4), phrases.number(worth, 4), *(phrases.number(e, 3) for e in elasticities)]
+    rows: Iterator[list[Phrase]] = (
+        [
+            name,
+            phrases.percent(share, digits=4),
+            phrases.number(worth, 4),
+            *(phrases.number(e, 3) for e in elasticities),
+        ]
         for (name, share, worth), elasticities in zip(columns, growth.elasticities or [()] * len(names), strict=True)
     )
     sources = (line("Elasticity from ", name) for name in names if growth.elasticities)
@@ -102,7 +131,9 @@ def growth_sections(facts: Facts) -> list[Section]:
     if not (growth := _of_stages(facts)):
         return []
     model = facts.model
-    caption = line("The share of each class once growth is steady, its worth to later growth, and what the rate rests on.")
+    caption = line(
+        "The share of each class once growth is steady, its worth to later growth, and what the rate rests on."
+    )
     method = line(
         "The rate is the dominant eigenvalue of the Jacobian at zero, net of any harvest. The stable structure and the "
         "reproductive values are its right and left eigenvectors. An elasticity is the percentage by which the rate "
