@@ -49,7 +49,7 @@ def growth_when_rare(system: System) -> Growth | None:
         structure=dict(zip(names, structure.tolist(), strict=True)),
         reproductive_value=dict(zip(names, (worth / worth[np.flatnonzero(worth)[0]]).tolist(), strict=True)),
         elasticities=tuple(map(tuple, (shares / rate + 0.0).tolist())) if rate else None,
-        is_approached=not is_map or np.count_nonzero(np.abs(values) >= (1 - _GAP) * rate) == 1,
+        is_approached=not is_map or int(np.count_nonzero(np.abs(values) >= (1 - _GAP) * rate)) == 1,
     )
 
 

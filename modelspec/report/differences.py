@@ -90,7 +90,7 @@ def _as_written(difference: Difference, models: Sequence[Model]) -> list[Math] |
 
 
 def _is_written_alike(difference: Difference, models: Sequence[Model]) -> bool:
-    return len(set(_as_written(difference, models) or ())) == 1
+    return len({formula.text for formula in _as_written(difference, models) or ()}) == 1
 
 
 def _rows_of(differences: list[Difference], models: Sequence[Model]) -> list[Row]:
@@ -99,7 +99,12 @@ def _rows_of(differences: list[Difference], models: Sequence[Model]) -> list[Row
     is_few = not differences[_MOST_ELEMENTS:]
     if formulas is None or (is_few and array_name(first.name) != first.name):
         return list(map(_of_one, differences)) if is_few else [_of_elements(differences)]
-    return [(_subject_of_array(first), [formulas[0], *("same" if own == formulas[0] else own for own in formulas[1:])])]
+    return [
+        (
+            _subject_of_array(first),
+            [formulas[0], *("same" if own.text == formulas[0].text else own for own in formulas[1:])],
+        )
+    ]
 
 
 def _by_array(found: Comparison) -> list[list[Difference]]:

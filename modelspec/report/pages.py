@@ -44,7 +44,7 @@ def _markdown(part: Inline) -> str:
         return part.latex if _NUMBER.fullmatch(part.latex) else f"$`{part.latex}`$"
     if isinstance(part, str):
         text = re.sub(r"[\\`*_\[\]|$~#{}]", r"\\\g<0>", html.escape(printable(part), quote=False))
-        return re.sub(r"^\s*(\d+|(?=[-+=]))(?=[-+=.)])", r"\1\\", text)
+        return re.sub(r"^(\s*\d+|\s*(?=[-+=]))(?=[-+=.)])", r"\1\\", text)
     return "`" + printable(part.text).replace("`", "'").replace("|", r"\|") + "`"
 
 

@@ -50,18 +50,19 @@ def describe_totals(facts: Facts) -> Line:
 def nearest_stable(facts: Facts, run: Trajectory) -> tuple[Equilibrium, float] | None:
     """The stable equilibrium nearest to the end of the run, and its relative distance."""
 
-    def distance(name: str, equilibrium: Equilibrium) -> float:
-        value = equilibrium.point[name]
-        gaps = np.abs(run.series[name] - value)
-        if value or not gaps[-1]:
-            return float(gaps[-1] / (abs(value) or 1))
+    def distance(members: list[str], equilibrium: Equilibrium) -> float:
+        """Of a species: a thin class of it need not be close to its own small size."""
+        size = max(abs(equilibrium.point[name]) for name in members)
+        gaps = np.max([np.abs(run.series[name] - equilibrium.point[name]) for name in members], axis=0)
+        if size or not gaps[-1]:
+            return float(gaps[-1] / (size or 1))
         # Zero has no size to compare with, so the state must be small beside its peak, and still shrinking.
         middle, last_quarter = np.array_split(gaps, 4)[2:] if len(gaps) >= 4 else (gaps, gaps)
-        is_closing = name not in equilibrium.held and last_quarter.max() <= 0.7 * middle.max()
+        is_closing = set(members).isdisjoint(equilibrium.held) and last_quarter.max() <= 0.7 * middle.max()
         return float(gaps[-1] / gaps.max()) if is_closing else 1.0
 
     candidates = [] if facts.model.events else stable_ones(facts)
-    distances = ((e, max(distance(name, e) for name in e.point)) for e in candidates)
+    distances = ((e, max(distance(members, e) for members in facts.model.species.values())) for e in candidates)
     return min(distances, key=lambda pair: pair[1], default=None)
 
 

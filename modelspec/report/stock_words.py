@@ -11,7 +11,7 @@ from modelspec.dynamics.species import species_of
 from modelspec.model import Model
 from modelspec.model.arrays import Dimension, array_name
 from modelspec.report import phrases
-from modelspec.report.blocks import Line, joined, line, sentences
+from modelspec.report.blocks import Line, Math, joined, line, sentences
 from modelspec.report.naming import Names, capitalised, listed
 from modelspec.report.totals import TOTAL, Profile, groups, profile_of, quantity_of, shown_states, summed_arrays, totals
 
@@ -115,18 +115,19 @@ def stated(*clause: Line | str) -> Line:
     return line(capitalised(*clause), ".") if line(*clause) else ()
 
 
-def place(dimension: Dimension, *positions: int) -> Line:
-    """`age 3`, `x = 5 and 6`, or `adult`."""
-    labels = joined(dimension.labels[position] for position in positions)
-    if dimension.names:
-        return labels
-    return line(f"{dimension.name} " if dimension.name[1:] else line(phrases.name(dimension.name), " = "), labels)
-
-
 def _where_it_is(profile: Profile, level: float) -> Line:
+    """`age 3`, `x = 5 and 6`, `x = 35 to 40`, or `adult`."""
+    dimension = profile.dimension
     positions = np.flatnonzero(np.isclose(profile.values, level, rtol=_ALIKE, atol=0)).tolist()
-    others = f" and {len(positions) - 1} others" if positions[2:] else ""
-    return line(place(profile.dimension, *positions[: 1 if others else 2]), others)
+    first, *others = (dimension.labels[position] for position in positions)
+    if len(others) > 1:
+        is_a_stretch = positions[-1] - positions[0] == len(others)
+        more = f" to {others[-1]}" if is_a_stretch else f" and {len(others)} others"
+    else:
+        more = "".join(f" and {other}" for other in others)
+    if dimension.names or dimension.name[1:]:
+        return line("" if dimension.names else f"{dimension.name} ", first, more)
+    return line(phrases.equals(phrases.name(dimension.name), Math(first, first)), more)
 
 
 def _is_age(dimension: Dimension) -> bool:

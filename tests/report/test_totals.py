@@ -36,7 +36,7 @@ def test_a_finding_gives_the_total_and_the_ages(load):
 
 
 def test_the_answer_does_not_grow_with_the_ages(load):
-    few, many = (len(said(load(AGES % ages).analyze())) for ages in (6, 24))
+    few, many = (len(said(load(AGES % ages).analyze())) for ages in (20, 200))
     assert many < 1.1 * few
 
 

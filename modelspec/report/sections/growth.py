@@ -77,13 +77,8 @@ def _largest_elasticity(growth: Growth) -> Line:
     values, states = np.array(growth.elasticities), list(map(phrases.name, growth.structure))
     to, source = divmod(int(np.abs(values).argmax()), len(states))
     entry = line("from ", states[source], " to ", "itself" if to == source else states[to])
-    return line(
-        "No entry of the matrix has a larger elasticity than that ",
-        entry,
-        ", ",
-        phrases.number(values[to, source], 2),
-        ".",
-    )
+    size = phrases.number(values[to, source], 2)
+    return line("No entry matters more than that ", entry, ", whose elasticity is ", size, ".")
 
 
 def growth_findings(facts: Facts) -> Iterator[Finding]:

@@ -86,7 +86,7 @@ def _subject(found: Yields, names: Names) -> Line:
         return names.measure(found.objective)
     if found.objective:
         return line("yield of ", names.species(_taken(found)[0].name))
-    return line("total yield" if len(found.model.harvested) > 1 else "yield")
+    return line("total yield" if len(by_array(state.name for state in found.model.harvested)) > 1 else "yield")
 
 
 def _quota(found: Yields, best: Sustained) -> str | None:
@@ -203,11 +203,11 @@ def _beyond(found: Yields, names: Names) -> Line:
 
 def _caveats(found: Yields, names: Names) -> Line:
     of_the_mean = [own for own in with_code(found.warnings, Code.LONG_RUN) if own not in found.regime.warnings]
-    is_partial = with_code(found.warnings, Code.PARTLY_SEARCHED, Code.BRANCHES_MISSED)
     return sentences(
         all_caveats(of_the_mean, names),
         beyond_headline((*found.warnings, *assumptions(found.model, "msy")), names),
-        "Part of the range could not be searched in full." if is_partial else "",
+        "Part of the range could not be judged." if with_code(found.warnings, Code.PARTLY_SEARCHED) else "",
+        "The search may have missed a stable state." if with_code(found.warnings, Code.BRANCHES_MISSED) else "",
     )
 
 

@@ -18,7 +18,6 @@ from modelspec.report.blocks import (
     line,
     paragraph,
 )
-from modelspec.report.totals import summed_arrays
 
 _TITLE = "Dimensionless form"
 _MOST_STATES = 12
@@ -39,7 +38,7 @@ def scaling_findings(facts: Facts) -> Iterator[Finding]:
 
 def scaling_sections(facts: Facts) -> list[Section]:
     is_reduced = facts.scaling and len(facts.scaling.groups) < facts.scaling.parameters
-    is_small = len(facts.model.states) <= _MOST_STATES and not summed_arrays(facts.model)
+    is_small = len(facts.model.states) <= _MOST_STATES and not facts.model.notation.arrays
     return [Section(_TITLE, tuple(_scaling(facts)))] if is_reduced and is_small else []
 
 
