@@ -10,6 +10,7 @@ EXTENDS_CHAIN = 30
 FORMULA_NESTING = 50
 NUMBER_DIGITS = 400
 EXPANDED_NODES = 200_000  # of one formula, with its definitions written out
+NODES_PER_ELEMENT = 200  # more, for each element of an array
 EXPANDED_DEPTH = 400
 INDICES = 4  # of one array
 ELEMENTS = 200_000  # of all the arrays of a model

@@ -8,7 +8,7 @@ from modelspec import limits
 from modelspec.diagnostics import Code, Problems, Span
 from modelspec.model import TIME, Model
 from modelspec.model.arrays import array_name
-from modelspec.model.trees import CircularError, dependents, is_negative, needed, nodes, symbols_in, without_minus
+from modelspec.model.trees import CircularError, dependents, is_negative, needed, symbols_in, without_minus
 from modelspec.spec.document import FIT_MARK
 from modelspec.spec.expressions import FAULTY, where_named
 from modelspec.spec.scope import Scope, Use
@@ -30,9 +30,10 @@ def check_dependencies(model: Model, scope: Scope, problems: Problems) -> dict[S
             if use.constant.startswith("the initial") and scope.role(culprit.name) in ("random", "input"):
                 hint = "give it a number, and `set` it in an event `at` the start"
             problems.add(Code.NOT_CONSTANT, span, hint, owner=use.constant, name=culprit)
+    most_parts = limits.EXPANDED_NODES + limits.NODES_PER_ELEMENT * sum(a.size for a in scope.arrays.values())
     # An array of parameters is a table of numbers, however long the recurrence that fills it.
     tables = {parameter.symbol for parameter in model.parameters if array_name(parameter.name) != parameter.name}
-    _check_sizes(scope.uses, {x: formula for x, formula in meanings.items() if x not in tables}, problems)
+    _check_sizes(scope.uses, {x: formula for x, formula in meanings.items() if x not in tables}, most_parts, problems)
     return meanings
 
 
@@ -54,23 +55,22 @@ def _without_circles(model: Model, scope: Scope, problems: Problems) -> dict[Sym
             return meanings
 
 
-def _check_sizes(uses: list[Use], meanings: dict[Symbol, Expr], problems: Problems) -> None:
+def _check_sizes(uses: list[Use], meanings: dict[Symbol, Expr], most_parts: int, problems: Problems) -> None:
     """Thirty definitions that each use the last one twice would make a formula of a billion parts."""
     measured: dict[Expr, tuple[int, int]] = {}
 
     def measure(formula: Expr) -> tuple[int, int]:
-        for node in nodes(formula) if formula.args else (formula,):
-            if node not in measured:
-                parts = [measured[part] for part in node.args]
-                measured[node] = (1 + sum(size for size, _ in parts), 1 + max((d for _, d in parts), default=0))
+        if formula not in measured:
+            parts = list(map(measure, formula.args))
+            measured[formula] = (1 + sum(size for size, _ in parts), 1 + max((d for _, d in parts), default=0))
         return measured[formula]
 
     for symbol in needed(meanings, meanings):
         measured[symbol] = measure(meanings[symbol])
     for use in uses:
         size, depth = measure(use.formula)
-        if size > limits.EXPANDED_NODES or depth > limits.EXPANDED_DEPTH:
-            limit = f"{limits.EXPANDED_NODES:,} parts, {limits.EXPANDED_DEPTH} deep"
+        if size > most_parts or depth > limits.EXPANDED_DEPTH:
+            limit = f"{most_parts:,} parts, {limits.EXPANDED_DEPTH} deep"
             problems.add(Code.TOO_LARGE, use.scalar.span, what="this formula, written out in full,", limit=limit)
             problems.raise_errors()
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 from sympy import Add, Expr, Rational, S, Symbol
 
 from modelspec.model import Model
-from modelspec.model.trees import needed, nodes, rebuilt
+from modelspec.model.trees import needed, nodes, rebuilt, symbols_in
 from modelspec.symbolic.forms import combined
 from modelspec.symbolic.precise import mp, precise_value
 
@@ -20,17 +21,11 @@ def has_no_value(formula: Expr) -> bool:
     return any(node in _NO_VALUE for node in nodes(formula))
 
 
-class ExactValues:
-    """An irrational constant, such as exp(-0.2), is rounded to 80 digits."""
+class _Rounder:
+    """Puts values in for names. An irrational constant, such as exp(-0.2), is rounded to 80 digits."""
 
-    def __init__(self, model: Model) -> None:
-        self.rounded = False
-        self._values: dict[Symbol, Expr] = {}
-        for symbol in needed([parameter.symbol for parameter in model.parameters], model.formulas):
-            self._values[symbol] = self(model.formulas[symbol])
-        self.of_names: Mapping[Symbol, Expr] = self._values
-        self.negative = {symbol for symbol, value in self._values.items() if value.is_extended_negative}
-        self.precise: dict[Symbol, Any] = {symbol: precise_value(value, {}) for symbol, value in self._values.items()}
+    def __init__(self, values: Mapping[Symbol, Expr], rounded: bool) -> None:
+        self._values, self.rounded = values, rounded
 
     def __call__(self, formula: Expr) -> Expr:
         return self.of_all([formula])[0]
@@ -52,6 +47,28 @@ class ExactValues:
         sign, mantissa, exponent, _ = (number if float(number) else mp.zero)._mpf_
         self.rounded = True
         return (-1) ** sign * int(mantissa) * Rational(2) ** int(exponent)
+
+
+class ExactValues(_Rounder):
+    def __init__(self, model: Model) -> None:
+        values: dict[Symbol, Expr] = {}
+        self.precise: dict[Symbol, Any] = {}
+        rounded = False
+        for symbol in needed([parameter.symbol for parameter in model.parameters], model.formulas):
+            formula = model.formulas[symbol]
+            given = tuple((x, values[x]) for x in symbols_in(formula))
+            values[symbol], self.precise[symbol], rounded = _exact_value(formula, given, rounded)
+        super().__init__(values, rounded)
+        self.of_names: Mapping[Symbol, Expr] = values
+        self.negative = {symbol for symbol, value in values.items() if value.is_extended_negative}
+
+
+@lru_cache(maxsize=20_000)
+def _exact_value(formula: Expr, given: tuple[tuple[Symbol, Expr], ...], rounded: bool) -> tuple[Expr, Any, bool]:
+    """An analysis makes many versions of a model, in which most parameters stay as they are."""
+    rounder = _Rounder(dict(given), rounded)
+    value = rounder(formula)
+    return value, precise_value(value, {}), rounder.rounded
 
 
 def _without_residue(total: Expr, parts: list[Expr]) -> Expr:

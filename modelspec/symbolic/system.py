@@ -17,7 +17,7 @@ from modelspec.symbolic.calculus import Calculus, interior_meanings, net_rates
 from modelspec.symbolic.constants import ExactValues, has_no_value
 from modelspec.symbolic.faces import Undefined, UnknownLimit, is_never_negative, on_face, singular_faces
 from modelspec.symbolic.forms import canonical, combined
-from modelspec.symbolic.precise import precise_value
+from modelspec.symbolic.precise import Point, precise_value
 from modelspec.symbolic.regimes import Piece, Requirement, Slide, regimes
 
 
@@ -88,8 +88,12 @@ class System:
         return dict(zip(self.states, self.values.of_all(self.floors.values()), strict=True))
 
     @cached_property
-    def precise_floors(self) -> dict[Symbol, Any]:
+    def _precise_floors(self) -> dict[Symbol, Any]:
         return {state: precise_value(floor, {}) for state, floor in self.least_feasible.items()}
+
+    def is_feasible(self, point: Point) -> bool:
+        """As far as the states that it holds tell."""
+        return all(point[x] >= floor for x, floor in self._precise_floors.items() if x in point)
 
     def margins(self, formulas: Mapping[Symbol, Expr]) -> list[Expr]:
         """What must not be negative for these states, given as formulas, to be feasible."""

@@ -69,7 +69,7 @@ def test_growth_of_two_stages(kind, equations, rate, structure, worth):
     assert (growth.rate, *growth.structure.values(), *growth.reproductive_value.values()) == approx(
         [rate, *structure, *worth]
     )
-    assert growth.is_approached == (rate == 1)
+    assert growth.is_approached is (rate == 1)
 
 
 @pytest.mark.parametrize(

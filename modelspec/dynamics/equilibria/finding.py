@@ -81,13 +81,13 @@ def find_equilibria(
 
     def interest(k: int) -> tuple[bool, bool]:
         """Where there are too many for each to get a formula, the stable ones go first."""
-        return not _is_feasible(system, points[k].point), behaviours[k].stability != "stable"
+        return not system.is_feasible(points[k].point), behaviours[k].stability != "stable"
 
     formulas = {k: algebra.of_point(points[k], behaviours[k]) for k in sorted(range(len(points)), key=interest)}
     described = (
         Equilibrium(
             point=_numbers(system, own.point),
-            feasible=_is_feasible(system, own.point),
+            feasible=system.is_feasible(own.point),
             held=tuple(x.name for x in own.case.held),
             thresholds=algebra.thresholds(own.case),
             behaviour=behaviours[k],
@@ -101,10 +101,6 @@ def find_equilibria(
     return Equilibria(tuple(described), continua, rest.doubt)
 
 
-def _is_feasible(system: System, point: Point) -> bool:
-    return all(point[x] >= floor for x, floor in system.precise_floors.items())
-
-
 def _numbers(system: System, point: Point) -> dict[str, float]:
     return {x.name: float(point[x]) for x in system.states}
 
@@ -112,12 +108,12 @@ def _numbers(system: System, point: Point) -> dict[str, float]:
 def _place_in_list(system: System, point: Point) -> tuple[object, ...]:
     """By the first digits, so that rounding does not decide the order."""
     exact = [point[x] for x in system.states]
-    return not _is_feasible(system, point), [float(f"{float(value):.9g}") for value in exact], exact
+    return not system.is_feasible(point), [float(f"{float(value):.9g}") for value in exact], exact
 
 
 def _continuum(system: System, rest: RestFamily, algebra: Algebra) -> Continuum:
     samples = rest.family.samples
-    sample = next((own for own in samples if _is_feasible(system, own)), samples[0])
+    sample = next((own for own in samples if system.is_feasible(own)), samples[0])
     equations, where = algebra.of_continuum(rest, sample)
     held = tuple(x.name for x in rest.case.held)
     return Continuum(equations, where, rest.family.dimension, held, _numbers(system, sample))

@@ -26,6 +26,7 @@ _SEARCH_WORK, _BRIEF_WORK = 1.2e7, 5e6  # of all the searches of cases: as a rul
 _THOROUGH_WORK = 5e6  # of searches, after which the others are brief
 _SMALL_MODEL = 4  # states
 _MOST_SEARCHED = 60  # roots kept of a periodic system, which has no end of them
+_MOST_INFEASIBLE = 24  # roots kept of one search: ten patches have hundreds, and each is dear to check
 _LARGEST_SIZE = 1e30  # around which starts are spread
 _ROUNDED_DIVISOR = 10**40  # a fraction with a longer one is an irrational constant that was rounded
 _WORK_PER_NODE = 50  # of putting the values into a case's equations
@@ -165,7 +166,9 @@ class _Finder:
     def _polished(self, case: Case, found: RootSet) -> Iterator[RootSet]:
         """Where rounding is large, the search takes false points for roots, and a blurred root for a continuum."""
         polish = Polisher(replaced(case.equations, case.fixed), case.unknowns, self._system.model.formulas)
-        roots = [root for root in map(polish, found.points) if root]
+        feasible = [point for point in found.points if self._system.is_feasible(point)]
+        infeasible = [point for point in found.points if not self._system.is_feasible(point)]
+        roots = [root for root in map(polish, feasible + infeasible[:_MOST_INFEASIBLE]) if root]
         for family in found.families:
             if _is_continuum(family, polish, case.unknowns):
                 yield RootSet(found.noise, families=[family])
