@@ -17,6 +17,7 @@ ELEMENTS = 200_000  # of all the arrays of a model
 SUM_TERMS = 1_000_000  # of one sum, over all the elements that have it
 ANALYSED_STATES = 2_000  # for which equilibria are sought, since each has a square table of slopes
 EXPLORER_VALUES = 5000  # parameters, states and definitions, with each element counted
+SLOPES = 5_000_000  # entries of the Jacobian and its factors, for the solver with error control
 FAMILY_RUNS = 400
 SWEEP_RUNS = 1_000_000_000
 KEPT_RUNS = 50_000_000  # of a sweep that is held in memory, and not streamed

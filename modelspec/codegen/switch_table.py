@@ -86,7 +86,7 @@ class SwitchTable:
                 parts = ()
             elif node in self._model.defined:
                 parts = (self._model.defined[node],)
-            self._movers[node] = frozenset({node} & self._variables).union(*map(self._moved_by, parts))
+            self._movers[node] = _union([frozenset({node} & self._variables), *map(self._moved_by, parts)])
         return self._movers[node]
 
     def _add_all(self, formulas: list[Expr]) -> None:
@@ -146,6 +146,12 @@ class SwitchTable:
 def table_for(model: Model) -> SwitchTable | None:
     """Only a solver with error control locates switches."""
     return SwitchTable(model) if model.kind == "ode" and model.simulation.method == "auto" else None
+
+
+def _union(sets: list[frozenset[Symbol]]) -> frozenset[Symbol]:
+    """The largest itself, if it holds the others, so that all who read the total of an array share one set."""
+    largest = max(sets, key=len)
+    return largest if all(own is largest or own <= largest for own in sets) else largest.union(*sets)
 
 
 def _has_difference(formula: Expr) -> bool:

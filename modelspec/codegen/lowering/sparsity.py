@@ -5,7 +5,9 @@ from heapq import heapify, heappop, heappush
 from itertools import accumulate
 from typing import Any
 
+from modelspec import limits
 from modelspec.codegen.kernel.structure import NONE
+from modelspec.diagnostics import Code, SpecError, diagnose
 
 
 def members(bits: int) -> Iterator[int]:
@@ -59,9 +61,17 @@ def _eliminated(rows: Sequence[int]) -> tuple[list[int], list[int]]:
     return order, filled
 
 
+def _check_size(rows: Sequence[int]) -> None:
+    if sum(row.bit_count() for row in rows) > limits.SLOPES:
+        what, hint = "the number of pairs of states that affect each other", "use fewer elements, or `method: rk4`"
+        raise SpecError(diagnose(Code.TOO_LARGE, None, hint, what=what, limit=f"{limits.SLOPES:,}"))
+
+
 def sparse_structure(rests_on: Sequence[int]) -> dict[str, Any]:
     """The last fields of a `Structure`, from the states that each rate rests on."""
+    _check_size(rests_on)
     order, filled = _eliminated([row | 1 << i for i, row in enumerate(rests_on)])
+    _check_size(filled)
     rank = {state: k for k, state in enumerate(order)}
     colours = _colours(_columns(rests_on))
     rows = [sorted(rank[j] for j in members(filled[i])) for i in order]
