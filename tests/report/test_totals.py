@@ -83,4 +83,4 @@ def test_the_growth_of_a_stage_matrix_is_its_main_result(load):
     """
     found = said(load(text).analyze())  # the rate solves r^2 = r + 3/4
     assert "model - The turtles grow by 50% per step when rare. That is a factor of 1.5." in found
-    assert "the turtles (young) at 67%" in found and "from n[adult] to itself, 0.5." in found
+    assert "the turtles (young) at 67%" in found and "from n[adult] to itself, whose elasticity is 0.5." in found

@@ -181,9 +181,7 @@ def _differences(found: Comparison) -> Iterator[Block]:
     elif len(found.models) > 1:
         yield paragraph("The models do not differ, except perhaps in how they are written.")
     if alike := written_alike(found):
-        yield paragraph(
-            "These are written alike, and differ only in their values or their length: ", joined(alike), "."
-        )
+        yield paragraph("Each model writes ", joined(alike), " alike, though the values or the elements differ.")
     if len(every) > _MOST_DIFFERENCES:
         yield paragraph(f"There are {len(every) - _MOST_DIFFERENCES} more differences.")
 
