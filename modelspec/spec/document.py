@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from modelspec.diagnostics import Code, Diagnostic, Problems, Source, Span, Spec
 from modelspec.spec.bundled import located
 from modelspec.spec.merging import merged
 from modelspec.spec.nodes import Broken, Node, Scalar, Table, as_plain
-from modelspec.spec.normal_form import normalised
+from modelspec.spec.normal_form import arrays_in, normalised
 from modelspec.spec.shapes import DECLARING, MAIN_KEYS, SPEC
 from modelspec.spec.source import declared_path, read_source
 from modelspec.spec.yaml_text import parse_yaml
@@ -121,14 +121,17 @@ def _extended(path: Path, problems: Problems, children: tuple[Path, ...], named_
         raise SpecError(diagnose(Code.EXTENDS_CYCLE, named_at, chain=chain))
     if len(children) > limits.EXTENDS_CHAIN:
         raise SpecError(diagnose(Code.TOO_LARGE, named_at, what="the chain of `extends`", limit=limits.EXTENDS_CHAIN))
-    tree = _own_tree(source, problems)
-    parent = tree.get("extends")
-    if isinstance(parent, Broken):  # without its base, all that the spec inherits would seem to be missing
-        raise SpecError()
+    parsed = parse_yaml(source, problems)
+    _check_format(parsed, problems)
+    parent = _own_tree(parsed, source, Problems()).get("extends")
     if not isinstance(parent, Scalar):
+        tree = _own_tree(parsed, source, problems)
+        if isinstance(parent, Broken):  # without its base, all that the spec inherits would seem to be missing
+            raise SpecError()
         return _Extended(tree, (source,), renamed)
     parent_path = path.parent / parent.text.strip().replace("\\", "/")
     inherited, sources, renamed, observed = _extended(parent_path, problems, (*children, path), parent.span)
+    tree = _own_tree(parsed, source, problems, arrays_in(inherited))  # the shape of an entry depends on those
     fits = (call.table("fit") for call in inherited.items("analyses") if isinstance(call, Table))
     formulas = (text for fit in fits for key in ("observe", "sigma") for text in as_plain(fit.table(key)).values())
     observed |= {word for text in formulas for word in re.findall(r"\w+", str(text))}
@@ -138,11 +141,10 @@ def _extended(path: Path, problems: Problems, children: tuple[Path, ...], named_
     return _Extended(Table(whole.entries | own, tree.span), (source, *sources), renamed, observed)
 
 
-def _own_tree(source: Source, problems: Problems) -> Table:
-    parsed = parse_yaml(source, problems)
-    _check_format(parsed, problems)
-    tree = normalised(parsed, SPEC, "a spec", problems)
+def _own_tree(parsed: Node, source: Source, problems: Problems, arrays: Collection[str] = ()) -> Table:
+    tree = normalised(parsed, SPEC, "a spec", problems, arrays)
     if not isinstance(tree, Table):
+        problems.raise_errors()
         raise SpecError()
     return Table(tree.entries, Span(source, 0, 0))
 

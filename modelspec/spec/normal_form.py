@@ -34,9 +34,14 @@ _SYNONYMS = {
 
 def normalised(node: Node, shape: Shape, owner: str, problems: Problems, arrays: Collection[str] = ()) -> Node:
     """A key that is the name alone of one of the `arrays`, or of one that the tree declares, is for all elements."""
-    sections = (entry.record for entry in node.entries.values()) if isinstance(node, Table) else ()
+    return _Normaliser(problems, {*arrays, *arrays_in(node)}).node(node, shape, owner)
+
+
+def arrays_in(tree: Node) -> set[str]:
+    """The names that have indices in any of its sections."""
+    sections = (entry.record for entry in tree.entries.values()) if isinstance(tree, Table) else ()
     keys = (key_of(entry.key) for section in sections for entry in section.entries.values())
-    return _Normaliser(problems, {*arrays, *(key.name for key in keys if key.positions)}).node(node, shape, owner)
+    return {key.name for key in keys if key.positions}
 
 
 @dataclass(frozen=True)

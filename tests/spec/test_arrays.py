@@ -160,6 +160,12 @@ def test_variants(tmp_path, overlay, expected):
     assert modelspec.load(write(tmp_path / "m.yaml", spec), "v").simulate()["p"][0].tolist() == expected
 
 
+def test_a_spec_gives_a_list_to_an_array_that_it_inherits(tmp_path):
+    write(tmp_path / "base.yaml", COHORTS)
+    path = write(tmp_path / "m.yaml", "extends: base.yaml\nvariants: {v: {parameters: {s: [0.1, 0.2, 0.3, 0.4]}}}")
+    assert modelspec.load(path, "v").simulate()["N"][-1] == approx(cohorts([0.1, 0.2, 0.3]))
+
+
 def test_events():
     spec = """
         dimensions: {zone: [north, south]}
