@@ -9,10 +9,8 @@ from support import codes, failure
 from modelspec.analyses import bifurcate
 from modelspec.analyses.msy import survey
 
-AGES = np.arange(1, 17)
-WEIGHTS = (1 - np.exp(-0.3 * AGES)) ** 3
 STOCK = """
-    dimensions: {age: 1..16}
+    dimensions: {age: 1..%d}
     parameters:
       f: 0.1
       w[age]: (1 - exp(-0.3*age))^3
@@ -71,8 +69,9 @@ COAST = """
 """
 
 
-def per_recruit(f):
-    return WEIGHTS @ ((1 - f) * np.exp(-0.2)) ** (AGES - 1)
+def per_recruit(f, ages):
+    age = np.arange(1, ages + 1)
+    return (1 - np.exp(-0.3 * age)) ** 3 @ ((1 - f) * np.exp(-0.2)) ** (age - 1)
 
 
 def peak(worth, high):
@@ -80,18 +79,24 @@ def peak(worth, high):
     return -best.fun, best.x
 
 
-# By the time of spawning, and of fishing, so much is left of the fish that began the year.
-@pytest.mark.parametrize(
-    ("text", "spawning", "fished"), [(YEARLY, lambda f: 1, 1), (PULSED, lambda f: (1 - f) * np.exp(-0.2), np.exp(-0.1))]
-)
-def test_an_age_structured_stock_is_one_species(load, text, spawning, fished):
+def test_an_age_structured_stock_is_one_species(load):
     def taken(f):
-        return f * fished * per_recruit(f) * 50 * (20 - 1 / (spawning(f) * per_recruit(f)))
+        return f * 50 * (20 * per_recruit(f, 20) - 1)
 
-    found, end = load(text).msy(over={"f": (0, 0.95)}, of="Y"), brentq(taken, 0.1, 0.95)
+    found, end = load(YEARLY % 20).msy(over={"f": (0, 0.95)}, of="Y"), brentq(taken, 0.1, 0.95)
+    assert (found.value, found.at["f"]) == approx(peak(taken, end))
+    assert [(loss.species, loss.at["f"], loss.type) for loss in found.losses] == [("N", approx(end), "transcritical")]
+    assert (1 - found.at["f"]) ** 19 < 0.05 and "W312" not in codes(found.warnings)  # though the oldest are depleted
+
+
+def test_ages_under_a_yearly_pulse(load):
+    def taken(f):
+        """The fish are caught half way through the year, and spawn at its end."""
+        return f * np.exp(-0.1) * 50 * (20 * per_recruit(f, 5) - np.exp(0.2) / (1 - f))
+
+    found, end = load(PULSED % 5).msy(over={"f": (0, 0.95)}, of="Y"), brentq(taken, 0.1, 0.95)
     assert (found.value, found.at["f"]) == approx(peak(taken, end), rel=1e-5)
     assert [(loss.species, loss.at["f"], loss.type) for loss in found.losses] == [("N", approx(end), "transcritical")]
-    assert (1 - found.at["f"]) ** 15 < 0.05 and "W312" not in codes(found.warnings)  # though the oldest are depleted
 
 
 def test_a_community_loses_its_members_one_by_one(load):

@@ -127,6 +127,11 @@ def test_the_cycle_of_a_symmetric_ring(load):
     assert cycles["states"]["X"][-1] == approx([run.y[0].min(), run.y[0].max()], rel=1e-4)
 
 
+def test_a_closed_model_may_end_at_a_degenerate_point(analyze):
+    found = analyze("states: {a: 1, b: 0, c: 0}\nequations: {a: b*c - a, b: a - b*c - b^2, c: b^2}")
+    assert found.long_run.mean == approx({"a": 0, "b": 0, "c": 1})
+
+
 def test_a_running_total_is_left_out(load):
     model = load("states: {N: 10, money: 0}\nequations: {N: N*(1 - N/100), money: N}")
     (attractor,) = model.basin(vary={"N": (1, 50, 3)}).attractors

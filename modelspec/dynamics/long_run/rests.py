@@ -87,11 +87,11 @@ class KnownRests:
     def would_recover(self, number: int, starts: Array, scale: Array) -> Array:
         """Whether each start had a species that is absent there, grows there when rare, and cannot die out."""
         rest, found = self.points[number], np.zeros(starts.shape[1], dtype=bool)
-        if rest.behaviour.stability == "stable" or rest.behaviour.jacobian is None or len(self._names) == 1:
+        free = _states_of_jacobian(rest)
+        if rest.behaviour.stability == "stable" or not free or len(self._names) == 1:
             return found
         is_map = self._model.kind == "map"
-        free = [name for name in self._names if name not in rest.held]
-        for k, row in enumerate(rest.behaviour.jacobian):
+        for k, row in enumerate(rest.behaviour.jacobian or ()):
             state, grows = self._names.index(free[k]), row[k] > (1 if is_map else 0)
             if rest.point[free[k]] == 0 and grows and not (is_map and self._overshoots(state, scale)):
                 found |= starts[state] > 0
@@ -125,12 +125,19 @@ def resting_points(regime: Regime, controls: Controls, fates: Fates) -> list[dic
     return [{Symbol(name): column[member] for name, column in columns.items()} for member in resting]
 
 
+def _states_of_jacobian(rest: Equilibrium) -> list[str]:
+    """None if it has none, or if conserved totals have taken some states out of it."""
+    free = [name for name in rest.point if name not in rest.held]
+    return free if len(rest.behaviour.jacobian or ()) == len(free) else []
+
+
 def _is_fold(rest: Equilibrium, is_map: bool) -> bool:
     """Whether it is a double root in the species that are present, which the least error may part or remove."""
     behaviour = rest.behaviour
     if behaviour.kind != "degenerate" or behaviour.stability == "stable" or behaviour.jacobian is None:
         return False
-    present = np.flatnonzero([level for name, level in rest.point.items() if name not in rest.held])
-    among_present = np.array(behaviour.jacobian)[np.ix_(present, present)]
+    present = np.flatnonzero([rest.point[name] for name in _states_of_jacobian(rest)])
+    jacobian = np.array(behaviour.jacobian)
+    among_present = jacobian if all(rest.point.values()) else jacobian[np.ix_(present, present)]
     sizes = np.abs(np.linalg.eigvals(among_present) - (1 if is_map else 0))
     return bool((sizes <= _SINGULAR * sizes.max(initial=1 if is_map else 0)).any())
