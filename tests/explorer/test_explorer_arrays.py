@@ -21,9 +21,8 @@ states:
 equations:
   N[age, sex]: N[age, sex]*exp(-Z[age])
 simulation: {end: 4}
-variants:
-  old: {parameters: {"M[last]": 0.2, "w[age]": [1, 1, 1, 1, 2]}}
 """
+OLD = 'variants: {old: {parameters: {"M[last]": 0.2, "w[age]": [1, 1, 1, 1, 2]}}}'
 WEIGHTS = np.array([1, 2, 3, 4, 6])
 
 
@@ -48,11 +47,12 @@ def test_totals_profiles_and_one_slider_for_an_array(explorer):
 
 
 def test_the_copied_variant_gives_the_same_run(explorer, tmp_path):
-    page = explorer.open_spec(DECAY, "variant=old&M=0.4&w.factor=3&N.factor=0.1&N[2,male]=7").page
+    stocked = DECAY.replace("exp(-Z[age])", "exp(-Z[age]) + t")
+    page = explorer.open_spec(stocked + OLD, "variant=old&M=0.4&w.factor=3&N.factor=0.1&N[2,male]=7").page
     page.get_by_role("combobox", name="element").select_option(label="M[3]")
     page.get_by_role("button", name="Add its slider").click()
     explorer.type("M[3]", 1).page.click("#copy")
-    text = DECAY.partition("variants:")[0] + explorer.text("#entry")
+    text = stocked + explorer.text("#entry")
     table = explorer.csv()
     assert (table["N[2,male]"][0], table["N[3,female]"][1]) == approx((7, 3 * np.exp(-1.3)))
     assert_agrees(table, modelspec.load(write(tmp_path / "mine.yaml", text), "explored").simulate())
