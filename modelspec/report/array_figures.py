@@ -20,7 +20,7 @@ from modelspec.report.totals import Profile, quantity_of
 
 Styled = tuple[Mapping[str, Any], dict[str, Any]]  # the series of a run, and the style of its curves
 ROW_HEIGHT = 2.5  # inches
-_MOST_LINES = 6  # an array with no more elements has a line for each, in place of a heat map
+_MOST_LINES = 8  # an array with no more elements has a line for each, in place of a heat map
 _MOST_PARAMETERS = 9
 _COLOUR_POWER = 0.5  # so that a large start does not leave the rest of a run in one colour
 _WIDE_RATIO = 100  # between the peaks of two elements, past which the scale of colours is logarithmic
@@ -117,6 +117,9 @@ def _plane(axes: Axes, layout: Layout, values: Any, unit: str, log: bool) -> Non
     _heat(axes, _edges(layout.dimension.indices), _edges(upward.indices), values, unit, log)
     dimension_axis(axes.xaxis, layout.dimension)
     dimension_axis(axes.yaxis, upward)
+    if upward == layout.dimension:
+        axes.set_xlabel(label(f"{upward.name}, as index {layout.along + 1}"))
+        axes.set_ylabel(label(f"{upward.name}, as index {layout.apart + 1}"))
 
 
 def _edges(centres: Any) -> Any:

@@ -59,7 +59,7 @@ def equations(name: str, rules: Sequence[Rule], harvests: Sequence[Rule], is_map
             net = as_written(Add, net, negated(with_indices(harvest, own.indices)))
         state, extent = _left_side(name, own.indices, case, net)
         equation = phrases.equals(phrases.change_of(state, is_map), phrases.written(net))
-        latex, text = (rf" \qquad \text{{for }} {extent.latex}", f"    for {extent.text}") if extent else ("", "")
+        latex, text = (rf" \qquad {{\text{{for }} {extent.latex}}}", f"    for {extent.text}") if extent else ("", "")
         yield Math(equation.latex + latex, equation.text + text)
 
 
@@ -86,12 +86,19 @@ def _left_side(name: str, indices: Sequence[Index], case: Case, formula: Expr) -
         is_written_out = len(values) == 1 and index not in free_indices(formula)
         subscripts.append(dimension.label(values[0]) if is_written_out else index.name)
         if not (is_written_out or (len(values) == len(dimension) and index.name == dimension.name)):
-            ranges.append(phrases.equals(phrases.written(index), labels(dimension, values)))
+            ranges.append(_range(index, values))
     if not case.is_block:
         words = "except as above" if ranges else "all other elements"
         ranges.append(Math(rf"\text{{{words}}}", words))
     latex, text = r";\ ".join(own.latex for own in ranges), "; ".join(own.text for own in ranges)
     return element_name(name, subscripts) if subscripts else name, Math(latex, text) if ranges else None
+
+
+def _range(index: Index, values: Sequence[int]) -> Math:
+    own, dimension = phrases.written(index), index.dimension
+    if len(values) < len(dimension):
+        return phrases.equals(own, labels(dimension, values))
+    return Math(rf"{own.latex} \in {subscript_latex(dimension.name)}", f"{own.text} in {dimension.name}")
 
 
 def labels(dimension: Dimension, values: Sequence[int]) -> Math:

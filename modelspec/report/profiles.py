@@ -18,6 +18,7 @@ from modelspec.report.totals import Profile, profile_of, summed_arrays
 Cases = Mapping[str, tuple[Model, Mapping[str, float]]]  # by the words of the legend: a model, and values by element
 _MOST_PANELS = 4
 _MOST_MARKED = 40  # elements
+_MOST_LEVEL_LETTERS = 18  # of all the names under a narrow panel
 _MOST_TICKS = 12  # with names
 
 
@@ -26,8 +27,10 @@ def dimension_axis(axis: Any, dimension: Dimension) -> None:
     if dimension.names:
         step = -(-len(dimension) // _MOST_TICKS)
         axis.set_ticks(dimension.indices[::step], [label(name, 12) for name in dimension.names[::step]])
+        if axis.axis_name == "x" and len("".join(dimension.names[::step])) > _MOST_LEVEL_LETTERS:
+            axis.set_tick_params(labelrotation=90)
     else:
-        axis.set_major_locator(MaxNLocator(integer=True))
+        axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
 def draw_profile(axes: Axes, profile: Profile, **style: Any) -> None:

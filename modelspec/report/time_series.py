@@ -97,6 +97,13 @@ def time_series(
     return figure
 
 
+def structure_figure(model: Model, run: Trajectory, structures: Sequence[Summary], log: bool, until: float) -> Figure:
+    """Only the rows that `time_series` has below its curves."""
+    figure = Figure(figsize=(7.5, 0.3 + ROW_HEIGHT * len(structures)), layout="constrained")
+    draw_structure(figure, model, structures, [(_up_to(until, run.series), {})], log)
+    return figure
+
+
 def _summarised(run: Trajectory, columns: Sequence[Quantity]) -> Trajectory:
     return replace(run, series=with_summaries(run.series, columns), jumps=with_summaries(run.jumps, columns))
 

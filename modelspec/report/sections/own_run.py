@@ -1,6 +1,7 @@
 """The run that the spec itself describes."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,18 +24,16 @@ def run_section(facts: Facts, runs: Runs) -> Section:
     levels = nearest[0].point if nearest and nearest[1] < 0.5 else None
     (section,) = simulate.sections(runs)
     names = simulate.names_of(simulate.shown_columns(runs))
-    dashes = " A dashed line is the stable equilibrium." if levels else ""
-    below, until = simulate.words_on_structure(runs), _end_of_approach(runs.model, run)
-    caption = line(names, " over the whole run.", dashes, below if until is None else "")
-    pictures = [Picture("time-series", caption, lambda: simulate.figure(runs, until is None, levels=levels))]
-    if until is not None:
-        caption = line(
-            names, " up to ", phrases.moment(until), ", by when nearly all of the change has happened.", below
-        )
-        pictures.insert(0, Picture("approach", caption, lambda: simulate.figure(runs, levels=levels, until=until)))
+    draw = partial(simulate.figure, runs, with_structure=False, levels=levels)
+    caption = line(names, " over the whole run.", " A dashed line is the stable equilibrium." if levels else "")
+    pictures = [Picture("time-series", caption, draw)]
+    if (until := _end_of_approach(runs.model, run)) is not None:
+        caption = line(names, " up to ", phrases.moment(until), ", by when nearly all of the change has happened.")
+        pictures.insert(0, Picture("approach", caption, partial(draw, until=until)))
         if until - run.series["t"][0] < _SLIVER * np.ptp(run.series["t"]):
             pictures.pop()
-    return replace(section, blocks=(*pictures, *section.blocks[1:]))
+    pictures += simulate.structure_pictures(runs, np.inf if until is None else until)
+    return replace(section, blocks=(*pictures, *(own for own in section.blocks if not isinstance(own, Picture))))
 
 
 def _end_of_approach(model: Model, run: Trajectory) -> float | None:

@@ -1,5 +1,6 @@
 """Time series."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from modelspec.model.records import Quantity
 from modelspec.report import phrases
 from modelspec.report.blocks import Block, Finding, Line, Picture, Section, joined, line, paragraph, table
 from modelspec.report.summaries import Summary, default_columns, summaries, with_summaries
-from modelspec.report.time_series import Trace, time_series
+from modelspec.report.time_series import Trace, structure_figure, time_series
 
 _MOST_ROWS = 20
 _MOST_COLUMNS = 7
@@ -48,11 +49,25 @@ def figure(runs: Runs, with_structure: bool = True, **options: Any) -> Figure:
     return time_series(runs.model, curves, columns, log=runs.log, ordered=True, structures=structures, **options)
 
 
-def words_on_structure(runs: Runs) -> Line:
-    """The sentence of a caption, for the rows below the curves."""
-    arrays = joined(phrases.name(own.array.heading) for own in _structures(shown_columns(runs)))
-    when = " at the end of each run." if runs.members[1:] else " over time, and at the end."
-    return line(" Below: the elements of ", arrays, when) if arrays else ()
+def _headings(structures: Sequence[Summary]) -> Line:
+    return joined(phrases.name(own.array.heading) for own in structures)
+
+
+def structure_pictures(runs: Runs, until: float = math.inf) -> list[Picture]:
+    """Of a single run. On a page they stand apart from its curves, since both together would be too tall."""
+    structures, run = _structures(shown_columns(runs)), runs.members[0].run
+    when = phrases.moment(min(until, run.series["t"][-1]))
+    caption = line("The elements of ", _headings(structures), " over time, and at ", when, ".")
+    picture = Picture("elements", caption, lambda: structure_figure(runs.model, run, structures, runs.log, until))
+    return [picture] if structures else []
+
+
+def _pictures(runs: Runs, caption: Line) -> list[Block]:
+    if not runs.members[1:]:
+        return [Picture("runs", caption, lambda: figure(runs, with_structure=False)), *structure_pictures(runs)]
+    arrays = _headings(_structures(shown_columns(runs)))
+    below = line(" Below: the elements of ", arrays, " at the end of each run.") if arrays else ()
+    return [Picture("runs", line(caption, below), lambda: figure(runs))]
 
 
 def names_of(columns: Sequence[Quantity]) -> Line:
@@ -97,7 +112,7 @@ def sections(runs: Runs) -> list[Section]:
     caption = line(
         names_of(shown_columns(runs)), " over time", family, ", on a logarithmic scale" if runs.log else "", "."
     )
-    blocks: list[Block] = [Picture("runs", line(caption, words_on_structure(runs)), lambda: figure(runs))]
+    blocks = _pictures(runs, caption)
     if len(runs.members) <= _MOST_ROWS:
         blocks += [
             paragraph(f"At the end of {'each' if runs.is_family else 'the'} run:"),

@@ -10,7 +10,7 @@ from modelspec.report.blocks import Inline, Line, Math, plain
 _TOKEN = re.compile(r"\\[a-zA-Z]+|\\.|.", re.DOTALL)
 _OPENS, _CLOSES = ("{", "(", r"\begin", r"\left"), ("}", ")", r"\end", r"\right")
 _ENVIRONMENT = re.compile(r"\\(?:begin|end)\{\w+\}")
-_SIGNS = ("+", "-", "=", r"\lt", r"\le", r"\gt", r"\ge")
+_SIGNS = ("+", "-", "=", r"\lt", r"\le", r"\gt", r"\ge", r"\qquad")
 _WIDTHS = {  # of each token that is not as wide as a letter
     **dict.fromkeys((" ", "_", "^", r"\left", r"\right", r"\text", r"\operatorname", r"\hat"), 0.0),
     **dict.fromkeys((*_SIGNS, r"\times", r"\pm", r"\exp", r"\min", r"\max"), 2.8),
