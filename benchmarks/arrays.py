@@ -37,7 +37,7 @@ COMMANDS = [
 
 
 def risk_by_hand(p):
-    """The chance that the spawning stock is ever below a fifth of its unfished size, with all runs in one array."""
+    """What `risk` gives, with all runs in one array: the fan of the total, the spreads at the end, and the chance."""
     weight, mature, retained, alive = (
         np.array([p[f"{name}[{age}]"] for age in range(1, 21)]) for name in ("weight", "mature", "retained", "alive")
     )
@@ -52,8 +52,9 @@ def risk_by_hand(p):
         n[1:] = n[:-1]
         n[0] = mean * np.exp(0.5 * random.standard_normal(RUNS))
         ssb = spawning @ n
-        ever |= ssb < 0.2 * p["SSB0"]
-        bands.append(np.quantile([n.sum(axis=0), ssb, landed @ n], [0.05, 0.5, 0.95], axis=1))
+        ever |= ssb < 0.1 * p["SSB0"]
+        bands.append(np.quantile(n.sum(axis=0), [0.05, 0.25, 0.5, 0.75, 0.95]))
+    bands.append(np.quantile([*n, n.sum(axis=0), ssb, landed @ n], [0.05, 0.5, 0.95], axis=1))
     return ever.mean()
 
 
@@ -74,7 +75,7 @@ def main():
         model = load(spec)
         for name, jobs in (("modelspec, 1 core", 1), ("modelspec, all cores", None)):
             rows.append(
-                [name, *best_of(lambda j=jobs: model.risk(runs=RUNS, ever="SSB < 0.2*SSB0", jobs=j).probability)]
+                [name, *best_of(lambda j=jobs: model.risk(runs=RUNS, ever="SSB < 0.1*SSB0", jobs=j).probability)]
             )
         parameters = model.parameters
         rows.append(["numpy, by hand", *best_of(lambda: risk_by_hand(parameters))])

@@ -12,7 +12,7 @@ dimensions:
   age: 1..15   # the last holds all older fish too
 
 parameters:
-  F: {value: 0.3, range: [0, 1.5], unit: per year, description: fishing mortality}
+  F: {value: 0.2, range: [0, 1], unit: per year, description: fishing mortality}
   mesh: {value: 100, unit: mm, description: mesh size}
   M: {value: 0.2, unit: per year, description: natural mortality}
   R0: {value: 100, unit: million fish, description: recruitment without fishing}

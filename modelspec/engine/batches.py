@@ -65,9 +65,10 @@ class Outcomes:
 
 
 def run_batch(job: Job, batch: Batch, threads: int = 1, progress: Progress = None) -> Outcomes:
-    """With a row at each mark, and one at the end."""
+    """With a row at each mark, and one at the end. Marked values, if there are any, follow the last row alone."""
     launch = Launch(job, batch.points, batch.count, batch.twins)
-    rows = np.empty((job.program.structure.reading_count, len(job.marks) + 1, batch.count))
+    readings, marked, marks = job.program.structure.reading_count, job.program.structure.marked_count, len(job.marks)
+    rows = np.empty((readings + marked * marks, 1, batch.count) if marked else (readings, marks + 1, batch.count))
     launch.run_all(threads, progress, rows)
     status, notes = _STATUSES[launch.outcomes[0].astype(int)], launch.outcomes[1:].astype(np.uint8)
     if status.any():

@@ -87,13 +87,12 @@ def run_ensemble(
 
     Each measure is read at the end of each run. Memory does not grow with `count`.
     """
-    job, done = job_for(model, (*measures, *marks.formulas), marks.times), 0
+    job, done = job_for(model, measures, marks.times, marks.formulas), 0
     batches = _batches(model, job, count, points_at, execution)
     try:
         for (batch, originals), outcomes in _run_each(job, batches, count, execution):
             own = batch.count - batch.twins
-            at_marks = outcomes.rows[len(measures) :, :-1].reshape(-1, batch.count)
-            values = np.concatenate([outcomes.rows[: len(measures), -1], at_marks])
+            values = outcomes.rows[:, -1]
             done += own
             if execution.progress:
                 execution.progress(done / count)
@@ -138,7 +137,9 @@ def _batches(
     has_twins = chosen.method == "auto" and chosen.rtol is None and chosen.atol is None
     spacing = min(_TWIN_SPACING, max(count // _FEWEST_TWINS, 1))
     size = _BATCH if execution.executor is None else int(np.clip(count // IN_FLIGHT, 64, _BATCH // 4))
-    values_each = (1 + len(job.marks)) * structure.reading_count + structure.state_count + structure.event_count
+    values_each = (
+        len(job.marks) * structure.marked_count + structure.reading_count + structure.size + structure.event_count
+    )
     size = min(size, max(_VALUES_IN_BATCH // values_each, 64))
     for first in range(0, count, size):
         members = np.arange(first, min(first + size, count))

@@ -12,7 +12,14 @@ from modelspec.engine.launch import Job
 from modelspec.model import Model
 
 
-def job_for(model: Model, readings: Sequence[Expr], marks: tuple[float, ...] = (), asides: Asides | None = None) -> Job:
+def job_for(
+    model: Model,
+    readings: Sequence[Expr],
+    marks: tuple[float, ...] = (),
+    marked: Sequence[Expr] = (),
+    asides: Asides | None = None,
+) -> Job:
     is_stated = [setting.name.lower() in model.simulation.numbers for setting in Setting]
-    program = program_of(model, readings, asides)
-    return Job(program, np.array(numbers_of(model)), np.array(is_stated, dtype=np.int64), marks)
+    program, numbers = program_of(model, readings, marked, asides), numbers_of(model)
+    numbers += [0.0] * (program.structure.constant_count - len(numbers))  # those that the program prepares
+    return Job(program, np.array(numbers), np.array(is_stated, dtype=np.int64), marks)

@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial, reduce
+from functools import cached_property, lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from modelspec.model import decimals, series
 from modelspec.model import operators as op
 from modelspec.model.layers import Layer, Step, layered, work_out
 from modelspec.model.records import Model
-from modelspec.model.trees import is_reciprocal, needed, nodes, written_out
+from modelspec.model.trees import is_reciprocal, needed, nodes, symbols_in, written_out
 
 # Below these, working step by step is as quick as in layers; and above the last, it takes less memory.
 _FEWEST_LAYERED, _STEPS_PER_LAYER, _MOST_LAYERED_POINTS = 200, 5, 500
@@ -244,10 +244,21 @@ def _step(node: Expr, slot: Mapping[Expr, int], arithmetic: Arithmetic) -> Step:
 def value_of(formula: Expr, values: Mapping[Symbol, Any]) -> float:
     if not formula.args:
         return float(values[formula] if formula.is_Symbol else _float(formula))
-    return float(Evaluator([formula])(values)[0])
+    return _value_at(formula, *(float(values[symbol]) for symbol in symbols_in(formula)))
+
+
+@lru_cache(maxsize=20_000)
+def _value_at(formula: Expr, *values: float) -> float:
+    """Every call of a model works out its parameters again, and an array may have thousands."""
+    return float(Evaluator([formula])(dict(zip(symbols_in(formula), map(np.float64, values), strict=True)))[0])
 
 
 def parameter_values(model: Model) -> dict[Symbol, float]:
+    return dict(_parameter_values(model))
+
+
+@lru_cache(maxsize=16)
+def _parameter_values(model: Model) -> dict[Symbol, float]:
     values: dict[Symbol, float] = {}
     for symbol in needed([parameter.symbol for parameter in model.parameters], model.formulas):
         values[symbol] = value_of(model.formulas[symbol], values)

@@ -25,7 +25,7 @@ class Quantity:
     unit: str = ""
     description: str = ""
 
-    @property
+    @cached_property
     def symbol(self) -> Symbol:
         return Symbol(self.name)
 

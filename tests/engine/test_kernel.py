@@ -110,8 +110,10 @@ def spread(seed, low, high):
         ("log(1 + x)", lambda x, _: mpmath.log1p(x), np.append(spread(5, -20, -0.01), abs(spread(6, -1, 300))), 0.0),
         ("x^y", mpmath.power, abs(spread(7, -9, 9)), spread(8, -2, 1.5)),
         ("x^y", mpmath.power, 1 + spread(9, -2, -0.31), spread(10, 1, 3)),
+        ("sin(x)", lambda x, _: mpmath.sin(x), spread(11, -9, 9), 0.0),
+        ("cos(x)", lambda x, _: mpmath.cos(x), spread(12, -9, 9), 0.0),
     ],
-    ids=["exp", "expm1", "log", "log1p", "power", "high power"],
+    ids=["exp", "expm1", "log", "log1p", "power", "high power", "sin", "cos"],
 )
 def test_functions_are_good_to_two_units_in_the_last_place(formula, exact, x, y):
     with mpmath.workdps(40):

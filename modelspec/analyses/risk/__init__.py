@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
@@ -12,6 +13,7 @@ from sympy import Add, Expr, Rational, Symbol
 
 from modelspec import limits
 from modelspec.analyses.risk.noise import randomised, streams
+from modelspec.analyses.risk.tally import FAN_RUNS, Tally
 from modelspec.analyses.simulate import fixed_step_warnings
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
 from modelspec.dynamics.autonomous import time_span
@@ -28,7 +30,7 @@ from modelspec.model.records import grid_points
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _RUNS = 10_000
 _DOUBTS = ("grazing", "event_on_slide")  # notes that bear on whether an event or the condition came about
-_FAN_RUNS, _FAN_TIMES, _FAN_COLUMNS, _SAMPLES = 20_000, 100, 4, 3
+_FAN_TIMES, _FAN_COLUMNS, _SAMPLES = 100, 4, 3
 _Z = NormalDist().inv_cdf(0.975)
 
 
@@ -171,52 +173,34 @@ class _Sampler:
         return np.unique([*inside[np.abs(inside - self.since) > 1e-9 * span], self.since, self._end])
 
     def policies(self, points: Sequence[Mapping[str, float]], with_fan: bool) -> Iterator[Policy]:
-        runs, model = self._runs, self._model
-        taken = [s.name for s in model.states if s in model.harvested]
-        drawn = self._fan_columns()
+        drawn = self._fan_columns() if with_fan else []
         times = self._fan_times() if with_fan else np.array([self.since])
-        names = [*(drawn if with_fan else ()), *self._catches]
-        marks = Marks(tuple(times.tolist()), tuple(map(self._formula, names)))
+        marks = Marks(tuple(times.tolist()), tuple(map(self._formula, [*drawn, *self._catches])))
         measures = [Symbol("t"), *map(Symbol, self._columns), *([FIRST_TIME] if self._ever is not None else [])]
-        varied = {name: np.array([point[name] for point in points]) for name in points[0]}
-
-        def points_at(members: Array) -> dict[str, Array]:
-            return {name: values[members // runs] for name, values in varied.items()} | streams(
-                model, self._seed, members % runs
-            )
-
-        waiting, status, paths, failures, done = list[Array](), list[Array](), list[Array](), dict[int, str](), 0
-        notes = Counter[tuple[str, str]]()
-        for finished in run_ensemble(self._random, runs * len(points), points_at, measures, self._execution, marks):
-            ends, marked = np.split(finished.values, [len(measures)])
-            marked = marked.reshape(len(names), len(times), ends.shape[1])
-            paths += [marked[:, :, : _FAN_RUNS - done].copy()] if with_fan and done < _FAN_RUNS else []
-            before = marked[len(names) - len(self._catches) :, int(np.searchsorted(times, self.since))].sum(axis=0)
-            waiting.append(np.vstack([ends, before]))
-            status.append(finished.status)
-            notes.update({(kind, subject): count for kind, subject, count in finished.notes()})
-            policies, firsts = np.unique((done + finished.failed) // runs, return_index=True)
-            for policy, member in zip(policies.tolist(), finished.failed[firsts], strict=True):
-                failures[policy] = failures.get(policy) or finished.why(member)
-            first, done = done // runs, done + ends.shape[1]
-            for number in range(first, done // runs):
-                (rows, rest), (own, later) = (
-                    np.split(np.hstack(waiting), [runs], axis=1),
-                    np.split(np.concatenate(status), [runs]),
-                )
-                waiting, status = [rest], [later]
-                self._check(points[number], own, failures.get(number, ""), with_fan)
+        tally = Tally(self._runs, len(measures), times, self.since, len(drawn))
+        count, points_at = self._runs * len(points), partial(self._members, points)
+        for finished in run_ensemble(self._random, count, points_at, measures, self._execution, marks):
+            for sample in tally.add(finished):
+                self._check(points[sample.number], sample.status, sample.failure, with_fan)
+                rows = np.compress(sample.status == Status.OK, sample.rows, axis=1)
                 if with_fan:
-                    self._keep_fan(
-                        times, dict(zip(drawn, np.concatenate(paths, axis=2), strict=False)), rows[:, own == Status.OK]
-                    )
-                yield self._policy(dict(points[number]), rows[:, own == Status.OK])
+                    self._keep_fan(times, dict(zip(drawn, tally.paths, strict=True)), rows)
+                yield self._policy(dict(points[sample.number]), rows)
+        self._warn_of(tally.notes, count, is_own=with_fan)
+
+    def _members(self, points: Sequence[Mapping[str, float]], members: Array) -> dict[str, Array]:
+        """Each policy has the same runs."""
+        varied = {name: np.array([point[name] for point in points])[members // self._runs] for name in points[0]}
+        return varied | streams(self._model, self._seed, members % self._runs)
+
+    def _warn_of(self, notes: Mapping[tuple[str, str], int], runs: int, is_own: bool) -> None:
+        taken = {state.name for state in self._model.harvested}
         for (kind, subject), count in notes.items():
             # An emptied stock is one of the outcomes. Any other state may have been meant to go negative.
-            is_news = with_fan and subject not in taken if kind == "reached_bound" else kind in _DOUBTS
+            is_news = is_own and subject not in taken if kind == "reached_bound" else kind in _DOUBTS
             if is_news:
                 name = self._ever.name if self._ever and subject == WATCH else subject
-                self.warnings.append(counted_warning(kind, name, count, runs * len(points)))
+                self.warnings.append(counted_warning(kind, name, count, runs))
 
     def _check(self, at: Mapping[str, float], status: Array, example: str, is_needed: bool) -> None:
         if not (failed := Counter(status[status != Status.OK].tolist())):
@@ -241,12 +225,12 @@ class _Sampler:
         return np.asarray((catches - rows[-1]) / np.where(rows[0] > self.since, rows[0] - self.since, np.nan))
 
     def _keep_fan(self, times: Array, paths: dict[str, Array], rows: Array) -> None:
-        whole = {name: own[:, np.isfinite(own).all(axis=0)] for name, own in paths.items()}
-        quantiles = {name: np.quantile(own, LEVELS, axis=1) for name, own in whole.items() if own.size}
+        whole = {name: np.compress(np.isfinite(own).all(axis=0), own, axis=1) for name, own in paths.items()}
+        quantiles = {name: _quantiles(own, LEVELS) for name, own in whole.items() if own.size}
         held = np.sort(first_times(rows[-2])) if self._ever else None
         risk = None if held is None else np.searchsorted(held, times + 1e-12 * np.abs(times), "right") / len(held)
         self.fan = Fan(times, quantiles, {name: whole[name][:, :_SAMPLES].T for name in quantiles}, risk)
-        self.catch_rates = self._rates(rows)[:_FAN_RUNS]
+        self.catch_rates = self._rates(rows)[:FAN_RUNS]
 
     def _policy(self, at: dict[str, float], rows: Array) -> Policy:
         count, probability, interval = rows.shape[1], None, None
@@ -265,4 +249,11 @@ def _spread(values: Array) -> Spread:
     """Undefined if any run has no value, since the others alone would be a biased sample."""
     if not (len(values) and np.isfinite(values).all()):
         return Spread(*[math.nan] * 4)
-    return Spread(float(values.mean()), *np.quantile(values, (0.05, 0.5, 0.95)).tolist())
+    return Spread(float(values.mean()), *_quantiles(values, (0.05, 0.5, 0.95)).tolist())
+
+
+def _quantiles(values: Array, levels: Sequence[float]) -> Array:
+    """As numpy's, along the last axis. Its sort is several times as quick as its selection of a few."""
+    ordered, places = np.sort(values), np.multiply(levels, values.shape[-1] - 1)
+    below, above = (ordered[..., rounded(places).astype(int)] for rounded in (np.floor, np.ceil))
+    return np.asarray(below + (above - below) * (places % 1)).T

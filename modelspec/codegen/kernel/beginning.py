@@ -4,7 +4,7 @@ from math import inf, nan
 
 from modelspec.codegen.kernel.calendar import is_between_steps, plan_events
 from modelspec.codegen.kernel.codes import DEFAULT_RTOL, MAX_STEPS, TWIN_TOLERANCE, Halt, Method, Setting
-from modelspec.codegen.kernel.course import FIRST_BOUND, derive_constants, end, is_going
+from modelspec.codegen.kernel.course import FIRST_BOUND, end, is_going, update_constants
 from modelspec.codegen.kernel.language import claim_member, rint
 from modelspec.codegen.kernel.numbers import common_unit, copy, fill, is_finite
 from modelspec.codegen.kernel.review import start_paces
@@ -49,14 +49,19 @@ def _set_up(run: Run) -> None:
 
 def _read_constants(run: Run) -> bool:
     """Returns whether all that are given are finite."""
+    # Members that differ only in what nothing is made from, as those of a risk do, share what was derived.
+    is_shared = run.has_had_member[0] and run.takes_more != 0
+    for k in range(run.given_count):
+        is_shared = is_shared and run.feeds_others[run.given_places[k]] == 0
     for place in range(run.constant_count):
-        run.constants[place] = run.numbers[place]
+        run.constants[place] = run.first_constants[place] if is_shared else run.numbers[place]
     are_finite = True
     for k in range(run.given_count):
         place, value = run.given_places[k], run.given[k * run.member_count + run.member]
         run.constants[place], run.is_pinned[place] = value, 1.0
         are_finite = are_finite and (place < FIRST_BOUND or is_finite(value))
-    derive_constants(run)
+    update_constants(run, not is_shared)
+    run.has_had_member[0] = True
     copy(run.constants, run.first_constants, run.constant_count)
     return are_finite
 

@@ -62,8 +62,11 @@ def note(run: Run, what: int, subject: int, figure: float) -> None:
         log(run, what, subject, figure)
 
 
-def derive_constants(run: Run) -> None:
-    run.derive(run.t, run.constants, run.is_pinned, run.constants)
+def update_constants(run: Run, must_derive: bool) -> None:
+    """After some have been given values."""
+    if must_derive:
+        run.derive(run.t, run.constants, run.is_pinned, run.constants)
+    run.prepare(run.t, run.constants, run.is_pinned, run.constants)
     run.plain_situation = 0
     for i in range(run.size):
         run.lower[i] = run.constants[FIRST_BOUND + i]

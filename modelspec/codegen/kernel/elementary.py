@@ -1,11 +1,11 @@
-"""exp, log and powers in plain arithmetic, so that they work on all lanes at once. Each is good to about 1 ulp.
+"""exp, log, powers, sin and cos in plain arithmetic, which works on all lanes at once. Each is good to 2 ulp.
 
 A C library would take the lanes one by one, and give other last digits on each system.
 """
 
-from math import factorial, inf, nan
+from math import factorial, inf, nan, pi
 
-from modelspec.codegen.kernel.language import binary_exponent, multiply_add, power_of_two, rint
+from modelspec.codegen.kernel.language import binary_exponent, floor, multiply_add, power_of_two, rint
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first has 32 bits, so its multiples are exact
 _LOG2_E = 1.4426950408889634
@@ -14,6 +14,14 @@ _PAST_OVERFLOW = 760.0
 # Taylor's series, from the highest term: (exp(r) - 1 - r)/r^2 in r, and (2*atanh(s) - 2*s - 2*s^3/3)/s^5 in s^2.
 _EXP_TERMS = tuple(1 / factorial(k) for k in range(13, 1, -1))
 _LOG_TERMS = tuple(2 / k for k in range(23, 3, -2))
+# And (sin(r) - r)/r^3 and (cos(r) - 1)/r^2, both in r^2.
+_SIN_TERMS = tuple((-1) ** (k // 2) / factorial(k) for k in range(17, 1, -2))
+_COS_TERMS = tuple((-1) ** (k // 2) / factorial(k) for k in range(16, 0, -2))
+# pi/2, as three parts of 26 bits and the rest.
+_QUARTER_TURN, _QUARTER_TURN_REST = (
+    (1.5707963109016418, 1.5893254712295857e-08, 6.123233601181349e-17),
+    3.9455541665632055e-24,
+)
 
 
 def _polynomial(x: float, terms: tuple[float, ...]) -> float:
@@ -121,3 +129,26 @@ def _positive_power(x: float, exponent: float) -> float:
         high, low = rough, 0.0
     doublings = _doublings(high)
     return _doubled(1 + _growth_beyond(high, low, doublings), doublings)
+
+
+def sin(x: float) -> float:
+    return _wave(x, 0)
+
+
+def cos(x: float) -> float:
+    return _wave(x, 1)
+
+
+def _wave(x: float, quarters_ahead: float) -> float:
+    """The number of quarter turns is taken off in two halves, whose products with the parts of pi/2 are exact."""
+    quarters = rint(x * (2 / pi))
+    high, r = rint(quarters * 2.0**-26) * 2.0**26, x
+    for part in _QUARTER_TURN:
+        r = (r - high * part) - (quarters - high) * part
+    r = min(max(r - quarters * _QUARTER_TURN_REST, -1.0), 1.0)  # past 1e15, floats are too far apart to place a wave
+    square, phase = r * r, quarters + quarters_ahead
+    sine = multiply_add(r * square, _polynomial(square, _SIN_TERMS), r)
+    cosine = multiply_add(square, _polynomial(square, _COS_TERMS), 1)
+    phase -= 4 * floor(phase / 4)
+    value = sine if phase == 0 or phase == 2 else cosine
+    return value if phase < 2 else -value if phase < 4 else nan

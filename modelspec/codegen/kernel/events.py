@@ -2,7 +2,7 @@
 
 from modelspec.codegen.kernel.calendar import queue_timed_events
 from modelspec.codegen.kernel.codes import MAX_EVENTS, Halt, Logged, Note
-from modelspec.codegen.kernel.course import derive_constants, end, end_undefined, is_going, log, move_to_new, note
+from modelspec.codegen.kernel.course import end, end_undefined, is_going, log, move_to_new, note, update_constants
 from modelspec.codegen.kernel.language import Values
 from modelspec.codegen.kernel.limits import Which, evaluate
 from modelspec.codegen.kernel.numbers import are_finite, copy, is_finite
@@ -109,13 +109,14 @@ def _work_out_new_state(run: Run, e: int) -> None:
 
 def _set_parameters(run: Run, e: int) -> None:
     constants: Values = run.constants  # so that only this member's are written
-    has_changed = False
+    has_changed, moves_others = False, False
     for a in range(run.actions_from[e], run.actions_from[e + 1]):
         place = run.targets[a] - run.size
         if place >= 0:
             constants[place], run.is_pinned[place], has_changed = run.amounts[a], 1.0, True
+            moves_others = moves_others or run.feeds_others[place] != 0
     if has_changed:
-        derive_constants(run)
+        update_constants(run, moves_others)
 
 
 def _watch_for_pile_up(run: Run, e: int) -> None:

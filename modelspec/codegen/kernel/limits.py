@@ -34,6 +34,7 @@ class Which(IntEnum):
     FLOWS = 0
     ACTIONS = 1
     READ = 2
+    MARK = 3
 
 
 class _Movers(IntEnum):
@@ -50,6 +51,8 @@ def call(run: Run, which: int, t: float, y: Values, modes: Values, out: Scratch)
         return run.flows(t, y, modes, out)
     if which == Which.ACTIONS:
         return run.actions(t, y, modes, out)
+    if which == Which.MARK:
+        return run.mark(t, y, modes, out)
     return run.read(t, y, modes, out)
 
 
@@ -160,8 +163,12 @@ def _pace(rank: float, direction: float) -> float:
 
 def _set_parameters(run: Run, variables: Values) -> None:
     constants: Values = run.constants  # so that only this member's are written
+    has_changed = False
     for k in range(run.parameter_count):
+        has_changed = has_changed or constants[run.first_parameter + k] != variables[run.size + 1 + k]
         constants[run.first_parameter + k] = variables[run.size + 1 + k]
+    if has_changed:
+        run.prepare(run.t, run.constants, run.is_pinned, run.constants)
 
 
 def _evaluate_near(run: Run, which: int, modes: Values) -> None:

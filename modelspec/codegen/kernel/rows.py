@@ -43,15 +43,24 @@ def _row_time(run: Run) -> float:
 
 def write_row(run: Run, y: Values) -> None:
     """The next one, for which this is the state."""
-    if run.is_sliding:
-        _read_means(run, run.next_row, y)
+    if run.marked_count and run.rows_done < run.mark_count:
+        _write_values(run, Which.MARK, run.marked_count, y, run.reading_count + run.rows_done, run.mark_count)
+    elif run.marked_count:
+        _write_values(run, Which.READ, run.reading_count, y, 0, 1)
     else:
-        _read(run, run.next_row, y, run.as_written)
-        copy(run.output, run.readings, run.reading_count)
-    for j in range(run.reading_count):
-        run.rows[(j * run.row_count + run.rows_done) * run.member_count + run.member] = run.readings[j]
+        _write_values(run, Which.READ, run.reading_count, y, run.rows_done, run.row_count)
     run.rows_done += 1
     run.next_row = _row_time(run)
+
+
+def _write_values(run: Run, which: int, count: int, y: Values, first: float, spacing: float) -> None:
+    if run.is_sliding:
+        _read_means(run, which, count, run.next_row, y)
+    else:
+        evaluate(run, which, run.next_row, y, run.as_written, run.output, 0, count)
+        copy(run.output, run.readings, count)
+    for j in range(count):
+        run.rows[(first + j * spacing) * run.member_count + run.member] = run.readings[j]
 
 
 @hot
@@ -64,33 +73,29 @@ def write_rows_of_instant(run: Run) -> None:
 def write_jump(run: Run, place: float) -> None:
     """Rows seldom fall on the events, and a curve through the rows alone would clip each tooth differently."""
     if place < run.jump_room:
-        _read(run, run.t, run.y, run.as_written)
+        evaluate(run, Which.READ, run.t, run.y, run.as_written, run.output, 0, run.reading_count)
         for j in range(run.reading_count):
             run.jumps[place * run.reading_count + j] = run.output[j]
 
 
-def _read(run: Run, t: float, y: Values, modes: Values) -> None:
-    evaluate(run, Which.READ, t, y, modes, run.output, 0, run.reading_count)
-
-
-def _read_on_side(run: Run, t: float, y: Values, modes: Values) -> None:
+def _read_on_side(run: Run, which: int, count: int, t: float, y: Values, modes: Values) -> None:
     for k in range(run.switch_count):
         run.forced[k] = modes[k] if run.is_on_slide[k] else nan
-    _read(run, t, y, run.forced)
+    evaluate(run, which, t, y, run.forced, run.output, 0, count)
 
 
-def _read_means(run: Run, t: float, y: Values) -> None:
+def _read_means(run: Run, which: int, count: int, t: float, y: Values) -> None:
     """On a slide, a value that switches is its mean over both sides, and a yield is what keeps the state there."""
     velocity(run, t, y, run.net)
     copy(run.as_written, run.forced, run.verdict_count)
     for i in range(run.state_count, run.size):
         run.forced[run.switch_count + i - run.state_count] = run.net[i]
-    _read_on_side(run, t, y, run.modes)
-    copy(run.output, run.readings, run.reading_count)
-    copy(run.output, run.lower_readings, run.reading_count)
+    _read_on_side(run, which, count, t, y, run.modes)
+    copy(run.output, run.readings, count)
+    copy(run.output, run.lower_readings, count)
     for k in range(run.slider_count):
         if run.slides[k]:
-            _read_on_side(run, t, y, run.upper_modes[k])
-            for j in range(run.reading_count):
+            _read_on_side(run, which, count, t, y, run.upper_modes[k])
+            for j in range(count):
                 if run.output[j] != run.lower_readings[j]:
                     run.readings[j] += run.shares[k] * (run.output[j] - run.lower_readings[j])

@@ -11,11 +11,13 @@ class Routines:
     """The model's routines. In `modes`, NaN leaves a switch to follow its rule as written."""
 
     derive: Routine  # the constants `y` that are made from others, but for those that `modes` pins
+    prepare: Routine  # the further constants, which save the other routines from working them out in each step
     flows: Routine  # each state's equation less its harvest, then each harvest
     watch: Routine  # the level of each switch, then whether each event's condition holds
     gradients: Routine  # of the levels
     actions: Routine  # what each event would take or set
     read: Routine  # what a row holds
+    mark: Routine  # and what one at a mark holds, if that differs
 
     c_functions: Wholes
     tables: Shared  # of the inputs
@@ -39,7 +41,7 @@ class Task:
     has_grid: int  # whether there is a row at each step. If not, there is one at each mark and at the end.
     mark_count: int
     marks: Shared
-    rows: Shared  # by reading, row and member
+    rows: Shared  # by reading, row and member. If there are marked values, they follow the last row alone.
     outcomes: Shared  # the ending and then the notes of each subject, by member
 
     log_room: int
@@ -64,7 +66,6 @@ class Course:
 
     constants: Scratch = shaped("constant_count")
     is_pinned: Values = shaped("constant_count")  # by the caller or by an event, so that it follows no other
-    first_constants: Values = shaped("constant_count")
     start: float
     end: float
     step: float
@@ -182,8 +183,10 @@ class Stepping:
 
 
 class Spare:
-    """Memory that is always written before it is read."""
+    """Memory that a new member finds as the last one left it, and the first at zero."""
 
+    first_constants: Values = shaped("constant_count")
+    has_had_member: Flags = shaped(1)
     seen: Scratch = shaped("verdict_count")  # the verdicts of the routine that ran last
     kept: Values = shaped("verdict_count")
     forced: Values = shaped("verdict_count")
@@ -219,8 +222,8 @@ class Spare:
     transformed: Rows[Scratch] = shaped(8, "size")
 
     output: Scratch = shaped("widest_output")
-    readings: Values = shaped("reading_count")
-    lower_readings: Values = shaped("reading_count")
+    readings: Values = shaped("widest_output")
+    lower_readings: Values = shaped("widest_output")
 
     inside: Values = shaped("size")
     origin: Values = shaped(_VARIABLES)

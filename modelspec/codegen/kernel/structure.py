@@ -23,10 +23,12 @@ class Structure:
     reads_time: int  # whether a rate or a level does
 
     constant_count: int
+    feeds_others: Wholes  # for each constant, whether `derive` reads it
     first_parameter: int
     parameter_count: int
     may_be_infinite: Wholes  # for each parameter
     reading_count: int
+    marked_count: int  # of the values that are read at a mark in place of those, if there are any
     column_count: int  # of a run's table, which the limit on values counts
     widest_output: int  # of any routine
 

@@ -19,6 +19,8 @@ _OWN_FUNCTIONS = {
     "log": elementary.log,
     "log1p": elementary.log1p,
     "pow": elementary.power,
+    "sin": elementary.sin,
+    "cos": elementary.cos,
 }
 _MOST_LITERALS = 300  # LLVM looks each up among all before it, so more go in a table of our own
 _BLOCK = 100  # steps

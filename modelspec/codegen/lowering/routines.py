@@ -14,6 +14,7 @@ from modelspec.codegen.kernel.codes import Method, Setting
 from modelspec.codegen.kernel.structure import NONE, Structure
 from modelspec.codegen.lowering.constants import constants_of, plain_number, times_of, without_numbers
 from modelspec.codegen.lowering.formulas import Formulas, Frozen, Overridable, Places
+from modelspec.codegen.lowering.hoisting import Hoister
 from modelspec.codegen.lowering.slopes import gradient, loads_of
 from modelspec.codegen.lowering.sparsity import members, sparse_structure
 from modelspec.codegen.lowering.tape import Number, Tape, Term
@@ -23,17 +24,20 @@ from modelspec.model import Model
 from modelspec.model.trees import needed, nodes
 
 Asides = Mapping[str, Sequence[Expr]]  # further routines, which the kernel never calls, with the formulas of each
+_Row = tuple[Expr, ...]
 
 
-def program_of(model: Model, readings: Sequence[Expr], asides: Asides | None = None) -> Program:
-    """Each row of its runs holds the `readings`."""
+def program_of(
+    model: Model, readings: Sequence[Expr], marked: Sequence[Expr] = (), asides: Asides | None = None
+) -> Program:
+    """Each row of its runs holds the `readings`, unless it is at a mark and there are `marked` formulas."""
     more = tuple((name, tuple(formulas)) for name, formulas in (asides or {}).items())
-    return _program(without_numbers(model), tuple(readings), more)
+    return _program(without_numbers(model), tuple(readings), tuple(marked), more)
 
 
 @lru_cache(maxsize=64)
-def _program(model: Model, readings: tuple[Expr, ...], asides: tuple[tuple[str, tuple[Expr, ...]], ...]) -> Program:
-    return _ProgramWriter(model).program(readings, dict(asides))
+def _program(model: Model, readings: _Row, marked: _Row, asides: tuple[tuple[str, _Row], ...]) -> Program:
+    return _ProgramWriter(model).program(readings, marked, dict(asides))
 
 
 def _unit(listings: Iterable[Listing], is_hot: bool) -> Unit:
@@ -45,6 +49,11 @@ def _listing(name: str, tape: Tape, outputs: Sequence[Number], checked: Sequence
     for place, output in enumerate(outputs):
         tape.store("out", place, output)
     return tape.listing(name, tape.total(outputs if checked is None else checked))
+
+
+def _are_loaded(listing: Listing, count: int) -> tuple[bool, ...]:
+    steps = set(listing.steps)
+    return tuple(("load", ("constants", place)) in steps for place in range(count))
 
 
 def _starts(groups: Iterable[Sequence[object]], first: int = 0) -> tuple[int, ...]:
@@ -77,13 +86,21 @@ class _ProgramWriter:
         self._overridable.append(Overridable(self._places))
         return self._overridable[-1]
 
-    def program(self, readings: tuple[Expr, ...], asides: Asides) -> Program:
+    def program(self, readings: _Row, marked: _Row, asides: Asides) -> Program:
         model = self._model
         flows, rates = self._flows()
         watch, levels = self._watch()
         gradients, slopes_by = self._gradients()
-        hot = _unit([flows, watch, gradients, self._actions()], is_hot=True)
-        cold = _unit([self._derive(), self._read(readings), *map(self._aside, asides, asides.values())], is_hot=False)
+        hoister = Hoister(len(constants_of(model)))
+        in_each_step = list(map(hoister.hoisted, (flows, watch, gradients, self._actions())))
+        # A row adds no constants of its own, so that the hot unit is the same whatever is read.
+        read, mark = (
+            hoister.hoisted(self._read(*own), may_add=False) for own in (("read", readings), ("mark", marked))
+        )
+        derive, others = self._derive(), map(self._aside, asides, asides.values())
+        hot = _unit([*in_each_step, hoister.prepare()], is_hot=True)
+        # Marks are many and their formulas few, so those are worth compiling well even where the rest is not.
+        cold = [[derive, read, *others], [mark]] if marked else [[derive, read, mark, *others]]
         events = self._event_structure()
         structure = Structure(
             **self._state_structure(),
@@ -91,15 +108,17 @@ class _ProgramWriter:
             **self._motion_structure(rates, levels),
             **self._switch_structure(levels, slopes_by),
             **sparse_structure(self._jacobian_pattern(rates, slopes_by)),
+            constant_count=hoister.constant_count,
+            feeds_others=_are_loaded(derive, hoister.constant_count),
             reading_count=len(readings),
-            widest_output=max(self._size, len(readings), events["action_count"]),
+            marked_count=len(marked),
+            widest_output=max(self._size, len(readings), len(marked), events["action_count"]),
             verdict_count=max(formulas.verdict_count for formulas in self._overridable),
         )
         initial = {name: self._first_parameter - len(model.states) + i for name, i in self._index.items()}
         tables = tuple(tuple(kind.table.tolist()) for kind in self._places.tables)  # type: ignore[attr-defined]
-        return Program(
-            structure, (hot, cold), self._parameters | initial, tables, tuple(s.text for s in self._switches)
-        )
+        units = (hot, *(_unit(listings, is_hot=False) for listings in cold))
+        return Program(structure, units, self._parameters | initial, tables, tuple(s.text for s in self._switches))
 
     # Routines
 
@@ -140,12 +159,12 @@ class _ProgramWriter:
         actions = [action.formula for event in self._model.events for action in (*event.harvest, *event.set)]
         return _listing("actions", formulas.tape, formulas.all_of(actions))
 
-    def _read(self, readings: tuple[Expr, ...]) -> Listing:
+    def _read(self, name: str, readings: _Row) -> Listing:
         formulas = self._as_written()
         values = formulas.all_of(readings)
         is_declared = [reading.is_Symbol and reading.name in self._not_finite for reading in readings]
         checked = [value for value, declared in zip(values, is_declared, strict=True) if not declared]
-        return _listing("read", formulas.tape, values, checked)
+        return _listing(name, formulas.tape, values, checked)
 
     def _aside(self, name: str, wanted: Sequence[Expr]) -> Listing:
         formulas = Formulas(self._places)
@@ -182,7 +201,6 @@ class _ProgramWriter:
             "size": self._size,
             "harvested": tuple(self._index[state.name] for state in model.harvested),
             "catch_of": tuple(catches.get(state.name, NONE) for state in model.states),
-            "constant_count": len(constants_of(model)),
             "first_parameter": self._first_parameter,
             "parameter_count": len(model.parameters),
             "may_be_infinite": tuple(parameter.name in self._not_finite for parameter in model.parameters),

@@ -1,7 +1,7 @@
 """Writing down plain steps as one writes arithmetic. A step that is already there is not written again."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
@@ -57,6 +57,10 @@ def operands_of(step: Step) -> Iterator[int]:
     return (part for part in step if isinstance(part, int))
 
 
+def renumbered(step: Step, new: Mapping[int, int]) -> Step:
+    return tuple(new[part] if isinstance(part, int) else part for part in step)
+
+
 class Tape:
     def __init__(self) -> None:
         self.steps: list[Step] = []
@@ -99,7 +103,7 @@ class Tape:
         last = self.term(result).index
         order = self._in_order_of_need([last, *self._stores])
         new = {old: place for place, old in enumerate(order)}
-        steps = [tuple(new[part] if isinstance(part, int) else part for part in self.steps[old]) for old in order]
+        steps = [renumbered(self.steps[old], new) for old in order]
         return Listing(name, (*steps, ("return", new[last])))
 
     def _in_order_of_need(self, roots: list[int]) -> list[int]:
