@@ -12,6 +12,7 @@ from spec.test_properties import AT, formulas
 from support import ROOT, bundled, load_text
 
 from modelspec.engine.trajectory import Simulator
+from modelspec.report.totals import summed_arrays
 
 NAMES = sorted(path.stem for path in (ROOT / "specs").glob("*.yaml"))
 SETTINGS = {
@@ -21,6 +22,8 @@ SETTINGS = {
     "cod-effort": {"E": 0.9},
     "baleen-krill": {"F1": 0.9, "F2": 0.4},
     "krill-logistic": {"r1": 2.3},
+    "age-structured-cod": {"mesh": 130, "N[3]": 5},
+    "coast-reserve": {"closed": 25, "N": 5},
 }
 
 
@@ -52,7 +55,9 @@ def test_bundled_models(explorer, name):
     ]:
         explorer.open(page, address(values | ({"variant": variant} if variant else {})))
         assert_agrees(explorer.csv(), bundled(name, variant).simulate(set=values))
-        if not bundled(name)._model.reads_a_clock:
+        if summed_arrays(bundled(name)._model):
+            assert explorer.equilibria() == [] and "too large" in explorer.text("#equilibria-note")
+        elif not bundled(name)._model.reads_a_clock:
             assert_same_equilibria(explorer, bundled(name, variant).analyze(set=values))
 
 
