@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from modelspec.dynamics.growth import Growth
 from modelspec.model import Model
@@ -24,7 +23,8 @@ def _classes(model: Model) -> Dimension:
 
 
 def _draw_bars(axes: Axes, classes: Dimension, heights: dict[str, float], title: str) -> None:
-    axes.bar(classes.indices, list(heights.values()), color=stroke(0)["color"])
+    edges = np.arange(classes.indices.start, classes.indices.stop + 1) - 0.5
+    axes.stairs(list(heights.values()), edges, fill=True, color=stroke(0)["color"])
     axes.set_title(title, loc="left", fontsize=10)
     axes.grid(visible=False, axis="x")
     dimension_axis(axes.xaxis, classes)
@@ -48,7 +48,7 @@ def growth_figure(growth: Growth, model: Model) -> Figure:
     cells = page.add_gridspec(2, 2 if growth.elasticities else 1)
     structure, worth = page.add_subplot(cells[0, 0]), page.add_subplot(cells[1, 0])
     _draw_bars(structure, classes, growth.structure, "stable structure")
-    structure.yaxis.set_major_formatter(PercentFormatter(1))
+    structure.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     _draw_bars(worth, classes, growth.reproductive_value, "reproductive value")
     if growth.elasticities:
         _draw_elasticities(page.add_subplot(cells[:, 1]), classes, growth.elasticities)

@@ -43,9 +43,10 @@ def _nouns_of(model: Model) -> dict[str, str]:
     found: dict[str, str] = {}
     for own in (*model.states, *model.parameters, *model.with_role("definition", "output", "input", "conserved")):
         if (name := array_name(own.name)) not in found:
-            noun = nouns.noun_in(own.description) if own.description != own.unit else ""
-            if noun and (array := model.notation.arrays.get(name)):
-                noun = nouns.without_dimension(noun, [dimension.name for dimension in array.dimensions])
+            text = own.description if own.description != own.unit else ""
+            if array := model.notation.arrays.get(name):
+                text = nouns.without_dimension(text, [dimension.name for dimension in array.dimensions])
+            noun = nouns.noun_in(text)
             found[name] = noun and nouns.lowered(noun, model.description)
     return _unique(found)
 
@@ -71,6 +72,12 @@ class Names:
         labels = parts[2].split(",")
         return "" if any(map(str.isdigit, labels)) else f"{noun} ({', '.join(labels)})"
 
+    def _member(self, name: str) -> str:
+        """`cod` for `B[cod]`, where the dimension is called species."""
+        array = self.model.notation.arrays.get(array_name(name))
+        is_community = array and [(own.name, bool(own.names)) for own in array.dimensions] == [("species", True)]
+        return name.partition("[")[2].removesuffix("]") if is_community else ""
+
     def noun(self, name: str) -> str:
         """Without an article. It is empty if only the symbol will do."""
         return self._lookup(self._nouns, name)
@@ -89,23 +96,20 @@ class Names:
 
     def species(self, name: str) -> Line:
         """`the hake`, or `B`: what is caught or dies out, which a biomass does not."""
-        noun = self._lookup(self._species, name)
+        noun = self._member(name) or self._lookup(self._species, name)
         return line(f"the {noun}" if noun else phrases.name(name.removeprefix(TOTAL)))
 
     def does(self, name: str, singular: str, plural: str) -> Line:
         """`the whales settle`."""
-        return line(self.the(name), " ", self._agreeing(self._nouns, name, singular, plural))
+        noun = self.noun(name).partition(" (")[0]
+        return line(self.the(name), " ", plural if nouns.is_plural(noun) else singular)
 
     def species_do(self, names: Iterable[str], singular: str, plural: str) -> Line:
         """`the krill and the whales die out`."""
         first, *others = names
-        verb = plural if others else self._agreeing(self._species, first, singular, plural)
+        noun = self._member(first) or self._lookup(self._species, first).partition(" (")[0]
+        verb = plural if others or nouns.is_plural(noun) else singular
         return line(listed(map(self.species, (first, *others))), " ", verb)
-
-    @staticmethod
-    def _agreeing(known: Mapping[str, str], name: str, singular: str, plural: str) -> str:
-        noun = known.get(array_name(name.removeprefix(TOTAL)))
-        return plural if noun and nouns.is_plural(noun) else singular
 
     def amount(self, name: str, value: float, digits: int = 4) -> Line:
         in_all = " in all" if name.startswith(TOTAL) and self.noun(name) else ""

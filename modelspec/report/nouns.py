@@ -54,6 +54,8 @@ def _head(noun: str) -> list[str]:
 
 
 def is_plural(noun: str) -> bool:
+    if not _head(noun):
+        return False
     head = [word for word in _head(noun) if not _is_participle(word)] or _head(noun)
     is_a_pair = noun.lower().split()[len(_head(noun)) :][:1] == ["and"]
     return is_a_pair or _ends_like_a_plural(head[-1]) or bool(_PLURAL_WITHOUT_S.fullmatch(head[-1]))

@@ -104,7 +104,7 @@ def _at_rest(model: Model, state: Mapping[str, float]) -> Mainstays | None:
 
 def _with_a_level(model: Model, long_run: LongRun) -> list[Assignment]:
     """The first species whose mean is not zero, as is that of a displacement, or of one that is lost."""
-    sizes = {name: max(map(abs, ends)) for name, ends in long_run.range.items()}
+    sizes = {name: max(map(abs, long_run.range[name])) for name in long_run.mean}
     return _species_among(model, {name for name, size in sizes.items() if abs(long_run.mean[name]) > _LEVEL * size})
 
 

@@ -81,7 +81,7 @@ def _left_out(found: Elasticities, model: Model, times: Sequence[str]) -> dict[s
     return {
         "as 1% of a time means little": [name for name in times if name in effective],
         "as 1% of zero is nothing": [name for name in at_zero(model) if found.by_parameter.get(name) == 0],
-        "as following from others": [name for name in derived if name in effective],
+        "as made from other parameters": [name for name in derived if name in effective],
         "for lack of an elasticity": found.unknown,
     }
 

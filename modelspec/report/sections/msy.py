@@ -1,56 +1,41 @@
 """The sustainable yield, and its curve."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from sympy import Symbol
 
 from modelspec.analyses.msy import Yields
 from modelspec.analyses.msy.curves import YieldCurve
-from modelspec.analyses.msy.losses import Loss
 from modelspec.analyses.msy.steady import VALUE, mean_of
 from modelspec.analyses.msy.sustained import Sustained
-from modelspec.diagnostics import Code
-from modelspec.dynamics.assumptions import assumptions
 from modelspec.dynamics.branches.stretches import Stretch
-from modelspec.model import State
-from modelspec.model.arrays import by_array
-from modelspec.report import phrases, stock_words
+from modelspec.report import phrases
 from modelspec.report.blocks import (
     Block,
-    Finding,
     Line,
     Phrase,
     Picture,
     Section,
-    Weight,
     joined,
     line,
     paragraph,
-    plain,
-    sentences,
     table,
 )
-from modelspec.report.caveats import all_caveats, beyond_headline, but, why_no_margin, with_code
 from modelspec.report.elasticities.tables import elasticity_blocks
-from modelspec.report.elasticities.words import rests_on
 from modelspec.report.figures import GREY, fit_to_data, label, stroke_of
-from modelspec.report.findings import threshold
-from modelspec.report.naming import Names, listed
-from modelspec.report.nouns import article, is_simple
+from modelspec.report.naming import Names
 from modelspec.report.plane import add_legend, axis_title
 from modelspec.report.policies import BEST, control_axis, control_panels, draw_plane
 from modelspec.report.profiles import profile_pictures
-from modelspec.report.stock_words import stated
 from modelspec.report.totals import groups, shown_name, shown_states, totals
+from modelspec.report.yield_words import TITLE, findings, further_losses, outputs_at_best, subject_of, unit_of_value
 
-_TITLE = "Sustainable yield"
+__all__ = ["figure", "findings", "sections"]
+
 _MOST_STATES = 3
-_LOSSES_IN_A_FINDING, _LOSSES_IN_THE_SECTION = 4, 12
 _NOTHING = 1e-9  # of the largest value
 _BEYOND_THE_LAST, _WORTH_CROPPING = 1.25, 0.7  # how much of the range is shown, of what matters and of the whole
 _DASHES = {"stable": "-", "unstable": (0, (4, 2.5))}
@@ -65,178 +50,6 @@ _LIMITS = {
     "switch": "a threshold or a bound",
     "jump": "a jump in the long run",
 }
-_MEANS = ("cycle", "irregular")
-
-
-def _taken(found: Yields) -> list[State]:
-    """The states whose yield is the objective. There are none if that is something else."""
-    harvested, objective = found.model.harvested, found.objective
-    return [state for state in harvested if objective is None or objective.name in (state.yield_name, state.catch_name)]
-
-
-def _unit(found: Yields) -> str:
-    if found.objective and not _taken(found):
-        return phrases.unit_of(found.objective.name, found.model)
-    units = {state.unit for state in _taken(found)}
-    return stock_words.per_time(units.pop() if len(units) == 1 else "", found.model)
-
-
-def _subject(found: Yields, names: Names) -> Line:
-    if found.objective and not _taken(found):
-        return names.measure(found.objective)
-    if found.objective:
-        return line("yield of ", names.species(_taken(found)[0].name))
-    return line("total yield" if len(by_array(state.name for state in found.model.harvested)) > 1 else "yield")
-
-
-def _quota(found: Yields, best: Sustained) -> str | None:
-    """The control, if it is itself the yield."""
-    taken, (control, *others) = _taken(found), best.at
-    is_quota = len(taken) == 1 and not others and taken[0].harvest == Symbol(control)
-    return control if is_quota and math.isclose(best.value, best.at[control]) else None
-
-
-def _headline(found: Yields, best: Sustained, names: Names) -> Line:
-    digits, mean = (3 if best.regime == "irregular" else 4), ("mean " if best.regime in _MEANS else "")
-    amount, at = phrases.amount(best.value, _unit(found), digits), line(", at ", names.settings(best.at, digits))
-    taken = list(
-        by_array(state.name for state in _taken(found)) if found.objective is None else [s.name for s in _taken(found)]
-    )
-    stocks = listed(map(names.species, taken))
-    if taken and not any(map(names.noun, taken)):
-        stocks = line("the stocks " if taken[1:] else "the stock ", stocks)
-    if not taken:
-        clause = line(f"the largest sustainable {mean}", _subject(found, names), " is ", amount, at)
-    elif quota := _quota(found, best):
-        noun = names.noun(quota)
-        what = f"{article(noun)} {noun}" if noun and is_simple(noun) else line("a fixed harvest ", phrases.name(quota))
-        clause = line(stocks, " can sustain ", what, " of at most ", amount)
-    else:
-        clause = line(stocks, f" can sustain a {mean}{'total ' if taken[1:] else ''}yield of at most ", amount, at)
-    within = "within the range that was searched, " if with_code(found.warnings, Code.ON_EDGE) else ""
-    return stated(within, clause, but(found.warnings, names))
-
-
-def _stocks(found: Yields, best: Sustained, names: Names) -> Line:
-    where = listed(names.level(*stock) for stock in totals(best.state, found.model).items())
-    pulse = found.regime.first_pulse
-    if best.regime in _MEANS:
-        when = " on average"
-    elif best.regime == "equilibrium":
-        when = ""
-    elif pulse is None:
-        when = " at the start of each period"
-    else:
-        is_alone = pulse.harvest and found.regime.periods[1:] == ()
-        when = " just before each harvest" if is_alone else f" just before the event {pulse.name}"
-    return sentences(line("The policy leaves ", where, when, "."), stock_words.structures(names, best.state))
-
-
-def _formulas(best: Sustained) -> Line:
-    """The table has those that are too long for a sentence."""
-    if not (best.formula and best.formula["value"].free_symbols):
-        return ()
-    formulas = {name: phrases.formula(formula) for name, formula in best.formula.items()}
-    if not phrases.is_short(value := formulas.pop("value")):
-        return ()
-    at = [phrases.equals(phrases.name(name), formula) for name, formula in formulas.items() if formula != value]
-    is_readable = at and all(map(phrases.is_short, formulas.values()))
-    return line("This is ", value, line(", at ", joined(at)) if is_readable else (), ".")
-
-
-def _where_lost(loss: Loss, names: Names) -> Line:
-    """With no more digits than are known."""
-    ((name, value),) = loss.at.items()
-    digits = min(max(int(np.log10(abs(value) / loss.uncertainty + 1)), 2), 4) if loss.uncertainty else 4
-    return line(
-        "abruptly " if loss.type == "fold" else "",
-        f"{loss.side} ",
-        names.setting(name, value, digits, about=bool(loss.uncertainty), again=True),
-    )
-
-
-def _listed(losses: Sequence[Loss], names: Names) -> Line:
-    """Species that go together are named together, and so are the two sides on which they go."""
-    species: dict[Line, list[str]] = {}
-    for loss in losses:
-        species.setdefault(_where_lost(loss, names), []).append(loss.species)
-    places: dict[tuple[str, ...], list[Line]] = {}
-    for where, lost in species.items():
-        places.setdefault(tuple(lost), []).append(where)
-    if any(names.noun(loss.species) for loss in losses):
-        clauses = (line(names.species_do(lost, "is", "are"), " lost ", joined(at)) for lost, at in places.items())
-        return joined(clauses, ", and ")
-    parts = (line(listed(map(names.species, lost)), " ", joined(at)) for lost, at in places.items())
-    return line("the model loses ", joined(parts, ", and "))
-
-
-def _losses(found: Yields, names: Names, most: int, from_start: bool = True) -> Line:
-    others = ", with the other controls at their best" if len(found.curves) > 1 else ""
-    anywhere = stated(_listed(found.losses[:most], names), others) if found.losses else ()
-    if not (from_start and found.losses_from_start):
-        return anywhere
-    sooner = line("From the spec's own start, ", _listed(found.losses_from_start[:most], names), others)
-    return sentences(anywhere, line(sooner, ", though other starts do better there."))
-
-
-def _collapse(found: Yields, best: Sustained, names: Names) -> Line:
-    """A sentence, if every loss lies just above the best quota."""
-    quota = _quota(found, best)
-    if not (quota and found.losses):
-        return ()
-    if any(loss.side != "above" or threshold(loss.at) != threshold(best.at) for loss in found.losses):
-        return ()
-    noun = names.noun(quota) if is_simple(names.noun(quota) or "harvest") else ""
-    lost = names.species_do([loss.species for loss in found.losses], "collapses", "collapse")
-    return line(f"At any larger {noun or 'harvest'} ", lost, ".")
-
-
-def _beyond(found: Yields, names: Names) -> Line:
-    """What a finding says of the losses. A policy that the spec's own start does not reach has a caveat to say so."""
-    if len(found.curves) > 1:
-        return ()
-    is_reached = not with_code(found.warnings, Code.OTHER_FATE)
-    if found.best and not (is_reached and found.losses_from_start) and (end := _collapse(found, found.best, names)):
-        return end
-    return _losses(found, names, _LOSSES_IN_A_FINDING, from_start=is_reached)
-
-
-def _caveats(found: Yields, names: Names) -> Line:
-    of_the_mean = [own for own in with_code(found.warnings, Code.LONG_RUN) if own not in found.regime.warnings]
-    return sentences(
-        all_caveats(of_the_mean, names),
-        beyond_headline((*found.warnings, *assumptions(found.model, "msy")), names),
-        "Part of the range could not be judged." if with_code(found.warnings, Code.PARTLY_SEARCHED) else "",
-        "The search may have missed a stable state." if with_code(found.warnings, Code.BRANCHES_MISSED) else "",
-    )
-
-
-def findings(found: Yields) -> Iterator[Finding]:
-    best, names = found.best, Names(found.model)
-    controls = listed(names.the(grid.name) for grid in found.box.grids)
-    subject = plain(line("largest ", _subject(found, names), " over ", controls))
-    if best is None or with_code(found.warnings, Code.NOTHING_FEASIBLE):
-        nothing = "No stable state was found" if best is None else "No harvest that lasts, and pays, was found"
-        headline = line(nothing, " in the range of ", controls, " that was searched.")
-        details = _beyond(found, names)
-        yield Finding(subject=subject, headline=headline, details=details, weight=Weight.DECISION, section=_TITLE)
-        return
-    losses = found.losses[:_LOSSES_IN_A_FINDING] if len(best.at) == 1 else ()
-    beyond = _beyond(found, names)
-    limit = [best.at] if with_code(found.warnings, Code.NO_MARGIN) else []
-    margin = () if beyond and beyond == _collapse(found, best, names) else why_no_margin(found.warnings, names)
-    yield Finding(
-        subject=subject,
-        headline=_headline(found, best, names),
-        details=sentences(_formulas(best), margin, _stocks(found, best, names), beyond, _caveats(found, names)),
-        weight=Weight.DECISION,
-        section=_TITLE,
-        also_on=tuple(map(threshold, (*limit, *(loss.at for loss in losses)))),
-    )
-    if found.elasticities and found.elasticities.ranked:
-        yield rests_on(
-            line("the largest sustainable ", _subject(found, names)), found.elasticities, found.model, _TITLE
-        )
 
 
 def _of_interest(found: Yields, curve: YieldCurve) -> float | None:
@@ -271,7 +84,7 @@ def _draw(axes: Axes, curve: YieldCurve, columns: Sequence[str], averages: Any, 
 
 
 def _value_title(found: Yields) -> str:
-    name, unit = found.objective.name if found.objective else "yield", _unit(found)
+    name, unit = found.objective.name if found.objective else "yield", unit_of_value(found)
     return f"{name} ({unit})" if unit else name
 
 
@@ -336,8 +149,8 @@ def _numbers(found: Yields, best: Sustained) -> Iterator[Block]:
     digits = 3 if best.regime == "irregular" else 6
     rows: list[list[Phrase]] = [
         [
-            line("Largest ", _subject(found, Names(model))),
-            phrases.amount(best.value, _unit(found), digits),
+            line("Largest ", subject_of(found, Names(model))),
+            phrases.amount(best.value, unit_of_value(found), digits),
             formula("value"),
         ]
     ]
@@ -354,6 +167,7 @@ def _numbers(found: Yields, best: Sustained) -> Iterator[Block]:
     columns = {first: best.state, "After it": best.after or {}, "Mean over a period": best.mean if is_periodic else {}}
     columns[f"Yield per {model.simulation.one_time_unit(model.kind)}"] = best.yields
     columns = {heading: totals(values, model) for heading, values in columns.items()}
+    columns[first] |= outputs_at_best(found, best)
     stocks = (
         [
             phrases.name(x),
@@ -375,7 +189,7 @@ def _caption(found: Yields) -> Line:
         notes.append(" The rest of the range, where nothing is taken, is left out.")
     stocks = " and stocks" if found.plane is None else ""
     names = joined(phrases.name(grid.name) for grid in found.box.grids)
-    return line("The long-run ", _subject(found, Names(found.model)), stocks, " against ", names, ".", *notes)
+    return line("The long-run ", subject_of(found, Names(found.model)), stocks, " against ", names, ".", *notes)
 
 
 def sections(found: Yields) -> list[Section]:
@@ -383,9 +197,8 @@ def sections(found: Yields) -> list[Section]:
     if found.best:
         blocks += _numbers(found, found.best)
         blocks += profile_pictures("best-profile", "under the best policy", {"": (found.model, found.best.mean)})
-    names = Names(found.model)
-    if (lost := _losses(found, names, _LOSSES_IN_THE_SECTION)) and lost != _beyond(found, names):
+    if lost := further_losses(found):
         blocks.append(paragraph(lost))
     if found.elasticities and found.elasticities.ranked:
         blocks += elasticity_blocks([("Elasticity of the largest value", found.elasticities)], found.model)
-    return [Section(_TITLE, tuple(blocks))]
+    return [Section(TITLE, tuple(blocks))]
