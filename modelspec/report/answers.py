@@ -22,10 +22,13 @@ from modelspec.report.blocks import (
     plain,
 )
 from modelspec.report.caveats import caveat
+from modelspec.report.fates import EQUILIBRIA_SECTION
 from modelspec.report.findings import SENSITIVITY, introduced
 from modelspec.report.naming import Names, listed
 from modelspec.report.sections import fit, presenter
+from modelspec.report.totals import groups
 
+_TITLES = {"analyze": EQUILIBRIA_SECTION}  # where that of the first section does not serve for all
 _MOST_WARNINGS = 12
 
 
@@ -57,7 +60,7 @@ def requested(answers: Sequence[tuple[Request, Outcome]], taken: set[str]) -> li
     """A finding knows its section by the title, so no two have the same."""
     asked = []
     for number, (request, outcome) in enumerate(answers, start=1):
-        own = as_answer(request.command, outcome, request.title)
+        own = as_answer(request.command, outcome, request.title or _TITLES.get(request.command, ""))
         is_distinct = request.title and request.title not in taken
         title = request.title if is_distinct else f"{own.section.title}, analysis {number}"
         taken = taken | {title}
@@ -84,7 +87,10 @@ def _case(request: Request) -> Line:
         return names.level(change.name, constant_value(change.formula, model))
 
     variant = f"in the variant {model.variant}" if model.variant else ""
-    changes = line("with ", listed(map(changed, request.changes))) if request.changes else ()
+    by_name, parts = {change.name: change for change in request.changes}, []
+    for members in groups(by_name, model).values():
+        parts.append(line(phrases.some_of(members, model), " changed") if members[1:] else changed(by_name[members[0]]))
+    changes = line("with ", listed(parts)) if parts else ()
     return line(variant, ", " if variant and changes else "", changes)
 
 

@@ -181,7 +181,9 @@ def _at_equilibrium(names: Names, equilibrium: Equilibrium) -> Line:
 
 def _of_equilibria(facts: Facts, names: Names, weight: Weight) -> Iterator[Finding]:
     """Only the first can open a report."""
-    for headline, details in _equilibria_in_words(facts, names):
+    unknown = "" if facts.ending else "Where its own start leads in the long run was not established."
+    for k, (headline, about_them) in enumerate(_equilibria_in_words(facts, names)):
+        details = sentences(about_them, unknown if k == 0 and not facts.model.events else "")
         yield Finding(subject=EQUILIBRIA, headline=headline, details=details, weight=weight, section=EQUILIBRIA_SECTION)
 
 

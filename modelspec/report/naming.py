@@ -58,7 +58,7 @@ class Names:
         self.model = model
         self._nouns = _nouns_of(model)
         measured = {name: nouns.without_measure(noun) for name, noun in self._nouns.items() if name in model.species}
-        if len(model.species) == 1:
+        if len(model.species) == 1 and model.harvested:
             measured = {name: noun or "stock" for name, noun in measured.items()}
         self._species = self._nouns | _unique(measured)
 

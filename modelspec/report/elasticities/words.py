@@ -49,7 +49,9 @@ def level_of(of: str, model: Model) -> Line:
     if not _is_name(of):
         return line(heading_of(of))
     is_taken = name.removeprefix(TOTAL).startswith(("yield_", "catch_"))
-    return line("" if is_taken else "the level of ", names.the(name))
+    if is_taken:
+        return names.the(name)
+    return line("the level of ", names.species(name) if names.noun(name) else names.the(name))
 
 
 def rests_on(result: Line, found: Elasticities, model: Model, section: str, times: Sequence[str] = ()) -> Finding:

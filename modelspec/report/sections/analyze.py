@@ -57,8 +57,8 @@ def figure(facts: Facts) -> "Figure":
 
 def findings(facts: Facts, with_scaling: bool = False) -> list[Finding]:
     return [
-        *growth_findings(facts),
         *fates.findings(facts),
+        *growth_findings(facts),
         *conserved_findings(facts),
         *(scaling_findings(facts) if with_scaling else ()),
     ]

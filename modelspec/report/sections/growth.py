@@ -26,6 +26,7 @@ from modelspec.report.blocks import (
 )
 from modelspec.report.caveats import caveats
 from modelspec.report.naming import Names, listed
+from modelspec.report.resting import reachable
 from modelspec.report.stock_words import stated
 from modelspec.report.totals import totals
 
@@ -81,22 +82,29 @@ def _largest_elasticity(growth: Growth) -> Line:
     return line("No entry matters more than that ", entry, ", whose elasticity is ", size, ".")
 
 
+def _weight(facts: Facts) -> Weight:
+    """It is the main result of a model that has no long run, and no equilibrium but zero. Compartments do not grow."""
+    model = facts.model
+    if facts.ending is None and not model.events and len(reachable(facts)) == 1:
+        return Weight.DECISION
+    is_population = model.harvested or model.notation.arrays or model.kind == "map"
+    return Weight.CONTEXT if is_population and not facts.conserved else Weight.DETAIL
+
+
 def growth_findings(facts: Facts) -> Iterator[Finding]:
-    """Where the long run is not known, as in a linear model that grows, this is the main result."""
     if growth := _of_stages(facts):
         model, names = facts.model, Names(facts.model)
         factor = line("That is a factor of ", phrases.number(growth.rate, 5), ".") if model.kind == "map" else ()
         left_out = "This leaves out the events." if model.events else ""
-        is_main = facts.ending is None and not model.events
         yield Finding(
             subject=GROWTH,
             headline=_headline(growth, names),
             details=sentences(
                 factor, _structure(growth, names), left_out, caveats(assumptions(model, "analyze"), names)
             ),
-            weight=Weight.OUTCOME if is_main else Weight.CONTEXT,
+            weight=_weight(facts),
             section=_TITLE,
-            also_on=(fates.EQUILIBRIA,) if len(facts.equilibria.points) == 1 else (),
+            also_on=(fates.EQUILIBRIA,) if len(reachable(facts)) == 1 else (),
         )
 
 
