@@ -11,8 +11,6 @@ from modelspec.model.arrays import Dimension
 from modelspec.report.figures import label, stroke
 from modelspec.report.profiles import dimension_axis
 
-_MOST_LEVEL = 4  # names along an axis, beyond which they stand upright
-
 
 def _classes(model: Model) -> Dimension:
     """The dimension, if the states are one array with one index. Otherwise the states themselves."""
@@ -52,7 +50,4 @@ def growth_figure(growth: Growth, model: Model) -> Figure:
     _draw_bars(worth, classes, growth.reproductive_value, "reproductive value")
     if growth.elasticities:
         _draw_elasticities(page.add_subplot(cells[:, 1]), classes, growth.elasticities)
-    if classes.names[_MOST_LEVEL:]:
-        for axes in page.axes:
-            axes.tick_params(axis="x", labelrotation=90)
     return page
