@@ -1,14 +1,15 @@
 """What a report opens with. The numbers are closed forms."""
 
-import json
-
 import pytest
 from support import LOGISTIC
 
-import modelspec
+from modelspec.api.reporting import study
 from modelspec.report.blocks import Finding, Weight, line, plain
 from modelspec.report.findings import leading
 from modelspec.report.nouns import is_plural, lowered, noun_in, without_measure
+from modelspec.report.pages import markdown_page
+from modelspec.spec.document import read_document
+from modelspec.spec.loader import compile_spec
 
 PREDATOR = """
 parameters: {K: 6, E: {value: 0.2, description: cull rate}}
@@ -63,14 +64,15 @@ def test_findings_are_made_from_the_results(load, text, phrases):
     assert all(phrase in found for phrase in phrases), found
 
 
-def test_a_report_says_each_thing_once_and_links_to_it(spec, tmp_path):
-    modelspec.build(spec(QUOTA), tmp_path)
-    first, second, *others = json.loads((tmp_path / "model/analysis.json").read_bytes())["findings"]
+def test_a_report_says_each_thing_once_and_links_to_it(spec):
+    document = read_document(spec(QUOTA))
+    report = study(compile_spec(document), document.rival).report
+    first, second, *others = (plain(finding.line) for finding in report.findings)
     assert first.startswith("The perch can sustain a quota of at most 0.25, and that has no margin. This is r/4.")
     assert second.startswith("At the present quota, 0.16, the fate of the perch depends on where the model starts.")
     assert "From 80% of the 10 starts that were tried, the perch biomass settles at 0.8." in second
     assert not any("fold" in other or "settles" in other for other in others)
-    opening, _, body = (tmp_path / "model/report.md").read_text(encoding="utf-8").partition("## Equations")
+    opening, _, body = markdown_page(report.title, report.sections).partition("## Equations")
     assert "(#the-quota-how-large)" in opening and "(#basins-analysis-2)" in opening
     assert "## Findings, analysis 1" in body and "ceases to exist above a quota of 0.25" in body
 

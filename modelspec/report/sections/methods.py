@@ -5,15 +5,17 @@ from modelspec.analyses.simulate import Member
 from modelspec.diagnostics import Code
 from modelspec.model import Model
 from modelspec.report import phrases
-from modelspec.report.blocks import Bullets, Line, Section, Verbatim, line, sentences
+from modelspec.report.blocks import Bullets, Line, Section, Verbatim, line
 from modelspec.report.caveats import with_code
 from modelspec.version import VERSION
 
 _DEGREES = {0: "none", 1: "linear and logarithmic terms"}
+_SAID_ELSEWHERE = (Code.NO_EQUILIBRIA_SOUGHT, Code.INCOMPLETE, Code.EVENTS_IGNORED, Code.NOT_CONSERVED, Code.RUN_FAILS)
 
 
 def methods_section(facts: Facts, member: Member) -> Section:
     lines = [_run(facts.model, member), *([] if facts.obstacle else [_equilibria(facts)]), _conserved(facts)]
+    lines += [phrases.sentence(own) for own in facts.warnings if not with_code([own], *_SAID_ELSEWHERE)]
     made = line(
         f"Made by modelspec {VERSION}. A build also writes ",
         Verbatim("simulator.py"),
@@ -89,5 +91,4 @@ def _conserved(facts: Facts) -> Line:
         tried = "the states"
     if not facts.conserved_degree:
         return line("The rates were too large to search for conserved quantities.")
-    sought = f"Conserved quantities were sought among sums of {tried}, with the parameters left symbolic.{outcome}"
-    return sentences(sought, *map(phrases.sentence, with_code(facts.warnings, Code.CONSERVED_CUT_SHORT)))
+    return line(f"Conserved quantities were sought among sums of {tried}, with the parameters left symbolic.", outcome)
