@@ -46,6 +46,8 @@ class SwitchTable:
         roots = [*model.dynamics(), *(event.when for event in model.events if event.when is not None)]
         formulas = model.with_definitions(*roots)
         self._add_all(formulas)
+        untouched = (state for state in model.states if state.harvest is None)
+        self.clocks = {TIME, *(state.symbol for state in untouched if self.moved_by(state.equation) <= {TIME})}
         self._note_readers()
         self.landmarks = self._landmarks(formulas)
         self.has_peaks = bool(self.landmarks)
@@ -72,13 +74,13 @@ class SwitchTable:
                 yield switch
 
     def is_moved_by_states(self, switch: Switch) -> bool:
-        return any(self._moved_by(part) - {TIME} for part in switch.node.args)
+        return any(self.moved_by(part) - {TIME} for part in switch.node.args)
 
     def _is_capped(self, yield_name: str) -> bool:
         state = next(state for state in self._model.states if state.yield_name == yield_name)
         return state.harvest is not None and state.minimum is not S.NegativeInfinity
 
-    def _moved_by(self, node: Expr) -> frozenset[Symbol]:
+    def moved_by(self, node: Expr) -> frozenset[Symbol]:
         """The variables with which the value changes smoothly, while every switch is frozen."""
         if node not in self._movers:
             parts = node.args[::2] if isinstance(node, op.Choice) else node.args
@@ -86,7 +88,7 @@ class SwitchTable:
                 parts = ()
             elif node in self._model.defined:
                 parts = (self._model.defined[node],)
-            self._movers[node] = _union([frozenset({node} & self._variables), *map(self._moved_by, parts)])
+            self._movers[node] = _union([frozenset({node} & self._variables), *map(self.moved_by, parts)])
         return self._movers[node]
 
     def _add_all(self, formulas: list[Expr]) -> None:
@@ -98,7 +100,7 @@ class SwitchTable:
         if len(node.args) > 2:
             node = in_pairs(node)
             self._add(node.args[0])
-        movers = frozenset().union(*map(self._moved_by, node.args))
+        movers = frozenset().union(*map(self.moved_by, node.args))
         if not movers:
             return
         kind = "stair" if isinstance(node, op.STAIRS) else "kink" if isinstance(node, op.KINKS) else "jump"
@@ -124,23 +126,23 @@ class SwitchTable:
         age, whose rate no state moves, counts as time. In any other, a peak is sought only at the zero of (x - c)^2.
         """
         model, smooth = self._model, [n for n in nodes(*formulas) if n.is_Pow or n.func in op.SMOOTH.values()]
-        clocks = {TIME, *(s.symbol for s in model.states if s.harvest is None and self._moved_by(s.equation) <= {TIME})}
-        inner = [node for node in smooth if self._moved_by(node) and self._moved_by(node) <= clocks]
+        clocks = self.clocks
+        inner = [node for node in smooth if self.moved_by(node) and self.moved_by(node) <= clocks]
         squares = [node.base for node in smooth if node.is_Pow and node.exp.is_even and _has_difference(node.base)]
         marks = [as_written(op.Signum, base) for base in squares]
         if inner:
             calculus = Calculus(dict(zip(model.defined, canonical(model.defined.values()), strict=True)))
             arrange = Arranger(model)
         for node in inner:
-            for argument in (part for part in node.args if self._moved_by(part)):
+            for argument in (part for part in node.args if self.moved_by(part)):
                 (inside,) = canonical([argument])
                 if node.func in _PERIODIC:
                     marks.append(as_written(op.RoundDown, arrange(2 * inside / S.Pi)))
                 elif argument not in clocks:
                     marks.append(as_written(op.Signum, argument))
-                for clock in sorted(self._moved_by(argument), key=str):
+                for clock in sorted(self.moved_by(argument), key=str):
                     marks.append(as_written(op.Signum, arrange(calculus.slope(inside, clock))))
-        return [mark for mark in dict.fromkeys(marks) if self._moved_by(mark.args[0])]
+        return [mark for mark in dict.fromkeys(marks) if self.moved_by(mark.args[0])]
 
 
 def table_for(model: Model) -> SwitchTable | None:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import roadrunner
 from codegen.test_simulator_agrees import PLAIN, one
+from codegen.test_simulator_arrays import MODELS
 from hypothesis import given, settings
 from pytest import approx
 from spec.test_properties import AT, formulas
@@ -22,15 +23,16 @@ def assert_repeated(model, path, in_roadrunner=True, **options):
     document = libsbml.readSBMLFromFile(str(path))
     document.checkConsistency()
     assert (document.getLevel(), document.getVersion(), document.getNumErrors(libsbml.LIBSBML_SEV_ERROR)) == (3, 2, 0)
+    ids = {own.getName(): own.getId() for own in document.getListOfAllElements() if "[" in own.getName()}
     run, others = model.simulate(**options), [modelspec.load(path).simulate()]
     if in_roadrunner:
         other = roadrunner.RoadRunner(str(path))
         other.integrator.relative_tolerance, other.integrator.absolute_tolerance = 1e-11, 1e-14
-        others.append(other.simulate(times=list(run["t"]), selections=list(run.columns[1:])))
+        others.append(other.simulate(times=list(run["t"]), selections=[ids.get(x, x) for x in run.columns[1:]]))
     for other in others:
         for name in run.columns[1:]:
             np.testing.assert_allclose(
-                other[name], run[name], rtol=1e-5, atol=1e-7 * np.abs(run[name]).max() + 1e-12, err_msg=name
+                other[ids.get(name, name)], run[name], rtol=1e-5, atol=1e-7 * np.abs(run[name]).max() + 1e-12, err_msg=name
             )
 
 
@@ -77,6 +79,30 @@ KINDS = (
 @pytest.mark.parametrize("text", [*(PLAIN[kind] for kind in KINDS), *MORE.values()], ids=[*KINDS, *MORE])
 def test_events_and_bounds(text, tmp_path):
     assert_repeated(load_text(text), tmp_path / "model.xml", set={"a": 1.7})
+
+
+@pytest.mark.parametrize("kind", ["bounds", "events", "random terms"])
+def test_arrays_are_written_out(kind, tmp_path):
+    assert_repeated(load_text(MODELS[kind]), tmp_path / "model.xml")
+
+
+def test_each_element_has_an_id_of_its_own_and_keeps_its_name(tmp_path):
+    model = load_text("""
+        dimensions: {x: -1..1, sex: [f, m]}
+        parameters:
+          N_1_m: 2
+          μ[x]: 2 + x
+        states:
+          N[x, sex]: {initial: sex, description: fish}
+        equations:
+          N[x, sex]: N_1_m - μ[x]*N[x, sex]
+    """)
+    assert_repeated(model, path := tmp_path / "model.xml")
+    (warning,) = model.export(path)
+    assert warning.message.endswith("so `μ[-1]` is `mu_minus1`")
+    document = libsbml.readSBMLFromFile(str(path))
+    species = [(own.getId(), own.getName()) for own in document.getModel().getListOfSpecies()]
+    assert (species[0], *species[4:]) == (("N_minus1_f", "N[-1,f]"), ("N_1_f", "N[1,f]"), ("N_1_m_", "N[1,m]"))
 
 
 def test_a_parameter_follows_one_that_an_event_sets(tmp_path):

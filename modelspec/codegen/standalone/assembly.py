@@ -11,8 +11,13 @@ from itertools import groupby
 
 _MACHINERY = "modelspec.codegen.standalone.machinery"
 _PARTS = ("course", "events", "steps", "flow", "bounds", "comparing", "switches", "sliding", "limits", "command")
-# In the order of the file.
-MODULES = (f"{_MACHINERY}.arrays", "modelspec.model.decimals", *(f"{_MACHINERY}.{part}" for part in _PARTS))
+_FOR_ARRAYS = ("indexed", "flattening", "array_course", "sparse", "array_switches", "array_limits", "duals")
+# In the order of the file. The first stands above the model, which declares its dimensions with it.
+MODULES = (
+    *(f"{_MACHINERY}.{part}" for part in ("dimensions", "arrays")),
+    "modelspec.model.decimals",
+    *(f"{_MACHINERY}.{part}" for part in (*_PARTS, *_FOR_ARRAYS)),
+)
 _PROMISED = ("rates", "jacobian", "outputs", "SimulationError")
 
 
@@ -36,6 +41,8 @@ def assembled(header: str, model: str, footer: str) -> str:
         pending = {name for own in pending & by_name.keys() for name in by_name[own].uses} - used
     sections = groupby((piece for piece in pieces() if piece.name in used), key=lambda piece: piece.heading)
     machinery = [_section(heading, list(members)) for heading, members in sections]
+    if "Dimension" in used:
+        model = f"{machinery.pop(0)}\n\n\n{model.strip()}"
     return "\n\n\n".join([f"{header}\n{_import_lines(used)}\n\n{model.strip()}", *machinery, footer])
 
 
@@ -85,7 +92,6 @@ def _import_lines(used: set[str]) -> str:
             plain.update(ast.unparse(alias) for alias in statement.names if (alias.asname or alias.name) in used)
         elif isinstance(statement, ast.ImportFrom) and not str(statement.module).startswith("modelspec"):
             by_module.setdefault(str(statement.module), set()).update(used & {own.name for own in statement.names})
-    by_module["scipy"] = used & {"special"}  # only a model's own formulas use it
     lines = [f"import {module}" for module in sorted(plain)]
     lines += [
         f"from {module} import {', '.join(sorted(names))}" for module, names in sorted(by_module.items()) if names

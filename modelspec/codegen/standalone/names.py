@@ -5,12 +5,16 @@ import unicodedata
 from collections.abc import Iterable
 
 from modelspec.diagnostics import printable
+from modelspec.model.arrays import REDUCTIONS
 
 _HELPERS = ("np", "special", "about", "capped", "lookup", "floor", "ceil", "mod", "sin", "cos", "Watch", "INPUTS")
-_USED_BY_FUNCTIONS = frozenset({*_HELPERS, "p", "t", "state", "watch"})
+USED_BY_FUNCTIONS = frozenset({*_HELPERS, "p", "t", "state", "watch"})
+_REDUCTIONS = tuple(f"{word}_over" for word in REDUCTIONS)
+USED_WITH_ARRAYS = USED_BY_FUNCTIONS | {*_REDUCTIONS, "Indexed", "indices", "passes", "lookup_all", "set", "_"}
+USED_WITH_ARRAYS |= {"Event", "SimpleNamespace", "partial"}
 
 
-def python_names(names: Iterable[str], taken: frozenset[str] = _USED_BY_FUNCTIONS) -> dict[str, str]:
+def python_names(names: Iterable[str], taken: frozenset[str] = USED_BY_FUNCTIONS) -> dict[str, str]:
     """Names that need no change keep their spelling, so `lambda_` is not displaced by a renamed `lambda`."""
     plain = {name: unicodedata.normalize("NFKC", name) for name in names}
     fit = {name: own for name, own in plain.items() if _is_free(own, taken)}

@@ -8,9 +8,12 @@ import sympy
 from sympy import Expr, Mul, S, Symbol
 
 from modelspec.codegen.fragile import owned_formulas
+from modelspec.codegen.standalone.listing import Listing
+from modelspec.codegen.standalone.watching import Watched
 from modelspec.codegen.switch_table import SwitchTable, table_for
 from modelspec.model import TIME, Model
 from modelspec.model import operators as op
+from modelspec.model.arrays import Element
 from modelspec.model.trees import as_written, dependents, is_reciprocal, needed, nodes, symbols_in
 from modelspec.symbolic.calculus import interior_meanings
 
@@ -23,7 +26,7 @@ class xlogy(sympy.Function):  # type: ignore[misc]
 
 @dataclass(frozen=True)
 class Needs:
-    switches: SwitchTable | None  # those that the solver watches, if there are any
+    switches: Watched | None  # those that the solver watches, if there are any
     landmarks: tuple[Expr, ...]
     can_slide: bool
     has_edges: bool  # whether any formula compares or rounds
@@ -31,17 +34,21 @@ class Needs:
     is_proportional: bool
 
 
-def needs_of(model: Model) -> Needs:
+def needs_of(model: Model, listing: Listing) -> Needs:
     table = table_for(model)
     landmarks = tuple(mark for mark in table.landmarks if not isinstance(mark, op.Comparison)) if table else ()
+    watched = table and Watched(model, table)
+    if watched and landmarks and model.notation.dimensions:
+        landmarks = watched.landmarks(listing.watched_formulas())
     in_rates = _switches(model, table, *model.dynamics())
     in_triggers = _switches(model, table, *(event.when for event in model.events if event.when is not None))
     moving = dependents(variables_of(model) - {TIME}, model.defined)
+    as_listed = listing.expressions if model.notation.dimensions else []  # with what indices alone decide
     return Needs(
-        switches=table if in_rates or in_triggers or landmarks else None,
+        switches=watched if in_rates or in_triggers or landmarks else None,
         landmarks=landmarks,
         can_slide=any(not isinstance(x, op.KINKS) and not moving.isdisjoint(symbols_in(x)) for x in in_rates),
-        has_edges=any(isinstance(node, op.SWITCHES) for node in nodes(*_authors_formulas(model))),
+        has_edges=any(isinstance(node, op.SWITCHES) for node in nodes(*_authors_formulas(model), *as_listed)),
         has_limits=_has_limits(model),
         is_proportional=_is_proportional(model),
     )
@@ -88,7 +95,9 @@ def with_xlogy(product: Expr) -> Expr:
     factors = list(product.args)
     for logarithm in (factor for factor in product.args if isinstance(factor, sympy.log)):
         inside = (part.base if is_reciprocal(part) else part for part in Mul.make_args(logarithm.args[0]))
-        if (x := next((part for part in inside if part.is_Symbol and part in factors), None)) is not None:
+        if (
+            x := next((part for part in inside if isinstance(part, Symbol | Element) and part in factors), None)
+        ) is not None:
             factors[factors.index(logarithm)] = as_written(xlogy, x, logarithm.args[0])
             factors.remove(x)
     return as_written(Mul, *factors)

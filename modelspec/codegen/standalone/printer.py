@@ -1,6 +1,6 @@
 """Formulas as numpy code that works on numbers and on arrays alike."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 
 from sympy import Add, Expr, S, Symbol
 from sympy.printing.numpy import NumPyPrinter
@@ -11,6 +11,7 @@ from modelspec.codegen.standalone.needs import Needs, variables_of, with_xlogy
 from modelspec.codegen.switch_table import in_pairs
 from modelspec.model import TIME, Model
 from modelspec.model import operators as op
+from modelspec.model.arrays import Element, Index, Label, Reduction, array_name
 from modelspec.model.printing import Binding, InfixPrinter, decimal
 from modelspec.model.trees import as_written, dependents, symbols_in
 
@@ -32,11 +33,14 @@ class NumpyPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
 
     power_sign = "**"
 
-    def __init__(self, model: Model, names: Mapping[Symbol, str], needs: Needs, watches: bool) -> None:
+    def __init__(self, model: Model, names: Mapping[Hashable, str], needs: Needs, watches: bool) -> None:
         super().__init__()
         self._names, self._has_edges, self._is_map = names, needs.has_edges, model.kind == "map"
         self._table = needs.switches if watches else None
-        self._probed = dependents(variables_of(model), model.defined) if self._table and needs.can_slide else set()
+        # An array is worked out whole, and so with elements whose switches nothing watches.
+        is_probed = self._table and (needs.can_slide or model.notation.arrays)
+        probed = dependents(variables_of(model), model.defined) if is_probed else set()
+        self._probed = {Symbol(array_name(symbol.name)) for symbol in probed}
 
     def _module_format(self, name: str, register: bool = True) -> str:
         return name.replace("numpy.", "np.")
@@ -69,11 +73,14 @@ class NumpyPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
         return f"{self.value(formula)} != 0"
 
     def is_watched(self, formula: Expr) -> bool:
-        return self._table is not None and isinstance(formula, op.SWITCHES) and self._table.find(formula) is not None
+        return self._table is not None and formula in self._table
 
     def _is_exact(self, *sides: Expr) -> bool:
-        """There is no rounding to allow for against zero, nor between a map's step and a whole number."""
-        return S.Zero in sides or (self._is_map and all(side == TIME or side.is_Integer for side in sides))
+        """There is no rounding to allow for against zero, nor among indices, a map's steps and whole numbers."""
+        is_whole = [
+            side.is_Integer or isinstance(side, Index | Label) or (self._is_map and side == TIME) for side in sides
+        ]
+        return S.Zero in sides or (all(is_whole) and (self._is_map or not all(side.is_Integer for side in sides)))
 
     def _float(self, formula: Expr) -> str:
         text = self.value(formula)
@@ -91,6 +98,30 @@ class NumpyPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
 
     def _print_Symbol(self, symbol: Expr) -> str:
         return self._names[symbol]
+
+    _print_Index = _print_Symbol
+
+    def _print_Label(self, label: Label) -> str:
+        return f"{self._names[label.dimension]}[{self.subscript(label)}]"
+
+    def subscript(self, index: Expr) -> str:
+        if not isinstance(index, Label):
+            return self.value(index)
+        return label if (label := index.name) == str(index.index) else string_literal(label)
+
+    def _reduction(self, node: Reduction) -> str:
+        over = ", ".join(map(self.value, node.indices))
+        arguments = [f"({over})" if node.indices[1:] else over, self._float(node.term)]
+        arguments += [] if node.condition is None else [f"where={self.condition(node.condition)}"]
+        return f"{node.word}_over({', '.join(arguments)}{', watch=watch' * self.is_watched(node)})"
+
+    def lookup(self, formula: op.Lookup, dimensions: str = "") -> str:
+        """Of one element's table or, with its `dimensions`, of its whole array's."""
+        (row,) = formula.args
+        (time,) = row.args[0].args
+        at = f"{self.value(time)}, watch.floor" if self.is_watched(row) else self._real(time)
+        table = f"INPUTS[{string_literal(array_name(formula.word))}]"
+        return f"lookup_all({table}, {dimensions}, {at})" if dimensions else f"lookup({table}, {at})"
 
     def _print_Add(self, formula: Expr, order: None = None) -> str:
         return self._accurate(formula) or super()._print_Add(formula)
@@ -126,10 +157,11 @@ class NumpyPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
 
     def _print_Function(self, formula: Expr) -> str:
         if isinstance(formula, op.Lookup):
-            (row,) = formula.args
-            (time,) = row.args[0].args
-            at = f"{self.value(time)}, watch.floor" if self.is_watched(row) else self._real(time)
-            return f"lookup(INPUTS[{string_literal(formula.word)}], {at})"
+            return self.lookup(formula)
+        if isinstance(formula, Element):
+            return f"{self.value(formula.array)}[{', '.join(map(self.subscript, formula.subscripts))}]"
+        if isinstance(formula, Reduction):
+            return self._reduction(formula)
         if isinstance(formula, op.Truth):
             return self._float(formula.args[0])
         if isinstance(formula, op.Condition):

@@ -13,13 +13,16 @@ from modelspec.formats.sbml.library import NAMESPACE, libsbml
 from modelspec.formats.sbml.math_writing import MathWriter
 from modelspec.formats.sbml.reading import fresh_name
 from modelspec.model import Event, Model
+from modelspec.model.arrays import by_array
 from modelspec.model.evaluation import value_of
 from modelspec.model.printing import decimal
 from modelspec.model.records import Quantity
 
+_SUBSCRIPTS = re.compile(r"\[([^\]]*)\]")
+
 
 def _as_id(name: str) -> str:
-    """Greek letters are spelt out, and accents are dropped."""
+    """Greek letters are spelt out, and accents are dropped. `N[3,male]` is `N_3_male`, and `N[-1]` is `N_minus1`."""
 
     def spelt(character: str) -> str:
         words = unicodedata.name(character, "").split()
@@ -31,6 +34,7 @@ def _as_id(name: str) -> str:
             else words[-1].replace("LAMDA", "LAMBDA").lower()
         )
 
+    name = _SUBSCRIPTS.sub(lambda found: f"_{found[1].replace('-', 'minus')}", name)
     plain = re.sub(r"\W", "_", "".join(map(spelt, unicodedata.normalize("NFKD", name))), flags=re.ASCII)
     return plain if plain[:1].isalpha() or plain[:1] == "_" else f"_{plain}"
 
@@ -44,10 +48,16 @@ def sbml_text(model: Model, run: Mapping[str, float], stocks: Iterable[str]) -> 
     """`run` holds the start, the end and the step. The states among the `stocks` become species."""
     writer = _Writer(model)
     text = writer.write(run, set(stocks))
-    renamed = [f"`{name}` is `{own}`" for name, own in writer.ids.items() if own != name.name]
+    # An element keeps its own as its name. If its letters change, one stands for its array.
+    changed = [name.name for name, own in writer.ids.items() if own != name.name and not _is_plain_element(name.name)]
+    renamed = [f"`{first}` is `{writer.ids[Symbol(first)]}`" for first, *_ in by_array(changed).values()]
     if not renamed:
         return text, []
     return text, [diagnose(Code.SBML_CHANGED, detail=f"an SBML id has plain letters only, so {listed(renamed)}")]
+
+
+def _is_plain_element(name: str) -> bool:
+    return name.isascii() and _SUBSCRIPTS.search(name) is not None
 
 
 class _Writer:
@@ -102,9 +112,12 @@ class _Writer:
     def _declared(self, element: Any, quantity: Quantity, is_constant: bool) -> Any:
         element.setId(self.ids[quantity.symbol])
         element.setConstant(is_constant)
-        if quantity.description:
-            element.setName(printable(quantity.description))
-        _note(element, [f"Unit: {quantity.unit}"] if quantity.unit else [])
+        name, notes = quantity.description, [f"Unit: {quantity.unit}"] if quantity.unit else []
+        if _SUBSCRIPTS.search(quantity.name):
+            name, notes = quantity.name, [quantity.description, *notes]
+        if name:
+            element.setName(printable(name))
+        _note(element, notes)
         return element
 
     def _start(self, element: Any, setter: str, formula: Expr) -> None:
@@ -123,6 +136,8 @@ class _Writer:
     def _event(self, event: Event, rank: int | None) -> None:
         element = self._sbml.createEvent()
         element.setId(fresh_name(_as_id(event.name), self._taken))
+        if _SUBSCRIPTS.search(event.name):
+            element.setName(printable(event.name))
         _note(element, [event.description])
         element.setUseValuesFromTriggerTime(event.reads_at_trigger)
         trigger = element.createTrigger()

@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping
 from types import SimpleNamespace
 from typing import Any
 
+from modelspec.codegen.standalone.machinery.dimensions import Dimension
 from modelspec.codegen.standalone.machinery.events import Event
 
+ARRAYS: dict[str, tuple[Dimension, ...]]  # only if the spec has dimensions
 STATES: tuple[str, ...]
 HARVESTED: tuple[str, ...]
 OUTPUTS: tuple[str, ...]

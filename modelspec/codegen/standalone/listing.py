@@ -1,0 +1,241 @@
+"""A model as its simulator lists it: each array once, with the formulas as written. A scalar has no dimensions."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import TypeVar
+
+from sympy import Add, Expr, Mul, S, Symbol
+
+from modelspec.model import Assignment, Definition, Event, Model
+from modelspec.model.arrays import Dimension, Index, IndexedName, Label, Reduction, Rule, array_name
+from modelspec.model.records import Quantity
+from modelspec.model.trees import as_written, needed, reciprocal
+
+_Named = TypeVar("_Named", bound=Quantity | Assignment)
+_TIMES = {"every": "every", "first": "from", "until": "until"}  # the keys of an `Event`, and the spec's
+
+
+@dataclass(frozen=True)
+class Line:
+    """`N[age, male] = formula`. An index that the key fixes is a `Label`, in the formula too."""
+
+    subscripts: tuple[Expr, ...]
+    formula: Expr
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A name and its formulas. Later lines win."""
+
+    name: str
+    dimensions: tuple[Dimension, ...]
+    lines: tuple[Line, ...]
+    quantity: Quantity | None = None  # its first element, for the description
+
+    @property
+    def symbol(self) -> Symbol:
+        return Symbol(self.name)
+
+    @property
+    def formulas(self) -> list[Expr]:
+        return [line.formula for line in self.lines]
+
+
+@dataclass(frozen=True)
+class EventFamily:
+    """An event, or all those of a key such as `close[zone]`. Their formulas know the element by `indices`."""
+
+    name: str
+    indices: tuple[Index, ...]
+    record: Event  # the first of them
+    when: Expr | None
+    times: Mapping[str, Expr]
+    at: tuple[Expr, ...]
+    harvest: tuple[Entry, ...]
+    set: tuple[Entry, ...]
+
+    @property
+    def trigger(self) -> Entry:
+        return Entry(self.name, tuple(index.dimension for index in self.indices), (Line(self.indices, self.when),))
+
+    @property
+    def expressions(self) -> list[Expr]:
+        """All of them, with the subscripts."""
+        lines = [line for entry in (*self.harvest, *self.set) for line in entry.lines]
+        own = [*([] if self.when is None else [self.when]), *self.times.values(), *self.at]
+        return own + [part for line in lines for part in (*line.subscripts, line.formula)]
+
+
+class Listing:
+    def __init__(self, model: Model) -> None:
+        self._model, self._notation = model, model.notation
+        self.parameters = [self._entry(name, name, p.value, p) for name, p in _firsts(model.parameters)]
+        states = _firsts(model.states)
+        self.initial = [self._entry(name, name, state.initial, state) for name, state in states]
+        self.minimum = [self._minimum(name, state.minimum) for name, state in states]
+        self.equations = [self._entry(name, f"equations.{name}", state.equation) for name, state in states]
+        self.harvest = [self._harvest(name, s.harvest) for name, s in _firsts(model.states, having="harvest")]
+        self.definitions = [self._definition(name, own) for name, own in _firsts(model.definitions)]
+        self.settings = {key: self._formula(f"simulation.{key}", own) for key, own in model.simulation.numbers.items()}
+        self.events = list(self._families())
+
+    @property
+    def expressions(self) -> list[Expr]:
+        sections = (self.parameters, self.initial, self.minimum, self.equations, self.harvest, self.definitions)
+        lines = [line for section in sections for entry in section for line in entry.lines]
+        own = [part for line in lines for part in (*line.subscripts, line.formula)]
+        return [*own, *self.settings.values(), *(part for event in self.events for part in event.expressions)]
+
+    def watched_formulas(self) -> list[Expr]:
+        """Those that the rates and the triggers rest on."""
+        model, triggers = self._model, [event.trigger for event in self.events if event.when is not None]
+        roots = [*model.dynamics(), *(event.when for event in model.events if event.when is not None)]
+        names = {array_name(symbol.name) for symbol in needed(roots, model.defined)}
+        entries = (*self.equations, *self.harvest, *triggers, *(own for own in self.definitions if own.name in names))
+        return [formula for entry in entries for formula in entry.formulas]
+
+    def dimensions(self, name: str) -> tuple[Dimension, ...]:
+        return self._notation.arrays[name].dimensions if name in self._notation.arrays else ()
+
+    def everywhere(self, name: str, formula: Expr) -> Line:
+        return Line(own_indices(self.dimensions(name)), formula)
+
+    def _lines(self, place: str) -> tuple[Line, ...]:
+        return tuple(map(_line, self._notation.rules.get(place, ())))
+
+    def _formula(self, place: str, flat: Expr) -> Expr:
+        """A spec without dimensions has no rules, as its formulas stand in the model."""
+        return next((line.formula for line in self._lines(place)), flat)
+
+    def _entry(self, name: str, place: str, flat: Expr, quantity: Quantity | None = None) -> Entry:
+        return Entry(name, self.dimensions(name), self._lines(place) or (self.everywhere(name, flat),), quantity)
+
+    def _over(self, default: Expr, entry: Entry) -> Entry:
+        """With a value for the elements that its lines leave out."""
+        covers_all = any(all(isinstance(own, Index) for own in line.subscripts) for line in entry.lines)
+        return entry if covers_all else replace(entry, lines=(self.everywhere(entry.name, default), *entry.lines))
+
+    def _minimum(self, name: str, flat: Expr) -> Entry:
+        default = self._formula(".default_min", S.Zero if self._notation.rules else flat)
+        return self._over(default, self._entry(name, f"{name}.min", default))
+
+    def _harvest(self, name: str, flat: Expr) -> Entry:
+        return self._over(S.Zero, self._entry(name, f"harvest.{name}", flat))
+
+    def _definition(self, name: str, definition: Definition) -> Entry:
+        if definition.role == "yield" and self._notation.rules:
+            return self._entry(name, name, S.Zero, definition)
+        if definition.role != "random" or not self._notation.rules:
+            return self._entry(name, name, definition.formula, definition)
+        highs = {line.subscripts: line.formula for line in self._lines(f"{name}.high")}
+        middles = (
+            replace(low, formula=as_written(Mul, as_written(Add, low.formula, highs[low.subscripts]), reciprocal(S(2))))
+            for low in self._lines(f"{name}.low")
+        )
+        return Entry(name, self.dimensions(name), (*self._lines(f"{name}.mean"), *middles), definition)
+
+    def _families(self) -> Iterator[EventFamily]:
+        for name, events in groupby(self._model.events, key=lambda event: array_name(event.name)):
+            members = list(map(self._event, events))
+            try:
+                yield _as_one(members, self._array_of(name, [member.name for member in members]))
+            except _UnlikeError:
+                yield from members
+
+    def _array_of(self, name: str, elements: Sequence[str]) -> IndexedName:
+        columns = zip(*(own.partition("[")[2].removesuffix("]").split(",") for own in elements), strict=False)
+        by_labels = {dimension.labels: dimension for dimension in reversed(list(self._notation.dimensions.values()))}
+        found = (by_labels.get(tuple(dict.fromkeys(column))) for column in columns)
+        array = IndexedName(name, tuple(filter(None, found)))
+        if not array.dimensions or array.elements != tuple(elements):
+            raise _UnlikeError
+        return array
+
+    def _event(self, event: Event) -> EventFamily:
+        place = f"events.{event.name}"
+
+        def entries(part: str, changes: Iterable[Assignment]) -> tuple[Entry, ...]:
+            return tuple(self._entry(name, f"{place}.{part}.{name}", own.formula) for name, own in _firsts(changes))
+
+        given = {key: time for key in _TIMES if (time := getattr(event, key)) is not None}
+        return EventFamily(
+            name=event.name,
+            indices=(),
+            record=event,
+            when=None if event.when is None else self._formula(f"{place}.when", event.when),
+            times={key: self._formula(f"{place}.{_TIMES[key]}", time) for key, time in given.items()},
+            at=tuple(self._formula(f"{place}.at.{k}", time) for k, time in enumerate(event.at)),
+            harvest=entries("harvest", event.harvest),
+            set=entries("set", event.set),
+        )
+
+
+def own_indices(dimensions: Sequence[Dimension]) -> tuple[Index, ...]:
+    """Those of a key that names the dimensions."""
+    return tuple(Index(own.name + "'" * dimensions[:k].count(own), own) for k, own in enumerate(dimensions))
+
+
+def _firsts(things: Iterable[_Named], having: str = "name") -> list[tuple[str, _Named]]:
+    """The first element of each array, under the array's name."""
+    firsts: dict[str, _Named] = {}
+    for thing in (thing for thing in things if getattr(thing, having) is not None):
+        firsts.setdefault(array_name(thing.name), thing)
+    return list(firsts.items())
+
+
+def _line(rule: Rule) -> Line:
+    pairs = zip(rule.indices, rule.fixed, strict=True)
+    labels = {index: Label(word, index.dimension) for index, word in pairs if word is not None}
+    return Line(tuple(labels.get(index, index) for index in rule.indices), _with_labels(rule.formula, labels))
+
+
+def _with_labels(formula: Expr, labels: Mapping[Expr, Expr]) -> Expr:
+    if isinstance(formula, Reduction):  # it may have an index of the same name
+        labels = {index: label for index, label in labels.items() if index not in formula.indices}
+    if not (labels and formula.args):
+        return labels.get(formula, formula)
+    return as_written(formula.func, *(_with_labels(part, labels) for part in formula.args))
+
+
+class _UnlikeError(Exception):
+    """Events that differ in more than their element."""
+
+
+def _as_one(members: Sequence[EventFamily], array: IndexedName) -> EventFamily:
+    """Where the members' formulas have their own element, the family has an index."""
+    indices = tuple(Index(f"this {own.name}", own.dimension) for own in own_indices(array.dimensions))
+    labels = zip(*(name.partition("[")[2][:-1].split(",") for name in array.elements), strict=True)
+    index_of = dict(zip(labels, indices, strict=True))
+
+    def general(parts: Sequence[Expr]) -> Expr:
+        first = parts[0]
+        if all(part == first for part in parts):
+            return first
+        if all(isinstance(part, Label) for part in parts) and (names := tuple(p.name for p in parts)) in index_of:
+            return index_of[names]
+        if not first.args or any((part.func, len(part.args)) != (first.func, len(first.args)) for part in parts):
+            raise _UnlikeError
+        return as_written(first.func, *map(general, zip(*(part.args for part in parts), strict=True)))
+
+    if any(_outline(member) != _outline(members[0]) for member in members):
+        raise _UnlikeError
+    first = members[0]
+    parts = map(general, zip(*(member.expressions for member in members), strict=True))
+
+    def entries(own: Iterable[Entry]) -> tuple[Entry, ...]:
+        def line(like: Line) -> Line:
+            return Line(tuple(next(parts) for _ in like.subscripts), next(parts))
+
+        return tuple(replace(entry, lines=tuple(map(line, entry.lines))) for entry in own)
+
+    when = None if first.when is None else next(parts)  # in the order of `expressions`
+    times, at = {key: next(parts) for key in first.times}, tuple(next(parts) for _ in first.at)
+    return EventFamily(array.name, indices, first.record, when, times, at, entries(first.harvest), entries(first.set))
+
+
+def _outline(event: EventFamily) -> tuple[object, ...]:
+    """All but its formulas."""
+    changes = [[(entry.name, len(entry.lines)) for entry in part] for part in (event.harvest, event.set)]
+    flags = (event.record.at_start, event.record.is_persistent, event.record.reads_at_trigger)
+    return event.when is None, list(event.times), len(event.at), changes, flags
