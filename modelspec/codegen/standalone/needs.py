@@ -37,7 +37,7 @@ class Needs:
 def needs_of(model: Model, listing: Listing) -> Needs:
     table = table_for(model)
     landmarks = tuple(mark for mark in table.landmarks if not isinstance(mark, op.Comparison)) if table else ()
-    watched = table and Watched(model, table)
+    watched = Watched(model, table) if table else None
     if watched and landmarks and model.notation.dimensions:
         landmarks = watched.landmarks(listing.watched_formulas())
     in_rates = _switches(model, table, *model.dynamics())
@@ -70,7 +70,7 @@ def _authors_formulas(model: Model) -> Iterator[Expr]:
 
 def _is_proportional(model: Model) -> bool:
     """Whether each rate is a multiple of its own state, which then never reaches zero, or leaves it."""
-    meanings = interior_meanings(model)
+    meanings, variables = interior_meanings(model), variables_of(model)
 
     @cache
     def is_multiple(formula: Expr, x: Symbol) -> bool:
@@ -83,7 +83,7 @@ def _is_proportional(model: Model) -> bool:
         return formula in (x, S.Zero)
 
     rates = model.with_definitions(*model.dynamics())
-    return not any(_pole(node, model) & variables_of(model) for node in nodes(*rates)) and all(
+    return not any(_pole(node, model) & variables for node in nodes(*rates)) and all(
         state.minimum in (S.Zero, S.NegativeInfinity)
         and all(is_multiple(part, state.symbol) for part in (state.equation, state.harvest) if part is not None)
         for state in model.states

@@ -120,7 +120,7 @@ def named_parameters(p: Any) -> Iterator[tuple[str, Any]]:
 
 def split_up(p: Any) -> SimpleNamespace:
     """With an attribute for each element."""
-    split = {}
+    split: dict[str, Any] = {}
     for key, (name, value) in zip(vars(p), named_parameters(p), strict=True):
         rows = np.reshape(value, (-1, *np.shape(value)[len(shape_of(name)) :]))
         split.update(zip(element_names(key, *ARRAYS.get(name, ())), rows, strict=True))
