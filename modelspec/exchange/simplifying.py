@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from sympy import Add, Expr, Mul, Rational, S, Symbol
@@ -12,6 +13,7 @@ from modelspec.dynamics.assumptions import assumptions
 from modelspec.dynamics.autonomous import time_span, with_values
 from modelspec.model import TIME, Assignment, Definition, Event, Model, Parameter, State
 from modelspec.model import operators as op
+from modelspec.model.arrays import by_array
 from modelspec.model.evaluation import Evaluator, initial_values, parameter_values, value_of
 from modelspec.model.printing import written
 from modelspec.model.records import Input
@@ -72,6 +74,7 @@ class _Lowering:
         self._bounded = [
             s for s in model.states if s.minimum is not S.NegativeInfinity and (s.symbol in held or is_unsure)
         ]
+        self._bounded_names = {state.name for state in self._bounded}
 
     def _name(self, name: str) -> str:
         while name in self._taken:
@@ -129,12 +132,12 @@ class _Lowering:
 
     def _rate(self, state: State) -> Expr:
         net = state.equation if state.harvest is None else difference(state.equation, state.harvest)
-        if state not in self._bounded:
+        if state.name not in self._bounded_names:
             return net
         return _choice(as_written(op.Greatest, net, S.Zero), op.AtMost, state.symbol, state.minimum, net)
 
     def _yield(self, state: State) -> Expr:
-        if state.harvest is None or state not in self._bounded:
+        if state.harvest is None or state.name not in self._bounded_names:
             return S.Zero if state.harvest is None else state.harvest
         inflow = as_written(op.Least, state.harvest, as_written(op.Greatest, state.equation, S.Zero))
         return _choice(inflow, op.AtMost, state.symbol, state.minimum, state.harvest)
@@ -236,19 +239,30 @@ class _Lowering:
         if model.simulation.method != "auto":
             yield f"SBML cannot ask for `{model.simulation.method}`, so other tools use error control"
         rates = [*model.dynamics(), *(model.defined[name] for name in needed(model.dynamics(), model.defined))]
-        for switch in [s for s in SwitchTable(model).switches if s.kind != "kink" and s.node in set(nodes(*rates))][:1]:
+        parts = set(nodes(*rates))
+        for switch in [s for s in SwitchTable(model).switches if s.kind != "kink" and s.node in parts][:1]:
             yield f"a rate switches at `{switch.text}`: other tools may step over a short season, or stall there"
         for state in self._bounded[: model.reads_a_clock]:
             yield f"if `{state.name}` is held at its bound, other tools may step over the time when it would recover"
-        if any(isinstance(node, op.Factorial) for node in nodes(*rates)):
+        if any(isinstance(node, op.Factorial) for node in parts):
             yield "in SBML, `factorial` is defined only for whole numbers"
-        flows = Evaluator([written_out(formula, model.defined) for formula in model.dynamics()])
-        point = parameter_values(model) | initial_values(model) | {TIME: float(self._start)}
-        point |= {Symbol(state.catch_name): 0.0 for state in model.harvested}
-        faces: dict[str, dict[Symbol, float]] = {"the start": {}} | {
-            f"`{s.name}` = {written(s.minimum)}": {s.symbol: value_of(written_out(s.minimum, model.defined), point)}
-            for s in self._bounded
-        }
-        for where, face in faces.items():
-            if not np.isfinite(flows({x: np.float64(value) for x, value in (point | face).items()})).all():
-                yield f"at {where} a rate has a value only as a limit, which other tools do not take"
+        for where in self._places_of_limits():
+            yield f"at {where} a rate has a value only as a limit, which other tools do not take"
+
+    def _places_of_limits(self) -> Iterator[str]:
+        """Among the start and the bounds, each in a column of its own. One element stands for its array."""
+        model = self._model
+        start = parameter_values(model) | initial_values(model) | {TIME: float(self._start)}
+        start |= {Symbol(state.catch_name): 0.0 for state in model.harvested}
+        points: dict[Symbol, Any] = {x: np.float64(value) for x, value in start.items()}
+        columns = np.arange(1 + len(self._bounded))
+        for column, state in enumerate(self._bounded, start=1):
+            bound = value_of(written_out(state.minimum, model.defined), start)
+            points[state.symbol] = np.where(columns == column, bound, start[state.symbol])
+        rates = Evaluator([written_out(formula, model.defined) for formula in model.dynamics()])(points)
+        is_finite = np.asarray(np.isfinite(np.broadcast_arrays(columns, *rates)).all(axis=0))
+        if not is_finite[0]:
+            yield "the start"
+        lacking = {s.name: s for s, is_fine in zip(self._bounded, is_finite[1:], strict=True) if not is_fine}
+        for first, *_ in by_array(lacking).values():
+            yield f"`{first}` = {written(lacking[first].minimum)}"

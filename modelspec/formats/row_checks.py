@@ -16,6 +16,17 @@ _FEW_TIMES = 5  # among more, one that alone is repeated looks like a slip
 
 
 @dataclass(frozen=True)
+class _Repeat:
+    time: float
+    first: Row
+    again: Row
+
+    @property
+    def text(self) -> str:
+        return f"{self.time:.10g} is there twice; the first is in row {self.first.number}"
+
+
+@dataclass(frozen=True)
 class RowChecks:
     faults: Faults
     name: str
@@ -54,33 +65,52 @@ class RowChecks:
 
     def check_repeats(self, rows: Sequence[Row], times: Sequence[float], may_repeat: bool, is_time_given: bool) -> None:
         """Rows at one time are replicates, unless the table suggests that they are months, other series or a slip."""
-        table, firsts = self.faults.table, dict[float, Row]()
-        repeats = [(t, row) for t, row in zip(times, rows, strict=True) if firsts.setdefault(t, row) is not row]
+        repeats = _repeats(rows, times)
         if not repeats:
             return
-        when, again = repeats[0]
-        twice = f"{when:.10g} is there twice; the first is in row {firsts[when].number}"
-        others = (k for k in range(len(table.header.cells)) if k not in (self.time, self.value))
-        differing = [k for k in others if any(row.cells[k] != firsts[t].cells[k] for t, row in repeats)]
-        finer = [table.heading(k) for k in differing if is_time_name(table.heading(k))]
-        if finer and not (is_time_given or table.is_turned):
-            hint = f"if `{finer[0]}` is part of the time, write the two as one number, such as 1990.5; else give `time`"
-            self.faults.refuse(again, self.time, f"{twice}, with another `{finer[0]}`", hint)
-        are_numbered = any(is_replicate_name(table.heading(k)) for k in differing)
-        groups = [k for k in differing if not is_replicate_name(table.heading(k)) and _names_groups(rows, times, k)]
+        table, earliest = self.faults.table, repeats[0]
+        differing = self._differing_columns(repeats)
+        if not (is_time_given or table.is_turned):
+            self._check_finer_times(earliest, differing)
+        numbering = [k for k in differing if is_replicate_name(table.heading(k))]
+        groups = [k for k in differing if k not in numbering and _names_groups(rows, times, k)]
         hint = "keep one, or their mean; separate series can have a column each"
         if groups:
-            cell, heading = firsts[when].cells[groups[0]], table.heading(groups[0])
-            label = f"{heading} {text_of(cell)}" if is_time(cell) else cell
-            hint = f"if `{heading}` names different series, choose one as in `{label}/{self.name}`"
+            hint = self._hint_to_choose(earliest.first, groups[0])
         if not may_repeat:
-            self.faults.refuse(again, self.time, twice, hint)
-        is_lone = len(repeats) == 1 and len(firsts) > _FEW_TIMES
-        are_copies = all(row.cells == firsts[t].cells for t, row in repeats)
+            self.faults.refuse(earliest.again, self.time, earliest.text, hint)
         if groups:
             self.faults.doubt(None, None, f"the rows of `{self.name}` at one time are taken as replicates", hint)
-        elif (is_lone or are_copies) and not are_numbered:
-            self.faults.doubt(again, self.time, f"{twice}, and both count", "correct it, unless it is a replicate")
+        elif not numbering and _look_like_slips(repeats, len(set(times))):
+            hint = "correct it, unless it is a replicate"
+            self.faults.doubt(earliest.again, self.time, f"{earliest.text}, and both count", hint)
+
+    def _differing_columns(self, repeats: Sequence[_Repeat]) -> list[int]:
+        """Other than those of the series itself."""
+        others = (k for k in range(len(self.faults.table.header.cells)) if k not in (self.time, self.value))
+        return [k for k in others if any(own.again.cells[k] != own.first.cells[k] for own in repeats)]
+
+    def _check_finer_times(self, repeat: _Repeat, differing: Sequence[int]) -> None:
+        """As when the rows of one year differ in their month."""
+        if finer := next(filter(is_time_name, map(self.faults.table.heading, differing)), None):
+            hint = f"if `{finer}` is part of the time, write the two as one number, such as 1990.5; else give `time`"
+            self.faults.refuse(repeat.again, self.time, f"{repeat.text}, with another `{finer}`", hint)
+
+    def _hint_to_choose(self, row: Row, place: int) -> str:
+        cell, heading = row.cells[place], self.faults.table.heading(place)
+        label = f"{heading} {text_of(cell)}" if is_time(cell) else cell
+        return f"if `{heading}` names different series, choose one as in `{label}/{self.name}`"
+
+
+def _repeats(rows: Sequence[Row], times: Sequence[float]) -> list[_Repeat]:
+    firsts: dict[float, Row] = {}
+    pairs = zip(times, rows, strict=True)
+    return [_Repeat(time, firsts[time], row) for time, row in pairs if firsts.setdefault(time, row) is not row]
+
+
+def _look_like_slips(repeats: Sequence[_Repeat], time_count: int) -> bool:
+    is_lone = len(repeats) == 1 and time_count > _FEW_TIMES
+    return is_lone or all(own.again.cells == own.first.cells for own in repeats)
 
 
 def _names_groups(rows: Sequence[Row], times: Sequence[float], place: int) -> bool:

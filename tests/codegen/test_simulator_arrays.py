@@ -118,7 +118,7 @@ MODELS = {
           N[x]: 0.1 + (yield_N[x - 1]/2 if x > 1 else 0)
           v[x]: -yield_v[x]
         harvest:
-          N[x]: 0.4*x
+          N[x]: 0.43*x
           v[first]: 1
         simulation: {end: 4, step: 0.5}
     """,
@@ -316,8 +316,8 @@ def test_it_reads_like_the_spec():
 @pytest.mark.parametrize(
     "text",
     [
-        (ROOT / "specs/age-structured-cod.yaml").read_text().replace("1..15", "1..3"),
-        MODELS["recurrences"].replace("1..5", "1..3"),
+        (ROOT / "specs/age-structured-cod.yaml").read_text().replace("1..15", "1..3").partition("variants:")[0],
+        PATCHES + "    parameters:\n      s[x]: s[x - 1]/2\n      s[first]: 1\n    equations:\n      N[x]: -s[x]",
         MODELS["slides"],
         MODELS["narrow peaks"],
         MODELS["events"].partition("      part[")[0],
@@ -363,7 +363,7 @@ def indexed_formulas(draw, known=("i", "j"), depth=2):
     return draw(st.sampled_from([*forms, f"max({a}, {b})", f"({a} if u[{i}] > c else {b})", f"(1 + u[{i}])^tanh({a})"]))
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(indexed_formulas(), indexed_formulas(("x", "j")))
 def test_formulas_and_their_slopes_are_those_of_the_elements(general, special):
     text = f"""

@@ -32,7 +32,11 @@ def assert_repeated(model, path, in_roadrunner=True, **options):
     for other in others:
         for name in run.columns[1:]:
             np.testing.assert_allclose(
-                other[ids.get(name, name)], run[name], rtol=1e-5, atol=1e-7 * np.abs(run[name]).max() + 1e-12, err_msg=name
+                other[ids.get(name, name)],
+                run[name],
+                rtol=1e-5,
+                atol=1e-7 * np.abs(run[name]).max() + 1e-12,
+                err_msg=name,
             )
 
 

@@ -55,6 +55,10 @@ def globals_in(code: str) -> frozenset[str]:
     return frozenset(names)
 
 
+def globals_in_body(body: str) -> frozenset[str]:
+    return globals_in(f"def f():\n{body}")
+
+
 @cache
 def _source(module: str) -> tuple[list[str], ast.Module]:
     package, _, stem = module.rpartition(".")

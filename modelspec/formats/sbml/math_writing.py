@@ -27,6 +27,7 @@ _TYPES = {
 }
 _RELATIONS = dict(zip(op.COMPARISONS.values(), ("LT", "LEQ", "GT", "GEQ", "EQ", "NEQ"), strict=True))
 _LOGIC = {op.AllOf: "AND", op.AnyOf: "OR", op.OddOf: "XOR", op.Negation: "NOT"}
+_LONG = 20  # a sum over an array is one node. Term by term it would nest deeper than a reader allows.
 
 
 def _node(kind: str, *children: Any) -> Any:
@@ -62,6 +63,8 @@ class MathWriter:
         if isinstance(formula, op.Choice):
             parts = (self.condition(part) if k % 2 else self.value(part) for k, part in enumerate(formula.args))
             return _node("FUNCTION_PIECEWISE", *parts)
+        if (formula.is_Add or formula.is_Mul) and len(formula.args) > _LONG:
+            return _node("PLUS" if formula.is_Add else "TIMES", *map(self.value, formula.args))
         if formula.is_Add:
             return reduce(self._added, formula.args[1:], self.value(formula.args[0]))
         if formula.is_Mul:

@@ -268,75 +268,63 @@ class Reader:
         return number(getattr(element, f"get{key}")()) if is_given else None
 
     def _sort_variables(self) -> None:
-        content, assigned = (
-            self._content,
-            {own.getSymbol(): self._formula(own) for own in self._model.getListOfInitialAssignments()},
-        )
-        named = {Symbol(name): formula for name, formula in self._rules.items()} | {
-            Symbol(d.name): d.formula for d in content.definitions
-        }
+        """Each becomes an output, a state or a parameter."""
+        content, values = self._content, self._stated_values()
+        named = {Symbol(name): formula for name, formula in self._rules.items()}
+        named |= {Symbol(item.name): item.formula for item in content.definitions}
         jumping = {name for event in content.events for name in event.changes}
         moving = dependents([CLOCK, *map(Symbol, (*self._rates, *jumping))], named)
         self._check_compartments(moving)
-        values = {
-            x: assigned[x] if assigned.get(x) is not None else self._given_value(own)
-            for x, own in self._variables.items()
-            if x not in self._rules
-        }
-        used = set(
-            symbols_in(
-                *named.values(),
-                *self._rates.values(),
-                *(f for f in values.values() if f is not None),
-                *(f for e in content.events for f in (e.when, *e.changes.values())),
-            )
-        )
-        initial = {
-            x: self._or_default(x, Symbol(x) in used or x in self._rates) if f is None else written_out(f, self._slopes)
-            for x, f in values.items()
-        }
+        initial = _at_the_start(self._with_defaults(values, named), named, moving)
         # An initial value rests on what the others are at the start, so one that changes gets a parameter for that.
-        initial = {
-            x: substituted(written_out(f, {y: g for y, g in named.items() if y in moving}), {CLOCK: S.Zero})
-            for x, f in initial.items()
-        }
         starts = {x: Symbol(fresh_name(f"{x}_0", self._taken)) for x in symbols_in(*initial.values()) if x in moving}
-        needed(map(Symbol, initial), named | {Symbol(x): formula for x, formula in initial.items()})
         for name, element in self._variables.items():
-            unit = element.getElementName() in ("parameter", "compartment") and unit_label(
-                self._model, element.getUnits()
-            )
-            item = Item(
-                name,
-                self._rules[name] if name in self._rules else substituted(initial[name], starts),
-                described(element),
-                unit or "",
-            )
-            if Symbol(name) in starts:
-                content.parameters.append(
-                    replace(item, name=starts[Symbol(name)].name, description=f"{name} at the start")
-                )
-                item = replace(item, formula=starts[Symbol(name)])
-            # What only events change is a parameter, unless the model would then have no state.
-            is_state = name in self._rates or (
-                name in jumping and (not self._rates or element.getElementName() == "species")
-            )
+            item = self._item(name, self._rules[name] if name in self._rules else substituted(initial[name], starts))
+            if (start := starts.get(Symbol(name))) is not None:
+                content.parameters.append(replace(item, name=start.name, description=f"{name} at the start"))
+                item = replace(item, formula=start)
             if name in self._rules:
                 content.outputs.append(item)
-            elif is_state:
+            elif self._is_state(name, jumping):
                 content.states.append(replace(item, is_species=self._is_amount(element, initial[name])))
             else:
                 content.parameters.append(item)
         content.parameters += self._own_parameters
-        if not content.states:
-            content.states.append(
-                Item(
-                    fresh_name("idle", self._taken),
-                    S.Zero,
-                    "nothing in the SBML model has a rate, and a spec needs a state",
-                )
-            )
+        content.states = content.states or [self._idle_state()]
         content.equations = {state.name: self._rates.get(state.name, S.Zero) for state in content.states}
+
+    def _stated_values(self) -> dict[str, Expr | None]:
+        """Of the variables without an assignment rule. An initial assignment wins over an attribute."""
+        assigned = {own.getSymbol(): self._formula(own) for own in self._model.getListOfInitialAssignments()}
+        return {
+            name: self._given_value(element) if assigned.get(name) is None else assigned[name]
+            for name, element in self._variables.items()
+            if name not in self._rules
+        }
+
+    def _with_defaults(self, values: Mapping[str, Expr | None], named: Mapping[Symbol, Expr]) -> dict[str, Expr]:
+        stated = [formula for formula in values.values() if formula is not None]
+        in_events = [formula for event in self._content.events for formula in (event.when, *event.changes.values())]
+        read = symbols_in(*named.values(), *self._rates.values(), *stated, *in_events)
+        used = {*(symbol.name for symbol in read), *self._rates}
+        return {
+            name: self._or_default(name, name in used) if formula is None else written_out(formula, self._slopes)
+            for name, formula in values.items()
+        }
+
+    def _item(self, name: str, formula: Expr) -> Item:
+        element = self._variables[name]
+        has_unit = element.getElementName() in ("parameter", "compartment")
+        return Item(name, formula, described(element), unit_label(self._model, element.getUnits()) if has_unit else "")
+
+    def _is_state(self, name: str, jumping: set[str]) -> bool:
+        """What only events change is a parameter, unless it is a species or the model would then have no state."""
+        is_species = self._variables[name].getElementName() == "species"
+        return name in self._rates or (name in jumping and (is_species or not self._rates))
+
+    def _idle_state(self) -> Item:
+        description = "nothing in the SBML model has a rate, and a spec needs a state"
+        return Item(fresh_name("idle", self._taken), S.Zero, description)
 
     def _is_amount(self, element: Any, initial: Expr) -> bool:
         """A species that starts below zero stands for something else, such as a voltage."""
@@ -365,6 +353,14 @@ class Reader:
                     f"the compartment `{name}`, whose size changes,",
                     "give its species as amounts",
                 )
+
+
+def _at_the_start(values: Mapping[str, Expr], named: Mapping[Symbol, Expr], moving: set[Symbol]) -> dict[str, Expr]:
+    """With the rules and the rates that move written out, at time 0. Raises CircularError."""
+    changing = {name: formula for name, formula in named.items() if name in moving}
+    initial = {name: substituted(written_out(own, changing), {CLOCK: S.Zero}) for name, own in values.items()}
+    needed(map(Symbol, initial), {**named, **{Symbol(name): formula for name, formula in initial.items()}})
+    return initial
 
 
 def _local_parameters(law: Any) -> list[Any]:

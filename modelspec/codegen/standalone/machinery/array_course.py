@@ -8,7 +8,7 @@ import numpy as np
 from modelspec.codegen.standalone.machinery.arrays import Array
 from modelspec.codegen.standalone.machinery.course import Course, Run
 from modelspec.codegen.standalone.machinery.dimensions import element_names
-from modelspec.codegen.standalone.machinery.flattening import proper_name, shape_of, spread
+from modelspec.codegen.standalone.machinery.flattening import AT_ONCE, proper_name, shape_of, spread
 from modelspec.codegen.standalone.machinery.model import ARRAYS, PARAMETERS, STATES
 
 
@@ -46,6 +46,11 @@ class ArrayCourse(Course):
     def read_parameters(self) -> None:
         self.given = self.by_caller | self.given
         super().read_parameters()
+
+    def record(self, until: float, path: Callable[[Array], Array], named: Any = None) -> None:
+        for time in self.times[self.filled + AT_ONCE : self.times.searchsorted(until) : AT_ONCE]:
+            super().record(time, path, named)
+        super().record(until, path, named)
 
 
 def with_quoted_columns(simulate: Callable[..., Run]) -> Callable[..., Run]:

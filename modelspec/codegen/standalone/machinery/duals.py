@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from modelspec.codegen.standalone.machinery.arrays import flows, stacked
-from modelspec.codegen.standalone.machinery.flattening import cases_of
+from modelspec.codegen.standalone.machinery.flattening import AT_ONCE, cases_of
 from modelspec.codegen.standalone.machinery.model import STATES
 
 # The derivatives of a function by each of its arguments.
@@ -56,7 +56,11 @@ class Dual(np.ndarray[Any, Any]):
 def slopes_by_duals(t: Any, state: Any, p: Any) -> dict[tuple[str, str], Any]:
     """The entries of the Jacobian that are not zero."""
     y = stacked(state, t, np.empty(cases_of(p)))
-    seeds = np.eye(len(y), len(STATES)).reshape(len(y), len(STATES), *[1] * (y.ndim - 1))
-    slopes = np.array(flows(t, (y[:, None] + 1j * seeds).view(Dual), p)[: len(STATES)]).imag
-    is_entry = (slopes != 0).reshape(len(STATES), len(STATES), -1).any(axis=2)
-    return {(STATES[i], STATES[j]): slopes[i, j] for i, j in np.argwhere(is_entry)}
+    entries: dict[tuple[str, str], Any] = {}
+    for first in range(0, len(STATES), AT_ONCE):
+        columns = STATES[first : first + AT_ONCE]
+        seeds = np.eye(len(y), len(columns), -first).reshape(len(y), len(columns), *[1] * (y.ndim - 1))
+        slopes = np.array(flows(t, (y[:, None] + 1j * seeds).view(Dual), p)[: len(STATES)]).imag
+        is_entry = (slopes != 0).reshape(len(STATES), len(columns), -1).any(axis=2)
+        entries |= {(STATES[i], columns[j]): slopes[i, j] for i, j in np.argwhere(is_entry)}
+    return entries

@@ -12,9 +12,10 @@ import numpy as np
 
 from modelspec.codegen.standalone.machinery.course import CATCHES
 from modelspec.codegen.standalone.machinery.dimensions import element_names
-from modelspec.codegen.standalone.machinery.indexed import Indexed, joined, kind_of
+from modelspec.codegen.standalone.machinery.indexed import Indexed, common_shape, joined
 from modelspec.codegen.standalone.machinery.model import ARRAYS, PARAMETERS, STATES
 
+AT_ONCE = 16  # cases. Each may have a sum of a million terms.
 Shape = tuple[int, ...]  # of the cases: the times, the points or the values of parameters that are worked out at once
 
 
@@ -23,8 +24,8 @@ def by_element(formulas: Callable[..., dict[str, Any]], split: Any = None) -> Ca
 
     def flat(t: Any, state: Any, p: Any, watch: Any = None, **event_indices: float) -> dict[str, Any]:
         state, p = state if isinstance(state, np.ndarray) else joined(state), regrouped(p)
-        shapes = {np.shape(t), state.shape[1:], cases_of(p), np.shape(watch.modes[0]) if watch else ()}
-        cases = np.broadcast_shapes(*shapes)
+        of_modes = np.shape(watch.modes[0]) if watch and len(watch.modes) else ()
+        cases = common_shape(np.shape(t), state.shape[1:], cases_of(p), of_modes)
         rows = in_line(state, cases, 1)
         arrays = [whole(name, rows[place]) for name, place in variables().items()]
         watches = [split(watch, cases)] if watch else []
@@ -61,7 +62,7 @@ def with_plain_arrays(parameters: Callable[..., SimpleNamespace]) -> Callable[..
 
     def plain(set: Mapping[str, Any] | None = None) -> SimpleNamespace:
         given = spread(set)
-        cases = np.broadcast_shapes(*{value.shape for value in given.values()})
+        cases = common_shape(*{value.shape for value in given.values()})
         p = parameters({name: in_line(value, cases) if value.ndim else value for name, value in given.items()})
         for name, value in vars(p).items():
             values, shape = (value.values, value.shape) if isinstance(value, Indexed) else (np.atleast_1d(value), ())
@@ -101,6 +102,7 @@ def proper_name(name: str) -> str:
     return f"{array}[{','.join(labels)}]"
 
 
+@cache
 def shape_of(name: str) -> Shape:
     return tuple(map(len, ARRAYS.get(name, ())))
 
@@ -139,7 +141,7 @@ def regrouped(p: Any) -> Any:
 
 
 def cases_of(p: Any) -> Shape:
-    return np.broadcast_shapes(*{np.shape(value)[len(ARRAYS.get(name, ())) :] for name, value in named_parameters(p)})
+    return common_shape(*{np.shape(value)[len(ARRAYS.get(name, ())) :] for name, value in named_parameters(p)})
 
 
 def in_line(values: Any, cases: Shape, rank: int = 0) -> Any:
@@ -170,7 +172,7 @@ def flattened(values: Mapping[str, Any], cases: Shape) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in values.items():
         array = value if isinstance(value, Indexed) else Indexed(values=np.atleast_1d(value))
-        rows = np.broadcast_to(array.values, (*array.shape, prod(cases))).reshape(array.is_written.size, *cases)
-        pairs = zip(element_names(name, *array.dimensions), rows.view(kind_of(array.values)), strict=True)
+        rows = array.values if array.values.shape[-1] == prod(cases) else array.values.repeat(prod(cases), axis=-1)
+        pairs = zip(element_names(name, *array.dimensions), rows.reshape(-1, *cases), strict=True)
         flat.update(compress(pairs, array.is_written.ravel().tolist()))
     return flat

@@ -1,7 +1,7 @@
 """Arrays that are indexed as in the spec. Each index has an axis, and one more, the last, is for times or cases."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from modelspec.codegen.standalone.machinery.dimensions import Dimension, element
 from modelspec.model.decimals import floor
 
 BEYOND_ALL = 1e300  # for a term that a `min` leaves out. Two infinities have no difference to watch.
+LOCATED = dict[Any, Any]()
 Indices = Array | tuple[Array, ...]
 
 
@@ -24,10 +25,10 @@ def indices(*dimensions: Dimension) -> list[Array]:
 class Indexed:
     """`N[age - 1]` reads all ages at once. An element that does not exist, or has no value yet, reads as NaN."""
 
-    def __init__(self, *dimensions: Dimension, values: Any = np.nan) -> None:
+    def __init__(self, *dimensions: Dimension, values: Any = None) -> None:
         self.dimensions, self.shape = dimensions, tuple(map(len, dimensions))
-        self.values = self.draft = values if np.ndim(values) else np.full((*self.shape, 1), values, dtype=float)
-        self.is_written = np.full(self.shape, np.ndim(values) > 0)
+        self.values = self.draft = np.full((*self.shape, 1), np.nan) if values is None else values
+        self.is_written = np.full(self.shape, values is not None)
         self.is_held = False  # whether what is written waits for the end of a pass
 
     def __getitem__(self, subscripts: Any) -> Any:
@@ -40,26 +41,21 @@ class Indexed:
         places, _ = self.locate(subscripts)
         if any(isinstance(place, slice) for place in places):
             value = listed(value)
-        cases = np.broadcast_shapes(self.draft.shape[-1:], np.shape(value)[-1:])
+        cases = common_shape(self.draft.shape[-1:], np.shape(value)[-1:])
         draft = np.empty(self.shape + cases, np.result_type(self.draft, value))
         draft[...], draft[places], self.is_written[places] = self.draft, value, True
         self.draft = draft.view(kind_of(self.draft, value))
         self.values = self.values if self.is_held else self.draft
 
     def locate(self, subscripts: Any) -> tuple[tuple[Any, ...], Any]:
-        """Where the elements are in `values`, and whether they exist."""
-        places: list[Any] = []
-        exists: Any = True
-        for index, own in zip(as_tuple(subscripts), self.dimensions, strict=True):
-            if isinstance(index, slice):
-                places.append(index)
-                continue
-            offset = np.atleast_1d((own[index] if isinstance(index, str) else index) - own.indices[0])
-            is_inside = (offset == np.rint(offset)) & (offset >= 0) & (offset < len(own))
-            if not is_inside.all():
-                offset, exists = np.where(is_inside, offset, 0), exists & is_inside
-            places.append(offset[..., 0].astype(int))
-        return tuple(places), exists
+        """Where the elements are in `values`, and whether they exist. The same subscripts come again at every step."""
+        subscripts = as_tuple(subscripts)
+        key = (self.dimensions, *((x.shape, x.tobytes()) if isinstance(x, np.ndarray) else repr(x) for x in subscripts))
+        if key not in LOCATED:
+            places, found = zip(*map(place_in, self.dimensions, subscripts), strict=True)
+            exists = reduce(np.logical_and, found)
+            LOCATED[key] = places, True if np.all(exists) else exists
+        return LOCATED[key]  # type: ignore[no-any-return]
 
     def update(self, name: str, given: dict[str, Any]) -> None:
         """Take those of its elements that are among the given values."""
@@ -69,6 +65,20 @@ class Indexed:
             values = listed([given.get(element, row) for element, row in rows])
             self.draft = values.reshape(*self.shape, -1)
             self.values = self.values if self.is_held else self.draft
+
+
+def place_in(dimension: Dimension, index: Any) -> tuple[Any, Any]:
+    """Counted from 0, and whether there is such a place."""
+    if isinstance(index, slice):
+        return index, True
+    offset = np.atleast_1d((dimension[index] if isinstance(index, str) else index) - dimension.indices[0])
+    exists = (offset == np.rint(offset)) & (offset >= 0) & (offset < len(dimension))
+    return np.where(exists, offset, 0)[..., 0].astype(int), exists
+
+
+@cache
+def common_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:
+    return np.broadcast_shapes(*shapes)
 
 
 def as_tuple(items: Any) -> tuple[Any, ...]:
@@ -109,7 +119,7 @@ def passes(count: int, *arrays: Indexed, watch: Any = None) -> Iterator[None]:
 def terms_of(over: Indices, term: Any, where: Any, otherwise: float) -> Any:
     """One row for each term of a sum. The axes of the other indices stay where they were."""
     term = term if where is True else np.where(where, term, otherwise)
-    term = term + sum(0 * index for index in as_tuple(over))
+    term = term + sum(np.zeros(index.shape) for index in as_tuple(over))
     axes = [-index.ndim for index in as_tuple(over)]
     rest = [1 if axis in axes else term.shape[axis] for axis in range(-term.ndim, 0)]
     while rest[1:] and rest[0] == 1:

@@ -39,7 +39,8 @@ class SparseFlow(Flow):
 
     def largest(self) -> Array:
         """For each element, the size of the largest in its array."""
-        return np.concatenate([np.full(len(own), own.max()) for own in (abs(self.course.y[x]) for x in variables().values())])
+        arrays = (abs(self.course.y[place]) for place in variables().values())
+        return np.concatenate([np.full(len(own), own.max()) for own in arrays])
 
     def tolerances(self) -> Array:
         """An element that others feed is held to its own size only while it is not faint beside them."""
