@@ -128,9 +128,7 @@ COMMANDS = {
             (
                 Option("of", Kind.FORMULAS, "A formula to read at the end. The default is the states and catches."),
                 Option("over", Kind.RANGES, "A parameter or an initial value, and its range, for Sobol's indices."),
-                Option(
-                    "runs", Kind.WHOLE, "The most runs to make for those; 25,000 if absent, or more if they are short."
-                ),
+                Option("runs", Kind.WHOLE, "The most runs to make for those; 6,000 to 200,000 if absent."),
                 Option("seed", Kind.WHOLE, "The same seed gives the same runs; 0 if absent."),
             ),
             runs_many=True,

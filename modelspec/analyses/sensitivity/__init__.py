@@ -22,8 +22,8 @@ from modelspec.model import Assignment, Grid, Model
 from modelspec.model.arrays import by_array
 from modelspec.model.trees import as_written
 
-_RUNS, _SHORT_RUNS = 25_000, 200_000
-_SHORT = 500  # steps of the solver, times states
+_RUNS_WITHIN = {500: 200_000, 8000: 25_000}  # by the most work of one: steps of the solver, times states
+_LONG_RUNS = 6000
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,10 @@ def sensitivity(
 
 def _usual_runs(model: Model, execution: Execution) -> int:
     """By a count of steps, which is the same on any machine, as a time would not be."""
-    trial = ScaledRuns(model, [S.Zero], execution, steps=_SHORT / len(model.states))
-    return _RUNS if len(trial.own.failed) else _SHORT_RUNS
+    for work, runs in _RUNS_WITHIN.items():
+        if not len(ScaledRuns(model, [S.Zero], execution, steps=work / len(model.states)).own.failed):
+            return runs
+    return _LONG_RUNS
 
 
 def totals(columns: list[str]) -> list[Assignment]:

@@ -33,6 +33,7 @@ _MOST_SPECIES = 3
 _TURNS = 30  # of a cycle, over which a tapered mean no longer feels its phase
 _LEVEL = 1e-3  # of its swing: a smaller mean is taken for zero
 _WORK = 3e6  # steps of one run, times its states and parameters. A report must not wait for more.
+_WORK_AT_REST = 100  # states, times results: the model is compiled anew for each
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def _at_rest(model: Model, state: Mapping[str, float]) -> Mainstays | None:
     left = _species_among(model, {name for name, level in state.items() if level})
     measures = left + [Assignment(ALL_YIELD, all_harvest(model))] * bool(model.harvested)
     results = {}
-    for measure in measures:
+    for measure in measures[: _WORK_AT_REST // len(model.states)]:
         with suppress(ComputationError):  # a running total has no long run
             if (found := steady_elasticities(model, measure.formula, SteadyState(state), Execution())) and found.ranked:
                 results[measure.name] = found

@@ -83,7 +83,7 @@ def _left_out(found: Elasticities, model: Model, times: Sequence[str]) -> dict[s
     return {
         "as 1% of a time means little": [name for name in times if name in effective],
         "as 1% of zero is nothing": [name for name in at_zero(model) if found.by_parameter.get(name) == 0],
-        "as made from other parameters": [name for name in derived if name in effective],
+        "for being made from others": [name for name in derived if name in effective],
         "for lack of an elasticity": found.unknown,
     }
 
@@ -114,5 +114,8 @@ def _effects(ranked: Ranked, result: float, names: Names) -> Line:
 
 
 def _not_ranked(by_reason: Mapping[str, Sequence[str]], names: Names) -> Line:
-    parts = [line(listed(map(names.the, own)), f", {reason}") for reason, own in by_reason.items() if own]
+    def named(own: Sequence[str]) -> Phrase:
+        return f"{len(own)} parameters" if own[_MOST_CLAUSES:] else listed(map(names.the, own))
+
+    parts = [line(named(own), f", {reason}") for reason, own in by_reason.items() if own]
     return line("The ranking leaves out ", joined(parts, "; and ", "; "), ".") if parts else ()

@@ -12,11 +12,13 @@ _OPENS, _CLOSES = ("{", "(", r"\begin", r"\left"), ("}", ")", r"\end", r"\right"
 _ENVIRONMENT = re.compile(r"\\(?:begin|end)\{\w+\}")
 _SIGNS = ("+", "-", "=", r"\lt", r"\le", r"\gt", r"\ge", r"\qquad")
 _WIDTHS = {  # of each token that is not as wide as a letter
-    **dict.fromkeys((" ", "_", "^", r"\left", r"\right", r"\text", r"\operatorname", r"\hat"), 0.0),
+    **dict.fromkeys((" ", r"\limits", r"\left", r"\right", r"\text", r"\operatorname", r"\hat"), 0.0),
     **dict.fromkeys((*_SIGNS, r"\times", r"\pm", r"\exp", r"\min", r"\max"), 2.8),
     **dict.fromkeys(("&", r"\sqrt", r"\cdot"), 1.8),
     r"\,": 0.4,
 }
+_SCRIPT = 0.7  # the size of what is raised or lowered
+_NARROWEST = 18  # a column of text that is narrower has a word on each line
 _AFTER_A_TERM = 3  # TeX breaks only after the next sign
 
 
@@ -38,14 +40,15 @@ def math_width(latex: str) -> int:
 
 def _group_width(tokens: Iterator[str]) -> float:
     """Up to the brace that closes it."""
-    rows = [0.0]
+    rows, scale = [0.0], 1.0
     for token in takewhile(lambda own: own != "}", tokens):
         if token == "\\\\":
             rows.append(0.0)
         elif token == r"\frac":
             rows[-1] += 0.5 + max(_group_width(tokens) for _ in range(2) if next(tokens) == "{")
-        else:
-            rows[-1] += _group_width(tokens) if token == "{" else _WIDTHS.get(token, 1.1)
+        elif token not in "_^":
+            rows[-1] += scale * (_group_width(tokens) if token == "{" else _WIDTHS.get(token, 1.1))
+        scale = _SCRIPT if token in "_^" else 1.0
     return max(rows)
 
 
@@ -79,7 +82,7 @@ def column_widths(columns: Sequence[Sequence[Line]], room: int) -> list[int]:
     full = [max(map(full_width, column)) for column in columns]
     least = [max(map(least_width, column)) for column in columns]
     for cap in range(min(max(full), room), -1, -1):
-        widths = [max(min(wanted, cap), needed) for wanted, needed in zip(full, least, strict=True)]
+        widths = [max(min(wanted, max(cap, _NARROWEST)), needed) for wanted, needed in zip(full, least, strict=True)]
         if sum(widths) <= room:
             break
     return widths
