@@ -63,7 +63,8 @@ def _answer(request: Request, spec: Spec, rivals: Rivals, known: Known) -> Outco
 def as_chosen(spec: Spec, variant: str | None, overrides: Mapping[str, Any]) -> Spec:
     """The spec as if it had been written so. One variant stands alone, with the analyses that name it or none."""
     own = request_from_call(REPORT, spec.model(variant), overrides)
-    base = replace(own.model, variant=None, title=_title(own, overrides))
+    description = "\n".join(dict.fromkeys([spec.base.description, own.model.description]))  # a variant's adds to it
+    base = replace(own.model, variant=None, title=_title(own, overrides), description=description)
     others = entrants(with_variants(spec), overrides)[1:] if variant is None else []
     variants = {str(other.model.variant): other.model for other in others}
     models = {"": base, variant or "": base, **variants}

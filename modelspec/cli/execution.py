@@ -1,5 +1,6 @@
 """The options that say where an ensemble runs, and its progress on standard error."""
 
+import math
 import signal
 import sys
 import time
@@ -18,12 +19,15 @@ class _ProgressLine:
     """Nothing for a short job. Then a line that is redrawn on a terminal, or one every few seconds in a log."""
 
     def __init__(self) -> None:
-        self._is_terminal, self._start = sys.stderr.isatty(), time.monotonic()
-        self._next, self._part, self._has_shown = self._start + 1, 0.0, False
+        self._is_terminal = sys.stderr.isatty()
+        self._start = self._next = math.inf
+        self._part, self._has_shown = 0.0, False
         self._has_advised = False
 
     def __call__(self, part: float) -> None:
         now, self._part = time.monotonic(), max(part, 1e-9)
+        if self._start == math.inf:  # not before, or the time to import and compile would pass for the pace
+            self._start, self._next = now, now + 1
         if now >= self._next:
             left = (now - self._start) * (1 - self._part) / self._part
             if left > 120 and now > self._start + 5 and not self._has_advised:

@@ -43,6 +43,8 @@ def slopes_at_origin(function: Callable[[Array], Array], centre: Array, size: in
 
     Both the axes and the outputs must be scaled to about 1.
     """
+    if not size:
+        return Slopes(*np.empty((5, len(centre), 0)))
     directions = np.hstack([-np.eye(size), np.eye(size)])
     shape = (len(centre), 2 * size)
     slopes, errors, is_open = np.full(shape, np.nan), np.full(shape, np.inf), np.ones(shape, dtype=bool)
@@ -90,5 +92,5 @@ def _of_both_sides(slopes: Array, errors: Array, changes: list[Array], centre: A
         [Fault.NONE, Fault.UNDEFINED, Fault.JUMP, Fault.KINK],
         Fault.ERRATIC,
     )
-    below, above = np.hsplit(centre[:, None] + changes[0], 2) if changes else (value, value)
+    below, above = np.hsplit(centre[:, None] + changes[0], 2)
     return Slopes(np.where(faults == Fault.NONE, value, np.nan), error, faults, below, above)

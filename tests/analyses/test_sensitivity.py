@@ -145,6 +145,12 @@ def test_a_bad_call(load, options, words):
     assert words in str(failure(lambda: load(DECAY).sensitivity(**options), modelspec.SpecError))
 
 
+def test_a_model_without_parameters(load):
+    found = load("states: {N: 1}\nequations: {N: 0}").sensitivity(over={"N": (1, 2)}, runs=4000)
+    assert (found.elasticities, found.sobol["N"]["N"]["total"]) == ({"N": {}}, approx(1, abs=0.01))
+    assert "varies most with the start of N" in repr(found)
+
+
 def test_the_range_of_an_initial_value(load):
     found = load(DECAY).sensitivity(over={"N": (1, 2)}, runs=4000)
     frame = found.to_frame().set_index("parameter")
@@ -212,6 +218,7 @@ def test_of_the_largest_yield(load, text, options, limit, expected):
     ("text", "reading", "of", "expected"),
     [
         (PREY, "long run", "y", {"r": 0.84 / 0.74, "K": 0.36 / 0.74, "m": -0.36 / 0.74, "E": -0.1 / 0.74}),
+        (PREY.replace("E: 0.1", "E: 0.84") + "    simulation: {end: 0}", "end", "x", {"m": 0}),  # on a corner
         (VOLTERRA, "mean", "x", {"a": 0, "c": 1}),
         (SAWTOOTH, "mean", "N", {"g": 1 / 3, "low": 2 / 3}),
         ("parameters: {g: 0.5}\nstates: {N: 1}\nequations: {N: g*N}\nsimulation: {end: 4}", "end", "N", {"g": 2}),

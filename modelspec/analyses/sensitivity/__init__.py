@@ -3,6 +3,7 @@
 `mainstays` asks the same of a report's main result.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, NoReturn
@@ -14,6 +15,7 @@ from modelspec.analyses.sensitivity.remarks import remarks
 from modelspec.analyses.sensitivity.sobol import Shares, fewest_runs, shares_of
 from modelspec.analyses.simulate import fixed_step_warnings
 from modelspec.diagnostics import Code, Diagnostic, SpecError, diagnose
+from modelspec.dynamics.boxes import whole_parameters
 from modelspec.dynamics.elasticities.of_run import ScaledRuns
 from modelspec.dynamics.elasticities.records import Elasticities
 from modelspec.engine.cautions import noted_warning
@@ -106,6 +108,9 @@ def _check_call(model: Model, over: tuple[Grid, ...], runs: int | None, seed: in
     if not over and not model.parameters:
         hint = "name its numbers under `parameters`, or give an initial value a range with `--over NAME=LO:HI`"
         _refuse("this model has no parameters", hint)
+    for grid in over:
+        if Symbol(grid.name) in whole_parameters(model) and math.floor(grid.high) <= math.ceil(grid.low):
+            _refuse(f"`{grid.name}` takes whole numbers, and its range does not hold two", "widen it")
     if runs is not None and not fewest_runs(over) <= runs <= limits.SOBOL_RUNS:
         _refuse(f"`runs` is {runs:,}", f"give from {fewest_runs(over):,} to {limits.SOBOL_RUNS:,} for these ranges")
 

@@ -28,6 +28,7 @@ _SINGULAR = 1e-7  # of the largest singular value: no more than the error of the
 _STATIONARY = 3e-5  # relative: the slope that is left, where a search has located a flat peak
 _NUDGE, _TRACE = 1e-3, 1e-20  # of a state that is present, and of one that is absent, to see whether that would grow
 _NEUTRAL = 1e-4  # a multiplier so near to 1 is on the edge of stability
+_JUST_NEUTRAL = 1e-7  # the same, where no search has put it there
 _IN_STEP = 1e-12  # relative: two periods keep their ratio
 
 
@@ -47,7 +48,7 @@ def steady_elasticities(
     if len(steady.state) > _MOST_STATES:
         return None
     near = _Neighbourhood(model, objective, over, steady, execution)
-    if not (near.is_steady and near.value):
+    if not (near.is_steady and near.value) or (not steady.free and near.is_at_an_invasion()):
         return None
     found = near.elasticities(keeps_growth=False)
     if found is None and steady.free and len(steady.state) <= _MOST_ON_AN_EDGE:
@@ -84,6 +85,10 @@ class _Neighbourhood:
         slopes = slopes_at_origin(lambda at: self._outputs(at, keeps_growth), centre, unknowns + len(self._names))
         found = _along_solutions(slopes, unknowns)
         return None if found is None else Elasticities(self.value, dict(zip(self._names, found, strict=True)))
+
+    def is_at_an_invasion(self) -> bool:
+        """Whether the least change would let in a species that is absent, so that the state has a corner here."""
+        return not self._is_present.all() and bool(abs(self._growth(self._own, self._start)[0]) < _JUST_NEUTRAL)
 
     def _own_start(self) -> Array:
         """A parameter that events set has the value that one period leaves it with."""
