@@ -11,7 +11,7 @@ parameters:
   r2: {value: 0.4, unit: per year, description: whale growth rate}
   K: {value: 400, unit: million tonnes, description: krill carrying capacity}
   C: {value: 0.0015, unit: per thousand whales per year, description: predation on krill}
-  alpha: {value: 0.5, unit: thousand whales per million tonnes, description: whales that the krill can carry}
+  alpha: {value: 0.5, unit: thousand whales per million tonnes, description: "whale capacity, for each unit of krill"}
   F1: {value: 0.5, range: [0, 1], description: krill fishing effort}
   F2: {value: 0, range: [0, 1], description: whaling effort}
 

@@ -197,13 +197,18 @@ def _in_technical_words(points: list[SpecialPoint], diagram: Diagram, names: Nam
     )
 
 
+def _value(name: str, value: float, names: Names, place: int) -> Line:
+    """In a list, only the first names the parameter."""
+    return line(phrases.number(value, 4)) if place else names.setting(name, value)
+
+
 def _overview(diagram: Diagram, names: Names) -> tuple[Line, Line]:
     """For a diagram with no point that has a plain consequence."""
     over = diagram.over
     span = line(" as ", names.does(over.name, "goes", "go"), " from ", phrases.number(over.low), " to ")
     span = line(span, names.amount(over.name, over.high, 6))
     turns = [point.at[over.name] for point in diagram.transitions if point.type == "node-spiral"]
-    at = listed(names.setting(over.name, value, again=k > 0) for k, value in enumerate(turns))
+    at = listed(_value(over.name, value, names, k) for k, value in enumerate(turns))
     every = (line(f"a {_KINDS[p.type][0]} bifurcation at ", phrases.point(p.at, diagram.model)) for p in diagram.points)
     if distinct := list(dict.fromkeys(every)):  # mirror images come at the same value
         return line("There is ", listed(distinct), ",", span, "."), ()
@@ -233,7 +238,7 @@ def findings(diagram: Diagram) -> Iterator[Finding]:
     )
     consequences = list(_by_consequence(diagram, names).items())[:_MOST_FINDINGS]
     for what, places in consequences:
-        wheres = (line(f"{side} ", names.setting(name, p.at[name], again=k > 0)) for k, (side, p) in enumerate(places))
+        wheres = (line(f"{side} ", _value(name, p.at[name], names, k)) for k, (side, p) in enumerate(places))
         subject, *also_on = (threshold(point.at) for _, point in places)
         yield Finding(
             subject=subject,
