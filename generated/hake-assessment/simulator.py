@@ -39,7 +39,7 @@ def parameters(set=None):
     p.r = np.float64(set.get("r", 0.4035))  # growth rate (per year)
     p.K = np.float64(set.get("K", 1015))  # carrying capacity (kt)
     p.q = np.float64(set.get("q", 0.001991))  # catchability of the survey (per kt)
-    p.F = np.float64(set.get("F", p.r/2))  # fishing effort from 2025 (per year)
+    p.F = np.float64(set.get("F", p.r/2))  # fishing effort, from 2025 (per year)
     p.sd = np.float64(set.get("sd", 0.1))  # spread of good and bad years
     return p
 

@@ -26,7 +26,7 @@ PARAMETERS = ("r1",)
 def parameters(set=None):
     """The parameters as attributes. Those that are defined from others follow a change in `set`."""
     set, p = set or {}, SimpleNamespace()
-    p.r1 = np.float64(set.get("r1", 0.1))  # krill growth rate per step
+    p.r1 = np.float64(set.get("r1", 0.1))  # krill growth rate, per step
     return p
 
 

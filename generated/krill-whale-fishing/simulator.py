@@ -31,8 +31,8 @@ PARAMETERS = ("r1", "r2", "v", "f1", "f2")
 def parameters(set=None):
     """The parameters as attributes. Those that are defined from others follow a change in `set`."""
     set, p = set or {}, SimpleNamespace()
-    p.r1 = np.float64(set.get("r1", 0.1))  # krill growth rate per step
-    p.r2 = np.float64(set.get("r2", 0.001))  # whale growth rate per step
+    p.r1 = np.float64(set.get("r1", 0.1))  # krill growth rate, per step
+    p.r2 = np.float64(set.get("r2", 0.001))  # whale growth rate, per step
     p.v = np.float64(set.get("v", 0.33))  # predation on krill
     p.f1 = np.float64(set.get("f1", 0))  # krill fishing effort
     p.f2 = np.float64(set.get("f2", 0))  # whaling effort

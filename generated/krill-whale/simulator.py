@@ -28,8 +28,8 @@ PARAMETERS = ("r1", "r2", "v")
 def parameters(set=None):
     """The parameters as attributes. Those that are defined from others follow a change in `set`."""
     set, p = set or {}, SimpleNamespace()
-    p.r1 = np.float64(set.get("r1", 0.1))  # krill growth rate per step
-    p.r2 = np.float64(set.get("r2", 0.001))  # whale growth rate per step
+    p.r1 = np.float64(set.get("r1", 0.1))  # krill growth rate, per step
+    p.r2 = np.float64(set.get("r2", 0.001))  # whale growth rate, per step
     p.v = np.float64(set.get("v", 0.1))  # predation on krill
     return p
 
