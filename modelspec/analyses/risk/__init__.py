@@ -226,7 +226,7 @@ class _Sampler:
 
     def _keep_fan(self, times: Array, paths: dict[str, Array], rows: Array) -> None:
         whole = {name: np.compress(np.isfinite(own).all(axis=0), own, axis=1) for name, own in paths.items()}
-        quantiles = {name: _quantiles(own, LEVELS) for name, own in whole.items() if own.size}
+        quantiles = {name: np.quantile(own, LEVELS, axis=1) for name, own in whole.items() if own.size}
         held = np.sort(first_times(rows[-2])) if self._ever else None
         risk = None if held is None else np.searchsorted(held, times + 1e-12 * np.abs(times), "right") / len(held)
         self.fan = Fan(times, quantiles, {name: whole[name][:, :_SAMPLES].T for name in quantiles}, risk)
@@ -249,11 +249,4 @@ def _spread(values: Array) -> Spread:
     """Undefined if any run has no value, since the others alone would be a biased sample."""
     if not (len(values) and np.isfinite(values).all()):
         return Spread(*[math.nan] * 4)
-    return Spread(float(values.mean()), *_quantiles(values, (0.05, 0.5, 0.95)).tolist())
-
-
-def _quantiles(values: Array, levels: Sequence[float]) -> Array:
-    """As numpy's, along the last axis. Its sort is several times as quick as its selection of a few."""
-    ordered, places = np.sort(values), np.multiply(levels, values.shape[-1] - 1)
-    below, above = (ordered[..., rounded(places).astype(int)] for rounded in (np.floor, np.ceil))
-    return np.asarray(below + (above - below) * (places % 1)).T
+    return Spread(float(values.mean()), *np.quantile(values, (0.05, 0.5, 0.95)).tolist())
