@@ -154,12 +154,29 @@ MODELS = {
       none: min(N[i] for i in x if N[i] < 1.5)
       both: prod(N[i] for i in x if i != t)
     """,
-    "narrow peaks": PATCHES.replace("end: 4, step: 0.5", "end: 100")
+    "a slide along a total": PATCHES
+    + """
+    equations:
+      N[x]: (max(N[x - 1] - N[x], 0) + floor(N[x - 1]/1.7)/9 if x > 1 else 1) - 0.1*N[x]
+    harvest:
+      N[x]: 0.9*N[x] if sum(N) > 5 else 0
+    events:
+      e: {when: max(N) > 2, set: {"N[last]": 1}}
+    """,
+    "a front": """
+        dimensions: {x: 1..25}
+        states:
+          u[x]: x == 1
+        equations:
+          u[x]: u[x]*(1 - u[x]) + (u[x - 1] - u[x] if x > first else 0) + (u[x + 1] - u[x] if x < last else 0)
+        simulation: {end: 12, step: 1, rtol: 1e-8}
+    """,
+    "narrow peaks": PATCHES.replace("end: 4, step: 0.5", "end: 100, step: 10, rtol: 1e-8")
     + """
     definitions:
-      since[x]: t - 25*x
+      since[zone]: t - 25*zone
     equations:
-      N[x]: exp(-since[x]^2/1e-4) + sum(exp(-(t - 11*i)*(t - 11*i)/1e-4) for i in zone)
+      N[x]: x*exp(-since[south]^2/1e-4) + sum(exp(-(t - 11*i)*(t - 11*i)/1e-4) for i in zone)
     """,
     "limits": """
         kind: map
@@ -199,7 +216,7 @@ MODELS = {
         set:
           N[x]: N[x] + zone/10
       part[x, south]:
-        at: 0.3*x
+        when: t > 0.3*x
         harvest:
           N[last]: sum(N)/80
     """,
@@ -313,20 +330,21 @@ def test_it_reads_like_the_spec():
         assert [line for line in lines if line not in model_part(model)] == []
 
 
+GROWING = {
+    "cod": (ROOT / "specs/age-structured-cod.yaml").read_text().replace("1..15", "1..3").partition("variants:")[0],
+    "a chain": PATCHES
+    + "    parameters:\n      s[x]: s[x - 1]/2\n      s[first]: 1\n    equations:\n      N[x]: -s[x]",
+}
+
+
 @pytest.mark.parametrize(
-    "text",
-    [
-        (ROOT / "specs/age-structured-cod.yaml").read_text().replace("1..15", "1..3").partition("variants:")[0],
-        PATCHES + "    parameters:\n      s[x]: s[x - 1]/2\n      s[first]: 1\n    equations:\n      N[x]: -s[x]",
-        MODELS["slides"],
-        MODELS["narrow peaks"],
-        MODELS["events"].partition("      part[")[0],
-    ],
-    ids=["cod", "recurrences", "slides", "peaks", "events"],
+    ("kind", "sizes"),
+    [*((kind, (20, 200)) for kind in GROWING), *((kind, (3, 12)) for kind in ("slides", "narrow peaks", "events"))],
 )
-def test_the_file_does_not_grow(text):
-    few, many = (simulator_text(load_text(text.replace("1..3", ages))._model) for ages in ("1..20", "1..200"))
-    assert re.sub(r"\d+", "0", few) == re.sub(r"\d+", "0", many)
+def test_the_file_does_not_grow(kind, sizes):
+    texts = ((GROWING | MODELS)[kind].replace("1..3", f"1..{size}") for size in sizes)
+    few, many = (re.sub(r"\d+", "0", simulator_text(load_text(text)._model)) for text in texts)
+    assert few == many
 
 
 def test_a_stiff_diffusion_is_the_matrix_exponential():

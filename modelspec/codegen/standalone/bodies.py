@@ -91,9 +91,15 @@ class Bodies:
         options = "".join(f", {key}={code}" for key, code in keys.items())
         if not indices:
             return f"Event({string_literal(event.name)}{options})"
-        labels = ",".join(f"{{{dimension}.label({index})}}" for index, dimension in indices.items())
+        labels = ",".join(
+            f"{{{self._write.listed([own.dimension])}.label({self.plain.value(own)})}}"
+            if own in event.indices
+            else own.name
+            for own in event.key
+        )
         loops = "".join(f" for {index} in {dimension}.indices" for index, dimension in indices.items())
-        return f'*(Event({string_literal(event.name)} + f"[{labels}]"{options}){loops})'
+        name = string_literal(f"{event.name.replace('{', '{{').replace('}', '}}')}[{labels}]")
+        return f"*(Event(f{name}{options}){loops})"
 
     def _of_constants(self, formulas: Iterable[Expr], lines: list[str], result: str) -> str:
         steps = self._write.definitions(formulas, self.plain) if self._model.notation.dimensions else []

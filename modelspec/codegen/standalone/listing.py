@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import chain, groupby, islice, product
 from typing import TypeVar
 
 from sympy import Add, Expr, Mul, S, Symbol
 
 from modelspec.model import Assignment, Definition, Event, Model
-from modelspec.model.arrays import Dimension, Index, IndexedName, Label, Reduction, Rule, array_name
+from modelspec.model.arrays import Dimension, Index, Label, Reduction, Rule, array_name, element_name
 from modelspec.model.records import Quantity
 from modelspec.model.trees import as_written, needed, reciprocal
 
@@ -47,7 +47,7 @@ class EventFamily:
     """An event, or all those of a key such as `close[zone]`. Their formulas know the element by `indices`."""
 
     name: str
-    indices: tuple[Index, ...]
+    key: tuple[Expr, ...]  # its subscripts
     record: Event  # the first of them
     when: Expr | None
     times: Mapping[str, Expr]
@@ -56,8 +56,12 @@ class EventFamily:
     set: tuple[Entry, ...]
 
     @property
+    def indices(self) -> tuple[Index, ...]:
+        return tuple(own for own in self.key if isinstance(own, Index))
+
+    @property
     def trigger(self) -> Entry:
-        return Entry(self.name, tuple(index.dimension for index in self.indices), (Line(self.indices, self.when),))
+        return Entry(self.name, tuple(own.dimension for own in self.key), (Line(self.key, self.when),))
 
     @property
     def expressions(self) -> list[Expr]:
@@ -136,21 +140,26 @@ class Listing:
         return Entry(name, self.dimensions(name), (*self._lines(f"{name}.mean"), *middles), definition)
 
     def _families(self) -> Iterator[EventFamily]:
-        for name, events in groupby(self._model.events, key=lambda event: array_name(event.name)):
+        for _, events in groupby(self._model.events, key=lambda event: array_name(event.name)):
             members = list(map(self._event, events))
             try:
-                yield _as_one(members, self._array_of(name, [member.name for member in members]))
+                yield _as_one(members, self._key_of([member.name for member in members]))
             except _UnlikeError:
                 yield from members
 
-    def _array_of(self, name: str, elements: Sequence[str]) -> IndexedName:
-        columns = zip(*(own.partition("[")[2].removesuffix("]").split(",") for own in elements), strict=False)
-        by_labels = {dimension.labels: dimension for dimension in reversed(list(self._notation.dimensions.values()))}
-        found = (by_labels.get(tuple(dict.fromkeys(column))) for column in columns)
-        array = IndexedName(name, tuple(filter(None, found)))
-        if not array.dimensions or array.elements != tuple(elements):
+    def _key_of(self, names: Sequence[str]) -> tuple[Expr, ...]:
+        """The subscripts that stand for exactly these events: an index for a whole dimension, and else a label."""
+        key: list[Expr] = []
+        for column in _columns(names):
+            labels, dimensions = tuple(dict.fromkeys(column)), self._notation.dimensions.values()
+            whole = (Index(f"this {own.name}" + "'" * len(key), own) for own in dimensions if own.labels == labels)
+            fixed = (Label(labels[0], own) for own in dimensions if labels[0] in own.labels)
+            key += islice(chain(whole, fixed), 1)
+        spans = (own.dimension.labels if isinstance(own, Index) else [own.name] for own in key)
+        elements = [element_name(array_name(names[0]), labels) for labels in product(*spans)]
+        if not names[1:] or elements != list(names):
             raise _UnlikeError
-        return array
+        return tuple(key)
 
     def _event(self, event: Event) -> EventFamily:
         place = f"events.{event.name}"
@@ -161,7 +170,7 @@ class Listing:
         given = {key: time for key in _TIMES if (time := getattr(event, key)) is not None}
         return EventFamily(
             name=event.name,
-            indices=(),
+            key=(),
             record=event,
             when=None if event.when is None else self._formula(f"{place}.when", event.when),
             times={key: self._formula(f"{place}.{_TIMES[key]}", time) for key, time in given.items()},
@@ -202,11 +211,14 @@ class _UnlikeError(Exception):
     """Events that differ in more than their element."""
 
 
-def _as_one(members: Sequence[EventFamily], array: IndexedName) -> EventFamily:
+def _columns(elements: Iterable[str]) -> Iterator[tuple[str, ...]]:
+    """The first labels of all of them, then the second, and so on."""
+    return zip(*(name.partition("[")[2].removesuffix("]").split(",") for name in elements), strict=False)
+
+
+def _as_one(members: Sequence[EventFamily], key: tuple[Expr, ...]) -> EventFamily:
     """Where the members' formulas have their own element, the family has an index."""
-    indices = tuple(Index(f"this {own.name}", own.dimension) for own in own_indices(array.dimensions))
-    labels = zip(*(name.partition("[")[2][:-1].split(",") for name in array.elements), strict=True)
-    index_of = dict(zip(labels, indices, strict=True))
+    index_of = dict(zip(_columns(member.name for member in members), key, strict=True))
 
     def general(parts: Sequence[Expr]) -> Expr:
         first = parts[0]
@@ -231,7 +243,8 @@ def _as_one(members: Sequence[EventFamily], array: IndexedName) -> EventFamily:
 
     when = None if first.when is None else next(parts)  # in the order of `expressions`
     times, at = {key: next(parts) for key in first.times}, tuple(next(parts) for _ in first.at)
-    return EventFamily(array.name, indices, first.record, when, times, at, entries(first.harvest), entries(first.set))
+    harvest, changes = entries(first.harvest), entries(first.set)
+    return EventFamily(array_name(first.name), key, first.record, when, times, at, harvest, changes)
 
 
 def _outline(event: EventFamily) -> tuple[object, ...]:

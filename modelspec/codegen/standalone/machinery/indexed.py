@@ -131,7 +131,8 @@ def folded(pair: Callable[[Any, Any], Any], terms: Any) -> Any:
     """Half against half, until one is left."""
     while half := len(terms) // 2:
         winners = pair(terms[:half], terms[half : 2 * half])
-        terms = np.concatenate([winners, terms[2 * half :]]).view(kind_of(winners))
+        odd_one = np.broadcast_to(terms[2 * half :], (len(terms) % 2, *winners.shape[1:]))
+        terms = np.concatenate([winners, odd_one]).view(kind_of(winners))
     return terms[0]
 
 
