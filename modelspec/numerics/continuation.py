@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from modelspec.numerics.arrays import Array
-from modelspec.numerics.roots import TINY, newton
+from modelspec.numerics.roots import FEW_UNKNOWNS, TINY, newton
 
 _WIDE_RANGE = 30  # the ratio of a range's ends beyond which it is stepped through by factors
 _FIRST_STEP = 1 / 7  # of the longest
@@ -78,8 +78,10 @@ class Curve(ABC):
 
     def tangent(self, u: Array) -> Array:
         slopes = self.linearised(u)[1]
-        direction: Array = np.linalg.svd(np.vstack([np.where(np.isfinite(slopes), slopes, 0), 0 * u]))[2][-1]
-        return direction
+        slopes = np.where(np.isfinite(slopes), slopes, 0)
+        if FEW_UNKNOWNS < len(slopes) < len(u):  # far quicker, but it needs a direction to spare
+            return np.asarray(np.linalg.qr(slopes.T, mode="complete").Q[:, -1])
+        return np.asarray(np.linalg.svd(np.vstack([slopes, 0 * u])).Vh[-1])
 
     def corrected(self, guess: Array, normal: Array) -> Array | None:
         """The root in the plane through the guess, or in the planes if `normal` has several rows."""

@@ -5,6 +5,7 @@ nearest root. Tolerances are absolute: give each unknown in units of its own siz
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ Linearise = Callable[[Array], tuple[Array, Array]]  # the residuals at a point a
 TINY = 1e-300  # added to a divisor, so that 0/0 is 0
 _MOST_STEPS = 12  # the digits double with each, so a start that needs more was not near a simple root
 _MISFIT = 1e3  # tolerances: the largest residual, since least squares also settles on equations that conflict
+FEW_UNKNOWNS, _SINGULAR = 20, 1e8  # and the ratio of a step to its residual that no regular system gives
 _DAMPING = 1e-14  # for each equation: it serves a singular system, and is too slight to change any other
 
 
@@ -60,11 +62,21 @@ def newton(linearise: Linearise, start: Array, tolerance: float, most_steps: int
         if not (np.isfinite(residuals).all() and np.isfinite(slopes).all()):
             return None
         misfits.append(np.abs(residuals).max(initial=0))
-        return np.linalg.lstsq(slopes, -residuals)[0]
+        return _least_squares(slopes, -residuals)
 
     found = iterated(step_at, start, tolerance, most_steps)
     has_settled = not found.is_stranded and np.abs(found.steps[-1]).max(initial=0) < tolerance
     return found.point if has_settled and misfits[-1] < _MISFIT * tolerance else None
+
+
+def _least_squares(matrix: Array, right: Array) -> Array:
+    """A large square system is solved by elimination, which is ten times as quick, unless it proves singular."""
+    if len(matrix) == matrix.shape[1] > FEW_UNKNOWNS:
+        with suppress(np.linalg.LinAlgError):
+            solution = np.linalg.solve(matrix, right)
+            if np.abs(solution).max() <= _SINGULAR * np.abs(right).max():
+                return solution
+    return np.linalg.lstsq(matrix, right)[0]
 
 
 def newton_each(linearise: Linearise, starts: Array, tolerance: float, most_steps: int = _MOST_STEPS) -> Array:

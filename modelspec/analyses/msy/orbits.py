@@ -137,9 +137,11 @@ def _slopes(rows: Array, size: int) -> Array:
     return np.asarray((4 * once - twice - 3 * here) / (2 * _NUDGE))
 
 
-def _judged(family: OrbitFamily, places: Array) -> tuple[Followed, list[Change]]:
+def _judged(family: OrbitFamily, places: Array, is_large: bool) -> tuple[Followed, list[Change]]:
     spectra = [family.eigenvalues(place) for place in places]
-    changes = [change for change in changes_along(family, places, spectra, True) if change.kind != NODE_SPIRAL]
+    changes = [
+        change for change in changes_along(family, places, spectra, True, is_large) if change.kind != NODE_SPIRAL
+    ]
     verdicts = [("undetermined" if own is None else stability_of(own, True, _NEUTRAL), True) for own in spectra]
     return Followed(family, places, verdicts, [change.place for change in changes]), changes
 
@@ -197,7 +199,7 @@ class Orbits:
             arc = follow(family, u, (axis.place(grid.low), axis.place(grid.high)))
             if arc.is_cut_short:
                 doubts.append(CUT_SHORT)
-            branch, changes = _judged(family, arc.places)
+            branch, changes = _judged(family, arc.places, self._model.is_large)
             followed.append(branch)
             special += [self._special_point(family, grid, change) for change in changes]
             for end in arc.places[[0, -1]]:  # where a species runs out, the branch without it takes over

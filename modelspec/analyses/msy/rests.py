@@ -7,7 +7,15 @@ from sympy import Symbol
 
 from modelspec.analyses.msy.steady import VALUE, Describe, SteadyBranches, mean_of
 from modelspec.dynamics.autonomous import with_values
-from modelspec.dynamics.branches.families import SMALL_MODEL, CaseRoots, Roots, absent_at, constants_but
+from modelspec.dynamics.branches.families import (
+    ALL_BUT_ZERO,
+    NOTHING,
+    SMALL_MODEL,
+    CaseRoots,
+    Roots,
+    absent_at,
+    constants_but,
+)
 from modelspec.dynamics.branches.stretches import Point
 from modelspec.dynamics.branches.tracing import Tracer
 from modelspec.dynamics.equilibria.rest_points import find_rest
@@ -24,7 +32,6 @@ from modelspec.numerics.continuation import Axis
 from modelspec.symbolic.regimes import Slide
 from modelspec.symbolic.system import System
 
-_ALL_BUT_ZERO, _NOTHING = 1e-150, 1e-100  # in place of 0, since 0/0 may have a limit; and what comes of it
 _TO_ONE_SIDE = 1e-10  # of a state: a step off a threshold
 
 
@@ -52,12 +59,12 @@ class Rests:
 
     def _worth(self, point: Point, held: Sequence[str], yields: Sequence[float] | None = None) -> Array:
         """The yields, then the value."""
-        for trial in (point, {x: value or np.float64(_ALL_BUT_ZERO) for x, value in point.items()}):
+        for trial in (point, {x: value or np.float64(ALL_BUT_ZERO) for x, value in point.items()}):
             taken = self._taken(trial, held) if yields is None else yields
             values = np.array([*taken, *self._objective(trial | dict(zip(self._yields, taken, strict=True)))])
             if np.isfinite(values).all():
                 break
-        return np.where(np.abs(values) < _NOTHING, 0, values)
+        return np.where(np.abs(values) < NOTHING, 0, values)
 
     def _on_slide(self, family: CaseRoots, point: Point, yields: Sequence[float] | None = None) -> Array:
         """As `_worth`, but each is the mean over the two sides of every threshold."""

@@ -35,6 +35,7 @@ class _Allowance:
 # A slow approach matters less where its end can be solved for, and every season of a run costs dozens of steps.
 _ALONE = _Allowance(scan=(80, 400, 640), line=41, rounds=ROUNDS, steps=STEPS)
 _BESIDE_RESTS = _Allowance(scan=(80, 400, 640), line=41, rounds=7, steps=60_000)
+_BESIDE_LARGE_RESTS = _Allowance(scan=(38, 120, 200), line=15, rounds=7, steps=60_000)
 _BESIDE_ORBITS = _Allowance(scan=(38, 120, 200), line=15, rounds=5, steps=60_000)
 _FOR_MANY_STATES = _Allowance(scan=(22, 60, 100), line=11, rounds=6, steps=20_000)
 
@@ -50,7 +51,7 @@ class Survey:
         if self.is_too_large:
             allowance = _FOR_MANY_STATES
         elif regime.is_autonomous and not self.has_jumps:
-            self.steady, allowance = Rests(regime), _BESIDE_RESTS
+            self.steady, allowance = Rests(regime), _BESIDE_LARGE_RESTS if regime.model.is_large else _BESIDE_RESTS
         elif regime.is_periodic and not self.has_jumps and not box.whole:
             self.steady, allowance = Orbits(Windows(regime, execution, rtol=_ORBIT_RTOL)), _BESIDE_ORBITS
         self.runner = Runner(Windows(regime, execution), box, allowance.rounds, allowance.steps)

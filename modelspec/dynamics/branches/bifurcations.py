@@ -14,7 +14,6 @@ from modelspec.numerics.spectra import growth_rates
 
 NODE_SPIRAL = "node-spiral"
 _MOST_HALVINGS = 6  # of a step, to part two crossings
-_FEW_EIGENVALUES = 6  # among more, some pair is always balancing, so only a change in those that grow is looked into
 _ASIDE = 0.01  # of a step: beyond the noise of an eigenvalue, and short of the next bifurcation
 _IDLE = 1e-14  # of the largest eigenvalue: a factor that is only rounding
 _TURNING = 1e-7  # of the largest eigenvalue: the imaginary part that rounding gives to a repeated one
@@ -34,12 +33,14 @@ class Change:
         return 2 if self.kind in ("hopf", "neimark-sacker") else 1
 
 
-def changes_along(family: Roots, path: Array, spectra: list[Array | None], is_map: bool) -> Iterator[Change]:
+def changes_along(
+    family: Roots, path: Array, spectra: list[Array | None], is_map: bool, is_large: bool
+) -> Iterator[Change]:
+    """Of a large model, only where it gains or loses its stability: an unstable branch may have hundreds of others."""
     for (a, before), (b, after) in pairwise(zip(path, spectra, strict=True)):
         if before is not None and after is not None and len(before):
             step = _Neighbours(family, is_map, (a, b), (before, after))
-            yield from step.bifurcations()
-            yield from step.node_to_spiral()
+            yield from step.edge_of_stability() if is_large else (*step.bifurcations(), *step.node_to_spiral())
 
 
 def _pairs(values: Array) -> tuple[Array, Array]:
@@ -58,9 +59,7 @@ class _Neighbours:
 
     def bifurcations(self, halvings: int = 0) -> list[Change]:
         """Single eigenvalues cannot be told apart where they pass each other, so the tests are products over all."""
-        fewer, more = sorted(int((growth_rates(values, self.is_map) > 0).sum()) for values in self.spectra)
-        if fewer == more and len(self.spectra[0]) > _FEW_EIGENVALUES:
-            return []
+        fewer, more = self._growing()
         changes = [change for factors in self._tests() if (change := self._named(self._zero_of_product(factors)))]
         if more - fewer <= sum(change.crossings for change in changes):
             return changes
@@ -69,6 +68,20 @@ class _Neighbours:
             return [change for half in halves for change in half.bifurcations(halvings + 1)]
         joint = self._named(self._zero_of(lambda values: float(np.sort(growth_rates(values, self.is_map))[-more])))
         return [joint] if joint else changes
+
+    def edge_of_stability(self, halvings: int = 0) -> list[Change]:
+        """The step is halved while the eigenvalue that grows fastest is not the same one all along it."""
+        fewer, more = self._growing()
+        if not fewer == 0 < more:
+            return []
+        if change := self._named(self._zero_of(lambda values: float(growth_rates(values, self.is_map).max()))):
+            return [change]
+        halves = self._halves() if halvings < _MOST_HALVINGS else ()
+        return [change for half in halves for change in half.edge_of_stability(halvings + 1)]
+
+    def _growing(self) -> list[int]:
+        """How many eigenvalues grow at each end, the fewer first."""
+        return sorted(int((growth_rates(values, self.is_map) > 0).sum()) for values in self.spectra)
 
     def node_to_spiral(self) -> Iterator[Change]:
         def squared_gaps(values: Array) -> Array:

@@ -2,11 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from sympy import Expr, S, Symbol
 
+from modelspec.dynamics.equilibria.large import linearisation_of
+from modelspec.dynamics.equilibria.search import Linearisation
 from modelspec.dynamics.equilibria.stability import along_thresholds
 from modelspec.dynamics.equilibria.verification import RestCheck
 from modelspec.model import Model
@@ -14,14 +17,16 @@ from modelspec.model.arrays import by_array
 from modelspec.model.evaluation import Evaluator
 from modelspec.model.trees import dependents
 from modelspec.numerics.arrays import Array
+from modelspec.numerics.blocks import eigenvalues_by_block
 from modelspec.numerics.continuation import Axis, Curve
 from modelspec.numerics.roots import equilibrated
-from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import canonical, replaced
 from modelspec.symbolic.precise import SEARCH_NOISE
 from modelspec.symbolic.system import Case, System
 
 ALL_BUT_ZERO = 1e-150  # stands for an absent species, so that 0/0 gives its limit; its square is still a float
+NOTHING = 1e-100  # what comes of it
+_PLAIN_EIGENVALUES = 24  # states, up to which no drift along an array can spoil them
 SMALL_MODEL = 4  # states
 _LOPSIDED = 3  # the ratio of two vanishing states on a ray to a point
 _SAME_LIMIT = 1e-6  # of the largest slope
@@ -39,7 +44,10 @@ def constants_but(model: Model, free: Sequence[Symbol]) -> tuple[dict[Symbol, Ex
 def absent_at(case: Case, point: Mapping[Symbol, float], constants: dict[Symbol, Expr]) -> tuple[Symbol, ...]:
     """The species that are zero at the point, if they stay so whatever the free parameters."""
     zeros = {x: S.Zero for x in case.changes if x not in case.fixed and point[x] == 0}
-    stays = replaced(replaced((case.changes[x] for x in zeros), constants), {**case.fixed, **zeros})
+    changes = dict(
+        zip(case.changes, _at_constants(tuple(case.changes.values()), tuple(constants.items())), strict=True)
+    )
+    stays = replaced((changes[x] for x in zeros), {**case.fixed, **zeros})
     return tuple(zeros) if all(change == 0 for change in stays) else ()
 
 
@@ -67,18 +75,10 @@ class Roots(Curve):
         return np.asarray(self._all_axes.place(np.array([float(point[x]) for x in self.variables])))
 
 
-class _Table:
-    """Rows of formulas. In a large model most are zero, and cost nothing."""
-
-    def __init__(self, rows: Sequence[Sequence[Expr]], width: int) -> None:
-        entries = [entry for row in rows for entry in row]
-        self._shape, self._filled = (len(rows), width), [k for k, entry in enumerate(entries) if entry is not S.Zero]
-        self._entries = Evaluator([entries[k] for k in self._filled])
-
-    def at(self, point: Mapping[Symbol, float]) -> Array:
-        table = np.zeros(self._shape)
-        table.flat[self._filled] = self._entries(point)
-        return table
+@lru_cache(maxsize=8)
+def _at_constants(formulas: tuple[Expr, ...], constants: tuple[tuple[Symbol, Expr], ...]) -> tuple[Expr, ...]:
+    """The families of one case differ only in what is absent, and share this work."""
+    return tuple(replaced(formulas, dict(constants)))
 
 
 class CaseRoots(Roots):
@@ -93,30 +93,29 @@ class CaseRoots(Roots):
         axes: Mapping[Symbol, Axis],
         check: RestCheck,
     ) -> None:
-        self.case, self.absent, self._check, calculus = case, tuple(absent), check, Calculus()
+        self.case, self.absent, self._check = case, tuple(absent), check
         fixed = dict(zip(case.fixed, replaced(case.fixed.values(), constants), strict=True))
         self._known = {**fixed, **dict.fromkeys(absent, S.Zero)}
         super().__init__([*(x for x in case.unknowns if x not in absent), *parameters], axes)
         if len(case.changes) > SMALL_MODEL:  # each state may move by 1, so its branches are this much longer
             self.longest_step *= len(case.changes) ** 0.5
         self.held, self.is_forced = tuple(x.name for x in case.held), bool(case.held or case.slides)
-        equations = [e for e in replaced(replaced(case.equations, constants), self._known) if e != 0]
-        rows = zip(equations, calculus.jacobian(equations, self.variables), strict=True)
-        self._equations = _Table([[equation, *slopes] for equation, slopes in rows], 1 + len(self.variables))
+        given, self.states = tuple(constants.items()), list(case.changes)
+        equations = replaced(_at_constants(tuple(case.equations), given), self._known)
+        self._equations = Linearisation([equation for equation in equations if equation != 0], self.variables)
         self._levels = Evaluator(replaced((need.level for need in case.requirements), constants))
         self._others = Evaluator(list(self._known.values()))
-        self.states, self.changes = list(case.changes), replaced(case.changes.values(), constants)
-        levels = replaced((slide.level for slide in case.slides), constants)
-        slopes = calculus.jacobian([*self.changes, *levels], [*self.states, *(slide.share for slide in case.slides)])
-        self._slopes = _Table(slopes, len(slopes))
+        changes = _at_constants(tuple(case.changes.values()), given)
+        levels, shares = replaced((slide.level for slide in case.slides), constants), (s.share for s in case.slides)
+        self._motion = linearisation_of((*changes, *levels), (*self.states, *shares))
 
     def point(self, u: Array) -> dict[Symbol, float]:
         values = super().point(u)
         return values | dict(zip(self._known, self._others(values), strict=True))
 
     def linearised(self, u: Array) -> tuple[Array, Array]:
-        table = self._equations.at(self.point(u))
-        return equilibrated(table[:, 0], table[:, 1:] * self._all_axes.stretch(u))
+        residuals, slopes = self._equations.at(self.point(u))
+        return equilibrated(residuals, slopes * self._all_axes.stretch(u))
 
     def margins(self, u: Array) -> list[float]:
         """How far each switch and bound is on the side that this case needs, relative to the size of its terms."""
@@ -133,9 +132,13 @@ class CaseRoots(Roots):
         spans = {x: axis.knee for x, axis in zip(self.variables, self.axes, strict=True)}
         return self._check.confirms(self.case, self.point(u), SEARCH_NOISE, spans)
 
+    def jacobian(self, point: Mapping[Symbol, float]) -> Array:
+        """Of the changes and then the levels of the slides, by the states and then the shares."""
+        return self._motion.at(point)[1]
+
     def is_singular(self, u: Array) -> bool:
         """Whether a slope has no value at the very point, so that `eigenvalues` are those of just one limit."""
-        return not np.isfinite(self._slopes.at(self.point(u))).all()
+        return not np.isfinite(self.jacobian(self.point(u))).all()
 
     def is_at_zero_over_zero(self, point: Mapping[Symbol, float]) -> bool:
         """Whether the slopes depend on the ratio in which states vanish, as those of x*y/(x + y) do at the origin."""
@@ -144,17 +147,19 @@ class CaseRoots(Roots):
         if len(groups) < 2:
             return False
         rays = (vanishing | {Symbol(x): _LOPSIDED * vanishing[Symbol(x)] for x in group} for group in groups)
-        limits = np.array([self._slopes.at({**point, **ray}) for ray in (vanishing, *rays)])
+        limits = np.array([self.jacobian({**point, **ray}) for ray in (vanishing, *rays)])
         return bool(np.ptp(limits, axis=0).max() > _SAME_LIMIT * np.abs(limits).max() + SEARCH_NOISE)
 
     def eigenvalues(self, u: Array) -> Array | None:
         """An absent species is taken as all but absent."""
         point = {x: np.float64(value or ALL_BUT_ZERO) for x, value in self.point(u).items()}
-        matrix, count = self._slopes.at(point), len(self.states)
+        matrix, count = self.jacobian(point), len(self.states)
         if not np.isfinite(matrix).all() or len(self.case.fixed) > len(self.case.held):
             return None
         try:
             motion = along_thresholds(matrix[:count, :count], matrix[:count, count:], matrix[count:, :count])[0]
         except np.linalg.LinAlgError:
             return None
-        return np.linalg.eigvals(motion).astype(complex)
+        if len(motion) <= _PLAIN_EIGENVALUES:
+            return np.linalg.eigvals(motion).astype(complex)
+        return eigenvalues_by_block(np.where(np.abs(motion) > NOTHING, motion, 0), np.finfo(float).eps)[0]

@@ -9,6 +9,7 @@ from sympy import Symbol
 
 from modelspec.dynamics.autonomous import with_values
 from modelspec.dynamics.branches.stretches import Point
+from modelspec.dynamics.equilibria.large_stability import LargeJudge
 from modelspec.dynamics.equilibria.ledger import RestPoint
 from modelspec.dynamics.equilibria.rest_points import allowance, find_rest
 from modelspec.dynamics.equilibria.search import Effort
@@ -35,7 +36,8 @@ class Seed:
 
     @cached_property
     def behaviour(self) -> Behaviour:
-        return Judge(self.system, lambda *_: False).behaviour(self.rest)
+        judge = LargeJudge(self.system) if self.system.model.is_large else Judge(self.system, lambda *_: False)
+        return judge.behaviour(self.rest)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from sympy import Expr, Pow, S, Symbol
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, Change
 from modelspec.dynamics.branches.families import ALL_BUT_ZERO, CaseRoots
 from modelspec.dynamics.branches.stretches import Point
-from modelspec.dynamics.equilibria.search import Linearisation
 from modelspec.model import Grid, Model
 from modelspec.model.operators import HeldPower
 from modelspec.model.printing import derived
@@ -91,17 +90,17 @@ class SpecialPoints:
         """A pitchfork lacks the quadratic term of the normal form, and a line of equilibria lacks them all."""
         if family.case.slides:  # the motion along a threshold has no such form here
             return "transcritical"
-        variables = [*family.states, self._parameter]
-        linearise, origin = Linearisation(family.changes, variables), np.array([point[x] for x in variables])
+        origin, value = np.array([point[x] for x in family.states]), point[self._parameter]
         scales = np.array([max(self._axes[x].knee, abs(point[x])) for x in family.states])
 
         def jacobian(shift: Array, nudge: float = 0) -> Array:
-            slopes = linearise(origin + np.append(shift * scales, nudge)[None])[1][0, :, :-1]
+            states = dict(zip(family.states, origin + shift * scales, strict=True))
+            slopes = family.jacobian({**point, **states, self._parameter: value + nudge})
             return np.asarray(slopes * scales / scales[:, None])
 
         lefts, _, rights = np.linalg.svd(np.nan_to_num(jacobian(np.full(len(scales), ALL_BUT_ZERO))))
         left, right = lefts[:, -1], rights[-1]
-        far, nudge = _FAR * right, _NUDGE * (abs(origin[-1]) or self._axes[self._parameter].knee)
+        far, nudge = _FAR * right, _NUDGE * (abs(value) or self._axes[self._parameter].knee)
         if np.linalg.norm(jacobian(far) @ far) < SEARCH_NOISE * np.linalg.norm(jacobian(far, nudge) @ far):
             return "degenerate"
         here, ahead, behind = (jacobian(shift * right) @ right for shift in (ALL_BUT_ZERO, _NEAR, -_NEAR))

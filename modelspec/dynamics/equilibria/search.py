@@ -78,6 +78,12 @@ class Linearisation:
     def sizes(self, x: Array) -> Array:
         return stacked(self._formulas.sizes(self._named(x, None)), x[:, 0]).T
 
+    def at(self, point: Mapping[Symbol, float]) -> tuple[Array, Array]:
+        """At a single point, which holds the constants too."""
+        values, slopes = np.array(self._with_slopes(point), dtype=float), np.zeros((self._count, len(self._unknowns)))
+        slopes[self._rows, self._columns] = values[self._count :]
+        return values[: self._count], slopes
+
     # At a single point, of as many formulas as unknowns
 
     def sparse(self, x: Array, constants: Constants) -> tuple[Array, SparseMatrix]:
