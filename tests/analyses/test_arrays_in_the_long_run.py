@@ -46,10 +46,10 @@ PULSED = f"""{STOCK}
       Y: sum(w[a]*yield_N[a] for a in age)
 """
 COMMUNITY = """
-    dimensions: {species: [cod, herring, sprat, plaice, sole]}
+    dimensions: {species: [cod, herring, sprat, plaice, sole, ray, hake]}
     parameters:
       E: 0.1
-      r[species]: [0.4, 1, 1.2, 0.6, 0.5]
+      r[species]: [0.4, 1, 1.2, 0.6, 0.5, 0.2, 0.3]
     states:
       N[species]: 0.3
     equations:
@@ -58,12 +58,12 @@ COMMUNITY = """
       N[species]: E*N[species]
 """
 COAST = """
-    dimensions: {x: 1..6}
+    dimensions: {x: 1..8}
     parameters: {E: 0.8}
     states:
       N[x]: 1
     equations:
-      N[x]: N[x]*(1 - N[x])/2 + N[mod(x, 6) + 1] + N[mod(x - 2, 6) + 1] - 2*N[x]
+      N[x]: N[x]*(1 - N[x])/2 + N[mod(x, 8) + 1] + N[mod(x - 2, 8) + 1] - 2*N[x]
     harvest:
       N[x]: E*N[x] if x > 2 else 0
 """
@@ -101,23 +101,23 @@ def test_ages_under_a_yearly_pulse(load):
 
 def test_a_community_loses_its_members_one_by_one(load):
     """The weakest is lost where the others, at rest without it, leave it no growth."""
-    rates = {"cod": 0.4, "sole": 0.5, "plaice": 0.6, "herring": 1, "sprat": 1.2}
+    rates = {"ray": 0.2, "hake": 0.3, "cod": 0.4, "sole": 0.5, "plaice": 0.6, "herring": 1, "sprat": 1.2}
     ends = {name: r - sum(max(other - r, 0) for other in rates.values()) / 9 for name, r in rates.items()}
     model = load(COMMUNITY)
     found = model.msy(over={"E": (0, 1.5)})
     assert [(loss.species, loss.at["E"]) for loss in found.losses] == [("N", approx(1.2))]
     assert {loss.species: loss.at["E"] for loss in found.losses_of_elements} == approx(
-        {f"N[{x}]": ends[x] for x in ends}
+        {f"N[{x}]": ends[x] for x in ends if ends[x] > 0}
     )
     assert (found.value, found.at["E"]) == approx((1.1 / 2, 0.55)) and "`N[cod]`" in found.warnings[0].message
     points = model.bifurcate(over={"E": (0, 1.5)}).to_dict()["points"]
-    assert all(any(point["at"]["E"] == approx(end) for point in points) for end in ends.values())
+    assert [point["at"]["E"] for point in points] == approx([end for end in ends.values() if end > 0])
 
 
 def landed(effort):
-    efforts = effort * (np.arange(1, 7) > 2)
+    efforts = effort * (np.arange(1, 9) > 2)
     stock = fsolve(
-        lambda n: n * (1 - n) / 2 + np.roll(n, 1) + np.roll(n, -1) - (2 + efforts) * n, np.ones(6), xtol=1e-12
+        lambda n: n * (1 - n) / 2 + np.roll(n, 1) + np.roll(n, -1) - (2 + efforts) * n, np.ones(8), xtol=1e-12
     )
     return efforts @ stock
 
@@ -132,9 +132,23 @@ def test_a_coast_with_a_reserve(load, monkeypatch, most_states):
     assert ("W318" in codes(found.warnings)) == (most_states == 5)
 
 
+def test_a_river_is_emptied_where_its_slowest_mode_stops_growing(load):
+    """Its Jacobian at zero is a tridiagonal Toeplitz matrix, which is far from normal."""
+    model = load("""
+        dimensions: {x: 1..30}
+        parameters: {E: 1}
+        states:
+          N[x]: 0.5
+        equations:
+          N[x]: N[x]*(20 - E - N[x]) + 16*(N[x - 1] if x > 1 else 0) + (N[x + 1] if x < 30 else 0) - 17*N[x]
+    """)
+    (point,) = model.bifurcate(over={"E": (10.5, 14)}).to_dict()["points"]
+    assert (point["type"], point["at"]["E"]) == ("transcritical", approx(3 + 8 * np.cos(np.pi / 31)))
+
+
 def test_a_diagram_of_too_many_states_is_refused(load, monkeypatch):
     monkeypatch.setattr(bifurcate, "MOST_STATES", 5)
-    assert "this model has 6" in failure(lambda: load(COAST).bifurcate(over={"E": (0, 1)})).message
+    assert "this model has 8" in failure(lambda: load(COAST).bifurcate(over={"E": (0, 1)})).message
 
 
 def test_the_range_of_a_total_is_no_sum_of_ranges(load):

@@ -197,7 +197,7 @@ class _LossSearch:
         if end.is_on_branch and end.level <= _DWINDLED * self.greatest:
             point = self._bifurcation_between(end.at, end.at)
             is_in_range = side == "above" or limit < end.at  # no harvest at all loses nothing below it
-            if point is not None and point.type == "transcritical" and is_in_range:
+            if point is not None and point.type in ("transcritical", "pitchfork") and is_in_range:
                 self.losses.append(Loss(self.name, point.at, side, point.type, 0.0))
                 return end.at
         beyond = self._lost_at[(self._lost_at - end.at) * (limit - self._lost_at) > 0]

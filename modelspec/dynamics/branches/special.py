@@ -103,6 +103,8 @@ class SpecialPoints:
         far, nudge = _FAR * right, _NUDGE * (abs(value) or self._axes[self._parameter].knee)
         if np.linalg.norm(jacobian(far) @ far) < SEARCH_NOISE * np.linalg.norm(jacobian(far, nudge) @ far):
             return "degenerate"
+        if self._system.model.is_large and not origin.all():  # under a drift, the two vectors are all but orthogonal
+            return "transcritical"
         here, ahead, behind = (jacobian(shift * right) @ right for shift in (ALL_BUT_ZERO, _NEAR, -_NEAR))
         quadratic, cubic = left @ (ahead - behind), left @ (ahead + behind - 2 * here)
         noise = _POINT_NOISE * np.linalg.norm(ahead - behind)
