@@ -128,7 +128,7 @@ def test_a_coast_with_a_reserve(load, monkeypatch, most_states):
     monkeypatch.setattr(survey, "MOST_STATES", most_states)
     found = load(COAST).msy(over={"E": (0, 0.7)})
     value, effort = peak(landed, 0.7)
-    assert (found.value, found.at["E"]) == (approx(value), approx(effort, rel=1e-3))
+    assert (found.value, found.at["E"]) == (approx(value), approx(effort, abs=0.7e-3))
     assert ("W318" in codes(found.warnings)) == (most_states == 5)
 
 
@@ -149,6 +149,13 @@ def test_a_river_is_emptied_where_its_slowest_mode_stops_growing(load):
 def test_a_diagram_of_too_many_states_is_refused(load, monkeypatch):
     monkeypatch.setattr(bifurcate, "MOST_STATES", 5)
     assert "this model has 8" in failure(lambda: load(COAST).bifurcate(over={"E": (0, 1)})).message
+
+
+def test_the_yield_of_too_many_states_is_refused(load):
+    text = (
+        "dimensions: {x: 1..2001}\nparameters: {E: 1}\nstates:\n  N[x]: 1\nequations:\n  N[x]: 1\nharvest:\n  N[x]: E"
+    )
+    assert "this model has 2,001" in failure(lambda: load(text).msy(over={"E": (0, 1)})).message
 
 
 def test_the_range_of_a_total_is_no_sum_of_ranges(load):

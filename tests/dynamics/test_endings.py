@@ -83,6 +83,13 @@ def test_a_yearly_cull_is_periodic(analyze):
     assert long_run.range["N"] == approx((lowest, 2 * lowest))
 
 
+def test_a_schedule_does_not_follow_a_parameter_that_an_event_sets(analyze):
+    """The cull goes on once a year, though `a` is 3 after the first."""
+    found = analyze(LOGISTIC + "parameters: {a: 1}\nevents: {cull: {every: a, harvest: {N: N/2}, set: {a: 3}}}")
+    lowest = 100 * (math.e / 2 - 1) / (math.e - 1)
+    assert (found.long_run.period, *found.long_run.range["N"]) == approx((1, lowest, 2 * lowest))
+
+
 def test_the_range_holds_a_sharp_peak(analyze):
     found = analyze("""
         states: {x: {initial: 2, min: -inf}, v: {initial: 0, min: -inf}}

@@ -19,7 +19,7 @@ from modelspec.analyses.msy.ranges import check_constants, where_defined
 from modelspec.analyses.msy.steady import VALUE, mean_of
 from modelspec.analyses.msy.survey import Survey
 from modelspec.analyses.msy.sustained import Sustained
-from modelspec.diagnostics import Code, Diagnostic, SpecError, diagnose
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
 from modelspec.dynamics.boxes import Box
 from modelspec.dynamics.elasticities.records import Elasticities
 from modelspec.dynamics.long_run.regime import Regime, all_harvest, regime_of
@@ -27,6 +27,8 @@ from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
 from modelspec.model import Assignment, Grid, Model
 from modelspec.model.printing import derived
+
+_MOST_STATES = 2000  # each of about a hundred long runs may then take seconds
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,10 @@ def msy(
     if of is None and not model.harvested:
         hint = "put what is taken under `harvest`, and not in `equations`; or name it with `--of`"
         raise SpecError(diagnose(Code.BAD_CALL, None, hint, reason="this model harvests nothing"))
+    if len(model.states) > _MOST_STATES:
+        reason = f"it is sought for at most {_MOST_STATES:,} states, and this model has {len(model.states):,}"
+        hint = "use fewer elements; or `sweep`, which gives the yield at each value"
+        raise ComputationError(diagnose(Code.NO_ANSWER, None, hint, what="largest yield", reason=reason))
     objective, execution = of.formula if of else all_harvest(model), execution or Execution()
     regime = regime_of(model, objective, over)
     with np.errstate(all="ignore"):

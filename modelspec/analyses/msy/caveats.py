@@ -108,7 +108,8 @@ def _ties(survey: Survey, best: Sustained, found: SearchResult) -> Iterator[Diag
 
 def _averaging(survey: Survey, best: Sustained, curves: Sequence[YieldCurve]) -> Iterator[str]:
     if survey.is_too_large:
-        yield f"with over {MOST_STATES} states no branch is followed, so the answer rests on runs alone"
+        reason = f"with over {MOST_STATES} states no branch is followed"
+        yield f"{reason}, so the controls are located by runs alone, to about a thousandth of their ranges"
     if survey.runner.windows.reads_means:
         reason = "the objective is not linear in a harvest that comes in pulses"
         yield f"{reason}, so it is read at the mean yields and stocks"

@@ -22,7 +22,7 @@ _INSIDE = (1e-9, 1 - 1.37e-3)  # of a range: an ascent starts off its edges, whi
 _PASSES = 3  # of following each control through the best state, and ascending from a better one
 _SAME, _BEATEN = 1e-8, 1e-6  # relative: the error of a steady state's value, and of a run's
 _PROMISING = 2e-3  # relative: a cycle so near to the best steady state may beat it between two runs of the scan
-_LOCATED, _ROUGHLY_LOCATED = 1e-6, 1e-3  # of a range: as far as the mean of a run can tell, and of an irregular one
+_LOCATED, _ROUGHLY_LOCATED = 1e-6, 1e-3  # of a range: as far as a run's mean can tell; and where runs are rough or dear
 _PLATEAU = 81  # runs along each control, to find the middle of one
 
 
@@ -111,7 +111,7 @@ def _better_run(survey: Survey, bar: float) -> tuple[Peak, float] | None:
     is_promising = np.isin(kinds, [CYCLE, IRREGULAR]) & (scores > bar - _PROMISING * abs(bar))
     if not ((scores > bar) | is_promising).any():
         return None
-    finest = _ROUGHLY_LOCATED if kinds[np.argmax(scores)] == IRREGULAR else _LOCATED
+    finest = _ROUGHLY_LOCATED if survey.is_too_large or kinds[np.argmax(scores)] == IRREGULAR else _LOCATED
     # Long runs are dear, and their means have few peaks.
     how = Thoroughness(peaks=4, finalists=1, crowd=5, generations=15, finest=finest)
     places = np.hstack([survey.places, survey.box.places(known.points)[:, survey.places.shape[1] :]])

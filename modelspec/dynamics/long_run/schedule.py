@@ -1,10 +1,10 @@
 """Which of a model's events recur for ever, and what the others leave behind."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from sympy import Add, Rational, Symbol
+from sympy import Add, Expr, Rational, Symbol
 
 from modelspec.diagnostics import listed
 from modelspec.dynamics.autonomous import last_scheduled, time_span
@@ -22,13 +22,15 @@ class Schedule:
 
 def schedule_of(model: Model, clock: Clock, controls: Sequence[str]) -> Schedule:
     recurring, once, notes = list[Event](), list[Event](), list[str]()
+    changing = dependents(clock.changed, model.formulas) - set(map(Symbol, controls))
+    as_at_start = {x: formula for x, formula in model.formulas.items() if x in changing}
     for event in model.events:
         if _comes_once(event, clock) or _stops_early(event, model, clock, controls):
             once.append(event)
             continue
         if _has_end(event, clock):
             notes.append(f"`{event.name}` is taken to go on for ever, past its `until`")
-        recurring.append(_for_ever(event, time_span(model)[0]))
+        recurring.append(_for_ever(event, time_span(model)[0], as_at_start))
     return Schedule(tuple(recurring), tuple(once), tuple(notes))
 
 
@@ -70,11 +72,13 @@ def _stops_early(event: Event, model: Model, clock: Clock, controls: Sequence[st
     return bool((clock.value(event.until + event.every) < time_span(model)[1]).all()) and used.isdisjoint(controls)
 
 
-def _for_ever(event: Event, start: float) -> Event:
+def _for_ever(event: Event, start: float, as_at_start: Mapping[Symbol, Expr]) -> Event:
+    """Its times are read at the start of the run, so they do not follow a parameter that an event sets."""
     if event.every is None:
         return event
     first = as_written(Add, Rational(repr(start)), event.every) if event.first is None else event.first
-    return replace(event, first=first, until=None, at=())
+    every, first = (written_out(time, as_at_start) for time in (event.every, first))
+    return replace(event, every=every, first=first, until=None, at=())
 
 
 def _in_order_of_firing(events: Sequence[Event], model: Model, clock: Clock) -> list[Event]:
