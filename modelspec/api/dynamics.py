@@ -40,6 +40,7 @@ class SpecialPoint:
     formula: Mapping[str, str] | None
     period: float | None
     grows: str | None = None
+    spirals: str | None = None
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ class Result(Picklable):
         shown = presenter(self._command)
         found, sections = list(shown.findings(self._outcome)), shown.sections(self._outcome)
         warnings = [Section("Warnings", (Bullets(tuple(map(sentence, self.warnings))),))] if self.warnings else []
-        return [*opened(opening or self._title(), found, sections), *warnings * with_warnings]
+        return [*opened(opening or self._title(), found, sections), *(warnings if with_warnings else ())]
 
     def _print(self, file: TextIO) -> None:
         """As the command does without `--json`."""

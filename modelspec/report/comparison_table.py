@@ -121,7 +121,10 @@ def _largest_yields(found: Comparison) -> Iterator[Column]:
     first, *others = answers = first_msy(found)
     if first and any(others):
         values = [answer.value if answer else None for answer in answers]
-        yield largest_what(first, found.model), with_changes(values, [True] * len(values))
+        yield (
+            line(largest_what(first, found.model), _in(stock_words.unit_of_harvest(first.objective, found.model))),
+            with_changes(values, [True] * len(values)),
+        )
 
 
 def _ends(found: Comparison) -> Iterator[Column]:

@@ -109,7 +109,8 @@ def _other_msy(found: Comparison, entries: list[_Entry]) -> Line:
         return ()
     change, entry, reference = most
     what, cost = largest_what(usual, found.model), but(reference.remarks, entry.names)
-    return line("The ", what, f" is {_higher(change)} in {entry.called} than in {first.called}", cost, ".")
+    verb = "are" if usual.objective and first.names.is_plural(usual.objective.name) else "is"
+    return line("The ", what, f" {verb} {_higher(change)} in {entry.called} than in {first.called}", cost, ".")
 
 
 def _changes(entry: _Entry, other: _Entry, levels: Levels) -> dict[str, float]:

@@ -84,8 +84,9 @@ class Names:
 
     def bare(self, name: str) -> Line:
         """For the heading of a column."""
-        noun = self.noun(name)
-        return line(noun + ", in all" * name.startswith(TOTAL) if noun else phrases.name(name))
+        if not (noun := self.noun(name)):
+            return line(phrases.name(name))
+        return line(noun, ", in all" if name.startswith(TOTAL) else "")
 
     def the(self, name: str) -> Line:
         """`the hake biomass`, or `B`. It also knows a yield and a catch."""
@@ -99,10 +100,12 @@ class Names:
         noun = self._member(name) or self._lookup(self._species, name)
         return line(f"the {noun}" if noun else phrases.name(name.removeprefix(TOTAL)))
 
+    def is_plural(self, name: str) -> bool:
+        return nouns.is_plural(self.noun(name).partition(" (")[0])
+
     def does(self, name: str, singular: str, plural: str) -> Line:
         """`the whales settle`."""
-        noun = self.noun(name).partition(" (")[0]
-        return line(self.the(name), " ", plural if nouns.is_plural(noun) else singular)
+        return line(self.the(name), " ", plural if self.is_plural(name) else singular)
 
     def species_do(self, names: Iterable[str], singular: str, plural: str) -> Line:
         """`the krill and the whales die out`."""
@@ -112,8 +115,10 @@ class Names:
         return line(listed(map(self.species, (first, *others))), " ", verb)
 
     def amount(self, name: str, value: float, digits: int = 4) -> Line:
-        in_all = " in all" if name.startswith(TOTAL) and self.noun(name) else ""
-        return line(phrases.amount(value, quantity_of(name, self.model).unit, digits), in_all)
+        """It follows the noun, which its unit need not repeat: the whales are at `50 thousand`."""
+        noun, unit = self.noun(name), quantity_of(name, self.model).unit
+        in_all = " in all" if name.startswith(TOTAL) and noun else ""
+        return line(phrases.amount(value, nouns.unit_after(noun, unit), digits), in_all)
 
     def level(self, name: str, value: float, digits: int = 4) -> Line:
         """`the cod at 5000 t`, or `N at 5000 t`."""
@@ -149,11 +154,10 @@ class Names:
         return line(stated)
 
     def measure(self, objective: Assignment) -> Line:
-        """An objective as a singular without an article: `profit`, `catch of the cod`, or `value of p*Y`."""
+        """An objective without an article: `profit`, `catch of the cod`, or `value of p*Y`."""
         first, *rest = self.the(objective.name)
         if isinstance(first, str):
-            noun = first.removeprefix("the ")
-            return line("level of " if nouns.is_plural(noun) else "", noun, *rest)
+            return line(first.removeprefix("the "), *rest)
         stated = phrases.written(objective.formula)
         return line("value of ", stated if phrases.is_short(stated) else "the objective")
 

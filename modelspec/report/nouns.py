@@ -94,3 +94,11 @@ def without_dimension(noun: str, dimensions: list[str]) -> str:
 
 def article(noun: str) -> str:
     return "an" if re.match(r"(?!uni|us[aeu]|eu|one)([aeiou]|hour)", noun.lower()) else "a"
+
+
+def unit_after(noun: str, unit: str) -> str:
+    """Without the thing that it counts, if the noun has named that: `per km²` for `agents per km²`."""
+    counted, per, rest = f" {unit}".partition(" per ")
+    words = counted.split()
+    is_named = words and noun and words[-1].lower() == noun.lower().split()[-1]
+    return (" ".join(words[:-1]) + per + rest).strip() if is_named else unit

@@ -125,7 +125,8 @@ def unit_of(name: str, model: Model) -> str:
 def point(values: Mapping[str, float], model: Model, digits: int = 4, units: bool = True) -> Line:
     """`N = 1200 fish and A = 13.2`."""
     named = [
-        line(equals(name(x), number(v, digits)), f" {unit_of(x, model)}".rstrip() * units) for x, v in values.items()
+        line(equals(name(x), number(v, digits)), f" {unit_of(x, model)}".rstrip() if units else "")
+        for x, v in values.items()
     ]
     if len(named) > _MOST_NAMED:
         named[_MOST_NAMED - 1 :] = [(f"{len(named) - _MOST_NAMED + 1} more",)]

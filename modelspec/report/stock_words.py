@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from modelspec.dynamics.species import species_of
-from modelspec.model import Model
+from modelspec.model import Assignment, Model, State
 from modelspec.model.arrays import Dimension, array_name
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, Math, joined, line, sentences
@@ -95,6 +95,18 @@ def per_time(unit: str, model: Model) -> str:
     """The unit of a yield. A model that names no unit of time gets none."""
     is_named = unit or model.simulation.time_unit or model.kind == "map"
     return f"{unit} per {model.simulation.one_time_unit(model.kind)}".strip() if is_named else ""
+
+
+def harvested_for(objective: Assignment | None, model: Model) -> list[State]:
+    """The states whose yield is the objective of an `msy`. There are none if that is something else."""
+    return [s for s in model.harvested if objective is None or objective.name in (s.yield_name, s.catch_name)]
+
+
+def unit_of_harvest(objective: Assignment | None, model: Model) -> str:
+    units = {state.unit for state in harvested_for(objective, model)}
+    if objective and not units:
+        return phrases.unit_of(objective.name, model)
+    return per_time(units.pop() if len(units) == 1 else "", model)
 
 
 def taken(names: Names, what: str, amounts: Mapping[str, float], is_rate: bool = True) -> Line:

@@ -53,14 +53,18 @@ def totals(values: Mapping[str, Any], model: Model) -> dict[str, Any]:
     return {shown: sum(values[name] for name in members) for shown, members in groups(values, model).items()}
 
 
+def repeated_totals(model: Model) -> set[str]:
+    """The outputs that are no more than the total of an array, which is shown anyway."""
+    columns = groups((column.name for column in model.columns), model)
+    sums = [set(map(Symbol, members)) for shown, members in columns.items() if shown.startswith(TOTAL)]
+    return {own.name for own in model.with_role("output") if set(Add.make_args(own.formula)) in sums}
+
+
 def telling_outputs(values: Mapping[str, float], model: Model) -> dict[str, float]:
-    """In a model with arrays, the outputs say which sums matter. Those that only repeat a total are left out."""
-    if not summed_arrays(model):
-        return {}
-    whole = by_array(column.name for column in model.columns)
-    plain_sums = [set(map(Symbol, members)) for members in whole.values()]
-    outputs = (own for own in model.with_role("output") if own.name == array_name(own.name) and own.name in values)
-    return {own.name: values[own.name] for own in outputs if set(Add.make_args(own.formula)) not in plain_sums}
+    """In a model with arrays, the other scalar outputs say which sums matter."""
+    outputs = (own.name for own in model.with_role("output") if own.name == array_name(own.name))
+    repeated = repeated_totals(model)
+    return {x: values[x] for x in outputs if x in values and x not in repeated} if summed_arrays(model) else {}
 
 
 def with_totals(formula: Expr, model: Model) -> Expr:

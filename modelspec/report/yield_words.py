@@ -40,16 +40,11 @@ _MEANS = ("cycle", "irregular")
 
 
 def _taken(found: Yields) -> list[State]:
-    """The states whose yield is the objective. There are none if that is something else."""
-    harvested, objective = found.model.harvested, found.objective
-    return [state for state in harvested if objective is None or objective.name in (state.yield_name, state.catch_name)]
+    return stock_words.harvested_for(found.objective, found.model)
 
 
 def unit_of_value(found: Yields) -> str:
-    if found.objective and not _taken(found):
-        return phrases.unit_of(found.objective.name, found.model)
-    units = {state.unit for state in _taken(found)}
-    return stock_words.per_time(units.pop() if len(units) == 1 else "", found.model)
+    return stock_words.unit_of_harvest(found.objective, found.model)
 
 
 def subject_of(found: Yields, names: Names) -> Line:
@@ -58,6 +53,11 @@ def subject_of(found: Yields, names: Names) -> Line:
     if found.objective:
         return line("yield of ", names.species(_taken(found)[0].name))
     return line("total yield" if len(by_array(state.name for state in found.model.harvested)) > 1 else "yield")
+
+
+def _is_plural(found: Yields, names: Names) -> bool:
+    """As landings are."""
+    return found.objective is not None and not _taken(found) and names.is_plural(found.objective.name)
 
 
 def _quota(found: Yields, best: Sustained) -> str | None:
@@ -80,7 +80,8 @@ def _headline(found: Yields, best: Sustained, names: Names) -> Line:
     if taken and not any(map(names.noun, taken)):
         stocks = line("the stocks " if taken[1:] else "the stock ", stocks)
     if not taken:
-        clause = line(f"the largest sustainable {mean}", subject_of(found, names), " is ", amount, at)
+        verb = " are " if _is_plural(found, names) else " is "
+        clause = line(f"the largest sustainable {mean}", subject_of(found, names), verb, amount, at)
     elif quota := _quota(found, best):
         noun = names.noun(quota)
         what = f"{article(noun)} {noun}" if noun and is_simple(noun) else line("a fixed harvest ", phrases.name(quota))
@@ -237,6 +238,5 @@ def findings(found: Yields) -> Iterator[Finding]:
         also_on=tuple(map(threshold, (*limit, *(loss.at for loss in losses)))),
     )
     if found.elasticities and found.elasticities.ranked:
-        yield rests_on(
-            line("the largest sustainable ", subject_of(found, names)), found.elasticities, found.model, TITLE
-        )
+        result = line("the largest sustainable ", subject_of(found, names))
+        yield from rests_on(result, found.elasticities, found.model, TITLE, is_plural=_is_plural(found, names))

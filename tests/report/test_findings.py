@@ -83,6 +83,12 @@ def test_a_bifurcation_is_told_by_what_it_does(load):
     assert "loses the moths below r = 1" in found and "an alternation from step to step above r = 3" in found
 
 
+def test_a_finding_says_on_which_side_the_approach_oscillates(load):
+    states = "states: {x: {initial: 1, min: -inf}, v: {initial: 0, min: -inf}}"
+    model = load(f"parameters: {{c: 1}}\n{states}\nequations: {{x: v, v: -x - c*v}}")
+    assert "oscillates below c = 2." in said(model.bifurcate(over={"c": (1, 3.3)}))
+
+
 def test_variants_stand_in_a_table(load):
     harvested = "parameters: {E: 0.25}\nstates: {N: {initial: 1, description: eels}}\nequations: {N: N*(1 - N)}\n"
     variants = "harvest: {N: E*N}\nvariants: {half: {parameters: {E: 0.5}}, hard: {parameters: {E: 2}}}"

@@ -27,6 +27,7 @@ class Change:
     kind: str
     place: Array
     grows: str | None = None  # "above" or "below": the side, in the parameter, on which an oscillation grows
+    spirals: str | None = None  # likewise the side of the spiral, where a node turns into one
 
     @property
     def crossings(self) -> int:
@@ -89,7 +90,8 @@ class _Neighbours:
 
         before, after = (np.abs(values.imag).max() > _TURNING * np.abs(values).max() for values in self.spectra)
         if before != after and (zero := self._zero_of_product(squared_gaps)):
-            yield Change(NODE_SPIRAL, zero.place)
+            node, spiral = reversed(self.ends) if before else self.ends
+            yield Change(NODE_SPIRAL, zero.place, spirals="above" if spiral[-1] > node[-1] else "below")
 
     def _tests(self) -> list[Factors]:
         """A factor is zero where a real eigenvalue is on the edge, or a complex pair is, or a multiplier is -1."""

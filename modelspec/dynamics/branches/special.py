@@ -41,6 +41,7 @@ class SpecialPoint:
     formula: Expr | None  # of the parameter's value
     period: float | None = None  # of the cycle that a Hopf point gives birth to
     grows: str | None = None  # "above" or "below": the side on which an oscillation grows
+    spirals: str | None = None  # likewise the side of the spiral, where a node turns into one
 
     def data(self) -> dict[str, Any]:
         formula = None if self.formula is None else dict.fromkeys(self.at, derived(self.formula))
@@ -72,7 +73,14 @@ class SpecialPoints:
             change = Change(SWITCH, change.place)
         kind = self._branch_point_kind(family, point) if change.kind == "transcritical" else change.kind
         state = {x.name: float(point[x]) for x in self._system.states}
-        new = SpecialPoint(kind, {self._grid.name: float(point[self._parameter])}, state, None, grows=change.grows)
+        new = SpecialPoint(
+            kind,
+            {self._grid.name: float(point[self._parameter])},
+            state,
+            None,
+            grows=change.grows,
+            spirals=change.spirals,
+        )
         twin = next((k for k, old in enumerate(self.found) if self._are_same(old, new)), None)
         if twin is None:
             period = _period(family, change.place) if kind == "hopf" else None

@@ -34,11 +34,12 @@ def draw_elasticities(axes: Axes, found: Elasticities, model: Model) -> None:
     sound = [name for name, _ in found.ranked if name not in found.doubts] or [name for name, _ in found.ranked]
     others = [name for name in (*found.unknown, *dict(found.ranked)) if name not in sound]
     order = [*sound[: max(MOST_BARS - len(others), MOST_BARS // 2)], *others][:MOST_BARS]
-    lengths = [(found.by_parameter[name] or 0) * (name in sound) for name in order]
+    lengths = [(found.by_parameter[name] or 0) if name in sound else 0 for name in order]
     axes.barh(range(len(order)), lengths, 0.65, color=[_RAISES if length > 0 else _LOWERS for length in lengths])
     for place, (name, length) in enumerate(zip(order, lengths, strict=True)):
         text = plain(elasticity_cell(found.by_parameter[name], 3)).replace("-", "−")
-        text += ", a poor guide" * (name in found.doubts and name not in found.unknown)
+        if name in found.doubts and name not in found.unknown:
+            text += ", a poor guide"
         axes.annotate(text, (max(length, 0), place), (4, 0), textcoords="offset points", va="center", fontsize=9)
     low, high = min([0, *lengths]), max([0, *lengths])
     axes.set_xlim(1.05 * low, high + 0.3 * (high - low or 1))
@@ -49,9 +50,8 @@ def draw_elasticities(axes: Axes, found: Elasticities, model: Model) -> None:
 
 def name_bars(axes: Axes, order: Sequence[str], model: Model, in_words: bool = True) -> None:
     names = Names(model)
-    axes.set_yticks(
-        range(len(order)), [label(f"{names.noun(x) * in_words}, {x}".removeprefix(", "), 34) for x in order]
-    )
+    texts = (f"{names.noun(name)}, {name}" if in_words and names.noun(name) else name for name in order)
+    axes.set_yticks(range(len(order)), [label(text, 34) for text in texts])
     axes.set_ylim(len(order) - 0.4, -0.6)
     axes.grid(visible=False, axis="y")
     axes.tick_params(axis="y", length=0)

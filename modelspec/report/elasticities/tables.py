@@ -16,7 +16,8 @@ from modelspec.report.blocks import (
     sentences,
     table,
 )
-from modelspec.report.naming import Names, listed
+from modelspec.report.naming import listed
+from modelspec.report.totals import quantity_of
 
 _MOST_ROWS = 30
 
@@ -29,9 +30,13 @@ def _in_order(columns: Sequence[Elasticities]) -> list[str]:
 
 def elasticity_blocks(columns: Sequence[tuple[Phrase, Elasticities]], model: Model) -> Iterator[Block]:
     """A table with a column for each result, and what it means."""
-    order, names = _in_order([own for _, own in columns]), Names(model)
+    order = _in_order([own for _, own in columns])
     rows = (
-        [phrases.name(name), names.noun(name), *(elasticity_cell(own.by_parameter[name]) for _, own in columns)]
+        [
+            phrases.name(name),
+            quantity_of(name, model).description,
+            *(elasticity_cell(own.by_parameter[name]) for _, own in columns),
+        ]
         for name in order[:_MOST_ROWS]
     )
     yield table(("Parameter", "Meaning", *(heading for heading, _ in columns)), rows)

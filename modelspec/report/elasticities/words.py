@@ -1,11 +1,11 @@
 """What a result is called, and the finding on what it rests."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
 
 from modelspec.analyses.sensitivity.remarks import at_zero, made_from_others
-from modelspec.dynamics.elasticities.records import Elasticities
+from modelspec.dynamics.elasticities.records import Elasticities, Reason
 from modelspec.model import Model
 from modelspec.report import phrases
 from modelspec.report.blocks import (
@@ -20,6 +20,7 @@ from modelspec.report.blocks import (
 )
 from modelspec.report.findings import SENSITIVITY
 from modelspec.report.naming import Names, capitalised, listed
+from modelspec.report.stock_words import stated
 from modelspec.report.totals import TOTAL
 
 TITLE = "Which parameters matter"
@@ -54,22 +55,30 @@ def level_of(of: str, model: Model) -> Line:
     return line("the level of ", names.species(name) if names.noun(name) else names.the(name))
 
 
-def rests_on(result: Line, found: Elasticities, model: Model, section: str, times: Sequence[str] = ()) -> Finding:
-    """`result` is a singular noun. `times` are not ranked, since 1% of a date means nothing."""
+def rests_on(
+    result: Line, found: Elasticities, model: Model, section: str, times: Sequence[str] = (), is_plural: bool = False
+) -> Iterator[Finding]:
+    """The ranking, and then a note for the section on what it leaves out, such as `times`: 1% of a date is nothing."""
     names, left_out = Names(model), _left_out(found, model, times)
     ranked = [pair for pair in found.ranked if not any(pair[0] in own for own in left_out.values())]
     if not ranked:
-        headline = capitalised(result, " has no elasticity by which to rank the parameters.")
+        headline = capitalised(result, " have" if is_plural else " has", " no elasticity to rank the parameters by.")
         details = _not_ranked(left_out, names) if found.ranked else capitalised(why_none([found]), ".")
-        return Finding(subject=SENSITIVITY, headline=headline, details=details, section=section, weight=Weight.CONTEXT)
+        yield Finding(subject=SENSITIVITY, headline=headline, details=details, section=section, weight=Weight.CONTEXT)
+        return
     narrow = [names.the(name) for name, _ in ranked if name in found.doubts]
+    jumps = [names.the(name) for name, doubt in found.doubts.items() if doubt.reason is Reason.JUMP]
+    it = "its size" if found.value < 0 else "them" if is_plural else "it"
     details = sentences(
-        _effects(ranked, found.value, names),
+        _effects(ranked, it, names),
         line("For ", listed(narrow), ", the rate holds only for changes far below 1%.") if narrow else (),
-        _not_ranked(left_out, names),
+        line("The least change in ", listed(jumps, " or "), " makes the result jump.") if jumps else (),
     )
-    headline = _headline(result, ranked, len(found.by_parameter), names)
-    return Finding(subject=SENSITIVITY, headline=headline, details=details, section=section)
+    scope = ", of the parameters that could be ranked." if found.unknown else "."
+    headline = capitalised(result, " ", _dependence(ranked, len(found.by_parameter), names, is_plural), scope)
+    yield Finding(subject=SENSITIVITY, headline=headline, details=details, section=section)
+    if note := _not_ranked(left_out, names):
+        yield Finding(subject=SENSITIVITY, headline=note, section=section, weight=Weight.DETAIL)
 
 
 def why_none(results: Iterable[Elasticities]) -> str:
@@ -88,29 +97,28 @@ def _left_out(found: Elasticities, model: Model, times: Sequence[str]) -> dict[s
     }
 
 
-def _headline(result: Line, ranked: Ranked, parameters: int, names: Names) -> Line:
+def _dependence(ranked: Ranked, parameters: int, names: Names, is_plural: bool) -> Line:
+    """`depends most on the growth rate`."""
+    does, s = ("do", "") if is_plural else ("does", "s")
     if (largest := abs(ranked[0][1])) < _NEXT_TO_NOTHING:
-        return capitalised(result, " hardly moves with ", listed((names.the(name) for name, _ in ranked), " or "), ".")
+        verb = f"hardly move{s}" if largest else f"{does} not move"
+        return line(verb, " with ", listed((names.the(name) for name, _ in ranked), " or "))
     leaders = [names.the(name) for name, value in ranked if abs(value) >= (1 - _MINOR) * largest]
-    return capitalised(result, " rests most on " if len(leaders) < parameters else " rests on ", listed(leaders), ".")
+    return line(f"depend{s} most on " if len(leaders) < parameters else f"depend{s} on ", listed(leaders))
 
 
-def _effects(ranked: Ranked, result: float, names: Names) -> Line:
-    """`A rise of 1% in r or K raises it by 1%, and one in E lowers it by 0.5%.`"""
+def _effects(ranked: Ranked, it: str, names: Names) -> Line:
+    """`A 1% rise in r raises it by 1%, and in K by 0.7%; a 1% rise in E lowers it by 0.5%.`"""
     least = max(_MINOR * abs(ranked[0][1]), _NEXT_TO_NOTHING)
     rounded = [(name, float(f"{value:.2g}")) for name, value in ranked if abs(value) >= least]
     rounded.sort(key=lambda pair: (-abs(pair[1]), -pair[1]))
-    clauses = [
-        line(
-            "in ",
-            listed((names.the(name) for name, _ in alike), " or "),
-            " raises " if value > 0 else " lowers ",
-            "it" if result > 0 else "its size",
-            f" by {phrases.number(abs(value)).text}%",
-        )
-        for value, alike in islice(groupby(rounded, key=lambda pair: pair[1]), _MOST_CLAUSES)
-    ]
-    return line("A rise of 1% ", joined(clauses, ", and one ", ", one "), ".") if clauses else ()
+    by_verb: dict[str, list[Line]] = {}
+    for value, alike in islice(groupby(rounded, key=lambda pair: pair[1]), _MOST_CLAUSES):
+        verb = "raises" if value > 0 else "lowers"
+        which, size = listed((names.the(name) for name, _ in alike), " or "), f" by {phrases.number(abs(value)).text}%"
+        clauses = by_verb.setdefault(verb, [])
+        clauses.append(line("in ", which, size) if clauses else line("a 1% rise in ", which, f" {verb} {it}", size))
+    return stated(joined((joined(clauses, ", and ") for clauses in by_verb.values()), "; ", "; "))
 
 
 def _not_ranked(by_reason: Mapping[str, Sequence[str]], names: Names) -> Line:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from modelspec.analyses.bifurcate import Diagram
 from modelspec.diagnostics import Code
 from modelspec.dynamics.branches.special import SpecialPoint
+from modelspec.dynamics.branches.stretches import Stretch
 from modelspec.model import Grid
 from modelspec.report import phrases, stock_words
 from modelspec.report.blocks import (
@@ -134,6 +135,8 @@ def _condition(point: SpecialPoint, diagram: Diagram, digits: int) -> Math:
 
 
 def _what_happens(point: SpecialPoint) -> Line:
+    if point.spirals:
+        return line(f"the equilibrium is a spiral {point.spirals} this value")
     if point.grows is None:
         return line(_KINDS[point.type][2])
     motion = "an alternation" if point.type == "flip" else "an oscillation"
@@ -202,20 +205,40 @@ def _value(name: str, value: float, names: Names, place: int) -> Line:
     return line(phrases.number(value, 4)) if place else names.setting(name, value)
 
 
+def _is_stable(point: SpecialPoint, diagram: Diagram) -> bool:
+    """Whether the nearest branch at its value is."""
+    value = point.at[diagram.over.name]
+
+    def distance(branch: Stretch) -> float:
+        order = np.argsort(branch.at)
+        levels = {name: np.interp(value, branch.at[order], branch.states[name][order]) for name in point.state}
+        return float(max(abs(levels[name] - level) for name, level in point.state.items()))
+
+    there = [branch for branch in diagram.branches if branch.at.min() <= value <= branch.at.max()]
+    return bool(there) and min(there, key=distance).stability == "stable"
+
+
+def _where_it_spirals(diagram: Diagram, names: Names) -> Line:
+    """Of the stable equilibria."""
+    name = diagram.over.name
+    turns = [point for point in diagram.transitions if point.spirals and _is_stable(point, diagram)]
+    if [point.spirals for point in turns] == ["above", "below"]:
+        low, high = (point.at[name] for point in turns)
+        return line("for ", names.the(name), " between ", phrases.number(low, 4), " and ", names.amount(name, high))
+    return listed(line(f"{point.spirals} ", _value(name, point.at[name], names, k)) for k, point in enumerate(turns))
+
+
 def _overview(diagram: Diagram, names: Names) -> tuple[Line, Line]:
     """For a diagram with no point that has a plain consequence."""
     over = diagram.over
     span = line(" as ", names.does(over.name, "goes", "go"), " from ", phrases.number(over.low), " to ")
     span = line(span, names.amount(over.name, over.high, 6))
-    turns = [point.at[over.name] for point in diagram.transitions if point.type == "node-spiral"]
-    at = listed(_value(over.name, value, names, k) for k, value in enumerate(turns))
     every = (line(f"a {_KINDS[p.type][0]} bifurcation at ", phrases.point(p.at, diagram.model)) for p in diagram.points)
     if distinct := list(dict.fromkeys(every)):  # mirror images come at the same value
         return line("There is ", listed(distinct), ",", span, "."), ()
     nothing = line("No bifurcation of a feasible equilibrium was found", span, ".")
-    if turns:
-        return line("The approach to equilibrium starts or stops oscillating at ", at, "."), nothing
-    return nothing, ()
+    where = _where_it_spirals(diagram, names)
+    return (line("The approach to equilibrium oscillates ", where, "."), nothing) if where else (nothing, ())
 
 
 def _by_consequence(diagram: Diagram, names: Names) -> dict[Line, list[tuple[str, SpecialPoint]]]:

@@ -20,7 +20,7 @@ _OF_THE_MEAN = "The mean weighs both ends of the run lightly, so that it matters
 def _result(found: Mainstays, of: str) -> Line:
     level = line("the yield") if of == ALL_YIELD else level_of(of, found.model)
     if found.reading == "long run":
-        return line(level, " in the long run")
+        return line("in the long run, ", level)
     if found.reading == "mean":
         return line(level, ", as a mean up to ", phrases.moment(time_span(found.model)[1]), ",")
     at_end = line(level, " at ", phrases.moment(time_span(found.model)[1]))
@@ -32,7 +32,7 @@ def findings(found: Mainstays) -> Iterator[Finding]:
     times = [] if found.reading == "long run" else setting_times(found.model)
     for of, own in found.results.items():
         if own.ranked:
-            yield rests_on(_result(found, of), own, found.model, TITLE, times)
+            yield from rests_on(_result(found, of), own, found.model, TITLE, times)
             return
 
 

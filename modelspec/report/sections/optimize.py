@@ -51,11 +51,11 @@ def _conditions(found: Optimised) -> Line:
 
 def _price(policy: BestChoice, free: BestChoice, names: Names) -> Line:
     """Of the conditions."""
-    best = line(phrases.number(free.value, 4), ", at ", phrases.point(free.best, names.model), ".")
+    best = line(phrases.number(free.value, 4), ", at ", phrases.point(free.best, names.model))
     if not 0 < policy.value < 10 * free.value:
-        return line("Without that condition it is ", best)
+        return line("Without that condition the best is ", best, ".")
     change, way = phrases.percent(abs(policy.value / free.value - 1)), "less" if policy.value < free.value else "more"
-    return line(f"The condition gives {change} {way} than the best without it: ", best)
+    return line(f"That is {change} {way} than without the condition (", best, ").")
 
 
 def findings(found: Optimised) -> Iterator[Finding]:
@@ -68,14 +68,15 @@ def findings(found: Optimised) -> Iterator[Finding]:
         details = sentences(caveats(found.warnings, names))
     else:
         price = _price(policy, free, names) if free else ()
+        verb = " are " if names.is_plural(found.objective.name) else " is "
         when = " over the run" if found.objective.name.startswith("catch_") else " at the end of the run"
         amount = phrases.amount(policy.value, phrases.unit_of(found.objective.name, found.model))
         headline = stated(
             line("provided that ", kept, " throughout, ") if kept else "",
-            line("the largest " if found.is_maximum else "the least ", _objective(found), when, " is ", amount),
+            line("the largest " if found.is_maximum else "the least ", _objective(found), when, verb, amount),
             line(", at ", names.settings(policy.best), but(policy.costs, names)),
         )
-        details = sentences(why_no_margin(policy.costs, names), beyond_headline(policy.costs, names), price, assumed)
+        details = sentences(price, why_no_margin(policy.costs, names), beyond_headline(policy.costs, names), assumed)
     subject = plain(line(f"best {found.objective.name} {found.is_maximum} over ", controls, " keeping ", kept))
     yield Finding(subject=subject, headline=headline, details=details, weight=Weight.DECISION, section=_TITLE)
 

@@ -60,16 +60,18 @@ def findings(found: Sensitivities) -> Iterator[Finding]:
         if shares and (indices := _indices(found, of)):
             own.append(_of_variance(result, indices, shares.spreads[of], Names(model)))
         if model.parameters:
-            own.append(rests_on(result, found.elasticities[of], model, TITLE, setting_times(model)))
+            own += rests_on(result, found.elasticities[of], model, TITLE, setting_times(model))
         for finding in own:
             yield replace(
-                finding, subject=f"{finding.subject} of {of}", weight=Weight.CONTEXT if place else finding.weight
+                finding,
+                subject=f"{finding.subject} of {of}",
+                weight=min(finding.weight, Weight.CONTEXT) if place else finding.weight,
             )
 
 
 def _of_variance(result: Line, indices: Indices, spread: tuple[float, float], names: Names) -> Finding:
     def varied(name: str) -> Line:
-        return line("the start of " * (array_name(name) in names.model.species), names.the(name))
+        return line("the start of " if array_name(name) in names.model.species else "", names.the(name))
 
     top, (low, high) = next(iter(indices.values())), (phrases.number(end, 4) for end in spread)
     leaders = [name for name, index in indices.items() if index.total_interval[1] >= top.total_interval[0]]
@@ -91,7 +93,7 @@ def sections(found: Sensitivities) -> list[Section]:
     model, shown = found.model, _shown(found)
     columns = [(heading_of(of), found.elasticities[of]) for of in shown]
     caption = line(
-        "What ", joined(map(heading_of, shown)), " at the end of the run depend" + "s" * (len(shown) == 1), " on."
+        "What ", joined(map(heading_of, shown)), " at the end of the run ", "depend on." if shown[1:] else "depends on."
     )
     blocks: list[Block] = [Picture("sensitivity", caption, lambda: figure(found))]
     if model.parameters:

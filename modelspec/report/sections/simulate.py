@@ -13,6 +13,7 @@ from modelspec.report import phrases
 from modelspec.report.blocks import Block, Finding, Line, Picture, Section, joined, line, paragraph, table
 from modelspec.report.summaries import Summary, default_columns, summaries, with_summaries
 from modelspec.report.time_series import Trace, structure_figure, time_series
+from modelspec.report.totals import repeated_totals
 
 _MOST_ROWS = 20
 _MOST_COLUMNS = 7
@@ -28,7 +29,8 @@ def shown_columns(runs: Runs) -> list[Quantity]:
     if runs.show:
         named = {column.name: column for column in model.columns}
         return _summaries([named[name] for name in runs.show if name in named], runs)
-    columns = default_columns(model, states_only=runs.is_family)
+    repeated = repeated_totals(model)
+    columns = [own for own in default_columns(model, states_only=runs.is_family) if own.name not in repeated]
     alive = {*model.species, *(array_name(column.name) for column in columns if series[column.name].any())}
     return _summaries([column for column in columns if array_name(column.name) in alive], runs)
 
