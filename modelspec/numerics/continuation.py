@@ -66,6 +66,7 @@ class Curve(ABC):
     """The roots of equations with one unknown to spare. With more to spare, all but `follow` still applies."""
 
     longest_step, precision = 0.01, 1e-11
+    last_step = precision  # of Newton's method. Its square is the error that is left, so a dear curve may stop sooner.
     most_steps = 1000  # tried in each direction: ten times what it takes to cross the diagram
 
     @abstractmethod
@@ -91,7 +92,7 @@ class Curve(ABC):
             residuals, slopes = self.linearised(u)
             return np.concatenate([residuals, normals @ (u - guess)]), np.concatenate([slopes, normals])
 
-        return newton(with_planes, guess, self.precision)
+        return newton(with_planes, guess, self.last_step)
 
 
 @dataclass(frozen=True)

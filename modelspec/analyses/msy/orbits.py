@@ -18,7 +18,7 @@ from modelspec.dynamics.long_run.fates import FAILED, PERIODIC, Fates
 from modelspec.dynamics.long_run.regime import Regime
 from modelspec.dynamics.long_run.windows import Window, Windows
 from modelspec.engine.batches import Array
-from modelspec.model import Grid
+from modelspec.model import Grid, Model
 from modelspec.numerics.continuation import Axis, follow, is_beside, lies_on
 from modelspec.numerics.roots import equilibrated
 
@@ -45,7 +45,7 @@ class _Look:
 class OrbitFamily(Roots):
     """A state is read at the start of a period. Absent species stay exactly absent."""
 
-    precision = 1e-8
+    precision, last_step = 1e-8, 1e-6
     most_steps = 200  # each takes several runs
 
     def __init__(
@@ -137,11 +137,9 @@ def _slopes(rows: Array, size: int) -> Array:
     return np.asarray((4 * once - twice - 3 * here) / (2 * _NUDGE))
 
 
-def _judged(family: OrbitFamily, places: Array, is_large: bool) -> tuple[Followed, list[Change]]:
+def _judged(family: OrbitFamily, places: Array, model: Model) -> tuple[Followed, list[Change]]:
     spectra = [family.eigenvalues(place) for place in places]
-    changes = [
-        change for change in changes_along(family, places, spectra, True, is_large) if change.kind != NODE_SPIRAL
-    ]
+    changes = [change for change in changes_along(family, places, spectra, True, model) if change.kind != NODE_SPIRAL]
     verdicts = [("undetermined" if own is None else stability_of(own, True, _NEUTRAL), True) for own in spectra]
     return Followed(family, places, verdicts, [change.place for change in changes]), changes
 
@@ -199,7 +197,7 @@ class Orbits:
             arc = follow(family, u, (axis.place(grid.low), axis.place(grid.high)))
             if arc.is_cut_short:
                 doubts.append(CUT_SHORT)
-            branch, changes = _judged(family, arc.places, self._model.is_large)
+            branch, changes = _judged(family, arc.places, self._model)
             followed.append(branch)
             special += [self._special_point(family, grid, change) for change in changes]
             for end in arc.places[[0, -1]]:  # where a species runs out, the branch without it takes over

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from modelspec.dynamics.branches.families import Roots
+from modelspec.dynamics.branches.families import SMALL_MODEL, Roots
+from modelspec.model import Model
 from modelspec.numerics.arrays import Array
 from modelspec.numerics.continuation import Zero, zero_between
 from modelspec.numerics.roots import TINY
@@ -35,13 +36,14 @@ class Change:
 
 
 def changes_along(
-    family: Roots, path: Array, spectra: list[Array | None], is_map: bool, is_large: bool
+    family: Roots, path: Array, spectra: list[Array | None], is_map: bool, model: Model
 ) -> Iterator[Change]:
-    """Of a large model, only where it gains or loses its stability: an unstable branch may have hundreds of others."""
+    """With many elements, only where the branch gains or loses its stability: an unstable one has countless others."""
+    is_crowded = model.is_large or len(model.states) > max(SMALL_MODEL, len(model.species))
     for (a, before), (b, after) in pairwise(zip(path, spectra, strict=True)):
         if before is not None and after is not None and len(before):
             step = _Neighbours(family, is_map, (a, b), (before, after))
-            yield from step.edge_of_stability() if is_large else (*step.bifurcations(), *step.node_to_spiral())
+            yield from step.edge_of_stability() if is_crowded else (*step.bifurcations(), *step.node_to_spiral())
 
 
 def _pairs(values: Array) -> tuple[Array, Array]:

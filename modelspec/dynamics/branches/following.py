@@ -38,7 +38,7 @@ class Branch:
 
 
 class Follower:
-    """A large model has far too many branches with a negative stock, so it is followed only where it is feasible."""
+    """Only a small model is followed where it is not feasible: others have far too many such branches."""
 
     def __init__(
         self,
@@ -94,7 +94,7 @@ class Follower:
             zeros = [seed.point[x] == 0 for x in seed.system.states]
             return seed.behaviour.stability != "stable", 0 if all(zeros) else sum(zeros)
 
-        self.doubts.append("of the equilibria that lack some stocks, few but the stable ones were followed")
+        self.doubts.append(f"only {_MOST_SEEDS} of the equilibria that were found were followed, the stable ones first")
         return sorted(seeds, key=rank)[:_MOST_SEEDS]
 
     def _seeds_near(self, guesses: Sequence[Point], seeds: Sequence[Seed]) -> Iterator[Seed]:
@@ -108,7 +108,8 @@ class Follower:
 
     def _past_new_ends(self) -> Iterator[Point]:
         while self._unexamined:
-            family, path = (branch := self._unexamined.pop()).family, branch.path
+            branch = self._unexamined.pop()
+            family, path = branch.family, branch.path
             for end, inner in ((path[0], path[:2][-1]), (path[-1], path[-2:][0])):
                 point = family.point(end)
                 spent = [x for stock in self._stocks if sum(point[x] for x in stock) < 0 for x in stock]

@@ -81,7 +81,7 @@ class Tracer:
         family, path, first = branch.family, branch.path, branch.seeds[0]
         has_jacobian = not family.is_singular(family.place(first.point)) or first.behaviour.spectrum is not None
         spectra = [family.eigenvalues(u) if has_jacobian else None for u in path]
-        changes = list(changes_along(family, path, spectra, self._is_map, self._model.is_large))
+        changes = list(changes_along(family, path, spectra, self._is_map, self._model))
         for change, side in (*((change, 0.0) for change in changes), *_ends_at_switches(family, path)):
             if self._is_shown(family, change):
                 self._special.add(family, change, side)

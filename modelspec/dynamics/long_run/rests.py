@@ -126,7 +126,7 @@ def resting_points(regime: Regime, controls: Controls, fates: Fates) -> list[dic
 
 
 def _states_of_jacobian(rest: Equilibrium) -> list[str]:
-    """None if it has none, or if conserved totals have taken some states out of it."""
+    """Empty if there is no Jacobian, or if conserved totals have taken some states out of it."""
     free = [name for name in rest.point if name not in rest.held]
     return free if len(rest.behaviour.jacobian or ()) == len(free) else []
 
