@@ -154,7 +154,7 @@ class _Claims:
     def add(self, key: str, cover: Cover, node: Node) -> None:
         for at in cover.elements():
             own = self._given.setdefault(at, {})
-            if key in own and own[key][0].rank == cover.rank:
+            if key in own and _are_tied(own[key][0], cover):
                 self._rivals[at, key] = own[key][0]
             else:
                 self._rivals.pop((at, key), None)
@@ -180,6 +180,12 @@ class _Claims:
         if _WHOLE_VALUE in values:
             return Entry(name, values[_WHOLE_VALUE])
         return Entry(name, Table({key: Entry(Scalar(key, name.span), own) for key, own in values.items()}, name.span))
+
+
+def _are_tied(earlier: Cover, later: Cover) -> bool:
+    """Not if the later is in a spec that extends the other, as one that `fit` saves does."""
+    files = [cover.key.span and cover.key.span.source for cover in (earlier, later)]
+    return earlier.rank == later.rank and files[0] == files[1]
 
 
 def _fields(record: Node) -> list[tuple[str, Node]]:

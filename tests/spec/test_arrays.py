@@ -166,6 +166,12 @@ def test_a_spec_gives_a_list_to_an_array_that_it_inherits(tmp_path):
     assert modelspec.load(path, "v").simulate()["N"][-1] == approx(cohorts([0.1, 0.2, 0.3]))
 
 
+def test_a_spec_overrides_an_element_that_its_base_calls_otherwise(tmp_path):
+    write(tmp_path / "base.yaml", f"{DIMENSIONS}{IDLE}parameters:\n  p[age]: age\n  p[last]: 0")
+    path = write(tmp_path / "m.yaml", "extends: base.yaml\nparameters:\n  p[4]: 9")
+    assert modelspec.load(path).simulate()["p"][0].tolist() == [1, 2, 3, 9]
+
+
 def test_events():
     spec = """
         dimensions: {zone: [north, south]}
