@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from modelspec.diagnostics import Diagnostic
+from modelspec.diagnostics import Diagnostic, once_for_each_array
 from modelspec.model import Model, Request
 
 
@@ -31,7 +31,8 @@ def answer(request: Request, **how: Any) -> Outcome:
 
 
 def as_json(outcome: Outcome, more_warnings: tuple[Diagnostic, ...] = ()) -> dict[str, Any]:
-    warnings = [{"code": warning.code, "message": warning.message} for warning in (*more_warnings, *outcome.warnings)]
+    shown = once_for_each_array((*more_warnings, *outcome.warnings))
+    warnings = [{"code": warning.code, "message": warning.message} for warning in shown]
     return {**strict(outcome.data()), "warnings": warnings}
 
 

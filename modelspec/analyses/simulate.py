@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from modelspec.codegen.kernel.codes import MAX_CELLS
-from modelspec.diagnostics import Code, ComputationError, Diagnostic, ModelspecError, diagnose
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, ModelspecError, diagnose, once_for_each_array
 from modelspec.engine.trajectory import PROMISED_ERROR, Simulator, Trajectory
 from modelspec.model import Grid, Model
 from modelspec.model import operators as op
@@ -61,7 +61,7 @@ def simulate(
         error, doubts = measured_error(model, simulator, at, run)
         members.append(Member(at, run, error))
         warnings += [_with_point(warning, at) for warning in (*run.warnings, *doubts)]
-    return Runs(model, tuple(members), bool(vary), show, log, tuple(warnings))
+    return Runs(model, tuple(members), bool(vary), show, log, once_for_each_array(warnings))
 
 
 def varied_column(name: str, others: Container[str]) -> str:

@@ -17,9 +17,9 @@ from modelspec.analyses.simulate import Runs, varied_column
 from modelspec.api import frames
 from modelspec.api.hints import in_python
 from modelspec.api.pickling import Picklable
-from modelspec.diagnostics import Diagnostic, suggestion
+from modelspec.diagnostics import Diagnostic, once_for_each_array, suggestion
 from modelspec.formats.csv_writing import write_csv
-from modelspec.model.arrays import IndexedName, by_array
+from modelspec.model.arrays import IndexedName, array_name, by_array
 from modelspec.report.blocks import Bullets, Section
 from modelspec.report.findings import opened
 from modelspec.report.sections import presenter
@@ -53,7 +53,7 @@ class Result(Picklable):
     @property
     def _warnings(self) -> tuple[Diagnostic, ...]:
         """With the hints that the command shows."""
-        return (*self._spec_warnings, *self._outcome.warnings)
+        return once_for_each_array((*self._spec_warnings, *self._outcome.warnings))
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with `--json`."""
@@ -285,9 +285,10 @@ def _column(columns: Mapping[str, NDArray[Any]], name: str, arrays: Mapping[str,
     """An array has its dimensions after the rows."""
     if name not in columns and name in arrays and all(element in columns for element in arrays[name].elements):
         return np.stack([columns[element] for element in arrays[name].elements], -1).reshape(-1, *arrays[name].shape)
-    name = name if name in columns else str(name).replace(" ", "")
+    if name not in columns and (array := arrays.get(array_name(str(name)))):
+        name = array.spelt(name)
     if name not in columns:
-        hint = suggestion(name, by_array(columns), or_list=True) or "see `columns`"
+        hint = suggestion(str(name), by_array(columns), or_list=True) or "see `columns`"
         raise KeyError(f"`{name}` is not in this result; {hint}")
     return columns[name]
 

@@ -76,6 +76,9 @@ def _value(kind: Kind, text: str) -> Any:
     parts = [part.strip() for part in text.split(":")]
     if not all(parts):
         return None
+    if kind is Kind.VALUES and text.startswith("[") and text.endswith("]"):
+        items = [_value(kind, item.strip()) for item in _split_at_commas(text[1:-1])]
+        return None if None in items else items
     if kind is Kind.GRIDS and len(parts) == 1:
         listed = [part.strip() for part in _split_at_commas(text)]
         has_grouped_digits = any(re.match(r"0\d", part) for part in listed)  # as in 500,1,000

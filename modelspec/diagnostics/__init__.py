@@ -10,6 +10,7 @@ from modelspec.diagnostics.records import (
     Span,
     SpecError,
     diagnose,
+    once_for_each_array,
 )
 from modelspec.diagnostics.wording import counted, listed, printable, suggestion
 
@@ -25,6 +26,7 @@ __all__ = [
     "counted",
     "diagnose",
     "listed",
+    "once_for_each_array",
     "printable",
     "suggestion",
 ]

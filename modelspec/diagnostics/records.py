@@ -3,14 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from modelspec import limits
 from modelspec.diagnostics.catalogue import Code
-from modelspec.diagnostics.wording import printable
+from modelspec.diagnostics.wording import counted, printable
 
 _SHOWN_WIDTH = 110
+
+_ELEMENT = re.compile(r"`(\w+)\[")  # in a message
 
 
 @dataclass(frozen=True)
@@ -110,11 +112,24 @@ class ComputationError(ModelspecError):
     rows: Any = None  # of a sweep that was cut short: the columns of the runs that were done
 
 
+def once_for_each_array(warnings: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
+    """The first of those that say the same of its elements stands for the rest."""
+    alike: dict[object, list[Diagnostic]] = {}
+    for place, warning in enumerate(warnings):
+        element = _ELEMENT.search(warning.message)
+        opening = re.sub(r"^in [\d,]+ of", "", warning.message[: element.end()]) if element else place
+        alike.setdefault((warning.code, opening), []).append(warning)
+    return tuple(
+        replace(first, message=f"{first.message}; likewise {counted(len(others), 'more element')}") if others else first
+        for first, *others in alike.values()
+    )
+
+
 def _gist(diagnostic: Diagnostic) -> object:
     """One slip in the formula of an array is one message, and not one for each element."""
     if diagnostic.code == Code.BAD_INDEX.value.code and diagnostic.span:
         return diagnostic.code, diagnostic.span
-    element = re.search(r"`(\w+)\[", diagnostic.message)
+    element = _ELEMENT.search(diagnostic.message)
     return (diagnostic.code, diagnostic.span, element[1]) if element else diagnostic
 
 

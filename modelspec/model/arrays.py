@@ -63,6 +63,13 @@ class IndexedName:
     def elements(self) -> tuple[str, ...]:
         return tuple(element_name(self.name, labels) for labels in product(*(own.labels for own in self.dimensions)))
 
+    def spelt(self, written: str) -> str:
+        """The name of an element that may be written as `N[last, male]`. Any other text comes back as it is."""
+        words = [word.strip() for word in written.partition("[")[2].removesuffix("]").split(",")]
+        pairs = zip(self.dimensions, words, strict=False)
+        indices = [dimension.index_of[word] for dimension, word in pairs if word in dimension.index_of]
+        return self.element(indices) if len(indices) == len(words) == len(self.dimensions) else written
+
     def element(self, indices: Sequence[int]) -> str:
         return element_name(self.name, map(Dimension.label, self.dimensions, indices))
 

@@ -50,8 +50,19 @@ def balanced(block: Array) -> Array:
 
 def eigenvalues_by_block(matrix: Array, noise: float) -> tuple[Array, Array]:
     """With the error of each, where the entries have the relative error `noise`."""
-    found = [_with_errors(balanced(matrix[np.ix_(own, own)]), noise) for own in irreducible_blocks(matrix)]
+    found = [_with_errors(block, noise) for block in _balanced_blocks(matrix)]
     return np.concatenate([values for values, _ in found]), np.concatenate([errors for _, errors in found])
+
+
+def shaken_eigenvalues(matrix: Array, noise: float) -> Array:
+    """With an error of that relative size in every entry of each block."""
+    random = np.random.default_rng(0)
+    shaken = (own + noise * np.abs(own).max() * random.uniform(-1, 1, own.shape) for own in _balanced_blocks(matrix))
+    return np.concatenate(list(map(np.linalg.eigvals, shaken)))
+
+
+def _balanced_blocks(matrix: Array) -> list[Array]:
+    return [balanced(matrix[np.ix_(own, own)]) for own in irreducible_blocks(matrix)]
 
 
 def _with_errors(block: Array, noise: float) -> tuple[Array, Array]:

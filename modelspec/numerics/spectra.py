@@ -8,7 +8,7 @@ import mpmath
 import numpy as np
 
 from modelspec.numerics.arrays import Array
-from modelspec.numerics.blocks import eigenvalues_by_block
+from modelspec.numerics.blocks import eigenvalues_by_block, shaken_eigenvalues
 from modelspec.numerics.roots import TINY
 
 _mp = mpmath.mp.clone()  # our own context: the user's precision is left alone
@@ -17,6 +17,7 @@ _LARGEST_EXACT = 16  # rows, beyond which the characteristic polynomial takes to
 _MOST_VECTORS = 200  # rows, beyond which nobody reads them all
 _ROUNDING = 1e-14  # the relative error of a few operations on floats
 _FLOAT_NOISE = 1e-13  # and of a well conditioned eigenvalue
+_SHAKE = 1e-13  # relative, in every entry of a block
 _SAME = 1e-12  # the relative gap within which two eigenvalues are one that is repeated
 _EDGE = 1e-11  # of the largest eigenvalue: the error of one at a point that was itself found in floats
 # Floats are trusted with eigenvalues this far from each other and from the edge, and with vectors this independent.
@@ -63,6 +64,12 @@ def spectrum(matrix: list[list[Any]], sizes: Array, noise: float, is_map: bool) 
 
 def _large_spectrum(matrix: Array, sizes: Array, noise: float, is_map: bool) -> Spectrum:
     found, errors = eigenvalues_by_block(matrix, _ROUNDING)
+    rates = _rates(found, is_map)
+    # A repeated eigenvalue, as the zeros of a chain of ages are, has no bound to first order. If a far larger error
+    # than rounding takes none of those across the edge, they are on the stable side. It proves nothing of the other.
+    is_unbounded = (rates < 0) & (errors >= -rates)
+    if is_unbounded.any() and (_rates(shaken_eigenvalues(matrix, _SHAKE), is_map) < 0).sum() >= (rates < 0).sum():
+        errors[is_unbounded] = 0
     errors += max(noise, _FLOAT_NOISE) * np.diag(sizes).max()
     directions = []
     if len(matrix) <= _MOST_VECTORS:
@@ -73,7 +80,11 @@ def _large_spectrum(matrix: Array, sizes: Array, noise: float, is_map: bool) -> 
             others[nearest] = np.inf
     noises = np.minimum(errors, _EDGE * np.abs(found).max())
     values = [complex(_beyond(z.real, own), _beyond(z.imag, own)) for z, own in zip(found, noises, strict=True)]
-    return _ordered(values, directions, list(np.abs(found) - 1 if is_map else found.real), list(errors))
+    return _ordered(values, directions, list(rates), list(errors))
+
+
+def _rates(values: Array, is_map: bool) -> Array:
+    return np.asarray(np.abs(values) - 1 if is_map else values.real)
 
 
 def _ordered(values: list[complex], directions: list[Array], rates: list[Any], errors: list[float]) -> Spectrum:

@@ -55,6 +55,8 @@ def call_tree(command: Command, given: Mapping[str, Any], arrays: Collection[str
         option, own = options.get(name.lower()), Problems()
         if option and option.kind is Kind.GRIDS and isinstance(value, Mapping):
             value = {key: {"values": grid} if _is_array(grid) else grid for key, grid in value.items()}
+        if option and option.kind is Kind.VALUES and isinstance(value, Mapping):
+            value = {key: _by_label(own) for key, own in value.items()}
         tree = normalised(_as_node({name: value}), shape, f"`{command.name}`", own, arrays)
         assert isinstance(tree, Table)
         entries |= tree.entries
@@ -76,6 +78,16 @@ def _in_python(found: Diagnostic, option: Option) -> Diagnostic:
 def _is_array(grid: Any) -> bool:
     """Or a range, a Series or the like. Only a tuple or a list is a low end, a high end and a count."""
     return isinstance(grid, Iterable) and not isinstance(grid, tuple | list | str | Mapping)
+
+
+def _by_label(values: Any) -> Any:
+    """A Series or a DataFrame is matched by its labels, unless those only count its rows from 0."""
+    if not (hasattr(values, "index") and hasattr(values, "iloc")):
+        return values
+    if values.index.nlevels > 1:
+        return {label: _by_label(values.xs(label)) for label in values.index.unique(0)}
+    rows = [_by_label(values.iloc[k]) for k in range(len(values))]
+    return rows if list(values.index) == list(range(len(rows))) else dict(zip(values.index, rows, strict=True))
 
 
 def _as_node(value: Any) -> Node:

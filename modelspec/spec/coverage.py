@@ -109,6 +109,6 @@ def _fixed(key: Key, position: Position, dimension: Dimension, outer: Mapping[st
 
 def no_element(word: str, dimension: Dimension) -> tuple[str, str]:
     """The fault, and a hint."""
-    extent = f"which goes from {dimension.labels[0]} to {dimension.labels[-1]}"
-    hint = suggestion(word, dimension.names) or f"write `{dimension.name}` for all, or one element, `first` or `last`"
-    return f"`{word}` is no element of `{dimension.name}`, {extent}", hint
+    extent = f", which goes from {dimension.labels[0]} to {dimension.labels[-1]}"
+    hint = suggestion(word, dimension.names, or_list=True) or "write its name for all, or a number, `first` or `last`"
+    return f"`{word}` is no element of `{dimension.name}`{'' if dimension.names else extent}", hint

@@ -34,13 +34,17 @@ def _has_element(cover: Cover, word: str) -> bool:
 def _listed(values: Items, cover: Cover) -> Iterator[tuple[str, Node]]:
     dimension = cover.indices[cover.free[0]].dimension
     if len(values.items) != len(dimension):
-        fault = f"this list has {counted(len(values.items), 'value')}, and `{dimension.name}` has {len(dimension)}"
+        given = counted(len(values.items), "value")
+        given = counted(len(values.items), "value")
+        fault = f"this list for `{cover.key.text}` has {given}, and `{dimension.name}` has {len(dimension)}"
         raise SpecError(diagnose(Code.BAD_INDEX, values.span, "give one value for each element", fault=fault))
     # In a table of two dimensions, a row that is one number is far more likely a slip than meant for all of the row.
     for lone in (item for item in values.items if isinstance(item, Scalar) and cover.free[1:]):
         inner = cover.indices[cover.free[1]].dimension
         hint, expected = "nest one list for each free index", f"a list with a value for each `{inner.name}`"
-        raise SpecError(diagnose(Code.WRONG_SHAPE, lone.span, hint, owner="this row", expected=expected))
+        raise SpecError(
+            diagnose(Code.WRONG_SHAPE, lone.span, hint, owner=f"this row of `{cover.key.text}`", expected=expected)
+        )
     return zip(dimension.labels, values.items, strict=True)
 
 

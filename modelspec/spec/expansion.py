@@ -8,7 +8,7 @@ from sympy import Add, Dummy, Expr, Integer, Mul, S, Symbol
 
 from modelspec.model import arrays
 from modelspec.model import operators as op
-from modelspec.model.arrays import Element, Index, IndexedName, Label, Reduction, free_indices
+from modelspec.model.arrays import Dimension, Element, Index, IndexedName, Label, Reduction, free_indices
 from modelspec.model.evaluation import Evaluator
 from modelspec.model.trees import as_written, nodes, reciprocal, substituted
 from modelspec.spec.tokens import name_key
@@ -78,7 +78,7 @@ class Expander:
         for value, dimension in zip(values, array.dimensions, strict=True):
             if value.is_integer() and int(value) in dimension.indices:
                 continue
-            name = arrays.element_name(array.name, (f"{own:g}" for own in values))
+            name = arrays.element_name(array.name, map(_label, array.dimensions, values))
             if not value.is_integer():
                 raise ExpansionError(node, f"the index of `{name}` is not whole", "round it with `floor`")
             extent = f"`{dimension.name}` goes from {dimension.labels[0]} to {dimension.labels[-1]}"
@@ -129,6 +129,10 @@ class _IndexArithmetic:
 
     def __call__(self, at: Mapping[Index, Any]) -> Any:
         return self._evaluate({symbol: np.float64(at[index]) for index, symbol in self._symbols.items()})[0]
+
+
+def _label(dimension: Dimension, index: float) -> str:
+    return dimension.label(int(index)) if index in dimension.indices else f"{index:g}"
 
 
 def _number(constant: Expr) -> float:

@@ -79,8 +79,11 @@ class _IndexParser(FormulaParser):
         if word in self._dimensions:
             hint = f"put it in the key, as in `x[{word}]`, or write `sum(... for {word} in {word})`"
             return self._fault(token, f"`{token.text}` is a dimension, but no index of this formula", hint)
-        if self._meaning(token) is None and any(word in own.index_of for own in self._dimensions.values()):
+        owners = [own for own in self._dimensions.values() if word in own.index_of]
+        if self._meaning(token) is None and owners:
             self._open_values += 1
+            if self._within:  # of another dimension, which the subscript then reports
+                return Label(word, owners[0])
             self._unplaced[Symbol(f"<{word}>")] = token
             return Symbol(f"<{word}>")
         return super()._name(token)
@@ -119,8 +122,14 @@ class _IndexParser(FormulaParser):
             return self._fault(name, f"`{name.text}` has no indices", "declare it with them, or leave them out here")
         if len(subscripts) != len(array.dimensions):
             return self._miscounted(name, array, len(subscripts))
+        if hiding := [own for own in subscripts if subscripts.count(own) > 1 and self._hides_another(own)]:
+            fault = f"`{hiding[0].name}` is the sum's index in both places, and hides that of the key"
+            return self._fault(name, fault, "give the sum's index another name, as in `for j in`", self._last.end)
         self._open_values += 1
         return self._placed(as_written(Element, Symbol(array.name), *subscripts), name)
+
+    def _hides_another(self, subscript: Expr) -> bool:
+        return isinstance(subscript, Index) and sum(subscript.name in known for known in self._indices.maps) > 1
 
     def _placed(self, node: Expr, first: Token) -> Expr:
         self.spans.setdefault(node, self._scalar.part(first.start, self._last.end))
@@ -269,11 +278,16 @@ class _IndexParser(FormulaParser):
         return self._next.text == "for" and [token.text for token in self._ahead()][2:3] == ["in"]
 
     def _missing_operator(self) -> bool:
+        if self._next.text == "in" and self._meaning(self._next) is None:
+            hint = "compare with `==`, `<` or `>`, and join with `or`"
+            raise FormulaError(Code.SYNTAX, self._next.start, self._next.end, hint, reason="`in` only follows `for`")
         return not self._is_at_loop() and super()._missing_operator()
 
     def _unexpected(self) -> FormulaError:
         error = super()._unexpected()
-        if self._is_at_loop():
+        if self._next.text in ("[", "]"):
+            error.hint = "group with round brackets; square ones follow the name of an array"
+        elif self._is_at_loop():
             error.hint = (
                 f"`for` belongs in {listed((f'`{word}`' for word in REDUCTIONS), 'or')}, with any `if` after it"
             )

@@ -53,8 +53,8 @@ def compile_spec(document: Document) -> Spec:
     scopes: list[Scope] = []
 
     def read(tree: Table, variant: str | None) -> Model:
-        reader = ModelReader(tree, problems, document.sources)
-        model = replace(reader.read(document.name, variant), renamed=document.renamed or {})
+        reader = ModelReader(tree, variant, problems, document.sources)
+        model = replace(reader.read(document.name), renamed=document.renamed or {})
         check_values(model, check_dependencies(model, reader.scope, problems), problems)
         warn_of_double_harvest(model, problems)
         scopes.append(reader.scope)

@@ -40,11 +40,17 @@ def _give_way(entries: dict[str, Entry], part: str, value: Node) -> None:
     """A declaration keeps its key, which tells the dimensions, and all that the new value does not give."""
     old = entries.get(part)
     if old and isinstance(old.value, Table) and isinstance(value, Table):
-        entries[part] = Entry(old.key, old.value.without(*value.entries))
-    else:
+        whole = (key for key, own in value.entries.items() if not is_by_element(own.value))
+        entries[part] = Entry(old.key, old.value.without(*whole))
+    elif not is_by_element(value):
         entries.pop(part, None)
+
+
+def is_by_element(value: Node) -> bool:
+    """Whether it is a mapping, which may name only some elements."""
+    return isinstance(value, Table) and set(FILE_KEYS).isdisjoint(value.entries)
 
 
 def _differ_in_kind(old: Table, new: Table) -> bool:
     """Whether one gives the values of an array by element, and the other by a file."""
-    return set(FILE_KEYS).isdisjoint(old.entries) != set(FILE_KEYS).isdisjoint(new.entries)
+    return is_by_element(old) != is_by_element(new)

@@ -9,7 +9,7 @@ from sympy import Expr
 from modelspec.commands import Command, Kind, Option
 from modelspec.diagnostics import Code, Problems, suggestion
 from modelspec.model import Assignment, Model
-from modelspec.model.arrays import by_array
+from modelspec.model.arrays import array_name, by_array
 from modelspec.spec.calls import python_hint
 from modelspec.spec.grids import GridReader
 from modelspec.spec.nodes import Broken, Node, Scalar, Table
@@ -132,7 +132,8 @@ class OptionReader:
 
     def _column(self, name: Scalar) -> str:
         columns = [column.name for column in self._model.columns]
-        meant = str(self._scope.names.get(name_key(name.text.replace(" ", "")), name.text))
+        array = self._scope.arrays.get(name_key(array_name(name.text)))
+        meant = array.spelt(name.text) if array else str(self._scope.names.get(name_key(name.text), name.text))
         if meant not in columns:
             hint = suggestion(name.text, by_array(columns), or_list=True)
             self._problems.add(Code.WRONG_TARGET, name.span, hint, name=name.text, expected="a column of the run")

@@ -33,15 +33,16 @@ _TIMING = ("every", "at", "from", "until")
 class ModelReader:
     """Reads everything that it can, and reports the rest. The model is only good if nothing was reported."""
 
-    def __init__(self, tree: Table, problems: Problems, sources: tuple[Source, ...]) -> None:
-        self._spread = spread(tree, problems)
+    def __init__(self, tree: Table, variant: str | None, problems: Problems, sources: tuple[Source, ...]) -> None:
+        self._spread = spread(tree, variant, problems)
+        self._variant = variant
         self._tree, self._problems = self._spread.tree, problems
         self._places: dict[str, Span] = {}
         self._has_sbml_triggers = tree.table("simulation").text("triggers") == "sbml"
         self.scope = Scope(problems, sources)
         self._rules = RuleBook(self.scope)
 
-    def read(self, name: str, variant: str | None) -> Model:
+    def read(self, name: str) -> Model:
         tree = self._tree
         self._declare()
         for section in ("states", "equations"):
@@ -64,7 +65,7 @@ class ModelReader:
         events = tuple(map(self._event, self._entries("events")))
         model = Model(
             name=name,
-            variant=variant,
+            variant=self._variant,
             title=" ".join(tree.text("title").split()) or name,
             description=tree.text("description"),
             kind=kind,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import NamedTuple
 
 from modelspec import limits
 from modelspec.diagnostics import Code, Problems, SpecError, diagnose
@@ -11,11 +12,20 @@ from modelspec.spec.coverage import Cover, ElementScalar, bad_key, cover_of, dec
 from modelspec.spec.dimensions import read_dimensions
 from modelspec.spec.element_values import pieces
 from modelspec.spec.keys import Key, key_of
+from modelspec.spec.merging import is_by_element
 from modelspec.spec.nodes import Broken, Entry, Items, Node, Scalar, Table
 from modelspec.spec.shapes import DECLARING, MAIN_KEYS
 from modelspec.spec.tokens import name_key
 
 _WHOLE_VALUE = ""  # stands for the key of a record, where an entry is no record
+
+
+class _Statement(NamedTuple):
+    """What a key says of one field of some elements."""
+
+    field: str
+    cover: Cover
+    node: Node
 
 
 @dataclass(frozen=True)
@@ -25,7 +35,7 @@ class Spread:
     arrays: Mapping[str, IndexedName]  # both by `name_key`
 
 
-def spread(tree: Table, problems: Problems) -> Spread:
+def spread(tree: Table, variant: str | None, problems: Problems) -> Spread:
     """Raises SpecError if a dimension or a key is at fault, since all that uses it would seem to be."""
     section, faults = tree.table("dimensions"), Problems()
     dimensions = read_dimensions(section, faults)
@@ -33,7 +43,8 @@ def spread(tree: Table, problems: Problems) -> Spread:
     arrays = _declared(tree, dimensions, faults) if dimensions and is_readable else {}
     if dimensions and is_readable and not faults.error_count:
         tree = Spreader(dimensions, arrays, faults).spec(tree)
-    problems.extend(faults.in_order())
+    where = f"in the variant `{variant}`, " if variant else ""  # its place may be in the spec itself
+    problems.extend(replace(own, message=where + own.message) if own.is_error else own for own in faults.in_order())
     if faults.error_count or not is_readable:
         problems.raise_errors()
     return Spread(tree, dimensions, arrays)
@@ -101,15 +112,25 @@ class Spreader:
         needs_all: bool,
         outer: Cover | None,
     ) -> list[Entry]:
-        claims = _Claims(array)
-        covers = [(cover_of(key, array, outer.outer if outer else {}), value) for key, value in group]
-        for cover, value in sorted(covers, key=lambda pair: pair[0].rank):
+        claims, statements = _Claims(array), list[_Statement]()
+        for key, value in group:
+            cover = cover_of(key, array, outer.outer if outer else {})
             is_record = are_records and isinstance(value, Table)
-            for key, node in _fields(value) if is_record else [(_WHOLE_VALUE, value)]:
-                is_main = key in (_WHOLE_VALUE, *MAIN_KEYS)
-                for part, piece in pieces(node, cover, self._problems) if is_main else [(cover, node)]:
-                    claims.add(key, part, piece)
+            for field, node in _fields(value) if is_record else [(_WHOLE_VALUE, value)]:
+                statements += self._statements(key, field, cover, node)
+        for statement in sorted(statements, key=lambda own: own.cover.rank):
+            claims.add(*statement)
         return list(claims.entries(group[0][0].written, needs_all))
+
+    def _statements(self, key: Key, field: str, cover: Cover, node: Node) -> Iterator[_Statement]:
+        if field not in (_WHOLE_VALUE, *MAIN_KEYS):
+            yield _Statement(field, cover, node)
+            return
+        # Under a name alone, `E: {open: 0}` is `E[open]: 0`, which leaves the other elements as they are.
+        names_elements = not key.positions and is_by_element(node)
+        for part, piece in pieces(node, cover, self._problems):
+            rank = len(part.fixed) - len(part.free) if names_elements else part.rank
+            yield _Statement(field, replace(part, rank=rank), piece)
 
     def _events(self, events: Table) -> Iterator[Entry]:
         """An event whose own key has indices is one event for each element."""
@@ -169,7 +190,7 @@ class _Claims:
             if at in self._given:
                 yield self._entry(at)
             elif needs_all:
-                hint = f"give it a value or a key of its own; `{self._array.heading}` with a formula covers all"
+                hint = f"give it a value, a row in its file or a key of its own; `{self._array.heading}` covers all"
                 raise bad_key(first_key, f"nothing here covers `{self._array.element(at)}`", hint)
 
     def _entry(self, at: tuple[int, ...]) -> Entry:

@@ -94,6 +94,23 @@ def test_a_river_whose_matrix_is_far_from_normal():
     assert washed_out.eigenvalues == approx(np.sort(-4.1 + 4 * np.cos(np.pi * np.arange(1, 151) / 151)), abs=1e-10)
 
 
+def test_repeated_zero_multipliers_leave_no_doubt():
+    """Each area has the same chain of ages, and only the mixing of recruits joins them."""
+    analysis = load_text("""
+        kind: map
+        dimensions: {age: 1..9, area: 1..3}
+        states:
+          N[age, area]: 1
+        definitions:
+          S: sum(N[a, p] for a in age for p in area if a > 2)
+        equations:
+          N[first, area]: area*S/(1 + S)
+          N[age, area]: 0.5*N[age - 1, area] + 0.2*mean(N[age - 1, p] for p in area)
+    """).analyze()
+    assert [e.stability for e in analysis.equilibria] == ["unstable", "stable"]
+    assert "degenerate" not in [e.type for e in analysis.equilibria]
+
+
 def test_a_community_in_which_some_species_are_excluded():
     i, j = np.ogrid[1:9, 1:9]
     competition = np.where(i == j, 1, 0.9 * abs(np.sin(3 * i + 7 * j * j)))

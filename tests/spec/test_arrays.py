@@ -5,6 +5,7 @@ import io
 
 import jsonschema
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.linalg
 import yaml
@@ -51,7 +52,7 @@ def cohorts(survival=(0.5, 0.6, 0.7), start=None):
 def test_two_sexes_by_age():
     run = load_text(COHORTS).simulate()
     assert run["N"].shape == (7, 4, 2) and run["N"][-1] == approx(cohorts())
-    assert run["N[4,male]"] == approx(run["N"][:, 3, 1]) and run["N[4, male]"] == approx(run["N"][:, 3, 1])
+    assert run["N[4,male]"] == approx(run["N"][:, 3, 1]) and run["N[last, male]"] == approx(run["N"][:, 3, 1])
     assert run["yield_N"][0] == approx(np.array([[0, 0], [0, 0], [0, 0], [0, 4]]))
     assert run["catch_N"][-1].sum() == approx(0.1 * run["N[4,male]"][:-1].sum())
 
@@ -129,9 +130,19 @@ def test_overrides():
     assert codes([failure(lambda: end(s=[1, 2]), modelspec.SpecError)]) == ["E308"]
 
 
+def test_pandas_is_matched_by_its_labels():
+    model, start = load_text(COHORTS), np.arange(8.0).reshape(4, 2)
+    frame = pd.DataFrame(start, index=range(1, 5), columns=["female", "male"]).iloc[::-1, ::-1]
+    for table in (frame, frame.stack(), pd.DataFrame(start)):
+        assert model.simulate(set={"N": table})["N"][0].tolist() == start.tolist()
+
+
 def test_elements_on_the_command_line(shell, tmp_path):
     path = write(tmp_path / "m.yaml", COHORTS)
-    done = shell(f"sweep {path} --set 'N[4, male]=40' --vary 's[first]=0.1,0.5' --of N --of 'sum(N)'")
+    done = shell(
+        f"sweep {path} --set 'N=[[10, 10], [20, 20], [30, 30], [40, 0]]' --set 'N[4, male]=40' "
+        f"--vary 's[first]=0.1,0.5' --of N --of 'sum(N)'"
+    )
     rows = list(csv.DictReader(io.StringIO(done.out)))
     assert [float(row["N[2,male]"]) for row in rows] == approx([cohorts([s, 0.6, 0.7])[1, 1] for s in (0.1, 0.5)])
     assert float(rows[1]["sum(N)"]) == approx(cohorts().sum()) and rows[0]["s[1]"] == "0.1"
@@ -152,6 +163,7 @@ def test_an_array_is_varied_as_one_only_if_it_is_one():
         ("parameters: {p: [4, 3, 2, 1]}", [4, 3, 2, 1]),
         ('parameters: {"p[a in age]": 2*a}', [2, 4, 6, 0]),
         ('parameters: {"p[2]": 9, "p[last]": null}', [1, 9, 3, 4]),
+        ("parameters: {p: {2: 9}}", [1, 9, 3, 0]),
         ("dimensions: {age: 0..2}", [0, 1, 0]),
     ],
 )
@@ -286,6 +298,15 @@ def test_an_input_by_year_and_age(tmp_path, table):
         ("for a in age", "for a in 2..4", "E308", "2..", "if a >= 2"),
         ("sum(N[a, female] for a in age if a >= 2)", "sum(2*N)", "E308", "sum", "`for`"),
         ("sum(N[a, female] for a in age if a >= 2)", "mean(s[a] for a in age if a > 9)", "E308", "mean", "no terms"),
+        ("N[a, female]", "N[female, 1]", "E308", "female, 1", "`N[age,sex]`"),
+        ("a >= 2", "a in [2, 3]", "E301", "in [", "`==`"),
+        (
+            "f: 1.2",
+            "f: 1\n  G[age, age]: 1\n  g[age]: sum(G[age, age] for age in age)",
+            "E308",
+            "G[",
+            "name",
+        ),
         ("f: 1.2", "f: age", "E308", "age", "dimension"),
         ("f: 1.2", "f: sum(N)", "E404", "N", "constant"),
         ("harvest:\n  N[last, male]: 0.1*N[age, sex]", "harvest: {N[age, sex]: 1}", "E103", "[age", "quotes"),
@@ -311,3 +332,9 @@ def test_the_schema_takes_arrays():
         jsonschema.validate(yaml.safe_load(text), modelspec.schema())
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(yaml.safe_load(COHORTS.replace("f: 1.2", "f: [1, 2]")), modelspec.schema())
+
+
+def test_a_warning_of_many_elements_is_given_once():
+    spec = "dimensions: {x: 1..9}\nstates:\n  N[x]: x\nequations:\n  N[x]: -1\nsimulation: {end: 4.5}"
+    (warning,) = load_text(spec).simulate().warnings
+    assert warning.message == "`N[1]` is stopped by its lower bound at t = 1; likewise 3 more elements"

@@ -12,8 +12,9 @@ from modelspec.model.trees import as_written, reciprocal, substituted, symbols_i
 
 
 def scalable_names(model: Model, held: Sequence[str] = ()) -> list[str]:
-    """An array has one name. One whose elements are all `held` has none."""
-    return list(by_array(parameter.name for parameter in model.parameters if parameter.name not in held))
+    """An array has one name. One with an element that is `held` has none, as it cannot change as a whole."""
+    arrays = by_array(parameter.name for parameter in model.parameters)
+    return [name for name, elements in arrays.items() if set(held).isdisjoint(elements)]
 
 
 def factor_name(parameter: str) -> str:
