@@ -24,6 +24,7 @@ from modelspec.report.naming import Names, capitalised, listed
 from modelspec.report.plane import equilibrium_type
 from modelspec.report.resting import stable_ones
 from modelspec.report.stock_words import stated
+from modelspec.report.totals import shown_name
 
 SECTION = "Comparison"
 _MOST_CONTRASTS = 2
@@ -66,7 +67,10 @@ def _against_msy(entries: list[_Entry]) -> Iterator[Line]:
 
 
 def _species_lost(first: _Entry, others: list[_Entry]) -> Line:
-    kept = {name for name, level in lasting_stocks(first.compared).items() if level}
+    if (usual := first.compared.long_run) is None:
+        return ()
+    shared, gone = {*usual.mean, *lasting_stocks(first.compared)}, stock_words.absent(usual.mean, first.compared.model)
+    kept = {name for name in shared if name not in gone and shown_name(name, first.compared.model) not in gone}
     places: dict[Line, list[str]] = {}
     for entry in others:
         own = entry.compared

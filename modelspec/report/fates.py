@@ -52,10 +52,10 @@ def findings(facts: Facts) -> Iterator[Finding]:
 
 def depends_on_start(names: Names, ends: list[Mapping[str, float]]) -> Line:
     """A headline, which names the species that only some of the ends keep."""
-    gone = [set(stock_words.absent(end, names.model)) for end in ends]
-    at_stake = [x for x in stock_words.shown_species(names.model) if x in set.union(*gone) - set.intersection(*gone)]
+    gone = [stock_words.absent(end, names.model) for end in ends]
+    at_stake = [name for own in gone for name in own if not all(name in other for other in gone)]
     if at_stake:
-        return line("The fate of ", listed(map(names.species, at_stake)), " depends on where the model starts.")
+        return line("The fate of ", names.several(at_stake), " depends on where the model starts.")
     return line("Where the model ends up depends on where it starts.")
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from sympy import Expr
 
 from modelspec.model import Assignment, Model
-from modelspec.model.arrays import array_name
+from modelspec.model.arrays import array_name, by_array
 from modelspec.model.operators import Comparison
 from modelspec.report import nouns, phrases
 from modelspec.report.blocks import Line, Phrase, joined, line
@@ -25,11 +25,11 @@ def capitalised(*parts: Phrase) -> Line:
     return (first, *rest)
 
 
-def listed(items: Iterable[Phrase], last: str = " and ") -> Line:
+def listed(items: Iterable[Phrase], last: str = " and ", most: int = _MOST_NAMED) -> Line:
     """The first few."""
     parts = list(items)
-    if len(parts) > _MOST_NAMED:
-        parts[_MOST_NAMED - 1 :] = [f"{len(parts) - _MOST_NAMED + 1} others"]
+    if len(parts) > most:
+        parts[most - 1 :] = [f"{len(parts) - most + 1} others"]
     return joined(parts, last)
 
 
@@ -100,6 +100,15 @@ class Names:
         noun = self._member(name) or self._lookup(self._species, name)
         return line(f"the {noun}" if noun else phrases.name(name.removeprefix(TOTAL)))
 
+    def _gathered(self, names: Iterable[str]) -> list[str]:
+        """An array stands for its elements, if all of them are there."""
+        arrays = by_array(dict.fromkeys(names)).items()
+        return [x for array, own in arrays for x in ([array] if own == self.model.species.get(array) else own)]
+
+    def several(self, names: Iterable[str]) -> Line:
+        """`the krill and the whales`."""
+        return listed(map(self.species, self._gathered(names)))
+
     def is_plural(self, name: str) -> bool:
         return nouns.is_plural(self.noun(name).partition(" (")[0])
 
@@ -109,10 +118,10 @@ class Names:
 
     def species_do(self, names: Iterable[str], singular: str, plural: str) -> Line:
         """`the krill and the whales die out`."""
-        first, *others = names
+        first, *others = self._gathered(names)
         noun = self._member(first) or self._lookup(self._species, first).partition(" (")[0]
         verb = plural if others or nouns.is_plural(noun) else singular
-        return line(listed(map(self.species, (first, *others))), " ", verb)
+        return line(self.several((first, *others)), " ", verb)
 
     def amount(self, name: str, value: float, digits: int = 4) -> Line:
         """It follows the noun, which its unit need not repeat: the whales are at `50 thousand`."""

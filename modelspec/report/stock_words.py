@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from modelspec.dynamics.species import species_of
+from modelspec.dynamics.species import species_of, stocks_of
 from modelspec.model import Assignment, Model, State
 from modelspec.model.arrays import Dimension, array_name
 from modelspec.report import phrases
@@ -28,8 +28,15 @@ def shown_species(model: Model) -> list[str]:
 
 
 def absent(point: Mapping[str, float], model: Model) -> list[str]:
-    levels = totals(point, model)
-    return [name for name in shown_species(model) if levels.get(name) == 0]
+    """The species that are zero; and of a community that is not, the members that are."""
+    levels, gone = totals(point, model), list[str]()
+    for name in shown_species(model):
+        if levels.get(name) == 0:
+            gone.append(name)
+        elif name.startswith(TOTAL):
+            empty = [member for member in model.species[name.removeprefix(TOTAL)] if point.get(member) == 0]
+            gone += empty if empty and empty[0] in stocks_of(model) else []
+    return gone
 
 
 def dying(names: Names, lost: list[str]) -> Line:

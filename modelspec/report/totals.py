@@ -17,6 +17,7 @@ from modelspec.model.trees import as_written
 
 TOTAL = "total "
 _MOST_SHOWN_APART = 4  # named elements, such as zones or species
+_MOST_ITEMISED = 12  # named elements that have a row each in a table
 
 
 def is_summed(array: IndexedName) -> bool:
@@ -53,9 +54,24 @@ def totals(values: Mapping[str, Any], model: Model) -> dict[str, Any]:
     return {shown: sum(values[name] for name in members) for shown, members in groups(values, model).items()}
 
 
+def itemised(values: Mapping[str, float], model: Model) -> dict[str, float]:
+    """For the rows of a table: the totals, each after its elements if those have names and are not too many."""
+    rows: dict[str, float] = {}
+    for shown, members in groups(values, model).items():
+        if shown.startswith(TOTAL) and is_itemised(model.notation.arrays[shown.removeprefix(TOTAL)]):
+            rows |= {name: values[name] for name in members}
+        rows[shown] = sum(values[name] for name in members)
+    return rows
+
+
+def is_itemised(array: IndexedName) -> bool:
+    return array.size <= _MOST_ITEMISED and all(dimension.names for dimension in array.dimensions)
+
+
 def repeated_totals(model: Model) -> set[str]:
-    """The outputs that are no more than the total of an array, which is shown anyway."""
-    columns = groups((column.name for column in model.columns), model)
+    """The outputs that are no more than the total of a stock or of its harvest, which is shown anyway."""
+    taken = (name for state in model.harvested for name in (state.yield_name, state.catch_name))
+    columns = groups((*(state.name for state in model.states), *taken), model)
     sums = [set(map(Symbol, members)) for shown, members in columns.items() if shown.startswith(TOTAL)]
     return {own.name for own in model.with_role("output") if set(Add.make_args(own.formula)) in sums}
 
@@ -64,7 +80,7 @@ def telling_outputs(values: Mapping[str, float], model: Model) -> dict[str, floa
     """In a model with arrays, the other scalar outputs say which sums matter."""
     outputs = (own.name for own in model.with_role("output") if own.name == array_name(own.name))
     repeated = repeated_totals(model)
-    return {x: values[x] for x in outputs if x in values and x not in repeated} if summed_arrays(model) else {}
+    return {x: values[x] for x in outputs if x in values and x not in repeated} if model.notation.arrays else {}
 
 
 def with_totals(formula: Expr, model: Model) -> Expr:

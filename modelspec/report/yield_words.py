@@ -154,7 +154,7 @@ def _listed(losses: Sequence[Loss], names: Names) -> Line:
     parts = []
     for k, alike in enumerate(together.values()):
         where = _where_lost(alike[0], names, is_bare=k > 0 and all(x.at.keys() == first[0].at.keys() for x in losses))
-        parts.append(line(listed(names.species(loss.species) for loss in alike), " ", where))
+        parts.append(line(names.several(loss.species for loss in alike), " ", where))
     return line("the model loses ", joined(parts, ", and "))
 
 
@@ -225,7 +225,7 @@ def findings(found: Yields) -> Iterator[Finding]:
         details = _beyond(found, names)
         yield Finding(subject=subject, headline=headline, details=details, weight=Weight.DECISION, section=TITLE)
         return
-    losses = _from_any_start(found)[:_LOSSES_IN_A_FINDING] if len(best.at) == 1 else ()
+    losses = _from_any_start(found) if len(best.at) == 1 else ()
     beyond = _beyond(found, names)
     limit = [best.at] if with_code(found.warnings, Code.NO_MARGIN) else []
     margin = () if beyond and beyond == _collapse(found, best, names) else why_no_margin(found.warnings, names)

@@ -84,3 +84,28 @@ def test_the_growth_of_a_stage_matrix_is_its_main_result(load):
     found = said(load(text).analyze())  # the rate solves r^2 = r + 3/4
     assert "model - The turtles grow by 50% per step when rare. That is a factor of 1.5." in found
     assert "the turtles (young) at 67%" in found and "from n[adult] to itself, whose elasticity is 0.5." in found
+
+
+def test_a_species_is_named_once_when_all_of_it_is_meant(load):
+    text = "dimensions:\n  stage: [young, old]\nstates:\n  N[stage]: {initial: 1, description: crabs}\n"
+    found = said(load(text + "equations:\n  N[young]: N[old] - 2*N[young]\n  N[old]: N[young] - N[old]").analyze())
+    assert "- The crabs fall to zero." in found
+
+
+def test_a_community_loses_its_members_one_by_one(load):
+    text = """
+        dimensions:
+          species: [skate, cod, ling, hake, sole]
+        parameters:
+          E: 1.5
+          r[species]: [1, 2, 4, 4, 4]
+        states:
+          B[species]: 0.5
+        equations:
+          B[species]: B[species]*(r[species] - B[species])
+        harvest:
+          B[species]: E*B[species]
+    """
+    model = load(text)
+    assert "The skate dies out" in (found := said(model.analyze())) and "B[cod] 0.5 0.75" in found
+    assert "loses the skate above E = 1 and the cod above 2." in said(model.bifurcate(over={"E": (0.1, 2.7)}))

@@ -31,6 +31,7 @@ LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _RUNS = 10_000
 _DOUBTS = ("grazing", "event_on_slide")  # notes that bear on whether an event or the condition came about
 _FAN_TIMES, _FAN_COLUMNS, _SAMPLES = 100, 4, 3
+_FAN_OUTPUTS = 2
 _Z = NormalDist().inv_cdf(0.975)
 
 
@@ -146,7 +147,10 @@ class _Sampler:
         self.warnings: list[Diagnostic] = []
 
     def _fan_columns(self) -> list[str]:
-        """The harvested states have the first claim. An array of many elements is there as its total."""
+        """The harvested states have the first claim. An array of many elements is there as its total.
+
+        In a model with arrays, the catch and the spawning stock are often outputs.
+        """
         model = self._model
 
         def few(names: Iterable[str]) -> list[str]:
@@ -156,7 +160,10 @@ class _Sampler:
         states, taken = few(s.name for s in model.states), {array_name(s.name) for s in model.harvested}
         chosen = sorted(states, key=lambda name: array_name(name) not in taken)[:_FAN_COLUMNS]
         yields = by_array(s.yield_name for s in model.harvested if s.harvest is not None)
-        return [*(name for name in states if name in chosen), *list(yields)[:1]]
+        sums = [
+            own.name for own in model.with_role("output") if model.notation.arrays and own.name == array_name(own.name)
+        ]
+        return [*(name for name in states if name in chosen), *list(yields)[:1], *sums[:_FAN_OUTPUTS]]
 
     def _formula(self, name: str) -> Expr:
         return Add(*map(Symbol, self._arrays.get(name, [name])))

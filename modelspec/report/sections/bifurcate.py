@@ -1,7 +1,7 @@
 """The bifurcation diagram."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -39,7 +39,9 @@ from modelspec.symbolic.forms import canonical
 
 _TITLE = "Bifurcations"
 _MOST_PANELS = 4
+_MOST_ROWS = 40
 _MOST_FINDINGS = 3
+_MOST_PLACES = 6  # in one of them
 _TOUCHING = (
     1e-6  # of the range: a branch that ends this near to a point ends at it. At a fold, the state is off by the root.
 )
@@ -165,22 +167,36 @@ def _is_on_edge(point: SpecialPoint, over: Grid) -> bool:
     return min(point.at[over.name] - over.low, over.high - point.at[over.name]) <= _TOUCHING * (over.high - over.low)
 
 
-def _consequence(point: SpecialPoint, diagram: Diagram, names: Names) -> tuple[Line, str] | None:
-    """What the point does to a stable equilibrium, and on which side. None if that has no plain name."""
+class _Consequence(NamedTuple):
+    """What a point does to a stable equilibrium: `loses`, `the cod`, `above`."""
+
+    point: SpecialPoint
+    what: str
+    side: str
+    whom: Line = ()
+
+
+def _consequence(point: SpecialPoint, diagram: Diagram, names: Names) -> _Consequence | None:
+    """None if it has no plain name."""
     sides = _stable_sides(point, diagram)
     if len(sides) == 2:
-        for side, other in (("above", "below"), ("below", "above")):
-            if lost := [species for species in sides[side] if species not in sides[other]]:
-                return line("the stable equilibrium loses ", listed(map(names.species, lost))), side
+        (_, fewer), (side, more) = sorted(sides.items(), key=lambda pair: _breadth(pair[1], diagram))
+        lost = [species for species in more if species not in fewer]
+        return _Consequence(point, "the stable equilibrium loses", side, names.several(lost)) if lost else None
     if len(sides) != 1 or _is_on_edge(point, diagram.over):
         return None
     beyond = "below" if "above" in sides else "above"
     if point.type == "fold":
-        return line("a stable equilibrium ceases to exist"), beyond
+        return _Consequence(point, "a stable equilibrium ceases to exist", beyond)
     if point.grows == beyond:
         motion = "an alternation from step to step" if point.type == "flip" else "oscillations"
-        return line(f"a stable equilibrium gives way to {motion}"), beyond
+        return _Consequence(point, f"a stable equilibrium gives way to {motion}", beyond)
     return None
+
+
+def _breadth(stocks: list[str], diagram: Diagram) -> int:
+    """How many states they are."""
+    return sum(len(diagram.model.species.get(name.removeprefix(TOTAL), [name])) for name in stocks)
 
 
 def _in_technical_words(points: list[SpecialPoint], diagram: Diagram, names: Names) -> Line:
@@ -241,13 +257,12 @@ def _overview(diagram: Diagram, names: Names) -> tuple[Line, Line]:
     return (line("The approach to equilibrium oscillates ", where, "."), nothing) if where else (nothing, ())
 
 
-def _by_consequence(diagram: Diagram, names: Names) -> dict[Line, list[tuple[str, SpecialPoint]]]:
-    """With the side of each point. Mirror images come at the same value, and count once."""
-    found: dict[Line, dict[str, tuple[str, SpecialPoint]]] = {}
+def _by_consequence(diagram: Diagram, names: Names) -> dict[str, list[_Consequence]]:
+    """Mirror images come at the same value, and count once."""
+    found: dict[str, dict[str, _Consequence]] = {}
     for point in diagram.points:
-        if consequence := _consequence(point, diagram, names):
-            what, side = consequence
-            found.setdefault(what, {}).setdefault(threshold(point.at), (side, point))
+        if own := _consequence(point, diagram, names):
+            found.setdefault(own.what, {}).setdefault(threshold(point.at), own)
     return {what: list(places.values()) for what, places in found.items()}
 
 
@@ -261,12 +276,15 @@ def findings(diagram: Diagram) -> Iterator[Finding]:
     )
     consequences = list(_by_consequence(diagram, names).items())[:_MOST_FINDINGS]
     for what, places in consequences:
-        wheres = (line(f"{side} ", _value(name, p.at[name], names, k)) for k, (side, p) in enumerate(places))
-        subject, *also_on = (threshold(point.at) for _, point in places)
+        points = [own.point for own in places]
+        wheres = (
+            sentences(own.whom, own.side, _value(name, own.point.at[name], names, k)) for k, own in enumerate(places)
+        )
+        subject, *also_on = (threshold(point.at) for point in points)
         yield Finding(
             subject=subject,
-            headline=stated(what, " ", listed(wheres)),
-            details=sentences(_in_technical_words([point for _, point in places], diagram, names), doubts),
+            headline=stated(what, " ", listed(wheres, most=_MOST_PLACES)),
+            details=sentences(_in_technical_words(points, diagram, names), doubts),
             weight=Weight.DETAIL if is_frozen else Weight.EVIDENCE,
             section=_TITLE,
             also_on=tuple(also_on),
@@ -290,16 +308,24 @@ def sections(diagram: Diagram) -> list[Section]:
         else " Dots bound the cycles that attract."
     )
     caption = line("The feasible equilibria against ", name, ".", extra if diagram.oscillations else "")
+    every = sorted((*diagram.points, *diagram.transitions), key=lambda point: list(point.at.values()))
+    stable = [
+        point for point in every if _stable_sides(point, diagram) or (point.spirals and _is_stable(point, diagram))
+    ]
+    shown = (stable if stable and diagram.model.notation.arrays else every)[:_MOST_ROWS]
     rows = [
         (
             _KINDS[p.type][0],
             _condition(p, diagram, 9),
             phrases.point(totals(p.state, diagram.model), diagram.model, 6),
             _what_happens(p),
+            "" if shown == stable else "yes" if p in stable else "no",
         )
-        for p in sorted((*diagram.points, *diagram.transitions), key=lambda point: list(point.at.values()))[:40]
+        for p in shown
     ]
     blocks: list[Block] = [Picture("bifurcations", caption, lambda: figure(diagram))]
-    blocks += [table(("Point", "At", "State", "What happens"), rows)] if rows else []
+    blocks += [table(("Point", "At", "State", "What happens", "On a stable branch"), rows)] if rows else []
+    if more := len(every) - len(shown):
+        blocks.append(paragraph(f"The JSON result has {more} more."))
     method = f"Every equilibrium found at {diagram.searches} values across the range was followed."
     return [Section(_TITLE, (*blocks, paragraph(method, " A closed loop between two of those would be missed.")))]

@@ -17,7 +17,7 @@ from modelspec.report.blocks import (
 )
 from modelspec.report.naming import Names, listed
 from modelspec.report.stock_words import stated
-from modelspec.report.totals import summed_arrays
+from modelspec.report.totals import TOTAL, summed_arrays
 from modelspec.symbolic.conserved import Conserved
 
 _TITLE = "Conserved quantities"
@@ -52,7 +52,8 @@ def conserved_findings(facts: Facts) -> Iterator[Finding]:
         if names.noun(quantity.name):
             return names.the(quantity.name)
         formula = phrases.conserved_formula(quantity, model)
-        return line(phrases.equals(phrases.name(quantity.name), formula) if quantity.origin == "declared" else formula)
+        is_named = quantity.origin == "declared" and not formula.text.startswith(TOTAL)
+        return line(phrases.equals(phrases.name(quantity.name), formula) if is_named else formula)
 
     yield Finding(
         subject="conserved",

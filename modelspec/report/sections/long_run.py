@@ -13,15 +13,15 @@ from modelspec.report.blocks import (
 )
 from modelspec.report.caveats import all_caveats, with_code
 from modelspec.report.naming import Names
-from modelspec.report.totals import totals
+from modelspec.report.totals import is_itemised, itemised, summed_arrays
 
 _MOST_ROWS = 20
 
 
 def _levels(facts: Facts, found: LongRun) -> Block:
     model = facts.model
-    spans = stock_words.shown_spans(found.range, model)
-    yields = totals(found.yields, model)
+    spans = {**found.range, **stock_words.shown_spans(found.range, model)} if found.is_mean else {}
+    yields = itemised(found.yields, model)
     rows = (
         (
             phrases.name(name),
@@ -30,10 +30,12 @@ def _levels(facts: Facts, found: LongRun) -> Block:
             phrases.unit_of(name, model),
             phrases.number(yields[name]) if name in yields else "",
         )
-        for name, level in list(totals(found.mean, model).items())[:_MOST_ROWS]
+        for name, level in list(itemised(found.mean, model).items())[:_MOST_ROWS]
     )
     per = model.simulation.one_time_unit(model.kind)
-    return table(("State", "Mean", "Least", "Greatest", "Unit", f"Yield per {per}"), rows)
+    return table(
+        ("State", "Mean" if found.is_mean else "At rest", "Least", "Greatest", "Unit", f"Yield per {per}"), rows
+    )
 
 
 def long_run_section(facts: Facts) -> Section:
@@ -41,7 +43,7 @@ def long_run_section(facts: Facts) -> Section:
     ending, blocks = facts.ending, list[Block]()
     if ending is None:
         blocks.append(paragraph("Where the model ends up from its own start was not established."))
-    elif ending.long_run.is_mean:
+    elif ending.long_run.is_mean or any(map(is_itemised, summed_arrays(facts.model))):
         blocks.append(_levels(facts, ending.long_run))
     at_median = with_code(assumptions(facts.model, "simulate"), Code.AT_MEDIAN)
     if notes := all_caveats((*(ending.assumptions if ending else ()), *at_median), Names(facts.model)):

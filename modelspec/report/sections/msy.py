@@ -30,12 +30,13 @@ from modelspec.report.naming import Names
 from modelspec.report.plane import add_legend, axis_title
 from modelspec.report.policies import BEST, control_axis, control_panels, draw_plane
 from modelspec.report.profiles import profile_pictures
-from modelspec.report.totals import groups, shown_name, shown_states, totals
+from modelspec.report.totals import groups, itemised, shown_name, shown_states, totals
 from modelspec.report.yield_words import TITLE, findings, further_losses, outputs_at_best, subject_of, unit_of_value
 
 __all__ = ["figure", "findings", "sections"]
 
 _MOST_STATES = 3
+_VISIBLE = 1e-3  # of the range: a shorter branch would show only in the legend
 _NOTHING = 1e-9  # of the largest value
 _BEYOND_THE_LAST, _WORTH_CROPPING = 1.25, 0.7  # how much of the range is shown, of what matters and of the whole
 _DASHES = {"stable": "-", "unstable": (0, (4, 2.5))}
@@ -68,8 +69,8 @@ def _draw(axes: Axes, curve: YieldCurve, columns: Sequence[str], averages: Any, 
     def heights(branch: Stretch) -> Any:
         return sum(branch.states[column] for column in columns)
 
-    for branch in curve.branches:
-        text = branch.stability if branch.stability in _DASHES else "neither"
+    for branch in (branch for branch in curve.branches if np.ptp(branch.at) > _VISIBLE * curve.width):
+        text = branch.stability if branch.stability in _DASHES else "stability undecided"
         width, dashes = 2.2 if text == "stable" else 1.2, _DASHES.get(text, ":")
         axes.plot(branch.at, heights(branch), color=colour, linestyle=dashes, linewidth=width, label=text)
     if (shown := curve.is_unexplained).any():
@@ -107,7 +108,10 @@ def _draw_stock(axes: Axes, found: Yields, curve: YieldCurve, name: str) -> None
 
 
 def _mark_losses(axes: Axes, found: Yields, control: str) -> None:
-    kinds = ((found.losses, ":", "a species is lost"), (found.losses_from_start, "-.", "lost from the spec's start"))
+    kinds = (
+        ((*found.losses, *found.losses_of_elements), ":", "a species is lost"),
+        (found.losses_from_start, "-.", "lost from the spec's start"),
+    )
     for losses, dashes, text in kinds:
         for value in {loss.at[control] for loss in losses if control in loss.at}:
             axes.axvline(value, color=GREY, linewidth=0.9, linestyle=dashes, label=text)
@@ -166,7 +170,7 @@ def _numbers(found: Yields, best: Sustained) -> Iterator[Block]:
     )
     columns = {first: best.state, "After it": best.after or {}, "Mean over a period": best.mean if is_periodic else {}}
     columns[f"Yield per {model.simulation.one_time_unit(model.kind)}"] = best.yields
-    columns = {heading: totals(values, model) for heading, values in columns.items()}
+    columns = {heading: itemised(values, model) for heading, values in columns.items()}
     columns[first] |= outputs_at_best(found, best)
     stocks = (
         [

@@ -34,10 +34,11 @@ from modelspec.report.naming import Names
 from modelspec.report.plane import add_legend, axis_title
 from modelspec.report.policies import control_title
 from modelspec.report.stock_words import stated
-from modelspec.report.totals import TOTAL, shown_name
+from modelspec.report.totals import TOTAL, shown_name, telling_outputs
 
 _TITLE = "Risk"
 _MOST_ROWS = 25
+_MOST_OUTPUTS = 3
 _MOST_IN_LEGEND = 12
 _NAMED_POLICIES = 5
 
@@ -73,6 +74,11 @@ def _final(policy: Policy, name: str) -> Spread:
     return policy.final[name.removeprefix(TOTAL)]
 
 
+def _outputs(found: Risks) -> list[str]:
+    """Of a model with arrays, whose catch and spawning stock are often these."""
+    return list(telling_outputs({name: own.q50 for name, own in found.own.final.items()}, found.model))[:_MOST_OUTPUTS]
+
+
 def _between(spread: Spread, unit: str) -> Line:
     return line("between ", phrases.number(spread.q05, 3), " and ", phrases.amount(spread.q95, unit, 3))
 
@@ -82,6 +88,18 @@ def _own_policy(found: Risks, names: Names) -> Line:
     values = {symbol.name: value for symbol, value in parameter_values(found.model).items()}
     own = {grid.name: values[grid.name] for grid in found.grids if grid.name in values}
     return line(", at ", names.settings(own)) if own else ()
+
+
+def _outputs_at_the_end(found: Risks, names: Names) -> Line:
+    """Each by itself: fewer runs have all of them within these ranges."""
+
+    def clause(name: str) -> Line:
+        between = _between(found.own.final[name], phrases.unit_of(name, found.model))
+        return line(names.the(name), " ", between)
+
+    first, *others = list(map(clause, _outputs(found))) or [line()]
+    also = (line("; as many end with ", other) for other in others)
+    return line("Nine runs of ten end with ", first, *also, ".") if first else ()
 
 
 def findings(found: Risks) -> Iterator[Finding]:
@@ -111,7 +129,12 @@ def findings(found: Risks) -> Iterator[Finding]:
     yield Finding(
         subject=f"risk that {found.ever.name if found.ever else ''} since {found.since}",
         headline=stated(clause, _own_policy(found, names)),
-        details=sentences(error, catch, caveats((*found.warnings, *assumptions(found.model, "risk")), names)),
+        details=sentences(
+            error,
+            catch,
+            _outputs_at_the_end(found, names),
+            caveats((*found.warnings, *assumptions(found.model, "risk")), names),
+        ),
         weight=Weight.RISK,
         section=_TITLE,
     )
@@ -263,12 +286,13 @@ def _policies(found: Risks) -> Iterator[Block]:
         ". Every policy meets the same random numbers.",
     )
     yield Picture("risk-and-yield", caption, lambda: _trade_off(found))
+    ends = [state, *_outputs(found)]
     rows: list[list[Phrase]] = [
         [
             *(phrases.number(x, 4) for x in p.at.values()),
             _chance(p),
             phrases.number(p.catch_rate.mean, 4) if p.catch_rate else "",
-            phrases.number(_final(p, state).q50, 4),
+            *(phrases.number(_final(p, name).q50, 4) for name in ends),
         ]
         for p in found.policies[:: -(-len(found.policies) // _MOST_ROWS)]
     ]
@@ -277,7 +301,7 @@ def _policies(found: Risks) -> Iterator[Block]:
             *map(phrases.name, names),
             "Risk",
             f"Mean catch ({_catch_unit(found)})",
-            line("Median final ", phrases.name(state)),
+            *(line("Median final ", phrases.name(name)) for name in ends),
         ),
         rows,
     )
