@@ -73,8 +73,8 @@ def _spellings(entry: Entry) -> list[str]:
     with_name = ["/".join([*headed, name]), element_name(name, labels), name + "".join(labels)]
     if column:
         return with_name
-    joined = ["".join(headed).replace(" ", ""), dimensions[0].name[0] + "".join(labels)]
-    return [*with_name, "/".join(headed), " ".join(labels), *joined]
+    joined = ["".join(headed).replace(" ", ""), *(letter + "".join(labels) for letter in (dimensions[0].name[0], "X"))]
+    return [*with_name, "/".join(headed), *joined, " ".join(labels)]  # last, as a row of data may hold 1, 2, 3
 
 
 def _input(entry: Entry, series: Series, problems: Problems) -> Input | None:

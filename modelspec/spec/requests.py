@@ -8,6 +8,7 @@ from typing import Any
 from modelspec.commands import SETTINGS, Command, Kind
 from modelspec.diagnostics import Code, Problems, listed
 from modelspec.model import Assignment, Grid, Model, Request
+from modelspec.model.arrays import array_name
 from modelspec.model.trees import symbols_in
 from modelspec.spec.calls import call_tree
 from modelspec.spec.dependencies import check_dependencies
@@ -40,7 +41,9 @@ class RequestReader:
     def read(self, command: Command, options: Table, held: object = None) -> Request:
         """Data that are `held` in memory replace the file that the options name."""
         model, changes = self._overridden(options)
-        reader = OptionReader(model, self.scope, self._problems, [change.name for change in changes], held)
+        keys = {key.replace(" ", "") for key in options.table("set").entries}
+        set_alone = [own.name for own in changes if own.name in keys or own.name == array_name(own.name)]
+        reader = OptionReader(model, self.scope, self._problems, set_alone, held)
         # Formulas are parsed first, so that the checks of the model cover them too. Their values are needed last.
         parsed = {option.name: reader.parsed(command, option, options) for option in command.own_options}
         if command.one_of and sum(parsed[name] is not None for name in command.one_of) != 1:

@@ -207,3 +207,18 @@ def test_the_output_spacing_changes_nothing(load):
     fine, coarse = model.simulate(step=0.01), model.simulate(step=40)
     assert fine.events == coarse.events != ()
     assert final(fine, "x", "y", "catch_x") == final(coarse, "x", "y", "catch_x")
+
+
+def test_triggers_that_all_but_coincide_fire_once_each(load):
+    """Each firing slows its own stock, which may then be more than an instant short of the threshold."""
+    model = load("""
+        parameters: {gap: 0, a: 1, b: 1}
+        states: {x: 1, y: 1 + gap, z: 1 + 2*gap, n: 0}
+        equations: {x: -(0.2 + a)*x, y: -(0.2 + b)*y, z: -1.2*z, n: 0}
+        events:
+          close_x: {when: x < 0.5, set: {a: 0, n: n + 1}}
+          close_y: {when: y < 0.5, set: {b: 0, n: n + 1}}
+          count_z: {when: z < 0.5, set: {n: n + 1}}
+        simulation: {start: 13, end: 15}
+    """)
+    assert set(model.sweep(vary={"gap": {"log": (1e-15, 1e-8, 200)}}, of="n")["n"]) == {3}

@@ -152,6 +152,7 @@ def test_an_array_is_varied_as_one_only_if_it_is_one():
     model = load_text(COHORTS)
     swept = model.sweep(set={"s": 0.5}, vary={"s": (0.2, 0.4, 2)}, of="N")
     assert swept["N"] == approx(np.array([cohorts([0.2] * 3), cohorts([0.4] * 3)]))
+    assert model.sweep(set={"s": 0.5}, vary={"s[2]": (0.2, 0.4, 2)}, of="N")["N"][0] == approx(cohorts([0.5, 0.2, 0.5]))
     for name, fault in (("s", "differ"), ("N", "array of states")):
         assert fault in failure(lambda x=name: model.sweep(vary={x: (0, 1, 2)}), modelspec.SpecError).message
 
@@ -256,6 +257,7 @@ def test_faults_in_a_file(tmp_path, table, named):
     [
         "year,1,2,3\n2000,1,2,3\n2001,4,5,6\n",
         "year,age_3,age_2,age_1\n2000,3,2,1\n2001,6,5,4\n",
+        "year,X1,X2,X3.\n2000,1,2,3\n2001,4,5,6\n",
         "year,F1,F2,F3\n2000,1,2,3\n2001,4,5,6\n",
         "year,age,F\n2000,1,1\n2000,2,2\n2000,3,3\n2001,1,4\n2001,2,5\n2001,3,6\n",
         "age,year,value\n1,2000,1\n1,2001,4\n2,2000,2\n2,2001,5\n3,2000,3\n3,2001,6\n",

@@ -14,14 +14,15 @@ _GRAZING = 1e3  # a crossing is uncertain if the solver's error could move it by
 
 
 def note_reached(run: Run) -> None:
-    """Keep on its threshold each level that has just run out, or that slides."""
+    """Keep on its threshold each level that has just run out, that slides, or that crossed a little early."""
     run.watch(run.t, run.y, run.modes, run.levels)
     is_any_new = False
     for k in range(run.switch_count):
         # A level that was 0/0 has a value now, and one in mode 0 has left its threshold. Neither has arrived.
         arrives = run.is_spent[k] and not is_nan(run.modes[k]) and (run.is_stair[k] != 0 or run.modes[k] != 0)
         tolerance = finite_or_zero(1.001 * abs(offset(run, k, run.levels[k])) + TINY)
-        run.reached[k] = tolerance if arrives or run.is_on_slide[k] else 0.0
+        is_early = run.reached[k] > 0 and run.is_stair[k] == 0 and run.modes[k] * run.levels[k] < 0
+        run.reached[k] = tolerance if arrives or is_early or run.is_on_slide[k] else 0.0
         is_any_new = is_any_new or arrives
         run.is_spent[k] = False
     run.grazed = NONE
@@ -93,6 +94,10 @@ def _measure_rounding(run: Run) -> None:
         is_pole = abs(now) > 2 * max(abs(before), abs(after))  # tan(t) changes sign, but not at zero
         run.level_noise[k] = 0.0 if is_pole else noise
         run.level_tolerances[k] = 0.0 if is_pole else max(reached, noise)
+        # An event may slow a level that was an instant from its threshold, which must not take it off again.
+        distance = abs(offset(run, k, now))
+        if run.event_count and not is_pole and distance <= noise:
+            run.reached[k] = max(reached, 1.001 * distance + TINY)
 
 
 def _set_slack(run: Run, slack: Values) -> None:
