@@ -8,6 +8,7 @@ from modelspec.diagnostics import Code, Diagnostic
 from modelspec.report import phrases
 from modelspec.report.blocks import Inline, Line, Verbatim, joined, line, sentences
 from modelspec.report.naming import Names
+from modelspec.report.totals import TOTAL
 
 _BESIDE_THE_NUMBER = (
     Code.DEPLETES,
@@ -42,6 +43,8 @@ def caveat(warning: Diagnostic, names: Names) -> Line:
             return line(*(phrases.number(float(piece), 10) if k % 2 else piece for k, piece in pieces))
         if not (isinstance(part, Verbatim) and _NAME.fullmatch(part.text)):
             return line(part)
+        if with_code([warning], Code.OTHER_FATE) and part.text in names.model.notation.arrays:
+            return line(phrases.name(TOTAL + part.text))
         if with_code([warning], Code.DEPLETES):
             return names.species(part.text)
         return names.the(part.text) if with_code([warning], Code.UNDETERMINED) else line(phrases.name(part.text))

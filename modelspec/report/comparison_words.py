@@ -180,7 +180,9 @@ def _no_contrast(found: Comparison, is_lasting: bool) -> Line:
     ends = [{x: phrases.number(level, 4) for x, level in final_stocks(own).items()} for own in found.models if own.run]
     if is_lasting or any(own != ends[0] for own in ends):
         return line(f"The models differ {'in the long run' if is_lasting else 'at the end of the run'}.")
-    return line("The runs that finish end with the same stocks." if ends[1:] else "Only one run finishes.")
+    return line(
+        "The runs end with the same stocks." if all(own.run for own in found.models) else "The other runs end alike."
+    )
 
 
 def _single_causes(found: Comparison, entries: list[_Entry]) -> Iterator[Line]:

@@ -1,5 +1,6 @@
 """What differs between models, as the rows of a table."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -58,8 +59,13 @@ def _of_elements(differences: list[Difference]) -> Row:
     return _subject_of_array(differences[0]), ["", *map(cell, range(1, len(differences[0].parts)))]
 
 
+def _without_indices(name: str) -> str:
+    """`close: when` for `close[north]: when`."""
+    return re.sub(r"\[[^]]*\]", "", name)
+
+
 def _subject_of_array(difference: Difference) -> Line:
-    return subject_of(replace(difference, name=array_name(difference.name)))
+    return subject_of(replace(difference, name=_without_indices(difference.name)))
 
 
 def _elements_of(dimension: Dimension | None) -> str:
@@ -110,7 +116,9 @@ def _rows_of(differences: list[Difference], models: Sequence[Model]) -> list[Row
 def _by_array(found: Comparison) -> list[list[Difference]]:
     arrays: dict[tuple[str, str], list[Difference]] = {}
     for difference in found.differences:
-        arrays.setdefault((difference.section, array_name(difference.name)), []).append(difference)
+        is_idle = (difference.section, difference.name) == ("events", "order") and None in difference.parts
+        if not is_idle:  # a model with one event has no order to differ from
+            arrays.setdefault((difference.section, _without_indices(difference.name)), []).append(difference)
     return list(arrays.values())
 
 

@@ -64,9 +64,10 @@ def _never_there(model: Model) -> frozenset[str]:
     return frozenset(stock_words.absent({state.name: initial[state.symbol] for state in model.states}, model))
 
 
-def _elsewhere(names: Names, others: list[Equilibrium]) -> Line:
+def _elsewhere(names: Names, others: list[Equilibrium], is_complete: bool) -> Line:
     if len(others) > 1:
-        return line(f"From some other starts, it comes to rest at one of {len(others)} stable equilibria elsewhere.")
+        count = len(others) if is_complete else f"at least {len(others)}"
+        return line(f"From some other starts, it comes to rest at one of {count} stable equilibria elsewhere.")
     return line("From some other starts, ", stock_words.settling(names, others[0].point), ".") if others else ()
 
 
@@ -90,7 +91,7 @@ def _of_rest(facts: Facts, ending: OwnEnding, names: Names) -> Finding:
     )
     if others:
         headline = depends_on_start(names, [found.mean, *(e.point for e in others)])
-        details = sentences(line("From its own start, ", clause, "."), there, _elsewhere(names, others))
+        details = sentences(line("From its own start, ", clause, "."), there, _elsewhere(names, others, facts.complete))
     else:
         headline, details = stated(clause), sentences(there, _how_alone(facts, here))
     details = sentences(details, _assumed(names))
@@ -163,7 +164,7 @@ def _of_motion(facts: Facts, ending: OwnEnding, names: Names) -> Finding:
         "That orbit draws no other runs in, so another start may give another orbit."
         if ending.is_stable is False
         else "",
-        () if model.events else _elsewhere(names, stable_ones(facts)),
+        () if model.events else _elsewhere(names, stable_ones(facts), facts.complete),
         _assumed(names),
     )
     headline = stated(_motion(ending, names))
@@ -246,7 +247,7 @@ def _of_run(facts: Facts, run: Trajectory, names: Names) -> Finding:
     catches = {state.name: float(run.series[state.catch_name][-1]) for state in model.harvested}
     warnings = facts.runs.warnings if facts.runs else ()
     details = sentences(
-        line("It starts with ", names.levels(totals(run.initial, model), 6), "."),
+        line("It starts with ", names.levels(totals(run.initial, model)), "."),
         _nearly_gone(run, names),
         stated(stock_words.taken(names, "total catch", catches, is_rate=False)),
         all_caveats(warnings, names),

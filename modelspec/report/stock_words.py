@@ -9,7 +9,7 @@ import numpy as np
 
 from modelspec.dynamics.species import species_of, stocks_of
 from modelspec.model import Assignment, Model, State
-from modelspec.model.arrays import Dimension, array_name
+from modelspec.model.arrays import Dimension, IndexedName, array_name
 from modelspec.report import phrases
 from modelspec.report.blocks import Line, Math, joined, line, sentences
 from modelspec.report.naming import Names, capitalised, listed
@@ -181,7 +181,18 @@ def profiles_at(point: Mapping[str, float], model: Model) -> Iterator[Profile]:
     return (profile_of(array, point) for array in summed_arrays(model) if set(array.elements) <= point.keys())
 
 
+def _empty_slices(array: IndexedName, point: Mapping[str, float]) -> Iterator[Line]:
+    """A total over several dimensions would hide that a whole species, sex or area is gone."""
+    is_there = np.reshape([point[name] != 0 for name in array.elements], array.shape)
+    for axis, dimension in enumerate(array.dimensions if array.dimensions[1:] and is_there.any() else ()):
+        gone = [label for k, label in enumerate(dimension.names) if not is_there.take(k, axis).any()]
+        if gone:
+            yield line(f"Nothing is left of the {dimension.name} ", listed(gone), " in ", phrases.name(array.name), ".")
+
+
 def structures(names: Names, point: Mapping[str, float]) -> Line:
     """A sentence for each of the first few arrays."""
-    every = (stated(structure(names, profile)) for profile in profiles_at(point, names.model))
-    return sentences(*list(filter(None, every))[:_MOST_STRUCTURES])
+    profiles = list(profiles_at(point, names.model))
+    every = (stated(structure(names, profile)) for profile in profiles)
+    gaps = (gap for profile in profiles for gap in _empty_slices(profile.array, point))
+    return sentences(*gaps, *list(filter(None, every))[:_MOST_STRUCTURES])
