@@ -181,7 +181,9 @@ def _no_contrast(found: Comparison, is_lasting: bool) -> Line:
     if is_lasting or any(own != ends[0] for own in ends):
         return line(f"The models differ {'in the long run' if is_lasting else 'at the end of the run'}.")
     return line(
-        "The runs end with the same stocks." if all(own.run for own in found.models) else "The other runs end alike."
+        "The runs end with the same stocks, to four digits."
+        if all(own.run for own in found.models)
+        else "The other runs end alike."
     )
 
 
