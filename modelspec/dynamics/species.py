@@ -1,15 +1,16 @@
 """Which states are populations, and which of them live or die together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, product
 from typing import TypeVar
 
 from sympy import S, Symbol
 
 from modelspec.model import Model
-from modelspec.model.arrays import by_array
+from modelspec.model.arrays import IndexedName, by_array, element_name
 from modelspec.model.trees import is_negative
 from modelspec.numerics.arrays import Array
-from modelspec.symbolic.forms import canonical, replaced
+from modelspec.symbolic.forms import canonical
 
 Groups = Mapping[str, Sequence[str]]  # the names of states, by the name of the whole
 Level = TypeVar("Level", float, Array)
@@ -23,19 +24,36 @@ def species_of(model: Model) -> dict[str, list[str]]:
 
 
 def stocks_of(model: Model) -> dict[str, list[str]]:
-    """As the species, but the elements of a community are apart: once one of them is gone, no other brings it back."""
-    equations = {state.name: state.equation for state in model.states}
-    set_by_events = {change.name for event in model.events for change in event.set}
+    """As the species, but the members of a community are apart: once one of them is gone, no other brings it back.
 
-    def stands_alone(name: str) -> bool:
-        without_it = replaced(canonical([equations[name]], model.defined), {Symbol(name): S.Zero})
-        return name not in set_by_events and without_it == [0]
+    A member is an element, or a slice such as `B[skate,area]`.
+    """
+    formulas = {state.name: [state.equation] for state in model.states}
+    for change in (change for event in model.events for change in event.set if change.name in formulas):
+        formulas[change.name].append(change.formula)
+
+    def stays_empty(names: Sequence[str]) -> bool:
+        meanings = model.defined | dict.fromkeys(map(Symbol, names), S.Zero)
+        return not any(own != 0 for own in canonical((f for name in names for f in formulas[name]), meanings))
 
     stocks: dict[str, list[str]] = {}
     for species, names in species_of(model).items():
-        is_community = len(names) > 1 and all(map(stands_alone, names))
-        stocks |= {name: [name] for name in names} if is_community else {species: names}
+        array = model.notation.arrays.get(species)
+        divisions = _divisions(array) if array and 1 < array.size == len(names) else ()
+        stocks |= next((own for own in divisions if all(map(stays_empty, own.values()))), {species: names})
     return stocks
+
+
+def _divisions(array: IndexedName) -> Iterator[dict[str, list[str]]]:
+    """Into slices, the finest first."""
+    axes, all_labels = range(len(array.shape)), list(product(*(own.labels for own in array.dimensions)))
+    for apart in (own for count in range(len(axes), 0, -1) for own in combinations(axes, count)):
+        slices: dict[str, list[str]] = {}
+        for name, labels in zip(array.elements, all_labels, strict=True):
+            words = (labels[k] if k in apart else array.dimensions[k].name for k in axes)
+            slices.setdefault(element_name(array.name, words), []).append(name)
+        if len(slices) > 1:
+            yield slices
 
 
 def totals_of(groups: Groups, levels: Mapping[str, Level]) -> dict[str, Level]:

@@ -73,10 +73,10 @@ class Names:
         return "" if any(map(str.isdigit, labels)) else f"{noun} ({', '.join(labels)})"
 
     def _member(self, name: str) -> str:
-        """`cod` for `B[cod]`, where the dimension is called species."""
-        array = self.model.notation.arrays.get(array_name(name))
-        is_community = array and [(own.name, bool(own.names)) for own in array.dimensions] == [("species", True)]
-        return name.partition("[")[2].removesuffix("]") if is_community else ""
+        """`cod` for `B[cod]` or `B[cod,area]`, where that dimension is called species."""
+        array, words = self.model.notation.arrays.get(array_name(name)), name.partition("[")[2][:-1].split(",")
+        fixed = [(d, word) for d, word in zip(array.dimensions if array else (), words, strict=False) if word != d.name]
+        return fixed[0][1] if [(d.name, word in d.names) for d, word in fixed] == [("species", True)] else ""
 
     def noun(self, name: str) -> str:
         """Without an article. It is empty if only the symbol will do."""

@@ -170,3 +170,22 @@ def test_the_range_of_a_total_is_no_sum_of_ranges(load):
     (attractor,) = model.basin(vary={"N[1]": (0.5, 0.51, 2)}).attractors
     assert [*attractor.range["N"], *model.analyze().long_run.range["N"]] == approx([4.2 / 3.2] * 4)
     assert attractor.range["N[1]"] == approx([(4.2 + sign * np.sqrt(0.84)) / 6.4 for sign in (-1, 1)])
+
+
+def test_a_species_that_is_a_slice_is_lost_by_name(load):
+    found = load("""
+        dimensions: {area: 1..4, species: [cod, skate]}
+        parameters:
+          r[species]: [0.6, 0.1]
+          E: 0.1
+        states:
+          B[area, species]: 1
+        equations:
+          B[area, species]: >
+            r[species]*B[area, species]*(1 - B[area, species]) + mean(B[k, species] for k in area) - B[area, species]
+        harvest:
+          B: E*B[area, species]
+    """).msy(over={"E": (0, 0.5)})
+    assert (found.value, found.at["E"]) == approx((4 * 0.15, 0.3))
+    assert [(loss.species, loss.at["E"]) for loss in found.losses_of_elements] == [("B[area,skate]", approx(0.1))]
+    assert "but that wipes out the skate" in " ".join(repr(found).split())
