@@ -8,14 +8,14 @@ description: >
 parameters:
   r: {value: 0.75, unit: per year, description: growth rate}
   K: {value: 1e4, unit: fish per nmi², description: carrying capacity}
-  b: {value: 0.05, unit: per agent per year, description: catchability}
+  b: {value: 0.05, unit: nmi² per agent per year, description: catchability}
   price: {value: 50, range: [0, 100], unit: DKK per fish, description: price of cod}
   cost: {value: 3000, range: [0, 5000], unit: DKK per agent per year, description: cost of fishing}
   kappa: {value: 1/4, range: [0, 1], description: speed of entry and exit}
 
 states:
   N: {initial: K, unit: fish per nmi², description: cod}
-  A: {initial: 10, unit: agents per km², description: fishing agents}
+  A: {initial: 10, unit: agents per nmi², description: fishing agents}
 
 definitions:
   profit: {value: price*b*N - cost, unit: DKK per agent per year}

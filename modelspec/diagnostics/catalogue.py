@@ -188,6 +188,30 @@ class Code(Enum):
         "check that this is what you mean",
         "data are read in a way that may not be meant, or a time series is stretched to cover the run",
     )
+    UNITS_CLASH = Message(
+        "W110",
+        "{detail}",
+        "is a factor missing, or is a `unit` wrong?",
+        "terms that are added, compared or chosen between have different units",
+    )
+    RATE_UNIT = Message(
+        "W111",
+        "{detail}",
+        "is a factor missing, or is a `unit` or the `time_unit` wrong?",
+        "an equation or a harvest is not in its state's unit per `time_unit`, or per step in a map",
+    )
+    IMPURE_ARGUMENT = Message(
+        "W112", "{detail}", "divide it by a value in the same unit", "the argument of `exp` or `log` has a unit"
+    )
+    VALUE_UNIT = Message(
+        "W113",
+        "{detail}",
+        "is a factor missing, or is a `unit` wrong?",
+        "a formula is not in the unit of the name that it gives a value",
+    )
+    TIME_UNIT = Message(
+        "W114", "{detail}", "give it in the `time_unit`", "a time of an event or of the run is not in the `time_unit`"
+    )
 
     REACHED_BOUND = Message(
         "W201", "{detail}", "if the state may go lower, give it another `min`", "a state was stopped by its lower bound"

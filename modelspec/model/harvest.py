@@ -9,8 +9,12 @@ from modelspec.model.trees import as_written, difference
 
 def yield_definition(state: State, kind: str, time_unit: str) -> Definition:
     formula = S.Zero if state.harvest in (None, S.Zero) else _taken(state, kind)
-    unit = state.unit and f"{state.unit} per {time_unit}"
+    unit = yield_unit(state.unit, time_unit)
     return Definition(name=state.yield_name, formula=formula, role="yield", unit=unit, description="rate of harvest")
+
+
+def yield_unit(state_unit: str, time_unit: str) -> str:
+    return state_unit and f"{state_unit} per {time_unit}"
 
 
 def _taken(state: State, kind: str) -> Expr:

@@ -15,6 +15,7 @@ from modelspec.spec.requests import RequestReader
 from modelspec.spec.scope import Scope
 from modelspec.spec.sections import ModelReader
 from modelspec.spec.values import check_values
+from modelspec.units import clashes_in, unit_warnings, with_derived_units
 
 _FRAMES_PER_LEVEL = 12  # sympy and the printers recurse through a formula
 
@@ -51,6 +52,7 @@ def compile_spec(document: Document) -> Spec:
     problems = Problems()
     problems.extend(document.diagnostics)
     scopes: list[Scope] = []
+    as_declared: dict[str | None, Model] = {}  # no warning may rest on a derived label
 
     def read(tree: Table, variant: str | None) -> Model:
         reader = ModelReader(tree, variant, problems, document.sources)
@@ -58,10 +60,14 @@ def compile_spec(document: Document) -> Spec:
         check_values(model, check_dependencies(model, reader.scope, problems), problems)
         warn_of_double_harvest(model, problems)
         scopes.append(reader.scope)
-        return model
+        if problems.error_count or document.renamed is not None:  # of SBML's units, only some are read
+            return model
+        as_declared[variant] = model
+        return with_derived_units(model)
 
     base = read(document.tree, None)
     variants = {name: read(tree, name) for name, tree in document.variants.items()}
+    problems.extend(unit_warnings(as_declared.values()))
     requests, calls = [], []
     names_are_known = scopes[0].is_whole and not any(scope.disputed for scope in scopes)
     for call in (item for item in document.tree.items("analyses") if isinstance(item, Table) and names_are_known):
@@ -75,6 +81,8 @@ def compile_spec(document: Document) -> Spec:
         requests.append(reader.read(COMMANDS[name], options))
         calls.append((name, options))
         scopes.append(reader.scope)
+        if not problems.error_count and (asked := as_declared.get(options.text("variant") or None)):
+            problems.extend(clashes_in(((use.formula, use.scalar.span) for use in reader.scope.uses), asked, name))
     problems.raise_errors()  # a formula that could not be read would make its names look unused
     if document.renamed is None:  # SBML must declare its compartments, used or not
         warn_of_unused(scopes, document.observed, problems)

@@ -1,0 +1,96 @@
+"""The unit of each name of a model: as declared, or else as its formula gives it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from sympy import Symbol, Tuple
+
+from modelspec.model import TIME, Model
+from modelspec.model.arrays import array_name, by_array
+from modelspec.model.records import Quantity
+from modelspec.model.trees import CircularError, needed
+from modelspec.units.agreement import Steps, difference
+from modelspec.units.algebra import Unit
+from modelspec.units.formulas import Measurer
+from modelspec.units.reading import read_unit
+from modelspec.units.statements import Role, Statement, statements_of
+from modelspec.units.vocabulary import STEP, Kind
+
+
+def declared_quantities(model: Model) -> list[Quantity]:
+    return [*model.parameters, *model.states, *(own for own in model.definitions if own.role != "yield")]
+
+
+class Ledger:
+    """An array is entered by its own name, and by its elements only where their units differ."""
+
+    def __init__(self, model: Model, for_labels: bool = False) -> None:
+        self.model, self.statements, self._for_labels = model, statements_of(model), for_labels
+        self.time = read_unit(model.simulation.time_unit)
+        self._stocks = set(by_array(state.name for state in model.harvested))
+        self.units: dict[str, Unit | None] = {TIME.name: self.time}
+        self.unlabelled: set[str] = set()
+        texts = {own.name: own.unit for own in declared_quantities(model)}
+        for name, elements in by_array(texts).items():
+            distinct = {texts[element] for element in elements}
+            if distinct == {""}:
+                self.unlabelled.add(name)
+            for own in [name] if len(distinct) == 1 else elements:
+                self.enter(own, self._declared(own, texts[own if own in texts else elements[0]]))
+        self._values = self._values_in_order()
+        self.derive()
+
+    def _declared(self, name: str, text: str) -> Unit | None:
+        unit = read_unit(text)
+        if unit is None or array_name(name) in self._stocks or unit.only(Kind.COUNT).powers:
+            return unit
+        return replace(unit, may_be_each=bool(unit.only(Kind.AMOUNT, Kind.EXTENT).above))
+
+    def enter(self, name: str, unit: Unit | None) -> None:
+        self.units[name] = unit
+        if array_name(name) in self._stocks:
+            self.units[f"catch_{name}"], self.units[f"yield_{name}"] = unit, self.per_time(unit)
+
+    def per_time(self, unit: Unit | None) -> Unit | None:
+        time = self.time or (Unit.of(STEP) if self.model.kind == "map" else None)
+        return unit / time if unit and time else None
+
+    def steps(self, statement: Statement | None = None) -> Steps | None:
+        return Steps(self.time) if self.model.kind == "map" or (statement and statement.is_stepwise) else None
+
+    def measurer(self, statement: Statement | None = None) -> Measurer:
+        return Measurer(self.units, self.steps(statement), self._for_labels)
+
+    def unit_of_owner(self, statement: Statement) -> Unit | None:
+        if statement.owner in self.units or statement.owner in self.unlabelled or not statement.rules:
+            return self.units.get(statement.owner) or self.units.get(array_name(statement.owner))
+        is_one_element = None not in statement.rules[0].fixed
+        return self.units.get(statement.element(self.model)) if is_one_element else None
+
+    def expected(self, statement: Statement) -> Unit | None:
+        if statement.role in (Role.TIME, Role.FREE):
+            return self.time if statement.role is Role.TIME else None
+        unit = self.unit_of_owner(statement)
+        return self.per_time(unit) if statement.role is Role.RATE and self.model.kind == "ode" else unit
+
+    def derive(self) -> None:
+        """A name that has no unit yet takes the one on which all its formulas agree."""
+        for name, formulas in self._values.items():
+            if self.units.get(name) is None:
+                first, *others = map(self.measurer().unit_of, formulas)
+                if first and all(other and not difference(first, other, self.steps()) for other in others):
+                    self.units[name] = first
+
+    def _values_in_order(self) -> Mapping[str, Tuple]:
+        """Each after those that it uses. The elements of arrays may use each other, and one of them then comes last."""
+        gathered: dict[Symbol, list[object]] = {}
+        for statement in self.statements:
+            if statement.role is Role.VALUE and statement.owner in self.unlabelled:
+                gathered.setdefault(Symbol(statement.owner), []).append(statement.formula)
+        values = {name: Tuple(*formulas) for name, formulas in gathered.items()}
+        orderly = dict(values)
+        while True:
+            try:
+                return {name.name: values[name] for name in (*needed(orderly, orderly), *values)}
+            except CircularError as error:
+                del orderly[error.chain[0]]

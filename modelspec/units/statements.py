@@ -1,0 +1,103 @@
+"""Each formula of a model once, with what it should be measured in. An array's formula is not written out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from sympy import Expr, S
+
+from modelspec.diagnostics import Span
+from modelspec.model import Event, Model
+from modelspec.model.arrays import Rule, array_name, by_array
+
+
+class Role(Enum):
+    VALUE = auto()  # the one from which its owner may take a unit
+    AMOUNT = auto()  # in its owner's unit
+    RATE = auto()  # in its owner's unit per unit of time
+    TIME = auto()
+    FREE = auto()
+
+
+@dataclass(frozen=True)
+class Statement:
+    formula: Expr
+    role: Role
+    owner: str  # a name or an array
+    subject: str  # what a message calls it
+    place: str  # in `Model.places`, but for the owner's name, or the subscripts of an element
+    rules: tuple[Rule, ...] = ()  # its own, and the later ones that take elements from it
+    is_stepwise: bool = False  # done once in each unit of time
+
+    def element(self, model: Model) -> str:
+        """One to which it applies. Slow for a large array."""
+        if not (self.rules and self.rules[0].indices):
+            return self.owner
+        taken = {at for rule in self.rules[1:] for at in rule.covered()}
+        at = next((at for at in self.rules[0].covered() if at not in taken), None)
+        return self.owner if at is None else model.notation.arrays[self.owner].element(at)
+
+    def span(self, model: Model) -> Span | None:
+        return model.places.get(self.place.replace(_OWNER, self.element(model)))
+
+
+_OWNER = "\0"
+
+
+def statements_of(model: Model) -> list[Statement]:
+    """Those that are only a number are left out, as they may have any unit."""
+    return list(_Gatherer(model).all())
+
+
+class _Gatherer:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def all(self) -> Iterator[Statement]:
+        model = self._model
+        values = {p.name: p.value for p in model.parameters}
+        values |= {d.name: d.formula for d in model.with_role("definition", "output", "conserved")}
+        yield from self._owned(values, Role.VALUE, "the value of `{}`", _OWNER)
+        for role, subject, place, formulas in (
+            (Role.AMOUNT, "the initial value", _OWNER, {s.name: s.initial for s in model.states}),
+            (Role.AMOUNT, "the `min`", f"{_OWNER}.min", {s.name: s.minimum for s in model.states}),
+            (Role.RATE, "the equation", f"equations.{_OWNER}", {s.name: s.equation for s in model.states}),
+            (Role.RATE, "the harvest", f"harvest.{_OWNER}", {s.name: s.harvest for s in model.states}),
+        ):
+            yield from self._owned(formulas, role, subject + " of `{}`", place)
+        for event in model.events:
+            yield from self._of_event(event)
+        for key in ("start", "end", "step"):
+            yield from self._single(model.simulation.numbers.get(key), Role.TIME, f"`{key}`", f"simulation.{key}")
+        for term in model.random:
+            yield from self._single(term.every, Role.TIME, "`every`", f"{term.name}.every")
+
+    def _of_event(self, event: Event) -> Iterator[Statement]:
+        place = f"events.{event.name}"
+        times = {"every": event.every, "from": event.first, "until": event.until}
+        for key, time in (*times.items(), *((f"at.{k}", time) for k, time in enumerate(event.at))):
+            yield from self._single(time, Role.TIME, f"`{key.partition('.')[0]}`", f"{place}.{key}")
+        yield from self._single(event.when, Role.FREE, "`when`", f"{place}.when")
+        is_stepwise = self._model.formulas.get(event.every, event.every) is S.One
+        for key, subject, changes in (("harvest", "the harvest", event.harvest), ("set", "the new value", event.set)):
+            formulas = {change.name: change.formula for change in changes}
+            yield from self._owned(formulas, Role.AMOUNT, subject + " of `{}`", f"{place}.{key}.{_OWNER}", is_stepwise)
+
+    def _single(self, formula: Expr | None, role: Role, subject: str, place: str) -> Iterator[Statement]:
+        written = self._model.notation.rules.get(place)
+        if formula is not None and not formula.is_Number:
+            yield Statement(written[0].formula if written else formula, role, "", subject, place)
+
+    def _owned(
+        self, formulas: dict[str, Expr | None], role: Role, subject: str, place: str, is_stepwise: bool = False
+    ) -> Iterator[Statement]:
+        for name, elements in by_array(formulas).items():
+            rules = self._model.notation.rules.get(place.replace(_OWNER, name), ())
+            if rules:
+                found = [(name, rule.formula, rules[k:]) for k, rule in enumerate(rules) if not rule.formula.is_Number]
+            else:
+                found = [(own, formulas[own], ()) for own in elements]
+            for owner, formula, later in found:
+                if formula is not None and not formula.is_Number:
+                    own_subject = subject.format(array_name(owner))
+                    yield Statement(formula, role, owner, own_subject, place, later, is_stepwise)
