@@ -45,7 +45,7 @@ def study(spec: Spec, rivals: Rivals) -> Study:
     answers = tuple((request, _answer(request, spec, rivals, known)) for request in spec.requests)
     variants = compare(entrants(with_variants(spec), {}), known=known) if spec.variants else None
     rests_on = mainstays(facts, [outcome for _, outcome in answers])
-    report = compose_report(facts, runs, portrait, variants, answers, rests_on)
+    report = compose_report(facts, runs, portrait, variants, answers, rests_on, spec.warnings)
     warnings = (*spec.warnings, *runs.warnings, *(w for w in facts.warnings if w.code not in _EXPECTED))
     return Study(runs, facts, portrait, answers, variants, rests_on, report, warnings)
 

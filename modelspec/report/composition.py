@@ -9,6 +9,7 @@ from modelspec.analyses.dispatch import Outcome
 from modelspec.analyses.phase import Portrait
 from modelspec.analyses.sensitivity.mainstays import Mainstays
 from modelspec.analyses.simulate import Runs
+from modelspec.diagnostics import Diagnostic
 from modelspec.model import Model, Request
 from modelspec.model.evaluation import parameter_values
 from modelspec.report import fates
@@ -28,6 +29,7 @@ from modelspec.report.sections.methods import methods_section
 from modelspec.report.sections.model import model_sections
 from modelspec.report.sections.own_run import run_section
 from modelspec.report.totals import shown_states, summed_arrays
+from modelspec.report.unit_caveats import unit_caveats
 
 _OPENING = "Findings"
 _DECISIONS = ("msy", "optimize", "compare", "fit", "risk")
@@ -69,6 +71,7 @@ def compose_report(
     variants: Comparison | None,
     answers: Sequence[tuple[Request, Outcome]],
     mainstays: Mainstays | None,
+    spec_warnings: Sequence[Diagnostic],
 ) -> Report:
     model, standing = facts.model, _standing(facts, runs, portrait)
     compared = [as_answer("compare", variants, "Variants")] if variants else []
@@ -84,7 +87,9 @@ def compose_report(
 
     body = stated_in(standing.around(decisions + compared, rests_on + others), findings)
     cover = _cover(opening, _sections(asked + compared), standing, model)
-    return Report(model.title, opening, (Section(_OPENING, (Findings(opening),)), *body), cover)
+    return Report(
+        model.title, opening, (Section(_OPENING, (*unit_caveats(spec_warnings), Findings(opening))), *body), cover
+    )
 
 
 def _standing(facts: Facts, runs: Runs, portrait: Portrait) -> _Standing:

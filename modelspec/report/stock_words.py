@@ -14,6 +14,7 @@ from modelspec.report import phrases
 from modelspec.report.blocks import Line, Math, joined, line, sentences
 from modelspec.report.naming import Names, capitalised, listed
 from modelspec.report.totals import TOTAL, Profile, groups, profile_of, quantity_of, shown_states, summed_arrays, totals
+from modelspec.units import unit_label
 
 Spans = Mapping[str, tuple[float, float]]
 _MOST_RANGES = 3
@@ -112,7 +113,11 @@ def harvested_for(objective: Assignment | None, model: Model) -> list[State]:
 def unit_of_harvest(objective: Assignment | None, model: Model) -> str:
     units = {state.unit for state in harvested_for(objective, model)}
     if objective and not units:
-        return phrases.unit_of(objective.name, model)
+        return (
+            quantity_of(objective.name, model).unit
+            if objective.formula.is_Symbol
+            else unit_label(objective.formula, model, "msy")
+        )
     return per_time(units.pop() if len(units) == 1 else "", model)
 
 

@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 from sympy import Add, Expr, Symbol
 
+from modelspec.diagnostics import Problems
 from modelspec.model import Model
 from modelspec.model.arrays import Dimension, IndexedName, array_name, by_array
 from modelspec.model.records import Quantity
 from modelspec.model.trees import as_written
+from modelspec.spec.nodes import Scalar
+from modelspec.spec.scope import Scope
+from modelspec.units import unit_label
 
 TOTAL = "total "
 _MOST_SHOWN_APART = 4  # named elements, such as zones or species
@@ -99,7 +103,9 @@ def quantity_of(name: str, model: Model) -> Quantity:
     array = model.notation.arrays.get(name.removeprefix(TOTAL))
     declared = array.name if array else name
     every = (*model.columns, *model.parameters, *model.definitions)
-    found = next((own for own in every if declared in (own.name, array_name(own.name))), Quantity(name=name))
+    found = next((own for own in every if declared in (own.name, array_name(own.name))), None)
+    if found is None:  # a measure goes by the text of its formula
+        return Quantity(name=name, unit=unit_label(Scope.of(model, Problems()).formula(Scalar(name, None)), model))
     return Quantity(name=name, unit=found.unit, description=found.description)
 
 

@@ -225,7 +225,7 @@ OVERLAY = Record(
             _RUN,
             keys={
                 **_RUN.keys,
-                "time_unit": Text("The unit of time, for labels."),
+                "time_unit": Text("The unit of time, for labels and the check of units."),
                 "triggers": Text("Whose rules triggered events follow.", ("spec", "sbml")),
             },
         ),

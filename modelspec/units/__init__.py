@@ -51,7 +51,7 @@ def with_derived_units(model: Model) -> Model:
     return labelled(model, {name: derived.get(name) for name in ledger.unlabelled})
 
 
-def unit_label(formula: Expr, model: Model, command: str) -> str:
+def unit_label(formula: Expr, model: Model, command: str = "") -> str:
     """Empty for a pure number, and where it is not known."""
     if not _has_units(model):
         return ""

@@ -69,6 +69,9 @@ class Measurer:
         return self._call(node)
 
     def _call(self, node: Expr) -> Unit | None:
+        if isinstance(node, op.Remainder) and node.args[1] is S.One:  # mod(t, 1) is also a share of the year
+            self.unit_of(node.args[0])
+            return None
         if isinstance(node, ALIKE):
             return self._common(node.args)
         units = [self.unit_of(part) for part in node.args]

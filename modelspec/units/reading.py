@@ -20,27 +20,28 @@ _TOKEN = re.compile(
 _REWRITES = (
     (r"\*\*", "^"),
     (r"[−–]", "-"),
-    (r"μ", "u"),
     (r"[{\[]", "("),
     (r"[}\]]", ")"),
     (r"_", " "),
     (r"(?<=\d),(?=\d{3})", ""),
-    (r"(?<![\d.])['’]?000\b|(?<=\b1000)s\b", lambda found: "" if found[0] == "s" else "1000"),
+    (r"(?<![\d.])['’]?000s?\b|\b1000s\b", "1000"),
     (r"^(in |[x×] ?(?=\d))", ""),
     (r"(?i)\bper ?cent(age)?\b|\bpercentage\b", "%"),
     (r"(?i)\bper capita\b|\bmetric\b", ""),
     (r"(?i)\bp\.a\.?|\b(a year|yearly|annual(ly)?)$|(/|\bper) ?a\b", "/year"),
     (r"\ba(?=\^?-1)", "year"),
-    (r"(?i)\b(a|an|each) (?=(month|week|day|hour)$)|\bper\b", "/"),
+    (r"(?i)\b(a|an|each) (?=(month|week|day|hour)$)|\b(per|and)\b", "/"),
     (r"(?i)\btime[- ]?step", "step"),
     (r"(?i)\b(nautical|short|long) (?=mile|ton)", r"\1_"),
     (r"(?i)(°|\bdeg(rees?)?) ?(C|celsius)\b", "°C"),
     (r"(?i)\b(square|sq\.?) ?(\w+)|(\w+) squared\b", r"\2\3^2"),
     (r"(?i)\bcubic (\w+)|(\w+) cubed\b", r"\1\2^3"),
     (r"(?i)\b(hundreds?|thousands?|[mb]illions?|\d+) of\b|\b(?:numbers?|no\.) of\b", r"\1"),
+    (r"(?i)\b(fraction|proportion|share) of (the |a )?(year|day)", "time"),  # a number, or a time
     (r"(?i)\s(of|at|since|after|from)\s[^/]*", ""),  # tonnes of krill, years since 1990
-    (r"\bM (?=[^\W\d]\w\w|[t€$£])(?!\w+\^?-)", "million "),
-    (r"([€$£]) ?(M|m|k|bn)$", lambda found: f"{'million' if found[2] in 'Mm' else found[2]} {found[1]}"),
+    (r"(\bM|^m) (?=[^\W\d]\w\w|[t€$£])(?!\w+\^?-)", "million "),
+    (r"(?<=[€$£]) ?[Mm]\b(?![\^\d-])", " million"),
+    (r"(?<=[€$£])(?=(k|bn)\b)", " "),
     (r"[·⋅×]|(?<=\D)\.(?=\w)", "*"),
     (r"(?<=\D)\.|(?<=\w)-(?=[^\W\d])", " "),
 )
@@ -64,7 +65,7 @@ def read_unit(text: str) -> Unit | None:
         return PURE
     try:
         return None if _VAGUE.search(plain) else _Reader(plain).whole()
-    except _UnreadableError:
+    except (_UnreadableError, ArithmeticError):
         return None
 
 
@@ -72,7 +73,7 @@ def _plain(text: str) -> str:
     with_carets = re.sub(r"[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^\g<0>", text.strip())
     plain = unicodedata.normalize("NFKC", with_carets)
     for pattern, replacement in _REWRITES:
-        plain = re.sub(pattern, replacement, plain)  # type: ignore[call-overload]
+        plain = re.sub(pattern, replacement, plain)
     return plain.strip()
 
 

@@ -142,7 +142,7 @@ def _singular(text: str) -> str:
 
 def word_for(text: str) -> Word:
     """Case matters only where it tells two known words apart."""
-    spellings = (text, text.replace("L", "l"), text.lower(), text.lower().removesuffix("s"))
+    spellings = (text, text.replace("L", "l").replace("μ", "u"), text.lower(), text.lower().removesuffix("s"))
     shown = text.replace("_", " ")
     if known := next((_KNOWN[own] for own in spellings if own in _KNOWN), None):
         name, kind = known
