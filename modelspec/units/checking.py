@@ -14,7 +14,6 @@ from modelspec.units.formulas import Clash, Impurity
 from modelspec.units.ledger import Ledger
 from modelspec.units.statements import Role, Statement
 
-CODES = (Code.UNITS_CLASH, Code.RATE_UNIT, Code.IMPURE_ARGUMENT, Code.VALUE_UNIT, Code.TIME_UNIT)
 _CODE_FOR = {Role.RATE: Code.RATE_UNIT, Role.TIME: Code.TIME_UNIT}
 _LONGEST_QUOTE = 60  # characters of a formula
 

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 from sympy import Expr, S
 
+from modelspec.model import Model
 from modelspec.model import operators as op
 from modelspec.model.arrays import Element, ProductOver, Reduction
 from modelspec.units.algebra import PURE, Unit, product
+from modelspec.units.checking import mismatches
 from modelspec.units.formulas import ALIKE, exact_power, unsigned
 from modelspec.units.ledger import Ledger
 from modelspec.units.statements import Role, Statement
@@ -14,8 +16,16 @@ from modelspec.units.statements import Role, Statement
 _MOST_ROUNDS = 6  # each carries a unit at least one formula further
 
 
-def infer(ledger: Ledger) -> None:
-    """Enters what it finds."""
+def derived_units(model: Model) -> dict[str, Unit | None]:
+    """Of the names and arrays that declare none."""
+    ledger = Ledger(model, for_labels=True)
+    from_formulas = dict(ledger.units)
+    _infer(ledger)
+    is_sound = not any(mismatches(ledger))  # a name without a unit may be used in two
+    return {name: (ledger.units if is_sound else from_formulas).get(name) for name in ledger.unlabelled}
+
+
+def _infer(ledger: Ledger) -> None:
     for _ in range(_MOST_ROUNDS):
         before = dict(ledger.units)
         for statement in ledger.statements:
@@ -63,8 +73,8 @@ class _Inference:
             self._expect(node.term, None if isinstance(node, ProductOver) else unit)
         else:
             for part in node.args:
-                is_ratio = isinstance(node, op.SMOOTH["exp"] | op.SMOOTH["log"]) and not self._is_name(part)
-                self._expect(part, PURE if is_ratio and part.is_Mul else None)
+                is_ratio = isinstance(node, op.SMOOTH["exp"] | op.SMOOTH["log"]) and unsigned(part).is_Mul
+                self._expect(part, PURE if is_ratio else None)
 
     def _expect_alike(self, parts: Sequence[Expr], unit: Unit | None) -> None:
         """Beside a 1 stands a pure number, unless it is a state by itself, as in `N + 1`."""
@@ -79,9 +89,6 @@ class _Inference:
         missing = unit / product(filter(None, units)) if unit and units.count(None) == 1 else None
         for factor, own in zip(factors, units, strict=True):
             self._expect(factor, own or missing)
-
-    def _is_name(self, part: Expr) -> bool:
-        return bool(unsigned(part).is_Symbol or isinstance(unsigned(part), Element))
 
     def _is_state(self, part: Expr) -> bool:
         name = unsigned(part).array if isinstance(unsigned(part), Element) else unsigned(part)

@@ -7,7 +7,6 @@ from sympy import Symbol, Tuple
 
 from modelspec.model import TIME, Model
 from modelspec.model.arrays import array_name, by_array
-from modelspec.model.records import Quantity
 from modelspec.model.trees import CircularError, needed
 from modelspec.units.agreement import Steps, difference
 from modelspec.units.algebra import Unit
@@ -15,10 +14,6 @@ from modelspec.units.formulas import Measurer
 from modelspec.units.reading import read_unit
 from modelspec.units.statements import Role, Statement, statements_of
 from modelspec.units.vocabulary import STEP, Kind
-
-
-def declared_quantities(model: Model) -> list[Quantity]:
-    return [*model.parameters, *model.states, *(own for own in model.definitions if own.role != "yield")]
 
 
 class Ledger:
@@ -30,7 +25,8 @@ class Ledger:
         self._stocks = set(by_array(state.name for state in model.harvested))
         self.units: dict[str, Unit | None] = {TIME.name: self.time}
         self.unlabelled: set[str] = set()
-        texts = {own.name: own.unit for own in declared_quantities(model)}
+        definitions = (own for own in model.definitions if own.role != "yield")
+        texts = {own.name: own.unit for own in (*model.parameters, *model.states, *definitions)}
         for name, elements in by_array(texts).items():
             distinct = {texts[element] for element in elements}
             if distinct == {""}:

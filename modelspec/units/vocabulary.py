@@ -23,14 +23,14 @@ class Word:
 
 
 _PREFIXES = {
-    "n": ("nano", 1e-9),
-    "u": ("micro", 1e-6),
-    "m": ("milli", 1e-3),
-    "c": ("centi", 1e-2),
-    "d": ("deci", 1e-1),
-    "k": ("kilo", 1e3),
-    "M": ("mega", 1e6),
-    "G": ("giga", 1e9),
+    "n": ("nano", "1e-9"),
+    "u": ("micro", "1e-6"),
+    "m": ("milli", "1e-3"),
+    "c": ("centi", "1e-2"),
+    "d": ("deci", "1e-1"),
+    "k": ("kilo", "1e3"),
+    "M": ("mega", "1e6"),
+    "G": ("giga", "1e9"),
 }
 _CURRENCIES = {"euro": "€ eur", "dollar": "$ usd us$", "GBP": "£ gbp", "yen": "¥ jpy"}
 _CURRENCY_CODES = ("AUD", "BRL", "CAD", "CHF", "CLP", "CNY", "DKK", "INR", "ISK", "NOK", "NZD", "SEK", "ZAR", "kr")
@@ -50,8 +50,8 @@ def _money() -> _Entries:
     entries = {}
     for name, spellings in (_CURRENCIES | {code: code.lower() for code in _CURRENCY_CODES}).items():
         entries[name] = (f"[{name}]", spellings)
-        for letter, size in (("k", "thousand"), ("m", "million")):
-            entries[f"{size}_{name}"] = (f"{size} * {name}", " ".join(letter + own for own in spellings.split()))
+        for letter, prefix, size in (("k", "thousand", "1e3"), ("m", "million", "1e6")):
+            entries[f"{prefix}_{name}"] = (f"{size} * {name}", " ".join(letter + own for own in spellings.split()))
     return entries
 
 

@@ -201,6 +201,10 @@ def test_the_report_repeats_a_mismatch_and_no_number_changes(load, tmp_path):
 
 def test_pint_is_imported_only_where_words_differ(spec):
     script = "import sys, modelspec\nfor path in sys.argv[1:]: modelspec.check(path); print('pint' in sys.modules)"
-    paths = [ROOT / "specs/hake-assessment.yaml", spec(HAKE), spec(changed(HAKE, "unit: t}", "unit: kg}"), "kg.yaml")]
+    paths = [
+        ROOT / "specs/age-structured-cod.yaml",
+        spec(HAKE),
+        spec(changed(HAKE, "unit: t}", "unit: lb}"), "lb.yaml"),
+    ]
     done = subprocess.run([sys.executable, "-c", script, *paths], capture_output=True, text=True, check=True, cwd=ROOT)
     assert done.stdout.split() == ["False", "False", "True"]
