@@ -140,7 +140,7 @@ def stated(*clause: Line | str) -> Line:
 
 
 def _where_it_is(profile: Profile, level: float) -> Line:
-    """`age 3`, `x = 5 and 6`, `x = 35 to 40`, or `adult`."""
+    """`age 3`, `x = 5 and 6`, `x = 35 to 40`, or `the stage adult`."""
     dimension = profile.dimension
     positions = np.flatnonzero(np.isclose(profile.values, level, rtol=_ALIKE, atol=0)).tolist()
     first, *others = (dimension.labels[position] for position in positions)
@@ -149,8 +149,10 @@ def _where_it_is(profile: Profile, level: float) -> Line:
         more = f" to {others[-1]}" if is_a_stretch else f" and {len(others)} others"
     else:
         more = "".join(f" and {other}" for other in others)
-    if dimension.names or dimension.name[1:]:
-        return line("" if dimension.names else f"{dimension.name} ", first, more)
+    if dimension.name[1:]:
+        return line("the " if dimension.names else "", f"{dimension.name} ", first, more)
+    if dimension.names:
+        return line(first, more)
     return line(phrases.equals(phrases.name(dimension.name), Math(first, first)), more)
 
 

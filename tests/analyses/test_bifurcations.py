@@ -140,3 +140,27 @@ def test_the_side_on_which_an_oscillation_grows(load, kind, equations, type_, ga
     diagram = load(f"{head}\nequations: {equations}").bifurcate(over={"r": (0.9, 1.1)})
     assert [(point.type, point.grows) for point in diagram.points] == [(type_, grows)]
     assert f"turns from {words}" in diagram._repr_html_()
+
+
+def test_salmon_that_breed_at_one_age_are_lost_at_a_transcritical_point(load):
+    """All four multipliers reach the unit circle together."""
+    model = load("""
+        kind: map
+        parameters: {a: 5}
+        states: {A: 1, B: 1, C: 1, D: 1}
+        equations: {A: 0.7*a*D*exp(-D), B: A, C: B, D: C}
+    """)
+    points = model.bifurcate(over={"a": (0.5, 5)}).to_dict()["points"]
+    assert {p["type"] for p in points if p["at"]["a"] == pytest.approx(1 / 0.7)} == {"transcritical"}
+
+
+def test_a_guarded_quota_keeps_its_branch_at_zero(load):
+    model = load("""
+        kind: map
+        parameters: {Q: 0.1}
+        states: {N: 1}
+        definitions: {u: "min(0.8, Q/N) if N > 0 else 0.8"}
+        equations: {N: 2*N*(1 - u)/(1 + N*(1 - u))}
+    """)
+    (empty,) = [own for own in model.bifurcate(over={"Q": (0.01, 0.5)}).branches if not own.states["N"].any()]
+    assert (empty.at.min(), empty.at.max()) == pytest.approx((0.01, 0.5)) and empty.stability == "stable"

@@ -142,7 +142,8 @@ class _Neighbours:
             return None
         noise = self.family.precision * (_NOISE * np.abs(self.spectra).max() + (_MAP_NOISE if self.is_map else 0))
         distances = np.abs(growth_rates(values, self.is_map))
-        critical = values[np.argmin(distances)]
+        # Where several cross together, as for salmon that breed at one age, a zero says what becomes of the equilibria.
+        critical = values[np.argmin(np.abs(values) if np.abs(values).min() <= noise else distances)]
         if distances.min() > noise:
             return None
         if abs(critical.imag) > noise:

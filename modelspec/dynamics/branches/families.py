@@ -124,9 +124,9 @@ class CaseRoots(Roots):
         return [sum(need.signs) * level / (size or 1) for level, size, need in levels if sum(need.signs)]
 
     def holds(self, u: Array) -> bool:
-        """Whether the switches and the bounds stand as this case needs."""
+        """Whether the switches and the bounds stand as this case needs. One that divides by zero needs nothing."""
         levels = zip(self._levels(self.point(u)), self.case.requirements, strict=True)
-        return all(need.signs == {0} or np.sign(level) in need.signs for level, need in levels)
+        return all(need.signs == {0} or np.sign(x) in need.signs or not np.isfinite(x) for x, need in levels)
 
     def is_confirmed(self, u: Array) -> bool:
         spans = {x: axis.knee for x, axis in zip(self.variables, self.axes, strict=True)}
