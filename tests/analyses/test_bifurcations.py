@@ -163,4 +163,6 @@ def test_a_guarded_quota_keeps_its_branch_at_zero(load):
         equations: {N: 2*N*(1 - u)/(1 + N*(1 - u))}
     """)
     (empty,) = [own for own in model.bifurcate(over={"Q": (0.01, 0.5)}).branches if not own.states["N"].any()]
-    assert (empty.at.min(), empty.at.max()) == pytest.approx((0.01, 0.5)) and empty.stability == "stable"
+    quotas = empty.at["Q"]
+    assert (min(quotas), max(quotas)) == pytest.approx((0.01, 0.5))
+    assert empty.stability == "stable"

@@ -94,7 +94,7 @@ def _of_optimum(found: Optimised) -> Mainstays | None:
 def _at_rest(model: Model, state: Mapping[str, float]) -> Mainstays | None:
     """Of the first species that are left, and of the yield."""
     left = _species_among(model, {name for name, level in state.items() if level})
-    measures = left + [Assignment(ALL_YIELD, all_harvest(model))] * bool(model.harvested)
+    measures = [*left, Assignment(ALL_YIELD, all_harvest(model))] if model.harvested else left
     results = {}
     for measure in measures[: _WORK_AT_REST // len(model.states)]:
         with suppress(ComputationError):  # a running total has no long run

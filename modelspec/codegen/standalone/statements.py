@@ -86,7 +86,8 @@ class Statements:
             yield f"{target} = {code}{note(entry.quantity)}"
         else:
             yield from assignments(target, entry, printer)
-            yield from [f"{target}.update({name}, set)"] * is_parameter
+            if is_parameter:
+                yield f"{target}.update({name}, set)"
 
     def _yield(self, entry: Entry, printer: NumpyPrinter, with_means: bool) -> Iterator[str]:
         *steps, code = self._taken(*self._stocks[entry.name], printer)
