@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from modelspec.units.algebra import Unit
 from modelspec.units.sizes import in_base_units
-from modelspec.units.vocabulary import INDIVIDUAL, STEP, Kind
+from modelspec.units.vocabulary import INDIVIDUAL, STAGES, STEP, Kind, word_for
 
 _ROUNDING = 1e-9  # of a factor that is made of several sizes
 
@@ -28,10 +28,9 @@ class Steps:
 def difference(first: Unit, second: Unit, steps: Steps | None) -> Difference | None:
     if steps:
         first, second = steps.dropped_from(first), steps.dropped_from(second)
-    ratio = first / second
-    if not _counts_agree(first, second):
+    if not _counts_agree(as_individuals(first), as_individuals(second)):
         return Difference()
-    size, dimensions = in_base_units(ratio)
+    size, dimensions = in_base_units(first / second)
     if steps and (times := dimensions.pop("[time]", 0)):
         if not (steps.length and steps.length.only(Kind.TIME).powers):  # a step may be of any length
             return Difference() if dimensions else None
@@ -39,6 +38,12 @@ def difference(first: Unit, second: Unit, steps: Steps | None) -> Difference | N
     if dimensions or not 0 < size < math.inf:
         return Difference()
     return None if math.isclose(size, 1, rel_tol=_ROUNDING) else Difference(size)
+
+
+def as_individuals(unit: Unit) -> Unit:
+    """Juveniles grow into adults, and recruits per spawner are a pure number."""
+    power = sum(power for word, power in unit.powers.items() if word in STAGES)
+    return unit.without(STAGES) * Unit.of(word_for("individuals")) ** power
 
 
 def _counts_agree(first: Unit, second: Unit) -> bool:

@@ -9,8 +9,9 @@ from sympy import Expr, S
 from modelspec.model import operators as op
 from modelspec.model.arrays import Element, Label, ProductOver, Reduction, array_name, element_name
 from modelspec.model.trees import is_negative, nodes, without_minus
-from modelspec.units.agreement import Difference, Steps, difference
+from modelspec.units.agreement import Difference, Steps, as_individuals, difference
 from modelspec.units.algebra import PURE, Unit, product
+from modelspec.units.vocabulary import Kind
 
 ALIKE = (op.Least, op.Greatest, op.Remainder, op.Magnitude, op.RoundDown, op.RoundUp)  # in their arguments' unit
 _EXP = op.SMOOTH["exp"]
@@ -100,10 +101,16 @@ class Measurer:
             if found := difference(unit, first_unit, self._steps):
                 self.faults.append(Clash(unsigned(part), unit, unsigned(first), first_unit, found))
                 return None
-        plainest = min((unit for _, unit in known), key=lambda unit: len(unit.powers))
-        if self._steps and S.One in parts and self._steps.dropped_from(plainest) == PURE:
-            return PURE  # 1 + r
-        return Unit(plainest.powers, any(unit.may_be_each for _, unit in known))
+        shared = _shared_by([unit for _, unit in known])
+        return self._beside_one(unsigned(first), shared) if S.One in parts else shared
+
+    def _beside_one(self, term: Expr, unit: Unit) -> Unit | None:
+        rest = self._steps.dropped_from(unit) if self._steps else unit
+        if rest == PURE:  # 1 + r, in a map
+            return rest
+        # In Holling's 1 + a*h*N, nobody gives the handling time as predator days per prey.
+        is_loose_count = rest == rest.only(Kind.COUNT) and all(abs(power) == 1 for power in rest.powers.values())
+        return None if is_loose_count and term.is_Mul else unit
 
     def _power(self, base: Expr, exponent: Expr) -> Unit | None:
         """The constant before an allometric power takes up whatever is left, though nobody writes its unit so."""
@@ -126,6 +133,14 @@ class Measurer:
         terms = exponent.args if exponent.is_Add else (exponent,)
         is_name = (term.is_Symbol or isinstance(term, Element) for term in terms if self.unit_of(term) is None)
         return any(is_name) or any(isinstance(part, _LOGS) for part in nodes(exponent))
+
+
+def _shared_by(units: Sequence[Unit]) -> Unit:
+    """The plainest wording of units that agree."""
+    if any(unit.only(Kind.COUNT) != units[0].only(Kind.COUNT) for unit in units):
+        units = list(map(as_individuals, units))
+    plainest = min(units, key=lambda unit: len(unit.powers))
+    return Unit(plainest.powers, any(unit.may_be_each for unit in units))
 
 
 def unsigned(term: Expr) -> Expr:

@@ -11,7 +11,7 @@ from modelspec.model.arrays import array_name
 from modelspec.model.harvest import yield_unit
 from modelspec.model.records import Quantity
 from modelspec.units.algebra import Unit
-from modelspec.units.sizes import in_base_units
+from modelspec.units.sizes import in_base_units, without_prefix
 from modelspec.units.vocabulary import Kind, word_for_number
 
 _Q = TypeVar("_Q", bound=Quantity)
@@ -28,15 +28,13 @@ def label(unit: Unit | None) -> str:
 
 
 def _cancelled(unit: Unit) -> Unit:
-    """Without a pair of amounts whose ratio is a power of ten, unless nothing else would be left."""
+    """Without a pair of amounts that differ only by a prefix, unless nothing else would be left."""
     amounts = unit.only(Kind.AMOUNT)
     for above, below in product(amounts.above, amounts.below):
         ratio = Unit.of(above) / Unit.of(below) * unit.only(Kind.NUMBER)
-        size, dimensions = in_base_units(ratio)
-        if not dimensions and 0 < size < math.inf and (rest := unit / ratio).powers:
-            tens = round(math.log10(size))
-            if math.isclose(size, 10.0**tens):
-                return Unit.of(word_for_number(size)) * rest if tens else rest
+        if without_prefix(above.name)[1] == without_prefix(below.name)[1] and (rest := unit / ratio).powers:
+            size, _ = in_base_units(ratio)
+            return rest if math.isclose(size, 1) else Unit.of(word_for_number(size)) * rest
     return unit
 
 

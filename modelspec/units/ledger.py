@@ -75,13 +75,14 @@ class Ledger:
             if self.units.get(name) is None:
                 first, *others = map(self.measurer().unit_of, formulas)
                 if first and all(other and not difference(first, other, self.steps()) for other in others):
-                    self.units[name] = first
+                    self.enter(name, first)
 
     def _values_in_order(self) -> Mapping[str, Tuple]:
         """Each after those that it uses. The elements of arrays may use each other, and one of them then comes last."""
+        roles = (Role.VALUE, Role.START) if self._for_labels else (Role.VALUE,)
         gathered: dict[Symbol, list[object]] = {}
         for statement in self.statements:
-            if statement.role is Role.VALUE and statement.owner in self.unlabelled:
+            if statement.role in roles and statement.owner in self.unlabelled:
                 gathered.setdefault(Symbol(statement.owner), []).append(statement.formula)
         values = {name: Tuple(*formulas) for name, formulas in gathered.items()}
         orderly = dict(values)

@@ -21,7 +21,7 @@ def in_base_units(unit: Unit) -> tuple[float, dict[str, Fraction]]:
         if word.kind is Kind.NUMBER:
             size *= _raised(float(DEFINITIONS.get(word.name, word.name)), power)
         elif word.kind is not Kind.COUNT:
-            multiple, name = _without_prefix(word.name)
+            multiple, name = without_prefix(word.name)
             size *= _raised(multiple, power)
             names[name] = names.get(name, 0) + power
     dimensions = dict[str, Fraction]()
@@ -32,7 +32,7 @@ def in_base_units(unit: Unit) -> tuple[float, dict[str, Fraction]]:
     return size, _nonzero(dimensions)
 
 
-def _without_prefix(name: str) -> tuple[float, str]:
+def without_prefix(name: str) -> tuple[float, str]:
     """A kilotonne is 1e9 grams."""
     multiple = 1.0
     while found := _DECIMAL_MULTIPLE.fullmatch(DEFINITIONS[name]):

@@ -13,6 +13,7 @@ from modelspec.model.arrays import Rule, array_name, by_array
 
 class Role(Enum):
     VALUE = auto()  # the one from which its owner may take a unit
+    START = auto()  # a state's, which gives it no more than a label
     AMOUNT = auto()  # in its owner's unit
     RATE = auto()  # in its owner's unit per unit of time
     TIME = auto()
@@ -59,7 +60,7 @@ class _Gatherer:
         values |= {d.name: d.formula for d in model.with_role("definition", "output", "conserved")}
         yield from self._owned(values, Role.VALUE, "the value of `{}`", _OWNER)
         for role, subject, place, formulas in (
-            (Role.AMOUNT, "the initial value", _OWNER, {s.name: s.initial for s in model.states}),
+            (Role.START, "the initial value", _OWNER, {s.name: s.initial for s in model.states}),
             (Role.AMOUNT, "the `min`", f"{_OWNER}.min", {s.name: s.minimum for s in model.states}),
             (Role.RATE, "the equation", f"equations.{_OWNER}", {s.name: s.equation for s in model.states}),
             (Role.RATE, "the harvest", f"harvest.{_OWNER}", {s.name: s.harvest for s in model.states}),

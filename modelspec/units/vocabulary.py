@@ -118,6 +118,9 @@ _KNOWN = {
 }
 _IRREGULAR = {"mice": "mouse", "lice": "louse", "geese": "goose", "people": "person", "children": "child", "oxen": "ox"}
 _ANY_INDIVIDUAL = ("individual", "ind", "indiv", "animal", "head", "number", "no", "count", "#", "organism", "capita")
+_STAGES = (
+    "recruit spawner adult juvenile subadult yearling offspring parent young calf pup chick female male birth death"
+)
 _SHORTEST_NAME = 3  # letters. A shorter spelling is a symbol, and has no plural.
 
 
@@ -129,6 +132,7 @@ def _stem(text: str) -> str:
 
 
 INDIVIDUAL = Word(_stem("individual"), Kind.COUNT)
+STAGES = frozenset(Word(_stem(stage), Kind.COUNT) for stage in _STAGES.split())
 STEP = Word(_stem("step"), Kind.COUNT, "step", "steps")
 
 

@@ -85,6 +85,18 @@ RIGHT = {
     "a yearly event": HAKE + "events: {fishing: {every: 1, harvest: {B: Q}}}",
     "yield and catch": HAKE + "outputs: {spare: Q - yield_B, all: B + catch_B, mean: catch_B/t - Q}",
     "a logarithm as state": with_parameters(HAKE + "outputs: {y: {value: exp(x), unit: t}}", "x: 1"),
+    "recruits per spawner": with_parameters(
+        changed(MAP, "B + r*B", "a*B"), "a: {value: 2, unit: recruits per spawner}"
+    ),
+    "Holling's disc": """
+parameters:
+  a: {value: 0.1, unit: per predator per day}
+  h: {value: 0.1, unit: days}
+  P: {value: 2, unit: predators}
+states: {N: {initial: 10, unit: prey}}
+equations: {N: -a*N*P/(1 + a*h*N)}
+simulation: {time_unit: days}
+""",
     "fish times their weight": AGES,
 }
 
@@ -179,6 +191,11 @@ def test_derived_labels(labels):
 def test_labels_in_a_map(labels):
     found = labels(changed(AGES, ", unit: kt", "") + "definitions: {next: R*(1 + M), 'left[age]': 'N[age]*exp(-M)'}")
     assert [found[name] for name in ("biomass", "next", "left[7]")] == ["million kg", "million fish", "million fish"]
+
+
+def test_stages_add_up_to_individuals(labels):
+    text = with_parameters(HAKE, "J: {value: 1, unit: juveniles}", "A: {value: 1, unit: adults}", "all: J + A")
+    assert labels(text)["all"] == "individuals"
 
 
 def test_a_name_that_is_used_in_two_units_gets_no_label(labels):
