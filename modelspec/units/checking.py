@@ -20,11 +20,12 @@ _LONGEST_QUOTE = 60  # characters of a formula
 
 def mismatches(ledger: Ledger) -> Iterator[Diagnostic]:
     """One of each kind for a place, however many elements or events share its formula."""
-    seen = set()
+    seen: set[object] = set()
     for statement, warning in _all_mismatches(ledger):
-        if (key := (warning.code, warning.span or statement.place)) not in seen:
-            seen.add(key)
+        marks = {(warning.code, warning.span or statement.place), (statement.place, statement.owner, warning.message)}
+        if seen.isdisjoint(marks):
             yield warning
+        seen |= marks
 
 
 def _all_mismatches(ledger: Ledger) -> Iterator[tuple[Statement, Diagnostic]]:
@@ -34,12 +35,7 @@ def _all_mismatches(ledger: Ledger) -> Iterator[tuple[Statement, Diagnostic]]:
         unit, expected = measurer.unit_of(statement.formula), ledger.expected(statement)
         for fault in measurer.faults:
             yield statement, _inside(fault, statement.span(ledger.model))
-        if (
-            unit
-            and not expected
-            and statement.role is Role.RATE
-            and not (statement.rules and statement.rules[0].indices)
-        ):
+        if unit and not expected and statement.role is Role.RATE and statement.rule is None:
             expected = rates.setdefault(statement.owner, unit)
         if unit and expected and (found := difference(unit, expected, ledger.steps(statement))):
             detail = (

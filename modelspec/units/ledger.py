@@ -58,10 +58,8 @@ class Ledger:
         return Measurer(self.units, self.steps(statement), self._for_labels)
 
     def unit_of_owner(self, statement: Statement) -> Unit | None:
-        if statement.owner in self.units or statement.owner in self.unlabelled or not statement.rules:
-            return self.units.get(statement.owner) or self.units.get(array_name(statement.owner))
-        is_one_element = None not in statement.rules[0].fixed
-        return self.units.get(statement.element(self.model)) if is_one_element else None
+        of_all = self.units.get(array_name(statement.owner))
+        return of_all if of_all or statement.is_shared else self.units.get(statement.element(self.model))
 
     def expected(self, statement: Statement) -> Unit | None:
         if statement.role in (Role.TIME, Role.FREE):

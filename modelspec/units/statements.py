@@ -8,7 +8,9 @@ from sympy import Expr, S
 
 from modelspec.diagnostics import Span
 from modelspec.model import Event, Model
-from modelspec.model.arrays import Rule, array_name, by_array
+from modelspec.model.arrays import Rule, by_array
+
+_OWNER = "\0"  # in a place, since the name of an event may hold any other sign
 
 
 class Role(Enum):
@@ -26,23 +28,27 @@ class Statement:
     role: Role
     owner: str  # a name or an array
     subject: str  # what a message calls it
-    place: str  # in `Model.places`, but for the owner's name, or the subscripts of an element
-    rules: tuple[Rule, ...] = ()  # its own, and the later ones that take elements from it
+    place: str  # its key in `Model.places`, with a gap for the owner or one of its elements
     is_stepwise: bool = False  # done once in each unit of time
+    rule: Rule | None = None  # if it is one of an array's
+
+    @property
+    def is_shared(self) -> bool:
+        """By several elements."""
+        return self.rule is not None and None in self.rule.fixed
 
     def element(self, model: Model) -> str:
-        """One to which it applies. Slow for a large array."""
-        if not (self.rules and self.rules[0].indices):
+        """One to which it applies, and which no later rule takes from it."""
+        if self.rule is None:
             return self.owner
-        taken = {at for rule in self.rules[1:] for at in rule.covered()}
-        at = next((at for at in self.rules[0].covered() if at not in taken), None)
+        rules = model.notation.rules[self.place.replace(_OWNER, self.owner)]
+        later = rules[rules.index(self.rule) + 1 :] if self.is_shared else ()
+        taken = {at for rule in later for at in rule.covered()}
+        at = next((at for at in self.rule.covered() if at not in taken), None)
         return self.owner if at is None else model.notation.arrays[self.owner].element(at)
 
     def span(self, model: Model) -> Span | None:
         return model.places.get(self.place.replace(_OWNER, self.element(model)))
-
-
-_OWNER = "\0"
 
 
 def statements_of(model: Model) -> list[Statement]:
@@ -94,11 +100,7 @@ class _Gatherer:
     ) -> Iterator[Statement]:
         for name, elements in by_array(formulas).items():
             rules = self._model.notation.rules.get(place.replace(_OWNER, name), ())
-            if rules:
-                found = [(name, rule.formula, rules[k:]) for k, rule in enumerate(rules) if not rule.formula.is_Number]
-            else:
-                found = [(own, formulas[own], ()) for own in elements]
-            for owner, formula, later in found:
+            written = [(name, rule.formula, rule if rule.indices else None) for rule in rules]
+            for owner, formula, rule in written or [(own, formulas[own], None) for own in elements]:
                 if formula is not None and not formula.is_Number:
-                    own_subject = subject.format(array_name(owner))
-                    yield Statement(formula, role, owner, own_subject, place, later, is_stepwise)
+                    yield Statement(formula, role, owner, subject.format(name), place, is_stepwise, rule)

@@ -128,6 +128,8 @@ WRONG = [
     (HAKE + "analyses: [{sweep: {vary: {r: [0, 1, 2]}, of: [Q - B]}}]", "W110", "B", "`Q` is in tonnes per year"),
     (changed(AGES, "unit: kg", "unit: g"), "W113", "sum(N[a]*w[a] for a in age)", "a factor of 1000"),
     (changed(AGES, "N[age - 1]*exp(-M)", "N[age - 1] - w[age]"), "W110", "w[age]", "`N[age - 1]` is in million fish"),
+    (AGES + 'events: {"cull[age]": {every: 2, harvest: {"N[age]": "w[age]"}}}', "W113", "w[age]", "the harvest of `N`"),
+    (changed(AGES, "0.1*age", str(["M"] * 30).replace("'", "")), "W113", "M", "the value of `w`"),
     (changed(AGES, "N[first]: R", "N[first]: biomass"), "W111", "biomass", "the equation of `N`"),
 ]
 
