@@ -37,7 +37,7 @@ COMMANDS = [
 
 
 def risk_by_hand(p):
-    """What `risk` gives, with all runs in one array: the fan of the total, the spreads at the end, and the chance."""
+    """What `risk` gives, with all runs in one array: the three fans, the spreads at the end, and the chance."""
     weight, mature, retained, alive = (
         np.array([p[f"{name}[{age}]"] for age in range(1, 21)]) for name in ("weight", "mature", "retained", "alive")
     )
@@ -53,7 +53,7 @@ def risk_by_hand(p):
         n[0] = mean * np.exp(0.5 * random.standard_normal(RUNS))
         ssb = spawning @ n
         ever |= ssb < 0.1 * p["SSB0"]
-        bands.append(np.quantile(n.sum(axis=0), [0.05, 0.25, 0.5, 0.75, 0.95]))
+        bands.append(np.quantile([n.sum(axis=0), ssb, landed @ n], [0.05, 0.25, 0.5, 0.75, 0.95], axis=1))
     bands.append(np.quantile([*n, n.sum(axis=0), ssb, landed @ n], [0.05, 0.5, 0.95], axis=1))
     return ever.mean()
 

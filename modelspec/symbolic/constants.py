@@ -14,6 +14,7 @@ from modelspec.symbolic.precise import mp, precise_value
 
 _LONGEST_BITS = 3000
 _ROUNDED_BITS = 270  # 80 digits
+_MOST_EXACT_TERMS = 20  # of a sum of long fractions, whose common divisor grows with each
 _NO_VALUE = (S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, S.ImaginaryUnit)
 
 
@@ -34,12 +35,19 @@ class _Rounder:
         return rebuilt(formulas, self._at_values)
 
     def _at_values(self, node: Expr, parts: list[Expr]) -> Expr:
+        if node.is_Add and self.rounded and len(parts) > _MOST_EXACT_TERMS:
+            parts = [self._rounded(part) if part.is_Rational else part for part in parts]
         value = self._values[node] if node in self._values else combined(node, parts)
         if node.is_Add and self.rounded:
             value = _without_residue(value, parts)
         if value.is_Rational and max(value.p.bit_length(), value.q.bit_length()) <= _LONGEST_BITS:
             return value
         if value in _NO_VALUE or not all(part.is_Number for part in parts) or value.is_Symbol:
+            return value
+        return self._rounded(value)
+
+    def _rounded(self, value: Expr) -> Expr:
+        if value.is_Rational and value.q.bit_length() <= _ROUNDED_BITS and value.p.bit_length() <= _LONGEST_BITS:
             return value
         number = mp.nan if has_no_value(value) else mp.mpf(precise_value(value, {}), prec=_ROUNDED_BITS)
         if not math.isfinite(float(number)):

@@ -189,7 +189,7 @@ class _Sampler:
         for finished in run_ensemble(self._random, count, points_at, measures, self._execution, marks):
             for sample in tally.add(finished):
                 self._check(points[sample.number], sample.status, sample.failure, with_fan)
-                rows = np.compress(sample.status == Status.OK, sample.rows, axis=1)
+                rows = _runs_where(sample.status == Status.OK, sample.rows)
                 if with_fan:
                     self._keep_fan(times, dict(zip(drawn, tally.paths, strict=True)), rows)
                 yield self._policy(dict(points[sample.number]), rows)
@@ -232,7 +232,7 @@ class _Sampler:
         return np.asarray((catches - rows[-1]) / np.where(rows[0] > self.since, rows[0] - self.since, np.nan))
 
     def _keep_fan(self, times: Array, paths: dict[str, Array], rows: Array) -> None:
-        whole = {name: np.compress(np.isfinite(own).all(axis=0), own, axis=1) for name, own in paths.items()}
+        whole = {name: _runs_where(np.isfinite(own).all(axis=0), own) for name, own in paths.items()}
         quantiles = {name: np.quantile(own, LEVELS, axis=1) for name, own in whole.items() if own.size}
         held = np.sort(first_times(rows[-2])) if self._ever else None
         risk = None if held is None else np.searchsorted(held, times + 1e-12 * np.abs(times), "right") / len(held)
@@ -257,3 +257,7 @@ def _spread(values: Array) -> Spread:
     if not (len(values) and np.isfinite(values).all()):
         return Spread(*[math.nan] * 4)
     return Spread(float(values.mean()), *np.quantile(values, (0.05, 0.5, 0.95)).tolist())
+
+
+def _runs_where(is_kept: Array, rows: Array) -> Array:
+    return rows if is_kept.all() else np.compress(is_kept, rows, axis=1)

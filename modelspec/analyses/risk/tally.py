@@ -36,7 +36,7 @@ class Tally:
     @property
     def paths(self) -> Array:
         """By drawn value, time and run."""
-        return np.concatenate(self._paths, axis=2)
+        return self._paths[0] if len(self._paths) == 1 else np.concatenate(self._paths, axis=2)
 
     def add(self, finished: Finished) -> Iterator[Sample]:
         """Gives each policy that the batch completes."""
