@@ -35,7 +35,7 @@ def parameters(set=None):
     p.r2 = np.float64(set.get("r2", 0.4))  # whale growth rate (per year)
     p.K = np.float64(set.get("K", 400))  # krill carrying capacity (million tonnes)
     p.C = np.float64(set.get("C", 0.0015))  # predation on krill (per thousand whales per year)
-    p.alpha = np.float64(set.get("alpha", 0.5))  # whales that the krill can carry (thousand whales per million tonnes)
+    p.alpha = np.float64(set.get("alpha", 0.5))  # whale capacity, for each unit of krill (thousand whales per million tonnes)
     p.F1 = np.float64(set.get("F1", 0.5))  # krill fishing effort
     p.F2 = np.float64(set.get("F2", 0))  # whaling effort
     return p

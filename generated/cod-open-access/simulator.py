@@ -33,17 +33,17 @@ def parameters(set=None):
     set, p = set or {}, SimpleNamespace()
     p.r = np.float64(set.get("r", 0.75))  # growth rate (per year)
     p.K = np.float64(set.get("K", 10000))  # carrying capacity (fish per nmi²)
-    p.b = np.float64(set.get("b", 0.05))  # catchability (per agent per year)
+    p.b = np.float64(set.get("b", 0.05))  # catchability (nmi² per agent per year)
     p.price = np.float64(set.get("price", 50))  # price of cod (DKK per fish)
     p.cost = np.float64(set.get("cost", 3000))  # cost of fishing (DKK per agent per year)
-    p.kappa = np.float64(set.get("kappa", 1/4))  # speed of entry and exit
+    p.kappa = np.float64(set.get("kappa", 1/4))  # speed of entry and exit (agents per nmi² per year)
     return p
 
 
 def initial_state(p):
     return {
         "N": p.K,  # cod (fish per nmi²)
-        "A": 10,  # fishing agents (agents per km²)
+        "A": 10,  # fishing agents (agents per nmi²)
     }
 
 

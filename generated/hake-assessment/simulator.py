@@ -55,14 +55,14 @@ def lower_bounds(p):
 def equations(t, state, p):
     """Each state's next value, before any harvest."""
     B, catch_B = state
-    surplus = p.r*B*(1 - B/p.K)
+    surplus = p.r*B*(1 - B/p.K)  # (kt per year)
     luck = np.float64(0)  # log of the year's factor
     return {"B": (B + surplus)*np.exp(np.where(t < 2025, 0.0, luck))}
 
 
 def harvest(t, state, p):
     B, catch_B = state
-    policy = p.F*B
+    policy = p.F*B  # (kt per year)
     landings = lookup(INPUTS["landings"], t)  # (kt per year)
     return {"B": np.where(t < 2025, landings, policy)}
 
@@ -70,8 +70,8 @@ def harvest(t, state, p):
 def named_values(t, state, p):
     """Definitions, outputs and yields. A harvest takes no more than the step leaves."""
     B, catch_B = state
-    surplus = p.r*B*(1 - B/p.K)
-    policy = p.F*B
+    surplus = p.r*B*(1 - B/p.K)  # (kt per year)
+    policy = p.F*B  # (kt per year)
     landings = lookup(INPUTS["landings"], t)  # (kt per year)
     luck = np.float64(0)  # log of the year's factor
     harvest_B = np.where(t < 2025, landings, policy)

@@ -82,7 +82,7 @@ FILE_KEYS = ("file", "column", "sheet")  # of the values of an array
 FLAG = ("true", "false", "yes", "no")
 _CONSTANT = Formula("A number, or a formula of parameters.")
 _LABELS: dict[str, Shape] = {
-    "unit": Text("The unit, shown in tables and on axes. It is not checked."),
+    "unit": Text("The unit, shown in tables and on axes. It is checked, but never converted."),
     "description": Text("What it stands for."),
 }
 _GRID_FORM = ("low", "high", "count")
