@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from functools import partial
 from statistics import NormalDist
@@ -26,6 +27,7 @@ from modelspec.model import Assignment, Grid, Model
 from modelspec.model.arrays import array_name, by_array
 from modelspec.model.evaluation import constant_value
 from modelspec.model.records import grid_points
+from modelspec.processes import core_count
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _RUNS = 10_000
@@ -233,10 +235,11 @@ class _Sampler:
 
     def _keep_fan(self, times: Array, paths: dict[str, Array], rows: Array) -> None:
         whole = {name: _runs_where(np.isfinite(own).all(axis=0), own) for name, own in paths.items()}
-        quantiles = {name: np.quantile(own, LEVELS, axis=1) for name, own in whole.items() if own.size}
+        samples = {name: own[:, :_SAMPLES].T.copy() for name, own in whole.items() if own.size}
+        quantiles = {name: _bands(whole[name], self._execution.jobs or core_count()) for name in samples}
         held = np.sort(first_times(rows[-2])) if self._ever else None
         risk = None if held is None else np.searchsorted(held, times + 1e-12 * np.abs(times), "right") / len(held)
-        self.fan = Fan(times, quantiles, {name: whole[name][:, :_SAMPLES].T for name in quantiles}, risk)
+        self.fan = Fan(times, quantiles, samples, risk)
         self.catch_rates = self._rates(rows)[:FAN_RUNS]
 
     def _policy(self, at: dict[str, float], rows: Array) -> Policy:
@@ -257,6 +260,13 @@ def _spread(values: Array) -> Spread:
     if not (len(values) and np.isfinite(values).all()):
         return Spread(*[math.nan] * 4)
     return Spread(float(values.mean()), *np.quantile(values, (0.05, 0.5, 0.95)).tolist())
+
+
+def _bands(paths: Array, threads: int) -> Array:
+    """By level and time. This takes as long as the runs did, so the times are shared out. It shuffles the paths."""
+    quantiles_of = partial(np.quantile, q=LEVELS, axis=1, overwrite_input=True)
+    with ThreadPoolExecutor(threads) as pool:
+        return np.hstack(list(pool.map(quantiles_of, np.array_split(paths, min(threads, len(paths))))))
 
 
 def _runs_where(is_kept: Array, rows: Array) -> Array:
