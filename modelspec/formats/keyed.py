@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from modelspec.diagnostics import Code, Problems, Span, SpecError, diagnose, listed, suggestion
+from modelspec.diagnostics import Code, Diagnostic, Problems, Span, SpecError, diagnose, listed, suggestion
 from modelspec.formats import layouts, numbers
 from modelspec.formats.cells import Cell, Sheet
 from modelspec.formats.faults import Faults
@@ -46,16 +46,32 @@ def keyed_values(
         if tables[1:] and tables[0][0].sheet.name:
             fault = f"the sheets {listed(f'`{table.sheet.name}`' for table, _ in tables)} all have these columns"
             raise SpecError(diagnose(Code.BAD_DATA, span, "name one with `sheet`", place=f"`{file}`", fault=fault))
-        for table, places in tables:
+        if tables:
+            table, places = tables[0]
             faults = Faults(table, file, span, found)
-            rows, reader = _rows_by_labels(table, by, places, faults), TableReader(table, [], "", faults)
-            values = {last: reader.column(heading, list(rows.values())) for last, heading in columns.items()}
-            cells = ((first + last, own[k]) for last, own in values.items() for k, first in enumerate(rows))
-            return {labels: value for labels, value in cells if not math.isnan(value)}
-    wanted = listed(f"`{heading}`" for heading in (*(axis.headings[-1] for axis in axes), column or name))
-    headings = (text_of(cell) for sheet in sheets for _, cells in sheet.rows[:1] for cell in cells)
-    hint = suggestion(column or name, set(headings) - {column or name}) or "`column` names the one with the values"
-    raise SpecError(diagnose(Code.BAD_DATA, span, hint, place=f"`{file}`", fault=f"it needs the columns {wanted}"))
+            return _values(table, _rows_by_labels(table, by, places, faults), columns, faults)
+    raise SpecError(_missing_columns(sheets, file, axes, column or name, span))
+
+
+def _values(
+    table: DataTable, rows: dict[Labels, Row], columns: dict[Labels, str], faults: Faults
+) -> dict[Labels, float]:
+    """An element has the labels of its row, and then those of its column. An empty cell gives no value."""
+    reader, values = TableReader(table, [], "", faults), dict[Labels, float]()
+    for of_column, heading in columns.items():
+        for of_row, value in zip(rows, reader.column(heading, list(rows.values())), strict=True):
+            if not math.isnan(value):
+                values[of_row + of_column] = value
+    return values
+
+
+def _missing_columns(
+    sheets: Sequence[Sheet], file: str, axes: Sequence[Axis], column: str, span: Span | None
+) -> Diagnostic:
+    wanted = listed(f"`{heading}`" for heading in (*(axis.headings[-1] for axis in axes), column))
+    headings = {text_of(cell) for sheet in sheets for _, cells in sheet.rows[:1] for cell in cells}
+    hint = suggestion(column, headings - {column}) or "`column` names the one with the values"
+    return diagnose(Code.BAD_DATA, span, hint, place=f"`{file}`", fault=f"it needs the columns {wanted}")
 
 
 def _with_columns(sheet: Sheet, axes: Sequence[Axis], columns: list[str]) -> tuple[DataTable, list[int]] | None:
