@@ -234,7 +234,7 @@ class _Sampler:
         return np.asarray((catches - rows[-1]) / np.where(rows[0] > self.since, rows[0] - self.since, np.nan))
 
     def _keep_fan(self, times: Array, paths: dict[str, Array], rows: Array) -> None:
-        whole = {name: _runs_where(np.isfinite(own).all(axis=0), own) for name, own in paths.items()}
+        whole = {name: _whole_runs(own) for name, own in paths.items()}
         samples = {name: own[:, :_SAMPLES].T.copy() for name, own in whole.items() if own.size}
         quantiles = {name: _bands(whole[name], self._execution.jobs or core_count()) for name in samples}
         held = np.sort(first_times(rows[-2])) if self._ever else None
@@ -267,6 +267,10 @@ def _bands(paths: Array, threads: int) -> Array:
     quantiles_of = partial(np.quantile, q=LEVELS, axis=1, overwrite_input=True)
     with ThreadPoolExecutor(threads) as pool:
         return np.hstack(list(pool.map(quantiles_of, np.array_split(paths, min(threads, len(paths))))))
+
+
+def _whole_runs(paths: Array) -> Array:
+    return _runs_where(np.asarray(np.isfinite(paths).all(axis=0)), paths)
 
 
 def _runs_where(is_kept: Array, rows: Array) -> Array:
