@@ -51,6 +51,7 @@ FUNCTIONS: dict[str, Builtin] = {
     "min": _plain(op.Least, 2, or_more=True),
     "max": _plain(op.Greatest, 2, or_more=True),
     "mod": _plain(op.Remainder, 2),
+    "delay": _plain(op.Delay, 2),
     "xor": Builtin(lambda *parts: as_written(op.OddOf, *map(truth_of, parts)), 2, or_more=True),
 }
 CONSTANTS: dict[str, Expr] = {
@@ -67,6 +68,7 @@ HABITS = {
     "pow": "write `a^b`",
     "power": "write `a^b`",
     "round": "write `floor(x + 0.5)`",
+    **dict.fromkeys(("lag", "lagged", "lagvalue", "past"), "write `delay(x, lag)`"),
     "log2": "write `log(x)/log(2)`",
     **dict.fromkeys(("ifelse", "IF", "piecewise", "where"), "write `a if condition else b`"),
     **dict.fromkeys(("heaviside", "heav", "step"), "write `(x > 0)`, which is 1 or 0"),

@@ -128,6 +128,24 @@ class CommonLog(Operator):
     word = "log10"
 
 
+class Delay(Operator):
+    """A formula, and how much earlier it is read."""
+
+    word = "delay"
+
+
+class Past(Operator):
+    """A delay of one name, with the lag and perhaps the history. Only `delays.Unfolder` makes it, as the next."""
+
+    word = "delay"
+
+
+class Before(Operator):
+    """The time of a history, from a lag: t - lag, until that reaches the start of the run."""
+
+    word = "before"
+
+
 class Tabulated(Operator):
     """Each table has a class of its own, from `tabulated`, whose `word` is the name of its input."""
 

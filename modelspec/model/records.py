@@ -1,8 +1,8 @@
 """A model as its author wrote it. Formulas are unevaluated sympy trees, which keep the author's order."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import Any, Literal
@@ -12,8 +12,8 @@ from sympy import Expr, S, Symbol
 
 from modelspec.diagnostics import Diagnostic, Span
 from modelspec.model.arrays import Notation, by_array
-from modelspec.model.operators import Choice
-from modelspec.model.trees import is_negative, needed, symbols_in
+from modelspec.model.operators import Choice, Delay
+from modelspec.model.trees import is_negative, needed, nodes, symbols_in
 
 TIME = Symbol("t")
 _MOST_EXACT, _MOST_EXACT_ELEMENTS = 16, 6  # states
@@ -42,6 +42,7 @@ class State(Quantity):
     minimum: Expr
     equation: Expr
     harvest: Expr | None = None  # continuous; events may harvest a state that has none
+    history: Expr | None = None  # before the start, as a formula in t; its initial value if there is none
     is_species: bool = False  # an amount, even if its `minimum` lets a run take it below zero
 
     @property
@@ -107,11 +108,21 @@ class Event:
     first: Expr | None = None
     until: Expr | None = None
     at: tuple[Expr, ...] = ()
+    after: Expr | None = None  # the time from its trigger to its firing, read at the trigger
+    priority: Expr | None = None  # of those that are due at one instant, the highest fires first; 0 if there is none
     harvest: tuple[Assignment, ...] = ()
     set: tuple[Assignment, ...] = ()
     at_start: bool = True  # whether it fires if its condition is true from the first
-    is_persistent: bool = True  # whether it still fires if an event before it has made its condition false again
-    reads_at_trigger: bool = False  # and not after the events that fire before it at the same instant
+    is_persistent: bool = True  # whether it still fires if its condition has turned false again
+    reads_at_trigger: bool = False  # and not when it fires, which may be later or after others of the same instant
+
+    @property
+    def moving_formulas(self) -> dict[str, Expr]:
+        """Those that are read as the run goes, by their keys."""
+        own = {"when": self.when, "after": self.after, "priority": self.priority}
+        own |= {f"harvest.{taken.name}": taken.formula for taken in self.harvest}
+        own |= {f"set.{change.name}": change.formula for change in self.set}
+        return {key: formula for key, formula in own.items() if formula is not None}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -236,6 +247,46 @@ class Model:
         """Whether the rates use the time or a catch."""
         rates = self.with_definitions(*self.dynamics())
         return not {TIME, *(Symbol(state.catch_name) for state in self.harvested)}.isdisjoint(symbols_in(*rates))
+
+    @cached_property
+    def has_delays(self) -> bool:
+        """In the rates or the events. One that only an output reads changes no run."""
+        of_events = (formula for event in self.events for formula in event.moving_formulas.values())
+        return any(isinstance(node, Delay) for node in nodes(*self.with_definitions(*self.dynamics(), *of_events)))
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether what a run does next rests on more than its present values."""
+        return self.has_delays or any(event.after not in (None, S.Zero) for event in self.events)
+
+    def placed_formulas(self) -> Iterator[tuple[str, Expr]]:
+        """Each that is read as the run goes, after its key in `places`."""
+        yield from ((definition.name, definition.formula) for definition in self.definitions)
+        for state in self.states:
+            yield f"equations.{state.name}", state.equation
+            if state.harvest is not None:
+                yield f"harvest.{state.name}", state.harvest
+        for event in self.events:
+            yield from ((f"events.{event.name}.{key}", formula) for key, formula in event.moving_formulas.items())
+
+    def rewritten(self, change: Callable[[Expr], Expr]) -> "Model":
+        """With each of those formulas changed."""
+
+        def optional(formula: Expr | None) -> Expr | None:
+            return None if formula is None else change(formula)
+
+        def each(owners: Sequence[Any]) -> Any:
+            return tuple(replace(owner, formula=change(owner.formula)) for owner in owners)
+
+        def of_event(event: Event) -> Event:
+            when, after, priority = map(optional, (event.when, event.after, event.priority))
+            harvest, changes = each(event.harvest), each(event.set)
+            return replace(event, when=when, after=after, priority=priority, harvest=harvest, set=changes)
+
+        states = tuple(replace(s, equation=change(s.equation), harvest=optional(s.harvest)) for s in self.states)
+        return replace(
+            self, states=states, events=tuple(map(of_event, self.events)), definitions=each(self.definitions)
+        )
 
     def with_definitions(self, *formulas: Expr) -> list[Expr]:
         """The formulas, and those of all the definitions that they rest on."""

@@ -8,33 +8,51 @@ from modelspec import limits
 from modelspec.diagnostics import Code, Problems, Span
 from modelspec.model import TIME, Model
 from modelspec.model.arrays import array_name
+from modelspec.model.delays import delays_in
 from modelspec.model.trees import CircularError, dependents, is_negative, needed, symbols_in, without_minus
 from modelspec.spec.document import FIT_MARK
 from modelspec.spec.expressions import FAULTY, where_named
-from modelspec.spec.scope import Scope, Use
+from modelspec.spec.scope import HISTORY, Scope, Use
 
 
 def check_dependencies(model: Model, scope: Scope, problems: Problems) -> dict[Symbol, Expr]:
     """Returns what each parameter and definition stands for, with FAULTY where that cannot be known."""
     meanings = _without_circles(model, scope, problems)
-    varying = [TIME, *(s.symbol for s in model.states), *(Symbol(s.catch_name) for s in model.harvested)]
-    varying += [definition.symbol for definition in model.with_role("yield", "random", "input")]
-    changing = dependents(varying, {symbol: meanings[symbol] for symbol in model.defined})
-    for use in scope.uses:
-        culprit = next((symbol for symbol in symbols_in(use.formula) if symbol in changing), None)
-        if use.constant and culprit is not None:
-            span = use.scalar.part(*where_named(use.scalar, culprit.name))
-            hint = "move it to `definitions`" if use.constant.startswith("the parameter") else None
-            if use.constant.startswith("the initial") and scope.role(culprit.name) == "state":
-                hint = f"make the initial value of `{culprit}` a parameter, and use that in both"
-            if use.constant.startswith("the initial") and scope.role(culprit.name) in ("random", "input"):
-                hint = "give it a number, and `set` it in an event `at` the start"
-            problems.add(Code.NOT_CONSTANT, span, hint, owner=use.constant, name=culprit)
+    _check_constants(model, {symbol: meanings[symbol] for symbol in model.defined}, scope, problems)
     most_parts = limits.EXPANDED_NODES + limits.NODES_PER_ELEMENT * sum(a.size for a in scope.arrays.values())
     # An array of parameters is a table of numbers, however long the recurrence that fills it.
     tables = {parameter.symbol for parameter in model.parameters if array_name(parameter.name) != parameter.name}
     _check_sizes(scope.uses, {x: formula for x, formula in meanings.items() if x not in tables}, most_parts, problems)
     return meanings
+
+
+def _check_constants(model: Model, defined: dict[Symbol, Expr], scope: Scope, problems: Problems) -> None:
+    of_the_run = [*(s.symbol for s in model.states), *(Symbol(s.catch_name) for s in model.harvested)]
+    of_the_run += [definition.symbol for definition in model.with_role("yield", "random")]
+    of_the_run += [symbol for symbol, formula in defined.items() if delays_in(formula)]
+    of_time = [TIME, *(definition.symbol for definition in model.with_role("input"))]
+    unknown_before, changing = dependents(of_the_run, defined), dependents([*of_the_run, *of_time], defined)
+    for use in (use for use in scope.uses if use.constant):
+        barred = unknown_before if use.constant == HISTORY else changing
+        culprits = [symbol.name for symbol in symbols_in(use.formula) if symbol in barred]
+        if delays_in(use.formula):
+            culprits.append("delay")
+        if culprits:
+            _report_change(use, culprits[0], scope.role(culprits[0]), problems)
+
+
+def _report_change(use: Use, name: str, role: str | None, problems: Problems) -> None:
+    span = use.scalar.part(*where_named(use.scalar, name))
+    if use.constant == HISTORY:
+        fault = f"cannot use `{name}`, which only a run gives"
+        problems.add(Code.BAD_VALUE, span, "use `t`, parameters and inputs only", owner=HISTORY, fault=fault)
+        return
+    hint = "move it to `definitions`" if use.constant.startswith("the parameter") else None
+    if use.constant.startswith("the initial") and role == "state":
+        hint = f"make the initial value of `{name}` a parameter, and use that in both"
+    if use.constant.startswith("the initial") and role in ("random", "input"):
+        hint = "give it a number, and `set` it in an event `at` the start"
+    problems.add(Code.NOT_CONSTANT, span, hint, owner=use.constant, name=name)
 
 
 def _without_circles(model: Model, scope: Scope, problems: Problems) -> dict[Symbol, Expr]:
@@ -49,6 +67,8 @@ def _without_circles(model: Model, scope: Scope, problems: Problems) -> dict[Sym
                 hint = f"`{own[0]}` is made from its state's equation and harvest, so those cannot use it"
                 uses = [use for use in scope.uses if own[0] in symbols_in(use.formula)]
                 span = span or uses[0].scalar.part(*where_named(uses[0].scalar, own[0].name))
+            if any(delays_in(meanings[symbol]) for symbol in error.chain):
+                hint = "only a state can rest on its own past, as that needs a start: make one of these a state"
             problems.add(Code.CIRCULAR, span, hint, name=first, chain=" → ".join(map(str, error.chain)))
             meanings[first] = FAULTY
         else:

@@ -67,7 +67,7 @@ class Expander:
     def _of_indices_alone(self, node: Expr) -> "_IndexArithmetic | None":
         if node not in self._arithmetic:
             parts = list(nodes(node))
-            has_names = any(part.is_Symbol or isinstance(part, Reduction) for part in parts)
+            has_names = any(part.is_Symbol or isinstance(part, Reduction | op.Delay) for part in parts)
             has_indices = any(isinstance(part, Index | Label) for part in parts)
             self._arithmetic[node] = _IndexArithmetic(node) if has_indices and not has_names else None
         return self._arithmetic[node]

@@ -287,4 +287,5 @@ class FormulaParser:
             hint = "write `log(x)/log(base)`" if name.text == "log" and count == 2 else None
             where = name.start, self._last.end
             return self._report(Code.ARGUMENT_COUNT, *where, hint, name=name.text, expected=expected, found=count)
+        self._open_values += name.text == "delay"  # which has no value outside of a run
         return function.build(*arguments)

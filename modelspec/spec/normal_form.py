@@ -27,6 +27,9 @@ _SYNONYMS = {
     "dt": ("step",),
     "time": ("at", "simulation"),
     "if": ("when",),
+    "delay": ("after",),
+    "lag": ("after",),
+    "past": ("history",),
     "lower": ("min",),
     "minimum": ("min",),
 }

@@ -17,6 +17,8 @@ from modelspec.spec.indexed_expressions import Template, Vocabulary, parse_templ
 from modelspec.spec.nodes import Node, Scalar
 from modelspec.spec.tokens import is_name, name_key
 
+HISTORY = "a `history`"  # which is like a constant, but may read the time
+
 
 @dataclass(frozen=True)
 class Use:

@@ -17,7 +17,7 @@ from modelspec.spec.expressions import FAULTY
 from modelspec.spec.inputs import read_inputs
 from modelspec.spec.nodes import Broken, Entry, Items, Node, Table
 from modelspec.spec.rules import RuleBook
-from modelspec.spec.scope import Scope
+from modelspec.spec.scope import HISTORY, Scope
 from modelspec.spec.spreading import spread
 from modelspec.spec.tokens import name_key
 
@@ -121,6 +121,10 @@ class ModelReader:
         node = record.get(key)
         return default if node is None else self._formula(node, f"{owner}.{key}", f"`{key}`")
 
+    def _moving(self, record: Table, key: str, owner: str, constant: str = "") -> Expr | None:
+        node = record.get(key)
+        return None if node is None else self._formula(node, f"{owner}.{key}", constant)
+
     def _main(self, entry: Entry, key: str, constant: str = "") -> Expr:
         node = entry.record.get(key)
         if node is None and isinstance(entry.value, Table):
@@ -152,6 +156,7 @@ class ModelReader:
                 minimum=self._optional(record, "min", name, default_min),
                 equation=equations.get(name, FAULTY),
                 harvest=harvests.get(name, self._idle_harvest(name)),
+                history=self._moving(record, "history", name, HISTORY),
                 is_species=record.text("species") in ("true", "yes"),
                 **record.labels,
             )
@@ -214,6 +219,8 @@ class ModelReader:
             first=self._optional(record, "from", place),
             until=self._optional(record, "until", place),
             at=tuple(self._formula(time, f"{place}.at.{i}", "`at`") for i, time in enumerate(record.items("at"))),
+            after=self._moving(record, "after", place),
+            priority=self._moving(record, "priority", place),
             harvest=self._assignments(record, "harvest", f"{place}.harvest", "state"),
             set=self._assignments(record, "set", f"{place}.set", "state", "parameter"),
             at_start=record.text("at_start", "no" if is_sbml else "yes") in ("true", "yes"),
@@ -257,6 +264,8 @@ def _fault_of(event: Event, record: Table) -> tuple[str, str | None] | None:
     timing = [key for key in _TIMING if record.get(key) is not None]
     if event.when is not None and timing:
         return f"has both `when` and `{timing[0]}`", "put the time in the condition, or use `if` in the amounts"
+    if event.when is None and event.after is not None:
+        return "has `after`, which is for an event with `when`", "add it to the times of `at`, or write `from`"
     if event.when is None and (own := [key for key in ("at_start", "persistent") if record.get(key) is not None]):
         return f"has `{own[0]}`, which is for an event with `when`", "leave it out; `from` moves the first firing"
     if event.when is None and event.every is None and not isinstance(record.get("at"), Items | Broken):

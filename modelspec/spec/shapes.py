@@ -153,6 +153,7 @@ _STATE = Record(
     {
         "initial": _CONSTANT,
         "min": Formula("Its lower bound: 0 unless given, -inf for none."),
+        "history": Formula("What `delay` reads before the start, as a formula in t; the initial value if absent."),
         "species": Text("Whether it is an amount, which is not feasible below 0, whatever its `min`.", FLAG),
         **_LABELS,
     },
@@ -166,11 +167,13 @@ _EVENT = Record(
         "until": Formula("The last time at which `every` may fire."),
         "at": ListOf("Times at which it fires.", _CONSTANT),
         "when": Formula("A condition; the event fires each time that it turns true."),
+        "after": Formula("How long after `when` turns true it fires."),
+        "priority": Formula("Of the events that are due at one instant, the highest fires first; 0 if absent."),
         "harvest": _by_name("Amounts taken from states, capped at what is there.", "The amount."),
         "set": _by_name("New values for states or parameters.", "The new value."),
         "at_start": Text("Whether it fires if `when` is true at the start.", FLAG),
-        "persistent": Text("Whether it still fires if an event before it has made `when` false again.", FLAG),
-        "values": Text("When its formulas are read, if others fire at the same instant.", ("firing", "trigger")),
+        "persistent": Text("Whether it still fires if `when` has turned false again by then.", FLAG),
+        "values": Text("Whether its formulas are read as it fires, or at its trigger.", ("firing", "trigger")),
         "description": _LABELS["description"],
     },
 )

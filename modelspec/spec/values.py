@@ -7,6 +7,7 @@ from sympy import Expr, Symbol
 
 from modelspec.diagnostics import Code, Problems
 from modelspec.model import Event, Model
+from modelspec.model.delays import delays_in
 from modelspec.model.evaluation import value_of
 from modelspec.model.printing import written
 from modelspec.model.records import Input, RandomTerm
@@ -30,9 +31,11 @@ class Constants:
             else:
                 self._not_finite(meanings[symbol], symbol.name, f"the parameter `{symbol}`")
 
+    def is_known(self, formula: Expr) -> bool:
+        return all(symbol in self._values for symbol in symbols_in(formula)) and not delays_in(formula)
+
     def _raw(self, formula: Expr | None) -> float | None:
-        known = formula is not None and all(symbol in self._values for symbol in symbols_in(formula))
-        return value_of(formula, self._values) if known else None
+        return value_of(formula, self._values) if formula is not None and self.is_known(formula) else None
 
     def _is_declared_so(self, formula: Expr) -> bool:
         return any(node in NOT_FINITE or not math.isfinite(self._values.get(node, 0)) for node in nodes(formula))
@@ -78,12 +81,30 @@ def check_values(model: Model, meanings: Mapping[Symbol, Expr], problems: Proble
     start = _check_run(model, constants)
     for event in model.events:
         _check_times(event, start if model.kind == "map" else None, constants)
+    _check_lags(model, constants)
     for term in model.random:
         _check_random(term, model.kind == "map", constants)
     for series in model.inputs:
         if start is not None:
             _check_input(series, model, start, constants, problems)
     return constants
+
+
+def _check_lags(model: Model, constants: Constants) -> None:
+    """Those that are constant. A run checks the others."""
+    lags = [(f"events.{event.name}.after", "`after`", event.after) for event in model.events]
+    places = {formula: place for place, formula in model.placed_formulas() if place in model.places}
+    first_place: dict[Expr, str] = {}
+    for formula in places if delays_in(*places) else ():
+        for delay in delays_in(formula):
+            first_place.setdefault(delay.args[1], places[formula])
+    lags += [(place, "a lag" if x.is_Number else f"the lag `{written(x)}`", x) for x, place in first_place.items()]
+    for place, owner, formula in lags:
+        value = constants.value(formula, place, owner)
+        if value is not None and value < 0:
+            constants.refuse(place, owner, f"is {value:g}, and cannot be negative", "a run cannot read its future")
+        elif model.kind == "map":
+            _check_whole(value, 0, place, owner, constants)
 
 
 def _check_random(term: RandomTerm, is_map: bool, constants: Constants) -> None:

@@ -78,6 +78,8 @@ class Measurer:
         units = [self.unit_of(part) for part in node.args]
         if isinstance(node, op.Choice):
             return self._common(node.args[:-1:2] + node.args[-1:])
+        if isinstance(node, op.Delay):
+            return units[0]
         if isinstance(node, Reduction):
             return None if isinstance(node, ProductOver) and units[0] != PURE else units[0]
         if isinstance(node, op.Comparison):

@@ -1,7 +1,7 @@
 """Each formula of a model once, with what it should be measured in. An array's formula is not written out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from sympy import Expr, S
@@ -9,6 +9,7 @@ from sympy import Expr, S
 from modelspec.diagnostics import Span
 from modelspec.model import Event, Model
 from modelspec.model.arrays import Rule, by_array
+from modelspec.model.delays import delays_in
 
 _OWNER = "\0"  # in a place, since the name of an event may hold any other sign
 
@@ -53,7 +54,13 @@ class Statement:
 
 def statements_of(model: Model) -> list[Statement]:
     """Those that are only a number are left out, as they may have any unit."""
-    return list(_Gatherer(model).all())
+    own = list(_Gatherer(model).all())
+    return [*own, *(lag for statement in own for lag in _lags_of(statement))]
+
+
+def _lags_of(statement: Statement) -> Iterator[Statement]:
+    lags = (node.args[1] for node in delays_in(statement.formula))
+    return (replace(statement, formula=lag, role=Role.TIME, subject="the lag") for lag in lags if not lag.is_Number)
 
 
 class _Gatherer:
@@ -68,6 +75,7 @@ class _Gatherer:
         for role, subject, place, formulas in (
             (Role.START, "the initial value", _OWNER, {s.name: s.initial for s in model.states}),
             (Role.AMOUNT, "the `min`", f"{_OWNER}.min", {s.name: s.minimum for s in model.states}),
+            (Role.AMOUNT, "the `history`", f"{_OWNER}.history", {s.name: s.history for s in model.states}),
             (Role.RATE, "the equation", f"equations.{_OWNER}", {s.name: s.equation for s in model.states}),
             (Role.RATE, "the harvest", f"harvest.{_OWNER}", {s.name: s.harvest for s in model.states}),
         ):
@@ -81,10 +89,11 @@ class _Gatherer:
 
     def _of_event(self, event: Event) -> Iterator[Statement]:
         place = f"events.{event.name}"
-        times = {"every": event.every, "from": event.first, "until": event.until}
+        times = {"every": event.every, "from": event.first, "until": event.until, "after": event.after}
         for key, time in (*times.items(), *((f"at.{k}", time) for k, time in enumerate(event.at))):
             yield from self._single(time, Role.TIME, f"`{key.partition('.')[0]}`", f"{place}.{key}")
-        yield from self._single(event.when, Role.FREE, "`when`", f"{place}.when")
+        for key, formula in {"when": event.when, "priority": event.priority}.items():
+            yield from self._single(formula, Role.FREE, f"`{key}`", f"{place}.{key}")
         is_stepwise = self._model.formulas.get(event.every, event.every) is S.One
         for key, subject, changes in (("harvest", "the harvest", event.harvest), ("set", "the new value", event.set)):
             formulas = {change.name: change.formula for change in changes}
