@@ -21,6 +21,7 @@ from modelspec.diagnostics import Diagnostic, once_for_each_array, suggestion
 from modelspec.formats.csv_writing import write_csv
 from modelspec.model.arrays import IndexedName, array_name, by_array
 from modelspec.report.blocks import Bullets, Section
+from modelspec.report.figures import drawn, save
 from modelspec.report.findings import opened
 from modelspec.report.sections import presenter
 
@@ -61,8 +62,6 @@ class Result(Picklable):
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """The result's matplotlib figure, also saved to `path` if one is given."""
-        from modelspec.report.figures import drawn, save
-
         figure = drawn(lambda: presenter(self._command).figure(self._outcome))
         if path is not None:
             save(lambda: figure, Path(path))

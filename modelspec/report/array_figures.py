@@ -1,17 +1,16 @@
 """The structure of arrays: heat maps over time, and profiles of runs and of parameters."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm, LogNorm, Normalize, PowerNorm
-from matplotlib.figure import Figure, FigureBase
 
 from modelspec.model import Model
 from modelspec.model.arrays import IndexedName
 from modelspec.model.evaluation import parameter_values
-from modelspec.report import phrases
+from modelspec.report import mpl, phrases
 from modelspec.report.blocks import Picture, joined, line
 from modelspec.report.figures import LARGEST_DRAWN, finish_values, label, stroke, stroke_of, stroke_of_model, time_label
 from modelspec.report.profiles import dimension_axis, draw_profile
@@ -28,7 +27,7 @@ _LOGARITHMIC_REACH = 1e-6  # of the largest value: all below it has one colour
 
 
 def draw_structure(
-    page: FigureBase,
+    page: mpl.FigureBase,
     model: Model,
     arrays: Sequence[Summary],
     runs: Sequence[Styled],
@@ -53,7 +52,7 @@ def _merged(layout: Layout, values: Mapping[str, Any], is_mean: bool) -> Any:
     return np.where(np.abs(merged) < LARGEST_DRAWN, merged, np.nan)
 
 
-def _title(axes: Axes, layout: Layout, when: str, is_mean: bool) -> None:
+def _title(axes: mpl.Axes, layout: Layout, when: str, is_mean: bool) -> None:
     how = "mean" if is_mean else "summed"
     merged = f", {how} over {', '.join(layout.merged)}" if layout.merged else ""
     axes.set_title(label(f"{layout.array.name} {when}{merged}", 28), loc="left", fontsize=10)
@@ -63,7 +62,7 @@ def _last(series: Mapping[str, Any], summary: Summary) -> dict[str, float]:
     return {name: series[name][-1] for name in summary.array.elements}
 
 
-def _over_time(axes: Axes, model: Model, summary: Summary, series: Mapping[str, Any], log: bool) -> None:
+def _over_time(axes: mpl.Axes, model: Model, summary: Summary, series: Mapping[str, Any], log: bool) -> None:
     layout = Layout.of(summary.array, most_apart=0)
     (values,), dimension = _merged(layout, series, summary.is_signed), layout.dimension
     _title(axes, layout, f"by {dimension.name}", summary.is_signed)
@@ -78,7 +77,7 @@ def _over_time(axes: Axes, model: Model, summary: Summary, series: Mapping[str, 
     finish_values(axes, summary.unit or layout.array.name, log)
 
 
-def _at_the_end(axes: Axes, model: Model, summary: Summary, series: Mapping[str, Any], log: bool) -> None:
+def _at_the_end(axes: mpl.Axes, model: Model, summary: Summary, series: Mapping[str, Any], log: bool) -> None:
     """A curve for each of a few kinds, such as the sexes. Two long dimensions make a map."""
     array, layout = summary.array, Layout.in_full(summary.array)
     values = _merged(layout, _last(series, summary), summary.is_signed)
@@ -93,7 +92,7 @@ def _at_the_end(axes: Axes, model: Model, summary: Summary, series: Mapping[str,
     finish_values(axes, summary.unit or array.name, log)
 
 
-def _of_family(axes: Axes, summary: Summary, runs: Sequence[Styled], log: bool) -> None:
+def _of_family(axes: mpl.Axes, summary: Summary, runs: Sequence[Styled], log: bool) -> None:
     layout = Layout.of(summary.array, most_apart=0)
     for series, style in runs:
         (values,) = _merged(layout, _last(series, summary), summary.is_signed)
@@ -102,7 +101,7 @@ def _of_family(axes: Axes, summary: Summary, runs: Sequence[Styled], log: bool) 
     finish_values(axes, summary.unit or layout.array.name, log)
 
 
-def _strands(axes: Axes, layout: Layout, values: Any, lone_style: dict[str, Any]) -> None:
+def _strands(axes: mpl.Axes, layout: Layout, values: Any, lone_style: dict[str, Any]) -> None:
     for number, (text, own) in enumerate(zip(layout.strands, values, strict=True)):
         style = stroke_of_model(number) | {"label": label(text, 14)} if text else lone_style
         draw_profile(axes, Profile(layout.array, layout.dimension, own), **style)
@@ -111,7 +110,7 @@ def _strands(axes: Axes, layout: Layout, values: Any, lone_style: dict[str, Any]
         axes.legend(fontsize=8)
 
 
-def _plane(axes: Axes, layout: Layout, values: Any, unit: str, log: bool) -> None:
+def _plane(axes: mpl.Axes, layout: Layout, values: Any, unit: str, log: bool) -> None:
     assert layout.apart is not None
     upward = layout.array.dimensions[layout.apart]
     _heat(axes, _edges(layout.dimension.indices), _edges(upward.indices), values, unit, log)
@@ -128,26 +127,26 @@ def _edges(centres: Any) -> Any:
     return np.array([first, *middles, 2 * centres[-1] - middles[-1]] if len(centres) > 1 else [first, *middles])
 
 
-def _heat(axes: Axes, across: Any, upward: Any, values: Any, unit: str, log: bool) -> None:
+def _heat(axes: mpl.Axes, across: Any, upward: Any, values: Any, unit: str, log: bool) -> None:
     """As one image, whose size does not depend on the number of cells."""
     norm = _colour_scale(np.nan_to_num(values), log)
-    shown = np.clip(values, norm.vmin, None) if isinstance(norm, LogNorm) else values
+    shown = np.clip(values, norm.vmin, None) if isinstance(norm, mpl.LogNorm) else values
     image = axes.pcolorfast(
-        across, upward, shown, norm=norm, cmap="RdBu_r" if isinstance(norm, CenteredNorm) else "viridis"
+        across, upward, shown, norm=norm, cmap="RdBu_r" if isinstance(norm, mpl.CenteredNorm) else "viridis"
     )
     axes.grid(visible=False)
     axes.figure.colorbar(image, ax=axes, label=label(unit, 22), pad=0.02)
 
 
-def _colour_scale(values: Any, log: bool) -> Normalize:
+def _colour_scale(values: Any, log: bool) -> mpl.Normalize:
     high, peaks = values.max(), values.max(axis=1)
     if values.min() < -_LOGARITHMIC_REACH * high:
-        return CenteredNorm()
+        return mpl.CenteredNorm()
     if high <= 0:
-        return Normalize(0, 1)
+        return mpl.Normalize(0, 1)
     low = max(values[values > 0].min(), _LOGARITHMIC_REACH * high)
     is_wide = log or high > _WIDE_RATIO * np.median(peaks[peaks > 0])
-    return LogNorm(low, high) if is_wide and 0 < low < high / 2 else PowerNorm(_COLOUR_POWER, 0, high)
+    return mpl.LogNorm(low, high) if is_wide and 0 < low < high / 2 else mpl.PowerNorm(_COLOUR_POWER, 0, high)
 
 
 def parameter_pictures(model: Model) -> list[Picture]:
@@ -160,10 +159,10 @@ def parameter_pictures(model: Model) -> list[Picture]:
     return [Picture("parameters", caption, lambda: _parameter_figure(model, arrays, values))] if arrays else []
 
 
-def _parameter_figure(model: Model, arrays: Sequence[IndexedName], values: Mapping[str, float]) -> Figure:
+def _parameter_figure(model: Model, arrays: Sequence[IndexedName], values: Mapping[str, float]) -> mpl.Figure:
     across = 2 if len(arrays) in (1, 2, 4) else 3
     down = -(-len(arrays) // across)
-    page = Figure(figsize=(7.5, 0.3 + 1.9 * down), layout="constrained")
+    page = mpl.Figure(figsize=(7.5, 0.3 + 1.9 * down), layout="constrained")
     for number, array in enumerate(arrays, start=1):
         axes, layout = page.add_subplot(down, across, number), Layout.in_full(array)
         unit = quantity_of(array.name, model).unit

@@ -1,5 +1,7 @@
 """The look of every figure, and saving one."""
 
+from __future__ import annotations
+
 import io
 import math
 import textwrap
@@ -9,14 +11,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import matplotlib
-import matplotlib.style
-from matplotlib.axes import Axes
-from matplotlib.backend_bases import FigureCanvasBase
-from matplotlib.figure import Figure
-
 from modelspec.diagnostics import Code, SpecError, diagnose, printable
 from modelspec.model import Model
+from modelspec.report import mpl
 from modelspec.report.totals import TOTAL, shown_name, shown_states
 from modelspec.report.writing import check_output_path, write_file
 
@@ -51,27 +48,27 @@ _STYLE: dict[str, Any] = {
 
 @contextmanager
 def _styled() -> Iterator[None]:
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+    with mpl.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # in an SVG the reader's fonts draw the text
         yield
 
 
-def drawn(draw: Callable[[], Figure]) -> Figure:
+def drawn(draw: Callable[[], mpl.Figure]) -> mpl.Figure:
     with _styled():
         return draw()
 
 
-def _is_too_large(axes: Axes) -> bool:
+def _is_too_large(axes: mpl.Axes) -> bool:
     return any(LARGEST_DRAWN < abs(end) < math.inf for end in axes.dataLim.extents)
 
 
-def _notice(text: str) -> Figure:
-    page = Figure(figsize=(7.5, 1))
+def _notice(text: str) -> mpl.Figure:
+    page = mpl.Figure(figsize=(7.5, 1))
     page.text(0.5, 0.5, text, ha="center", va="center", color=GREY)
     return page
 
 
-def _for_a_report(draw: Callable[[], Figure], kind: str, metadata: dict[str, Any]) -> bytes:
+def _for_a_report(draw: Callable[[], mpl.Figure], kind: str, metadata: dict[str, Any]) -> bytes:
     image = io.BytesIO()
     with _styled():
         page = draw()
@@ -81,20 +78,20 @@ def _for_a_report(draw: Callable[[], Figure], kind: str, metadata: dict[str, Any
     return image.getvalue()
 
 
-def as_svg(draw: Callable[[], Figure]) -> str:
+def as_svg(draw: Callable[[], mpl.Figure]) -> str:
     return _for_a_report(draw, "svg", {"Date": None, "Creator": None, "Format": None, "Type": None}).decode()
 
 
-def as_pdf(draw: Callable[[], Figure]) -> bytes:
+def as_pdf(draw: Callable[[], mpl.Figure]) -> bytes:
     return _for_a_report(draw, "pdf", {"CreationDate": None, "Creator": PDF_CREATOR})
 
 
 def check_picture_path(path: Path) -> None:
-    kinds = dict.fromkeys(("png", *FigureCanvasBase.get_supported_filetypes()))
+    kinds = dict.fromkeys(("png", *mpl.FigureCanvasBase.get_supported_filetypes()))
     check_output_path(path, tuple(f".{kind}" for kind in kinds if kind != "pgf"), "a picture", ".png, .svg or .pdf")
 
 
-def save(draw: Callable[[], Figure], path: Path) -> None:
+def save(draw: Callable[[], mpl.Figure], path: Path) -> None:
     check_picture_path(path)
     image = io.BytesIO()
     with _styled():
@@ -106,7 +103,7 @@ def save(draw: Callable[[], Figure], path: Path) -> None:
     write_file(path, image.getvalue())
 
 
-def fit_to_data(axes: Axes) -> None:
+def fit_to_data(axes: mpl.Axes) -> None:
     """Show zero where the data come near it, and do not let rounding error fill a panel."""
     if _is_too_large(axes):
         return
@@ -117,7 +114,7 @@ def fit_to_data(axes: Axes) -> None:
         axes.set_ylim(bottom=-0.03 * high)
 
 
-def finish_values(axes: Axes, title: str, log: bool) -> None:
+def finish_values(axes: mpl.Axes, title: str, log: bool) -> None:
     """The upright axis."""
     axes.set_ylabel(label(title, 22))
     if log and axes.dataLim.intervaly[1] > 0:

@@ -1,14 +1,15 @@
 """A grid of `vary` as the axis of a figure. Its values may be unevenly spaced, and in any order."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from matplotlib.axis import Axis
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
+from modelspec.report import mpl
 from modelspec.spec.grids import ListedGrid, LogGrid
 
 Scale = Literal["linear", "log"]
@@ -38,14 +39,14 @@ def scale_of(grid: Grid) -> Scale:
     return "log" if isinstance(grid, LogGrid) else "linear"
 
 
-def set_scale(axis: Axis, grid: Grid) -> None:
+def set_scale(axis: mpl.Axis, grid: Grid) -> None:
     if scale_of(grid) == "linear":
         return
     axis.axes.set(**{"xscale" if axis is axis.axes.xaxis else "yscale": "log"})
     if 2 * grid.low < grid.high < _DECADE**2 * grid.low:  # where matplotlib's own labels would overlap
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_locator(mpl.LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(NullFormatter())
+        axis.set_minor_formatter(mpl.NullFormatter())
 
 
 def cell_edges(values: Array, scale: Scale) -> Array:

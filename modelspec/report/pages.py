@@ -14,6 +14,7 @@ from markupsafe import Markup, escape
 
 from modelspec.diagnostics import printable
 from modelspec.report.blocks import Inline, Line, Math, Picture, Section, Verbatim, plain
+from modelspec.report.figures import as_svg
 from modelspec.report.templating import render
 
 LONGEST_TYPESET = 3000  # characters of LaTeX; beyond that it would fit no page
@@ -93,8 +94,6 @@ def markdown_page(title: str, sections: Sequence[Section]) -> str:
 
 
 def embedded(picture: Picture) -> str:
-    from modelspec.report.figures import as_svg  # matplotlib is slow to import
-
     return "data:image/svg+xml;base64," + base64.b64encode(as_svg(picture.draw).encode()).decode()
 
 

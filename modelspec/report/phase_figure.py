@@ -1,16 +1,17 @@
 """A phase line, a cobweb, a phase plane or its projections."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from modelspec.analyses.phase import Portrait
 from modelspec.model import Grid, Model
 from modelspec.model.evaluation import Evaluator
+from modelspec.report import mpl
 from modelspec.report.figures import GREY, label, stroke, stroke_of
 from modelspec.report.plane import add_legend, axis_title, draw_contours, draw_path, frame, mark_equilibrium
 from modelspec.report.totals import profile_of, summed_arrays, totals
@@ -37,12 +38,12 @@ def _coarse(values: Mapping[str, Any], model: Model) -> dict[str, Any]:
     return dict(list(shown.items())[:_MOST_AXES])
 
 
-def _of_totals(portrait: Portrait) -> Figure:
+def _of_totals(portrait: Portrait) -> mpl.Figure:
     model, facts = portrait.model, portrait.facts
     runs = [_coarse(path.series, model) for path in portrait.paths]
     points = [(e, _coarse(e.point, model)) for e in (facts.within_totals or facts.equilibria).points if e.feasible]
     pairs = list(combinations(_coarse({state.name: 1 for state in model.states}, model), 2))
-    figure = Figure(figsize=(7.5, 4.6 if len(pairs) == 1 else 3.4), layout="constrained")
+    figure = mpl.Figure(figsize=(7.5, 4.6 if len(pairs) == 1 else 3.4), layout="constrained")
     for axes, (x, y) in zip(figure.subplots(1, len(pairs), squeeze=False)[0], pairs, strict=True):
         axes.set(xlabel=axis_title(x, model), ylabel=axis_title(y, model), xmargin=0.05)
         for run in runs:
@@ -55,11 +56,11 @@ def _of_totals(portrait: Portrait) -> Figure:
     return figure
 
 
-def phase_figure(portrait: Portrait) -> Figure:
+def phase_figure(portrait: Portrait) -> mpl.Figure:
     if is_of_totals(portrait):
         return _of_totals(portrait)
     pairs = list(combinations(portrait.window[: portrait.drawn], 2))[:3]
-    figure = Figure(figsize=(7.5, 5.8 if len(pairs) == 1 else 4.6 if not pairs else 3.4), layout="constrained")
+    figure = mpl.Figure(figsize=(7.5, 5.8 if len(pairs) == 1 else 4.6 if not pairs else 3.4), layout="constrained")
     panels = figure.subplots(1, len(pairs) or 1, squeeze=False)[0]
     for axes in panels if len(panels) > 1 else ():
         axes.locator_params(axis="x", nbins=3)
@@ -81,7 +82,7 @@ def _shown(portrait: Portrait) -> list[Any]:
     return [e for e in inside if e.feasible or len(portrait.window) <= 2][:_MOST_MARKED]
 
 
-def _runs_and_equilibria(axes: Axes, portrait: Portrait, across: Grid, up: Grid) -> None:
+def _runs_and_equilibria(axes: mpl.Axes, portrait: Portrait, across: Grid, up: Grid) -> None:
     for number, path in enumerate(portrait.paths):
         x, y, is_first = path.series[across.name], path.series[up.name], number == 0
         style: dict[str, Any] = {
@@ -99,7 +100,7 @@ def _runs_and_equilibria(axes: Axes, portrait: Portrait, across: Grid, up: Grid)
         mark_equilibrium(axes, equilibrium.point[across.name], equilibrium.point[up.name], equilibrium)
 
 
-def _flow(axes: Axes, portrait: Portrait) -> None:
+def _flow(axes: mpl.Axes, portrait: Portrait) -> None:
     system, window, model = portrait.system, portrait.window, portrait.model
     conserved = sorted((q for q in portrait.facts.conserved if q.holds), key=lambda q: q.origin != "declared")
     if conserved:
@@ -131,7 +132,7 @@ def _flow(axes: Axes, portrait: Portrait) -> None:
         draw_path(axes, across, up, backward=manifold.kind == "stable", zorder=2.5, **MANIFOLD_STYLES[manifold.kind])
 
 
-def _one_state(axes: Axes, portrait: Portrait) -> None:
+def _one_state(axes: mpl.Axes, portrait: Portrait) -> None:
     (grid,), system, is_map = portrait.window, portrait.system, portrait.model.kind == "map"
     x = np.linspace(grid.low, grid.high, 800)
     change = np.ma.masked_invalid(

@@ -1,17 +1,18 @@
 """What figures in the space of the states share."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from sympy import Expr
 
 from modelspec.dynamics.equilibria.finding import Equilibrium
 from modelspec.model import Grid, Model
 from modelspec.model.evaluation import Evaluator, parameter_values
 from modelspec.model.trees import symbols_in
+from modelspec.report import mpl
 from modelspec.report.figures import label
 from modelspec.report.totals import quantity_of
 
@@ -34,7 +35,7 @@ def axis_title(name: str, model: Model, prefix: str = "", width: int = 48) -> st
     return label(f"{prefix}{name}{meaning}{unit}", width)
 
 
-def frame(axes: Axes, window: Sequence[Grid], model: Model) -> None:
+def frame(axes: mpl.Axes, window: Sequence[Grid], model: Model) -> None:
     """With a little room, so that what lies on an axis can be seen."""
     (left, right), (bottom, top) = (
         (g.low - 0.025 * (g.high - g.low), g.high + 0.01 * (g.high - g.low)) for g in window
@@ -53,7 +54,7 @@ def equilibrium_type(equilibrium: Equilibrium) -> str:
     return {"saddle": "saddle", "centre": "centre", "degenerate": stability}.get(kind, f"{stability} {kind}")
 
 
-def mark_equilibrium(axes: Axes, x: float, y: float, equilibrium: Equilibrium) -> None:
+def mark_equilibrium(axes: mpl.Axes, x: float, y: float, equilibrium: Equilibrium) -> None:
     words = equilibrium_type(equilibrium)
     style = _MARKS.get(words, {"marker": "s", "markerfacecolor": "#aaaaaa"})
     axes.plot(
@@ -61,7 +62,7 @@ def mark_equilibrium(axes: Axes, x: float, y: float, equilibrium: Equilibrium) -
     )
 
 
-def draw_path(axes: Axes, x: Any, y: Any, backward: bool = False, **style: Any) -> None:
+def draw_path(axes: mpl.Axes, x: Any, y: Any, backward: bool = False, **style: Any) -> None:
     """With an arrowhead partway along what is in view. Call it after `frame`."""
     axes.plot(x, y, **style)
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
@@ -83,7 +84,7 @@ def draw_path(axes: Axes, x: Any, y: Any, backward: bool = False, **style: Any) 
         axes.annotate("", (x[head], y[head]), near, arrowprops=arrow, zorder=style.get("zorder", 2))
 
 
-def draw_contours(axes: Axes, formula: Expr, name: str, window: Sequence[Grid], model: Model) -> None:
+def draw_contours(axes: mpl.Axes, formula: Expr, name: str, window: Sequence[Grid], model: Model) -> None:
     """Of a quantity that rests on these two states and the parameters alone."""
     mesh = np.meshgrid(*(np.linspace(grid.low, grid.high, 200) for grid in window))
     values: dict[Any, Any] = {**parameter_values(model)}
@@ -101,7 +102,7 @@ def draw_contours(axes: Axes, formula: Expr, name: str, window: Sequence[Grid], 
         axes.plot([], [], color="#b5b5b5", linewidth=0.7, label=label(f"contours of {name}"))
 
 
-def add_legend(figure: Figure, columns: int = 4) -> None:
+def add_legend(figure: mpl.Figure, columns: int = 4) -> None:
     """Each label once."""
     entries: dict[str, Any] = {}
     for handle, text in (pair for axes in figure.axes for pair in zip(*axes.get_legend_handles_labels(), strict=True)):

@@ -1,15 +1,13 @@
 """Arrays, drawn along their longest dimension."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-
 from modelspec.model import Model
 from modelspec.model.arrays import Dimension, IndexedName
-from modelspec.report import phrases
+from modelspec.report import mpl, phrases
 from modelspec.report.blocks import Line, Picture, joined, line
 from modelspec.report.figures import fit_to_data, label, stroke_of, stroke_of_model
 from modelspec.report.plane import add_legend, axis_title
@@ -30,10 +28,10 @@ def dimension_axis(axis: Any, dimension: Dimension) -> None:
         if axis.axis_name == "x" and len("".join(dimension.names[::step])) > _MOST_LEVEL_LETTERS:
             axis.set_tick_params(labelrotation=90)
     else:
-        axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        axis.set_major_locator(mpl.MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
-def draw_profile(axes: Axes, profile: Profile, **style: Any) -> None:
+def draw_profile(axes: mpl.Axes, profile: Profile, **style: Any) -> None:
     marker = "o" if len(profile.dimension) <= _MOST_MARKED else ""
     axes.plot(profile.dimension.indices, profile.values, marker=marker, markersize=3.5, **style)
     dimension_axis(axes.xaxis, profile.dimension)
@@ -49,10 +47,10 @@ def _has(values: Mapping[str, float], array: IndexedName) -> bool:
     return set(array.elements) <= values.keys() and any(values[name] for name in array.elements)
 
 
-def profile_figure(cases: Cases) -> Figure:
+def profile_figure(cases: Cases) -> mpl.Figure:
     """A panel for each array of states, with a curve for each case."""
     arrays = _arrays(cases)
-    page = Figure(figsize=(7.5, 1 + 2.4 * len(arrays)), layout="constrained")
+    page = mpl.Figure(figsize=(7.5, 1 + 2.4 * len(arrays)), layout="constrained")
     for axes, name in zip(page.subplots(len(arrays), 1, squeeze=False)[:, 0], arrays, strict=True):
         for number, (text, (model, values)) in enumerate(cases.items()):
             if (array := model.notation.arrays.get(name)) and set(array.elements) <= values.keys():

@@ -1,18 +1,18 @@
 """Runs, drawn against time."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase
 
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import Model
 from modelspec.model.arrays import array_name
 from modelspec.model.records import Quantity
+from modelspec.report import mpl
 from modelspec.report.array_figures import ROW_HEIGHT, draw_structure
 from modelspec.report.figures import GREY, finish_values, label, stroke, stroke_of, stroke_of_model, time_label
 from modelspec.report.summaries import Summary, with_summaries
@@ -59,7 +59,7 @@ def time_series(
     levels: Mapping[str, float] | None = None,
     until: float = np.inf,
     structures: Sequence[Summary] = (),
-) -> Figure:
+) -> mpl.Figure:
     """`ordered` curves get shades of one scale. `levels` are drawn as dashed lines.
 
     Each of the `structures` gets a row below the curves.
@@ -69,10 +69,10 @@ def time_series(
     across = 1 if len(panels) <= (1 if structures else 3) else 2
     down = -(-len(panels) // across)
     heights = [3.4 if down == 1 and not structures else 0.6 + 1.9 * down, ROW_HEIGHT * len(structures)]
-    figure = Figure(figsize=(7.5, sum(heights)), layout="constrained")
+    figure = mpl.Figure(figsize=(7.5, sum(heights)), layout="constrained")
     parts: Any = figure.subfigures(2, height_ratios=heights) if structures else [figure]
     grid = parts[0].subplots(down, across, squeeze=False).ravel()
-    shades = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(curves)))
+    shades = mpl.colormaps["viridis"](np.linspace(0, 0.85, len(curves)))
     styles = [{"color": shade} if ordered else stroke_of_model(number) for number, shade in enumerate(shades)]
     levels = with_summaries(levels or {}, columns)
     for index, (axes, panel) in enumerate(zip(grid, panels, strict=False)):
@@ -97,9 +97,11 @@ def time_series(
     return figure
 
 
-def structure_figure(model: Model, run: Trajectory, structures: Sequence[Summary], log: bool, until: float) -> Figure:
+def structure_figure(
+    model: Model, run: Trajectory, structures: Sequence[Summary], log: bool, until: float
+) -> mpl.Figure:
     """Only the rows that `time_series` has below its curves."""
-    figure = Figure(figsize=(7.5, 0.3 + ROW_HEIGHT * len(structures)), layout="constrained")
+    figure = mpl.Figure(figsize=(7.5, 0.3 + ROW_HEIGHT * len(structures)), layout="constrained")
     draw_structure(figure, model, structures, [(_up_to(until, run.series), {})], log)
     return figure
 
@@ -124,14 +126,16 @@ def _style_of(column: Quantity, panel: Sequence[Quantity], model: Model) -> dict
     return stroke_of(column.name, model) if is_distinct else stroke(panel.index(column))
 
 
-def _legend_of_runs(page: FigureBase, panels: Sequence[Axes], curves: Sequence[Trace]) -> None:
+def _legend_of_runs(page: mpl.FigureBase, panels: Sequence[mpl.Axes], curves: Sequence[Trace]) -> None:
     drawn = {str(line.get_label()): line for axes in panels for line in axes.get_lines()}
     lines = [drawn[text] for text in dict.fromkeys(label(curve.name) for curve in curves) if text in drawn]
     picks = np.unique(np.linspace(0, len(lines) - 1, _MOST_IN_LEGEND).round().astype(int))
     page.legend(handles=[lines[pick] for pick in picks], loc="outside right center", fontsize=9)
 
 
-def _draw(axes: Axes, run: Trajectory, name: str, until: float, is_map: bool, text: str, style: dict[str, Any]) -> None:
+def _draw(
+    axes: mpl.Axes, run: Trajectory, name: str, until: float, is_map: bool, text: str, style: dict[str, Any]
+) -> None:
     times, values = run.series["t"], run.series[name]
     if name in run.jumps and np.isfinite(run.jumps[name]).all():
         order = np.argsort(times := np.append(run.jumps["t"], times), kind="stable")
@@ -144,7 +148,7 @@ def _draw(axes: Axes, run: Trajectory, name: str, until: float, is_map: bool, te
     axes.plot(times, np.where(np.abs(values) < 1e300, values, np.nan), label=text, **(style | thin | marks))
 
 
-def _finish(axes: Axes, panel: Sequence[Quantity], log: bool) -> None:
+def _finish(axes: mpl.Axes, panel: Sequence[Quantity], log: bool) -> None:
     first = panel[0]
     if _is_of_one(panel):
         name = _array_of(first) if panel[1:] else first.name

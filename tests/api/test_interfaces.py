@@ -39,6 +39,18 @@ def test_light_commands_import_nothing_heavy(tmp_path, arguments):
     assert not {"sympy", "numpy", "jinja2", "matplotlib"} & set(done.stdout.split())
 
 
+def test_only_drawing_imports_matplotlib():
+    script = """
+import importlib, pkgutil, sys, modelspec.api.models, modelspec.report
+for module in pkgutil.walk_packages(modelspec.report.__path__, "modelspec.report."):
+    if module.name != "modelspec.report.matplotlib_parts":
+        importlib.import_module(module.name)
+        assert "matplotlib" not in sys.modules, f"{module.name} should use `report.mpl`"
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
 def test_csv(shell, spec):
     spec(LOGISTIC + "harvest: {N: 0}\noutputs: {share: N/K}")
     header, *rows = csv.reader(io.StringIO(shell("simulate model.yaml --step 3").out))

@@ -1,12 +1,12 @@
 """Sorted bars."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from collections.abc import Sequence
 
 from modelspec.dynamics.elasticities.records import Elasticities
 from modelspec.model import Model
+from modelspec.report import mpl
 from modelspec.report.blocks import (
     plain,
 )
@@ -23,13 +23,13 @@ def bars_height(count: int) -> float:
     return 0.9 + 0.25 * min(count, MOST_BARS)
 
 
-def bars_figure(found: Elasticities, model: Model) -> Figure:
-    page = Figure(figsize=(7.5, bars_height(len(found.by_parameter))), layout="constrained")
+def bars_figure(found: Elasticities, model: Model) -> mpl.Figure:
+    page = mpl.Figure(figsize=(7.5, bars_height(len(found.by_parameter))), layout="constrained")
     draw_elasticities(page.subplots(), found, model)
     return page
 
 
-def draw_elasticities(axes: Axes, found: Elasticities, model: Model) -> None:
+def draw_elasticities(axes: mpl.Axes, found: Elasticities, model: Model) -> None:
     """Sorted bars, the largest on top. One that is a poor guide would dwarf the others, so it gets only its number."""
     sound = [name for name, _ in found.ranked if name not in found.doubts] or [name for name, _ in found.ranked]
     others = [name for name in (*found.unknown, *dict(found.ranked)) if name not in sound]
@@ -48,7 +48,7 @@ def draw_elasticities(axes: Axes, found: Elasticities, model: Model) -> None:
     name_bars(axes, order, model)
 
 
-def name_bars(axes: Axes, order: Sequence[str], model: Model, in_words: bool = True) -> None:
+def name_bars(axes: mpl.Axes, order: Sequence[str], model: Model, in_words: bool = True) -> None:
     names = Names(model)
     texts = (f"{names.noun(name)}, {name}" if in_words and names.noun(name) else name for name in order)
     axes.set_yticks(range(len(order)), [label(text, 34) for text in texts])

@@ -1,13 +1,13 @@
 """The sections of a report. For each analysis command there is a module of its name, which is its `Presenter`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Protocol, cast
+from typing import Any, Protocol, cast
 
+from modelspec.report import mpl
 from modelspec.report.blocks import Finding, Section
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Presenter(Protocol):
@@ -19,7 +19,7 @@ class Presenter(Protocol):
     def sections(self, outcome: Any, /) -> list[Section]:
         """The figures, the tables and the notes on method."""
 
-    def figure(self, outcome: Any, /) -> "Figure":
+    def figure(self, outcome: Any, /) -> mpl.Figure:
         """The one that `--plot` saves."""
 
 

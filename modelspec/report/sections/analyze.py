@@ -1,7 +1,9 @@
 """Equilibria, the Jacobian and conserved quantities."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 from sympy import Expr
 
@@ -9,7 +11,7 @@ from modelspec.analyses.analyze import Facts
 from modelspec.diagnostics import counted
 from modelspec.dynamics.equilibria.finding import Equilibrium
 from modelspec.model import Model
-from modelspec.report import fates, phrases
+from modelspec.report import fates, mpl, phrases
 from modelspec.report.blocks import (
     Block,
     Bullets,
@@ -25,6 +27,7 @@ from modelspec.report.blocks import (
     table,
 )
 from modelspec.report.naming import listed
+from modelspec.report.profiles import profile_pictures
 from modelspec.report.resting import describe_continuum, describe_totals
 from modelspec.report.sections.conserved import conserved_findings, conserved_sections
 from modelspec.report.sections.growth import growth_findings, growth_sections
@@ -32,9 +35,6 @@ from modelspec.report.sections.long_run import long_run_section
 from modelspec.report.sections.scaling import scaling_findings, scaling_sections
 from modelspec.report.totals import shown_name, shown_states, summed_arrays, totals
 from modelspec.symbolic.conditions import NEVER
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _JACOBIAN = "Jacobian"
 _MOST_ROWS = 30
@@ -45,13 +45,13 @@ _WIDEST_MATRIX = 130  # characters in a row
 _MOST_ENTRIES = 150
 
 
-def figure(facts: Facts) -> "Figure":
-    from modelspec.analyses.phase import phase  # only a figure needs these, and matplotlib is slow to import
+def figure(facts: Facts) -> mpl.Figure:
+    from modelspec.analyses.phase import phase  # only a figure needs these
     from modelspec.report.phase_figure import phase_figure
 
     own = sections(facts) if summed_arrays(facts.model) else []  # profiles say more of an array than its flow
     for picture in (block for section in own for block in section.blocks if isinstance(block, Picture)):
-        return cast("Figure", picture.draw())
+        return cast(mpl.Figure, picture.draw())
     return phase_figure(phase(facts.model, facts=facts))
 
 
@@ -143,8 +143,6 @@ def _equilibria(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[
 
 
 def _profiles(model: Model, shown: list[tuple[int, Equilibrium]]) -> list[Picture]:
-    from modelspec.report.profiles import profile_pictures  # matplotlib is slow to import
-
     drawn = [(index, e) for index, e in shown if e.feasible and any(e.point.values())][:_MOST_PROFILES]
     cases = {f"{index}: {e.behaviour.stability}": (model, e.point) for index, e in drawn}
     which = "equilibria " if drawn[1:] else "equilibrium "

@@ -1,17 +1,15 @@
 """The basins of attraction."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
-from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, to_rgb
-from matplotlib.figure import Figure
-
 from modelspec.analyses.basin import Attractor, Basins
 from modelspec.dynamics.assumptions import assumptions
 from modelspec.model import Grid
-from modelspec.report import fates, phrases, stock_words
+from modelspec.report import fates, mpl, phrases, stock_words
 from modelspec.report.blocks import (
     Finding,
     Line,
@@ -59,12 +57,12 @@ def _drawn(basins: Basins) -> list[Grid]:
     return [grid for grid in basins.grids if grid.count > 1][:2] or [basins.grids[0]]
 
 
-def figure(basins: Basins) -> Figure:
+def figure(basins: Basins) -> mpl.Figure:
     drawn = _drawn(basins)
-    page = Figure(figsize=(7.5, 5.8 if len(drawn) == 2 else 4.6), layout="constrained")
+    page = mpl.Figure(figsize=(7.5, 5.8 if len(drawn) == 2 else 4.6), layout="constrained")
     axes, colours = page.subplots(), [_colour(*pair) for pair in enumerate(basins.attractors)]
     labels = as_drawn(basins.labels, basins.grids, drawn)
-    shades = [tuple(1 - 0.25 * (1 - part) for part in to_rgb(colour)) for colour in colours]
+    shades = [tuple(1 - 0.25 * (1 - part) for part in mpl.to_rgb(colour)) for colour in colours]
     for shade, attractor in list(zip(shades, basins.attractors, strict=True))[:8]:
         text = label(plain(_fate(attractor, Names(basins.model))), 44)
         axes.plot([], [], "s", color=shade, markeredgecolor="#999999", markersize=11, label=text)
@@ -73,7 +71,7 @@ def figure(basins: Basins) -> Figure:
         _over_time(axes, basins, drawn[0], edges[0], [shades[number] for number in labels], colours)
     else:
         axes.pcolormesh(
-            *edges, labels.T, cmap=ListedColormap(shades), vmin=-0.5, vmax=len(shades) - 0.5, rasterized=True
+            *edges, labels.T, cmap=mpl.ListedColormap(shades), vmin=-0.5, vmax=len(shades) - 0.5, rasterized=True
         )
         _in_the_plane(axes, basins, drawn, labels, colours)
         for axis, grid, own in zip((axes.xaxis, axes.yaxis), drawn, edges, strict=True):
@@ -84,7 +82,7 @@ def figure(basins: Basins) -> Figure:
     return page
 
 
-def _over_time(axes: Axes, basins: Basins, grid: Grid, edges: Any, shades: list[Any], colours: list[str]) -> None:
+def _over_time(axes: mpl.Axes, basins: Basins, grid: Grid, edges: Any, shades: list[Any], colours: list[str]) -> None:
     """Sample runs, over a band of colour for each start."""
     set_scale(axes.yaxis, grid)
     for shade, band in groupby(range(len(shades)), key=shades.__getitem__):
@@ -99,7 +97,7 @@ def _over_time(axes: Axes, basins: Basins, grid: Grid, edges: Any, shades: list[
     axes.grid(visible=False)
 
 
-def _in_the_plane(axes: Axes, basins: Basins, drawn: list[Grid], labels: Any, colours: list[str]) -> None:
+def _in_the_plane(axes: mpl.Axes, basins: Basins, drawn: list[Grid], labels: Any, colours: list[str]) -> None:
     x, y = (grid.name for grid in drawn)
     ends = [attractor.point for attractor in basins.attractors if attractor.point]
     spans = ([grid.low, grid.high, *(end[grid.name] for end in ends if grid.name in end)] for grid in drawn)

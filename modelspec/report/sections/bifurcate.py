@@ -1,18 +1,18 @@
 """The bifurcation diagram."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from modelspec.analyses.bifurcate import Diagram
 from modelspec.diagnostics import Code
 from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Stretch
 from modelspec.model import Grid
-from modelspec.report import phrases, stock_words
+from modelspec.report import mpl, phrases, stock_words
 from modelspec.report.blocks import (
     Block,
     Finding,
@@ -61,9 +61,9 @@ _KINDS = {
 }
 
 
-def figure(diagram: Diagram) -> Figure:
+def figure(diagram: Diagram) -> mpl.Figure:
     names = shown_states(diagram.model)[:_MOST_PANELS]
-    page = Figure(figsize=(7.5, 4.4 if len(names) == 1 else 1 + 2.3 * len(names)), layout="constrained")
+    page = mpl.Figure(figsize=(7.5, 4.4 if len(names) == 1 else 1 + 2.3 * len(names)), layout="constrained")
     panels = page.subplots(len(names), 1, sharex=True, squeeze=False)[:, 0]
     for axes, name in zip(panels, names, strict=True):
         _panel(axes, diagram, name)
@@ -80,7 +80,7 @@ def figure(diagram: Diagram) -> Figure:
     return page
 
 
-def _panel(axes: Axes, diagram: Diagram, name: str) -> None:
+def _panel(axes: mpl.Axes, diagram: Diagram, name: str) -> None:
     model, colour = diagram.model, stroke_of(name, diagram.model)["color"]
     curves = [(branch, totals(branch.states, model)[name]) for branch in diagram.branches if branch.feasible]
     for branch, heights in curves:
@@ -96,7 +96,7 @@ def _panel(axes: Axes, diagram: Diagram, name: str) -> None:
         _crop(axes, 4 * max(np.quantile(np.abs(every), 0.95) if len(every) else 0, swing))
 
 
-def _draw_oscillations(axes: Axes, diagram: Diagram, name: str, colour: str) -> float:
+def _draw_oscillations(axes: mpl.Axes, diagram: Diagram, name: str, colour: str) -> float:
     """Returns how far they reach."""
     found = diagram.oscillations
     if not found or (values := found.values.get(name.removeprefix(TOTAL))) is None:
@@ -110,7 +110,7 @@ def _draw_oscillations(axes: Axes, diagram: Diagram, name: str, colour: str) -> 
     return float(np.abs(values).max())
 
 
-def _crop(axes: Axes, most: float) -> None:
+def _crop(axes: mpl.Axes, most: float) -> None:
     """A branch that runs off to infinity must not squeeze the others flat."""
     low, high = axes.get_ylim()
     if 0 < most < high:

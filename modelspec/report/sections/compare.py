@@ -1,14 +1,15 @@
 """Models side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from modelspec.analyses.compare import Compared, Comparison
 from modelspec.model import Model
-from modelspec.report import phrases
+from modelspec.report import mpl, phrases
 from modelspec.report.blocks import (
     Block,
     Bullets,
@@ -73,7 +74,7 @@ def _harvest_column(name: str, model: Model) -> str:
     return shown_name(f"{'catch' if name in pulsed else 'yield'}_{name.removeprefix(TOTAL)}", model)
 
 
-def figure(found: Comparison) -> Figure:
+def figure(found: Comparison) -> mpl.Figure:
     pairs = zip(labels(found), found.models, strict=True)
     curves = [Trace(label, replace(o.run, series=totals(o.run.series, o.model))) for label, o in pairs if o.run]
     columns = [quantity_of(name, model_with(found, name)) for name in _states(found)]
@@ -84,10 +85,10 @@ def figure(found: Comparison) -> Figure:
     return time_series(found.model, curves[:_MOST_DRAWN], drawn)
 
 
-def _outcomes(found: Comparison) -> Figure:
+def _outcomes(found: Comparison) -> mpl.Figure:
     """A row for each model: where a stock stands at the end of the run, and where it is going."""
     states, names, models = _states(found)[:3], labels(found)[:_MOST_DRAWN], found.models[:_MOST_DRAWN]
-    page = Figure(figsize=(7.5, 1.3 + 0.42 * len(names)), layout="constrained")
+    page = mpl.Figure(figsize=(7.5, 1.3 + 0.42 * len(names)), layout="constrained")
     panels, places = page.subplots(1, len(states), sharey=True, squeeze=False)[0], np.arange(len(names))
     for axes, state in zip(panels, states, strict=True):
         ends = [final_stocks(own).get(state, np.nan) for own in models]

@@ -1,14 +1,14 @@
 """What a fixed step does to the conserved quantities."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from modelspec.analyses.drift import Drifts
 from modelspec.model import Grid
-from modelspec.report import phrases
+from modelspec.report import mpl, phrases
 from modelspec.report.blocks import (
     Finding,
     Line,
@@ -37,10 +37,10 @@ def _shown(drifts: Drifts) -> list[Conserved]:
     return (declared if len(declared) >= len(derived) else [*declared, *derived])[:3]
 
 
-def figure(drifts: Drifts) -> Figure:
+def figure(drifts: Drifts) -> mpl.Figure:
     model, shown = drifts.model, _shown(drifts)
     has_plane, count = len(model.states) == 2, max(len(shown), 1)
-    page = Figure(figsize=(7.5, 4.2), layout="constrained")
+    page = mpl.Figure(figsize=(7.5, 4.2), layout="constrained")
     panels = page.subplots(1, count + has_plane, squeeze=False)[0]
     for index, axes in enumerate(panels[:count]):
         name = shown[index].name if shown else shown_states(model)[0]
@@ -59,7 +59,7 @@ def figure(drifts: Drifts) -> Figure:
     return page
 
 
-def _in_the_plane(axes: Axes, drifts: Drifts, shown: list[Conserved]) -> None:
+def _in_the_plane(axes: mpl.Axes, drifts: Drifts, shown: list[Conserved]) -> None:
     model, exact = drifts.model, [member.run for member in drifts.facts.runs.members] if drifts.facts.runs else []
     runs, window = [*exact, *(stepped.run for stepped in drifts.runs if stepped.run)], []
     for state in model.states if runs else ():

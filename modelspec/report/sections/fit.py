@@ -1,16 +1,16 @@
 """A fit: the estimates, the data beside the fitted run, the residuals and the profiles."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from modelspec.analyses.fit import Fitted
 from modelspec.analyses.fit.likelihood import THRESHOLD
 from modelspec.analyses.fit.residuals import FittedSeries
 from modelspec.model.trees import symbols_in
-from modelspec.report import phrases
+from modelspec.report import mpl, phrases
 from modelspec.report.blocks import (
     Finding,
     Line,
@@ -106,7 +106,7 @@ def _interval(found: Fitted, name: str) -> Line:
     )
 
 
-def _draw(found: Fitted, own: FittedSeries, top: Axes, bottom: Axes) -> None:
+def _draw(found: Fitted, own: FittedSeries, top: mpl.Axes, bottom: mpl.Axes) -> None:
     (times, values), seen, is_log = own.curve, own.observed, found.error == "lognormal"
     colours = (stroke_of(x.name, found.model)["color"] for x in symbols_in(seen.formula))
     colour = next((colour for colour in colours if colour != GREY), GREY)
@@ -127,9 +127,9 @@ def _draw(found: Fitted, own: FittedSeries, top: Axes, bottom: Axes) -> None:
     bottom.set(ylabel="log(observed/fitted)" if is_log else "observed − fitted", xlabel=time_label(found.model))
 
 
-def figure(found: Fitted) -> Figure:
+def figure(found: Fitted) -> mpl.Figure:
     shown = found.series[:_MOST_SERIES]
-    page = Figure(figsize=(7.5, 5.2), layout="constrained")
+    page = mpl.Figure(figsize=(7.5, 5.2), layout="constrained")
     tops, bottoms = page.subplots(2, len(shown), sharex="col", squeeze=False, height_ratios=(2, 1))
     for own, top, bottom in zip(shown, tops, bottoms, strict=True):
         _draw(found, own, top, bottom)
@@ -137,11 +137,11 @@ def figure(found: Fitted) -> Figure:
     return page
 
 
-def _profiles(found: Fitted) -> Figure:
+def _profiles(found: Fitted) -> mpl.Figure:
     grids = found.box.grids[:_MOST_PROFILES]
     across = min(len(grids), 2 if len(grids) == 4 else 3)
     down = -(-len(grids) // across)
-    page = Figure(figsize=(7.5, 0.3 + 2.1 * down), layout="constrained")
+    page = mpl.Figure(figsize=(7.5, 0.3 + 2.1 * down), layout="constrained")
     panels = page.subplots(down, across, sharey=True, squeeze=False).ravel()
     for k, (axes, grid) in enumerate(zip(panels, grids, strict=False)):
         values, rises = found.profiles[grid.name].T

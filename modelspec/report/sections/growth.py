@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from modelspec.analyses.analyze import Facts
 from modelspec.dynamics.assumptions import assumptions
 from modelspec.dynamics.growth import Growth
-from modelspec.model import Model
 from modelspec.report import fates, phrases, stock_words
 from modelspec.report.blocks import (
     Block,
@@ -25,6 +23,7 @@ from modelspec.report.blocks import (
     table,
 )
 from modelspec.report.caveats import caveats
+from modelspec.report.growth_figure import growth_figure
 from modelspec.report.naming import Names, listed
 from modelspec.report.resting import reachable
 from modelspec.report.stock_words import stated
@@ -124,12 +123,6 @@ def _by_state(growth: Growth) -> Block:
     return table(("State", "Stable share", "Reproductive value", *sources), rows)
 
 
-def _figure(growth: Growth, model: Model) -> Any:
-    from modelspec.report.growth_figure import growth_figure  # matplotlib is slow to import
-
-    return growth_figure(growth, model)
-
-
 def growth_sections(facts: Facts) -> list[Section]:
     if not (growth := _of_stages(facts)):
         return []
@@ -143,7 +136,7 @@ def growth_sections(facts: Facts) -> list[Section]:
         "changes for each 1% in one entry of that matrix."
     )
     blocks = (
-        Picture("growth", caption, lambda: _figure(growth, model)),
+        Picture("growth", caption, lambda: growth_figure(growth, model)),
         *([] if model.states[_MOST_ROWS:] else [_by_state(growth)]),
         paragraph(sentences(method, _largest_elasticity(growth))),
     )

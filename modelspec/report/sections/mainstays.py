@@ -1,13 +1,13 @@
 """Which parameters a report's main result rests on, where that is neither an `msy` nor a `sensitivity`."""
 
-from collections.abc import Iterator
+from __future__ import annotations
 
-from matplotlib.figure import Figure
+from collections.abc import Iterator
 
 from modelspec.analyses.sensitivity.mainstays import ALL_YIELD, Mainstays
 from modelspec.analyses.sensitivity.remarks import setting_times
 from modelspec.dynamics.autonomous import time_span
-from modelspec.report import phrases
+from modelspec.report import mpl, phrases
 from modelspec.report.blocks import Finding, Line, Picture, Section, line, paragraph
 from modelspec.report.elasticities.bars import bars_figure
 from modelspec.report.elasticities.tables import doubt_blocks, elasticity_blocks
@@ -36,7 +36,7 @@ def findings(found: Mainstays) -> Iterator[Finding]:
             return
 
 
-def figure(found: Mainstays) -> Figure:
+def figure(found: Mainstays) -> mpl.Figure:
     return bars_figure(next(own for own in found.results.values() if own.ranked), found.model)
 
 

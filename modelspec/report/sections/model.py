@@ -12,6 +12,7 @@ from modelspec.model.evaluation import initial_values, parameter_values, value_o
 from modelspec.model.records import Input, Parameter, Quantity, RandomTerm
 from modelspec.model.trees import written_out
 from modelspec.report import phrases
+from modelspec.report.array_figures import parameter_pictures
 from modelspec.report.array_formulas import LISTED, changes, equations, key_name, labels, whole_formula
 from modelspec.report.blocks import (
     Block,
@@ -35,8 +36,6 @@ _MOST_HARVESTS = 4  # that a sentence spells out
 def model_sections(model: Model, with_figure: bool = True) -> list[Section]:
     constants = list(_constants(model))
     if with_figure and model.notation.arrays:
-        from modelspec.report.array_figures import parameter_pictures  # matplotlib is slow to import
-
         constants += parameter_pictures(model)
     return [Section("Equations", tuple(_equations(model))), Section("States and parameters", tuple(constants))]
 

@@ -1,18 +1,18 @@
 """The sustainable yield, and its curve."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from modelspec.analyses.msy import Yields
 from modelspec.analyses.msy.curves import YieldCurve
 from modelspec.analyses.msy.steady import VALUE, mean_of
 from modelspec.analyses.msy.sustained import Sustained
 from modelspec.dynamics.branches.stretches import Stretch
-from modelspec.report import phrases
+from modelspec.report import mpl, phrases
 from modelspec.report.blocks import (
     Block,
     Line,
@@ -63,7 +63,7 @@ def _of_interest(found: Yields, curve: YieldCurve) -> float | None:
     return grid.low + reach if is_worth_it else None
 
 
-def _draw(axes: Axes, curve: YieldCurve, columns: Sequence[str], averages: Any, colour: str) -> None:
+def _draw(axes: mpl.Axes, curve: YieldCurve, columns: Sequence[str], averages: Any, colour: str) -> None:
     """The sum of the columns."""
 
     def heights(branch: Stretch) -> Any:
@@ -89,14 +89,14 @@ def _value_title(found: Yields) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def _draw_value(axes: Axes, found: Yields, curve: YieldCurve) -> None:
+def _draw_value(axes: mpl.Axes, found: Yields, curve: YieldCurve) -> None:
     _draw(axes, curve, [VALUE.name], curve.fates.value, "black")
     axes.set_ylabel(label(_value_title(found), 26))
     if found.best:
         axes.plot(found.best.at[curve.grid.name], found.best.value, **BEST)
 
 
-def _draw_stock(axes: Axes, found: Yields, curve: YieldCurve, name: str) -> None:
+def _draw_stock(axes: mpl.Axes, found: Yields, curve: YieldCurve, name: str) -> None:
     members = groups((state.name for state in found.regime.model.states), found.model)[name]
     means = curve.fates.mean[[found.regime.carried.index(member) for member in members]].sum(axis=0)
     columns, colour = [mean_of(member).name for member in members], stroke_of(name, found.model)["color"]
@@ -107,7 +107,7 @@ def _draw_stock(axes: Axes, found: Yields, curve: YieldCurve, name: str) -> None
         axes.plot(found.best.at[curve.grid.name], totals(found.best.mean, found.model)[name], **style)
 
 
-def _mark_losses(axes: Axes, found: Yields, control: str) -> None:
+def _mark_losses(axes: mpl.Axes, found: Yields, control: str) -> None:
     kinds = (
         ((*found.losses, *found.losses_of_elements), ":", "a species is lost"),
         (found.losses_from_start, "-.", "lost from the spec's start"),
@@ -125,7 +125,7 @@ def _shown_stocks(found: Yields) -> list[str]:
     return [name for name in stocks if name in chosen]
 
 
-def figure(found: Yields) -> Figure:
+def figure(found: Yields) -> mpl.Figure:
     stocks = _shown_stocks(found) if found.plane is None else []
     page, plane, panels = control_panels(len(found.curves), 1 + len(stocks), found.plane is not None)
     for curve, column in zip(found.curves, zip(*panels, strict=True), strict=False):

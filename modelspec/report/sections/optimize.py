@@ -1,17 +1,17 @@
 """The best policy up to the end of the run."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from modelspec.analyses.optimize import BestChoice, Optimised
 from modelspec.analyses.optimize.trials import Sample
 from modelspec.dynamics.assumptions import assumptions
 from modelspec.model import Grid
-from modelspec.report import phrases
+from modelspec.report import mpl, phrases
 from modelspec.report.blocks import (
     Block,
     Bullets,
@@ -81,7 +81,7 @@ def findings(found: Optimised) -> Iterator[Finding]:
     yield Finding(subject=subject, headline=headline, details=details, weight=Weight.DECISION, section=_TITLE)
 
 
-def _draw_line(axes: Axes, found: Optimised, grid: Grid, sample: Sample) -> None:
+def _draw_line(axes: mpl.Axes, found: Optimised, grid: Grid, sample: Sample) -> None:
     order = np.argsort(sample.points[grid.name])
     at, values, is_kept = sample.points[grid.name][order], sample.values[order], sample.is_kept[order]
     colour = stroke_of(found.objective.name, found.model)["color"].replace(GREY, "black")
@@ -106,7 +106,7 @@ def _draw_line(axes: Axes, found: Optimised, grid: Grid, sample: Sample) -> None
     control_axis(axes, grid, found.box, found.model)
 
 
-def figure(found: Optimised) -> Figure:
+def figure(found: Optimised) -> mpl.Figure:
     page, plane, (panels,) = control_panels(len(found.lines), 1, found.plane is not None)
     for axes, grid, sample in zip(panels, found.box.grids, found.lines, strict=False):
         _draw_line(axes, found, grid, sample)

@@ -1,18 +1,17 @@
 """Risk: the fan of the runs, the spread of the catch, and risk against yield."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from modelspec.analyses.risk import Policy, Risks, Spread
 from modelspec.dynamics.assumptions import assumptions
 from modelspec.model import Model
 from modelspec.model.evaluation import parameter_values
-from modelspec.report import phrases
+from modelspec.report import mpl, phrases
 from modelspec.report.blocks import (
     Block,
     Finding,
@@ -140,7 +139,7 @@ def findings(found: Risks) -> Iterator[Finding]:
     )
 
 
-def _draw_fan(axes: Axes, found: Risks, name: str) -> None:
+def _draw_fan(axes: mpl.Axes, found: Risks, name: str) -> None:
     fan, colour = found.fan, stroke_of(name, found.model)["color"]
     low, lower, median, upper, high = fan.quantiles[name]
     axes.fill_between(fan.times, low, high, color=colour, alpha=0.17, linewidth=0, label="90% of runs")
@@ -152,7 +151,7 @@ def _draw_fan(axes: Axes, found: Risks, name: str) -> None:
     axes.set(xlabel=time_label(found.model), ylabel=axis_title(_called(name, found.model), found.model, width=26))
 
 
-def _draw_risk(axes: Axes, found: Risks) -> None:
+def _draw_risk(axes: mpl.Axes, found: Risks) -> None:
     assert found.fan.risk is not None and found.ever is not None
     axes.plot(
         found.fan.times,
@@ -164,29 +163,29 @@ def _draw_risk(axes: Axes, found: Risks) -> None:
     _as_percent(axes, found.fan.risk.max())
 
 
-def _as_percent(axes: Axes, most: float) -> None:
+def _as_percent(axes: mpl.Axes, most: float) -> None:
     axes.set_ylim(-0.03 * (top := min(max(1.1 * most, 0.01), 1.03)), top)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(mpl.PercentFormatter(1))
 
 
-def _draw_catch(axes: Axes, found: Risks) -> None:
+def _draw_catch(axes: mpl.Axes, found: Risks) -> None:
     rates = found.catch_rates[np.isfinite(found.catch_rates)]
     low, high = np.quantile(rates, (0.001, 0.999))
     ends = (
         (low, high) if high - low > 1e-6 * abs(high) else (low - 0.05 * abs(low) - 1e-9, high + 0.05 * abs(high) + 1e-9)
     )
     axes.hist(np.clip(rates, *ends), bins=40, range=ends, weights=np.full(len(rates), 1 / len(rates)), color=GREY)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(mpl.PercentFormatter(1))
     axes.margins(x=0.04)
     axes.set(xlabel=label(f"a run's mean catch ({_catch_unit(found)})", 40), ylabel="share of the runs")
 
 
-def _fans(found: Risks) -> Figure:
+def _fans(found: Risks) -> mpl.Figure:
     has_catch = bool(np.nan_to_num(found.catch_rates).any())
     has_risk = found.ever is not None and found.since < found.fan.times[-1]  # one instant makes no curve
     count = len(found.fan.quantiles) + has_risk + has_catch
     down = -(-count // (across := min(count, 2) or 1)) or 1
-    page = Figure(figsize=(7.5, 0.6 + (2.6 if across > 1 else 3.6) * down), layout="constrained")
+    page = mpl.Figure(figsize=(7.5, 0.6 + (2.6 if across > 1 else 3.6) * down), layout="constrained")
     panels = list(page.subplots(down, across, squeeze=False).ravel())
     for name in found.fan.quantiles:
         _draw_fan(panels.pop(0), found, name)
@@ -221,7 +220,7 @@ def _mean_catches(curve: list[Policy]) -> list[float]:
     return [policy.catch_rate.mean if policy.catch_rate else np.nan for policy in curve]
 
 
-def _draw_curves(axes: Axes, found: Risks, place: Callable[[list[Policy]], list[float]]) -> None:
+def _draw_curves(axes: mpl.Axes, found: Risks, place: Callable[[list[Policy]], list[float]]) -> None:
     along = found.grids[-1].name
     for number, curve in enumerate(_curves(found)):
         middle, *ends = _heights(found, curve)
@@ -230,7 +229,7 @@ def _draw_curves(axes: Axes, found: Risks, place: Callable[[list[Policy]], list[
         axes.errorbar(place(curve), middle, np.abs(ends - middle), **style, **stroke_of_model(number))
 
 
-def _name_some_policies(axes: Axes, found: Risks) -> None:
+def _name_some_policies(axes: mpl.Axes, found: Risks) -> None:
     """Against the catch, only these labels show where on its grid a policy is."""
     (curve,), (grid,) = _curves(found), found.grids
     catches, heights = _mean_catches(curve), _heights(found, curve)[0]
@@ -239,7 +238,7 @@ def _name_some_policies(axes: Axes, found: Risks) -> None:
         axes.annotate(text, (catches[k], heights[k]), (-6, 5), textcoords="offset points", fontsize=8, ha=side)
 
 
-def _against_control(axes: Axes, found: Risks) -> None:
+def _against_control(axes: mpl.Axes, found: Risks) -> None:
     grid = found.grids[-1]
     _draw_curves(axes, found, lambda curve: [policy.at[grid.name] for policy in curve])
     axes.set_xlabel(control_title(grid, found.model, 36))
@@ -251,16 +250,16 @@ def _against_control(axes: Axes, found: Risks) -> None:
         axes.set_ylabel(label(f"final {_main_stock(found)}: median, and 90% of runs", 36))
 
 
-def _against_catch(axes: Axes, found: Risks) -> None:
+def _against_catch(axes: mpl.Axes, found: Risks) -> None:
     _draw_curves(axes, found, _mean_catches)
     axes.set_xlabel(label(f"mean catch ({_catch_unit(found)})", 36))
     if len(found.grids) == 1:
         _name_some_policies(axes, found)
 
 
-def _trade_off(found: Risks) -> Figure:
+def _trade_off(found: Risks) -> mpl.Figure:
     has_catch = found.own.catch_rate is not None
-    page = Figure(figsize=(7.5, 3.6), layout="constrained")
+    page = mpl.Figure(figsize=(7.5, 3.6), layout="constrained")
     panels = page.subplots(1, 1 + has_catch, sharey=True, squeeze=False)[0]
     _against_control(panels[0], found)
     if has_catch:
@@ -271,7 +270,7 @@ def _trade_off(found: Risks) -> Figure:
     return page
 
 
-def figure(found: Risks) -> Figure:
+def figure(found: Risks) -> mpl.Figure:
     return _trade_off(found) if found.policies else _fans(found)
 
 

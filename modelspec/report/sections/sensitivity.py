@@ -1,10 +1,9 @@
 """Which parameters matter to the end of a run: their elasticities, and their shares of the variance."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from modelspec.analyses.sensitivity import Sensitivities
 from modelspec.analyses.sensitivity.remarks import setting_times
@@ -12,7 +11,7 @@ from modelspec.analyses.sensitivity.sobol import Shares, SobolIndex
 from modelspec.dynamics.autonomous import time_span
 from modelspec.model import Model
 from modelspec.model.arrays import array_name
-from modelspec.report import phrases
+from modelspec.report import mpl, phrases
 from modelspec.report.blocks import (
     Block,
     Finding,
@@ -126,13 +125,13 @@ def _estimates(index: SobolIndex) -> list[Phrase]:
     return [f"{share:.3f} ({low:.3f} to {high:.3f})" for share, (low, high) in pairs]
 
 
-def figure(found: Sensitivities) -> Figure:
+def figure(found: Sensitivities) -> mpl.Figure:
     """A row for each result, with its elasticities and then its indices."""
     model, shown = found.model, _shown(found)
     across = bool(model.parameters) + bool(found.shares)
     bars = max(len(found.elasticities[shown[0]].by_parameter), len(found.shares.ranges) if found.shares else 0)
     height = len(shown) * bars_height(bars) + 0.3 * bool(found.shares)
-    page = Figure(figsize=(7.5, height), layout="constrained")
+    page = mpl.Figure(figsize=(7.5, height), layout="constrained")
     for of, row in zip(shown, page.subplots(len(shown), across, squeeze=False), strict=True):
         row[0].set_title(axis_title(of, model), loc="left", fontsize=10)
         if model.parameters:
@@ -143,7 +142,7 @@ def figure(found: Sensitivities) -> Figure:
     return page
 
 
-def _draw_indices(axes: Axes, indices: Indices, model: Model) -> None:
+def _draw_indices(axes: mpl.Axes, indices: Indices, model: Model) -> None:
     order = list(indices)[:MOST_BARS]
     if not order:
         axes.set_axis_off()

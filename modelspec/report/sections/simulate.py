@@ -1,15 +1,15 @@
 """Time series."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from modelspec.analyses.simulate import Member, Runs
 from modelspec.model.arrays import array_name
 from modelspec.model.records import Quantity
-from modelspec.report import phrases
+from modelspec.report import mpl, phrases
 from modelspec.report.blocks import Block, Finding, Line, Picture, Section, joined, line, paragraph, table
 from modelspec.report.summaries import Summary, default_columns, summaries, with_summaries
 from modelspec.report.time_series import Trace, structure_figure, time_series
@@ -44,7 +44,7 @@ def _varied(name: str, runs: Runs) -> str:
     return f"initial {name}" if any(state.name == name for state in runs.model.states) else name
 
 
-def figure(runs: Runs, with_structure: bool = True, **options: Any) -> Figure:
+def figure(runs: Runs, with_structure: bool = True, **options: Any) -> mpl.Figure:
     curves = [Trace(", ".join(f"{_varied(x, runs)} = {v:z.4g}" for x, v in m.at.items()), m.run) for m in runs.members]
     columns = shown_columns(runs)
     structures = _structures(columns) if with_structure else ()

@@ -1,17 +1,17 @@
 """A sweep: a curve over one grid, or a heat map over two."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 
 from modelspec.analyses.sweep import Swept
 from modelspec.model import Grid, Model
 from modelspec.model.arrays import by_array
-from modelspec.report import phrases
+from modelspec.report import mpl, phrases
 from modelspec.report.blocks import (
     Block,
     Finding,
@@ -66,12 +66,12 @@ def _scaled(values: Any) -> tuple[Any, str]:
     return np.ma.masked_invalid(values / 10.0**power), f", in units of 1e{power}"
 
 
-def figure(swept: Swept) -> Figure:
+def figure(swept: Swept) -> mpl.Figure:
     swept = _in_totals(swept)
     model, measures, (drawn, rest) = swept.model, swept.measures[:_MOST_PANELS], _axes_and_rest(swept)
     across = 1 if len(measures) == 1 else 2
     down = -(-len(measures) // across)
-    page = Figure(figsize=(7.5, 4.2 if across == 1 else 0.4 + 2.7 * down), layout="constrained")
+    page = mpl.Figure(figsize=(7.5, 4.2 if across == 1 else 0.4 + 2.7 * down), layout="constrained")
     panels = page.subplots(down, across, squeeze=False).ravel()
     places, units = zip(*(_scaled(ascending(grid)) for grid in drawn), strict=True)
     for axes, name in zip(panels, measures, strict=False):
@@ -100,8 +100,8 @@ def figure(swept: Swept) -> Figure:
     return page
 
 
-def _heat_map(page: Figure, axes: Any, edges: list[Any], values: Any, meaning: str) -> None:
-    colours = matplotlib.colormaps["viridis"].with_extremes(bad=_FAILED)
+def _heat_map(page: mpl.Figure, axes: Any, edges: list[Any], values: Any, meaning: str) -> None:
+    colours = mpl.colormaps["viridis"].with_extremes(bad=_FAILED)
     if "log" in (axes.get_xscale(), axes.get_yscale()):
         image = axes.pcolormesh(*edges, values.T, cmap=colours, rasterized=True)
     else:  # as an image, which is far quicker for millions of cells
