@@ -15,8 +15,15 @@ from modelspec.report.array_formulas import LISTED, whole_formula
 from modelspec.report.blocks import Line, Math, Phrase, line
 
 Row = tuple[Phrase, Sequence[Phrase]]
-_SUBJECTS = {"initial": "initial ", "min": "lower bound of ", "equations": "equation of ", "harvest": "harvest of "}
-_KEYS = {"min": "{}.min", "equations": "equations.{}", "harvest": "harvest.{}"}  # of the rules of a section
+_SUBJECTS = {
+    "initial": "initial ",
+    "history": "history of ",
+    "min": "lower bound of ",
+    "equations": "equation of ",
+    "harvest": "harvest of ",
+}
+# Of the rules of a section.
+_KEYS = {"history": "{}.history", "min": "{}.min", "equations": "equations.{}", "harvest": "harvest.{}"}
 _MOST_ELEMENTS = 4  # of one array, whose differences are listed
 _LONGEST_OVER_ELEMENTS = 100  # characters of a formula, with its sums written out
 

@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from sympy import Expr, Mul, S
+from sympy import Expr, Mul, S, Symbol
 from sympy.printing.latex import greek_letters_set
 
+from modelspec.model import TIME
 from modelspec.model import operators as op
 from modelspec.model.arrays import Element, Index, Label, ProductOver, Reduction, SumOver
 from modelspec.model.printing import Binding, SpecPrinter
@@ -167,6 +168,8 @@ class LatexPrinter(SpecPrinter):
             return f" {_SIGNS[formula.word]} ".join(self.operand(side, Binding.SUM) for side in formula.args)
         if isinstance(formula, op.Lookup):
             return name_latex(formula.word)
+        if isinstance(formula, op.Delay):
+            return self._delayed(*formula.args)
         if formula.func in _FENCES:
             left, right = _FENCES[formula.func]
             return rf"\left{left} {self.value(formula.args[0])} \right{right}"
@@ -174,6 +177,13 @@ class LatexPrinter(SpecPrinter):
         return _FUNCTIONS.get(word, rf"\operatorname{{{word}}}") + self.brackets(
             ", ".join(map(self.value, formula.args))
         )
+
+    def _delayed(self, formula: Expr, lag: Expr) -> str:
+        """N(t - τ), in a map too, whose left side is N(t + 1). A longer formula has its time below its bracket."""
+        time = f"t - {self.operand(lag, Binding.PRODUCT)}"
+        if isinstance(formula, Symbol | Element) and formula != TIME:
+            return self.value(formula) + self.brackets(time)
+        return rf"\left[{self.value(formula)}\right]_{{{time}}}"
 
     def _print_AllOf(self, formula: Expr) -> str:
         tighter = Binding(self.binding(formula) + 1)

@@ -56,6 +56,7 @@ _GENERIC = Arithmetic(
         op.Least: lambda *parts: sum(map(_mark(3), parts)),
         op.Greatest: lambda *parts: sum(map(_mark(4), parts)),
         op.Magnitude: lambda a: _mark(5)(a**2),
+        op.Delay: lambda a, lag: _mark(11)(a + _mark(12)(lag)),
         op.Remainder: lambda a, b: b * _mark(6)(a / b if b else a),
         **{node: _mark(7 + k) for k, node in enumerate((op.Signum, op.RoundDown, op.RoundUp, op.Factorial))},
     },

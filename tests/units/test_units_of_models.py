@@ -69,6 +69,9 @@ def labels(spec):
     return of
 
 
+LATE = changed(HAKE, " {B: r*B*(1 - B/K)}", "\n  B: r*B*(1 - delay(B, lag)/K)")
+LATE = with_parameters(LATE, "lag: {value: 2, unit: years}")
+LATE_MAP = "kind: map\n" + changed(LATE, "B: r*B", "B: B + r*B")
 RIGHT = {
     "as written": HAKE,
     "a map with yearly rates": MAP,
@@ -98,6 +101,14 @@ equations: {N: -a*N*P/(1 + a*h*N)}
 simulation: {time_unit: days}
 """,
     "fish times their weight": AGES,
+    "a lag": LATE,
+    "a lag that varies": changed(LATE, "(B, lag)", "(B, lag*B/K + 1/r + t/2 + 1)"),
+    "a lag in a map": LATE_MAP,
+    "a lag in steps": changed(LATE_MAP, "2, unit: years", "2, unit: steps"),
+    "a lag in steps of no stated length": changed(LATE_MAP, "time_unit: years, ", ""),
+    "a lag by age": changed(AGES, "N[first]: R", "N[first]: delay(N[last], 3)", "N[age - 1]*", "delay(N[age], age)*"),
+    "a history": changed(LATE, "initial: K", "initial: K, history: K*exp(r*t) + Q*t + 0.1*t + sin(2*pi*t)*K"),
+    "a wait": LATE + "events: {shut: {when: B < K/2, after: lag, priority: B, set: {Q: 0}}}",
 }
 
 
@@ -124,6 +135,10 @@ WRONG = [
     (HAKE + "events: {cull: {at: 3, harvest: {B: r*B}}}", "W113", "r*B", "should be in t"),
     (IN_DAYS + "events: {cull: {every: T, set: {B: K}}}", "W114", "T", "a factor of 365.25"),
     (IN_DAYS + "events: {cull: {when: t > T, set: {B: K}}}", "W110", "T", "`t` is in years"),
+    (IN_DAYS + "events: {cull: {when: B > K, after: T, set: {B: K}}}", "W114", "T", "`after`, `T`, is in days"),
+    (IN_DAYS + 'outputs: {old: "delay(B, T)"}', "W114", "delay(B, T)", "the lag, `T`, is in days"),
+    (changed(HAKE, "{B: Q}", '{B: "delay(B, 1)"}'), "W111", "delay(B, 1)", "is in t, but should be in t per year"),
+    (changed(LATE, "initial: K", "initial: K, history: Q"), "W113", "Q", "the `history` of `B`"),
     (HAKE + "variants: {v: {parameters: {Q: {unit: t/d}}}}", "W111", "Q", "in the variant `v`, the harvest"),
     (HAKE + "analyses: [{sweep: {vary: {r: [0, 1, 2]}, of: [Q - B]}}]", "W110", "B", "`Q` is in tonnes per year"),
     (changed(AGES, "unit: kg", "unit: g"), "W113", "sum(N[a]*w[a] for a in age)", "a factor of 1000"),

@@ -21,6 +21,7 @@ _ORDER = (
     "inputs",
     "random",
     "initial",
+    "history",
     "min",
     "equations",
     "harvest",
@@ -89,6 +90,8 @@ class _Reader:
         for state in self._model.states:
             yield ("initial", state.name), self._constant(state.initial)
             yield ("equations", state.name), self._changing(state.equation)
+            if state.history is not None:
+                yield ("history", state.name), self._changing(state.history)
             if state.minimum is not S.Zero:
                 yield ("min", state.name), self._constant(state.minimum)
             if state.harvest is not None:
@@ -114,6 +117,8 @@ class _Reader:
             for key, formula in self._formulas_of(event).items():
                 if formula is not None:
                     yield ("events", f"{event.name}: {key}"), self._changing(formula)
+            for key, word in _unusual_options(event).items():
+                yield ("events", f"{event.name}: {key}"), Part(word)
         if len(events) > 1:
             yield ("events", "order"), Part(", ".join(event.name for event in events))
 
@@ -121,6 +126,7 @@ class _Reader:
         formulas = {"every": event.every, "from": event.first, "until": event.until, "when": event.when}
         for number, time in enumerate(sorted(event.at, key=self._value), 1):
             formulas[f"at {number}" if len(event.at) > 1 else "at"] = time
+        formulas |= {"after": event.after, "priority": event.priority}
         formulas |= {f"harvest {taken.name}": taken.formula for taken in event.harvest}
         return formulas | {f"set {change.name}": change.formula for change in event.set}
 
@@ -131,6 +137,12 @@ class _Reader:
             if name != "step" or run.method != "auto":  # otherwise it only spaces the rows
                 yield ("simulation", name), self._constant(formula)
         yield ("simulation", "method"), Part(run.method)
+
+
+def _unusual_options(event: Event) -> dict[str, str]:
+    options = {} if event.at_start else {"at_start": "false"}
+    options |= {} if event.is_persistent else {"persistent": "false"}
+    return options | ({"values": "trigger"} if event.reads_at_trigger else {})
 
 
 def differences(models: Sequence[Model]) -> tuple[Difference, ...]:

@@ -8,6 +8,7 @@ from sympy import Expr, Symbol
 
 from modelspec.model import Assignment, Event, Model
 from modelspec.model.arrays import Rule, array_name, by_array
+from modelspec.model.delays import delays_in
 from modelspec.model.evaluation import initial_values, parameter_values, value_of
 from modelspec.model.records import Input, Parameter, Quantity, RandomTerm
 from modelspec.model.trees import written_out
@@ -74,6 +75,8 @@ def _equations(model: Model) -> Iterator[Block]:
         is_short = len(harvests) <= _MOST_HARVESTS
         which = joined(harvests) if is_short else line(f"the last term of {len(harvests)} of the equations")
         yield paragraph("The harvest, which counts as catch, is ", which, ".")
+    if delays_in(*(formula for _, formula in model.placed_formulas())):
+        yield paragraph(_before_the_start(model))
     if named := _arrays(model.with_role("definition", "output")):
         rows = []
         for name, (definition, *_) in named.items():
@@ -86,6 +89,20 @@ def _equations(model: Model) -> Iterator[Block]:
     if model.events:
         yield paragraph("Events:")
         yield Bullets(tuple(_events(model)))
+
+
+def _before_the_start(model: Model) -> Line:
+    histories = [
+        line(state, " is ", formula, extent)
+        for name, (first, *_) in _arrays(own for own in model.states if own.history is not None).items()
+        for state, formula, extent in changes(name, _rules(model, f"{name}.history", first.history))
+    ]
+    if not histories:
+        return line("Before the start, each state holds its initial value.")
+    has_others = any(state.history is None for state in model.states)
+    return line(
+        "Before the start, ", joined(histories), ". Any other state holds its initial value." if has_others else "."
+    )
 
 
 def _drivers(model: Model) -> Iterator[tuple[Phrase, ...]]:
@@ -150,7 +167,13 @@ def _event(event: Event, model: Model) -> Line:
         times.append(line("at ", phrases.name("t"), " = ", joined(moments)))
     actions = [line("take ", amount, " from ", x, extent) for x, amount, extent in changed("harvest", event.harvest)]
     actions += [line("set ", x, " to ", value, extent) for x, value, extent in changed("set", event.set)]
-    return line(f"{event.name}: ", joined(times), ", ", joined(actions) or "do nothing", ".")
+    deed = joined(actions) or line("do nothing")
+    if event.after is not None:
+        proviso = "" if event.is_persistent else ", if it has stayed true,"
+        values = ", with the values from before the wait" if event.reads_at_trigger else ""
+        deed = line("wait for a time of ", stated("after", event.after), f" and then{proviso} ", deed, values)
+    rank = () if event.priority is None else line(" Its priority is ", stated("priority", event.priority), ".")
+    return line(f"{event.name}: ", joined(times), ", ", deed, ".", rank)
 
 
 def _constants(model: Model) -> Iterator[Block]:
