@@ -10,6 +10,8 @@ from modelspec.dynamics.autonomous import time_span
 from modelspec.model import Model
 from modelspec.model import operators as op
 from modelspec.model.evaluation import constant_value
+from modelspec.model.reach import shortest_lag
+from modelspec.model.records import Input
 from modelspec.model.trees import dependents, needed, nodes, symbols_in
 
 
@@ -21,7 +23,7 @@ def assumptions(model: Model, command: str) -> Iterator[Diagnostic]:
         yield from _chance_triggers(model)
     yield from _events_just_before_rows(model)
     for series in model.inputs if command != "fit" else ():
-        if time_span(model)[1] > series.lasts_until + 1e-9 and model.always_reads(series.name):
+        if is_outlasted(series, model, time_span(model)[1]):
             detail = (
                 f"`{series.name}` ends at t = {series.times[-1]:g}, and keeps that last value to the end of the run"
             )
@@ -31,6 +33,12 @@ def assumptions(model: Model, command: str) -> Iterator[Diagnostic]:
                 f"say what follows, as in `{series.name} if t < {series.lasts_until:g} else ...`",
                 detail=detail,
             )
+
+
+def is_outlasted(series: Input, model: Model, end: float) -> bool:
+    """Whether a run to that time reads the input after its last row has run out."""
+    overhang = end - series.lasts_until - 1e-9
+    return overhang > 0 and model.always_reads(series.name) and overhang > shortest_lag(model, series.name)
 
 
 def _chance_triggers(model: Model) -> Iterator[Diagnostic]:

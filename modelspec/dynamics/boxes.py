@@ -1,6 +1,6 @@
 """The ranges of some parameters, as the unit cube in which the optimisers work."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,7 @@ from sympy import Expr, Symbol
 from modelspec.engine.batches import Array
 from modelspec.model import TIME, Grid, Model
 from modelspec.model import operators as op
+from modelspec.model.delays import delays_in
 from modelspec.model.trees import needed, nodes, substituted, symbols_in, written_out
 from modelspec.numerics.optimisation.scanning import grid_side, scan
 
@@ -26,8 +27,8 @@ class Box:
     knees: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, model: Model, grids: tuple[Grid, ...]) -> "Box":
-        whole = whole_parameters(model)
+    def of(cls, model: Model, grids: tuple[Grid, ...], asked: Iterable[Expr] = ()) -> "Box":
+        whole = whole_parameters(model, asked)
         return cls(grids, frozenset(grid.name for grid in grids if Symbol(grid.name) in whole))
 
     def is_logarithmic(self, grid: Grid) -> bool:
@@ -78,13 +79,30 @@ class Box:
         return scan(len(self.grids), count)
 
 
-def whole_parameters(model: Model) -> set[Symbol]:
-    """A map moves in steps, so what sets one of its times takes whole numbers. So does T in `mod(t, T) == 0`."""
+def whole_parameters(model: Model, asked: Iterable[Expr] = ()) -> set[Symbol]:
+    """A map moves in steps, so what sets one of its times or lags takes whole numbers. So does T in `mod(t, T) == 0`.
+
+    `asked` are the formulas of the question, which may have lags of their own.
+    """
     times = [model.simulation.start, model.simulation.end]
     times += [time for event in model.events for time in (event.every, event.first, *event.at)]
     formulas = [time for time in times if time is not None and model.kind == "map"]
     formulas += _tests_of_the_calendar(model)
-    return {*needed(formulas, model.formulas), *symbols_in(*formulas)}
+    return {*needed(formulas, model.formulas), *symbols_in(*formulas), *_setting_lags(model, asked)}
+
+
+def _setting_lags(model: Model, asked: Iterable[Expr]) -> set[Symbol]:
+    """In a map. What is rounded, or only chooses between lags, may be anything."""
+    if model.kind != "map":
+        return set()
+    pending = [node.args[1] for node in delays_in(*asked, *(formula for _, formula in model.placed_formulas()))]
+    pending += [event.after for event in model.events if event.after is not None]
+    seen = set()
+    while pending:
+        if (node := pending.pop()) not in seen and not isinstance(node, op.RoundDown | op.RoundUp | op.Condition):
+            seen.add(node)
+            pending += [model.formulas[node]] if node in model.formulas else node.args
+    return {node for node in seen if node.is_Symbol}
 
 
 def as_points(point: Mapping[str, float]) -> dict[str, Array]:

@@ -117,6 +117,12 @@ class Event:
     reads_at_trigger: bool = False  # and not when it fires, which may be later or after others of the same instant
 
     @property
+    def timing(self) -> list[Expr]:
+        """The formulas that decide when it fires."""
+        own = (self.when, self.every, self.first, self.until, *self.at, self.after, self.priority)
+        return [formula for formula in own if formula is not None]
+
+    @property
     def moving_formulas(self) -> dict[str, Expr]:
         """Those that are read as the run goes, by their keys."""
         own = {"when": self.when, "after": self.after, "priority": self.priority}

@@ -10,6 +10,7 @@ from modelspec.model import Event, Model
 from modelspec.model.delays import delays_in
 from modelspec.model.evaluation import value_of
 from modelspec.model.printing import written
+from modelspec.model.reach import sure_readings
 from modelspec.model.records import Input, RandomTerm
 from modelspec.model.trees import needed, nodes, symbols_in
 from modelspec.spec.expressions import NOT_FINITE
@@ -36,6 +37,11 @@ class Constants:
 
     def _raw(self, formula: Expr | None) -> float | None:
         return value_of(formula, self._values) if formula is not None and self.is_known(formula) else None
+
+    def finite(self, formula: Expr | None) -> float | None:
+        """Without a report, where it is not."""
+        value = self._raw(formula)
+        return value if value is not None and math.isfinite(value) else None
 
     def _is_declared_so(self, formula: Expr) -> bool:
         return any(node in NOT_FINITE or not math.isfinite(self._values.get(node, 0)) for node in nodes(formula))
@@ -84,9 +90,11 @@ def check_values(model: Model, meanings: Mapping[Symbol, Expr], problems: Proble
     _check_lags(model, constants)
     for term in model.random:
         _check_random(term, model.kind == "map", constants)
-    for series in model.inputs:
-        if start is not None:
+    if model.inputs and start is not None:
+        earliest = _earliest_readings(model, meanings, start, constants)
+        for series in model.inputs:
             _check_input(series, model, start, constants, problems)
+            _check_lagged_input(series, start, earliest.get(series.name, math.inf), constants)
     return constants
 
 
@@ -136,6 +144,44 @@ def _check_input(series: Input, model: Model, start: float, constants: Constants
             fault,
             f"write `simulation: {{start: {series.times[0]:g}, end: {series.times[-1]:g}}}`",
         )
+
+
+def _earliest_readings(
+    model: Model, meanings: Mapping[Symbol, Expr], start: float, constants: Constants
+) -> dict[str, float]:
+    """For each name that a constant lag is sure to read, the earliest time of that."""
+    if not delays_in(*(formula for _, formula in model.placed_formulas())):
+        return {}
+    histories = {state.symbol: state.history for state in model.states if state.history is not None}
+    conditions = [event.when for event in model.events if event.when is not None]
+    pending = [(start, [*model.dynamics(), *conditions], False)]
+    pending += [(_first_firing(e, start, constants), [*e.moving_formulas.values()], False) for e in model.events]
+    earliest: dict[str, float] = {}
+    while pending:
+        now, formulas, is_history = pending.pop()
+        for name, ago in sure_readings(formulas, meanings, lambda lag: constants.finite(lag) or 0.0):
+            if ago > 0 or is_history:
+                earliest[name.name] = min(now - ago, earliest.get(name.name, math.inf))
+            if now - ago < start and name in histories and not is_history:
+                pending.append((now - ago, [histories[name]], True))
+    return earliest
+
+
+def _first_firing(event: Event, start: float, constants: Constants) -> float:
+    """Infinite if only a run can tell."""
+    times = [constants.finite(time) for time in (*event.at, event.first)]
+    if event.first is None and (every := constants.finite(event.every)):
+        times.append(start + every)
+    return min((time for time in times if time is not None and time >= start), default=math.inf)
+
+
+def _check_lagged_input(series: Input, start: float, earliest: float, constants: Constants) -> None:
+    first = series.times[0]
+    if first <= start and earliest < first - 1e-12 * max(abs(first), abs(start)):
+        fault = f"starts at t = {first:g}, and a delay reads it at t = {earliest:g}"
+        guarded = f"delay({series.name} if t >= {first:g} else 0, ...)"
+        hint = f"add earlier rows, start later, or say what came before, as in `{guarded}`"
+        constants.refuse(series.name, f"the input `{series.name}`", fault, hint)
 
 
 def _check_run(model: Model, constants: Constants) -> float | None:

@@ -81,7 +81,8 @@ def fit(
 ) -> Fitted:
     series = [observed(data, own, *named) for own, named in zip(data.series, observe, strict=True)]
     model, notes = _started(model, series)
-    box, is_lognormal = replace(Box.of(model, estimate), decades=_DECADE), error == "lognormal"
+    box = replace(Box.of(model, estimate, (own.formula for own in series)), decades=_DECADE)
+    is_lognormal = error == "lognormal"
     check_observations(model, box, data, series, is_lognormal)
     with np.errstate(all="ignore"):
         found, walked = profiles(optima(Likelihood(model, box, series, is_lognormal, execution or Execution()), model))

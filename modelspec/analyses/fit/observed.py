@@ -8,6 +8,7 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from modelspec.diagnostics import Code, Diagnostic, SpecError, counted, diagnose
+from modelspec.dynamics.assumptions import is_outlasted
 from modelspec.dynamics.autonomous import time_span
 from modelspec.dynamics.boxes import Box
 from modelspec.engine.batches import Array
@@ -64,21 +65,25 @@ def check_observations(model: Model, box: Box, data: DataFile, series: Sequence[
     faults = [fault for own in data.series for fault in _impossible_rows(model, own, data, is_lognormal)]
     for own, rows in zip(series, data.series, strict=True):
         faults += _impossible_sigmas(model, box, own, rows, data)
-    reasons = [
-        f"`{name}` sets a time that takes only whole numbers, and so cannot be estimated" for name in sorted(box.whole)
-    ]
-    reasons += [f"the column `{own.column}` has no observations" for own in series if not len(own.times)]
+    reasons = [f"the column `{own.column}` has no observations" for own in series if not len(own.times)]
     count, unknowns = sum(len(own.times) for own in series), counted(len(box.grids), "value")
     has_unknown_error = not any(own.sigma for own in series)
     if not reasons and count < len(box.grids) + has_unknown_error:
         unknowns += " and the error" if has_unknown_error else ""
         reasons.append(f"the data have {counted(count, 'observation')}, too few to estimate {unknowns}")
-    if faults or reasons:
-        raise SpecError(*faults[:_MOST_FAULTS], *(diagnose(Code.BAD_CALL, reason=reason) for reason in reasons))
+    refusals = [*map(_not_estimable, sorted(box.whole)), *(diagnose(Code.BAD_CALL, reason=r) for r in reasons)]
+    if faults or refusals:
+        raise SpecError(*faults[:_MOST_FAULTS], *refusals)
     last = max(own.times.max() for own in series)
-    if late := [own for own in model.inputs if last > own.lasts_until + 1e-9 and model.always_reads(own.name)]:
+    if late := [own for own in model.inputs if is_outlasted(own, model, last)]:
         reason = f"the observations go on to t = {last:g}, but the input `{late[0].name}` ends at {late[0].times[-1]:g}"
         raise SpecError(diagnose(Code.BAD_CALL, None, "add the missing rows to its file", reason=reason))
+
+
+def _not_estimable(name: str) -> Diagnostic:
+    reason = f"`{name}` sets a time that takes only whole numbers, and so cannot be estimated"
+    hint = f"fit the rest at each of its values, with `--set {name}=...`, and compare the AICs"
+    return diagnose(Code.BAD_CALL, None, hint, reason=reason)
 
 
 def _impossible_rows(model: Model, series: Series, data: DataFile, is_lognormal: bool) -> Iterator[Diagnostic]:

@@ -88,12 +88,11 @@ def _influences(model: Model, formula: Expr, estimated: Sequence[str]) -> set[Sy
     rests_on = {symbol: [own] for symbol, own in model.formulas.items() if symbol.name not in estimated}
     for state in model.states:
         initial = None if state.name in estimated else state.initial
-        rests_on[state.symbol] = [initial, state.minimum, state.equation, state.harvest]
+        rests_on[state.symbol] = [initial, state.history, state.minimum, state.equation, state.harvest]
         rests_on.setdefault(Symbol(state.catch_name), [state.symbol])
     for event in model.events:
-        timing = [event.when, event.every, event.first, event.until, *event.at]
         for change in (*event.harvest, *event.set):
-            rests_on.setdefault(Symbol(change.name), []).extend([change.formula, *timing])
+            rests_on.setdefault(Symbol(change.name), []).extend([change.formula, *event.timing])
     found, pending = set[Symbol](), [formula, model.simulation.start]
     while pending:
         new = set(symbols_in(*(own for own in pending if own is not None))) - found

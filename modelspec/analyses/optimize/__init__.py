@@ -69,7 +69,8 @@ def optimize(
     assert objective is not None
     _check_yields(model, objective)
     over, narrowed = _without_rapid_fire(model, over)
-    question = Question(model, Box.of(model, over), objective, 1 if maximize else -1, keep)
+    box = Box.of(model, over, (own.formula for own in (objective, *keep)))
+    question = Question(model, box, objective, 1 if maximize else -1, keep)
     trials = Trials(question, execution or Execution())
     if np.isnan(trials.scanned.values).all():
         raise ComputationError(diagnose(Code.NO_ANSWER, what="optimum", reason=trials.failures()))

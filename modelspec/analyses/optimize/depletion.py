@@ -10,6 +10,7 @@ from modelspec.dynamics.costs import TINY_PART, depletions, named
 from modelspec.dynamics.species import stocks_of, totals_of
 from modelspec.engine.trajectory import Simulator, Trajectory
 from modelspec.model import Assignment, Grid, Model
+from modelspec.model.delays import at_rest
 from modelspec.model.evaluation import parameter_values
 from modelspec.model.trees import needed
 from modelspec.symbolic.forms import canonical, replaced
@@ -49,7 +50,8 @@ def _is_effort(name: str, model: Model) -> bool:
     """A fleet, without which nothing is taken, has no unharvested level: it would grow on catches that cost nothing."""
     if any(state.name == name for state in model.harvested):
         return False
-    harvests = canonical((s.harvest for s in model.states if s.harvest is not None), model.defined)
+    resting = model.rewritten(at_rest)
+    harvests = canonical((s.harvest for s in resting.states if s.harvest is not None), resting.defined)
     return any(harvest != 0 and replaced([harvest], {Symbol(name): S.Zero}) == [0] for harvest in harvests)
 
 
@@ -60,8 +62,7 @@ def _resets(model: Model, over: Sequence[Grid]) -> dict[str, float]:
     """
     rules = [state.equation for state in model.states]
     for event in (event for event in model.events if not event.harvest):
-        timing = (event.when, event.every, event.first, event.until, *event.at)
-        rules += [*(change.formula for change in event.set), *(time for time in timing if time is not None)]
+        rules += [*(change.formula for change in event.set), *event.timing]
     yields = {Symbol(state.yield_name) for state in model.harvested}
     acting = needed(rules, {x: formula for x, formula in model.formulas.items() if x not in yields})
     own = parameter_values(model)

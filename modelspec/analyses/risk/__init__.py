@@ -138,7 +138,7 @@ class _Sampler:
         ):
             raise _refuse(f"`since` is {since:g}, and must be a time of the run, from {self._start:g} to {self._end:g}")
         self._model, self._runs, self._seed, self._ever, self._execution = model, runs, seed, ever, how
-        self._random = randomised(model)
+        self._random = randomised(model, [ever.formula] if ever else [])
         if ever is not None:
             opening = (model.simulation.start or Rational(0)) if since is None else Rational(repr(float(since)))
             is_needed = self.since > self._start or any(event.when is None for event in model.events)

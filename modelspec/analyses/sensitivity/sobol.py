@@ -47,8 +47,8 @@ def shares_of(
     model: Model, measures: Sequence[Assignment], ranges: tuple[Grid, ...], most_runs: int, seed: int, how: Execution
 ) -> Shares:
     points = _FEWEST_POINTS << ((most_runs // fewest_runs(ranges)).bit_length() - 1)
-    design, tally, parts = _Design(Box.of(model, ranges), points, seed), Tally(), []
     names, formulas = [measure.name for measure in measures], [measure.formula for measure in measures]
+    design, tally, parts = _Design(Box.of(model, ranges, formulas), points, seed), Tally(), []
     for finished in run_ensemble(model, design.count, design.points_at, formulas, how):
         tally.add(finished, names)
         parts.append(finished.values)

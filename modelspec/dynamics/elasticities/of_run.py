@@ -46,7 +46,7 @@ class ScaledRuns:
         self._execution = replace(execution, progress=None)
         precise = replace(model.simulation, rtol=Rational(repr(RTOL)), atol=None)
         self._model = with_factors(replace(model, simulation=precise))
-        whole, values = whole_parameters(model), parameter_values(model)
+        whole, values = whole_parameters(model, measures), parameter_values(model)
         self._whole = {x.name: value for x, value in values.items() if x in whole and value and value == round(value)}
         self.own = self._run(np.zeros((len(self.names), 1)))
 
