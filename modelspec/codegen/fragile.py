@@ -20,7 +20,7 @@ def owned_formulas(model: Model) -> Iterator[tuple[str, Expr]]:
     for state in model.states:
         yield from ((state.name, formula) for formula in (state.equation, state.harvest) if formula is not None)
     for event in model.events:
-        yield from ((event.name, assignment.formula) for assignment in (*event.harvest, *event.set))
+        yield from ((event.name, formula) for key, formula in event.moving_formulas.items() if key != "when")
 
 
 def fragile_terms(model: Model) -> list[tuple[str, str, Expr]]:

@@ -39,6 +39,7 @@ def plan_of(program: Program, lanes: int) -> Plan:
         return sum(int(sizes.get(part, part)) for part in str(size).split(" + "))
 
     point("fresh", len(header))
+    header[fields["lane_count"].place] = lanes
     word = len(header) + layout().number_count * lanes
     for field in (field for field in fields.values() if field.shape):  # the spare ones come last
         *rows, columns = map(length, field.shape or ())

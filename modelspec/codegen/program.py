@@ -43,6 +43,7 @@ class Program:
     places: Mapping[str, int]  # among the constants, of each parameter and of each state's initial value
     tables: tuple[tuple[float, ...], ...]
     switch_texts: tuple[str, ...]
+    lag_texts: tuple[str, ...]
 
     @property
     def hot(self) -> Unit:

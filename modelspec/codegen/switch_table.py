@@ -8,12 +8,14 @@ from sympy import Expr, S, Symbol
 
 from modelspec.model import TIME, Model
 from modelspec.model import operators as op
+from modelspec.model.delays import folded
 from modelspec.model.printing import written
 from modelspec.model.trees import as_written, is_negative, needed, nodes
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import Arranger, canonical
 
 _PERIODIC = (sympy.sin, sympy.cos, sympy.tan)
+_PAST = Symbol("<past>")  # among what moves a value
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Switch:
     @property
     def text(self) -> str:
         inner = self.node.args[0]
-        return f"the next row of {inner.word}" if isinstance(inner, op.Position) else written(self.node)
+        return f"the next row of {inner.word}" if isinstance(inner, op.Position) else written(folded(self.node))
 
 
 def in_pairs(extreme: Expr) -> Expr:
@@ -88,7 +90,8 @@ class SwitchTable:
                 parts = ()
             elif node in self._model.defined:
                 parts = (self._model.defined[node],)
-            self._movers[node] = _union([frozenset({node} & self._variables), *map(self.moved_by, parts)])
+            own = {TIME, _PAST} if isinstance(node, op.Past | op.Before) else {node} & self._variables
+            self._movers[node] = _union([frozenset(own), *map(self.moved_by, parts)])
         return self._movers[node]
 
     def _add_all(self, formulas: list[Expr]) -> None:
@@ -112,7 +115,7 @@ class SwitchTable:
     def _note_readers(self) -> None:
         model = self._model
         for event in model.events:
-            own = [*(a.formula for a in (*event.harvest, *event.set)), *([] if event.when is None else [event.when])]
+            own = event.moving_formulas.values()
             named = [model.defined[symbol] for symbol in needed(own, model.defined)]
             named = [formula for formula in named if not isinstance(formula, op.Condition)]  # true or false on it too
             for key in {_key(node) for node in nodes(*named) if isinstance(node, op.Comparison)} & set(self._found):

@@ -40,7 +40,7 @@ def status_of(ending: Halt) -> Status:
             return Status.BLOW_UP
         case Halt.EVENTS_GO_ROUND | Halt.EVENT_PILES_UP | Halt.STOPS_PILE_UP:
             return Status.PILE_UP
-        case Halt.STUCK | Halt.SLIDES_MULTIPLY:
+        case Halt.STUCK | Halt.SLIDES_MULTIPLY | Halt.SLIDE_IN_DELAY:
             return Status.SOLVER_STUCK
     return Status.RUN_TOO_LARGE if Halt.TOO_MANY_ROWS <= ending <= Halt.LEFT_OFF else Status.INVALID
 

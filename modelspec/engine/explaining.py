@@ -14,6 +14,7 @@ from modelspec.engine.batches import Status, status_of
 from modelspec.engine.launch import Job
 from modelspec.engine.single import Single, run_single
 from modelspec.model import TIME, Model
+from modelspec.model.delays import at_rest
 from modelspec.model.evaluation import Evaluator
 from modelspec.model.trees import needed
 
@@ -24,6 +25,7 @@ _LIMITS = {
     Halt.TOO_MANY_EVENTS: ("events", codes.MAX_EVENTS),
     Halt.TOO_MANY_FIRINGS: ("events or more", codes.MAX_EVENTS),
     Halt.TOO_MANY_STEPS: ("steps", codes.MAX_STEPS),
+    Halt.TOO_MUCH_PAST: ("numbers or more to keep of its past", codes.MAX_REMEMBERED),
 }
 
 
@@ -35,6 +37,11 @@ def subjects_of(model: Model) -> list[str]:
 def variables_of(model: Model) -> list[str]:
     """What the kernel's state holds."""
     return [*(state.name for state in model.states), *(state.catch_name for state in model.harvested)]
+
+
+def _evaluator(formulas: Sequence[Expr]) -> Evaluator:
+    """The past is gone by now, so the present stands in for it."""
+    return Evaluator(list(map(at_rest, formulas)))
 
 
 @dataclass(frozen=True)
@@ -55,13 +62,13 @@ class Point:
         moving = {TIME, *map(Symbol, variables_of(self.model))}
         values = {x: np.float64(value * factor if x in moving else value) for x, value in self.values.items()}
         for symbol in needed(self.model.defined, self.model.defined):
-            (values[symbol],) = Evaluator([self.model.defined[symbol]])(values)
+            (values[symbol],) = _evaluator([self.model.defined[symbol]])(values)
         return dict(values)
 
     def culprit(self, owner: str, terms: Sequence[tuple[str, str, Expr]]) -> str | None:
         """The innermost term without a value, in a definition that has none or else in the owner's own formulas."""
         values = self._with_definitions()
-        results = Evaluator([term for _, _, term in terms])(values)
+        results = _evaluator([term for _, _, term in terms])(values)
         failing = [(name, text) for (name, text, _), x in zip(terms, results, strict=True) if not np.isfinite(x)]
         lacking = {symbol.name for symbol in self.model.defined if not np.isfinite(values[symbol])}
         found = [pair for pair in failing if pair[0] in lacking] + [pair for pair in failing if pair[0] == owner]
@@ -70,7 +77,7 @@ class Point:
     def pole(self) -> str:
         """A term that is huge, and would be far smaller a hair's breadth away."""
         terms = fatal_terms(self.model)
-        here, beside = (Evaluator([term for _, _, term in terms])(self._with_definitions(x)) for x in (1, 1 - 1e-4))
+        here, beside = (_evaluator([term for _, _, term in terms])(self._with_definitions(x)) for x in (1, 1 - 1e-4))
         for (_, text, _), near, far in zip(terms, here, beside, strict=True):
             if abs(near) > 30 * abs(far) > 0:
                 return f", as `{text}` grows without limit"
@@ -95,6 +102,8 @@ def failure_of(model: Model, program: Program, run: Single) -> Failure:
     values |= {parameter.name: constants[program.places[parameter.name]] for parameter in model.parameters}
     point = Point(model, {TIME: memory.number("t")} | {Symbol(name): value for name, value in values.items()})
     status, index, figure = status_of(run.ending), int(memory.number("subject")), memory.number("figure")
+    if run.ending in (Halt.BAD_LAG, Halt.BAD_AFTER):
+        return Failure(status, _bad_lag(model, program, run, index, figure))
     if status == Status.INVALID:
         return Failure(status, _refusal(model, run, index, figure, constants[len(Setting) :]))
     if run.ending in _LIMITS:
@@ -126,6 +135,17 @@ def _refusal(model: Model, run: Single, index: int, figure: float, bounds: np.nd
     return f"a run cannot go from t = {start} to {end} with a step of {step}"
 
 
+def _bad_lag(model: Model, program: Program, run: Single, index: int, value: float) -> str:
+    is_after = run.ending == Halt.BAD_AFTER
+    lag = f"`after` of the event `{model.events[index].name}`" if is_after else f"the lag `{program.lag_texts[index]}`"
+    when = f" at t = {run.memory.number('t'):z.8g}" if is_after or program.structure.lags_vary else ""
+    if not np.isfinite(value):
+        return f"{lag} has no finite value{when}"
+    if value < 0:
+        return f"{lag} is negative{when}, and a run cannot read its future"
+    return f"{lag} is {value:g}{when}, and a map moves in steps of 1"
+
+
 def _pile_up(model: Model, run: Single, index: int, figure: float) -> str:
     if run.ending == Halt.STOPS_PILE_UP:
         return f"or switches pile up: there are {codes.STOPS_IN_BATCH} between t = {figure:.10g} and"
@@ -148,6 +168,9 @@ def _breakdown(model: Model, program: Program, run: Single, point: Point, index:
             slides = np.flatnonzero(run.memory.array("slides", program.structure.slider_count))
             texts = " and ".join(f"`{program.switch_texts[k]}`" for k in slides[:3])
             return Failure(status, f"the state slides along {texts} at {point.place()}, in no one defined way")
+        case Halt.SLIDE_IN_DELAY:
+            slide = f"the state slides along `{program.switch_texts[index]}` at {point.place()}"
+            return Failure(status, f"{slide}, and a `delay` reads a value that switches there, whose mean is not kept")
     name = (model.events if run.ending == Halt.UNDEFINED_EVENT else model.states)[index].name
     if run.ending == Halt.BLOW_UP:
         return Failure(status, f"`{name}` blows up at {point.place(name)}", name)

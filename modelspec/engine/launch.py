@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modelspec.codegen.kernel.codes import Setting
+from modelspec.codegen.kernel.codes import Pause, Setting
 from modelspec.codegen.program import Program
 from modelspec.engine.machine_code import MachineCode, c_functions
 from modelspec.engine.memory import Memory
@@ -72,12 +72,14 @@ class Launch:
         """The kernel returns often, so that Ctrl-C is heard and better code can take over."""
         while not self._stopped.is_set():
             since = time.perf_counter()
-            goes_on = code.advance(memory.address)
+            pause = Pause(code.advance(memory.address))
             thrift.has_run_for(time.perf_counter() - since)
             if progress:
                 progress(max(int(self._taken[0]) - code.target.lanes, 0) / self._count)
-            if not goes_on:
+            if pause == Pause.DONE:
                 return
+            if pause != Pause.OUT_OF_TURNS:
+                memory.make_room(pause)
             code = thrift.improved(code)
             memory.set(**code.routines)
 

@@ -36,12 +36,14 @@ class Unfolder:
         self._changing = dependents([TIME, *(s.symbol for s in model.states), *catches, *assigned], model.formulas)
         self._done: dict[tuple[Expr, Expr, Expr], Expr] = {}
         self.lags: dict[Expr, None] = {}  # all that it has met, and those that add up from them
+        self.delayed_parts: dict[Expr, None] = {}  # of all the formulas that it has moved back, as they were
 
     def __call__(self, formula: Expr) -> Expr:
         return rebuilt([formula], self._unfolded)[0] if delays_in(formula) else formula
 
     def model(self) -> Model:
-        return self._model.rewritten(self)
+        formulas = (formula for _, formula in self._model.placed_formulas())
+        return self._model.rewritten(self) if delays_in(*formulas) else self._model
 
     def is_constant(self, lag: Expr) -> bool:
         """Throughout a run, so not if an event sets it."""
@@ -67,6 +69,7 @@ class Unfolder:
             self.lags[total] = None
             return self._past(name, total)
         if node.args:
+            self.delayed_parts[node] = None
             return as_written(node.func, *(self._earlier(part, lag, time) for part in node.args))
         if node not in self._changing:
             return node
@@ -78,6 +81,19 @@ class Unfolder:
         if name not in self._histories:
             return as_written(op.Past, name, lag)
         return as_written(op.Past, name, lag, self._earlier(self._histories[name], lag, as_written(op.Before, lag)))
+
+
+def folded(formula: Expr) -> Expr:
+    """An unfolded formula, as a message shows it."""
+
+    def rule(node: Expr, parts: list[Expr]) -> Expr:
+        if isinstance(node, op.Past):
+            return as_written(op.Delay, *parts[:2])
+        if isinstance(node, op.Before):
+            return difference(TIME, parts[0])
+        return as_written(node.func, *parts) if parts else node
+
+    return rebuilt([formula], rule)[0]
 
 
 def without_histories(model: Model) -> Model:

@@ -1,17 +1,26 @@
 """Continuous time with error control: smooth stretches, and the stops between them."""
 
-from math import inf
+from math import inf, nan
 
 from modelspec.codegen.kernel.calendar import next_stop
 from modelspec.codegen.kernel.codes import SMALLEST, Halt, Note
 from modelspec.codegen.kernel.course import end, is_going, move_to_new, note, require_rates, spend
 from modelspec.codegen.kernel.crossing import first_crossing
-from modelspec.codegen.kernel.events import fire_events
+from modelspec.codegen.kernel.events import cancel_lapsed, fire_events
 from modelspec.codegen.kernel.explicit import explicit_step, keeps_clear_of_bounds, require_path
 from modelspec.codegen.kernel.implicit import implicit_step
+from modelspec.codegen.kernel.lags import choose_eras, next_era, release_eras
 from modelspec.codegen.kernel.language import hot, rough_root
 from modelspec.codegen.kernel.motion import hold, report_held, velocity
-from modelspec.codegen.kernel.numbers import EPSILON, TINY, are_finite, copy, finite_or_zero, instant
+from modelspec.codegen.kernel.numbers import EPSILON, TINY, are_finite, copy, finite_or_zero, instant, sooner
+from modelspec.codegen.kernel.overlap import (
+    MOST_REPEATS,
+    guess_own_path,
+    has_read_itself,
+    latest_arrival,
+    unsettledness,
+)
+from modelspec.codegen.kernel.past import keep_sketch, sketch_path
 from modelspec.codegen.kernel.path import interpolate
 from modelspec.codegen.kernel.review import (
     choose_method,
@@ -44,6 +53,8 @@ def pass_stop(run: Run) -> None:
         count_stop(run)
     if run.switch_count:
         note_reached(run)
+    if run.lag_count:
+        release_eras(run)
     if run.has_sbml_triggers and run.switch_count:  # there, a row at t = 1 comes before an event with `t > 1`
         fire_events(run, False)
         write_rows_of_instant(run)
@@ -51,11 +62,12 @@ def pass_stop(run: Run) -> None:
     if run.switch_count:
         for e in range(run.event_count):
             run.was_true[e] = run.is_true_onward[e]
+        cancel_lapsed(run, run.was_true)
     hold(run)
     report_held(run)
     if run.is_sliding:
         check_slides_add_up(run)
-        _note_events_on_slides(run)
+        _note_readers_of_slides(run)
     if is_going(run):
         write_rows_of_instant(run)
     if run.t >= run.end:
@@ -80,17 +92,22 @@ def _spare_infants(run: Run) -> None:
             run.y[i], run.new[i] = run.lower[i], run.lower[i]
 
 
-def _note_events_on_slides(run: Run) -> None:
+def _note_readers_of_slides(run: Run) -> None:
     for k in range(run.switch_count):
         if run.is_on_slide[k]:
             for place in range(run.readers_from[k], run.readers_from[k + 1]):
                 note(run, Note.EVENT_ON_SLIDE, run.state_count + run.readers[place], k)
+            if run.is_delayed[k]:
+                end(run, Halt.SLIDE_IN_DELAY, k, 0)
 
 
 def _start_stretch(run: Run) -> None:
     run.stopped_at, run.stop, run.aim = run.t, next_stop(run), inf
     run.has_path, run.has_jacobian, run.was_rejected = False, False, False
     velocity(run, run.t, run.y, run.net)
+    if run.lag_count:
+        choose_eras(run)
+        run.stop = sooner(next_era(run), run.stop)
     copy(run.net, run.rate, run.size)
     if not are_finite(run.rate, run.size):
         require_rates(run, run.t, run.y, run.rate)
@@ -108,10 +125,16 @@ def _start_stretch(run: Run) -> None:
 @hot
 def try_step(run: Run) -> None:
     target = min(run.stop, run.aim)
+    if run.followed_count:
+        target = latest_arrival(run, target)
     hits = run.t + 1.01 * run.h >= target
     arrival = target if hits else run.t + run.h
     h = arrival - run.t
-    error = _take_step(run, h)
+    error = 0.0
+    if run.followed_count:  # noqa: SIM108, as a kernel would work out both
+        error = _take_settled_step(run, h)
+    else:
+        error = _take_step(run, h)
     is_good = error < 1
     _choose_next_length(run, h, error, hits and is_good)
     if is_good and run.t == run.stopped_at:
@@ -138,6 +161,28 @@ def _take_step(run: Run, h: float) -> float:
 
 
 @hot
+def _take_settled_step(run: Run, h: float) -> float:
+    """One that reads its own path is taken again, until that stays as it was. The error is NaN if it will not."""
+    guess_own_path(run, h)
+    error, last_change = nan, inf
+    for repeat in range(MOST_REPEATS):
+        own_error = _take_step(run, h)
+        if own_error < 1 or repeat == 0:
+            require_path(run)
+        if not ((own_error < 1 or repeat == 0) and has_read_itself(run)):
+            error = own_error
+            break
+        change = unsettledness(run)
+        if not (change > 1 and change < last_change):
+            error = own_error if change <= 1 else nan
+            break
+        last_change = change
+        sketch_path(run)
+    run.short_lag = 0
+    return error
+
+
+@hot
 def _choose_next_length(run: Run, h: float, error: float, was_cut_short: bool) -> None:
     """Both methods' errors go as the eighth power of the step. One that was cut short says nothing against a longer."""
     most = 1.0 if run.was_rejected else _MOST_IMPLICIT_GROWTH if run.is_stiff else _MOST_GROWTH
@@ -149,7 +194,10 @@ def _choose_next_length(run: Run, h: float, error: float, was_cut_short: bool) -
 def _follow_step(run: Run, h: float, arrival: float) -> None:
     """Move along a good step as far as the margins allow, and write the rows on the way."""
     crossing = inf
-    is_watched = run.switch_count > 0 or run.is_stiff or not keeps_clear_of_bounds(run, h)
+    if run.remembered_count:
+        require_path(run)
+        sketch_path(run)
+    is_watched = run.switch_count > 0 or run.lags_vary != 0 or run.is_stiff or not keeps_clear_of_bounds(run, h)
     if is_watched:
         require_path(run)
         crossing = first_crossing(run, arrival)
@@ -193,6 +241,8 @@ def _cut_step_at(run: Run, crossing: float) -> None:
 
 @hot
 def _accept(run: Run, h: float, t: float, has_crossed: bool) -> None:
+    if run.remembered_count:
+        keep_sketch(run)
     has_lost = follow_tolerances(run)
     move_to_new(run, t)
     copy(run.new_rate, run.rate, run.size)

@@ -5,6 +5,7 @@ from math import inf, nan
 from modelspec.codegen.kernel.calendar import is_between_steps, plan_events
 from modelspec.codegen.kernel.codes import DEFAULT_RTOL, MAX_STEPS, TWIN_TOLERANCE, Halt, Method, Setting
 from modelspec.codegen.kernel.course import FIRST_BOUND, end, is_going, update_constants
+from modelspec.codegen.kernel.lags import start_lags
 from modelspec.codegen.kernel.language import claim_member, rint
 from modelspec.codegen.kernel.numbers import common_unit, copy, fill, is_finite
 from modelspec.codegen.kernel.review import start_paces
@@ -43,6 +44,8 @@ def _set_up(run: Run) -> None:
         plan_events(run)
     if run.method == Method.MAP:
         _check_map(run)
+    if run.lag_count:
+        start_lags(run)
     if is_going(run):
         _prepare_rules(run)
 

@@ -2,10 +2,11 @@
 
 from math import inf
 
+from modelspec.codegen.kernel.agenda import next_due
 from modelspec.codegen.kernel.codes import MAX_EVENTS, Halt, Method
 from modelspec.codegen.kernel.course import end
 from modelspec.codegen.kernel.language import floor
-from modelspec.codegen.kernel.numbers import INSTANT, TINY, common_unit, evenly_spaced, fraction, instant
+from modelspec.codegen.kernel.numbers import INSTANT, TINY, common_unit, evenly_spaced, fraction, instant, sooner
 from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.kernel.structure import NONE
 
@@ -90,4 +91,6 @@ def next_stop(run: Run) -> float:
     stop = run.end
     for e in range(run.event_count):
         stop = min(stop, run.next_firing[e])
-    return stop if stop < run.end - instant(run.end) else run.end
+    if run.late_event_count:
+        stop = sooner(next_due(run), stop)
+    return sooner(stop, run.end)

@@ -6,12 +6,24 @@ MAX_ROWS = 2_000_000
 MAX_CELLS = 100_000_000
 MAX_EVENTS = 1_000_000
 MAX_STEPS = 20_000_000
+MAX_REMEMBERED = 10_000_000  # numbers, in the past of one run
 
 DEFAULT_RTOL = 1e-10
 TWIN_TOLERANCE = 1 / 30  # a twin's, as a part of its original's
 SMALLEST = 1e-280  # a state that falls below this is taken as 0
 STOPS_IN_BATCH = 100  # over which the pace of a run is measured
 LOG_WIDTH = 4  # what happened, to which subject, the time, and a figure
+RECORD_HEAD, ENTRY_HEAD = 3, 3  # numbers, before the values in a record of the past and in an entry of the agenda
+FIRST_ROOM = 32  # for those records and entries
+
+
+class Pause(IntEnum):
+    """Why the kernel has returned. To make room, the caller doubles the array, with its content in both halves."""
+
+    DONE = 0
+    OUT_OF_TURNS = auto()
+    PAST = auto()  # needs room, as the next
+    AGENDA = auto()
 
 
 class Setting(IntEnum):
@@ -46,11 +58,14 @@ class Halt(IntEnum):
     BAD_INTERVAL = auto()  # event; the interval
     BROKEN_STEP = auto()
     EVENT_BETWEEN_STEPS = auto()  # event
-    TOO_MANY_ROWS = auto()  # none; the count, as in the next four
+    BAD_LAG = auto()  # lag; its value
+    BAD_AFTER = auto()  # event; the value
+    TOO_MANY_ROWS = auto()  # none; the count, as in the next five
     TOO_MANY_VALUES = auto()
     TOO_MANY_EVENTS = auto()
     TOO_MANY_FIRINGS = auto()
     TOO_MANY_STEPS = auto()
+    TOO_MUCH_PAST = auto()
     STEPS_TOO_SHORT = auto()
     LEFT_OFF = auto()
     UNDEFINED_RATE = auto()  # state
@@ -58,6 +73,7 @@ class Halt(IntEnum):
     BLOW_UP = auto()  # state
     STUCK = auto()  # state; its rate
     SLIDES_MULTIPLY = auto()
+    SLIDE_IN_DELAY = auto()  # switch
     EVENTS_GO_ROUND = auto()
     EVENT_PILES_UP = auto()  # event
     STOPS_PILE_UP = auto()  # none; the time of the batch's first

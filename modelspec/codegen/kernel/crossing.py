@@ -1,10 +1,11 @@
 """The first moment in a step at which a margin runs out, even if it is back before the step ends.
 
-There is a margin for each switch, each slide and each bound. All are positive until the next stop.
+There is a margin for each switch, slide, bound and lag that varies. All are positive until the next stop.
 """
 
 from math import inf
 
+from modelspec.codegen.kernel.lags import era_margin, read_lags
 from modelspec.codegen.kernel.language import Values
 from modelspec.codegen.kernel.modes import switch_margin
 from modelspec.codegen.kernel.motion import net_rates
@@ -19,7 +20,7 @@ _SHARE_SLACK = 1e-12
 
 
 def _margin_count(run: Run) -> int:
-    return run.switch_count + run.slider_count + run.state_count
+    return run.switch_count + run.slider_count + run.state_count + (run.followed_count if run.lags_vary else 0)
 
 
 def _read_margins(run: Run, t: float, margins: Values) -> None:
@@ -37,6 +38,10 @@ def _read_margins(run: Run, t: float, margins: Values) -> None:
     for i in range(run.state_count):
         room = run.point[i] - run.lower[i] + run.give[i]
         margins[run.switch_count + run.slider_count + i] = TINY - run.net[i] if run.is_held[i] else room
+    if run.lags_vary:
+        read_lags(run, t, run.point)
+        for k in range(run.followed_count):
+            margins[run.switch_count + run.slider_count + run.state_count + k] = era_margin(run, k, t)
 
 
 def _read_switch_margins(run: Run, t: float, modes: Values, slack: Values, margins: Values) -> None:

@@ -1,11 +1,14 @@
-"""What a caller may call. Each returns after so many turns, with 1 if there is more to do."""
+"""What a caller may call. Each returns after so many turns, with a `Pause`."""
 
 from modelspec.codegen.kernel.adaptive import pass_stop, try_step
+from modelspec.codegen.kernel.agenda import agenda_needs_room
 from modelspec.codegen.kernel.beginning import begin
-from modelspec.codegen.kernel.codes import Halt, Method
+from modelspec.codegen.kernel.codes import Halt, Method, Pause
 from modelspec.codegen.kernel.course import end, is_going
 from modelspec.codegen.kernel.events import fire_events
+from modelspec.codegen.kernel.lags import require_lags
 from modelspec.codegen.kernel.language import anyone, hot
+from modelspec.codegen.kernel.past import past_needs_room
 from modelspec.codegen.kernel.rows import write_rows_of_instant
 from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.kernel.stepwise import iterate_map, take_fixed_step
@@ -16,7 +19,7 @@ _LONGEST_WAIT = 3  # turns
 def start(run: Run) -> int:
     """Set the first members up, so that the caller can see how many rows they have."""
     begin(run)
-    return 1
+    return Pause.OUT_OF_TURNS
 
 
 @hot
@@ -27,11 +30,15 @@ def advance(run: Run) -> int:
             if run.is_member:
                 _write_outcome(run)
             if not run.takes_more or run.next_member[0] >= run.member_count:
-                return 0
+                return Pause.DONE
             begin(run)
+        if run.remembered_count and anyone(is_going(run) and past_needs_room(run)):
+            return Pause.PAST
+        if run.late_event_count and anyone(is_going(run) and agenda_needs_room(run)):
+            return Pause.AGENDA
         if is_going(run):
             _take_turn(run, turn)
-    return 1
+    return Pause.OUT_OF_TURNS
 
 
 @hot
@@ -43,6 +50,8 @@ def _take_turn(run: Run, turn: int) -> None:
         if is_going(run) and not run.is_at_stop:
             try_step(run)
         return
+    if run.lags_vary:
+        require_lags(run, run.t, run.y)
     if run.event_count:
         fire_events(run, True)
     if is_going(run):

@@ -1,11 +1,15 @@
-"""Firing the events of one instant, in the order of the spec."""
+"""Firing the events of one instant, by priority and then in the order of the spec."""
 
+from math import inf
+
+from modelspec.codegen.kernel.agenda import add_entry, cancel_entries, queue_due_entries
 from modelspec.codegen.kernel.calendar import queue_timed_events
 from modelspec.codegen.kernel.codes import MAX_EVENTS, Halt, Logged, Note
 from modelspec.codegen.kernel.course import end, end_undefined, is_going, log, move_to_new, note, update_constants
-from modelspec.codegen.kernel.language import Values
+from modelspec.codegen.kernel.lags import is_valid_lag
+from modelspec.codegen.kernel.language import Flags, Values
 from modelspec.codegen.kernel.limits import Which, evaluate
-from modelspec.codegen.kernel.numbers import are_finite, copy, is_finite
+from modelspec.codegen.kernel.numbers import are_finite, copy, is_finite, is_nan
 from modelspec.codegen.kernel.rows import write_jump
 from modelspec.codegen.kernel.rules import read_triggers
 from modelspec.codegen.kernel.run import Run
@@ -13,32 +17,55 @@ from modelspec.codegen.kernel.structure import NONE
 
 _MOST_ROUNDS = 1000  # of events that trigger one another at one instant
 _FIRST, _BEFORE, _LAST = range(3)  # among the gaps
+_AFTER, _PRIORITY = range(2)
 
 
 def fire_events(run: Run, looks_ahead: bool) -> None:
     """All that is due now, and then all that this triggers. The rules are chosen again after the last."""
     queue_timed_events(run)
-    most = run.firings + _MOST_ROUNDS * run.event_count
+    most = run.firings + _MOST_ROUNDS * run.event_count + run.entries
     _queue_triggered_events(run, looks_ahead, True)
-    first = _first_waiting(run)
-    while first != NONE and is_going(run):
+    while _is_any_waiting(run) and is_going(run):
+        first = _first_waiting(run)
         for e in range(run.event_count):
             if first == e:
                 _fire(run, e)
         if run.firings > most:
             end(run, Halt.EVENTS_GO_ROUND, 0, 0)
-        _cancel_lapsed(run, looks_ahead)
-        if run.has_sbml_triggers or _first_waiting(run) == NONE:
+        if _may_any_lapse(run):
+            read_triggers(run, looks_ahead)
+            cancel_lapsed(run, run.is_true)
+        if run.late_event_count:
+            queue_due_entries(run)
+        if run.has_sbml_triggers or not _is_any_waiting(run):
             _queue_triggered_events(run, looks_ahead, False)
-        first = _first_waiting(run)
+
+
+def _is_any_waiting(run: Run) -> bool:
+    is_any = False
+    for e in range(run.event_count):
+        is_any = is_any or run.waiting[e] > 0
+    return is_any
 
 
 def _first_waiting(run: Run) -> float:
-    first = -1.0
+    first, highest = -1.0, -inf
     for e in range(run.event_count - 1, -1, -1):
         if run.waiting[e] > 0:
-            first = e
+            priority = 0.0
+            if run.has_priorities:
+                priority = _timing(run, e, _PRIORITY)
+            if priority >= highest:
+                first, highest = e, priority
     return first
+
+
+def _timing(run: Run, e: int, which: int) -> float:
+    place = run.action_count + 2 * e + which
+    evaluate(run, Which.ACTIONS, run.t, run.y, run.as_written, run.output, place, place + 1)
+    if is_nan(run.output[place]):
+        end_undefined(run, Halt.UNDEFINED_EVENT, e)
+    return run.output[place]
 
 
 def _queue_triggered_events(run: Run, looks_ahead: bool, has_timed: bool) -> None:
@@ -46,31 +73,57 @@ def _queue_triggered_events(run: Run, looks_ahead: bool, has_timed: bool) -> Non
     for e in range(run.event_count):
         turns = run.is_true[e] and not run.was_true[e]
         run.was_true[e] = run.is_true[e]
-        if run.reads_at_trigger[e] and (turns or (has_timed and run.waiting[e] > 0)):
-            _read_amounts(run, e)
+        if run.is_late[e]:
+            if turns:
+                _put_on_agenda(run, e)
+        else:
+            if run.reads_at_trigger[e] and (turns or (has_timed and run.waiting[e] > 0)):
+                _read_amounts(run, e)
+            if turns:
+                run.waiting[e] += 1
         if turns:
-            run.waiting[e] += 1
             _watch_for_pile_up(run, e)
+    if run.late_event_count:
+        cancel_lapsed(run, run.is_true)
+        queue_due_entries(run)
 
 
-def _cancel_lapsed(run: Run, looks_ahead: bool) -> None:
+def _put_on_agenda(run: Run, e: int) -> None:
+    after = _timing(run, e, _AFTER)
+    if not is_valid_lag(run, run.t, after):
+        end(run, Halt.BAD_AFTER, e, after)
+    if run.reads_at_trigger[e]:
+        _evaluate_actions(run, e)
+    add_entry(run, e, run.t + after)
+
+
+def _may_any_lapse(run: Run) -> bool:
     may_lapse = False
     for e in range(run.event_count):
-        may_lapse = may_lapse or (run.is_persistent[e] == 0 and run.waiting[e] > 0)
-    if may_lapse:
-        read_triggers(run, looks_ahead)
-        for e in range(run.event_count):
-            if run.is_persistent[e] == 0 and not run.is_true[e]:
-                run.waiting[e] = 0
+        may_lapse = may_lapse or (run.is_persistent[e] == 0 and run.waiting[e] + run.pending[e] > 0)
+    return may_lapse
 
 
-def _read_amounts(run: Run, e: int) -> None:
+def cancel_lapsed(run: Run, verdicts: Flags) -> None:
+    """The firings of each event that is not persistent, and whose condition is false."""
+    for e in range(run.event_count):
+        if run.is_persistent[e] == 0 and not verdicts[e]:
+            run.waiting[e] = 0
+            cancel_entries(run, e)
+
+
+def _evaluate_actions(run: Run, e: int) -> None:
     first, last = run.actions_from[e], run.actions_from[e + 1]
     evaluate(run, Which.ACTIONS, run.t, run.y, run.as_written, run.output, first, last)
     for a in range(first, last):
-        run.amounts[a] = run.output[a]
         if not (run.may_give_infinity[e] or is_finite(run.output[a])):
             end_undefined(run, Halt.UNDEFINED_EVENT, e)
+
+
+def _read_amounts(run: Run, e: int) -> None:
+    _evaluate_actions(run, e)
+    for a in range(run.actions_from[e], run.actions_from[e + 1]):
+        run.amounts[a] = run.output[a]
 
 
 def _fire(run: Run, e: int) -> None:
@@ -87,6 +140,7 @@ def _fire(run: Run, e: int) -> None:
         write_jump(run, 2 * run.firings + 1)
         log(run, Logged.FIRING, e, 0)
         run.firings += 1
+        run.break_order = 0
         if run.grazed != NONE:
             note(run, Note.GRAZING, run.state_count + e, run.grazed)
         if run.firings > MAX_EVENTS:

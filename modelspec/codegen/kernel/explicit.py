@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from modelspec.codegen.kernel.language import hot, multiply_add, rough_root
 from modelspec.codegen.kernel.motion import velocity
 from modelspec.codegen.kernel.numbers import TINY
+from modelspec.codegen.kernel.path import make_cubic_path
 from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.kernel.tableau import ERROR_WEIGHTS, PATH_WEIGHTS, STAGE_TIMES, STAGE_WEIGHTS
 from modelspec.codegen.kernel.tolerances import allowed_error
@@ -90,10 +91,8 @@ def require_path(run: Run) -> None:
         return
     h = run.path_length
     _take_stages(run, h, _STAGES[_END + 1 :])
+    make_cubic_path(run, h, run.new)
     for i in range(run.size):
-        change, first, last = run.new[i] - run.y[i], h * run.rate[i], h * run.new_rate[i]
-        run.path[0][i], run.path[1][i] = run.y[i], change
-        run.path[2][i], run.path[3][i] = first - change, 2 * change - first - last
         for k, weights in _HIGHER_TERMS:
             run.path[k][i] = h * _weighted(run, i, weights)
     run.has_path = True

@@ -83,7 +83,7 @@ def _hold_back(run: Run, net: Values) -> None:
 
 def read_gradients(run: Run, t: float, y: Values) -> None:
     if not is_finite(run.gradients(t, y, run.modes, run.gradient)):
-        for e in range(run.gradient_count + run.switch_count):
+        for e in range(run.gradient_count + 2 * run.switch_count):
             run.gradient[e] = finite_or_zero(run.gradient[e])
 
 

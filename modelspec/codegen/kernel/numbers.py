@@ -38,6 +38,11 @@ def instant(t: float) -> float:
     return INSTANT * abs(t)
 
 
+def sooner(t: float, usual: float) -> float:
+    """The usual time stands, if the two are the same instant."""
+    return t if t < usual - instant(usual) else usual
+
+
 @hot
 def copy(source: Values, target: Values, count: int) -> None:
     for i in range(count):

@@ -4,6 +4,7 @@ from math import inf, nan
 
 from modelspec.codegen.kernel.codes import MAX_CELLS, MAX_ROWS, Halt, Method
 from modelspec.codegen.kernel.course import end
+from modelspec.codegen.kernel.lags import require_lags
 from modelspec.codegen.kernel.language import Values, floor, hot
 from modelspec.codegen.kernel.limits import Which, evaluate
 from modelspec.codegen.kernel.motion import velocity
@@ -43,6 +44,8 @@ def _row_time(run: Run) -> float:
 
 def write_row(run: Run, y: Values) -> None:
     """The next one, for which this is the state."""
+    if run.lags_vary:
+        require_lags(run, run.next_row, y)
     if run.marked_count and run.rows_done < run.mark_count:
         _write_values(run, Which.MARK, run.marked_count, y, run.reading_count + run.rows_done, run.mark_count)
     elif run.marked_count:

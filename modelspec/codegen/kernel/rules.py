@@ -31,7 +31,7 @@ def note_reached(run: Run) -> None:
 
 
 def _size_of_terms(run: Run, k: int) -> float:
-    size = 0.0
+    size = run.gradient[run.gradient_count + run.switch_count + k]
     for e in range(run.gradient_from[k], run.gradient_from[k + 1]):
         size += abs(run.gradient[e] * run.y[run.gradient_states[e]])
     return size

@@ -3,7 +3,7 @@
 from modelspec.codegen.kernel.language import Flags, Routine, Rows, Scratch, Shared, Values, Wholes, shaped
 from modelspec.codegen.kernel.structure import Structure
 
-_MARGINS = "switch_count + slider_count + state_count"
+_MARGINS = "switch_count + slider_count + state_count + followed_count"
 _VARIABLES = "size + 1 + parameter_count"
 
 
@@ -15,6 +15,7 @@ class Routines:
     flows: Routine  # each state's equation less its harvest, then each harvest
     watch: Routine  # the level of each switch, then whether each event's condition holds
     gradients: Routine  # of the levels
+    lags: Routine
     actions: Routine  # what each event would take or set
     read: Routine  # what a row holds
     mark: Routine  # and what one at a mark holds, if that differs
@@ -48,6 +49,12 @@ class Task:
     log: Shared
     jump_room: int
     jumps: Shared  # the readings, just before and after each firing
+
+    lane_count: int
+    past: Shared  # by record, lane and place in the record
+    past_room: int
+    agenda: Shared  # by entry, lane and place in the entry
+    agenda_room: int
 
     fresh: Values  # the memory that each member starts with at zero: all but `Spare`
     fresh_count: int
@@ -103,9 +110,30 @@ class Events:
     waiting: Values = shaped("event_count")
     amounts: Values = shaped("action_count")
 
+    entries: float  # in the agenda
+    entries_made: float
+    pending: Values = shaped("event_count")
+
     last_turned: Values = shaped("event_count")
     gap_count: Values = shaped("event_count")  # of ever shorter gaps between firings
     gaps: Rows[Values] = shaped(3, "event_count")  # the first, the last but one, and the last
+
+
+class Past:
+    record_count: float  # of accepted steps
+    oldest_record: float
+    newest_record: float  # that may be read
+    break_order: float  # where the next record starts
+    reads_from_before: bool  # where a time is on the border of two records
+
+    lag_values: Scratch = shaped("lag_count")
+    longest_lag: float  # in the whole run, if that is known
+    shortest_lag: float  # in the present step
+    short_lag: float  # 0 unless the step is longer than a lag
+    last_read: Values = shaped("lag_count")  # a record, from which the next is sought
+    era_start: Values = shaped("lag_count")
+    era_end: Values = shaped("lag_count")
+    last_era_end: Values = shaped("lag_count")
 
 
 class Rules:
@@ -185,6 +213,7 @@ class Stepping:
 class Spare:
     """Memory that a new member finds as the last one left it, and the first at zero."""
 
+    lane: Values = shaped(1)  # its own number, which the caller sets
     first_constants: Values = shaped("constant_count")
     has_had_member: Flags = shaped(1)
     seen: Scratch = shaped("verdict_count")  # the verdicts of the routine that ran last
@@ -194,7 +223,7 @@ class Spare:
     other_sides: Values = shaped("switch_count")
     levels: Scratch = shaped("switch_count + event_count")
     levels_around: Rows[Scratch] = shaped(3, "switch_count + event_count")
-    gradient: Scratch = shaped("gradient_count + switch_count")
+    gradient: Scratch = shaped("gradient_count + switch_count + switch_count")
     normal: Scratch = shaped("size")
     net: Scratch = shaped("size")
     point: Values = shaped("size")
@@ -239,5 +268,5 @@ class Spare:
     top_value: Values = shaped("widest_output")
 
 
-class Run(Structure, Routines, Task, Course, Events, Rules, Stepping, Spare):
+class Run(Structure, Routines, Task, Course, Events, Past, Rules, Stepping, Spare):
     pass

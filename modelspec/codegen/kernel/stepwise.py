@@ -6,6 +6,8 @@ from modelspec.codegen.kernel.course import is_going, move_to_new, require_rates
 from modelspec.codegen.kernel.language import Scratch, Values, hot
 from modelspec.codegen.kernel.limits import Which, evaluate
 from modelspec.codegen.kernel.numbers import are_finite, copy, evenly_spaced, instant
+from modelspec.codegen.kernel.past import keep_sketch, sketch_line, sketch_path
+from modelspec.codegen.kernel.path import make_cubic_path
 from modelspec.codegen.kernel.rows import is_the_end
 from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.kernel.structure import NONE
@@ -21,6 +23,9 @@ def _required_flows(run: Run, t: float, y: Values, out: Scratch) -> None:
 @hot
 def iterate_map(run: Run) -> None:
     spend(run, 0.1)
+    if run.remembered_count:
+        sketch_path(run)
+        keep_sketch(run)
     _required_flows(run, run.t, run.y, run.net)
     if not is_going(run):
         return
@@ -53,8 +58,29 @@ def take_fixed_step(run: Run) -> None:
         stock = run.harvested[i - run.state_count]
         run.new[i] -= min(max(run.lower[stock] - run.new[stock], 0), max(change[i], 0))
     require_rates(run, run.t, run.y, run.new)
+    if run.remembered_count:
+        _remember_step(run, arrival - run.t)
     if is_going(run):
         move_to_new(run, arrival)
+
+
+def _remember_step(run: Run, h: float) -> None:
+    """Euler's is a line, and the other has the slopes of its first and last stages."""
+    for i in range(run.size):
+        run.point[i] = max(run.new[i], run.lower[i])
+        run.new_rate[i] = run.net[i]
+    if run.method == Method.EULER:
+        _sketch_line_to_point(run, h)
+    else:
+        make_cubic_path(run, h, run.point)
+        sketch_path(run)
+    keep_sketch(run)
+
+
+def _sketch_line_to_point(run: Run, length: float) -> None:
+    for i in range(run.size):
+        run.trial[i] = (run.point[i] - run.y[i]) / length
+    sketch_line(run, length, run.trial)
 
 
 @hot
@@ -62,12 +88,18 @@ def _find_change(run: Run, h: float, change: Scratch) -> None:
     _required_flows(run, run.t, run.y, run.net)
     copy(run.net, change, run.size)
     if run.method == Method.RK4:
+        if run.remembered_count:
+            copy(run.net, run.rate, run.size)
         for stage in range(1, 4):
             ahead, weight = h if stage == 3 else h / 2, 1 if stage == 3 else 2
             for i in range(run.size):
                 run.point[i] = max(run.y[i] + ahead * run.net[i], run.lower[i])
+            if run.remembered_count:
+                _sketch_line_to_point(run, ahead)
+                run.reads_from_before = stage == 3
             _required_flows(run, run.t + ahead, run.point, run.net)
             for i in range(run.size):
                 change[i] += weight * run.net[i]
+        run.reads_from_before = False
     for i in range(run.size):
         change[i] *= h / 6 if run.method == Method.RK4 else h

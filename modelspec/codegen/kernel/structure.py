@@ -39,10 +39,23 @@ class Structure:
     is_persistent: Wholes
     reads_at_trigger: Wholes
     may_give_infinity: Wholes
+    is_late: Wholes  # whether it has `after`
+    late_event_count: int
+    entry_width: int  # in the agenda
+    has_priorities: int
     actions_from: Wholes
-    action_count: int
+    action_count: int  # if any event has `after` or `priority`, the routine goes on with those of each
     targets: Wholes  # for each action, its state; or for a parameter, `size` more than its place among the constants
     is_harvest: Wholes
+
+    lag_count: int
+    followed_count: int  # the first so many lags are read by a rate or a level, and so carry kinks forward
+    lags_vary: int
+    highest_break: int  # the order of those that are still carried forward
+    remembered_count: int
+    remembered_sources: Wholes  # for each name that a delay reads, as in `targets`
+    term_count: int  # for each of those, in a record of the past
+    record_width: int
 
     switch_count: int
     slider_count: int  # the first so many switches can hold the state on their threshold
@@ -50,10 +63,12 @@ class Structure:
     nesting: int  # the longest chain of switches, each of whose levels rests on the mode of the last
     has_peaks: int  # whether a smooth term could hide a narrow one
     is_stair: Wholes
+    is_delayed: Wholes  # whether a delay reads a formula that holds the switch
     only_state: Wholes  # for each switch, if nothing else that moves enters its level
     readers_from: Wholes
     readers: Wholes  # the events that read a value which holds the switch
-    gradient_from: Wholes  # the routine gives these slopes by state, and after them each level's slope in time
+    # The routine gives these slopes by state, then each level's slope in time, and then the size of its past terms.
+    gradient_from: Wholes
     gradient_states: Wholes
     gradient_count: int
 

@@ -93,7 +93,7 @@ class Function:
 
     def finish(self, name: str, head: str, attributes: str = "") -> None:
         body = "\n".join([*self._cells, *self.lines])
-        self.module.parts[name] = f"define {head} nounwind {attributes} {{\nentry:\n{body}\n}}"
+        self.module.parts[name] = f"define {head} nounwind {attributes} {{\nfirst.block:\n{body}\n}}"
 
     # Kinds
 
@@ -274,10 +274,10 @@ class Function:
         name, real, each = f"each{arity}", self.module.real, range(arity)
         self.module.parts[name] = f"""
             define internal {real} @{name}(ptr %f, {", ".join(f"{real} %a{k}" for k in each)}) noinline nounwind {{
-            entry: br label %lane
+            first.block: br label %lane
             lane:
-            %i = phi i32 [0, %entry], [%next, %lane]
-            %before = phi {real} [zeroinitializer, %entry], [%all, %lane]
+            %i = phi i32 [0, %first.block], [%next, %lane]
+            %before = phi {real} [zeroinitializer, %first.block], [%all, %lane]
             {" ".join(f"%x{k} = extractelement {real} %a{k}, i32 %i" for k in each)}
             %y = call double %f({", ".join(f"double %x{k}" for k in each)})
             %all = insertelement {real} %before, double %y, i32 %i

@@ -1,8 +1,9 @@
 """The kinds of module: the kernel, a unit of a model's routines, and the two fused."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
-from modelspec.codegen.kernel import elementary, entries, probes, tables
+from modelspec.codegen.kernel import elementary, entries, past, probes, tables
 from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.llvm.control import control_for
 from modelspec.codegen.llvm.instructions import Function, Module, Target, Value
@@ -24,7 +25,10 @@ _OWN_FUNCTIONS = {
 }
 _MOST_LITERALS = 300  # LLVM looks each up among all before it, so more go in a table of our own
 _BLOCK = 100  # steps
-_TABLE_FUNCTIONS = {"entry": tables.entry, "row_at": tables.row_at}
+_RUN = Value(Run, "%run")
+# These take the run. The first group also takes the number of a table or a lag.
+_LOOKUPS = {"entry": tables.entry, "row_at": tables.row_at, "record_at": past.record_at}
+_OF_THE_PAST = {own.__name__: own for own in (past.remembered, past.remembered_slope, past.pull_of_present)}
 
 
 def kernel_module(target: Target) -> str:
@@ -66,7 +70,7 @@ class _ListingPrinter:
 
     def print(self, listing: Listing) -> None:
         code, real, self._steps = self._code, self._code.module.real, listing.steps
-        self._arrays |= {name: code.array(name) for name in ("constants", "seen")}
+        self._arrays |= {name: code.array(name) for name in ("constants", "first_constants", "seen")}
         numbers = [step[1] for step in listing.steps if step[0] == "number"]
         if len(numbers) > _MOST_LITERALS and not code.module.target.is_wasm:
             self._numbers = {text: place for place, text in enumerate(numbers)}
@@ -115,10 +119,13 @@ class _ListingPrinter:
             case "return", value:
                 code.lines.append(f"ret {code.module.real} {self._value(value)}")
                 return ""
-            case "entry" | "row_at", (table,), value:
-                arguments = [Value(Run, "%run"), table, Value(float, self._value(value))]
-                return str(self._translator.call(self._control, _TABLE_FUNCTIONS[operation], arguments).text)
+            case _, (number,), *values if operation in _LOOKUPS:
+                return self._called(_LOOKUPS[operation], [_RUN, number], map(self._value, values))
         return self._applied(operation, [self._value(operand) for operand in operands])
+
+    def _called(self, function: Any, first: Sequence[Any], values: Iterable[str]) -> str:
+        arguments = [*first, *(Value(float, value) for value in values)]
+        return str(self._translator.call(self._control, function, arguments).text)
 
     def _applied(self, operation: str, values: list[str]) -> str:
         code = self._code
@@ -137,8 +144,9 @@ class _ListingPrinter:
         if operation == "draw":
             return self._draw(*values)
         if operation in _OWN_FUNCTIONS and self._is_hot:
-            arguments = [Value(float, value) for value in values]
-            return str(self._translator.call(self._control, _OWN_FUNCTIONS[operation], arguments).text)
+            return self._called(_OWN_FUNCTIONS[operation], [], values)
+        if operation in _OF_THE_PAST:
+            return self._called(_OF_THE_PAST[operation], [_RUN], values)
         return code.call_c(operation, values)
 
     def _draw(self, stream: str, number: str) -> str:

@@ -9,6 +9,8 @@ from functools import reduce
 import sympy
 from sympy import Expr, S, Symbol
 
+from modelspec.codegen.kernel.numbers import INSTANT
+from modelspec.codegen.lowering.recollection import Recollection
 from modelspec.codegen.lowering.tape import Tape, Term
 from modelspec.codegen.small_values import without_cancellation
 from modelspec.codegen.switch_table import SwitchTable, in_pairs
@@ -41,6 +43,7 @@ class Places:
     variables: Mapping[Symbol, tuple[str, int]]
     table: SwitchTable | None
     switches: Mapping[int, int]  # from a switch's number in the table to its place among the modes
+    recollection: Recollection
     tables: dict[type, int] = field(default_factory=dict)  # numbered as they are met
 
     def switch_of(self, node: Expr) -> int | None:
@@ -92,6 +95,11 @@ class Formulas:
             for value, condition in reversed(node.cases):
                 chosen = self.holds(condition).choose(self(value), chosen)
             return chosen
+        if isinstance(node, op.Past):
+            return self._past(*node.args)
+        if isinstance(node, op.Before):
+            then, record = self._earlier(node.args[0])
+            return (record < 0).choose(then, 0)  # any time will do for a history that is no longer read
         if isinstance(node, op.SWITCHES):
             return self._switched(in_pairs(node) if len(node.args) > 2 else node)
         return self._function(node, [self(argument) for argument in node.args])
@@ -147,6 +155,28 @@ class Formulas:
     def _in_table(self, operation: str, node: Expr, x: Term) -> Term:
         tables = self._places.tables
         return self.tape.write(operation, (tables.setdefault(node.func, len(tables)),), x.index)
+
+    # Delays
+
+    def _earlier(self, lag: Expr) -> tuple[Term, Term]:
+        """The time that it reads, and the record of the past which holds that. It is negative before the start."""
+        now, number = self(TIME), self._places.recollection.lags.index(lag)
+        then = now - self(lag)
+        return then, self.tape.write("record_at", (number,), now.index, then.index)
+
+    def _past(self, name: Symbol, lag: Expr, history: Expr | None = None) -> Term:
+        tape, recollection, now = self.tape, self._places.recollection, self(TIME)
+        (then, record), number = self._earlier(lag), recollection.names[name]
+        value = tape.apply("remembered", number, record, then)
+        if self._places.table and self._places.variables[name][0] == "y":
+            value += tape.apply("pull_of_present", number, now, self(name), self(lag))
+        if name in self._stopped_at_zero:
+            value = (value < 0).choose(0, value)
+        first_place = recollection.first_places.get(name)
+        at_first = 0.0 if first_place is None else tape.load("first_constants", first_place)
+        value = (record < 0).choose(at_first if history is None else self(history), value)
+        no_lag = 0.5 if self._places.model.kind == "map" else INSTANT * abs(now)
+        return (self(lag) <= no_lag).choose(self(name), value)
 
     # Conditions and switches
 

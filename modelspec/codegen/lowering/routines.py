@@ -10,17 +10,21 @@ from typing import Any
 from sympy import Expr, S, Symbol
 
 from modelspec.codegen.fragile import declared_not_finite
-from modelspec.codegen.kernel.codes import Method, Setting
+from modelspec.codegen.kernel.codes import ENTRY_HEAD, RECORD_HEAD, Method, Setting
+from modelspec.codegen.kernel.path import DEGREE
 from modelspec.codegen.kernel.structure import NONE, Structure
 from modelspec.codegen.lowering.constants import constants_of, plain_number, times_of, without_numbers
 from modelspec.codegen.lowering.formulas import Formulas, Frozen, Overridable, Places
 from modelspec.codegen.lowering.hoisting import Hoister
-from modelspec.codegen.lowering.slopes import gradient, loads_of
+from modelspec.codegen.lowering.recollection import recollection_of
+from modelspec.codegen.lowering.slopes import gradient, loads_of, size_of_past_terms
 from modelspec.codegen.lowering.sparsity import members, sparse_structure
 from modelspec.codegen.lowering.tape import Number, Tape, Term
 from modelspec.codegen.program import Listing, Program, Unit
 from modelspec.codegen.switch_table import Switch, SwitchTable, table_for
 from modelspec.model import Model
+from modelspec.model.delays import Unfolder, folded
+from modelspec.model.printing import written
 from modelspec.model.trees import needed, nodes
 
 Asides = Mapping[str, Sequence[Expr]]  # further routines, which the kernel never calls, with the formulas of each
@@ -37,7 +41,12 @@ def program_of(
 
 @lru_cache(maxsize=64)
 def _program(model: Model, readings: _Row, marked: _Row, asides: tuple[tuple[str, _Row], ...]) -> Program:
-    return _ProgramWriter(model).program(readings, marked, dict(asides))
+    unfold = Unfolder(model)
+    plain = unfold.model()
+    readings, marked = tuple(map(unfold, readings)), tuple(map(unfold, marked))
+    others = {name: tuple(map(unfold, formulas)) for name, formulas in asides}
+    read = [*readings, *marked, *(formula for own in others.values() for formula in own)]
+    return _ProgramWriter(plain, unfold, read).program(readings, marked, others)
 
 
 def _unit(listings: Iterable[Listing], is_hot: bool) -> Unit:
@@ -67,7 +76,7 @@ def _sliders_among(table: SwitchTable, model: Model) -> list[Switch]:
 
 
 class _ProgramWriter:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, unfolded: Unfolder, read: Sequence[Expr]) -> None:
         self._model, table = model, table_for(model)
         self._sliders = _sliders_among(table, model) if table else []
         self._switches = list(dict.fromkeys([*self._sliders, *(table.switches if table else [])]))
@@ -78,7 +87,10 @@ class _ProgramWriter:
         moving = [*(state.name for state in model.states), *(state.catch_name for state in model.harvested)]
         variables = {Symbol(name): ("y", i) for i, name in enumerate(moving)}
         variables |= {Symbol(name): ("constants", place) for name, place in self._parameters.items()}
-        self._places = Places(model, variables, table, {s.number: k for k, s in enumerate(self._switches)})
+        self._initial = {name: self._first_parameter - len(model.states) + i for name, i in self._index.items()}
+        self._past = recollection_of(model, unfolded, read, self._parameters | self._initial)
+        self._delayed = set(table.among(unfolded.delayed_parts)) if table else set()
+        self._places = Places(model, variables, table, {s.number: k for k, s in enumerate(self._switches)}, self._past)
         self._overridable: list[Overridable] = []
         self._not_finite = set(declared_not_finite(model))
 
@@ -92,7 +104,7 @@ class _ProgramWriter:
         watch, levels = self._watch()
         gradients, slopes_by = self._gradients()
         hoister = Hoister(len(constants_of(model)))
-        in_each_step = list(map(hoister.hoisted, (flows, watch, gradients, self._actions())))
+        in_each_step = list(map(hoister.hoisted, (flows, watch, gradients, self._lags(), self._actions())))
         # A row adds no constants of its own, so that the hot unit is the same whatever is read.
         read, mark = (
             hoister.hoisted(self._read(*own), may_add=False) for own in (("read", readings), ("mark", marked))
@@ -105,6 +117,7 @@ class _ProgramWriter:
         structure = Structure(
             **self._state_structure(),
             **events,
+            **self._past_structure(),
             **self._motion_structure(rates, levels),
             **self._switch_structure(levels, slopes_by),
             **sparse_structure(self._jacobian_pattern(rates, slopes_by)),
@@ -112,13 +125,13 @@ class _ProgramWriter:
             feeds_others=_are_loaded(derive, hoister.constant_count),
             reading_count=len(readings),
             marked_count=len(marked),
-            widest_output=max(self._size, len(readings), len(marked), events["action_count"]),
+            widest_output=max(self._size, len(readings), len(marked), events["action_count"] + len(self._timings)),
             verdict_count=max(formulas.verdict_count for formulas in self._overridable),
         )
-        initial = {name: self._first_parameter - len(model.states) + i for name, i in self._index.items()}
         tables = tuple(tuple(kind.table.tolist()) for kind in self._places.tables)  # type: ignore[attr-defined]
         units = (hot, *(_unit(listings, is_hot=False) for listings in cold))
-        return Program(structure, units, self._parameters | initial, tables, tuple(s.text for s in self._switches))
+        switches, lags = tuple(s.text for s in self._switches), tuple(written(folded(x)) for x in self._past.lags)
+        return Program(structure, units, self._parameters | self._initial, tables, switches, lags)
 
     # Routines
 
@@ -148,16 +161,28 @@ class _ProgramWriter:
         """Also returns the states by which each level has a slope."""
         formulas = Frozen(self._places)
         formulas.all_of([switch.node for switch in self._switches])
-        slopes = [gradient(formulas.level(switch.node)) for switch in self._switches]
+        levels = [formulas.level(switch.node) for switch in self._switches]
+        slopes = list(map(gradient, levels))
+        sizes = [size_of_past_terms(level) if self._past.names else 0.0 for level in levels]
         in_time = [own.pop(("time",), 0.0) for own in slopes]
         by_state = [slope for own in slopes for slope in own.values()]
         states = [[i for _, (_, i) in own] for own in slopes]
-        return _listing("gradients", formulas.tape, [*by_state, *in_time]), states
+        return _listing("gradients", formulas.tape, [*by_state, *in_time, *sizes]), states
+
+    def _lags(self) -> Listing:
+        formulas = Frozen(self._places)
+        return _listing("lags", formulas.tape, formulas.all_of(self._past.lags), checked=())
+
+    @property
+    def _timings(self) -> list[Expr]:
+        """The `after` and the `priority` of each event, if any has one."""
+        timings = [formula for event in self._model.events for formula in (event.after, event.priority)]
+        return [formula or S.Zero for formula in timings] if any(f is not None for f in timings) else []
 
     def _actions(self) -> Listing:
         formulas = self._as_written()
         actions = [action.formula for event in self._model.events for action in (*event.harvest, *event.set)]
-        return _listing("actions", formulas.tape, formulas.all_of(actions))
+        return _listing("actions", formulas.tape, formulas.all_of([*actions, *self._timings]))
 
     def _read(self, name: str, readings: _Row) -> Listing:
         formulas = self._as_written()
@@ -227,10 +252,28 @@ class _ProgramWriter:
             "is_persistent": tuple(event.is_persistent for event in events),
             "reads_at_trigger": tuple(event.reads_at_trigger for event in events),
             "may_give_infinity": tuple(event.name in self._not_finite for event in events),
+            "is_late": tuple(event.after is not None for event in events),
+            "late_event_count": sum(event.after is not None for event in events),
+            "entry_width": ENTRY_HEAD + max(map(len, actions), default=0),
+            "has_priorities": any(event.priority is not None for event in events),
             "actions_from": _starts(actions),
             "action_count": sum(map(len, actions)),
             "targets": tuple(targets[action.name] for own in actions for action in own),
             "is_harvest": tuple(k < len(e.harvest) for e in events for k in range(len(e.harvest) + len(e.set))),
+        }
+
+    def _past_structure(self) -> dict[str, Any]:
+        past, term_count = self._past, 1 if self._model.kind == "map" else DEGREE + 1
+        sources = (self._places.variables[name] for name in past.names)
+        return {
+            "lag_count": len(past.lags),
+            "followed_count": past.followed_count,
+            "lags_vary": past.lags_vary,
+            "highest_break": past.highest_break,
+            "remembered_count": len(past.names),
+            "remembered_sources": tuple(place if array == "y" else self._size + place for array, place in sources),
+            "term_count": term_count,
+            "record_width": RECORD_HEAD + term_count * len(past.names),
         }
 
     def _switch_structure(self, levels: list[Term], slopes_by: list[list[int]]) -> dict[str, Any]:
@@ -242,6 +285,7 @@ class _ProgramWriter:
             "nesting": _nesting(levels),
             "has_peaks": table is not None and table.has_peaks,
             "is_stair": tuple(switch.kind == "stair" for switch in switches),
+            "is_delayed": tuple(switch in self._delayed for switch in switches),
             "only_state": tuple(self._index.get(switch.only_state or "", NONE) for switch in switches),
             "readers_from": _starts(switch.read_by for switch in switches),
             "readers": tuple(events[name] for switch in switches for name in switch.read_by),

@@ -27,6 +27,7 @@ _SLOPES: dict[str, Callable[..., tuple[Number | None, ...]]] = {
     "negative": lambda _, x: (-1,),
     "multiply_add": lambda _, a, b, c: (b, a, 1),
     "tidied": lambda _, x, tidy: (1, None),
+    "remembered": lambda _, name, record, then: (None, None, then.tape.apply("remembered_slope", name, record, then)),
     "fabs": lambda _, x: ((x < 0).choose(-1, 1),),
     "sqrt": lambda y, x: (0.5 / y,),
     "pow": lambda y, a, b: (b * a.tape.apply("pow", a, b - 1), y.equals(0).choose(0, y * a.tape.apply("log", a))),
@@ -67,7 +68,20 @@ def _is_variable(step: Step) -> bool:
 
 
 def gradient(result: Term) -> dict[Step, Term]:
-    """By the step of the time and of each state that moves the result. It is worked back from the result."""
+    """By the step of the time and of each state that moves the result."""
+    steps = result.tape.steps
+    return {steps[index]: weight for index, weight in _weights(result).items() if _is_variable(steps[index])}
+
+
+def size_of_past_terms(result: Term) -> Term:
+    """The scale of the rounding error that the past adds to the result."""
+    tape = result.tape
+    past = {index: weight for index, weight in _weights(result).items() if tape.steps[index][0] == "remembered"}
+    return tape.total(weight.equals(0).choose(0, abs(weight * Term(tape, index))) for index, weight in past.items())
+
+
+def _weights(result: Term) -> dict[int, Term]:
+    """The slope by each step that moves the result. It is worked back from the result."""
     tape, cone = result.tape, result.tape.cone(result.index)
     moving: set[int] = set()
     for index in cone:
@@ -80,7 +94,7 @@ def gradient(result: Term) -> dict[Step, Term]:
             for operand, share in _shares(Term(tape, index), weights[index]):
                 if operand in moving:
                     weights[operand] = weights[operand] + share if operand in weights else share
-    return {tape.steps[index]: weights[index] for index in cone if index in weights and _is_variable(tape.steps[index])}
+    return dict(sorted(weights.items()))
 
 
 def _shares(term: Term, weight: Term) -> list[tuple[int, Term]]:

@@ -1,0 +1,81 @@
+"""How long a step may be beside the lags. One that is longer reads its own path, and is repeated until that settles."""
+
+from math import inf
+
+from modelspec.codegen.kernel.lags import is_lagging, read_lags
+from modelspec.codegen.kernel.language import hot
+from modelspec.codegen.kernel.numbers import EPSILON, instant, sooner
+from modelspec.codegen.kernel.past import drop_sketch, record_at, rounding_of, sketch_line, sketched_term, start_of
+from modelspec.codegen.kernel.path import DEGREE, interpolate
+from modelspec.codegen.kernel.run import Run
+from modelspec.codegen.kernel.tolerances import allowed_error
+
+MOST_REPEATS = 12
+_WORTH_REPEATING = 8  # lags in a step. Fewer cost less one by one.
+_MOST_RECORDS = 6  # that one step passes over, so that it cannot miss a narrow peak in the past
+_SHORT = 0.25  # of the step: a lag that `past.pull_of_present` takes as half the present
+_SETTLED = 0.3  # of the error that is allowed in a step
+_ROUNDING = 1e3 * EPSILON  # of a path's higher terms
+_SAMPLES = 4  # in a step, of the lags that vary
+# The most that each term of a path adds, for a coefficient of 1.
+_REACH = tuple((k, 0.25 ** (k // 2)) for k in range(1, DEGREE + 1))
+
+
+@hot
+def latest_arrival(run: Run, target: float) -> float:
+    """Of the next step, which is otherwise bound for the target."""
+    drop_sketch(run)
+    if run.lags_vary:
+        read_lags(run, run.t, run.y)
+    longest, run.shortest_lag = inf, inf
+    for k in range(run.followed_count):
+        lag = run.lag_values[k]
+        if is_lagging(run.t, lag):
+            run.shortest_lag = min(run.shortest_lag, lag)
+            beyond = record_at(run, k, run.t, run.t - lag) + _MOST_RECORDS
+            longest = min(longest, start_of(run, beyond) - (run.t - lag) if beyond < run.record_count else inf)
+    if min(min(run.h, longest), target - run.t) < _WORTH_REPEATING * run.shortest_lag:
+        longest = min(longest, run.shortest_lag)
+    return sooner(run.t + max(longest, instant(run.t)), target)
+
+
+@hot
+def guess_own_path(run: Run, h: float) -> None:
+    overlaps = h > run.shortest_lag + 2 * instant(run.t + h)
+    run.short_lag = _SHORT * h if overlaps else 0.0
+    if overlaps or run.lags_vary:
+        sketch_line(run, h, run.rate)
+
+
+@hot
+def has_read_itself(run: Run) -> bool:
+    """Whether the step that was just taken rests on its sketch."""
+    has_read = run.short_lag > 0
+    if run.lags_vary:
+        has_read = has_read or _lags_reach_into_step(run)
+    return has_read
+
+
+def _lags_reach_into_step(run: Run) -> bool:
+    do_reach = False
+    for number in range(1, _SAMPLES + 1):
+        t = run.t + run.path_length * number / _SAMPLES
+        interpolate(run, t, run.point)
+        read_lags(run, t, run.point)
+        for k in range(run.followed_count):
+            lag = run.lag_values[k]
+            do_reach = do_reach or (is_lagging(t, lag) and t - lag > run.t + 2 * rounding_of(t, t - lag))
+    return do_reach
+
+
+def unsettledness(run: Run) -> float:
+    """How far the path is from its sketch, over what is near enough."""
+    worst = 0.0
+    for name in range(run.remembered_count):
+        i = run.remembered_sources[name]
+        if i < run.size:
+            change = 0.0
+            for k, reach in _REACH:
+                change += reach * abs(run.path[k][i] - sketched_term(run, name, k))
+            worst = max(worst, change / allowed_error(run, i, run.new[i]))
+    return worst / max(_SETTLED, _ROUNDING / run.rtol)
