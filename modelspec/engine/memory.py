@@ -30,7 +30,8 @@ class Memory:
     def make_room(self, pause: Pause) -> None:
         name = pause.name.lower()
         room = int(self._words[self._fields[f"{name}_room"].place])
-        self.set(**{name: np.tile(self._arrays[name], 2), f"{name}_room": 2 * room})
+        self.set(**{name: np.tile(self._arrays[name], 2)})
+        self.set(**{f"{name}_room": 2 * room})
 
     def set(self, **values: int | NDArray[Any]) -> None:
         for name, value in values.items():
