@@ -11,9 +11,11 @@ from modelspec.codegen.switch_table import SwitchTable
 from modelspec.diagnostics import Code, Diagnostic, SpecError, diagnose
 from modelspec.dynamics.assumptions import assumptions
 from modelspec.dynamics.autonomous import time_span, with_values
+from modelspec.exchange.ranking import ranked
 from modelspec.model import TIME, Assignment, Definition, Event, Model, Parameter, State
 from modelspec.model import operators as op
 from modelspec.model.arrays import by_array
+from modelspec.model.delays import Unfolder, at_rest, delays_in, without_histories
 from modelspec.model.evaluation import Evaluator, initial_values, parameter_values, value_of
 from modelspec.model.printing import written
 from modelspec.model.records import Input
@@ -24,6 +26,7 @@ from modelspec.model.trees import (
     is_negative,
     needed,
     nodes,
+    substituted,
     symbols_in,
     written_out,
 )
@@ -57,7 +60,29 @@ def lowered(model: Model) -> tuple[Model, list[Diagnostic]]:
     if model.kind == "map":
         hint = "SBML has continuous time only"
         raise SpecError(diagnose(Code.NOT_EXPORTABLE, None, hint, what="a map"))
+    if not delays_in(*(formula for _, formula in model.placed_formulas())):
+        model = without_histories(model)
+    for state in model.states:
+        if state.history is not None and (start := time_span(model)[0]) != 0:
+            what = f"the `history` of `{state.name}` in a run that starts at {start:g}"
+            hint = "in SBML a history ends at time 0, so count the time from the start"
+            raise SpecError(diagnose(Code.NOT_EXPORTABLE, model.places.get(f"{state.name}.history"), hint, what=what))
     return _Lowering(model).result()
+
+
+def _with_a_free_past(model: Model) -> Model:
+    """With an idle state for each value from the past, which may be anything while a state is at its bound."""
+    if not model.has_delays:
+        return model
+    unfolded, bounds = Unfolder(model).model(), {state.symbol: state.minimum for state in model.states}
+    pasts = [node for node in nodes(*(formula for _, formula in unfolded.placed_formulas())) if type(node) is op.Past]
+    idle = {
+        past: State(name=f"past {k}", initial=S.One, minimum=bounds.get(past.args[0], -S.Infinity), equation=S.Zero)
+        for k, past in enumerate(pasts)
+    }
+    symbols = {past: state.symbol for past, state in idle.items()}
+    present = unfolded.rewritten(lambda formula: substituted(formula, symbols))
+    return replace(present, states=(*present.states, *idle.values()))
 
 
 class _Lowering:
@@ -68,7 +93,8 @@ class _Lowering:
         self._moving = dependents(self._set, model.formulas)
         self._parameters, self._definitions = list[Parameter](), list[Definition]()
         generic = {p.name: 0.5 + u for p, u in zip(model.parameters, scattered(len(model.parameters), 1), strict=True)}
-        systems = [System(model), System(with_values(model, generic))]
+        present = _with_a_free_past(model)
+        systems = [System(present), System(with_values(present, generic))]
         held = {x for system in systems for x in system.holdable}
         is_unsure = any(system.skipped_a_limit for system in systems)
         self._bounded = [
@@ -95,7 +121,7 @@ class _Lowering:
                     diagnose(Code.NOT_EXPORTABLE, model.places.get(parameter.name), "give it a number", what=what)
                 )
         following = [p for p in model.parameters if p.symbol in self._moving - self._set]
-        events = (*map(self._stop, self._bounded), *map(self._triggered, self._staged_events()))
+        events = ranked([*map(self._stop, self._bounded)], [*map(self._triggered, self._staged_events())])
         catches = (
             State(
                 name=s.catch_name,
@@ -153,7 +179,8 @@ class _Lowering:
     def _staged_events(self) -> Iterator[Event]:
         """An amount may be fixed at the trigger, yet it is taken from what is there at the firing. That needs two."""
         for event in self._model.events:
-            if not (event.reads_at_trigger and event.harvest and event.when is not None and self._model.events[1:]):
+            may_wait = event.when is not None and (self._model.events[1:] or event.after is not None)
+            if not (event.reads_at_trigger and event.harvest and may_wait):
                 yield event
                 continue
             kept = {
@@ -192,6 +219,7 @@ class _Lowering:
             name=event.name,
             description=event.description,
             when=as_written(op.AtLeast, TIME, early),
+            priority=event.priority,
             set=(*changes, *counting),
         )
 
@@ -259,7 +287,7 @@ class _Lowering:
         for column, state in enumerate(self._bounded, start=1):
             bound = value_of(written_out(state.minimum, model.defined), start)
             points[state.symbol] = np.where(columns == column, bound, start[state.symbol])
-        rates = Evaluator([written_out(formula, model.defined) for formula in model.dynamics()])(points)
+        rates = Evaluator([at_rest(written_out(formula, model.defined)) for formula in model.dynamics()])(points)
         is_finite = np.asarray(np.isfinite(np.broadcast_arrays(columns, *rates)).all(axis=0))
         if not is_finite[0]:
             yield "the start"

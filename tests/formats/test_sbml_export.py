@@ -66,6 +66,21 @@ MORE = {
         "0*a",
         "events: {b: {when: t > 1.1, harvest: {x: 0.7*x}}, c: {when: t > 1.1, harvest: {x: 0.2*x}, values: trigger}}",
     ),
+    "catches that are landed late": one(
+        "x*(1 - x)",
+        "events: {b: {when: sin(5*t) > 0.5, after: a + x, values: trigger, harvest: {x: 0.3*x}}}\nsimulation: {end: 9}",
+    ),
+    "priorities that tie or move": """
+        parameters: {a: 1}
+        states: {x: 1}
+        equations: {x: -x}
+        events:
+          b: {every: 1, set: {x: x + 1}}
+          c: {every: 1, priority: t - 2*a, set: {x: 2*x}}
+          d: {every: 1, priority: 0, set: {x: sqrt(x)}}
+          e: {every: 1, priority: 1, set: {x: x + 3}}
+        simulation: {end: 6}
+    """,
     "a catch limit": one("x*(1 - x)", "harvest: {x: 0.2*a*x}\nevents: {shut: {when: catch_x > 3, set: {a: 0}}}"),
 }
 KINDS = (
@@ -83,6 +98,28 @@ KINDS = (
 @pytest.mark.parametrize("text", [*(PLAIN[kind] for kind in KINDS), *MORE.values()], ids=[*KINDS, *MORE])
 def test_events_and_bounds(text, tmp_path):
     assert_repeated(load_text(text), tmp_path / "model.xml", set={"a": 1.7})
+
+
+LATE = """
+    parameters: {r: 1.8, tau: 1}
+    states:
+      N: {initial: 0.5, history: r*t + 1}
+      stock: 1
+    equations:
+      N: r*N*(1 - delay(N, tau))
+      stock: stock*(1 - delay(stock, tau)) - delay(stock*N, 2*tau)
+    simulation: {end: 8}
+"""
+
+
+def test_delays_and_a_history_there_and_back(tmp_path):
+    """The history does not meet the initial value. Only the past takes `stock` to its own bound."""
+    model = load_text(LATE)
+    assert_repeated(model, tmp_path / "model.xml", in_roadrunner=False)
+    assert model.simulate()["stock"].min() == 0
+    assert [event.name for event in modelspec.load(tmp_path / "model.xml")._model.events] == ["stock_at_bound"]
+    found = failure(lambda: model.export(tmp_path / "model.xml", start=1), modelspec.SpecError)
+    assert (found.code, "`history` of `N`" in found.message) == ("E506", True)
 
 
 @pytest.mark.parametrize("kind", ["bounds", "events", "random terms"])

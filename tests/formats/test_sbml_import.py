@@ -212,8 +212,43 @@ def test_events_that_pile_up_are_passed_with_a_warning(model):
     assert (final(run, "x", "y"), codes(run.warnings)) == (approx([2, -2]), ["W212"])
 
 
-def event(**more):
-    return sbml(parameters={"x": 1}, events=[{"when": "time > 1", "set": {"x": "2"}, **more}])
+def echo(formula, **initial):
+    """x rises from its initial value at a rate of 1, `clock` is the time, and y is the formula."""
+    rules = [("Rate", "x", "1"), ("Assignment", "clock", "time"), ("Assignment", "y", formula)]
+    return sbml(parameters={"x": 5, "z": 0, "delay": 2, "clock": None, "y": None}, rules=rules, initial=initial)
+
+
+@pytest.mark.parametrize(
+    ("formula", "initial", "at_0_1_3"),
+    [
+        ("delay(x + clock, 2)", {}, [3, 4, 7]),
+        ("delay(x, 2)", {"x": "7 + 3*clock"}, [1, 4, 8]),
+        ("delay(z, 2)", {"z": "x + time^2"}, [9, 6, 5]),
+        ("delay(x, 2) + z", {"x": "z", "z": "10*delay(clock, 1)"}, [-40, -30, -19]),
+        ("delay(rateOf(x), 1)", {}, [0, 1, 1]),
+    ],
+)
+def test_initial_assignments_and_rules_hold_before_the_start(spec, formula, initial, at_0_1_3):
+    run = modelspec.load(spec(echo(formula, **initial), "model.xml")).simulate(end=3, step=1)
+    assert run["y"][[0, 1, 3]] == approx(at_0_1_3)
+
+
+def test_delays_and_priorities_of_events_against_libroadrunner(spec):
+    events = [
+        {"when": "sin(5*time) > 0.5", "Delay": "2 + x/9", "set": {"y": "y/2 + x"}},
+        {"when": "sin(2*time) > 0", "Delay": "1 + x/5", "persistent": False, "at_trigger": False, "set": {"z": "x"}},
+        {"when": "x > 4.1", "Priority": "1", "at_trigger": False, "set": {"z": "2*z"}},
+        {"when": "x > 4.1", "Priority": "rateOf(x) + 1", "at_trigger": False, "set": {"z": "z + 1"}},
+    ]
+    text = sbml(parameters={"x": 0, "y": 1, "z": 0}, rules=[("Rate", "x", "1")], events=events)
+    run, peer = modelspec.load(spec(text, "model.xml")).simulate(end=9, step=0.25), roadrunner.RoadRunner(text)
+    assert np.transpose([run["y"], run["z"]]) == approx(np.array(peer.simulate(0, 9, 37, ["y", "z"])), rel=1e-5)
+
+
+def test_a_delay_of_zero_is_no_delay_and_a_tie_is_named(model):
+    loaded = model(parameters={"x": 1, "y": 2}, events=[own | {"Delay": "0", "Priority": "3"} for own in swap()])
+    assert [event.after for event in loaded._model.events] == [None, None]
+    assert ["at random" in warning.message for warning in loaded.warnings] == [True]
 
 
 COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true" level='
@@ -223,9 +258,8 @@ ENTITY = '<!DOCTYPE sbml [<!ENTITY secret SYSTEM "secret.txt">]>\n<sbml '
 @pytest.mark.parametrize(
     ("text", "code", "words"),
     [
-        (event(Delay="1"), "E111", "delay of the event `e0`"),
-        (event(Priority="1"), "E111", "priority"),
-        (sbml(parameters={"x": 1}, rules=[("Rate", "x", "delay(x, 1)")]), "E111", "`delay`"),
+        (echo("delay(rateOf(x), 1)", x="time"), "E111", "delay of the rate of `x`"),
+        (echo("delay(z, 1)", z="rateOf(x)"), "E111", "delay of `z`"),
         (sbml(parameters={"x": 1}, rules=[("Algebraic", "x", "x - 1")]), "E111", "algebraic rule"),
         (sbml(level=(3, 1), **DECAY).replace('fast="false"', 'fast="true"'), "E111", "fast reaction `split`"),
         (sbml(rules=[("Rate", "cell", "1")], **DECAY), "E111", "compartment `cell`"),

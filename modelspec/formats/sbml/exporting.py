@@ -6,17 +6,19 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
-from sympy import Expr, Symbol
+from sympy import Expr, S, Symbol
 
 from modelspec.diagnostics import Code, Diagnostic, diagnose, listed, printable
 from modelspec.formats.sbml.library import NAMESPACE, libsbml
 from modelspec.formats.sbml.math_writing import MathWriter
 from modelspec.formats.sbml.reading import fresh_name
-from modelspec.model import Event, Model
+from modelspec.model import TIME, Event, Model, State
+from modelspec.model import operators as op
 from modelspec.model.arrays import by_array
 from modelspec.model.evaluation import value_of
 from modelspec.model.printing import decimal
 from modelspec.model.records import Quantity
+from modelspec.model.trees import as_written
 
 _SUBSCRIPTS = re.compile(r"\[([^\]]*)\]")
 
@@ -60,6 +62,13 @@ def _is_plain_element(name: str) -> bool:
     return name.isascii() and _SUBSCRIPTS.search(name) is not None
 
 
+def _up_to_the_start(state: State) -> Expr:
+    """In SBML an initial assignment holds at all earlier times too."""
+    if state.history is None:
+        return state.initial
+    return as_written(op.Choice, state.history, as_written(op.Below, TIME, S.Zero), state.initial)
+
+
 class _Writer:
     def __init__(self, model: Model) -> None:
         self._model, self._document = model, libsbml.SBMLDocument(3, 2)
@@ -99,14 +108,14 @@ class _Writer:
                     element.setHasOnlySubstanceUnits(True),
                     element.setBoundaryCondition(False),
                 )
-            self._start(element, "setInitialAmount" if state.name in stocks else "setValue", state.initial)
+            self._start(element, "setInitialAmount" if state.name in stocks else "setValue", _up_to_the_start(state))
         for definition in model.definitions:
             self._declared(sbml.createParameter(), definition, False)
             self._assign(sbml.createAssignmentRule(), definition.name, definition.formula)
         for state in model.states:
             self._assign(sbml.createRateRule(), state.name, state.equation)
-        for k, event in enumerate(model.events):
-            self._event(event, len(model.events) - k if model.events[1:] else None)
+        for event in model.events:
+            self._event(event)
         return str(libsbml.writeSBMLToString(self._document))
 
     def _declared(self, element: Any, quantity: Quantity, is_constant: bool) -> Any:
@@ -133,7 +142,7 @@ class _Writer:
         element.setVariable(self.ids[Symbol(name)])
         element.setMath(self._math.value(formula))
 
-    def _event(self, event: Event, rank: int | None) -> None:
+    def _event(self, event: Event) -> None:
         element = self._sbml.createEvent()
         element.setId(fresh_name(_as_id(event.name), self._taken))
         if _SUBSCRIPTS.search(event.name):
@@ -143,7 +152,9 @@ class _Writer:
         trigger = element.createTrigger()
         trigger.setInitialValue(not event.at_start), trigger.setPersistent(event.is_persistent)
         trigger.setMath(self._math.condition(event.when))
-        if rank is not None:
-            element.createPriority().setMath(libsbml.parseL3Formula(str(rank)))
+        if event.after is not None:
+            element.createDelay().setMath(self._math.value(event.after))
+        if event.priority is not None:
+            element.createPriority().setMath(self._math.value(event.priority))
         for change in event.set:
             self._assign(element.createEventAssignment(), change.name, change.formula)

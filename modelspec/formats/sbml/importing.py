@@ -39,7 +39,8 @@ def imported(path: Path, data: bytes, problems: Problems) -> Imported:
     content = Reader(file).read()
     items = [*content.parameters, *content.states, *content.definitions, *content.outputs]
     formulas = [*(item.formula for item in items), *content.equations.values()]
-    formulas += [formula for event in content.events for formula in (event.when, *event.changes.values())]
+    formulas += [state.history for state in content.states if state.history is not None]
+    formulas += [formula for event in content.events for formula in event.formulas]
     ours = {
         "t",
         "inf",
@@ -71,7 +72,8 @@ def _sections(content: Content, renamed: Mapping[str, str]) -> Iterator[list[str
 
     def items(found: Iterable[Item], key: str = "value") -> Iterator[str]:
         for item in found:
-            labels = {"species": "true"} if item.is_species else {}
+            labels = {} if item.history is None else {"history": show(item.history)}
+            labels |= {"species": "true"} if item.is_species else {}
             labels |= {name: text for name, text in (("unit", item.unit), ("description", item.description)) if text}
             yield from entry(
                 show(Symbol(item.name)), {key: show(item.formula), **labels} if labels else show(item.formula)
@@ -100,7 +102,7 @@ def _sections(content: Content, renamed: Mapping[str, str]) -> Iterator[list[str
             e.name,
             {
                 **({"description": e.description} if e.description else {}),
-                "when": show(e.when),
+                **{key: show(formula) for key, formula in e.timing.items()},
                 "set": assignments(e.changes),
                 **e.options,
             },

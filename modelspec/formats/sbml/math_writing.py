@@ -24,6 +24,7 @@ _TYPES = {
     op.RoundDown: "FUNCTION_FLOOR",
     op.RoundUp: "FUNCTION_CEILING",
     op.Factorial: "FUNCTION_FACTORIAL",
+    op.Delay: "FUNCTION_DELAY",
 }
 _RELATIONS = dict(zip(op.COMPARISONS.values(), ("LT", "LEQ", "GT", "GEQ", "EQ", "NEQ"), strict=True))
 _LOGIC = {op.AllOf: "AND", op.AnyOf: "OR", op.OddOf: "XOR", op.Negation: "NOT"}

@@ -23,7 +23,11 @@ class Unsupported(Exception):
 
 
 def rate_of(name: str) -> Symbol:
-    return Symbol(f"<rate of {name}>")
+    return Symbol(f"rateOf({name})")
+
+
+def is_rate(symbol: Symbol) -> bool:
+    return bool(symbol.name.startswith("rateOf("))
 
 
 def number(value: float) -> Expr:
@@ -42,7 +46,7 @@ def with_infinities(formula: Expr) -> Expr:
 
     def rule(node: Expr, parts: list[Expr]) -> Expr:
         own = as_written(node.func, *parts) if tuple(parts) != node.args else node
-        if own.is_Symbol or not open_parts.isdisjoint(parts):
+        if own.is_Symbol or isinstance(own, op.Delay) or not open_parts.isdisjoint(parts):
             open_parts.add(own)
         elif parts and not math.isfinite(value := value_of(own, {})):
             return number(value)
@@ -158,8 +162,6 @@ class MathReader:
             return number(node.getMantissa()) * S(10) ** node.getExponent()
         if node.isNumber():
             return number(float(node.getValue()))
-        if kind == libsbml.AST_FUNCTION_DELAY:
-            raise Unsupported("the function `delay`")
         parts = [self.formula(child, bound) for child in _operands(node)]
         if kind == libsbml.AST_FUNCTION:
             return self._called(node.getName(), parts)

@@ -1,11 +1,12 @@
 """What an SBML model means, as the sections of a spec. Formulas are still in its own ids."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sympy import Expr, S, Symbol
 
+from modelspec.formats.sbml.before_start import Beginning, resting_on_rates, with_rates_from_the_start
 from modelspec.formats.sbml.document import SbmlFile
 from modelspec.formats.sbml.labels import described, notes_of, unit_label
 from modelspec.formats.sbml.library import NAMESPACE
@@ -21,11 +22,12 @@ from modelspec.formats.sbml.mathml import (
     with_infinities,
 )
 from modelspec.model.builtins import truth_of
+from modelspec.model.delays import delays_in
+from modelspec.model.reach import remembered
 from modelspec.model.trees import (
     CircularError,
     dependents,
     is_negative,
-    needed,
     negated,
     substituted,
     symbols_in,
@@ -40,15 +42,20 @@ class Item:
     description: str = ""
     unit: str = ""
     is_species: bool = False
+    history: Expr | None = None
 
 
 @dataclass(frozen=True)
 class Trigger:
     name: str
     description: str
-    when: Expr
+    timing: Mapping[str, Expr]  # `when`, and perhaps `after` and `priority`
     changes: Mapping[str, Expr]
     options: Mapping[str, str]
+
+    @property
+    def formulas(self) -> list[Expr]:
+        return [*self.timing.values(), *self.changes.values()]
 
 
 @dataclass
@@ -82,13 +89,14 @@ class Reader:
         self._variables = {element.getId(): element for elements in lists for element in elements if element.isSetId()}
         ids = {*self._variables, *(reaction.getId() for reaction in model.getListOfReactions())}
         self._content, self._taken = Content(model.getName() or model.getId(), notes_of(model), ids), set(ids)
-        self._rules, self._rates = dict[str, Expr](), dict[str, Expr]()
+        self._rules, self._rates, self._assigned = dict[str, Expr](), dict[str, Expr](), dict[str, Expr]()
 
     def read(self) -> Content:
         content = self._content
         self._read_annotation()
         self._read_rules()
         content.events = list(self._events())
+        self._remark_on_ties()
         self._read_reactions()
         for constraint in self._model.getListOfConstraints():
             self._file.remark(
@@ -102,6 +110,24 @@ class Reader:
             self._file.fault(self._model, f"`{error.chain[0]}` is defined from itself")
         self._file.problems.raise_errors()
         return content
+
+    def _named(self) -> dict[Symbol, Expr]:
+        """What each assignment rule and reaction stands for."""
+        rules = {Symbol(name): formula for name, formula in self._rules.items()}
+        return rules | {Symbol(item.name): item.formula for item in self._content.definitions}
+
+    def _running_formulas(self) -> list[Expr]:
+        in_events = (formula for event in self._content.events for formula in event.formulas)
+        return [*self._named().values(), *self._rates.values(), *in_events]
+
+    def _rewrite(self, change: Callable[[Expr], Expr]) -> None:
+        def each(formulas: Mapping[str, Expr]) -> dict[str, Expr]:
+            return {key: change(formula) for key, formula in formulas.items()}
+
+        content = self._content
+        self._rules, self._rates, self._assigned = each(self._rules), each(self._rates), each(self._assigned)
+        content.definitions = [replace(item, formula=change(item.formula)) for item in content.definitions]
+        content.events = [replace(e, timing=each(e.timing), changes=each(e.changes)) for e in content.events]
 
     def _formula(self, element: Any, bound: Mapping[str, Expr] | None = None) -> Expr | None:
         if element is None or not element.isSetMath():
@@ -135,21 +161,21 @@ class Reader:
                 self._file.remark(rule, f"the rule for `{rule.getVariable()}` has no math, and does nothing")
             else:
                 (self._rates if rule.isRate() else self._rules)[rule.getVariable()] = formula
+        for assignment in self._model.getListOfInitialAssignments():
+            if (formula := self._formula(assignment)) is not None:
+                self._assigned[assignment.getSymbol()] = formula
 
     def _has_listed_order(self) -> bool:
         """Our own export numbers its events downward, and that is the order of a spec."""
+        if not self._is_our_own:
+            return False
         ranks = [self._formula(event.getPriority()) for event in self._model.getListOfEvents()]
-        return self._is_our_own and ranks == list(range(len(ranks), 0, -1))
+        return ranks == list(range(len(ranks), 0, -1))
 
     def _events(self) -> Iterator[Trigger]:
         names, is_in_order = set[str](), self._has_listed_order()
         for count, event in enumerate(self._model.getListOfEvents(), start=1):
             name = fresh_name(event.getId() or f"event_{count}", names)
-            if event.isSetDelay() and event.getDelay().isSetMath():
-                self._file.refuse(event.getDelay(), f"the delay of the event `{name}`")
-            if event.isSetPriority() and event.getPriority().isSetMath() and not is_in_order:
-                hint = "without it, events that fire together do so in the order in which they are listed"
-                self._file.refuse(event.getPriority(), f"the priority of the event `{name}`", hint)
             pairs = ((own.getVariable(), self._formula(own)) for own in event.getListOfEventAssignments())
             changes = {variable: formula for variable, formula in pairs if formula is not None}
             trigger = event.getTrigger()
@@ -159,7 +185,24 @@ class Reader:
             unusual = {"at_start": "true"} if not trigger.getInitialValue() else {}
             unusual |= {"persistent": "false"} if not trigger.getPersistent() else {}
             unusual |= {"values": "firing"} if not event.getUseValuesFromTriggerTime() else {}
-            yield Trigger(name, described(event), truth_of(when), changes, unusual)
+            timing = {"when": truth_of(when)}
+            if (after := self._formula(event.getDelay())) not in (None, S.Zero):
+                timing["after"] = after
+            if not is_in_order and (priority := self._formula(event.getPriority())) is not None:
+                timing["priority"] = priority
+            yield Trigger(name, described(event), timing, changes, unusual)
+
+    def _remark_on_ties(self) -> None:
+        by_priority: dict[Expr, list[str]] = {}
+        for event in self._content.events:
+            if "priority" in event.timing:
+                by_priority.setdefault(event.timing["priority"], []).append(event.name)
+        for first, second, *_ in [names for names in by_priority.values() if names[1:]][:1]:
+            self._file.remark(
+                self._model.getEvent(second) or self._model,
+                f"`{first}` and `{second}` have the same priority: if due together they fire in the order listed, "
+                "and in SBML at random",
+            )
 
     def _is_concentration(self, species: Any) -> bool:
         compartment = self._model.getCompartment(species.getCompartment())
@@ -228,24 +271,25 @@ class Reader:
         return number(reference.getStoichiometry())
 
     def _resolve_rates_of_change(self) -> None:
-        content = self._content
-        self._slopes = {
-            rate_of(name): self._rates.get(name, S.Zero)
-            for name in (*self._variables, *(item.name for item in self._own_parameters))
-        }
-        for formulas in (self._rules, self._rates):
-            formulas |= {name: written_out(formula, self._slopes) for name, formula in formulas.items()}
-        content.definitions = [
-            replace(item, formula=written_out(item.formula, self._slopes)) for item in content.definitions
-        ]
-        content.events = [
-            replace(
-                e,
-                when=written_out(e.when, self._slopes),
-                changes={x: written_out(f, self._slopes) for x, f in e.changes.items()},
-            )
-            for e in content.events
-        ]
+        self._check_remembered_rates()
+        named = self._named()
+        self._rewrite(lambda formula: with_rates_from_the_start(formula, named))
+        names = (*self._variables, *(item.name for item in self._own_parameters))
+        slopes = {rate_of(name): self._rates.get(name, S.Zero) for name in names}
+        self._rewrite(lambda formula: written_out(formula, slopes))
+
+    def _check_remembered_rates(self) -> None:
+        """Before the start, SBML gives `rateOf` a clear meaning only for what stands still."""
+        meanings = self._named() | {Symbol(name): formula for name, formula in self._assigned.items()}
+        if not (past := set(remembered([*self._running_formulas(), *self._assigned.values()], meanings))):
+            return
+        timed, from_rates = dependents([CLOCK], meanings), resting_on_rates(meanings)
+        for name in self._assigned:
+            element = self._model.getInitialAssignment(name)
+            if rate_of(name) in past and Symbol(name) in timed:
+                self._file.refuse(element, f"a delay of the rate of `{name}`, whose initial assignment reads the time,")
+            if Symbol(name) in past & from_rates:
+                self._file.refuse(element, f"a delay of `{name}`, whose initial assignment reads `rateOf`,")
 
     def _given_value(self, element: Any) -> Expr | None:
         """As its id reads in math."""
@@ -269,15 +313,20 @@ class Reader:
 
     def _sort_variables(self) -> None:
         """Each becomes an output, a state or a parameter."""
-        content, values = self._content, self._stated_values()
-        named = {Symbol(name): formula for name, formula in self._rules.items()}
-        named |= {Symbol(item.name): item.formula for item in content.definitions}
+        content, named = self._content, self._named()
+        values = self._with_defaults(self._stated_values())
+        timed = dependents([CLOCK], named | values)
+        with_history = [x for x in remembered(self._running_formulas(), named) if x in timed and x in values]
         jumping = {name for event in content.events for name in event.changes}
-        moving = dependents([CLOCK, *map(Symbol, (*self._rates, *jumping))], named)
+        delayed = [name for name, formula in named.items() if delays_in(formula)]
+        moving = dependents([CLOCK, *map(Symbol, (*self._rates, *jumping)), *with_history, *delayed], named)
         self._check_compartments(moving)
-        initial = _at_the_start(self._with_defaults(values, named), named, moving)
+        beginning = Beginning(values, named, moving)
+        initial = {x.name: beginning.initial(x) for x in values}
+        histories = {x.name: beginning.history(x) for x in with_history}
         # An initial value rests on what the others are at the start, so one that changes gets a parameter for that.
-        starts = {x: Symbol(fresh_name(f"{x}_0", self._taken)) for x in symbols_in(*initial.values()) if x in moving}
+        read = (x for x in symbols_in(*initial.values(), *histories.values()) if x in moving and x != CLOCK)
+        starts = {x: Symbol(fresh_name(f"{x}_0", self._taken)) for x in read}
         for name, element in self._variables.items():
             item = self._item(name, self._rules[name] if name in self._rules else substituted(initial[name], starts))
             if (start := starts.get(Symbol(name))) is not None:
@@ -285,8 +334,10 @@ class Reader:
                 item = replace(item, formula=start)
             if name in self._rules:
                 content.outputs.append(item)
-            elif self._is_state(name, jumping):
-                content.states.append(replace(item, is_species=self._is_amount(element, initial[name])))
+            elif name in histories or self._is_state(name, jumping):
+                history = substituted(histories[name], starts) if name in histories else None
+                is_species = self._is_amount(element, initial[name])
+                content.states.append(replace(item, is_species=is_species, history=history))
             else:
                 content.parameters.append(item)
         content.parameters += self._own_parameters
@@ -295,20 +346,17 @@ class Reader:
 
     def _stated_values(self) -> dict[str, Expr | None]:
         """Of the variables without an assignment rule. An initial assignment wins over an attribute."""
-        assigned = {own.getSymbol(): self._formula(own) for own in self._model.getListOfInitialAssignments()}
         return {
-            name: self._given_value(element) if assigned.get(name) is None else assigned[name]
+            name: self._assigned[name] if name in self._assigned else self._given_value(element)
             for name, element in self._variables.items()
             if name not in self._rules
         }
 
-    def _with_defaults(self, values: Mapping[str, Expr | None], named: Mapping[Symbol, Expr]) -> dict[str, Expr]:
+    def _with_defaults(self, values: Mapping[str, Expr | None]) -> dict[Symbol, Expr]:
         stated = [formula for formula in values.values() if formula is not None]
-        in_events = [formula for event in self._content.events for formula in (event.when, *event.changes.values())]
-        read = symbols_in(*named.values(), *self._rates.values(), *stated, *in_events)
-        used = {*(symbol.name for symbol in read), *self._rates}
+        used = {*(symbol.name for symbol in symbols_in(*self._running_formulas(), *stated)), *self._rates}
         return {
-            name: self._or_default(name, name in used) if formula is None else written_out(formula, self._slopes)
+            Symbol(name): self._or_default(name, name in used) if formula is None else formula
             for name, formula in values.items()
         }
 
@@ -353,14 +401,6 @@ class Reader:
                     f"the compartment `{name}`, whose size changes,",
                     "give its species as amounts",
                 )
-
-
-def _at_the_start(values: Mapping[str, Expr], named: Mapping[Symbol, Expr], moving: set[Symbol]) -> dict[str, Expr]:
-    """With the rules and the rates that move written out, at time 0. Raises CircularError."""
-    changing = {name: formula for name, formula in named.items() if name in moving}
-    initial = {name: substituted(written_out(own, changing), {CLOCK: S.Zero}) for name, own in values.items()}
-    needed(map(Symbol, initial), {**named, **{Symbol(name): formula for name, formula in initial.items()}})
-    return initial
 
 
 def _local_parameters(law: Any) -> list[Any]:
