@@ -21,6 +21,7 @@ from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
 from modelspec.engine.trajectory import Simulator
 from modelspec.model import Grid, Model
+from modelspec.model.delays import without_histories
 from modelspec.symbolic.system import System
 
 _MOST_SAMPLED = 6  # attractors, for each of which two runs are drawn
@@ -57,6 +58,7 @@ class Basins:
 
 
 def basin(model: Model, vary: tuple[Grid, ...], execution: Execution | None = None) -> Basins:
+    model = without_histories(model)
     flow, left_out = autonomous(model, "")
     facts, shape, simulator = analyze(flow), [grid.count for grid in vary], Simulator(model)
     indices = np.unravel_index(np.arange(math.prod(shape)), shape)
@@ -71,7 +73,7 @@ def basin(model: Model, vary: tuple[Grid, ...], execution: Execution | None = No
     order, labels = present[ranks].tolist(), np.argsort(ranks)[places]
 
     is_plane = [grid.name for grid in vary] == [state.name for state in model.states] and len(vary) == 2
-    has_edges = is_plane and not left_out and min(shape) > 1 and len(order) > 1
+    has_edges = is_plane and not (left_out or model.has_memory) and min(shape) > 1 and len(order) > 1
     saddles = manifolds(System(flow), _around(vary, facts), facts.equilibria.points) if has_edges else ()
     return Basins(
         model=model,
@@ -81,7 +83,7 @@ def basin(model: Model, vary: tuple[Grid, ...], execution: Execution | None = No
         cycles={k: orbit for k, label in enumerate(order) if label >= 0 and (orbit := found.endings[label].orbit)},
         edges=tuple(manifold for manifold in saddles if manifold.kind == "stable"),
         samples=tuple(_samples(simulator, model, starts, labels)),
-        warnings=(*_undecided(found), *classifier.regime.warnings),
+        warnings=(*_undecided(found), *_of_the_past(model), *classifier.regime.warnings),
     )
 
 
@@ -125,6 +127,11 @@ def _undecided(found: Sorted) -> Iterator[Diagnostic]:
     if count := int((found.labels == UNDECIDED).sum()):
         reason = "; or ".join(found.doubts[:_MOST_DOUBTS])
         yield diagnose(Code.UNDECIDED, count=f"{count:,} of {len(found.labels):,}", reason=reason)
+
+
+def _of_the_past(model: Model) -> Iterator[Diagnostic]:
+    if model.has_delays:
+        yield diagnose(Code.CONSTANT_PAST, starts="each start", consequence="and another past may have another fate")
 
 
 def _around(grids: tuple[Grid, ...], facts: Facts) -> list[Grid]:

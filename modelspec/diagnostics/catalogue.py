@@ -371,6 +371,12 @@ class Code(Enum):
         "give another with `--sigma`",
         "a sigma does not suit the residuals, or rests on very few of them",
     )
+    CONSTANT_PAST = Message(
+        "W332",
+        "{starts} is a constant past, {consequence}",
+        "to try another, give the states a `history`, and use `simulate` or `analyze`",
+        "a model with a lag starts from a whole past, and the analysis tried those in which nothing changes",
+    )
     NO_ELASTICITY = Message(
         "W335",
         "there is no elasticity of {results} to {parameters}: {reason}",

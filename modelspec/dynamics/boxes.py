@@ -117,7 +117,7 @@ def varied(point: Mapping[str, float], name: str, values: Array) -> dict[str, Ar
 def _tests_of_the_calendar(model: Model) -> Iterator[Expr]:
     """Equalities that read only a time which moves in steps, and constants."""
     constants = {TIME, *(parameter.symbol for parameter in model.parameters)}
-    rules = [*model.dynamics(), *model.defined.values(), *(e.when for e in model.events if e.when is not None)]
+    rules = [formula for _, formula in model.placed_formulas()]
     for node in (node for node in nodes(*rules) if isinstance(node, op.Same | op.Differs)):
         names = set(symbols_in(whole := written_out(node, model.defined)))
         steps = [part for part in nodes(whole) if isinstance(part, op.RoundDown | op.RoundUp)]

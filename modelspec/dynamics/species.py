@@ -8,6 +8,7 @@ from sympy import S, Symbol
 
 from modelspec.model import Model
 from modelspec.model.arrays import IndexedName, by_array, element_name
+from modelspec.model.delays import at_rest
 from modelspec.model.trees import is_negative
 from modelspec.numerics.arrays import Array
 from modelspec.symbolic.forms import canonical
@@ -28,6 +29,7 @@ def stocks_of(model: Model) -> dict[str, list[str]]:
 
     A member is an element, or a slice such as `B[skate,area]`.
     """
+    model = model.rewritten(at_rest) if model.has_delays else model  # what is gone has no past left, in the end
     formulas = {state.name: [state.equation] for state in model.states}
     for change in (change for event in model.events for change in event.set if change.name in formulas):
         formulas[change.name].append(change.formula)

@@ -20,6 +20,8 @@ def watching(model: Model, condition: Expr, since: Expr | None = None) -> Model:
     """At the end of its run, FIRST_TIME can be read as a measure. The watch opens after the timed events at `since`."""
     if since is not None:
         opening = Event(name=_IS_OPEN.name, at=(since,), set=(Assignment(_IS_OPEN.name, S.One),))
+        if any(event.priority is not None for event in model.events):
+            opening = replace(opening, priority=-S(_NEVER))
         parameters = (*model.parameters, Parameter(name=_IS_OPEN.name, value=S.Zero))
         model = replace(model, parameters=parameters, events=(*model.events, opening))
         condition = as_written(op.AllOf, condition, as_written(op.Above, _IS_OPEN, S.Half))

@@ -16,6 +16,7 @@ from modelspec.dynamics.branches.tracing import MOST_STATES
 from modelspec.dynamics.costs import MOST_NAMED, depletions, named, on_edges
 from modelspec.dynamics.long_run.cycles import attracts
 from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR
+from modelspec.dynamics.long_run.regime import all_harvest
 from modelspec.dynamics.species import totals_of
 from modelspec.model.arrays import by_array
 
@@ -110,7 +111,13 @@ def _averaging(survey: Survey, best: Sustained, curves: Sequence[YieldCurve]) ->
     if survey.is_too_large:
         reason = f"with over {MOST_STATES} states no branch is followed"
         yield f"{reason}, so the controls are located by runs alone, to about a thousandth of their ranges"
-    if survey.runner.windows.reads_means:
+    regime, windows = survey.regime, survey.runner.windows
+    if regime.has_memory and regime.is_periodic:
+        yield "with a lag no periodic orbit is solved for, so the controls are located by runs alone"
+    if windows.counts_catches:
+        if regime.objective != all_harvest(regime.model):
+            yield "a harvest is fixed before it is taken, so the objective is read at the mean yields and stocks"
+    elif windows.reads_means:
         reason = "the objective is not linear in a harvest that comes in pulses"
         yield f"{reason}, so it is read at the mean yields and stocks"
     if best.regime == IRREGULAR:
@@ -134,12 +141,16 @@ def _is_neutral_cycle(survey: Survey, best: Sustained) -> bool:
     return not attracts(survey.runner.windows, there.points, there.fates)[0]
 
 
-def gaps(found: SearchResult) -> Iterator[Diagnostic]:
+def gaps(survey: Survey, found: SearchResult) -> Iterator[Diagnostic]:
     """What the search left undone."""
     for doubt in dict.fromkeys(doubt for curve in found.curves for doubt in curve.doubts):
         yield diagnose(Code.BRANCHES_MISSED, reason=doubt)
     for curve in found.curves:
         yield from _open_runs(curve, _FEW_OPEN if found.best else 0)
+    by_runs = (loss for losses in found.losses for loss in losses.from_any_start if loss.type is None)
+    if survey.regime.has_memory and (loss := next(by_runs, None)):
+        instead = f"so another past may keep `{loss.species}` {loss.side} {named(loss.at)}"
+        yield diagnose(Code.CONSTANT_PAST, starts="each start but the spec's own", consequence=instead)
     for species, at in (pair for losses in found.losses for pair in losses.unlocated):
         reason = f"runs beyond {named(at)} lose `{species}`, but where no start keeps it any more was not found"
         yield diagnose(Code.PARTLY_SEARCHED, reason=reason)

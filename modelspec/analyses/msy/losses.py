@@ -125,6 +125,9 @@ class _Ladders:
             self._made[key] = self._runner.from_own_start(self._points(values))
         return self._made[key]
 
+    def start_on(self, run: LongRuns) -> Array:
+        return np.asarray(self._runner.footholds(run.fates)[:, 0])
+
     def _points(self, values: Array) -> dict[str, Array]:
         return varied(self.curve.fixed, self.curve.grid.name, values)
 
@@ -155,7 +158,9 @@ class _LossSearch:
 
     def _foothold(self, sample: LongRuns, member: int) -> _Foothold:
         at = float(sample.points[self._control][member])
-        return _Foothold(at, sample.fates.end[:, member], float(self._level(sample)[member]))
+        return _Foothold(
+            at, self._ladders.start_on(sample.only(np.array([member]))), float(self._level(sample)[member])
+        )
 
     def find_losses(self) -> None:
         grid, stretches = self._curve.grid, self._kept_stretches()

@@ -51,18 +51,32 @@ class Runner:
         self.windows, self._box, self._rounds, self._steps = windows, box, rounds, steps
         self.remembered: list[LongRuns] = []  # attractors that were reached by changing a control gradually
         few = box.points(box.scan(_PILOT))
-        pilot = self._settled(few, windows.initial(few), _PILOT_ROUNDS)
+        pilot = self._settled(few, windows.initial(few), _PILOT_ROUNDS, is_own=True)
         self._high = pilot.states[:, pilot.is_settled].max(axis=1, initial=-np.inf)[:, None]
 
     def from_starts(self, points: Points, starts: Array) -> LongRuns:
-        return LongRuns(points, self._settled(points, starts, self._rounds))
+        """With memory, each is a constant past. No firing is pending then, so what events set is as in the spec."""
+        regime = self.windows.regime
+        if any(event.after is not None for event in regime.model.events):
+            is_set = np.isin(regime.carried, [change.name for event in regime.model.events for change in event.set])
+            starts = np.where(is_set[:, None], self.windows.initial(points), starts)
+        return LongRuns(points, self._settled(points, starts, self._rounds, is_own=False))
 
-    def _settled(self, points: Points, starts: Array, rounds: int) -> Fates:
+    def _settled(self, points: Points, starts: Array, rounds: int, is_own: bool) -> Fates:
         states, others = np.split(starts, [len(self.windows.regime.model.states)])
-        return settle(self.windows, points, np.vstack([beside(states, _NUDGE), others]), rounds, self._steps)
+        nudged = np.vstack([beside(states, _NUDGE), others])
+        source = self.windows.sources(nudged, self.windows.origin(points), is_own)
+        return settle(self.windows, points, nudged, rounds, self._steps, source=source)
 
     def from_own_start(self, points: Points) -> LongRuns:
-        return self.from_starts(points, self.windows.initial(points))
+        return LongRuns(points, self._settled(points, self.windows.initial(points), self._rounds, is_own=True))
+
+    def footholds(self, fates: Fates) -> Array:
+        """Starts that should lead to the same attractors. As a constant past, a swing's mean is safer than its end."""
+        if not self.windows.regime.has_memory:
+            return fates.end
+        states = np.where(np.isin(fates.kind, [CYCLE, IRREGULAR]), fates.mean, fates.states)
+        return np.vstack([states, fates.end[len(states) :]])
 
     def from_best_start(self, points: Points) -> LongRuns:
         return self.bettered(self.from_own_start(points))
@@ -94,7 +108,7 @@ class Runner:
     def _nearest_remembered(self, points: Points) -> Array:
         known = LongRuns.joined(*self.remembered)
         offsets = self._box.places(points)[:, :, None] - self._box.places(known.points)[:, None]
-        return np.asarray(known.fates.end[:, np.abs(offsets).max(axis=0).argmin(axis=1)])
+        return np.asarray(self.footholds(known.fates)[:, np.abs(offsets).max(axis=0).argmin(axis=1)])
 
 
 def _improved(fates: Fates, members: Array, other: Fates) -> Fates:

@@ -50,9 +50,9 @@ class Survey:
         self.is_too_large = len(self.names) > MOST_STATES  # for its steady states to be followed
         if self.is_too_large:
             allowance = _FOR_MANY_STATES
-        elif regime.is_autonomous and not self.has_jumps:
+        elif regime.is_autonomous and not (self.has_jumps or regime.is_transient or (regime.has_memory and box.whole)):
             self.steady, allowance = Rests(regime), _BESIDE_LARGE_RESTS if regime.model.is_large else _BESIDE_RESTS
-        elif regime.is_periodic and not self.has_jumps and not box.whole:
+        elif regime.is_periodic and not self.has_jumps and not box.whole and not regime.has_memory:
             self.steady, allowance = Orbits(Windows(regime, execution, rtol=_ORBIT_RTOL)), _BESIDE_ORBITS
         self.runner = Runner(Windows(regime, execution), box, allowance.rounds, allowance.steps)
         self._count, self._line = allowance.scan[min(len(box.grids), 3) - 1], allowance.line

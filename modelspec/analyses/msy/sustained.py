@@ -13,7 +13,8 @@ from modelspec.analyses.msy.survey import Survey
 from modelspec.dynamics.boxes import as_points
 from modelspec.dynamics.branches.special import SWITCH, SpecialPoint
 from modelspec.dynamics.branches.stretches import Point
-from modelspec.dynamics.long_run.fates import EQUILIBRIUM, IRREGULAR, PERIODIC
+from modelspec.dynamics.long_run.cycles import Tracker
+from modelspec.dynamics.long_run.fates import EQUILIBRIUM, IRREGULAR, PERIODIC, Fates
 from modelspec.engine.trajectory import Simulator
 from modelspec.numerics.spectra import growth_rates
 
@@ -57,7 +58,7 @@ def of_run(survey: Survey, at: dict[str, float], resolution: float) -> Sustained
         regime=kind,
         read=_reading(survey, kind),
         mean=mean,
-        after=_after_pulse(survey, at, carried | state) if kind == PERIODIC else None,
+        after=_after_pulse(survey, at, carried | state, fate) if kind == PERIODIC else None,
         yields={s.name: float(y) for s, y in zip(survey.regime.model.harvested, fate.yields[:, 0], strict=True)},
         uncertainty=float(fate.error[0]),
     )
@@ -170,9 +171,17 @@ def _reading(survey: Survey, kind: str) -> str:
     return "at rest" if kind == EQUILIBRIUM else "mean"
 
 
-def _after_pulse(survey: Survey, at: dict[str, float], carried: dict[str, float]) -> dict[str, float] | None:
+def _after_pulse(
+    survey: Survey, at: dict[str, float], carried: dict[str, float], fate: Fates | None = None
+) -> dict[str, float] | None:
+    """With memory, only the run whose `fate` this is knows the past."""
     if survey.regime.first_pulse is None:
         return None
+    if fate is not None and survey.regime.has_memory:
+        after = Tracker(survey.runner.windows).after_pulses(as_points(at), fate)
+        return {
+            name: level if carried[name] or fate.spread[k, 0] else 0.0 for k, (name, level) in enumerate(after.items())
+        }
     time = float(survey.runner.windows.origin(as_points(at))[0])
     run = Simulator(survey.regime.model).run(at | carried, start=time, end=time)
     return {name: float(run.series[name][-1]) for name in survey.names}

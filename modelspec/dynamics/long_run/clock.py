@@ -12,7 +12,8 @@ from sympy import Expr, Mul, Rational, S, Symbol
 from modelspec.dynamics.autonomous import time_span
 from modelspec.model import TIME, Grid, Model
 from modelspec.model import operators as op
-from modelspec.model.evaluation import Evaluator
+from modelspec.model.delays import at_rest, delays_in
+from modelspec.model.evaluation import Evaluator, initial_values
 from modelspec.model.trees import as_written, nodes, rebuilt, substituted, symbols_in, written_out
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import Arranger, canonical
@@ -48,8 +49,15 @@ class Clock:
 
     def value(self, formula: Expr, times: Any = 0.0) -> Any:
         """By time and trial."""
-        value = Evaluator([written_out(formula, self.meanings)])({**self._trials, TIME: times})[0]
+        value = Evaluator([at_rest(written_out(formula, self.meanings))])({**self._trials, TIME: times})[0]
         return value + 0 * np.asarray(times) + np.zeros(_TRIALS)
+
+    def at_start(self, formula: Expr) -> float:
+        """Of one that may read the states too."""
+        model = self._model
+        start = initial_values(model) | {Symbol(state.catch_name): 0.0 for state in model.harvested}
+        whole = substituted(written_out(formula, model.defined), {x: Rational(repr(v)) for x, v in start.items()})
+        return float(self.value(whole, time_span(model)[0])[0])
 
     def is_constant(self, formula: Expr) -> bool:
         return set(symbols_in(formula)) <= self._trials.keys() - self.changed
@@ -81,7 +89,7 @@ class Clock:
 
     def _is_of_time(self, formula: Expr) -> bool:
         names = set(symbols_in(formula))
-        return TIME in names and names <= {TIME, *self._trials}
+        return TIME in names and names <= {TIME, *self._trials} and not delays_in(formula)
 
     def _settled_node(self, node: Expr, parts: list[Expr]) -> Expr:
         node = as_written(node.func, *parts) if parts else node
@@ -90,6 +98,8 @@ class Clock:
             if condition.args[0]:
                 return chosen
             return others[0] if len(others) == 1 else self._settled_node(node, others)
+        if isinstance(node, op.Delay) and self.is_constant(parts[0]):
+            return parts[0]
         if not parts or not self._is_of_time(node) or not self.changed.isdisjoint(symbols_in(node)):
             return node
         if node.is_Mul and any(TIME not in symbols_in(part) and not self.value(part).any() for part in parts):

@@ -1,5 +1,6 @@
 """Measure a run that has settled and keeps moving: its range, its period, and whether it draws others in."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,6 +9,7 @@ from sympy import Add, Mul, S, Symbol
 
 from modelspec.diagnostics import ComputationError
 from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR, Controls, Fates, of_members
+from modelspec.dynamics.long_run.replay import BEGAN
 from modelspec.dynamics.long_run.settling import STEPS, parts_from_twin, settle
 from modelspec.dynamics.long_run.verdicts import SAME_CYCLE
 from modelspec.dynamics.long_run.windows import Windows
@@ -25,6 +27,8 @@ _SHARP, _MOST_CLOSE_LOOKS = 1e-5, 8  # of the range: a bend that could hide an e
 _STEPS_OF_MAP, _SEASONS = 3072, 96  # that are watched for a return
 _CROSSINGS = 24  # of a section, likewise
 _SHARES = (1 / 64, 1 / 8, 1, 4)  # of the last window: the times in which those are sought
+_LAGS = 24  # that are watched at the least, where there is memory: a turn often takes four, and may have doubled
+_LOOKS_IN_SEASON = 8  # likewise, since a pulse may put the present back whatever the past
 _REPEATS = 3  # of a period, for it to count
 _RETURNED = 1e-4  # of a state's spread. A settled run is closer than this to its cycle.
 _AT_REST = 1e-7  # of its scale, for a state that takes no part in the cycle
@@ -55,13 +59,21 @@ class _Returns:
     """The states each time that the seasons come round, or that the run crosses a section."""
 
     times: Array
-    states: Array
+    states: Array  # by state, look and return. Any further looks are taken between the returns.
 
-    def turns_in_period(self, tolerance: Array) -> int | None:
+    def turns_in_period(self, tolerance: Array, has_memory: bool) -> int | None:
         for turns in range(1, (len(self.times) - 1) // _REPEATS + 1):
-            if (np.abs(self.states[:, ::turns] - self.states[:, :1]) <= tolerance).all():
+            is_back = (np.abs(self.states[..., ::turns] - self.states[..., :1]) <= tolerance[..., None]).all()
+            if is_back and (not has_memory or self._repeats_throughout(turns, tolerance)):
                 return turns
         return None
+
+    def _repeats_throughout(self, turns: int, tolerance: Array) -> bool:
+        """The present does not tell the past: a single state is the same at every crossing, whatever its period."""
+        gaps = np.diff(self.times)
+        keeps_time = np.abs(gaps - gaps[np.arange(len(gaps)) % turns]) <= _RETURNED * gaps.mean()
+        is_same = np.abs(self.states - self.states[..., np.arange(len(self.times)) % turns]) <= tolerance[..., None]
+        return bool(keeps_time.all() and is_same.all())
 
     def period(self, turns: int) -> float:
         times = self.times[::turns]
@@ -73,7 +85,7 @@ class Tracker:
 
     def __init__(self, windows: Windows) -> None:
         self._windows, self._regime = windows, windows.regime
-        model = self._regime.model
+        model = windows.replay.model if windows.replay else self._regime.model
         self._names, self._is_map = [state.name for state in model.states], model.kind == "map"
         self._most_rows = min(_MOST_ROWS, _MOST_VALUES // len(self._names))
         self._has_section = not (self._is_map or self._regime.periods)
@@ -86,7 +98,7 @@ class Tracker:
             returns = self._returns(controls, fate)
             is_counted = (fate.spread > 0) & np.isfinite(fate.mean)  # neither lost, nor a running total
             tolerance = np.where(is_counted, _RETURNED * fate.spread + _AT_REST * fate.scale, np.inf)
-            turns = returns.turns_in_period(tolerance) if returns else None
+            turns = returns.turns_in_period(tolerance, self._regime.has_memory) if returns else None
             if returns and turns:
                 period = returns.period(turns)
                 return Orbit(self._series(fate, self._turn(controls, fate, period, turns)), period)
@@ -100,45 +112,59 @@ class Tracker:
         if fate.kind[0] != CYCLE or orbit is None or orbit.period is not None:
             return str(fate.kind[0])
         for times in _CLOSER_LOOKS:
-            window = self._windows.run(controls, fate.end, fate.time, times * fate.length, tapered=True, steps=STEPS)
+            length = times * fate.length
+            window = self._windows.run(controls, fate.end, fate.time, length, True, STEPS, source=fate.source)
             if not np.isfinite(window.end).all():
                 break
-            longer = replace(fate, end=window.end, length=times * fate.length)
+            longer = replace(fate, end=window.end, length=length)
             if parts_from_twin(self._windows, controls, fate.end, fate.time, longer)[0]:
                 return IRREGULAR
         return CYCLE
+
+    def after_pulses(self, controls: Controls, fate: Fates) -> dict[str, float]:
+        """The states once all has fired that is due at the end of the last window."""
+        run = self._run(controls, fate, 0, 1)
+        return {name: float(run.series[name][-1]) for name in self._names}
 
     def _run(
         self, controls: Controls, fate: Fates, duration: float, step: float, skip: float = 0, **section: float
     ) -> Trajectory:
         values = {name: float(row[0]) for name, row in controls.items()} | section
-        values |= dict(zip(self._regime.carried, fate.end[:, 0].tolist(), strict=True))
-        start = float(fate.time[0])
-        return self._simulator.run(values, start=start, first_row=start + skip, end=start + duration, step=step)
+        replay, now = self._windows.replay, float(fate.time[0])
+        given = replay.given(fate.source) if replay else dict(zip(self._regime.carried, fate.end, strict=True))
+        values |= {name: float(row[0]) for name, row in given.items()}
+        start = values.get(BEGAN.name, now)
+        return self._simulator.run(values, start=start, first_row=now + skip, end=now + duration, step=step)
 
     def _returns(self, controls: Controls, fate: Fates) -> _Returns | None:
         if fate.kind[0] == IRREGULAR or (self._regime.periods and self._regime.period is None):
             return None
+        least = _LAGS * float(self._windows.reach(controls, fate.end, fate.time)[0])
         if self._has_section:
-            return self._crossings(controls, fate)
+            return self._crossings(controls, fate, least)
         season = float(self._windows.period(controls)[0])
-        run = self._run(controls, fate, season * _SEASONS if season else _STEPS_OF_MAP, season or 1)
-        return _Returns(run.series["t"], np.array([run.series[name] for name in self._names]))
+        turn = season or 1
+        count = max(_SEASONS if season else _STEPS_OF_MAP, math.ceil(least / turn))
+        looks = 1 if not self._regime.has_memory else round(turn) if self._is_map else _LOOKS_IN_SEASON
+        series = self._run(controls, fate, turn * (count + 1 - 1 / looks), turn / looks).series
+        times, *states = (series[name][: (count + 1) * looks].reshape(-1, looks).T for name in ("t", *self._names))
+        return _Returns(times[0], np.array(states))
 
-    def _crossings(self, controls: Controls, fate: Fates) -> _Returns | None:
-        """Where the liveliest state rises through its mean."""
+    def _crossings(self, controls: Controls, fate: Fates, least: float) -> _Returns | None:
+        """Where the liveliest state rises through its mean, in no less than the `least` time."""
         k = int(np.argmax(_liveliness(fate)[:, 0]))
         section = {_weight(k).name: 1.0, _LEVEL.name: float(fate.mean[k, 0])}
         for share in _SHARES:
-            duration = share * float(fate.length[0])
+            duration = max(share * float(fate.length[0]), least)
             run = self._run(controls, fate, duration, duration, 0, **section)
-            firings = [number for number, (_, event) in enumerate(run.events) if event == _SECTION]
+            recent = (event for time, event in run.events if time >= fate.time[0])
+            firings = [number for number, event in enumerate(recent) if event == _SECTION]
             if len(firings) >= _CROSSINGS:
                 break
         if not firings or not run.jumps:
             return None
         after = 2 * np.array(firings) + 1
-        return _Returns(run.jumps["t"][after], np.array([run.jumps[name][after] for name in self._names]))
+        return _Returns(run.jumps["t"][after], np.array([[run.jumps[name][after]] for name in self._names]))
 
     def _turn(self, controls: Controls, fate: Fates, period: float, turns: int) -> list[Trajectory]:
         """One period, and a closer look at each peak or trough that is too sharp for its rows."""
@@ -173,12 +199,14 @@ def attracts(windows: Windows, controls: Controls, fates: Fates) -> Array:
     # A species at the bottom of a deep trough is pushed by a part of itself, lest it land in another basin.
     levels = np.abs(starts[states, runs])
     starts[states, runs] += _PUSH * np.minimum(cycles.spread[states, runs], np.where(levels > 0, levels, np.inf))
+    pushes = (starts - cycles.end)[: len(cycles.scale)]
     pushed = settle(
         windows,
         of_members(controls, members),
         starts,
         _PUSHED_ROUNDS,
         time=cycles.time,
+        source=windows.replay.pushed(cycles.source, pushes, cycles.time) if windows.replay else None,
         shortest=cycles.length / 2,
         has_arrived=lambda latest, numbers: is_on_cycle(latest, cycles.only(numbers)),
     )

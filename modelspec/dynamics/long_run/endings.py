@@ -28,7 +28,7 @@ from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution, run_members
 from modelspec.model import Model, Simulation
-from modelspec.model.evaluation import initial_values
+from modelspec.model.evaluation import initial_values, parameter_values, stacked
 
 _ROUNDS = 24  # the last is 1e10 times the first. Only a run that creeps gets so far within its steps.
 _SMALL_MODEL, _FEWEST_STEPS = 4, 20_000  # states, beyond which each step costs so much that a run is given fewer
@@ -89,11 +89,12 @@ class Classifier:
         changed, carried, time, status = self._after_history(initial)
 
         def can_stop(runs: Fates, _: Array) -> Array:
-            is_known = (self.known.stable_at(runs.states, runs.scale) != NONE) | self.known.nears_a_fold(runs)
+            is_known = (self.known.stable_after(runs) != NONE) | self.known.nears_a_fold(runs)
             return np.asarray(is_known | has_arrived(runs) if has_arrived else is_known)
 
         steps = max(steps * _SMALL_MODEL // max(len(initial), _SMALL_MODEL), _FEWEST_STEPS)
-        fates = settle(self._windows, changed, carried, _ROUNDS, steps, time=time, has_arrived=can_stop)
+        source = self._windows.sources(self._at_start(initial), time, is_own=True)
+        fates = settle(self._windows, changed, carried, _ROUNDS, steps, time=time, source=source, has_arrived=can_stop)
         fates = _with_failures(fates, status)
         rests = self.known.reached(fates, initial)
         doubts = self._doubts(fates, rests, initial)
@@ -140,6 +141,11 @@ class Classifier:
         count = max(map(len, starts.values()), default=1)
         own = initial_values(self._model)
         return np.array([np.zeros(count) + starts.get(state.name, own[state.symbol]) for state in self._model.states])
+
+    def _at_start(self, initial: Array) -> Array:
+        """With the parameters that are carried, which no event has set yet."""
+        values, names = parameter_values(self._model), self.regime.carried[len(initial) :]
+        return stacked([*initial, *(values.get(Symbol(name), 0) for name in names)])
 
     def _after_history(self, initial: Array) -> tuple[dict[str, Array], Array, Array, Array]:
         """The changed parameters, all that is carried, the time and the status, once every one-off event is past."""

@@ -36,6 +36,7 @@ class Fates:
     scale: Array  # of each state: the largest of its start and its means
     time: Array  # on the model's clock, at `end`
     length: Array  # of the last window
+    source: Array  # from which a run with memory is replayed. Any other has no rows here.
 
     @property
     def is_moving(self) -> Array:

@@ -38,10 +38,10 @@ class OwnEnding:
 
 
 def own_ending(model: Model, equilibria: Sequence[Equilibrium], run: Trajectory | None) -> OwnEnding | None:
-    """None if it is not known. `run` is the spec's own, which may have got there already."""
+    """None if it is not known. `run` is the spec's own, whose end is enough if it is at rest, and has no memory."""
     if model.simulation.method != "auto":
         return None
-    if run and (rest := _rest_at_end(model, equilibria, run)):
+    if run and not model.has_memory and (rest := _rest_at_end(model, equilibria, run)):
         return OwnEnding(_long_run(ending_at(rest, model)), True, ())
     if not _has_known_future(model):
         return None

@@ -1,9 +1,9 @@
 """The model as it goes on for ever: without what happens only once, and with the period of what recurs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 from sympy import Add, Expr, S, Symbol
@@ -16,10 +16,12 @@ from modelspec.dynamics.long_run.tallies import without_tallies
 from modelspec.dynamics.species import stocks_of
 from modelspec.model import TIME, Event, Grid, Model, Parameter
 from modelspec.model import operators as op
+from modelspec.model.delays import Unfolder, at_rest, delays_in
 from modelspec.model.evaluation import Evaluator
 from modelspec.model.printing import written
 from modelspec.model.trees import as_written, needed, nodes, substituted, symbols_in, written_out
 from modelspec.numerics.arrays import Array
+from modelspec.symbolic.forms import canonical
 
 _TRIALS = 400  # values of the controls, at which a rule is read
 _ABOVE_ZERO = 1e-100  # Not at zero itself: `E > 0` changes nothing that matters.
@@ -40,6 +42,16 @@ class Regime:
     tallies: tuple[str, ...] = ()  # running totals that it has kept, though nothing depends on them
     catches: tuple[str, ...] = ()  # that its rules read, so that each must be carried from one window to the next
 
+    @cached_property
+    def formulas(self) -> list[Expr]:
+        """Of the rates and the events."""
+        return _formulas(self.model)
+
+    @cached_property
+    def has_memory(self) -> bool:
+        """Whether a run, or its objective, rests on more than what is carried."""
+        return self.model.has_memory or bool(delays_in(self.objective))
+
     @property
     def is_autonomous(self) -> bool:
         return not (self.periods or self.model.events)
@@ -50,13 +62,13 @@ class Regime:
 
     @property
     def allows_chaos(self) -> bool:
-        """A flow in a plane has no room for it."""
-        return self.model.kind == "map" or not self.is_autonomous or len(self.model.states) > 2
+        """A flow in a plane has no room for it, unless it has a past as well."""
+        return self.model.kind == "map" or not self.is_autonomous or len(self.model.states) > 2 or self.has_memory
 
     @property
     def keeps_time(self) -> bool:
         """Otherwise each window can begin at the same time, where the clock is most precise."""
-        return self.is_transient or (bool(self.periods) and self.period is None)
+        return self.has_memory or self.is_transient or (bool(self.periods) and self.period is None)
 
     @cached_property
     def is_tally(self) -> Array:
@@ -108,8 +120,12 @@ class Regime:
         return next((event for event in timed if event.harvest), timed[0] if timed else None)
 
     def of_controls(self, formula: Expr) -> Expr:
-        """With every other parameter and every definition written out."""
-        return written_out(formula, self._meanings)
+        """With every other parameter and every definition written out, and with the past taken as the present."""
+        return at_rest(written_out(formula, self._meanings))
+
+    def of_present(self, formula: Expr) -> Expr:
+        """The same, but a parameter that is carried keeps its name."""
+        return at_rest(written_out(formula, {x: f for x, f in self._meanings.items() if x.name not in self._rows}))
 
     @cached_property
     def _meanings(self) -> dict[Symbol, Expr]:
@@ -117,7 +133,7 @@ class Regime:
 
     def jumps_within(self, box: Box) -> bool:
         """Whether a rule turns on the controls alone, as `age >= first_age` does, and changes within their ranges."""
-        controls, parts = set(map(Symbol, self.controls)), nodes(*map(self.of_controls, _formulas(self.model)))
+        controls, parts = set(map(Symbol, self.controls)), nodes(*map(self.of_controls, self.formulas))
         jumps = (x for x in parts if isinstance(x, (op.Comparison, op.Signum, op.RoundDown, op.RoundUp)))
         rules = [x for x in jumps if symbols_in(x) and set(symbols_in(x)) <= controls]
         points = {Symbol(name): values + _ABOVE_ZERO for name, values in box.points(box.scan(_TRIALS)).items()}
@@ -136,10 +152,11 @@ def regime_of(model: Model, objective: Expr, over: Sequence[Grid] = ()) -> Regim
     objective = clock.settled(substituted(written_out(objective, clock.meanings), per_time))
     schedule = schedule_of(model, clock, controls)
     lasting, forgotten = after_one_offs(model, schedule, clock, controls)
-    lasting, left_out = _without_tallies(_each_formula(lasting, clock.settled_with_definitions), objective)
+    lasting, left_out = _without_tallies(_settled(lasting, clock), objective)
 
     formulas = [written_out(formula, lasting.defined) for formula in _formulas(lasting)]
-    for catch in _catches_in(formulas, model):
+    catches = _catches_in(formulas, model)
+    for catch in (catch for catch in catches if not _counts_only_what_is_recent(catch, lasting)):
         _refuse(f"the model reads `{catch}`, a running total that grows for ever")
     for event, change in ((e, a) for e in lasting.events for a in e.set if a.name in controls):
         _refuse(f"`{change.name}` is no control, since the event `{event.name}` sets it")
@@ -152,13 +169,14 @@ def regime_of(model: Model, objective: Expr, over: Sequence[Grid] = ()) -> Regim
         notes.append("what changes in time only for a while is taken at its final value")
     notes += [*left_out, *(f"the input `{name}` is taken to keep its last value for ever" for name in clock.held)]
     lasting = _with_yields_of(model, lasting)
-    return Regime(lasting, objective, controls, periods, period, bool(clock.held), _as_warnings(notes))
+    return Regime(lasting, objective, controls, periods, period, bool(clock.held), _as_warnings(notes), bool(catches))
 
 
 def regime_as_run(model: Model) -> Regime:
     """For a run that is past its one-off events. Its controls are the parameters that only those set.
 
     Its formulas stay as they are, so nothing is refused. A trigger that is true as a window begins has fired before.
+    But a model with memory keeps all its events, since each of its windows is run from the start.
     """
     clock = Clock(model, ())
     schedule = schedule_of(model, clock, ())
@@ -167,7 +185,10 @@ def regime_as_run(model: Model) -> Regime:
     formulas = [written_out(formula, model.defined) for formula in _formulas(lasting)]
     periods, period = clock.periods(lasting, [clock.settled(formula) for formula in formulas])
     catches = _catches_in(formulas, model)
-    carried = {*(state.name for state in model.states), *(change.name for event in events for change in event.set)}
+    is_transient = bool(catches) or TIME in symbols_in(*formulas)
+    if model.has_memory:
+        lasting, catches = replace(model, events=schedule.all_of(model)), ()
+    carried = {*(s.name for s in model.states), *(change.name for event in lasting.events for change in event.set)}
     return Regime(
         model=_with_earlier_catches(lasting, catches),
         objective=all_harvest(model),
@@ -176,7 +197,7 @@ def regime_as_run(model: Model) -> Regime:
         period=period,
         holds_inputs=bool(clock.held),
         warnings=_as_warnings(schedule.notes),
-        is_transient=bool(catches) or TIME in symbols_in(*formulas),
+        is_transient=is_transient,
         tallies=tuple(without_tallies(lasting)[1]),
         catches=catches,
     )
@@ -222,6 +243,16 @@ def _catches_in(formulas: Sequence[Expr], model: Model) -> tuple[str, ...]:
     return tuple(state.catch_name for state in model.harvested if Symbol(state.catch_name) in symbols_in(*formulas))
 
 
+def _counts_only_what_is_recent(catch: str, model: Model) -> bool:
+    """As `catch_N - delay(catch_N, 1)` does, to which it makes no difference what was caught long ago."""
+    if not model.has_delays:
+        return False
+    formulas = [Unfolder(model)(written_out(formula, model.defined)) for formula in _formulas(model)]
+    pasts = (node for node in nodes(*formulas) if isinstance(node, op.Past) and node.args[0] == Symbol(catch))
+    raised = {total: as_written(Add, Symbol(str(total)), _earlier(catch)) for total in (Symbol(catch), *pasts)}
+    return _earlier(catch) not in symbols_in(*canonical(substituted(formula, raised) for formula in formulas))
+
+
 def _as_warnings(notes: Sequence[str]) -> tuple[Diagnostic, ...]:
     return tuple(diagnose(Code.LONG_RUN, detail=note) for note in dict.fromkeys(notes))
 
@@ -232,30 +263,21 @@ def _with_earlier_catches(model: Model, catches: Sequence[str]) -> Model:
         return model
     totals = {Symbol(catch): _so_far(catch) for catch in catches}
     earlier = (Parameter(name=_earlier(catch).name, value=S.Zero) for catch in catches)
-    model = _each_formula(model, lambda formula: substituted(formula, totals))
+    model = model.rewritten(lambda formula: substituted(formula, totals))
     return replace(model, parameters=(*model.parameters, *earlier))
 
 
 def _formulas(model: Model) -> list[Expr]:
-    changes = [change.formula for event in model.events for change in (*event.harvest, *event.set)]
-    return [*model.dynamics(), *changes, *(event.when for event in model.events if event.when is not None)]
+    return [*model.dynamics(), *(formula for event in model.events for formula in event.moving_formulas.values())]
 
 
 def _constants(model: Model) -> list[Expr]:
     times = [time for event in model.events for time in (event.every, event.first) if time is not None]
-    ends = [formula for state in model.states for formula in (state.initial, state.minimum)]
+    ends = [end for state in model.states for end in (state.initial, state.minimum, state.history) if end is not None]
     return [*times, *ends, *(p.value for p in model.parameters), *model.simulation.numbers.values()]
 
 
-def _each_formula(model: Model, change: Callable[[Expr], Expr]) -> Model:
-    def optional(formula: Expr | None) -> Expr | None:
-        return None if formula is None else change(formula)
-
-    def each(assignments: Any) -> Any:
-        return tuple(replace(assignment, formula=change(assignment.formula)) for assignment in assignments)
-
-    states = (replace(s, equation=change(s.equation), harvest=optional(s.harvest)) for s in model.states)
-    # A formula that uses an input has it written out, so its own definition is left as it is.
-    definitions = tuple(own if own.role == "input" else each([own])[0] for own in model.definitions)
-    events = (replace(e, when=optional(e.when), harvest=each(e.harvest), set=each(e.set)) for e in model.events)
-    return replace(model, states=tuple(states), events=tuple(events), definitions=definitions)
+def _settled(model: Model, clock: Clock) -> Model:
+    """A formula that uses an input has it written out, so its own definition is left as it is."""
+    inputs = {own.formula for own in model.with_role("input")}
+    return model.rewritten(lambda formula: formula if formula in inputs else clock.settled_with_definitions(formula))

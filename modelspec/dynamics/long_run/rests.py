@@ -30,7 +30,7 @@ _OVERSHOT = 1.000001  # times the state: a fall that takes it below zero, beyond
 
 
 class KnownRests:
-    """Arrays of states are by state and member. A number is an index into `points`, or NONE."""
+    """Arrays of states are by state and member, or first by time too. A number is an index into `points`, or NONE."""
 
     def __init__(self, model: Model, equilibria: Sequence[Equilibrium]) -> None:
         self._model, self._names = model, [state.name for state in model.states]
@@ -39,8 +39,17 @@ class KnownRests:
         self._places = [np.array([[rest.point[name]] for name in self._names]) for rest in self.points]
         self._folds = [k for k, rest in enumerate(self.points) if _is_fold(rest, model.kind == "map")]
 
+    def stable_after(self, fates: Fates) -> Array:
+        return self.stable_at(self._recent(fates), fates.scale)
+
+    def _recent(self, fates: Fates) -> Array:
+        """A run with memory is near a point only if its past is, so its last window counts as well as its end."""
+        if not self._model.has_memory:
+            return fates.states
+        return np.array([fates.states, fates.mean - fates.spread, fates.mean + fates.spread])
+
     def stable_at(self, states: Array, scale: Array) -> Array:
-        numbers = np.full(states.shape[1], NONE)
+        numbers = np.full(states.shape[-1], NONE)
         for k, rest in enumerate(self.points):
             if rest.behaviour.stability == "stable":
                 numbers[self._is_at(k, states, scale)] = k
@@ -49,7 +58,7 @@ class KnownRests:
     def sprint(self, starts: Array, execution: Execution) -> Array:
         """The stable one that each start soon comes to. These runs take no averages, and so cost far less."""
         numbers, scale = np.full(starts.shape[1], NONE), scales_of(starts)
-        if not any(rest.behaviour.stability == "stable" for rest in self.points):
+        if self._model.has_memory or not any(rest.behaviour.stability == "stable" for rest in self.points):
             return numbers
         plain = replace(self._model, simulation=Simulation(start=S.Zero, end=S.One, rtol=_SPRINT_RTOL))
         members, states, (first, last) = np.arange(len(numbers)), starts, time_span(self._model)
@@ -69,12 +78,12 @@ class KnownRests:
         is_nearing = np.zeros(len(fates.kind), dtype=bool)
         for k in self._folds:
             gap, earlier_gap = (self._gap(k, states, fates.scale) for states in (fates.states, fates.mean))
-            is_nearing |= (gap <= _NEARLY) & (gap <= earlier_gap + _ARRIVED)
+            is_nearing |= (self._gap(k, self._recent(fates), fates.scale) <= _NEARLY) & (gap <= earlier_gap + _ARRIVED)
         return is_nearing
 
     def reached(self, fates: Fates, starts: Array) -> Array:
         """A run is at one that is not stable only if it has come to rest there."""
-        end = fates.states
+        end = self._recent(fates)
         numbers = self.stable_at(end, fates.scale)
         for k, rest in enumerate(self.points):
             is_there = (fates.kind == EQUILIBRIUM) & self._is_at(k, end, fates.scale)
@@ -107,10 +116,11 @@ class KnownRests:
 
     def _gap(self, number: int, states: Array, scale: Array) -> Array:
         place = self._places[number]
-        return np.asarray((np.abs(states - place) / np.where(place == 0, scale, np.abs(place))).max(axis=0))
+        gaps = np.abs(states - place) / np.where(place == 0, scale, np.abs(place))
+        return np.asarray(gaps.reshape(-1, gaps.shape[-1]).max(axis=0))
 
     def _is_at(self, number: int, states: Array, scale: Array) -> Array:
-        radius = np.full(states.shape[1], _ARRIVED)
+        radius = np.full(states.shape[-1], _ARRIVED)
         for other in self._places:
             gap = self._gap(number, other, scale)
             radius = np.where(gap > 0, np.minimum(radius, _APART * gap), radius)

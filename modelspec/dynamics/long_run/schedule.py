@@ -10,6 +10,7 @@ from modelspec.diagnostics import listed
 from modelspec.dynamics.autonomous import last_scheduled, time_span
 from modelspec.dynamics.long_run.clock import Clock
 from modelspec.model import Event, Model
+from modelspec.model.delays import delays_in
 from modelspec.model.trees import as_written, dependents, needed, symbols_in, written_out
 
 
@@ -18,6 +19,11 @@ class Schedule:
     recurring: tuple[Event, ...]  # each timed one has a `first`, and no `until`
     once: tuple[Event, ...]
     notes: tuple[str, ...]  # of those that are taken to recur, though the spec ends them
+
+    def all_of(self, model: Model) -> tuple[Event, ...]:
+        """The events as they were written, but those that recur do so for ever."""
+        recurring = {event.name: event for event in self.recurring}
+        return tuple(replace(recurring.get(event.name, event), at=event.at) for event in model.events)
 
 
 def schedule_of(model: Model, clock: Clock, controls: Sequence[str]) -> Schedule:
@@ -44,7 +50,8 @@ def after_one_offs(model: Model, schedule: Schedule, clock: Clock, controls: Seq
         before = {x: formula for x, formula in values.items() if x in moved} | clock.meanings
         for change in event.set:
             x, formula = Symbol(change.name), written_out(change.formula, before)
-            if x in values and change.name not in free and set(symbols_in(formula)) <= values.keys():
+            is_constant = set(symbols_in(formula)) <= values.keys() and not delays_in(formula)
+            if x in values and change.name not in free and is_constant:
                 values[x] = formula
                 kept[event.name].append(change.name)
     parameters = tuple(replace(parameter, value=values[parameter.symbol]) for parameter in model.parameters)
@@ -67,7 +74,7 @@ def _stops_early(event: Event, model: Model, clock: Clock, controls: Sequence[st
     """Before the spec's run does. One that uses a control is the policy in question, and so goes on."""
     if event.every is None or not _has_end(event, clock):
         return False
-    own = [event.every, *(change.formula for change in (*event.harvest, *event.set))]
+    own = [event.every, *event.moving_formulas.values()]
     used = {x.name for x in (*symbols_in(*own), *needed(own, model.formulas))}
     return bool((clock.value(event.until + event.every) < time_span(model)[1]).all()) and used.isdisjoint(controls)
 
@@ -82,14 +89,15 @@ def _for_ever(event: Event, start: float, as_at_start: Mapping[Symbol, Expr]) ->
 
 
 def _in_order_of_firing(events: Sequence[Event], model: Model, clock: Clock) -> list[Event]:
-    """An event comes once for each time that it fires."""
+    """An event comes once for each time that it fires. What its wait or its priority reads is taken at the start."""
     firings = []
     for k, event in enumerate(events):
         times = [clock.value(time)[0] for time in event.at]
         if event.when is not None and clock.value(clock.settled_with_definitions(event.when)).all():
-            times.append(last_scheduled(replace(model, events=(event,))))
-        firings += [(time, k) for time in times if time_span(model)[0] <= time < np.inf]
-    return [events[k] for _, k in sorted(firings)]
+            times.append(last_scheduled(replace(model, events=(replace(event, after=None),))))
+        wait, priority = (0 if own is None else clock.at_start(own) for own in (event.after, event.priority))
+        firings += [(time + wait, -priority, k) for time in times if time_span(model)[0] <= time < np.inf - wait]
+    return [events[k] for *_, k in sorted(firings)]
 
 
 def _note(event: str, kept: Sequence[str]) -> str:

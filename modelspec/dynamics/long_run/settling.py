@@ -19,7 +19,6 @@ from modelspec.dynamics.long_run.fates import (
     Fates,
     of_members,
     scales_of,
-    unevenly,
 )
 from modelspec.dynamics.long_run.verdicts import GONE, Averages
 from modelspec.dynamics.long_run.windows import Window, Windows
@@ -29,6 +28,7 @@ ROUNDS, STEPS = 10, 300_000  # the windows that a run is given, and the solver's
 _LONGER = 2.6180  # each window than the last. No simple ratio, or a cycle could look as if it stood still.
 _SHORTEST, _SHORTEST_OF_MAP = 8, 64  # in time, for the first window
 _FEWEST_PERIODS, _USUAL_PERIODS = 8, 100  # of the seasons, in the first window
+_FEWEST_LAGS = 4  # likewise. A run may lie still for one whole lag, and then move.
 _USUAL_BEATS = 12  # in a period. Where there are more, a window has fewer periods.
 _EARLY, _SHORTER = 3, 300  # a run that is out of steps in such an early window is fast, and gets shorter ones
 _WANDERINGS, _EARLIEST_CHAOS = 3, 5  # windows in a row, and the first that counts: chaos may be a mere transient
@@ -64,12 +64,16 @@ def settle(
     steps: int = STEPS,
     *,
     time: Array | None = None,
+    source: Array | None = None,
     shortest: Array | float | None = None,
     has_arrived: Arrival | None = None,
 ) -> Fates:
-    """`starts` is by what is carried and by member, at `time`. A member that `has_arrived` is left as it is then."""
+    """`starts` is by what is carried and by member, at `time`. A member that `has_arrived` is left as it is then.
+
+    A run with memory has come there from its `source`, or else has been there for ever.
+    """
     with np.errstate(all="ignore"):
-        runs = _at_start(windows, controls, starts, time, shortest)
+        runs = _at_start(windows, controls, starts, time, source, shortest)
         for number in range(rounds):
             members = np.flatnonzero(runs.is_open)
             if not len(members):
@@ -87,7 +91,12 @@ def settle(
 
 
 def _at_start(
-    windows: Windows, controls: Controls, starts: Array, time: Array | None, shortest: Array | float | None
+    windows: Windows,
+    controls: Controls,
+    starts: Array,
+    time: Array | None,
+    source: Array | None,
+    shortest: Array | float | None,
 ) -> _Progress:
     model, count = windows.regime.model, starts.shape[1]
     size, (first, last) = len(model.states), time_span(model)
@@ -108,6 +117,7 @@ def _at_start(
         scale=scales_of(starts[:size]),
         time=times,
         length=unknown(),
+        source=windows.sources(starts, times) if source is None else source,
         is_open=np.ones(count, dtype=bool),
         shortest=np.zeros(count) + (max((last - first) / 4, _SHORTEST) if shortest is None else shortest),
         first_size=scales_of(starts[:size]).max(axis=0),
@@ -121,8 +131,8 @@ def _at_start(
 
 
 def _after_window(windows: Windows, controls: Controls, runs: _Progress, number: int, steps: int) -> _Progress:
-    begin, length = _kept_from_underflow(windows, controls, runs), _length(windows, controls, runs.shortest, number)
-    window = windows.run(controls, begin, runs.time, length, tapered=True, steps=steps)
+    begin, length = _kept_from_underflow(windows, controls, runs), _length(windows, controls, runs, number)
+    window = windows.run(controls, begin, runs.time, length, tapered=True, steps=steps, source=runs.source)
     judged = _judged(windows, runs, begin, window)
     time = runs.time + length if windows.regime.keeps_time else runs.time
     moved = replace(judged, began=runs.time, time=time, length=length)
@@ -134,21 +144,25 @@ def _after_window(windows: Windows, controls: Controls, runs: _Progress, number:
 
 
 def _kept_from_underflow(windows: Windows, controls: Controls, runs: Fates) -> Array:
-    """Not one that is only in a trough of its cycle, which that would change."""
+    """Not one that is only in a trough of its cycle, which that would change; nor one that is replayed."""
+    if windows.replay:
+        return runs.end
     states, least = runs.states, _RARE * runs.scale
     is_rare = (windows.lower(controls) == 0) & (states > 0) & (states < least) & ~(runs.mean > GONE * runs.scale)
     return np.vstack([np.where(is_rare, least, states), runs.end[len(states) :]])
 
 
-def _length(windows: Windows, controls: Controls, shortest: Array, number: int) -> Array:
+def _length(windows: Windows, controls: Controls, runs: _Progress, number: int) -> Array:
     """A whole number of periods, where there are seasons, and of steps in a map."""
     is_map, growth = windows.regime.model.kind == "map", _LONGER**number
+    lags = _FEWEST_LAGS * windows.reach(controls, runs.end, runs.time)
     if not windows.regime.periods:
+        shortest = np.maximum(runs.shortest, lags)
         return np.asarray(np.ceil(np.maximum(shortest, _SHORTEST_OF_MAP) * growth) if is_map else shortest * growth)
     period = windows.period(controls)
-    first = np.clip(shortest / period, _FEWEST_PERIODS, _USUAL_PERIODS)
+    first = np.clip(runs.shortest / period, _FEWEST_PERIODS, _USUAL_PERIODS)
     first = np.maximum(first * np.minimum(_USUAL_BEATS / windows.beats(controls), 1), 1)
-    length = period * np.ceil(first * growth)
+    length = period * np.ceil(np.maximum(first, lags / period) * growth)
     return np.asarray(np.ceil(np.round(length, 9)) if is_map else length)
 
 
@@ -157,6 +171,8 @@ def _judged(windows: Windows, last: _Progress, begin: Array, window: Window) -> 
     size, now, is_tally = len(last.scale), Averages(window.mean, window.spread), windows.regime.is_tally[:, None]
     scale = np.fmax(last.scale, np.abs(now.mean))
     is_gone = verdicts.is_gone(now, begin[:size], window.end[:size], scale)
+    if windows.replay:  # after a crash, a stock may climb for many lags and still be lower than it was
+        is_gone &= np.abs(last.begin[:size]) < GONE * scale
     is_excused = is_gone | is_tally
     is_steady = (verdicts.STEADY.holds(now, last.averages) | is_excused).all(axis=0)
     is_alike = (verdicts.WANDERING.holds(now, last.averages) | is_excused).all(axis=0)
@@ -210,6 +226,8 @@ def _with_seasons_told(windows: Windows, controls: Controls, runs: _Progress, st
     members = np.flatnonzero(np.isin(runs.kind, [CYCLE, UNSETTLED]))
     if windows.regime.period is None or not len(members):
         return runs
+    if windows.replay:
+        return _with_seasons_told_by_averages(windows, controls, runs, steps)
     own, here, size = runs.only(members), of_members(controls, members), len(runs.scale)
     again = windows.run(here, own.end, own.time, windows.period(here), tapered=False, steps=steps)
     repeated = _judged(windows, replace(own, mean=again.mean, spread=again.spread, value=again.value), own.end, again)
@@ -219,6 +237,19 @@ def _with_seasons_told(windows: Windows, controls: Controls, runs: _Progress, st
     runs = runs.updated(members[is_exact], repeated.only(is_exact))
     has_returned = verdicts.has_returned(own.states, again.end[:size], own.scale)[~windows.regime.is_tally].all(axis=0)
     return _closed(runs, members[has_returned & (runs.kind[members] == CYCLE)], PERIODIC)
+
+
+def _with_seasons_told_by_averages(windows: Windows, controls: Controls, runs: _Progress, steps: int) -> _Progress:
+    """With memory, a return of the present proves nothing. The period must also have the averages of a settled run."""
+    members = np.flatnonzero(runs.kind == CYCLE)
+    if not len(members):
+        return runs
+    own, here = runs.only(members), of_members(controls, members)
+    again = windows.run(here, own.end, own.time, windows.period(here), tapered=False, steps=steps, source=own.source)
+    is_same = verdicts.SAME_CYCLE.holds(own.averages, Averages(again.mean, again.spread))
+    is_same |= (own.mean == 0) & (own.spread == 0)  # lost
+    is_back = is_same & verdicts.has_returned(own.states, again.end[: len(own.scale)], own.scale)
+    return _closed(runs, members[is_back[~windows.regime.is_tally].all(axis=0)], PERIODIC)
 
 
 def _with_chaos_told(windows: Windows, controls: Controls, runs: _Progress, number: int) -> _Progress:
@@ -235,10 +266,8 @@ def _with_chaos_told(windows: Windows, controls: Controls, runs: _Progress, numb
 
 def parts_from_twin(windows: Windows, controls: Controls, begin: Array, began: Array, runs: Fates) -> Array:
     """Whether each run's last window, when run again from just beside where it began, ends somewhere else."""
-    size = len(runs.scale)
-    beside = np.vstack([begin[:size] * (1 + verdicts.TWIN_OFFSET * unevenly(size)), begin[size:]])
-    twin = windows.run(controls, beside, began, runs.length, tapered=True)
-    has_parted = verdicts.has_parted(runs.states, twin.end[:size], runs.spread, runs.scale)
+    twin = windows.run(controls, begin, began, runs.length, tapered=True, source=runs.source, twin=verdicts.TWIN_OFFSET)
+    has_parted = verdicts.has_parted(runs.states, twin.end[: len(runs.scale)], runs.spread, runs.scale)
     return np.asarray(has_parted[~windows.regime.is_tally].any(axis=0))
 
 

@@ -39,7 +39,7 @@ def _read_by_changes(model: Model) -> Reads:
 def _of_consequence(model: Model, reads: Reads) -> list[Symbol]:
     """What is harvested, what moves itself, and what a pulse, trigger, parameter or bound reads."""
     formulas = [taken.formula for event in model.events for taken in event.harvest]
-    formulas += [event.when for event in model.events if event.when is not None]
+    formulas += [own for e in model.events for own in (e.when, e.after, e.priority) if own is not None]
     formulas += [parameter.value for parameter in model.parameters]
     formulas += [state.minimum for state in model.states]
     harvested = [state.symbol for state in model.harvested]

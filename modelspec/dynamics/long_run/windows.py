@@ -9,13 +9,16 @@ from sympy import Add, Expr, Mul, Rational, S, Symbol
 
 from modelspec.codegen.kernel.codes import Setting
 from modelspec.dynamics.autonomous import time_span
+from modelspec.dynamics.long_run.fates import unevenly
 from modelspec.dynamics.long_run.regime import Regime
+from modelspec.dynamics.long_run.replay import BEGAN, IS_OPEN, TWIN, Replay
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution, Finished, run_members
 from modelspec.model import TIME, Assignment, Definition, Event, Model, Parameter, Simulation, State
 from modelspec.model import operators as op
+from modelspec.model.delays import delays_in
 from modelspec.model.evaluation import Evaluator, stacked
-from modelspec.model.trees import as_written, difference, reciprocal, symbols_in
+from modelspec.model.trees import as_written, difference, reciprocal, substituted, symbols_in
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import Arranger, canonical
 
@@ -58,7 +61,10 @@ class Windows:
         self.regime, self._execution, model = regime, replace(execution, progress=None), regime.model
         self._states = [state.symbol for state in model.states]
         self._yields = [Symbol(state.yield_name) for state in model.harvested]
-        prices = self._prices()
+        self.replay = Replay(regime) if regime.has_memory else None
+        # Such an event would read a sum at its trigger too, and then overwrite all that had been added meanwhile.
+        self.counts_catches = any(e.harvest and e.reads_at_trigger and e.after is not None for e in model.events)
+        prices = None if self.counts_catches else self._prices()
         self.reads_means = prices is None
         self._model = self._with_sums(prices, rtol)
         self._sums = [state.symbol for state in self._model.states[len(self._states) :]]
@@ -73,36 +79,47 @@ class Windows:
 
     def _with_sums(self, prices: Mapping[str, Expr] | None, rtol: float) -> Model:
         """They add up each state, its squared distance from the start, each yield, and the objective."""
-        model, is_map = self.regime.model, self.regime.model.kind == "map"
+        model, is_map = self.replay.model if self.replay else self.regime.model, self.regime.model.kind == "map"
         starts = [_start(k) for k in range(len(self._states))]
         gaps = [difference(x, start) for x, start in zip(self._states, starts, strict=True)]
         objective = S.Zero if prices is None else self.regime.objective
-        terms = [*self._states, *(_times(gap, gap) for gap in gaps), *self._yields, objective]
-        sums = [running_sum(Symbol(f"<sum {k}>"), _times(_WEIGHT, term), is_map) for k, term in enumerate(terms)]
+        terms = [_times(_WEIGHT, term) for term in (*self._states, *(_times(gap, gap) for gap in gaps))]
+        terms += [*map(self._weighted_yield, model.harvested), _times(_WEIGHT, objective)]
+        sums = [running_sum(Symbol(f"<sum {k}>"), term, is_map) for k, term in enumerate(terms)]
         totals = [state.symbol for state in sums[-1 - len(self._yields) :]]
         added = (Parameter(name=x.name, value=S.One) for x in (_FROM, _LENGTH, _FLAT, *starts))
+        events = tuple(self._counted(event, prices or {}, totals) for event in model.events)
         return replace(
             model,
             parameters=(*model.parameters, *added),
             states=(*model.states, *sums),
-            definitions=(*model.definitions, *_weight(is_map)),
-            events=tuple(self._counted(event, prices or {}, totals) for event in model.events),
+            definitions=(*model.definitions, *_weight(is_map, [IS_OPEN] if self.replay else [])),
+            events=(*self.replay.interventions(_FROM), *events) if self.replay else events,
             simulation=Simulation(
-                start=_FROM,
+                start=BEGAN if self.replay else _FROM,
                 end=_FROM + _LENGTH,
                 rtol=Rational(repr(rtol)),
                 has_sbml_triggers=model.simulation.has_sbml_triggers,
             ),
         )
 
+    def _weighted_yield(self, state: State) -> Expr:
+        """The catch gives the same sum, by parts, but only in a tapered window."""
+        if not self.counts_catches:
+            return _times(_WEIGHT, Symbol(state.yield_name))
+        return _times(IS_OPEN, *_fall_of_taper(_PLACE), Symbol(state.catch_name), *[reciprocal(_LENGTH)] * 2)
+
     def _prices(self) -> dict[str, Expr] | None:
         """What each unit of a pulse adds to the objective. None if that depends on how much is taken."""
-        model, (objective,) = self.regime.model, canonical([self.regime.objective])
+        model, delays = self.regime.model, delays_in(self.regime.objective)
+        names = {delay: Symbol(f"<delay {k}>") for k, delay in enumerate(delays)}  # no pulse changes the past
+        (objective,) = canonical([substituted(self.regime.objective, names)])
         pulsed = {taken.name for event in model.events for taken in event.harvest}
         slopes = {s.name: Calculus().slope(objective, Symbol(s.yield_name)) for s in model.states if s.name in pulsed}
-        if not set(self._yields).isdisjoint(symbols_in(*slopes.values())):
+        if slopes and not set(self._yields).isdisjoint(symbols_in(*slopes.values(), *delays)):
             return None
-        return {name: Arranger(model)(slope) for name, slope in slopes.items()}
+        meanings = {name: delay for delay, name in names.items()}
+        return {name: substituted(Arranger(model)(slope), meanings) for name, slope in slopes.items()}
 
     def _counted(self, event: Event, prices: Mapping[str, Expr], totals: Sequence[Symbol]) -> Event:
         """`totals` are the sums of the yields and of the objective. A pulse at the window's end belongs to the next."""
@@ -110,16 +127,19 @@ class Windows:
             state.name: (state, total) for state, total in zip(self.regime.model.harvested, totals, strict=False)
         }
         sets, worth = [], []
-        for taken in event.harvest:
+        for taken in () if self.counts_catches else event.harvest:
             state, total = harvested[taken.name]
             amount = as_written(op.Least, taken.formula, difference(state.symbol, state.minimum))
             sets.append(Assignment(total.name, as_written(Add, total, _times(_WEIGHT, amount))))
             worth.append(_times(_WEIGHT, prices.get(taken.name, S.Zero), amount))
         if worth:
             sets.append(Assignment(totals[-1].name, as_written(Add, totals[-1], *worth)))
-        short = S.Half if self.regime.model.kind == "map" else _LENGTH / 10**9
-        until = None if event.every is None else Arranger(self.regime.model)(_FROM + _LENGTH - short)
-        return replace(event, set=(*event.set, *sets), until=until)
+        counted = replace(event, set=(*event.set, *sets))
+        if event.every is None or event.until is not None:
+            return counted
+        whole_run = _FROM + _LENGTH - BEGAN if self.replay else _LENGTH
+        short = S.Half if self.regime.model.kind == "map" else whole_run / 10**9
+        return replace(counted, until=Arranger(self.regime.model)(_FROM + _LENGTH - short))
 
     def _at(self, formulas: Evaluator, controls: Mapping[str, Array]) -> Array:
         return stacked(
@@ -143,7 +163,25 @@ class Windows:
     def origin(self, controls: Mapping[str, Array]) -> Array:
         """A time of the first pulse, by which every other has begun too."""
         firsts, period = self._at(self._firsts, controls), self.period(controls)
-        return np.asarray(firsts[0] + period * np.ceil((firsts.max(axis=0) - firsts[0]) / np.where(period, period, 1)))
+        latest = firsts.max(axis=0, initial=time_span(self.regime.model)[0] if self.replay else -np.inf)
+        return np.asarray(firsts[0] + period * np.ceil((latest - firsts[0]) / np.where(period, period, 1)))
+
+    def sources(self, carried: Array, time: Array, is_own: Array | bool = False) -> Array:
+        """Of runs that have been at these values until `time`; or, if `is_own`, that have the spec's start and past."""
+        if self.replay is None:
+            return carried[:0]
+        return self.replay.sources(carried, np.where(is_own, time_span(self.regime.model)[0], time), is_own)
+
+    def reach(self, controls: Mapping[str, Array], carried: Array, time: Array) -> Array:
+        """The longest time from a cause to its effect, which is 0 without memory."""
+        if self.replay is None:
+            return np.zeros(len(time))
+        return self.replay.reach(self._present(controls, carried, time), self.period(controls))
+
+    def _present(self, controls: Mapping[str, Array], carried: Array, time: Array) -> dict[Symbol, Array]:
+        given = {**controls, **dict(zip(self.regime.carried, carried, strict=True))}
+        catches = {Symbol(state.catch_name): np.zeros(1) for state in self.regime.model.harvested}
+        return {Symbol(name): row for name, row in given.items()} | catches | {TIME: time}
 
     def run(
         self,
@@ -152,19 +190,31 @@ class Windows:
         start: Array,
         length: Array,
         tapered: bool,
-        steps: float = _ANY_STEPS,
+        steps: Array | float = _ANY_STEPS,
+        *,
+        source: Array | None = None,
+        twin: float = 0,
     ) -> Window:
-        """A member that needs more than so many `steps` of the solver fails, as a run that is too large."""
-        size, states = len(self._states), carried[: len(self._states)]
-        given = {**controls, **dict(zip(self.regime.carried, carried, strict=True))}
-        values = {Symbol(name): row for name, row in given.items()} | {TIME: start}
-        values |= {Symbol(catch): np.zeros(1) for catch in self.regime.catches}
+        """A member that needs more than so many `steps` of the solver in the window fails, as a run that is too large.
+
+        With memory, it is replayed from its `source`, or else has a constant past. A `twin` begins that part higher.
+        """
+        size = len(self._states)
+        if self.replay:
+            given = self.replay.given(self.sources(carried, start) if source is None else source) | {TWIN.name: twin}
+            steps = steps * (1 + (start - given[BEGAN.name]) / length)
+        else:
+            carried = np.vstack([carried[:size] * (1 + twin * unevenly(size)), carried[size:]])
+            given = dict(zip(self.regime.carried, carried, strict=True))
+        states, values = carried[:size], self._present(controls, carried, start)
         offsets = self._offsets(controls, states, values)
         settings: dict[Any, Any] = {_FROM.name: start, _LENGTH.name: length, _FLAT.name: float(not tapered)}
-        settings[Setting.EFFORT] = float(steps)
+        settings[Setting.EFFORT] = steps
         settings |= dict(zip(map(str, self._sums), offsets, strict=True))
         settings |= {_start(k).name: row for k, row in enumerate(states)}
-        points = {name: np.broadcast_to(row, carried.shape[1]) for name, row in (given | settings).items()}
+        points = {
+            name: np.broadcast_to(row, carried.shape[1]) for name, row in {**controls, **given, **settings}.items()
+        }
         finished = run_members(self._model, points, [*self.regime.readings, *self._sums], self._execution)
 
         end, sums = np.split(finished.values, [len(carried)])
@@ -202,8 +252,13 @@ def taper(place: Expr) -> list[Expr]:
     return [S(630), *[place, difference(S.One, place)] * 4]
 
 
-def _weight(is_map: bool) -> tuple[Definition, ...]:
+def _fall_of_taper(place: Expr) -> list[Expr]:
+    """The factors of its slope, negated."""
+    return [S(2520), *[place, difference(S.One, place)] * 3, difference(_times(S(2), place), S.One)]
+
+
+def _weight(is_map: bool, gates: Sequence[Expr]) -> tuple[Definition, ...]:
     place = _times(difference(as_written(Add, TIME, S.Half) if is_map else TIME, _FROM), reciprocal(_LENGTH))
     tapered = _times(difference(S.One, _FLAT), *taper(_PLACE))
-    weight = _times(as_written(Add, _FLAT, tapered), reciprocal(_LENGTH))
+    weight = _times(*gates, as_written(Add, _FLAT, tapered), reciprocal(_LENGTH))
     return tuple(Definition(name=x.name, formula=f, role="definition") for x, f in ((_PLACE, place), (_WEIGHT, weight)))
