@@ -37,7 +37,7 @@ def run_single(job: Job, given: Given, has_grid: bool, log_room: int = _USUAL_LO
     rows = np.empty((structure.reading_count, row_count))
     memory.set(rows=rows)
     launch.finish(thrift, code, memory)
-    logged, jumped = int(memory.number("logged")), 2 * int(memory.number("firings"))
+    logged, jumped = int(memory.number("logged")), 2 * int(memory.number("firings") - memory.number("early_firings"))
     if logged > log_room:
         return run_single(job, given, has_grid, logged)
     return Single(memory, rows, log[:logged], jumps[:jumped].T if jumped <= len(jumps) else None)

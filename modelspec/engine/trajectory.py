@@ -32,7 +32,7 @@ class Trajectory:
     warnings: tuple[Diagnostic, ...]
     settings: Mapping[str, Any]
     initial: Mapping[str, float]  # before any event at the start
-    jumps: Mapping[str, Floats]  # on both sides of each firing; empty for a map, or where there are too many to draw
+    jumps: Mapping[str, Floats]  # on both sides of each firing among the rows; empty for a map, or for too many to draw
 
 
 def names_in_a_row(model: Model) -> list[str]:

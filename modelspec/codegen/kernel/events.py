@@ -9,7 +9,7 @@ from modelspec.codegen.kernel.course import end, end_undefined, is_going, log, m
 from modelspec.codegen.kernel.lags import is_valid_lag
 from modelspec.codegen.kernel.language import Flags, Values
 from modelspec.codegen.kernel.limits import Which, evaluate
-from modelspec.codegen.kernel.numbers import are_finite, copy, is_finite, is_nan
+from modelspec.codegen.kernel.numbers import are_finite, copy, instant, is_finite, is_nan
 from modelspec.codegen.kernel.rows import write_jump
 from modelspec.codegen.kernel.rules import read_triggers
 from modelspec.codegen.kernel.run import Run
@@ -130,16 +130,19 @@ def _fire(run: Run, e: int) -> None:
     run.waiting[e] -= 1
     if not run.reads_at_trigger[e]:
         _read_amounts(run, e)
-    write_jump(run, 2 * run.firings)
+    place = 2 * (run.firings - run.early_firings)
+    write_jump(run, place)
     _work_out_new_state(run, e)
     if not are_finite(run.new, run.size):
         end_undefined(run, Halt.UNDEFINED_EVENT, e)
     if is_going(run):
         _set_parameters(run, e)
         move_to_new(run, run.t)
-        write_jump(run, 2 * run.firings + 1)
+        write_jump(run, place + 1)
         log(run, Logged.FIRING, e, 0)
         run.firings += 1
+        if run.t < run.first_row - instant(run.t):
+            run.early_firings += 1
         run.break_order = 0
         if run.grazed != NONE:
             note(run, Note.GRAZING, run.state_count + e, run.grazed)

@@ -99,6 +99,7 @@ class Course:
 class Events:
     done_through: float
     firings: float
+    early_firings: float  # before the first row. They leave no jumps.
     next_firing: Values = shaped("event_count")
     intervals: Values = shaped("event_count")  # from the origin to the next firing
     last_interval: Values = shaped("event_count")

@@ -157,8 +157,8 @@ class Tracker:
         for share in _SHARES:
             duration = max(share * float(fate.length[0]), least)
             run = self._run(controls, fate, duration, duration, 0, **section)
-            recent = (event for time, event in run.events if time >= fate.time[0])
-            firings = [number for number, event in enumerate(recent) if event == _SECTION]
+            numbered = enumerate(run.events, -len(run.events))  # from the end, as a replay's first leave no jumps
+            firings = [number for number, (time, event) in numbered if event == _SECTION and time > fate.time[0]]
             if len(firings) >= _CROSSINGS:
                 break
         if not firings or not run.jumps:
