@@ -9,7 +9,7 @@ from modelspec.codegen.kernel.modes import choose_modes
 from modelspec.codegen.kernel.motion import flows, velocity
 from modelspec.codegen.kernel.numbers import finite_or_zero
 from modelspec.codegen.kernel.run import Run
-from modelspec.codegen.kernel.tolerances import set_floor
+from modelspec.codegen.kernel.tolerances import set_floor, time_blur
 
 # The stiffness is the step over the time of the fastest mode. One that the step follows closely gives about 0.3.
 _STIFF = 1.5
@@ -18,6 +18,7 @@ _CLEARLY_STIFF = 100
 _FEWEST_STEPS_LEFT = 1000  # that repay a change of method
 _FEWEST_VOTES = 12
 _STEPS_IN_BATCH = 10_000
+_BETWEEN_JOINTS = 1e-3  # of a step
 _STEPS, _STOPS = range(2)
 
 
@@ -47,19 +48,35 @@ def review_rounding(run: Run, h: float) -> None:
         usual, smallest = max(usual, run.peaks[i]), min(smallest, abs(run.y[i]) if run.y[i] != 0 else inf)
     if run.atol > 0 or smallest >= 1e-3 * usual or run.end - run.t < 50 * h:
         return
-    for place in range(9):  # on a straight line, as a stiff rate would magnify the error of the path
-        for i in range(run.size):
-            run.point[i] = run.y[i] + (run.new[i] - run.y[i]) * (place / 8)
-        velocity(run, run.t + h * place / 8, run.point, run.rates_along[place])
+    for i in range(run.size):
+        run.roughness[i] = inf
+    if run.remembered_count:  # the joints of the past look like noise, but hardly in both of two short stretches
+        for third in range(1, 3):
+            _measure_roughness(run, h, third / 3, _BETWEEN_JOINTS)
+    else:
+        _measure_roughness(run, h, 0, 1)
     for k in range(run.size):
         i = run.order[k]
         decay = abs(run.jacobian[run.diagonals[k]]) if run.is_stiff else 0.0
-        error = h * _roughness(run, i) / 100 / (1 + h * decay)
+        error = h * run.roughness[i] / 100 / (1 + h * decay)
         matters = error > 0.003 * (run.floors[i] + run.rtol * abs(run.y[i]))
+        if run.remembered_count:  # the rounding of t - lag shrinks with the state, so a floor would outlast it
+            matters = matters and error > 10 * time_blur(run.t, h) * h * (abs(run.rate[i]) + abs(run.new_rate[i]))
         # Only a small state, and only a small error: a rate that leaps about near a pole is not rounding.
         if matters and error < 1e-12 * usual and abs(run.y[i]) < 1e-3 * usual:
             run.noise[i], run.has_noise = 3000 * error, True
             set_floor(run, i)
+
+
+def _measure_roughness(run: Run, h: float, start: float, length: float) -> None:
+    """In that part of the step. The least that has been measured is kept."""
+    for place in range(9):  # on a straight line, as a stiff rate would magnify the error of the path
+        part = start + length * place / 8
+        for i in range(run.size):
+            run.point[i] = run.y[i] + (run.new[i] - run.y[i]) * part
+        velocity(run, run.t + h * part, run.point, run.rates_along[place])
+    for i in range(run.size):
+        run.roughness[i] = min(run.roughness[i], _roughness(run, i))
 
 
 def _roughness(run: Run, i: int) -> float:

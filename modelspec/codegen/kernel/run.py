@@ -242,6 +242,7 @@ class Spare:
     low_margins: Values = shaped(_MARGINS)
     high_margins: Values = shaped(_MARGINS)
     rates_along: Rows[Scratch] = shaped(9, "size")
+    roughness: Values = shaped("size")  # of each of those
 
     jacobian: Values = shaped("entry_count")
     factors: Rows[Scratch] = shaped(8, "entry_count")  # real and imaginary parts
