@@ -10,7 +10,7 @@ from modelspec.model import Event, Model
 from modelspec.model.delays import delays_in
 from modelspec.model.evaluation import value_of
 from modelspec.model.printing import written
-from modelspec.model.reach import sure_readings
+from modelspec.model.reach import shortest_lag, sure_readings
 from modelspec.model.records import Input, RandomTerm
 from modelspec.model.trees import needed, nodes, symbols_in
 from modelspec.spec.expressions import NOT_FINITE
@@ -134,7 +134,8 @@ def _check_input(series: Input, model: Model, start: float, constants: Constants
         if model.simulation.end is None
         else constants.value(model.simulation.end, "simulation.end", "`end`")
     )
-    reached = [fault for time, fault in series.blanks if end is not None and start <= time < end]
+    lag = shortest_lag(model, series.name) if series.blanks and not problems.error_count else 0.0
+    reached = [fault for time, fault in series.blanks if end is not None and start <= time < end - lag]
     problems.extend(reached[:5])
     if start < series.times[0] and not reached:
         fault = f"starts at t = {series.times[0]:g}, and has no value at the start of the run, t = {start:g}"

@@ -100,13 +100,21 @@ def test_each_interval_before_the_start_has_its_own_draw(load, kind, equation):
     assert (found.to_dict()["final"]["x"]["q95"], found.probability) == approx((2 * norm.ppf(0.95), 0), abs=0.3)
 
 
+def test_an_event_with_a_priority_sees_the_new_draw(load):
+    text = "random: {w: {uniform: [0, 1]}}\nstates: {x: 0}\nequations: {x: 0}\noutputs: {gap: x - w}\n"
+    text += "events: {note: {every: 1, priority: 5, set: {x: w}}}\nsimulation: {end: 2}"
+    assert set(load(text).risk(runs=50).to_dict()["final"]["gap"].values()) == {0}
+
+
 def test_an_input_is_needed_where_the_lag_reads_it(load, spec):
     spec("t,Q\n2000,1\n2001,2\n2002,4\n2003,8\n", "q.csv")
     run = load(DRIVEN).simulate()
     assert (run["x"][-1], run.warnings) == (approx(15), ())
     assert codes(load(DRIVEN).simulate(end=2007).warnings) == ["W107"]
+    spec("t,Q\n2000,1\n2001,2\n2002,4\n2003,8\n2004,\n", "q.csv")
+    assert failure(lambda: load(DRIVEN).simulate(end=2007), modelspec.SpecError).code == "E112"
     guarded = DRIVEN.replace("delay(Q, tau)", "delay(Q if t >= 2000 else 0, 3)")
-    assert load(guarded).simulate()["x"][-1] == approx(7)
+    assert [load(text).simulate()["x"][-1] for text in (DRIVEN, guarded)] == approx([15, 7])
 
 
 @pytest.mark.parametrize(
