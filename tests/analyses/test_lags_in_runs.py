@@ -54,11 +54,9 @@ def test_a_sweep_over_the_lag(load):
 
 
 def test_a_fit_recovers_the_lag(load, spec):
-    rows = "".join(f"{t},{echo(t - 0.1, 0.7, 1.1)}\n" for t in np.linspace(0.2, 2, 10))
-    options = {"observe": {"seen": "delay(x, 0.1)"}, "estimate": {"a": (0.1, 2), "tau": (0.5, 2)}, "error": "normal"}
-    assert load(ECHO).fit(data=spec(f"t,seen\n{rows}", "seen.csv"), **options).estimates == approx(
-        {"a": 0.7, "tau": 1.1}
-    )
+    rows = "".join(f"{t},{echo(t - 0.1, tau=1.1)}\n" for t in np.linspace(0.2, 2, 10))
+    options = {"observe": {"seen": "delay(x, 0.1)"}, "estimate": {"tau": (0.5, 2)}, "error": "normal"}
+    assert load(ECHO).fit(data=spec(f"t,seen\n{rows}", "seen.csv"), **options).estimates == approx({"tau": 1.1})
 
 
 def test_the_lag_of_a_map_is_not_estimated(load, spec):

@@ -53,14 +53,15 @@ def _indices(found: Sensitivities, of: str) -> Indices:
 
 def findings(found: Sensitivities) -> Iterator[Finding]:
     """Only those of the first result may crowd others out of a report's opening."""
-    model, shares = found.model, found.shares
+    model, shares, said = found.model, found.shares, list[Finding]()
     for place, of in enumerate(_shown(found)[: _MOST_FINDINGS // (2 if shares else 1)]):
         result, own = line(level_of(of, model), " at ", phrases.moment(time_span(model)[1])), []
         if shares and (indices := _indices(found, of)):
             own.append(_of_variance(result, indices, shares.spreads[of], Names(model)))
         if model.parameters:
             own += rests_on(result, found.elasticities[of], model, TITLE, setting_times(model))
-        for finding in own:
+        for finding in (new for new in own if new not in said):  # what a ranking leaves out is often the same for all
+            said.append(finding)
             yield replace(
                 finding,
                 subject=f"{finding.subject} of {of}",
