@@ -7,7 +7,7 @@ from modelspec.codegen.kernel.codes import SMALLEST, Halt, Note
 from modelspec.codegen.kernel.course import end, is_going, move_to_new, note, require_rates, spend
 from modelspec.codegen.kernel.crossing import first_crossing
 from modelspec.codegen.kernel.events import cancel_lapsed, fire_events
-from modelspec.codegen.kernel.explicit import explicit_step, keeps_clear_of_bounds, require_path
+from modelspec.codegen.kernel.explicit import explicit_step, keeps_clear_of_bounds, make_path, require_path
 from modelspec.codegen.kernel.implicit import implicit_step
 from modelspec.codegen.kernel.lags import choose_eras, next_era, release_eras
 from modelspec.codegen.kernel.language import hot, rough_root
@@ -167,14 +167,16 @@ def _take_settled_step(run: Run, h: float) -> float:
     error, last_change = nan, inf
     for repeat in range(MOST_REPEATS):
         own_error = _take_step(run, h)
-        if own_error < 1 or repeat == 0:
-            require_path(run)
-        if not ((own_error < 1 or repeat == 0) and has_read_itself(run)):
+        may_serve = own_error < 1 or (repeat == 0 and run.short_lag > 0)  # a first guess may be all that is wrong
+        if may_serve and not run.has_path:
+            make_path(run)
+        if not (may_serve and has_read_itself(run)):
             error = own_error
             break
         change = unsettledness(run)
-        if not (change > 1 and change < last_change):
-            error = own_error if change <= 1 else nan
+        has_settled = change <= 1 or (repeat > 0 and change * (change / last_change) <= 1)
+        if has_settled or not change < last_change:
+            error = own_error if has_settled else nan
             break
         last_change = change
         sketch_path(run)

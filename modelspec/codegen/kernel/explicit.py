@@ -87,8 +87,12 @@ def _path_penalty(stiffness: float) -> float:
 
 def require_path(run: Run) -> None:
     """An explicit step makes its path only on demand, as that takes three more stages."""
-    if run.has_path:
-        return
+    if not run.has_path:
+        make_path(run)
+
+
+@hot
+def make_path(run: Run) -> None:
     h = run.path_length
     _take_stages(run, h, _STAGES[_END + 1 :])
     make_cubic_path(run, h, run.new)

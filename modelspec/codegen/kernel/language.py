@@ -106,6 +106,16 @@ def rough_root(x: float, halvings: int) -> float:
     raise NotImplementedError
 
 
+def read_burst(table: Shared, first: float, count: int) -> Sequence[float]:
+    """1, 2, 4 or 8 numbers in a row. Members that took another branch read too, so their place must exist."""
+    raise NotImplementedError
+
+
+def write_burst(table: Shared, first: float, values: Sequence[float]) -> None:
+    """As `read_burst`. It does not spare the members that took another branch."""
+    raise NotImplementedError
+
+
 def anyone(condition: bool) -> bool:
     """Whether it holds for any of the members side by side. No result may depend on that."""
     raise NotImplementedError

@@ -5,20 +5,27 @@ from math import inf
 from modelspec.codegen.kernel.lags import is_lagging, read_lags
 from modelspec.codegen.kernel.language import hot
 from modelspec.codegen.kernel.numbers import EPSILON, instant, sooner
-from modelspec.codegen.kernel.past import drop_sketch, record_at, rounding_of, sketch_line, sketched_term, start_of
-from modelspec.codegen.kernel.path import DEGREE, interpolate
+from modelspec.codegen.kernel.past import (
+    FURTHEST,
+    drop_sketch,
+    pace_of_record,
+    record_at,
+    rounding_of,
+    sketch_line,
+    sketched,
+    start_of,
+)
+from modelspec.codegen.kernel.path import INWARD, interpolate
 from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.kernel.tolerances import allowed_error
 
 MOST_REPEATS = 12
-_WORTH_REPEATING = 8  # lags in a step. Fewer cost less one by one.
+_WORTH_REPEATING = 6  # lags in a step. Fewer cost less one by one.
 _MOST_RECORDS = 6  # that one step passes over, so that it cannot miss a narrow peak in the past
 _SHORT = 0.25  # of the step: a lag that `past.pull_of_present` takes as half the present
 _SETTLED = 0.3  # of the error that is allowed in a step
 _ROUNDING = 1e3 * EPSILON  # of a path's higher terms
 _SAMPLES = 4  # in a step, of the lags that vary
-# The most that each term of a path adds, for a coefficient of 1.
-_REACH = tuple((k, 0.25 ** (k // 2)) for k in range(1, DEGREE + 1))
 
 
 @hot
@@ -43,7 +50,8 @@ def latest_arrival(run: Run, target: float) -> float:
 def guess_own_path(run: Run, h: float) -> None:
     overlaps = h > run.shortest_lag + 2 * instant(run.t + h)
     run.short_lag = _SHORT * h if overlaps else 0.0
-    if overlaps or run.lags_vary:
+    last_will_do = run.t > run.stopped_at and h * pace_of_record(run, run.newest_record) <= FURTHEST
+    if (overlaps or run.lags_vary) and not last_will_do:
         sketch_line(run, h, run.rate)
 
 
@@ -68,14 +76,17 @@ def _lags_reach_into_step(run: Run) -> bool:
     return do_reach
 
 
+@hot
 def unsettledness(run: Run) -> float:
-    """How far the path is from its sketch, over what is near enough."""
-    worst = 0.0
+    """How far the path is from what was sketched, in its middle and at its end, over what is near enough."""
+    worst, h = 0.0, run.path_length
     for name in range(run.remembered_count):
         i = run.remembered_sources[name]
         if i < run.size:
-            change = 0.0
-            for k, reach in _REACH:
-                change += reach * abs(run.path[k][i] - sketched_term(run, name, k))
+            middle = 0.0
+            for k in INWARD:
+                middle = (middle + run.path[k + 1][i]) / 2
+            change = abs(run.y[i] + middle - sketched(run, name, run.t + h / 2))
+            change += abs(run.new[i] - sketched(run, name, run.t + h))
             worst = max(worst, change / allowed_error(run, i, run.new[i]))
     return worst / max(_SETTLED, _ROUNDING / run.rtol)

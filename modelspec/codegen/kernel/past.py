@@ -3,18 +3,20 @@
 Records are numbered from 0, and kept in a ring. That of the step being taken is a sketch, until the step is accepted.
 """
 
+from collections.abc import Sequence
 from math import inf
 
 from modelspec.codegen.kernel.codes import MAX_REMEMBERED, RECORD_HEAD, Halt, Method
 from modelspec.codegen.kernel.course import end
-from modelspec.codegen.kernel.language import Values, floor, hot, multiply_add, rint
+from modelspec.codegen.kernel.language import Values, floor, hot, multiply_add, read_burst, rint, write_burst
 from modelspec.codegen.kernel.numbers import instant
 from modelspec.codegen.kernel.path import DEGREE, INWARD
 from modelspec.codegen.kernel.run import Run
 
 BEFORE_THE_START = -1.0  # in place of a record's number
-_START, _LENGTH, _BREAK = range(RECORD_HEAD)
-_FURTHEST = 1.0  # that a polynomial is carried on beyond its step, in steps
+_START, _PACE, _BREAK = range(3)  # in a record's head. The pace is 1 over the step's length.
+_TERMS = DEGREE + 1
+FURTHEST = 2.0  # that a polynomial is carried on beyond its step, in steps
 
 
 def start_past(run: Run) -> None:
@@ -22,16 +24,28 @@ def start_past(run: Run) -> None:
 
 
 def _place(run: Run, record: float) -> float:
-    return ((record - run.past_room * floor(record / run.past_room)) * run.lane_count + run.lane[0]) * run.record_width
+    return (_in_ring(record, run.past_room) * run.lane_count + run.lane[0]) * run.record_width
+
+
+def _in_ring(record: float, room: int) -> float:
+    return record - room * floor(record * (1 / room))
+
+
+def _first_term(run: Run, record: float, name: float) -> float:
+    return _place(run, record) + RECORD_HEAD + name * run.term_count
 
 
 def start_of(run: Run, record: float) -> float:
-    return -inf if record < 0 else run.past[_place(run, record) + _START]
+    return -inf if record < 0 else read_burst(run.past, _place(run, record), 1)[_START]
 
 
 def break_at(run: Run, record: float) -> float:
     """The order of the lowest derivative that may jump where the record starts, or infinity."""
     return run.past[_place(run, record) + _BREAK]
+
+
+def _terms_of(run: Run, record: float, name: float) -> Sequence[float]:
+    return read_burst(run.past, _first_term(run, record, name), _TERMS)
 
 
 def rounding_of(t: float, then: float) -> float:
@@ -58,35 +72,43 @@ def record_at(run: Run, lag: int, t: float, then: float) -> float:
     return record
 
 
-def _part_of_step(run: Run, place: float, then: float) -> float:
-    return min(max((then - run.past[place + _START]) / run.past[place + _LENGTH], -_FURTHEST), 1 + _FURTHEST)
-
-
-def _first_term(run: Run, place: float, name: float) -> float:
-    return place + RECORD_HEAD + name * run.term_count
+@hot
+def part_of_record(run: Run, record: float, then: float) -> float:
+    """How far through its step the time is."""
+    head = read_burst(run.past, _place(run, record), 2)
+    return min(max((then - head[_START]) * head[_PACE], -FURTHEST), 1 + FURTHEST)
 
 
 @hot
-def remembered(run: Run, name: float, record: float, then: float) -> float:
-    """As `path.interpolate`. A name is known by its number among those that are remembered."""
-    place = _place(run, record)
-    first = _first_term(run, place, name)
+def pace_of_record(run: Run, record: float) -> float:
+    return run.past[_place(run, record) + _PACE]
+
+
+@hot
+def remembered(run: Run, name: float, record: float, x: float) -> float:
+    """As `path.interpolate`, with x a part of the record. A name is known by its number among those that are kept."""
     if run.method == Method.MAP:
-        return run.past[first]
-    x, value = _part_of_step(run, place, then), run.past[first + DEGREE]
+        return read_burst(run.past, _first_term(run, record, name), 1)[0]
+    terms = _terms_of(run, record, name)
+    value = terms[DEGREE]
     for k in INWARD:
-        value = multiply_add(value, 1 - x if k % 2 else x, run.past[first + k])
+        value = multiply_add(value, 1 - x if k % 2 else x, terms[k])
     return value
 
 
-def remembered_slope(run: Run, name: float, record: float, then: float) -> float:
-    place = _place(run, record)
-    first, x = _first_term(run, place, name), _part_of_step(run, place, then)
-    value, slope = run.past[first + DEGREE], 0.0
+def remembered_slope(run: Run, name: float, record: float, x: float) -> float:
+    """By x."""
+    terms = _terms_of(run, record, name)
+    value, slope = terms[DEGREE], 0.0
     for k in INWARD:
         slope = slope * (1 - x) - value if k % 2 else slope * x + value
-        value = multiply_add(value, 1 - x if k % 2 else x, run.past[first + k])
-    return slope / run.past[place + _LENGTH]
+        value = multiply_add(value, 1 - x if k % 2 else x, terms[k])
+    return slope
+
+
+def sketched(run: Run, name: float, t: float) -> float:
+    """What the present step is taken to do, so far: by its sketch, or else by the last record carried on."""
+    return remembered(run, name, run.newest_record, part_of_record(run, run.newest_record, t))
 
 
 @hot
@@ -96,24 +118,17 @@ def pull_of_present(run: Run, name: float, t: float, value: float, lag: float) -
     That is zero once the sketch is right. It lets the sketch settle at once, and a stiff term be stepped as one.
     """
     if run.short_lag > 0:
-        return (value - remembered(run, name, run.newest_record, t)) * run.short_lag / (run.short_lag + lag)
+        return (value - sketched(run, name, t)) * run.short_lag / (run.short_lag + lag)
     return 0.0
 
 
-# Writing
-
-
-def sketched_term(run: Run, name: int, k: int) -> float:
-    return run.past[_first_term(run, _place(run, run.record_count), name) + k]
+# Writing. Members side by side write their sketches together, as none needs its own once it has left the branch.
 
 
 @hot
-def _open_sketch(run: Run, length: float) -> float:
-    """Returns its place."""
-    place = _place(run, run.record_count)
-    run.past[place + _START], run.past[place + _LENGTH], run.past[place + _BREAK] = run.t, length, run.break_order
+def _open_sketch(run: Run, length: float) -> None:
+    write_burst(run.past, _place(run, run.record_count), (run.t, 1 / length, run.break_order, 0.0))
     run.newest_record = run.record_count
-    return place
 
 
 @hot
@@ -125,28 +140,40 @@ def _present(run: Run, name: int) -> float:
 
 
 @hot
+def _write_line(run: Run, name: int, change: float) -> None:
+    write_burst(run.past, _first_term(run, run.record_count, name), (_present(run, name), change, 0, 0, 0, 0, 0, 0))
+
+
+@hot
+def sketch_values(run: Run) -> None:
+    """Of a map."""
+    _open_sketch(run, 1)
+    for name in range(run.remembered_count):
+        write_burst(run.past, _first_term(run, run.record_count, name), (_present(run, name),))
+
+
+@hot
 def sketch_path(run: Run) -> None:
     """From that of the present step. A parameter stays as it is."""
-    place = _open_sketch(run, run.path_length)
+    _open_sketch(run, run.path_length)
     for name in range(run.remembered_count):
-        first, source = _first_term(run, place, name), run.remembered_sources[name]
-        run.past[first] = _present(run, name)
-        for k in range(1, run.term_count):
-            if source < run.size:
-                run.past[first + k] = run.path[k][source]
-            else:
-                run.past[first + k] = 0
+        i, p = run.remembered_sources[name], run.path
+        if i < run.size:
+            terms = p[0][i], p[1][i], p[2][i], p[3][i], p[4][i], p[5][i], p[6][i], p[7][i]
+            write_burst(run.past, _first_term(run, run.record_count, name), terms)
+        else:
+            _write_line(run, name, 0)
 
 
+@hot
 def sketch_line(run: Run, length: float, rates: Values) -> None:
-    place = _open_sketch(run, length)
+    _open_sketch(run, length)
     for name in range(run.remembered_count):
-        first, source = _first_term(run, place, name), run.remembered_sources[name]
-        run.past[first] = _present(run, name)
-        for k in range(1, run.term_count):
-            run.past[first + k] = 0
-        if source < run.size:
-            run.past[first + 1] = length * rates[source]
+        i = run.remembered_sources[name]
+        if i < run.size:
+            _write_line(run, name, length * rates[i])
+        else:
+            _write_line(run, name, 0)
 
 
 @hot

@@ -1,6 +1,6 @@
 """The state inside the last step. Both methods leave it as the same kind of polynomial, of degree 7."""
 
-from modelspec.codegen.kernel.language import Values, multiply_add
+from modelspec.codegen.kernel.language import Values, hot, multiply_add
 from modelspec.codegen.kernel.run import Run
 
 DEGREE = 7
@@ -8,6 +8,7 @@ INWARD = tuple(range(DEGREE - 1, -1, -1))
 _HIGHER = tuple(range(4, DEGREE + 1))
 
 
+@hot
 def make_cubic_path(run: Run, h: float, new: Values) -> None:
     """From the present state and rates to the new ones. These are also the first terms of any longer path."""
     run.path_start, run.path_length = run.t, h

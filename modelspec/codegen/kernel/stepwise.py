@@ -6,7 +6,7 @@ from modelspec.codegen.kernel.course import is_going, move_to_new, require_rates
 from modelspec.codegen.kernel.language import Scratch, Values, hot
 from modelspec.codegen.kernel.limits import Which, evaluate
 from modelspec.codegen.kernel.numbers import are_finite, copy, evenly_spaced, instant
-from modelspec.codegen.kernel.past import keep_sketch, sketch_line, sketch_path
+from modelspec.codegen.kernel.past import keep_sketch, sketch_line, sketch_path, sketch_values
 from modelspec.codegen.kernel.path import make_cubic_path
 from modelspec.codegen.kernel.rows import is_the_end
 from modelspec.codegen.kernel.run import Run
@@ -24,7 +24,7 @@ def _required_flows(run: Run, t: float, y: Values, out: Scratch) -> None:
 def iterate_map(run: Run) -> None:
     spend(run, 0.1)
     if run.remembered_count:
-        sketch_path(run)
+        sketch_values(run)
         keep_sketch(run)
     _required_flows(run, run.t, run.y, run.net)
     if not is_going(run):

@@ -13,6 +13,7 @@ from modelspec.codegen.kernel import language
 from modelspec.codegen.kernel.language import Flags, Routine, Rows, Scratch, Shared, Wholes
 from modelspec.codegen.kernel.layout import layout
 from modelspec.codegen.kernel.run import Run
+from modelspec.codegen.llvm import bursts
 from modelspec.codegen.llvm.control import OneLane
 from modelspec.codegen.llvm.instructions import Test, Value
 from modelspec.codegen.llvm.sources import source_of
@@ -250,6 +251,12 @@ class Expressions:
             return Value(float, code.claim_members(arguments[0].text))
         if function is language.rough_root:
             return Value(float, code.rough_root(code.real(arguments[0]), arguments[1]))
+        if function is language.read_burst:
+            table, first, count = arguments
+            return [Value(float, text) for text in bursts.read_burst(code, table.text, code.real(first), count)]
+        if function is language.write_burst:
+            table, first, values = arguments
+            return bursts.write_burst(code, table.text, code.real(first), list(map(code.real, values)))
         reals = [code.real(argument) for argument in arguments]
         if function in (min, max):  # as in Python, the first stands if either is NaN
             a, b = reals

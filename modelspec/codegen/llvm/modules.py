@@ -28,7 +28,10 @@ _BLOCK = 100  # steps
 _RUN = Value(Run, "%run")
 # These take the run. The first group also takes the number of a table or a lag.
 _LOOKUPS = {"entry": tables.entry, "row_at": tables.row_at, "record_at": past.record_at}
-_OF_THE_PAST = {own.__name__: own for own in (past.remembered, past.remembered_slope, past.pull_of_present)}
+_OF_THE_PAST = {
+    own.__name__: own
+    for own in (past.part_of_record, past.pace_of_record, past.remembered, past.remembered_slope, past.pull_of_present)
+}
 
 
 def kernel_module(target: Target) -> str:
@@ -81,7 +84,8 @@ class _ListingPrinter:
                 self._start_block()
         head = f"{real} @{listing.name}(ptr %run, {real} %t, ptr %y, ptr %modes, ptr %out)"
         if code.module.program:
-            code.finish(listing.name, f"internal {head}", "alwaysinline")
+            is_short = not code.module.program.structure.remembered_count  # reading the past is long beside a call
+            code.finish(listing.name, f"internal {head}", "alwaysinline" if is_short else "")
         else:
             code.finish(listing.name, head, f'"wasm-export-name"="{listing.name}"')
 

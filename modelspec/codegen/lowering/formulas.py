@@ -167,7 +167,8 @@ class Formulas:
     def _past(self, name: Symbol, lag: Expr, history: Expr | None = None) -> Term:
         tape, recollection, now = self.tape, self._places.recollection, self(TIME)
         (then, record), number = self._earlier(lag), recollection.names[name]
-        value = tape.apply("remembered", number, record, then)
+        is_map = self._places.model.kind == "map"
+        value = tape.apply("remembered", number, record, 0 if is_map else tape.apply("part_of_record", record, then))
         if self._places.table and self._places.variables[name][0] == "y":
             value += tape.apply("pull_of_present", number, now, self(name), self(lag))
         if name in self._stopped_at_zero:
@@ -175,7 +176,7 @@ class Formulas:
         first_place = recollection.first_places.get(name)
         at_first = 0.0 if first_place is None else tape.load("first_constants", first_place)
         value = (record < 0).choose(at_first if history is None else self(history), value)
-        no_lag = 0.5 if self._places.model.kind == "map" else INSTANT * abs(now)
+        no_lag = 0.5 if is_map else INSTANT * abs(now)
         return (self(lag) <= no_lag).choose(self(name), value)
 
     # Conditions and switches
