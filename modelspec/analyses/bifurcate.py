@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from sympy import Symbol
 
 from modelspec.analyses.analyze import analyze
-from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose, listed
 from modelspec.dynamics.autonomous import autonomous, with_values
 from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL
-from modelspec.dynamics.branches.families import SMALL_MODEL
+from modelspec.dynamics.branches.families import SMALL_MODEL, constants_but
 from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Point, Stretch
 from modelspec.dynamics.branches.tracing import MOST_STATES, Tracer
@@ -21,10 +22,14 @@ from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
 from modelspec.model import Grid, Model
+from modelspec.model.evaluation import Evaluator
+from modelspec.model.trees import symbols_in
+from modelspec.symbolic.forms import replaced
 from modelspec.symbolic.system import System
 
 _USUAL_GAPS = 0.1  # of the values tried. Beside a Hopf point a run is bound to be slow.
 _RUNS, _ROUNDS, _STEPS = 16, 5, 20_000  # that look for stable equilibria; their windows, and the steps in each
+_LAGS_CHECKED = 200  # values of the parameter
 _FROM_AFAR = 40  # values at which a cycle is sought beside the stable equilibria
 
 
@@ -58,6 +63,7 @@ def bifurcate(model: Model, over: tuple[Grid, ...], execution: Execution | None 
     is_forced = System(with_values(model, typical)).depends_on_time
     flow, warnings = autonomous(model, "the diagram", always=is_forced)
     _check_size(flow)
+    _check_lags(flow, grid)
     tracer = Tracer(flow, grid)
     with np.errstate(all="ignore"):
         tracer.trace(rests=_rests_of_runs(flow, grid, execution) if len(flow.states) > SMALL_MODEL else ())
@@ -76,6 +82,8 @@ def bifurcate(model: Model, over: tuple[Grid, ...], execution: Execution | None 
         oscillations, gaps = _cycles(flow, grid, tracer, execution)
         warnings += gaps
     warnings += [diagnose(Code.BRANCHES_MISSED, reason=doubt) for doubt in tracer.doubts]
+    warnings += [diagnose(Code.POINTS_MISSED, reason=reason) for reason in tracer.omissions]
+    warnings += [diagnose(Code.STABILITY_UNKNOWN, which="some branches", reason=reason) for reason in tracer.unjudged]
     transitions = tuple(point for point in found if point not in points)
     return Diagram(
         model, grid, tuple(tracer.branches), points, transitions, oscillations, tracer.searches, tuple(warnings)
@@ -87,6 +95,22 @@ def _check_size(flow: Model) -> None:
         reason = f"branches are followed for at most {MOST_STATES} states, and this model has {len(flow.states):,}"
         hint = "use fewer elements; or `sweep`, which shows where runs end at each value"
         raise ComputationError(diagnose(Code.NO_ANSWER, None, hint, what="diagram", reason=reason))
+
+
+def _check_lags(flow: Model, grid: Grid) -> None:
+    """Those that the parameter sets."""
+    if not flow.has_delays:
+        return
+    parameter, system = Symbol(grid.name), System(flow)
+    lags = replaced(system.lags, constants_but(flow, [parameter])[1])
+    for lag in (lag for lag in lags if symbols_in(lag) == [parameter]):
+        if flow.kind == "map":
+            reason = f"`{grid.name}` sets a lag, which in a map is whole, so no branch can be followed over it"
+            hint = "use `analyze` with `--set` at each whole value, or `sweep`"
+            raise SpecError(diagnose(Code.BAD_CALL, None, hint, reason=reason))
+        if (Evaluator([lag])({parameter: np.linspace(grid.low, grid.high, _LAGS_CHECKED)})[0] < 0).any():
+            reason = f"part of this range of `{grid.name}` makes a lag negative"
+            raise SpecError(diagnose(Code.BAD_CALL, None, "a run cannot read its future", reason=reason))
 
 
 def _rests_of_runs(flow: Model, grid: Grid, execution: Execution) -> list[Point]:

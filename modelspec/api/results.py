@@ -197,6 +197,10 @@ class Analysis(Result):
         return self._outcome.summary.jacobian
 
     @property
+    def past_jacobian(self) -> Mapping[str, tuple[str, ...]] | None:
+        return self._outcome.summary.past_jacobian
+
+    @property
     def equilibria(self) -> "tuple[Equilibrium, ...]":
         return self._outcome.summary.equilibria
 

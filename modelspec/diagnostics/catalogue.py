@@ -371,6 +371,16 @@ class Code(Enum):
         "give another with `--sigma`",
         "a sigma does not suit the residuals, or rests on very few of them",
     )
+    STABILITY_UNKNOWN = Message(
+        "W328",
+        "the stability of {which} is not known: {reason}",
+        "`simulate` from nearby shows what runs do",
+        "delays leave the stability of an equilibrium unknown; the message says why",
+    )
+    NOT_CHECKED = Message(
+        "W329", "`{name}` is declared as conserved, but reads the past, so that was not checked", "`simulate` shows it"
+    )
+    POINTS_MISSED = Message("W330", "there may be other bifurcations: {reason}", "narrow the range")
     CONSTANT_PAST = Message(
         "W332",
         "{starts} is a constant past, {consequence}",

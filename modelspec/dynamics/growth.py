@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modelspec.dynamics.equilibria.judges import judge_of
 from modelspec.dynamics.equilibria.large_stability import LargeJudge
 from modelspec.dynamics.equilibria.ledger import RestPoint
 from modelspec.dynamics.equilibria.stability import Behaviour
@@ -60,7 +61,10 @@ def _at_zero(system: System) -> Behaviour | None:
     zero, case = dict.fromkeys(system.states, mp.zero), Case(dict(zip(system.states, system.changes, strict=True)), {})
     if not RestCheck(system, system.values.of_names).confirms(case, zero, EXACT_NOISE):
         return None
-    return LargeJudge(system).behaviour(RestPoint(zero, case, EXACT_NOISE))
+    judge = judge_of(system) if system.lagged else LargeJudge(system).behaviour
+    origin = judge(RestPoint(zero, case, EXACT_NOISE))
+    # Where a rare population rests on its past, no matrix projects it.
+    return None if system.has_lags and origin.lagged and any(map(any, origin.lagged.past.values())) else origin
 
 
 def _is_life_cycle(matrix: Array) -> bool:

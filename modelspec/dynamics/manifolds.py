@@ -61,7 +61,9 @@ class _Plane:
 
 
 def manifolds(system: System, window: Sequence[Grid], equilibria: Sequence[Equilibrium]) -> Iterator[Manifold]:
-    """Both halves of each, for the saddles in the window."""
+    """Both halves of each, for the saddles in the window. With lags they are not curves in this plane."""
+    if system.has_lags:
+        return
     plane = _Plane(system, window, equilibria)
     for saddle in equilibria:
         spectrum, start = saddle.behaviour.spectrum, plane.place(saddle)

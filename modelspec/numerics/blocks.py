@@ -10,6 +10,7 @@ from modelspec.numerics.arrays import Array
 from modelspec.numerics.roots import TINY
 from modelspec.numerics.roots_sparse import SparseMatrix
 
+_PLAIN_EIGENVALUES = 24  # states, up to which no drift along an array can spoil them
 _MOST_BALANCING_STEPS = 60  # each brings the largest entries down by a factor of about e^(1/2)
 _BALANCED = 1e-3  # the change in the logarithm of any entry at which that is done
 _DAMPING = 1e-12  # of a state's weight, since all units may change by one factor
@@ -46,6 +47,12 @@ def balanced(block: Array) -> Array:
     similar = np.diag(np.diag(block))
     similar[rows, columns] = np.sign(block[rows, columns]) * np.exp(logs)
     return similar
+
+
+def eigenvalues_of(matrix: Array) -> Array:
+    if len(matrix) <= _PLAIN_EIGENVALUES:
+        return np.linalg.eigvals(matrix).astype(complex)
+    return eigenvalues_by_block(matrix, np.finfo(float).eps)[0]
 
 
 def eigenvalues_by_block(matrix: Array, noise: float) -> tuple[Array, Array]:

@@ -62,6 +62,12 @@ def spectrum(matrix: list[list[Any]], sizes: Array, noise: float, is_map: bool) 
     return _ordered(values, directions, [abs(z) - 1 if is_map else z.real for z in found], errors)
 
 
+def spectrum_of_roots(roots: Array, errors: Array) -> Spectrum:
+    """Of a flow, with the error of each."""
+    values = [complex(_beyond(z.real, error), _beyond(z.imag, error)) for z, error in zip(roots, errors, strict=True)]
+    return _ordered(values, [], list(roots.real), list(errors))
+
+
 def _large_spectrum(matrix: Array, sizes: Array, noise: float, is_map: bool) -> Spectrum:
     found, errors = eigenvalues_by_block(matrix, _ROUNDING)
     rates = _rates(found, is_map)

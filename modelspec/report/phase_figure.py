@@ -65,7 +65,7 @@ def phase_figure(portrait: Portrait) -> mpl.Figure:
     for axes in panels if len(panels) > 1 else ():
         axes.locator_params(axis="x", nbins=3)
     if not pairs:
-        _one_state(panels[0], portrait)
+        (_one_lagged_state if portrait.system.has_lags else _one_state)(panels[0], portrait)
     for axes, pair in zip(panels, pairs, strict=False):
         frame(axes, pair, portrait.model)
         if len(portrait.window) == 2:
@@ -84,20 +84,19 @@ def _shown(portrait: Portrait) -> list[Any]:
 
 def _runs_and_equilibria(axes: mpl.Axes, portrait: Portrait, across: Grid, up: Grid) -> None:
     for number, path in enumerate(portrait.paths):
-        x, y, is_first = path.series[across.name], path.series[up.name], number == 0
-        style: dict[str, Any] = {
-            "color": "black" if is_first else GREY,
-            "linewidth": 1.2 if is_first else 0.7,
-            "zorder": 4,
-        }
-        jumps = np.median(np.abs(np.diff(x))) > 0.02 * (across.high - across.low) if len(x) > 1 else False
-        if portrait.model.kind == "map" and jumps:
-            axes.plot(x, y, ".", markersize=2.5, color=style["color"], label="runs" if is_first else "", zorder=4)
-        else:
-            draw_path(axes, x, y, **style, label="runs" if is_first else "")
-        axes.plot(x[:1], y[:1], "o", markersize=3, color=style["color"], zorder=4)
+        _draw_run(axes, portrait, across, path.series[across.name], path.series[up.name], number == 0)
     for equilibrium in _shown(portrait):
         mark_equilibrium(axes, equilibrium.point[across.name], equilibrium.point[up.name], equilibrium)
+
+
+def _draw_run(axes: mpl.Axes, portrait: Portrait, across: Grid, x: Any, y: Any, is_first: bool) -> None:
+    style: dict[str, Any] = {"color": "black" if is_first else GREY, "linewidth": 1.2 if is_first else 0.7, "zorder": 4}
+    jumps = np.median(np.abs(np.diff(x))) > 0.02 * (across.high - across.low) if len(x) > 1 else False
+    if portrait.model.kind == "map" and jumps:
+        axes.plot(x, y, ".", markersize=2.5, color=style["color"], label="runs" if is_first else "", zorder=4)
+    else:
+        draw_path(axes, x, y, **style, label="runs" if is_first else "")
+    axes.plot(x[:1], y[:1], "o", markersize=3, color=style["color"], zorder=4)
 
 
 def _flow(axes: mpl.Axes, portrait: Portrait) -> None:
@@ -105,7 +104,7 @@ def _flow(axes: mpl.Axes, portrait: Portrait) -> None:
     conserved = sorted((q for q in portrait.facts.conserved if q.holds), key=lambda q: q.origin != "declared")
     if conserved:
         draw_contours(axes, conserved[0].formula, conserved[0].name, window, model)
-    if not portrait.facts.obstacle:
+    if not (portrait.facts.obstacle or system.has_lags):
         widths = np.array([grid.high - grid.low for grid in window])[:, None, None]
         mesh = np.meshgrid(
             *(
@@ -130,6 +129,26 @@ def _flow(axes: mpl.Axes, portrait: Portrait) -> None:
     for manifold in portrait.manifolds:
         across, up = manifold.curve.T
         draw_path(axes, across, up, backward=manifold.kind == "stable", zorder=2.5, **MANIFOLD_STYLES[manifold.kind])
+
+
+def _one_lagged_state(axes: mpl.Axes, portrait: Portrait) -> None:
+    """Against its own past or, without a constant lag, against time."""
+    (grid,), lag, model = portrait.window, portrait.lag, portrait.model
+    if lag is None:
+        axes.set(xlabel="t", ylabel=axis_title(grid.name, model))
+        for path in portrait.paths:
+            axes.plot(path.series["t"], path.series[grid.name], color="black", linewidth=1.2, label="runs")
+        for equilibrium in _shown(portrait):
+            axes.axhline(equilibrium.point[grid.name], color=GREY, linewidth=0.9, label="equilibria")
+        return
+    frame(axes, (grid, grid), model)
+    axes.set_xlabel(label(f"{grid.name} at t − {lag:g}"))
+    for number, path in enumerate(portrait.paths):
+        times, values = path.series["t"], path.series[grid.name]
+        has_past = times >= times[0] + lag
+        _draw_run(axes, portrait, grid, np.interp(times[has_past] - lag, times, values), values[has_past], number == 0)
+    for equilibrium in _shown(portrait):
+        mark_equilibrium(axes, equilibrium.point[grid.name], equilibrium.point[grid.name], equilibrium)
 
 
 def _one_state(axes: mpl.Axes, portrait: Portrait) -> None:

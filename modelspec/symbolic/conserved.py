@@ -11,6 +11,7 @@ from sympy import Expr, S, Symbol
 
 from modelspec.model import TIME
 from modelspec.model import operators as op
+from modelspec.model.delays import delays_in
 from modelspec.model.trees import nodes, symbols_in, written_out
 from modelspec.symbolic.budget import Budget, OverBudget
 from modelspec.symbolic.calculus import interior_meanings
@@ -36,7 +37,7 @@ class Conservation:
     def __init__(self, system: System, samples: Sequence[Mapping[Symbol, float]]) -> None:
         self.system, self._samples, model = system, samples, system.model
         self._meanings = interior_meanings(model)
-        self._rates = dict(zip(system.states, system.interior_rates, strict=True))
+        self._rates = dict(zip(system.states, system.lagged_interior_rates, strict=True))
         self.search = self._searched()
 
     def _searched(self) -> FirstIntegrals:
@@ -63,14 +64,24 @@ class Conservation:
         taken = {quantity.name for quantity in (*model.parameters, *model.states, *model.definitions)}
         names = (name for number in count(1) if (name := f"H{number}") not in taken)
         found = [Conserved(next(names), arrange(self._real(f)), "derived", True, True) for f in self.search.formulas]
-        for claim in model.with_role("conserved"):
+        for claim in (claim for claim in model.with_role("conserved") if claim.name not in self.unchecked):
             change = self._change(canonical([claim.formula], self._meanings)[0])
-            holds = self.is_zero(change, vary_parameters=False)
+            holds = self.is_zero(self._without_idle_lags(change), vary_parameters=False)
             in_general = holds and self.is_zero(replaced([change], self._linked)[0], vary_parameters=True)
             found.append(
                 Conserved(claim.name, written_out(claim.formula, self._meanings), "declared", holds, in_general)
             )
         return tuple(found)
+
+    @cached_property
+    def unchecked(self) -> list[str]:
+        """The declared quantities that read the past."""
+        claims = self.system.model.with_role("conserved")
+        return [claim.name for claim in claims if delays_in(written_out(claim.formula, self._meanings))]
+
+    def _without_idle_lags(self, formula: Expr) -> Expr:
+        pasts = self.system.pasts.read_by([formula]).items()
+        return replaced([formula], {name: past.of for name, past in pasts if self.system.values(past.lag) == 0})[0]
 
     def _real(self, formula: Expr) -> Expr:
         """log|u|, unless u is a state that cannot be negative."""
@@ -81,7 +92,8 @@ class Conservation:
     def _change(self, formula: Expr) -> Expr:
         model, is_map = self.system.model, self.system.is_map
         catches = [Symbol(state.catch_name) for state in model.harvested]
-        flows = [*canonical((Symbol(state.yield_name) for state in model.harvested), self._meanings), S.One]
+        yields = canonical((Symbol(state.yield_name) for state in model.harvested), self._meanings)
+        flows = [*self.system.pasts.named(yields), S.One]
         totals = {total: flow + total if is_map else flow for total, flow in zip([*catches, TIME], flows, strict=True)}
         return change_of(formula, self._rates | totals, is_map)
 
@@ -99,9 +111,10 @@ class Conservation:
             )
         except OverBudget:
             branches = Precise([formula])
-        results = []
+        results, pasts = [], self.system.pasts.known
         for seed in range(24):
             sample = self._samples[seed % len(self._samples)]
+            sample = {**sample, **{name: sample[past.of] for name, past in pasts.items()}}  # each is shifted by itself
             moving = {**sample, **values.precise} if vary_parameters else sample
             shifts = zip(moving.items(), scattered(len(moving), seed), strict=True)
             point = {**values.precise, **{x: mp.mpf(v or 1) * 2 ** ((u - 0.6) * seed / 8) for (x, v), u in shifts}}

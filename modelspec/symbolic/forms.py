@@ -61,6 +61,8 @@ def _folded(kind: type, parts: list[Expr]) -> Expr:
     if issubclass(kind, op.Tabulated) and parts[0].is_Rational:
         value = read_table(as_written(kind, *parts), float(parts[0]))
         return S.NaN if math.isnan(value) else sympy.Rational(repr(value))
+    if kind is op.Delay and parts[0].is_Number:
+        return parts[0]
     if kind is op.Choice:
         return _chosen(parts)
     if kind in (op.AllOf, op.AnyOf):

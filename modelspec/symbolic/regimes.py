@@ -50,7 +50,7 @@ def regimes(formulas: Sequence[Expr], values: ExactValues, budget: Budget, slidi
     return _RegimeSplitter(values, budget, sliding).split(Piece(tuple(formulas)), {})
 
 
-def _level(node: Expr) -> Expr:
+def level_of(node: Expr) -> Expr:
     return node.args[0] - node.args[1] if len(node.args) > 1 else node.args[0]
 
 
@@ -73,7 +73,7 @@ class _RegimeSplitter:
     def _surface(self, node: Expr) -> tuple[Expr, int]:
         """A form of the level that is the same for `x > K/2` and `2*x <= K`, and the sign that relates them."""
         if node not in self._surfaces:
-            level = self._values(_level(node))
+            level = self._values(level_of(node))
             terms = sorted((term.as_coeff_Mul()[::-1] for term in Add.make_args(level)), key=sympy.default_sort_key)
             lead = terms[-1][1] if symbols_in(level) else Integer(1)
             self._surfaces[node] = (level / lead, 1 if lead > 0 else -1)
@@ -100,7 +100,7 @@ class _RegimeSplitter:
             formulas = self._on_side(piece.formulas, surface, decided[surface])
             yield from self.split(replace(piece, formulas=formulas), decided)
             return
-        level = orientation * _level(switches[0])
+        level = orientation * level_of(switches[0])
         jumps = any(not isinstance(node, op.KINKS) and self._surface(node)[0] == surface for node in switches)
         versions = self._versions(piece.formulas, surface, jumps)
         for formulas in dict.fromkeys(versions.values()):
@@ -156,7 +156,7 @@ def _with_sides(piece: Piece, side_of: Callable[[Expr], int | None]) -> Piece:
 
     def rule(node: Expr, parts: list[Expr]) -> Expr:
         node = node if list(node.args) == parts else combined(node, parts)
-        while isinstance(node, _SPLITTING) and (side := side_of(level := _level(node))) is not None:
+        while isinstance(node, _SPLITTING) and (side := side_of(level := level_of(node))) is not None:
             versions = {own: _resolved(node, list(node.args), own) for own in (-1, 0, 1)}
             node = versions[side]
             requirements[Requirement(level, frozenset(own for own in versions if versions[own] == node))] = None

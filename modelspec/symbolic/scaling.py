@@ -10,10 +10,10 @@ from sympy.polys.matrices import DomainMatrix
 
 from modelspec.model import TIME, Model
 from modelspec.model import operators as op
-from modelspec.model.trees import nodes, symbols_in
+from modelspec.model.trees import nodes, rebuilt, symbols_in
 from modelspec.symbolic.calculus import interior_meanings, net_rates
 from modelspec.symbolic.constants import ExactValues
-from modelspec.symbolic.forms import Arranger, power, replaced
+from modelspec.symbolic.forms import Arranger, combined, power, replaced
 from modelspec.symbolic.precise import EXACT_NOISE, Precise, mp, scattered
 
 Dimension = dict[Symbol, Expr]  # how a formula scales, as a weighted sum of how the names scale
@@ -97,6 +97,9 @@ def _constraints(rates: list[Expr], states: list[Symbol], is_map: bool) -> list[
         elif node.func in (sympy.Pow, op.HeldPower) and _is_plain_exponent(node.args[1], states):
             found.append(parts[1] or {})
             known[node] = _combination((node.args[1], parts[0] or {}))
+        elif isinstance(node, op.Delay):
+            alike([{TIME: S.One}, parts[1]])
+            known[node] = parts[0]
         elif isinstance(node, (*_KEEP_THEIR_DIMENSION, op.Choice)):
             known[node] = alike(parts[::2] if isinstance(node, op.Choice) else parts)
         else:
@@ -124,6 +127,15 @@ def _units(constraints: list[Dimension], names: list[Symbol], may_be_unit: set[S
     return {x: Mul(*(power(unit, table[row, k]) for row, unit in chosen)) for k, x in enumerate(names)}
 
 
+def _with_stand_ins(rates: list[Expr], time: Symbol) -> list[Expr]:
+    """For each delay, a formula that has a value, and that keeps its form only if the lag scales as time does."""
+
+    def rule(node: Expr, parts: list[Expr]) -> Expr:
+        return parts[0] * (1 + parts[1] / time) if isinstance(node, op.Delay) else combined(node, parts)
+
+    return rebuilt(rates, rule)
+
+
 def _is_confirmed(
     rates: list[Expr],
     reduced: list[Expr],
@@ -133,6 +145,7 @@ def _is_confirmed(
     values: ExactValues,
 ) -> bool:
     """By substitution: the reduced rates, put back in the old units, must be the old rates to 60 digits."""
+    rates, reduced = _with_stand_ins(rates, TIME), _with_stand_ins(reduced, new[TIME])
     restored = replaced(reduced, {name: x / units[x] for x, name in new.items()})
     gaps = Precise(
         [

@@ -17,6 +17,7 @@ from modelspec.symbolic.calculus import Calculus, interior_meanings, net_rates
 from modelspec.symbolic.constants import ExactValues, has_no_value
 from modelspec.symbolic.faces import Undefined, UnknownLimit, is_never_negative, on_face, singular_faces
 from modelspec.symbolic.forms import canonical, combined
+from modelspec.symbolic.pasts import Pasts
 from modelspec.symbolic.precise import Point, precise_value
 from modelspec.symbolic.regimes import Piece, Requirement, Slide, regimes
 
@@ -44,6 +45,8 @@ class Case:
 
 
 class System:
+    """Its rates are those where the past is as the present. The `lagged` ones read each past by a name of its own."""
+
     def __init__(self, model: Model) -> None:
         self.model, self.is_map = model, model.kind == "map"
         self.states = [state.symbol for state in model.states]
@@ -52,13 +55,16 @@ class System:
         self.floors = dict(zip(self.states, canonical((s.floor for s in model.states), model.defined), strict=True))
         # Algebra cannot treat an infinite parameter as a name: N/K is then just 0.
         infinite = {x: self.values(x) for x, value in self.values.precise.items() if abs(value) == math.inf}
-        self.rates = self._without_idle_clocks(net_rates(model, model.defined | infinite))
-        self.interior_rates = net_rates(model, interior_meanings(model) | infinite)
+        self.pasts = Pasts(model)
+        self.lagged_rates = self._without_idle_clocks(self.pasts.named(net_rates(model, model.defined | infinite)))
+        self.lagged_interior_rates = self.pasts.named(net_rates(model, interior_meanings(model) | infinite))
+        self.lagged = self.pasts.read_by(self.lagged_rates)
+        self.rates, self.interior_rates = map(self.pasts.at_rest, (self.lagged_rates, self.lagged_interior_rates))
         self.skipped_a_limit = False
 
     def _without_idle_clocks(self, rates: list[Expr]) -> list[Expr]:
         """A term such as a*sin(t) does not make the rates depend on time while `a` is zero."""
-        clocks = [TIME, *(Symbol(state.catch_name) for state in self.model.harvested)]
+        clocks = [TIME, *(Symbol(state.catch_name) for state in self.model.harvested), *self.pasts.of_catches]
 
         def rule(node: Expr, parts: list[Expr]) -> Expr:
             node = combined(node, parts)
@@ -66,14 +72,26 @@ class System:
 
         return rates if set(clocks).isdisjoint(symbols_in(*rates)) else rebuilt(rates, rule)
 
+    @property
+    def lags(self) -> list[Expr]:
+        return [past.lag for past in self.lagged.values()]
+
     @cached_property
-    def jacobian(self) -> list[list[Expr]]:
-        return Calculus().jacobian(self.interior_rates, self.states)
+    def has_lags(self) -> bool:
+        """Whether the rates read the past, with these parameter values."""
+        return any(lag != 0 for lag in self.values.of_all(self.lags))
+
+    @cached_property
+    def lags_vary(self) -> bool:
+        return bool(symbols_in(*self.values.of_all(self.lags)))
+
+    def as_changes(self, rates: Sequence[Expr]) -> list[Expr]:
+        return [rate - state if self.is_map else rate for rate, state in zip(rates, self.states, strict=True)]
 
     @cached_property
     def changes(self) -> list[Expr]:
         """What is zero at an equilibrium."""
-        return [rate - state if self.is_map else rate for rate, state in zip(self.rates, self.states, strict=True)]
+        return self.as_changes(self.rates)
 
     @cached_property
     def changes_at_values(self) -> list[Expr]:

@@ -1,5 +1,6 @@
 """Where a model rests, what happens near there, and what it conserves."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,7 @@ from sympy import Expr, S, Symbol
 from modelspec import limits
 from modelspec.analyses.analyze.summary import Summary, summarised
 from modelspec.analyses.simulate import Runs, simulate
-from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, counted, diagnose, listed
 from modelspec.dynamics.equilibria.finding import Equilibria, find_equilibria
 from modelspec.dynamics.equilibria.neutrality import Neutrality
 from modelspec.dynamics.equilibria.totals import WithinTotals, within_totals
@@ -20,7 +21,7 @@ from modelspec.dynamics.long_run.own import LongRun, OwnEnding, own_ending
 from modelspec.engine.trajectory import Trajectory
 from modelspec.model import TIME, Model
 from modelspec.model.evaluation import Evaluator, initial_values
-from modelspec.model.trees import symbols_in
+from modelspec.model.trees import needed, symbols_in
 from modelspec.symbolic.calculus import Calculus, interior_meanings, net_rates
 from modelspec.symbolic.conserved import Conservation, Conserved
 from modelspec.symbolic.forms import Arranger, canonical
@@ -54,17 +55,29 @@ class Facts:
 
     @cached_property
     def jacobian(self) -> tuple[tuple[Expr, ...], ...]:
+        """By the present states."""
+        return tuple(row[: len(self.model.states)] for row in self._slopes[1])
+
+    @cached_property
+    def past_jacobian(self) -> dict[Expr, tuple[Expr, ...]]:
+        """A column for each `delay` of a state."""
+        pasts, rows = self._slopes
+        return {past: tuple(row[k] for row in rows) for k, past in enumerate(pasts, start=len(self.model.states))}
+
+    @cached_property
+    def _slopes(self) -> tuple[list[Expr], list[tuple[Expr, ...]]]:
         """In a large model with arrays the definitions keep their names, or each entry would repeat a sum."""
-        model, arrange = self.model, Arranger(self.model)
+        model, system, pasts, arrange = self.model, self.system, self.system.pasts, Arranger(self.model)
         if len(model.states) > limits.ANALYSED_STATES:
-            return ()
+            return [], []
+        rates, meanings = system.lagged_interior_rates, {}
         if model.is_large and model.notation.arrays:
-            meanings = interior_meanings(model)
-            calculus = Calculus(dict(zip(meanings, canonical(meanings.values()), strict=True)))
-            rows = calculus.jacobian(net_rates(model), [state.symbol for state in model.states])
-        else:
-            rows = self.system.jacobian
-        return tuple(tuple(entry if entry is S.Zero else arrange(entry) for entry in row) for row in rows)
+            rates, meanings = pasts.named(net_rates(model)), interior_meanings(model)
+            meanings = dict(zip(meanings, pasts.named(canonical(meanings.values())), strict=True))
+        earlier = list(pasts.read_by([*rates, *(meanings[x] for x in needed(rates, meanings))]))
+        rows = Calculus(meanings).jacobian(rates, [*system.states, *earlier])
+        readable = [tuple(x if x is S.Zero else pasts.as_written(arrange(x)) for x in row) for row in rows]
+        return list(map(pasts.as_written, earlier)), readable
 
     @cached_property
     def growth(self) -> Growth | None:
@@ -74,7 +87,14 @@ class Facts:
     def summary(self) -> Summary:
         conserved = zip(self.conserved, self.drifts, strict=True)
         return summarised(
-            self.model, self.jacobian, self.equilibria, self.complete, self.within_totals, conserved, self.scaling
+            self.model,
+            self.jacobian,
+            self.past_jacobian,
+            self.equilibria,
+            self.complete,
+            self.within_totals,
+            conserved,
+            self.scaling,
         )
 
     @cached_property
@@ -143,6 +163,11 @@ def _warnings(model: Model, obstacle: str, equilibria: Equilibria, conservation:
         yield diagnose(Code.NO_EQUILIBRIA_SOUGHT, reason=obstacle)
     if equilibria.doubt:
         yield diagnose(Code.INCOMPLETE, reason=equilibria.doubt)
+    doubts = Counter(point.behaviour.doubt for point in equilibria.points if point.feasible and point.behaviour.doubt)
+    for reason, count in doubts.items():
+        yield diagnose(Code.STABILITY_UNKNOWN, which=counted(count, "equilibrium", "equilibria"), reason=reason)
+    for name in conservation.unchecked:
+        yield diagnose(Code.NOT_CHECKED, model.places.get(name), name=name)
     if model.events:
         yield diagnose(Code.EVENTS_IGNORED, names=listed(f"`{event.name}`" for event in model.events))
     for quantity in conservation.quantities:

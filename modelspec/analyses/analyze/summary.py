@@ -1,6 +1,6 @@
 """What `analyze` tells its callers, in plain numbers and in formulas of the spec's own language."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sympy import Expr, S
@@ -21,6 +21,7 @@ class Equilibrium:
     held: tuple[str, ...]
     thresholds: tuple[str, ...]
     jacobian: tuple[tuple[float, ...], ...] | None
+    past_jacobian: dict[str, tuple[float, ...]] | None
     linear_system: dict[str, str] | None
     eigenvalues: tuple[complex, ...] | None
     eigenvectors: tuple[tuple[complex, ...], ...] | None
@@ -68,6 +69,7 @@ class Scaling:
 class Summary:
     states: tuple[str, ...]
     jacobian: tuple[tuple[str, ...], ...]
+    past_jacobian: dict[str, tuple[str, ...]] | None
     equilibria: tuple[Equilibrium, ...]
     complete: bool
     continua: tuple[Continuum, ...]
@@ -88,7 +90,8 @@ def _equilibrium(equilibrium: found.Equilibrium) -> Equilibrium:
         feasible=equilibrium.feasible,
         held=equilibrium.held,
         thresholds=_texts(equilibrium.thresholds),
-        jacobian=behaviour.jacobian,
+        jacobian=behaviour.present_jacobian,
+        past_jacobian={derived(x): own for x, own in behaviour.lagged.past.items()} if behaviour.lagged else None,
         linear_system=None if linear is None else {name: written(formula) for name, formula in linear.items()},
         eigenvalues=behaviour.spectrum.values if behaviour.spectrum else None,
         eigenvectors=behaviour.spectrum.vectors if behaviour.spectrum and behaviour.spectrum.has_vectors else None,
@@ -110,6 +113,7 @@ def _scaling(found: scaling.Scaling) -> Scaling:
 def summarised(
     model: Model,
     jacobian: Sequence[Sequence[Expr]],
+    past_jacobian: Mapping[Expr, Sequence[Expr]],
     equilibria: found.Equilibria,
     complete: bool,
     within: totals.WithinTotals | None,
@@ -119,6 +123,7 @@ def summarised(
     return Summary(
         states=tuple(state.name for state in model.states),
         jacobian=tuple(map(_texts, jacobian)),
+        past_jacobian={derived(past): _texts(column) for past, column in past_jacobian.items()} or None,
         equilibria=tuple(map(_equilibrium, equilibria.points)),
         complete=complete,
         scaling=_scaling(rescaled) if rescaled else None,

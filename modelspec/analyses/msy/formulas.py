@@ -17,6 +17,7 @@ from modelspec.dynamics.long_run.regime import Regime
 from modelspec.engine.batches import Array
 from modelspec.model import TIME, Event, State
 from modelspec.model import operators as op
+from modelspec.model.delays import at_rest, delays_in
 from modelspec.model.evaluation import Evaluator, parameter_values, value_of
 from modelspec.model.printing import derived
 from modelspec.model.trees import rebuilt, symbols_in
@@ -79,14 +80,16 @@ class Derivation:
         for state in model.harvested if family.is_forced else ():  # it then yields what flows in
             meanings[Symbol(state.yield_name)] = state.equation - (state.symbol if model.kind == "map" else 0)
         equations = [e for e in replaced(replaced(case.equations, absent), self._known) if e != 0]
-        (value,) = self._smooth(canonical([self._regime.objective], meanings), absent)
+        (value,) = self._smooth([at_rest(canonical([self._regime.objective], meanings)[0])], absent)
         return _Problem(equations, [x for x in case.unknowns if x not in absent], value, {})
 
     def _between_pulses(self) -> _Problem | None:
         """Where there is one stock, and one event that harvests it."""
         model = self._model
         present = [state for state in model.states if self._point[state.symbol]]
-        if model.kind == "map" or len(present) != 1 or len(model.events) != 1:
+        if model.kind == "map" or model.has_memory or delays_in(self._regime.objective):
+            return None
+        if len(present) != 1 or len(model.events) != 1:
             return None
         (state,), (event,) = present, model.events
         return None if event.set or state.harvest is not None else self._logistic_regrowth(state, event)

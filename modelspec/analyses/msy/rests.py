@@ -18,6 +18,7 @@ from modelspec.dynamics.branches.families import (
 )
 from modelspec.dynamics.branches.stretches import Point
 from modelspec.dynamics.branches.tracing import Tracer
+from modelspec.dynamics.equilibria.lagged_terms import lagged_terms
 from modelspec.dynamics.equilibria.rest_points import find_rest
 from modelspec.dynamics.equilibria.search import Effort
 from modelspec.dynamics.equilibria.verification import RestCheck
@@ -26,6 +27,7 @@ from modelspec.dynamics.long_run.regime import Regime
 from modelspec.dynamics.long_run.rests import resting_points
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
+from modelspec.model.delays import at_rest
 from modelspec.model.evaluation import Evaluator, initial_values, value_of
 from modelspec.model.trees import symbols_in, written_out
 from modelspec.numerics.continuation import Axis
@@ -42,10 +44,10 @@ class Rests:
         self._regime, model = regime, regime.model
         self.is_map, self._states = model.kind == "map", [state.symbol for state in model.states]
         self._yields = [Symbol(state.yield_name) for state in model.harvested]
-        self._harvests = Evaluator([regime.of_controls(state.harvest) for state in model.harvested])
-        self._equations = Evaluator([regime.of_controls(state.equation) for state in model.harvested])
+        self._harvests = Evaluator([at_rest(regime.of_controls(state.harvest)) for state in model.harvested])
+        self._equations = Evaluator([at_rest(regime.of_controls(state.equation)) for state in model.harvested])
         constants = {x: f for x, f in model.formulas.items() if x.name not in regime.controls and x not in self._yields}
-        self._objective = Evaluator([written_out(regime.objective, constants)])
+        self._objective = Evaluator([at_rest(written_out(regime.objective, constants))])
 
     def _taken(self, point: Point, held: Sequence[str]) -> list[float]:
         """A stock that its bound holds yields no more than flows into it."""
@@ -106,7 +108,7 @@ class Rests:
     def near(self, grids: Sequence[Grid], at: Mapping[str, float], fate: Fates) -> Iterator[tuple[Roots, Array]]:
         model, controls = with_values(self._regime.model, at), [Symbol(grid.name) for grid in grids]
         system, constants = System(model), constants_but(model, controls)[1]
-        check = RestCheck(system, constants)
+        check, lagged = RestCheck(system, constants), lagged_terms(system, constants)
         hints = [initial_values(model), dict(zip(self._states, np.nan_to_num(fate.mean[:, 0]), strict=True))]
         if system.obstacle():
             return
@@ -114,5 +116,6 @@ class Rests:
             point = {x: float(value) for x, value in rest.point.items()} | {x: at[x.name] for x in controls}
             axes = {x: Axis(abs(point[x]) or 1, 1) for x in self._states}
             axes |= {x: Axis.over(grid.low, grid.high) for x, grid in zip(controls, grids, strict=True)}
-            family = CaseRoots(rest.case, constants, absent_at(rest.case, point, constants), controls, axes, check)
+            absent = absent_at(rest.case, point, constants)
+            family = CaseRoots(rest.case, constants, absent, controls, axes, check, lagged)
             yield family, family.place(point)

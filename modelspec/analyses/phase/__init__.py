@@ -32,6 +32,15 @@ class Portrait:
     paths: tuple[Path, ...]  # the first is the one to stress
     warnings: tuple[Diagnostic, ...]
 
+    @property
+    def lag(self) -> float | None:
+        """The longest, if it is constant and a run outlasts it. A lone state is drawn against its value then."""
+        system = System(self.model)
+        if not system.has_lags or system.lags_vary:
+            return None
+        longest = float(max(system.values.of_all(system.lags)))
+        return longest if any(np.ptp(path.series["t"]) > longest for path in self.paths) else None
+
     def data(self) -> dict[str, Any]:
         return {
             "window": {grid.name: [grid.low, grid.high] for grid in self.window},
@@ -55,8 +64,11 @@ def phase(
     window = [chosen.get(state.name) or _range_of(state.name, facts, system, paths) for state in model.states]
     if len(window) == 2 and not starts and not model.events:
         paths += _paths(simulator, model, _spread(window, system), [])
-    is_plane = len(window) == 2 and not facts.obstacle
-    doubts = (Code.INCOMPLETE.value.code, Code.NO_EQUILIBRIA_SOUGHT.value.code)
+    is_plane = len(window) == 2 and not facts.obstacle and not system.has_lags
+    if system.has_lags and len(window) <= 2:
+        instead = "is not drawn, since the rates rest on the past too: there are only the runs and the equilibria"
+        warnings = [diagnose(Code.FLOW_ONLY, subject="the flow", instead=instead), *warnings]
+    doubts = (Code.INCOMPLETE.value.code, Code.NO_EQUILIBRIA_SOUGHT.value.code, Code.STABILITY_UNKNOWN.value.code)
     return Portrait(
         model=model,
         facts=facts,

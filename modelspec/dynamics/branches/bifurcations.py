@@ -35,15 +35,19 @@ class Change:
         return 2 if self.kind in ("hopf", "neimark-sacker") else 1
 
 
+def is_crowded(model: Model) -> bool:
+    """With many elements, only a gain or loss of stability is of note: an unstable branch has countless others."""
+    return model.is_large or len(model.states) > max(SMALL_MODEL, len(model.species))
+
+
 def changes_along(
     family: Roots, path: Array, spectra: list[Array | None], is_map: bool, model: Model
 ) -> Iterator[Change]:
-    """With many elements, only where the branch gains or loses its stability: an unstable one has countless others."""
-    is_crowded = model.is_large or len(model.states) > max(SMALL_MODEL, len(model.species))
+    crowded = is_crowded(model)
     for (a, before), (b, after) in pairwise(zip(path, spectra, strict=True)):
         if before is not None and after is not None and len(before):
             step = _Neighbours(family, is_map, (a, b), (before, after))
-            yield from step.edge_of_stability() if is_crowded else (*step.bifurcations(), *step.node_to_spiral())
+            yield from step.edge_of_stability() if crowded else (*step.bifurcations(), *step.node_to_spiral())
 
 
 def _pairs(values: Array) -> tuple[Array, Array]:

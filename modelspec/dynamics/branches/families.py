@@ -1,13 +1,15 @@
 """The equilibria of one case of a model, as a curve that continuation can follow."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from sympy import Expr, S, Symbol
 
+from modelspec.dynamics.equilibria.lagged_terms import LaggedTerms
 from modelspec.dynamics.equilibria.large import linearisation_of
 from modelspec.dynamics.equilibria.search import Linearisation
 from modelspec.dynamics.equilibria.stability import along_thresholds
@@ -17,7 +19,8 @@ from modelspec.model.arrays import by_array
 from modelspec.model.evaluation import Evaluator
 from modelspec.model.trees import dependents
 from modelspec.numerics.arrays import Array
-from modelspec.numerics.blocks import eigenvalues_by_block
+from modelspec.numerics.blocks import eigenvalues_of
+from modelspec.numerics.characteristic import leading_roots
 from modelspec.numerics.continuation import Axis, Curve
 from modelspec.numerics.roots import equilibrated
 from modelspec.symbolic.forms import canonical, replaced
@@ -26,7 +29,6 @@ from modelspec.symbolic.system import Case, System
 
 ALL_BUT_ZERO = 1e-150  # stands for an absent species, so that 0/0 gives its limit; its square is still a float
 NOTHING = 1e-100  # what comes of it
-_PLAIN_EIGENVALUES = 24  # states, up to which no drift along an array can spoil them
 SMALL_MODEL = 4  # states
 _LOPSIDED = 3  # the ratio of two vanishing states on a ray to a point
 _SAME_LIMIT = 1e-6  # of the largest slope
@@ -92,7 +94,9 @@ class CaseRoots(Roots):
         parameters: Sequence[Symbol],
         axes: Mapping[Symbol, Axis],
         check: RestCheck,
+        lagged: LaggedTerms | None,
     ) -> None:
+        self.lagged = lagged
         self.case, self.absent, self._check = case, tuple(absent), check
         fixed = dict(zip(case.fixed, replaced(case.fixed.values(), constants), strict=True))
         self._known = {**fixed, **dict.fromkeys(absent, S.Zero)}
@@ -138,7 +142,18 @@ class CaseRoots(Roots):
 
     def is_singular(self, u: Array) -> bool:
         """Whether a slope has no value at the very point, so that `eigenvalues` are those of just one limit."""
-        return not np.isfinite(self.jacobian(self.point(u))).all()
+        point = self.point(u)
+        has_no_past_slopes = self.lagged is not None and self.lagged.slopes(point, self.states) is None
+        return has_no_past_slopes or not np.isfinite(self.jacobian(point)).all()
+
+    def without_lags(self) -> "CaseRoots":
+        """The same equilibria, with the eigenvalues that they would have if the past were the present."""
+        twin = copy(self)
+        twin.lagged = None
+        return twin
+
+    def lags(self, u: Array) -> Array:
+        return self.lagged.lags(self.point(u)) if self.lagged else np.zeros(0)
 
     def is_at_zero_over_zero(self, point: Mapping[Symbol, float]) -> bool:
         """Whether the slopes depend on the ratio in which states vanish, as those of x*y/(x + y) do at the origin."""
@@ -151,15 +166,31 @@ class CaseRoots(Roots):
         return bool(np.ptp(limits, axis=0).max() > _SAME_LIMIT * np.abs(limits).max() + SEARCH_NOISE)
 
     def eigenvalues(self, u: Array) -> Array | None:
-        """An absent species is taken as all but absent."""
-        point = {x: np.float64(value or ALL_BUT_ZERO) for x, value in self.point(u).items()}
-        matrix, count = self.jacobian(point), len(self.states)
+        """With lags, the leading characteristic roots. An absent species is taken as all but absent."""
+        matrix, count = self.jacobian(self._just_inside(u)), len(self.states)
         if not np.isfinite(matrix).all() or len(self.case.fixed) > len(self.case.held):
             return None
+
+        def motion(flow: Array) -> Array:
+            along = along_thresholds(flow, matrix[:count, count:], matrix[count:, :count])[0]
+            return np.where(np.abs(along) > NOTHING, along, 0)
+
         try:
-            motion = along_thresholds(matrix[:count, :count], matrix[:count, count:], matrix[count:, :count])[0]
+            if self.lagged is None:
+                return eigenvalues_of(motion(matrix[:count, :count]))
+            return self._leading_roots(self.lagged, u, matrix[:count, :count], motion)
         except np.linalg.LinAlgError:
             return None
-        if len(motion) <= _PLAIN_EIGENVALUES:
-            return np.linalg.eigvals(motion).astype(complex)
-        return eigenvalues_by_block(np.where(np.abs(motion) > NOTHING, motion, 0), np.finfo(float).eps)[0]
+
+    def _leading_roots(
+        self, lagged: LaggedTerms, u: Array, of_changes: Array, motion: Callable[[Array], Array]
+    ) -> Array | None:
+        if lagged.lags_vary or (slopes := lagged.slopes(self._just_inside(u), self.states)) is None:
+            return None
+        still = 1 if lagged.is_map else 0
+        linear = lagged.linear(of_changes + still * np.eye(len(of_changes)), slopes, self.lags(u), self.states)
+        roots = None if linear is None else leading_roots(linear.changed(motion))
+        return None if roots is None else roots - still
+
+    def _just_inside(self, u: Array) -> dict[Symbol, float]:
+        return {x: np.float64(value or ALL_BUT_ZERO) for x, value in self.point(u).items()}

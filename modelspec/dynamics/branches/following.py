@@ -12,6 +12,7 @@ from sympy import Expr, Symbol
 from modelspec.dynamics.branches.families import SMALL_MODEL, CaseRoots, absent_at
 from modelspec.dynamics.branches.seeds import Seed
 from modelspec.dynamics.branches.stretches import Point, stability_of
+from modelspec.dynamics.equilibria.lagged_terms import lagged_terms
 from modelspec.dynamics.equilibria.verification import RestCheck
 from modelspec.dynamics.species import stocks_of
 from modelspec.model import Grid
@@ -50,6 +51,7 @@ class Follower:
     ) -> None:
         self._model, self._constants, self._axes, self._is_feasible = system.model, constants, axes, is_feasible
         self._parameter, self._check = Symbol(grid.name), RestCheck(system, constants)
+        self._lagged = lagged_terms(system, constants)
         self._ends = float(axes[self._parameter].place(grid.low)), float(axes[self._parameter].place(grid.high))
         self._is_small = len(system.states) <= SMALL_MODEL
         self._most_places = min(_MOST_PLACES, _MOST_VALUES / len(system.states))
@@ -145,7 +147,8 @@ class Follower:
         absent = absent_at(case, seed.point, self._constants)
         key = (tuple(case.equations), tuple(case.fixed), case.requirements, absent)
         if key not in self._families:
-            self._families[key] = CaseRoots(case, self._constants, absent, [self._parameter], self._axes, self._check)
+            family = CaseRoots(case, self._constants, absent, [self._parameter], self._axes, self._check, self._lagged)
+            self._families[key] = family
         return self._families[key]
 
     def _confirmed_path(self, family: CaseRoots, start: Array) -> Array:

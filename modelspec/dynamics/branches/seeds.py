@@ -9,11 +9,11 @@ from sympy import Symbol
 
 from modelspec.dynamics.autonomous import with_values
 from modelspec.dynamics.branches.stretches import Point
-from modelspec.dynamics.equilibria.large_stability import LargeJudge
+from modelspec.dynamics.equilibria.judges import judge_of
 from modelspec.dynamics.equilibria.ledger import RestPoint
 from modelspec.dynamics.equilibria.rest_points import allowance, find_rest
 from modelspec.dynamics.equilibria.search import Effort
-from modelspec.dynamics.equilibria.stability import Behaviour, Judge
+from modelspec.dynamics.equilibria.stability import Behaviour
 from modelspec.model import Grid, Model
 from modelspec.model.evaluation import initial_values
 from modelspec.numerics.continuation import Axis
@@ -36,8 +36,7 @@ class Seed:
 
     @cached_property
     def behaviour(self) -> Behaviour:
-        judge = LargeJudge(self.system) if self.system.model.is_large else Judge(self.system, lambda *_: False)
-        return judge.behaviour(self.rest)
+        return judge_of(self.system)(self.rest)
 
 
 @dataclass(frozen=True)

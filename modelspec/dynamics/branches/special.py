@@ -121,7 +121,8 @@ class SpecialPoints:
     def _formula(self, kind: str, family: CaseRoots, point: Point) -> Expr | None:
         """The parameter's value at the change, in terms of the other parameters."""
         case = family.case
-        if case.slides or len(case.changes) > _MOST_STATES:
+        rests_on_lags = bool(self._system.lagged) and kind in ("hopf", "neimark-sacker", "flip", NODE_SPIRAL)
+        if case.slides or len(case.changes) > _MOST_STATES or rests_on_lags:
             return None
         changes = replaced(case.changes.values(), self._linked)
         zeros = {**case.fixed, **dict.fromkeys(family.absent, S.Zero)}

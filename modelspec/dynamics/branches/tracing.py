@@ -7,12 +7,14 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from modelspec.dynamics.autonomous import with_values
-from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, Change, changes_along
+from modelspec.dynamics.branches.bifurcations import NODE_SPIRAL, Change, changes_along, is_crowded
+from modelspec.dynamics.branches.crossings import MOST_GROWING, Crossings
 from modelspec.dynamics.branches.families import CaseRoots, constants_but
 from modelspec.dynamics.branches.following import Branch, Follower
 from modelspec.dynamics.branches.seeds import Seed, find_seeds
 from modelspec.dynamics.branches.special import SWITCH, SpecialPoint, SpecialPoints
 from modelspec.dynamics.branches.stretches import Followed, Point, Stretch, Verdict, stability_of, stretches
+from modelspec.dynamics.equilibria.lagged_stability import LAGS_VARY, NO_SLOPES, TOO_MANY_ROOTS
 from modelspec.model import Grid, Model
 from modelspec.model.evaluation import Evaluator
 from modelspec.numerics.arrays import Array
@@ -46,6 +48,8 @@ class Tracer:
         self.branches: list[Stretch] = []
         self.followed: list[Followed] = []
         self.doubts: dict[str, None] = {}
+        self.omissions: dict[str, None] = {}  # why there may be other bifurcations on these branches
+        self.unjudged: dict[str, None] = {}  # why lags leave the stability of some unknown
         self.periods: list[float] = []  # of a turn around each feasible point that has one
 
     @property
@@ -80,27 +84,46 @@ class Tracer:
     def _describe(self, branch: Branch) -> None:
         family, path, first = branch.family, branch.path, branch.seeds[0]
         has_jacobian = not family.is_singular(family.place(first.point)) or first.behaviour.spectrum is not None
-        spectra = [family.eigenvalues(u) if has_jacobian else None for u in path]
-        changes = list(changes_along(family, path, spectra, self._is_map, self._model))
-        for change, side in (*((change, 0.0) for change in changes), *_ends_at_switches(family, path)):
+        plain = family.without_lags()
+        spectra = [plain.eigenvalues(u) if has_jacobian else None for u in path]
+        changes = list(changes_along(plain, path, spectra, self._is_map, self._model))
+        if family.lagged and has_jacobian:  # lags leave folds and branch points where they are, but no others
+            crossings = self._crossings(family, path)
+            path, spectra = crossings.path, crossings.spectra
+            changes = [*(own for own in changes if own.kind in ("fold", "transcritical")), *crossings.changes()]
+        for change, side in (*((change, 0.0) for change in changes), *_ends_at_switches(family, branch.path)):
             if self._is_shown(family, change):
                 self._special.add(family, change, side)
         points = [family.point(u) for u in path]
         verdicts = self._verdicts(branch, points, spectra)
         for u, values, (_, is_feasible) in zip(path, spectra, verdicts, strict=True):
-            if values is not None and is_feasible and self._follower.is_inside(u):
-                self._note_oscillation(family, u, values)
+            if is_feasible and self._follower.is_inside(u):
+                self._note(family, u, values)
         joints = [change.place for change in changes if change.kind != NODE_SPIRAL]
         rows = list(zip(verdicts, points, strict=True))
         self.branches += stretches(family, self._states, self._grid, rows, [*map(family.point, joints)], family.point)
         self.followed.append(Followed(family, path, verdicts, joints, lambda u: self._is_feasible(family.point(u))))
+
+    def _crossings(self, family: CaseRoots, path: Array) -> Crossings:
+        def is_wanted(u: Array) -> bool:
+            return self._follower.is_inside(u) and self._is_feasible(family.point(u))
+
+        most_growing = 0 if is_crowded(self._model) else MOST_GROWING
+        found = Crossings(family, path, self._is_map, most_growing, is_wanted)
+        if found.is_cut_short:
+            self.omissions["the roots move so fast that some may cross the edge of stability and return unseen"] = None
+        if most_growing and found.leaves_some_out:
+            self.omissions[f"where over {MOST_GROWING} roots grow already, those at which more do are left out"] = None
+        return found
 
     def _is_shown(self, family: CaseRoots, change: Change) -> bool:
         is_feasible = self._is_feasible(self._special.point_of(family, change))
         return is_feasible and self._follower.is_inside(change.place) and family.is_confirmed(change.place)
 
     def _verdicts(self, branch: Branch, points: Sequence[Point], spectra: Sequence[Array | None]) -> list[Verdict]:
-        by_seeds = self._stability_between(branch.seeds if any(values is None for values in spectra) else [])
+        # Lags can turn stability on and off between two seeds.
+        needs_seeds = not branch.family.lagged and any(values is None for values in spectra)
+        by_seeds = self._stability_between(branch.seeds if needs_seeds else [])
         return [
             (by_seeds(point) if values is None else stability_of(values, self._is_map), self._is_feasible(point))
             for point, values in zip(points, spectra, strict=True)
@@ -119,11 +142,19 @@ class Tracer:
 
         return stability
 
+    def _note(self, family: CaseRoots, u: Array, eigenvalues: Array | None) -> None:
+        if eigenvalues is not None:
+            self._note_oscillation(family, u, eigenvalues)
+        elif family.lagged:
+            why = LAGS_VARY if family.lagged.lags_vary else NO_SLOPES if family.is_singular(u) else TOO_MANY_ROOTS
+            self.unjudged[why] = None
+
     def _note_oscillation(self, family: CaseRoots, u: Array, eigenvalues: Array) -> None:
         turning, growing = eigenvalues[eigenvalues.imag > 0], eigenvalues[growth_rates(eigenvalues, False) > 0]
         if len(turning):
             self.periods.append(2 * np.pi / turning[np.argmax(turning.real)].imag)
-        if len(growing) == 2 and (growing.imag.any() or not family.absent):
+        has_many_turns = family.lagged is not None and growing.imag.any()  # a long lag makes many pairs grow
+        if has_many_turns or (len(growing) == 2 and (growing.imag.any() or not family.absent)):
             self._foci.append(family.point(u))
 
     def unstable_foci(self) -> dict[str, Array]:

@@ -18,6 +18,7 @@ from modelspec.dynamics.long_run.windows import Window, Windows
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
 from modelspec.model import TIME, Grid, Model
+from modelspec.model.delays import at_rest, delays_in, without_histories
 from modelspec.model.evaluation import Evaluator
 from modelspec.model.trees import written_out
 from modelspec.numerics.differences import ACCURACY, Slopes, slopes_at_origin
@@ -47,6 +48,11 @@ def steady_elasticities(
     """Of the objective's mean. None where that is zero, or where the state does not move smoothly."""
     if len(steady.state) > _MOST_STATES:
         return None
+    if model.has_memory or delays_in(*model.with_definitions(objective)):
+        if not regime_of(model, objective, over).is_autonomous:
+            return None  # a window of an orbit would have to carry its past
+        # No lag moves an equilibrium. One that a Hopf point stops is then on no edge and at no peak, and so has none.
+        model, objective = without_histories(model.rewritten(at_rest)), at_rest(objective)
     near = _Neighbourhood(model, objective, over, steady, execution)
     if not (near.is_steady and near.value) or (not steady.free and near.is_at_an_invasion()):
         return None

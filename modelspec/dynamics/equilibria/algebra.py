@@ -72,7 +72,7 @@ class Algebra:
             # It outlives its regime, whose Jacobian would give the wrong conditions for stability.
             return self._short(in_any_regime, _LONGEST_CONDITION), None
         feasible_if = self._short(feasible, _LONGEST_CONDITION)
-        if feasible == conditions.NEVER or not has_jacobian:
+        if feasible == conditions.NEVER or not has_jacobian or self._system.lagged:
             return feasible_if, None
         stable = conditions.stability(
             self._system, case, solution, feasible if feasible and feasible_if else (), budget

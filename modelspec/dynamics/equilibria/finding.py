@@ -1,18 +1,18 @@
 """A model's equilibria: where they are, how they behave, and their formulas."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sympy import Add, Expr, Mul, Rational, Symbol
 
 from modelspec.dynamics.equilibria.algebra import Algebra
-from modelspec.dynamics.equilibria.large_stability import LargeJudge
+from modelspec.dynamics.equilibria.judges import judge_of
 from modelspec.dynamics.equilibria.ledger import RestFamily
 from modelspec.dynamics.equilibria.outputs_at_rest import OutputsAtRest
 from modelspec.dynamics.equilibria.rest_points import find_rest
-from modelspec.dynamics.equilibria.stability import Behaviour, Judge
+from modelspec.dynamics.equilibria.stability import Behaviour, NeutralityProof
+from modelspec.model import operators as op
 from modelspec.model.trees import as_written
-from modelspec.numerics.spectra import Spectrum
 from modelspec.symbolic.precise import Point
 from modelspec.symbolic.system import System
 
@@ -40,14 +40,16 @@ class Equilibrium:
         offsets = [Symbol(f"u_{name}") for name in self.point if name not in self.held]
         if len(offsets) != len(self.behaviour.jacobian):  # conserved totals have taken some states out
             return None
-        rows = (
-            [(Rational(f"{a:.{digits}g}"), u) for a, u in zip(row, offsets, strict=True) if a]
-            for row in self.behaviour.jacobian
-        )
-        return {
-            u.name: as_written(Add, *(as_written(Mul, a, x) for a, x in row))
-            for u, row in zip(offsets, rows, strict=True)
-        }
+        columns = dict(zip(offsets, zip(*self.behaviour.present_jacobian or (), strict=True), strict=True))
+        for past, column in self.behaviour.lagged.past.items() if self.behaviour.lagged else ():
+            state, lag = past.args
+            columns[as_written(op.Delay, Symbol(f"u_{state}"), lag)] = column
+
+        def row(k: int) -> Expr:
+            terms = ((Rational(f"{column[k]:.{digits}g}"), x) for x, column in columns.items() if column[k])
+            return as_written(Add, *(as_written(Mul, a, x) for a, x in terms))
+
+        return {u.name: row(k) for k, u in enumerate(offsets)}
 
 
 @dataclass(frozen=True)
@@ -69,15 +71,15 @@ class Equilibria:
 def find_equilibria(
     system: System,
     hints: Sequence[Mapping[Symbol, float]],
-    proves_neutral: Callable[[Point, Spectrum], bool],
+    proves_neutral: NeutralityProof | None = None,
 ) -> Equilibria:
     """The feasible ones come first. A large model's have no formulas."""
     rest, is_large = find_rest(system, hints), system.model.is_large
-    judge = LargeJudge(system) if is_large else Judge(system, proves_neutral)
+    judge = judge_of(system, proves_neutral)
     algebra, outputs = Algebra(system, seeks_formulas=not is_large), OutputsAtRest(system)
     continua = tuple(_continuum(system, family, algebra) for family in rest.families)
     points = sorted(rest.points, key=lambda own: _place_in_list(system, own.point))
-    behaviours = [judge.behaviour(own) for own in points]
+    behaviours = [judge(own) for own in points]
 
     def interest(k: int) -> tuple[bool, bool]:
         """Where there are too many for each to get a formula, the stable ones go first."""

@@ -1,83 +1,26 @@
 """What happens near an equilibrium of a large model."""
 
-from collections.abc import Collection
-from functools import cached_property
-
 import numpy as np
-from sympy import Symbol
 
-from modelspec.dynamics.equilibria.large import linearisation_of
+from modelspec.dynamics.equilibria.float_slopes import FloatSlopes
 from modelspec.dynamics.equilibria.ledger import RestPoint
 from modelspec.dynamics.equilibria.stability import Behaviour, classified, of_slide
-from modelspec.dynamics.equilibria.surroundings import CLOSE, FLOAT_NOISE
-from modelspec.numerics.arrays import Array
+from modelspec.dynamics.equilibria.surroundings import FLOAT_NOISE
 from modelspec.numerics.spectra import spectrum
-from modelspec.symbolic.precise import Point, Precise, mp, scattered
-from modelspec.symbolic.regimes import switches_in, without_fixed_switches
 from modelspec.symbolic.system import System
-
-_BESIDE = 1e-8  # relative: well beyond the error of a root
-_DECADES = 2  # over which the distances of the states at zero are spread, so that their ratios differ
-_SAME_LIMIT, _NO_SLOPE = 1e-5, 1e-20  # of the size of a slope's terms, and what is left of one that vanishes at zero
 
 
 class LargeJudge:
     def __init__(self, system: System) -> None:
-        self._system = system
-        self._changes = without_fixed_switches(system.changes, system.values).formulas
-        self._slopes = linearisation_of(self._changes, tuple(system.states))
-        self._constants = {x: float(value) for x, value in system.values.precise.items()}
+        self._system, self._slopes = system, FloatSlopes(system.changes, system.states, system.values)
 
     def behaviour(self, rest: RestPoint) -> Behaviour:
         if rest.case.slides:
             return of_slide(self._system, rest)
-        found = self._jacobian_at(rest.point, set(rest.case.held))
-        if found is None:
+        if (found := self._slopes.at(rest.point, set(rest.case.held))) is None:
             return Behaviour("undetermined", "degenerate")
-        matrix, sizes = found[0].tolist(), found[1]
+        of_changes, sizes = found
+        of_rates = of_changes + (np.eye(len(sizes)) if self._system.is_map else 0)
+        matrix = np.where(np.abs(of_rates) > np.finfo(float).eps * sizes, of_rates, 0).tolist()
         eigen = spectrum(matrix, sizes, FLOAT_NOISE, self._system.is_map)
         return Behaviour(*classified(eigen, bool(rest.case.held)), tuple(map(tuple, matrix)), eigen)
-
-    def _jacobian_at(self, point: Point, held: Collection[Symbol]) -> tuple[Array, Array] | None:
-        """Of the rates of the states that are not held, with the sizes of its terms. None where there is none."""
-        states = self._system.states
-        x = np.array([float(point[state]) for state in states])
-        is_free = np.array([state not in held for state in states])
-        free = np.ix_(is_free, is_free)
-        with np.errstate(all="ignore"):
-            matrix = self._slopes.sparse(x, self._constants)[1].dense()[free]
-            sizes = np.nan_to_num(self._slopes.slope_sizes(x, self._constants).dense()[free], posinf=0)
-        if switches_in(self._changes) or not np.isfinite(matrix).all():
-            if (limit := self._common_limit(point, is_free, sizes)) is None:
-                return None
-            matrix = matrix if np.allclose(matrix, limit, rtol=_SAME_LIMIT, atol=_SAME_LIMIT * sizes) else limit
-        own = np.eye(len(matrix)) if self._system.is_map else 0
-        sizes = np.maximum(sizes, np.abs(matrix))
-        return np.where(np.abs(matrix + own) > np.finfo(float).eps * sizes, matrix + own, 0), sizes
-
-    @cached_property
-    def _precise(self) -> Precise:
-        return Precise([*self._changes, *self._slopes.entries])
-
-    def _common_limit(self, point: Point, is_free: Array, sizes: Array) -> Array | None:
-        """On a switch or at 0/0, the slopes must be the same on two opposite sides, and the rates must not jump."""
-        limits, count = [], len(is_free)
-        for side in (1, -1):
-            beside = {**self._system.values.precise, **self._beside(point, is_free, side)}
-            rates, entries = np.split(np.array(self._precise(beside), dtype=float), [count])
-            terms = np.array(self._precise.sizes(beside)[:count])
-            if not (np.abs(rates) <= _SAME_LIMIT * terms + _NO_SLOPE)[is_free].all():
-                return None
-            limits.append(self._slopes.matrix_of(entries).dense()[np.ix_(is_free, is_free)])
-        if not np.allclose(limits[0], limits[1], rtol=_SAME_LIMIT, atol=_SAME_LIMIT * sizes + _NO_SLOPE):
-            return None
-        return np.where(np.abs(limits[0]) > _NO_SLOPE, limits[0], 0)
-
-    def _beside(self, point: Point, is_free: Array, side: int) -> Point:
-        moved, states = dict(point), self._system.states
-        for x, u, moves in zip(states, scattered(len(states), 1), is_free, strict=True):
-            if moves and point[x]:
-                moved[x] = point[x] * (1 + side * _BESIDE * (1 + u))
-            elif moves:
-                moved[x] = mp.mpf(CLOSE) * 10 ** (side * _DECADES * u)
-        return moved

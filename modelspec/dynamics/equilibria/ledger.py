@@ -84,6 +84,8 @@ class Ledger:
         return Rest(tuple(self._distinct(apart)), tuple(families), next(iter(self.doubts), ""), work)
 
     def _is_confirmed(self, case: Case, point: Point, noise: float) -> bool:
+        if not self._check.can_slide(case, point, noise):
+            return False
         is_confirmed = self._check.confirms(case, point, noise)
         if not (is_confirmed or self.doubts):  # the list can then no longer be called complete
             self.doubts.append(_UNCONFIRMED)

@@ -28,7 +28,9 @@ class OutputsAtRest:
         self, names: list[Symbol], meanings: Mapping[Symbol, Expr], known: set[Symbol]
     ) -> tuple[dict[Symbol, Expr], Precise]:
         """One that depends on time or on a catch has no value at rest, and is left out."""
-        pairs = zip(names, self._system.values.of_all(canonical(names, meanings)), strict=True)
+        pasts = self._system.pasts
+        at_rest = pasts.at_rest(pasts.named(canonical(names, meanings)))
+        pairs = zip(names, self._system.values.of_all(at_rest), strict=True)
         formulas = {name: formula for name, formula in pairs if set(symbols_in(formula)) <= known}
         return formulas, Precise(list(formulas.values()))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from modelspec.dynamics.equilibria.ledger import RestPoint
 from modelspec.dynamics.equilibria.surroundings import CLOSEST, FLOAT_NOISE, Slopes, Surroundings
@@ -20,6 +20,8 @@ from modelspec.symbolic.system import System
 
 Stability = Literal["stable", "unstable", "neutral", "undetermined"]
 Kind = Literal["node", "spiral", "saddle", "centre", "degenerate"]
+NeutralityProof = Callable[[Point, Spectrum], bool]
+Matrix = tuple[tuple[float, ...], ...]
 _MOST_PRECISE = 4  # states. A larger model has thousands of equilibria, and floats settle most.
 _ROUNDING = 1e-14  # of the size of its terms: a slope in floats that is really zero
 _AGREEMENT, _LIMIT_NOISE = 1e-4, 1e-7  # relative: between a slope and its limit, and the error of that limit
@@ -28,17 +30,34 @@ _AT_ONCE = 1e15  # a pull that only a rate which does not vanish with the state 
 
 
 @dataclass(frozen=True)
+class Lagged:
+    """The slopes of the rates by the present states, and a column of them for each `delay` of a state."""
+
+    present: Matrix
+    past: dict[Expr, tuple[float, ...]]
+
+
+@dataclass(frozen=True)
 class Behaviour:
-    """`jacobian` and `spectrum` are over the states that no bound holds, and are None where there is no Jacobian."""
+    """`jacobian` and `spectrum` are over the states that no bound holds, and are None where there is no Jacobian.
+
+    With delays, the first is for a past that moves with the present, and the second holds the leading roots.
+    """
 
     stability: Stability
     kind: Kind
-    jacobian: tuple[tuple[float, ...], ...] | None = None
+    jacobian: Matrix | None = None
     spectrum: Spectrum | None = None
+    lagged: Lagged | None = None
+    doubt: str = ""  # why the delays leave its stability unknown, if they do
+
+    @property
+    def present_jacobian(self) -> Matrix | None:
+        return self.lagged.present if self.lagged else self.jacobian
 
 
 class Judge:
-    def __init__(self, system: System, proves_neutral: Callable[[Point, Spectrum], bool]) -> None:
+    def __init__(self, system: System, proves_neutral: NeutralityProof | None) -> None:
         self._system, self._proves_neutral = system, proves_neutral
         self._around = Surroundings(system)
         self._is_smooth = not has_switches(system.values.of_all(system.rates))
@@ -52,7 +71,8 @@ class Judge:
             return Behaviour(self._without_jacobian(rest, free), "degenerate")
         found = self._spectrum(slopes)
         stability, kind = classified(found, bool(rest.case.held))
-        if stability == "undetermined" and not rest.case.held and self._proves_neutral(rest.point, found):
+        is_open = stability == "undetermined" and not rest.case.held
+        if is_open and self._proves_neutral and self._proves_neutral(rest.point, found):
             stability, kind = "neutral", "centre" if not any(found.growth) else kind
         return Behaviour(stability, kind, tuple(tuple(float(entry) for entry in row) for row in slopes.matrix), found)
 
@@ -122,6 +142,15 @@ class Judge:
 
 def of_slide(system: System, rest: RestPoint) -> Behaviour:
     """The thresholds attract, so stability is that of the motion along them."""
+    if (found := slide_slopes(system, rest)) is None:
+        return Behaviour("undetermined", "degenerate")
+    along, tangents = along_thresholds(*found)
+    sizes = np.abs(tangents.T) @ np.abs(found[0]) @ np.abs(tangents)
+    return Behaviour(*classified(spectrum(along.tolist(), sizes, FLOAT_NOISE, is_map=False), True))
+
+
+def slide_slopes(system: System, rest: RestPoint) -> tuple[Array, Array, Array] | None:
+    """Of the rates by the states and by the shares, and of the levels. None unless each share holds its own level."""
     case, values, calculus = rest.case, system.values, Calculus()
     states, shares = list(case.changes), [slide.share for slide in case.slides]
     changes, levels = values.of_all(case.changes.values()), values.of_all(slide.level for slide in case.slides)
@@ -131,11 +160,7 @@ def of_slide(system: System, rest: RestPoint) -> Behaviour:
     )
     pull = normals @ control
     is_dominant = (2 * np.abs(np.diag(pull)) > np.abs(pull).sum(axis=1)).all()
-    if not (np.isfinite(flow).all() and is_dominant):
-        return Behaviour("undetermined", "degenerate")
-    along, tangents = along_thresholds(flow, control, normals)
-    sizes = np.abs(tangents.T) @ np.abs(flow) @ np.abs(tangents)
-    return Behaviour(*classified(spectrum(along.tolist(), sizes, FLOAT_NOISE, is_map=False), True))
+    return (flow, control, normals) if np.isfinite(flow).all() and is_dominant else None
 
 
 def along_thresholds(flow: Array, control: Array, normals: Array) -> tuple[Array, Array]:

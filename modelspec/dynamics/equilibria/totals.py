@@ -47,7 +47,7 @@ def within_totals(
     if not 0 < len(solved) < len(model.states):
         return None
     reduced = _without(model, solved)
-    found = find_equilibria(System(reduced), hints, lambda *_: False)
+    found = find_equilibria(System(reduced), hints)
     margins = tuple(system.margins(solved))
     points = [_restored(point, solved, model) for point in found.points if point.feasible]
     points = [e for e in points if all(e.point[x.name] >= float(system.least_feasible[x]) for x in solved)]

@@ -9,8 +9,11 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
+from modelspec.model import operators as op
+from modelspec.model.trees import symbols_in
 from modelspec.symbolic.forms import replaced
 from modelspec.symbolic.precise import EXACT_NOISE, Point, Precise, mp, scattered
+from modelspec.symbolic.regimes import Slide, level_of, switches_in
 from modelspec.symbolic.sliding import Thresholds
 from modelspec.symbolic.system import Case, System
 
@@ -22,6 +25,10 @@ class RestCheck:
         """A parameter that is not among the `constants` gets its value from each point."""
         self._states = system.states
         self._changes = Precise(replaced(system.changes, constants))
+        self._pasts, self._lagged_rates = (
+            system.lagged,
+            replaced(system.lagged_rates, constants) if system.lagged else [],
+        )
         self._ray_order = list(range(_RAYS))  # the last to serve comes first, as it will again along a branch
         self._thresholds = cache(lambda slides: Thresholds(slides, self._states, constants))
 
@@ -43,6 +50,17 @@ class RestCheck:
                 self._ray_order = [seed, *(other for other in self._ray_order if other != seed)]
                 return True
         return False
+
+    def can_slide(self, case: Case, point: Point, noise: float) -> bool:
+        """A rule that reads only the past acts too late to keep the state on its threshold, so it swings about that."""
+        return not self._pasts or all(self._switches_at_once(slide, point, noise) for slide in case.slides)
+
+    def _switches_at_once(self, slide: Slide, point: Point, noise: float) -> bool:
+        point = {**point, **{name: point[past.of] for name, past in self._pasts.items()}}
+        jumps = (node for node in switches_in(self._lagged_rates) if not isinstance(node, op.KINKS))
+        states = set(symbols_in(slide.level)).intersection(self._states)
+        levels = [level for level in map(level_of, jumps) if not states.isdisjoint(symbols_in(level))]
+        return 0 in Precise(levels).cleaned(point, noise**0.5)
 
     def _speeds(self, case: Case, point: Point, noise: float) -> list[Any]:
         """How fast each state moves, unless its bound stops it."""

@@ -90,6 +90,8 @@ def _behaviour(equilibrium: Equilibrium, model: Model) -> Line:
     stability, kind = equilibrium.behaviour.stability, equilibrium.behaviour.kind
     words = {"saddle": "saddle (unstable)", "centre": "centre (neutral)", "degenerate": f"{stability} (degenerate)"}
     notes: list[Line] = [(words.get(kind, f"{stability} {kind}"),)]
+    if equilibrium.behaviour.doubt:
+        notes = [("stability not known",)]
     if not equilibrium.feasible:
         notes.append(("infeasible",))
     if equilibrium.held:
@@ -102,7 +104,7 @@ def _behaviour(equilibrium: Equilibrium, model: Model) -> Line:
 def _eigenvalues(equilibrium: Equilibrium, model: Model) -> Line:
     spectrum = equilibrium.behaviour.spectrum
     if spectrum is None:
-        return ("no Jacobian here",)
+        return ("not known" if equilibrium.behaviour.doubt else "no Jacobian here",)
     values = [phrases.complex_number(value, sign="±") for value in spectrum.values if value.imag >= 0]
     most = _LEADING if summed_arrays(model) else _MOST_COLUMNS
     return line("…, " if len(values) > most else "", joined(values[-most:], ", "))
@@ -226,7 +228,9 @@ def _jacobian(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[Bl
         yield paragraph(f"The derivatives of the {what}, net of any harvest, that are not zero:")
         yield table(("Equation", "By", "Derivative"), ((names[i], names[j], phrases.formula(e)) for i, j, e in entries))
     local = [
-        _local_row(index, e, model.kind == "map") for index, e in shown if e.behaviour.jacobian and len(names) <= 4
+        _local_row(index, e, model.kind == "map")
+        for index, e in shown
+        if e.behaviour.jacobian and len(names) <= 4 and not e.behaviour.lagged
     ]
     if local:
         held = ", leaving out any state that is held at its bound" if any(e.held for _, e in shown) else ""
