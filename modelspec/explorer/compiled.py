@@ -10,7 +10,7 @@ from typing import Any
 from sympy import Expr, Float, S, Symbol
 
 from modelspec.codegen.fragile import divisors_of, fatal_terms
-from modelspec.codegen.kernel.codes import LOG_WIDTH, Halt, Note, Setting
+from modelspec.codegen.kernel.codes import FIRST_ROOM, LOG_WIDTH, Halt, Note, Pause, Setting
 from modelspec.codegen.kernel.layout import C_FUNCTIONS
 from modelspec.dynamics.equilibria.finding import Equilibrium
 from modelspec.engine import webassembly
@@ -36,6 +36,8 @@ def packed_kernel() -> dict[str, Any]:
         "endings": {ending.value: ending.name for ending in Halt},
         "notes": {note.value: note.name for note in Note},
         "logWidth": LOG_WIDTH,
+        "pauses": {pause.value: pause.name for pause in Pause},
+        "firstRoom": FIRST_ROOM,
     }
 
 
@@ -54,6 +56,7 @@ def packed_program(model: Model, known: Sequence[Equilibrium]) -> dict[str, Any]
         "parameterPlaces": [job.program.places[parameter.name] for parameter in model.parameters],
         "statePlaces": [job.program.places[state.name] for state in model.states],
         "switchTexts": job.program.switch_texts,
+        "lagTexts": job.program.lag_texts,
         "asideCounts": {name: len(formulas) for name, formulas in asides.items()},
     }
 

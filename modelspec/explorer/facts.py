@@ -59,6 +59,7 @@ def page_facts(facts: Facts, overlay: Mapping[str, Any], base: Model) -> dict[st
         ],
         "mayBeInfinite": declared_not_finite(model),
         "readsAClock": model.reads_a_clock,
+        "hasDelays": model.has_delays,
         "seeksEquilibria": is_searched,
         "hasCentres": len(model.states) == 2 and any(q.holds_for_all_parameters for q in facts.conserved),
         "notes": list(_notes(model)),

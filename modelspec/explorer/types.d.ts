@@ -20,6 +20,9 @@ interface Kernel {
   endings: Record<number, string>;
   notes: Record<number, string>;
   logWidth: number;
+  /** Why `advance` has returned. */
+  pauses: Record<number, string>;
+  firstRoom: number;
 }
 
 /**
@@ -40,6 +43,7 @@ interface Program {
   parameterPlaces: number[];
   statePlaces: number[];
   switchTexts: string[];
+  lagTexts: string[];
   asideCounts: Record<Aside, number>;
 }
 
@@ -132,6 +136,7 @@ interface Facts {
   terms: { owner: string; text: string; divisors: string[] }[];
   mayBeInfinite: string[];
   readsAClock: boolean;
+  hasDelays: boolean;
   seeksEquilibria: boolean;
   hasCentres: boolean;
   notes: string[];

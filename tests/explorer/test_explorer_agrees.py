@@ -57,7 +57,7 @@ def test_bundled_models(explorer, name):
         assert_agrees(explorer.csv(), bundled(name, variant).simulate(set=values))
         if summed_arrays(bundled(name)._model):
             assert explorer.equilibria() == [] and "too large" in explorer.text("#equilibria-note")
-        elif not bundled(name)._model.reads_a_clock:
+        elif not (bundled(name)._model.reads_a_clock or bundled(name)._model.has_delays):
             assert_same_equilibria(explorer, bundled(name, variant).analyze(set=values))
 
 
@@ -84,7 +84,16 @@ SLIDING = {
 }
 
 
-@pytest.mark.parametrize("text", (PLAIN | SLIDING).values(), ids=PLAIN | SLIDING)
+DELAYED = {
+    "a long lag, and a short": one("x*(1 - delay(x, 1.2*a)) - 0.01*delay(x, 20*a) + 0.01*delay(x, 0.001)"),
+    "a lag in a map": "kind: map\n" + one("0.9*x + 0.2*delay(x*exp(-x), 40*a)"),
+    "many firings that wait": one(
+        "-x", "events: {e: {when: sin(9*t) > 0, after: 30*a, set: {x: x + t}, values: trigger}}"
+    ),
+}
+
+
+@pytest.mark.parametrize("text", (PLAIN | SLIDING | DELAYED).values(), ids=PLAIN | SLIDING | DELAYED)
 def test_hard_models(explorer, text):
     simulator = Simulator(load_text(text)._model)
     explorer.open_spec(text)
@@ -108,6 +117,12 @@ def test_hard_models(explorer, text):
 def test_against_closed_forms(explorer, text, exact):
     table = explorer.open_spec(text).csv()
     assert table["x"] == approx(exact(table["t"]), rel=1e-7)
+
+
+def test_a_lag_leaves_equilibria_unjudged_and_cannot_be_negative(explorer):
+    explorer.open_spec(one("x*(1 - delay(x, a)/2)"))
+    assert explorer.equilibria() == [("unjudged", [0]), ("unjudged", [2])]
+    assert "The lag a is negative" in explorer.type("a", -1).text("#failure")
 
 
 def test_robertsons_stiff_reactions(explorer):

@@ -57,6 +57,13 @@ def rounding_of(t: float, then: float) -> float:
 
 
 @hot
+def reads_present(run: Run, t: float, lag: float) -> float:
+    """1 or 0."""
+    is_none = lag < 0.5 if run.method == Method.MAP else lag <= instant(t)
+    return 1.0 if is_none or run.is_at_rest else 0.0
+
+
+@hot
 def record_at(run: Run, lag: int, t: float, then: float) -> float:
     """The one that holds `then`, within the lag's era. On the border of two it is the later."""
     if run.method == Method.MAP:

@@ -10,6 +10,7 @@ from modelspec.codegen.kernel.run import Run
 
 def probe_rates(run: Run) -> int:
     """Leaves the flows in `net`, and the levels in `levels`. Within `level_tolerances`, `sides` decides."""
+    run.is_at_rest = True
     if run.method == Method.AUTO:
         choose_modes(run, run.t, run.y, run.level_tolerances, run.sides, run.modes)
         flows(run, run.t, run.y, run.modes, run.net)

@@ -125,6 +125,7 @@ class Past:
     oldest_record: float
     newest_record: float  # that may be read
     break_order: float  # where the next record starts
+    is_at_rest: bool  # for a probe, to which the past is the present
     reads_from_before: bool  # where a time is on the border of two records
 
     lag_values: Scratch = shaped("lag_count")

@@ -28,10 +28,14 @@ _BLOCK = 100  # steps
 _RUN = Value(Run, "%run")
 # These take the run. The first group also takes the number of a table or a lag.
 _LOOKUPS = {"entry": tables.entry, "row_at": tables.row_at, "record_at": past.record_at}
-_OF_THE_PAST = {
-    own.__name__: own
-    for own in (past.part_of_record, past.pace_of_record, past.remembered, past.remembered_slope, past.pull_of_present)
-}
+_OF_THE_PAST = (
+    "reads_present",
+    "part_of_record",
+    "pace_of_record",
+    "remembered",
+    "remembered_slope",
+    "pull_of_present",
+)
 
 
 def kernel_module(target: Target) -> str:
@@ -150,7 +154,7 @@ class _ListingPrinter:
         if operation in _OWN_FUNCTIONS and self._is_hot:
             return self._called(_OWN_FUNCTIONS[operation], [], values)
         if operation in _OF_THE_PAST:
-            return self._called(_OF_THE_PAST[operation], [_RUN], values)
+            return self._called(getattr(past, operation), [_RUN], values)
         return code.call_c(operation, values)
 
     def _draw(self, stream: str, number: str) -> str:

@@ -9,7 +9,6 @@ from functools import reduce
 import sympy
 from sympy import Expr, S, Symbol
 
-from modelspec.codegen.kernel.numbers import INSTANT
 from modelspec.codegen.lowering.recollection import Recollection
 from modelspec.codegen.lowering.tape import Tape, Term
 from modelspec.codegen.small_values import without_cancellation
@@ -176,8 +175,7 @@ class Formulas:
         first_place = recollection.first_places.get(name)
         at_first = 0.0 if first_place is None else tape.load("first_constants", first_place)
         value = (record < 0).choose(at_first if history is None else self(history), value)
-        no_lag = 0.5 if is_map else INSTANT * abs(now)
-        return (self(lag) <= no_lag).choose(self(name), value)
+        return tape.apply("reads_present", now, self(lag)).differs(0).choose(self(name), value)
 
     # Conditions and switches
 

@@ -68,7 +68,9 @@ class Explorer {
     /** @type {HTMLSelectElement} */ (byId("variant")).value = model.variant;
     byId("variant-description").textContent = model.description;
     byId("plane").hidden = model.states.length !== 2;
-    byId("flow-note").hidden = !(model.readsAClock || model.events.length);
+    byId("flow-note").hidden = model.hasDelays || !(model.readsAClock || model.events.length);
+    byId("plane-keys").hidden = model.hasDelays;
+    byId("delay-note").hidden = !model.hasDelays;
     const plane = model.states.length === 2 ? new Plane(model, startFrom) : null;
     return {
       settings,

@@ -158,8 +158,7 @@ export class Plane {
       svg("circle", { class: "start", cx: chart.x(own.columns[0][0]), cy: chart.y(own.columns[1][0]), r: 3 }),
     ];
     chart.marks.replaceChildren(
-      this.arrows(change, field.floors),
-      ...this.steadyLines(change, field.floors),
+      ...(model.hasDelays ? [] : [this.arrows(change, field.floors), ...this.steadyLines(change, field.floors)]),
       ...(other ? trace(other, "pinned") : []),
       ...clicked.flatMap((own) => trace(own, "clicked")),
       ...trace(run, "own"),

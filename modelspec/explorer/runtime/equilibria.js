@@ -323,12 +323,14 @@ export function* findEquilibria(settings, run) {
       note: "The model is too large for this page to seek them. The command modelspec analyze does.",
     };
   const search = new Search(settings, run);
+  if (model.hasDelays && search.ties.length)
+    return { points: [], note: "None are sought, since where this model rests depends on its past." };
   for (const face of search.faces()) yield* search.onFace(face);
-  for (const k of search.field.jumps) yield* search.onThreshold(k);
+  for (const k of model.hasDelays ? [] : search.field.jumps) yield* search.onThreshold(k);
   const order = (/** @type {Equilibrium} */ { verdict }) => Number(!verdict.startsWith("stable"));
-  let points = search.found.sort(
-    (a, b) => order(a) - order(b) || (a.point.map((x, i) => x - b.point[i]).find(Boolean) ?? 0),
-  );
+  /** @type {(a: Equilibrium, b: Equilibrium) => number} */
+  const byPlace = (a, b) => a.point.map((x, i) => x - b.point[i]).find(Boolean) ?? 0;
+  let points = search.found.sort((a, b) => order(a) - order(b) || byPlace(a, b));
   const notes = [
     points.length
       ? "Found by a search within the bounds, which can miss some."
@@ -338,6 +340,10 @@ export function* findEquilibria(settings, run) {
   if (search.doubtful.size > 2) {
     points = points.filter((own) => own.verdict !== "undecided" && !search.doubtful.has(own));
     notes.push("There is a whole line of equilibria, whose points are not listed.");
+  }
+  if (model.hasDelays) {
+    points = points.map((own) => ({ ...own, verdict: "unjudged" })).sort(byPlace);
+    notes.push("Their stability rests on the lags. The command modelspec analyze gives it.");
   }
   if (points.length >= MOST_LISTED) notes.push("The list is cut short: there may be many more.");
   if (model.events.length) notes.push("They are those between events, and ignore what the events do.");

@@ -2,6 +2,8 @@
 
 const WORD = 8;
 const PAGE = 65_536;
+/** The arrays that grow with a run, and the field that has the width of their rows. @type {Record<string, string>} */
+const STORES = { past: "record_width", agenda: "entry_width" };
 
 /** What the page cannot compute, in words for its reader. */
 export class Stop extends Error {}
@@ -33,6 +35,27 @@ export class Member {
       this.view.setBigInt64(places + WORD * k, BigInt(place), true);
       this.view.setFloat64(values + WORD * k, Number(value), true);
     });
+    for (const [name, width] of Object.entries(STORES)) {
+      this.setWhole(`${name}_room`, code.kernel.firstRoom);
+      this.makeRoom(name, code.kernel.firstRoom * this.whole(width));
+    }
+  }
+
+  /** Takes a turn, or makes room for one. Returns whether there is more to do. */
+  advance() {
+    const pause = this.model.code.kernel.pauses[this.call("advance")].toLowerCase();
+    if (pause in STORES) this.double(pause);
+    return pause !== "done";
+  }
+
+  /** With its content in both halves. @param {string} name */
+  double(name) {
+    const [old, room] = [this.whole(name), this.whole(`${name}_room`)];
+    const count = room * this.whole(STORES[name]);
+    const address = this.makeRoom(name, 2 * count);
+    const bytes = new Uint8Array(this.view.buffer);
+    for (const half of [address, address + WORD * count]) bytes.copyWithin(half, old, old + WORD * count);
+    this.setWhole(`${name}_room`, 2 * room);
   }
 
   /** The address of so many free words. @param {number} count */

@@ -24,7 +24,7 @@ const mostPoints = (model) => Math.min(MOST_POINTS, Math.floor(MOST_FINER_VALUES
 /** Returns the start and the times at which steps end, evenly thinned if there are many. @type {(member: Member) => Work<Vector>} */
 function* finished(member) {
   let [stepEnds, stride] = [[member.number("t")], 1];
-  for (let turn = 1; member.call("advance"); turn++) {
+  for (let turn = 1; member.advance(); turn++) {
     if (turn % stride === 0) stepEnds.push(member.number("t"));
     if (stepEnds.length > mostPoints(member.model))
       [stepEnds, stride] = [stepEnds.filter((_, n) => n % 2 === 0), 2 * stride];

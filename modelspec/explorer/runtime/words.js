@@ -34,6 +34,13 @@ function lackOfValue(member, subject) {
   return `In the formula for ${term.owner}, ${term.text} ${why}. That is at ${placeOf(member)}.`;
 }
 
+/** @type {(lag: string, value: number, t: string) => string} */
+function badLag(lag, value, t) {
+  if (!Number.isFinite(value)) return `${lag} has no finite value at t = ${t}.`;
+  if (value < 0) return `${lag} is negative at t = ${t}, and a run cannot read its future.`;
+  return `${lag} is ${shown(value)} at t = ${t}, and a map moves in steps of 1.`;
+}
+
 /** Of a run that has failed. @param {Member} member */
 export function failureOf(member) {
   const { model, ending } = member;
@@ -54,6 +61,14 @@ export function failureOf(member) {
     case "BROKEN_STEP":
     case "EVENT_BETWEEN_STEPS":
       return "A map moves in steps of 1, so its end and the times of its events must fall on whole steps.";
+    case "BAD_LAG":
+      return badLag(`The lag ${model.program.lagTexts[subject]}`, figure, t);
+    case "BAD_AFTER":
+      return badLag(`The wait before ${event}`, figure, t);
+    case "TOO_MUCH_PAST":
+      return `The run would have to keep too much of its past, at t = ${t}.`;
+    case "SLIDE_IN_DELAY":
+      return `At ${placeOf(member)}, the state slides along ${model.program.switchTexts[subject]}, and a delay reads a value that switches there.`;
     case "STEPS_TOO_SHORT":
       return `The run would take too many steps, at the pace that it has at ${placeOf(member)}.`;
     case "UNDEFINED_RATE":
