@@ -120,7 +120,7 @@ def test_against_closed_forms(explorer, text, exact):
 
 
 def test_a_lag_leaves_equilibria_unjudged_and_cannot_be_negative(explorer):
-    explorer.open_spec(one("x*(1 - delay(x, a)/2)"))
+    explorer.open_spec("parameters: {a: 1}\nstates: {x: 1}\nequations:\n  x: x*(1 - delay(x, a)/2)")
     assert explorer.equilibria() == [("unjudged", [0]), ("unjudged", [2])]
     assert "The lag a is negative" in explorer.type("a", -1).text("#failure")
 

@@ -76,7 +76,7 @@ export class Member {
     return this.whole(name);
   }
 
-  /** A size, or an array's address. Either fits in the lower half of its word. @param {string} name */
+  /** A size, or an array's address. Either fits in the lower half of its word. @type {(name: string) => number} */
   whole(name) {
     return this.view.getInt32(this.fields[name], true);
   }
