@@ -16,7 +16,8 @@ _AGREEMENT = 1e-5
 
 def departures(model: Model, plain: Model) -> list[Diagnostic]:
     """A spec fires all that is due before it reads a trigger again. SBML cannot say that, and it seldom matters."""
-    if all(event.when is None for event in model.events) or model.simulation.method != "auto":
+    is_by_the_clock = all(event.when is None and not event.reads_at_trigger for event in model.events)
+    if is_by_the_clock or model.simulation.method != "auto":
         return []
     start, end = time_span(model)
     as_sbml = replace(plain, simulation=replace(plain.simulation, has_sbml_triggers=True))

@@ -74,7 +74,8 @@ def _with_a_free_past(model: Model) -> Model:
     """With an idle state for each value from the past, which may be anything while a state is at its bound."""
     if not model.has_delays:
         return model
-    unfolded, bounds = Unfolder(model).model(), {state.symbol: state.minimum for state in model.states}
+    unfolded = Unfolder(model).model()
+    bounds = {state.symbol: state.minimum for state in model.states if state.history is None}  # a history has none
     pasts = [node for node in nodes(*(formula for _, formula in unfolded.placed_formulas())) if type(node) is op.Past]
     idle = {
         past: State(name=f"past {k}", initial=S.One, minimum=bounds.get(past.args[0], -S.Infinity), equation=S.Zero)
@@ -220,6 +221,7 @@ class _Lowering:
             description=event.description,
             when=as_written(op.AtLeast, TIME, early),
             priority=event.priority,
+            reads_at_trigger=event.reads_at_trigger,
             set=(*changes, *counting),
         )
 

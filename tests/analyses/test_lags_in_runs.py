@@ -7,6 +7,8 @@ from scipy.stats import norm
 from support import codes, failure
 
 import modelspec
+from modelspec.analyses.analyze import analyze
+from modelspec.analyses.sensitivity.mainstays import mainstays
 
 # While t is between tau and 2 tau, x = 1 - a t + (a (t - tau))^2/2.
 ECHO = """\
@@ -76,6 +78,13 @@ def test_the_lag_of_a_map_moves_by_whole_steps(load):
     found = load(RABBITS).sensitivity().to_dict()
     assert found["values"] == {"N": 21}
     assert found["doubts"]["N"] == {"lag": {"reason": "whole", "lower": 64, "higher": 13}}
+
+
+def test_what_a_delayed_equilibrium_rests_on(load):
+    text = "parameters: {r: 1, K: 100, tau: 1, E: 0.1}\nstates: {N: 20}\n"
+    text += "equations:\n  N: r*N*(1 - delay(N, tau)/K) - E*N"
+    found = mainstays(analyze(load(text)._model), [])
+    assert found.results["N"].by_parameter == approx({"r": 1 / 9, "K": 1, "tau": 0, "E": -1 / 9})
 
 
 def test_the_longest_wait_that_keeps_a_delayed_condition(load):

@@ -78,6 +78,7 @@ MORE = {
           b: {every: 1, set: {x: x + 1}}
           c: {every: 1, priority: t - 2*a, set: {x: 2*x}}
           d: {every: 1, priority: 0, set: {x: sqrt(x)}}
+          f: {every: 2, priority: 0.5, values: trigger, set: {x: 5*x}}
           e: {every: 1, priority: 1, set: {x: x + 3}}
         simulation: {end: 6}
     """,
