@@ -15,7 +15,7 @@ from modelspec.symbolic.precise import mp, precise_value
 _LONGEST_BITS = 3000
 _ROUNDED_BITS = 270  # 80 digits
 _MOST_EXACT_TERMS = 20  # of a sum of long fractions, whose common divisor grows with each
-_NO_VALUE = (S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, S.ImaginaryUnit)
+_NO_VALUE = frozenset({S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, S.ImaginaryUnit})
 
 
 def has_no_value(formula: Expr) -> bool:
@@ -27,12 +27,16 @@ class _Rounder:
 
     def __init__(self, values: Mapping[Symbol, Expr], rounded: bool) -> None:
         self._values, self.rounded = values, rounded
+        self._done: dict[Expr, Expr] = {}  # the cases of a model share most of their formulas
 
     def __call__(self, formula: Expr) -> Expr:
         return self.of_all([formula])[0]
 
     def of_all(self, formulas: Iterable[Expr]) -> list[Expr]:
-        return rebuilt(formulas, self._at_values)
+        asked = list(formulas)
+        new = [formula for formula in asked if formula not in self._done]
+        self._done.update(zip(new, rebuilt(new, self._at_values), strict=True))
+        return [self._done[formula] for formula in asked]
 
     def _at_values(self, node: Expr, parts: list[Expr]) -> Expr:
         if node.is_Add and self.rounded and len(parts) > _MOST_EXACT_TERMS:

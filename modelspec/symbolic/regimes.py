@@ -46,8 +46,15 @@ def has_switches(formulas: Sequence[Expr]) -> bool:
     return any(isinstance(node, op.SWITCHES) for node in nodes(*formulas))
 
 
-def regimes(formulas: Sequence[Expr], values: ExactValues, budget: Budget, sliding: bool) -> Iterator[Piece]:
-    return _RegimeSplitter(values, budget, sliding).split(Piece(tuple(formulas)), {})
+def regimes(
+    formulas: Sequence[Expr],
+    values: ExactValues,
+    budget: Budget,
+    sliding: bool,
+    is_empty: Callable[[Piece], bool] = lambda _: False,
+) -> Iterator[Piece]:
+    """A piece whose region `is_empty` is left out, with all that it would split into."""
+    return _RegimeSplitter(values, budget, sliding, is_empty).split(Piece(tuple(formulas)), {})
 
 
 def level_of(node: Expr) -> Expr:
@@ -66,8 +73,8 @@ def _resolved(node: Expr, parts: list[Expr], sign: int) -> Expr:
 
 
 class _RegimeSplitter:
-    def __init__(self, values: ExactValues, budget: Budget, sliding: bool) -> None:
-        self._values, self._budget, self._sliding = values, budget, sliding
+    def __init__(self, values: ExactValues, budget: Budget, sliding: bool, is_empty: Callable[[Piece], bool]) -> None:
+        self._values, self._budget, self._sliding, self._is_empty = values, budget, sliding, is_empty
         self._surfaces: dict[Expr, tuple[Expr, int]] = {}
 
     def _surface(self, node: Expr) -> tuple[Expr, int]:
@@ -89,18 +96,21 @@ class _RegimeSplitter:
 
     def split(self, piece: Piece, decided: Mapping[Expr, int]) -> Iterator[Piece]:
         """`decided` holds the side of each surface that has been chosen on the way here."""
+        if self._is_empty(piece):
+            return
         every = list(nodes(*piece.formulas))
         self._budget.spend(100 * len(every))
         switches = [node for node in every if isinstance(node, _SPLITTING)]
         if not switches:
             yield piece
             return
-        surface, orientation = self._surface(switches[0])
+        switch = _first_to_split(switches)
+        surface, orientation = self._surface(switch)
         if surface in decided:
             formulas = self._on_side(piece.formulas, surface, decided[surface])
             yield from self.split(replace(piece, formulas=formulas), decided)
             return
-        level = orientation * level_of(switches[0])
+        level = orientation * level_of(switch)
         jumps = any(not isinstance(node, op.KINKS) and self._surface(node)[0] == surface for node in switches)
         versions = self._versions(piece.formulas, surface, jumps)
         for formulas in dict.fromkeys(versions.values()):
@@ -117,6 +127,12 @@ class _RegimeSplitter:
         sides = [-1, 0, 1] if symbols_in(surface) else [_sign_of(surface)]
         versions = {side: self._on_side(formulas, surface, side) for side in sides}
         return versions | {0: versions[1]} if len(sides) > 1 and not jumps else versions
+
+
+def _first_to_split(switches: Sequence[Expr]) -> Expr:
+    """One with no other inside it. A condition goes first, as a kink in the rule that it turns off is no switch."""
+    conditions = (node for node in switches if isinstance(node, op.Comparison) and not switches_in(node.args))
+    return next(conditions, switches[0])
 
 
 def _sign_of(number: Expr) -> int:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
 
@@ -14,6 +14,7 @@ from modelspec.model import TIME, Model
 from modelspec.model.trees import rebuilt, symbols_in
 from modelspec.symbolic.budget import Budget
 from modelspec.symbolic.calculus import Calculus, interior_meanings, net_rates
+from modelspec.symbolic.conflicts import in_conflict
 from modelspec.symbolic.constants import ExactValues, has_no_value
 from modelspec.symbolic.faces import Undefined, UnknownLimit, is_never_negative, on_face, singular_faces
 from modelspec.symbolic.forms import canonical, combined
@@ -161,8 +162,20 @@ class System:
             for held in combinations(self.holdable, size):
                 face = {state: self.bounds[state] for state in held}
                 if (changes := self._on_face(self.changes, face)) is not None:
-                    for piece in regimes(changes, self.values, budget, sliding=not self.is_map):
+                    is_empty = partial(self._is_empty, is_held=bool(held))
+                    for piece in regimes(changes, self.values, budget, sliding=not self.is_map, is_empty=is_empty):
                         yield from self._with_singular_faces(self.case_of(piece, face), budget, set())
+
+    @cached_property
+    def within_bounds(self) -> list[Requirement]:
+        """What a held or sliding state needs besides: it has no meaning outside the bounds."""
+        return [Requirement(x - bound, frozenset({0, 1})) for x, bound in self.lower.items() if bound.is_finite]
+
+    def _is_empty(self, piece: Piece, is_held: bool) -> bool:
+        needs = [*piece.requirements, *(Requirement(slide.level, frozenset({0})) for slide in piece.slides)]
+        if is_held or piece.slides:
+            needs += self.within_bounds
+        return in_conflict([(self.values(need.level), need.signs) for need in needs])
 
     def _on_face(self, formulas: Sequence[Expr], face: Mapping[Symbol, Expr]) -> list[Expr] | None:
         try:

@@ -48,9 +48,8 @@ class _Region:
 
     def __init__(self, system: System, case: Case, noise: float) -> None:
         self._needs, self._noise = list(case.requirements), noise
-        if case.held or case.slides:  # these have no meaning outside the bounds
-            margins = (x - bound for x, bound in system.lower.items() if bound.is_finite)
-            self._needs += [Requirement(margin, frozenset({0, 1})) for margin in margins]
+        if case.held or case.slides:
+            self._needs += system.within_bounds
         self._levels = Precise(system.values.of_all(need.level for need in self._needs))
 
     def contains(self, point: Point) -> bool:
