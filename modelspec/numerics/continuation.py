@@ -3,6 +3,7 @@
 A place `u` holds the unknowns and lastly the parameter, each along an `Axis` on which the diagram is about 1 long.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -21,12 +22,14 @@ _LENGTHENING = 1.6
 _LARGEST_CORRECTION = 0.06  # of the step. A larger one may have landed on another curve that crosses this one.
 _ALIGNED = 0.98  # the cosine between a tangent and the last chord, below which the tangent is that of a crossing curve
 _FARTHEST = 4  # diagram heights, at which a curve counts as gone to infinity
+_WIDEST_MARGIN = 0.05  # of the range: how far past its ends a curve is followed, in case it turns back
 _SHORTEST_LOOP = 10  # steps
 _DETOUR = 1.01  # a chord passes through a point if the way by that point is no longer than this, relative to it
 _SAME_ROOT = 1e-3  # of a chord: two curves that pass closer than this are not told apart
 _BLUR = 1e4  # precisions: the error of a root where the equations are ill conditioned
 _NODES, _FEWEST_NODES = np.cos(np.pi * (np.arange(8) + 0.5) / 8), 6  # Chebyshev's, and how many must have a root
 _NODES_REACH, _CHORD_END = 0.7, 0.715  # of a chord, from its middle; and on that scale, just beyond its end
+_GUIDES = 4  # known roots, from which one between them is guessed
 _AT_REST = 1e-3  # the parameter's speed at a fold, relative to that a step away
 _MOST_DECADES = 9  # that the axis of an unknown spans
 
@@ -112,20 +115,21 @@ def follow(curve: Curve, start: Array, ends: tuple[float, float], is_wanted: Wan
 
 
 def _one_way(curve: Curve, start: Array, direction: Array, ends: tuple[float, float], is_wanted: Wanted) -> Arc:
-    places, step = [start], _FIRST_STEP * curve.longest_step
+    places, step, bend = [start], _FIRST_STEP * curve.longest_step, np.zeros_like(start)
     for _ in range(curve.most_steps):
         last = places[-1]
-        new = _stepped(curve, last, direction, step)
+        new = _stepped(curve, last, direction, bend, step)
         if new is None:
             step /= 2
             if step <= _SHORTEST_STEP * curve.precision:
                 return Arc(np.array(places))
         elif len(places) > _SHORTEST_LOOP and _is_between(start, last, new):
             return Arc(np.array([*places, start]))
-        elif _has_left(new, ends, curve.longest_step) or not is_wanted(new):
+        elif _has_left(new, ends, min(curve.longest_step, _WIDEST_MARGIN)) or not is_wanted(new):
             return Arc(np.array([*places, new]))
         else:
             places.append(new)
+            bend = (new - last - step * direction) / step**2
             direction, step = _heading(curve, last, new), min(_LENGTHENING * step, _longest_step(curve, new))
     return Arc(np.array(places), is_cut_short=True)
 
@@ -135,11 +139,11 @@ def _longest_step(curve: Curve, u: Array) -> float:
     return float(curve.longest_step * np.abs(u[:-1]).max(initial=1) ** 2)
 
 
-def _stepped(curve: Curve, last: Array, direction: Array, step: float) -> Array | None:
-    """Predict along the direction, and correct across it."""
-    guess = last + step * direction
-    new = curve.corrected(guess, direction)
-    is_near = new is not None and np.linalg.norm(new - guess) <= _LARGEST_CORRECTION * step
+def _stepped(curve: Curve, last: Array, direction: Array, bend: Array, step: float) -> Array | None:
+    """Predict along the direction, bending as the last step did, and correct across it."""
+    ahead, across = last + step * direction, bend - (bend @ direction) * direction
+    new = curve.corrected(ahead + step**2 * across, direction)
+    is_near = new is not None and np.linalg.norm(new - ahead) <= _LARGEST_CORRECTION * step
     return new if new is not None and is_near and curve.holds(new) else None
 
 
@@ -181,6 +185,28 @@ def _nearest_on(places: Array, u: Array) -> tuple[Array, Array]:
     return nearest[k], chords[k]
 
 
+class Span:
+    """The curve between two places on it. Each root is guessed from those found before, which saves most of the work."""
+
+    def __init__(self, curve: Curve, a: Array, b: Array) -> None:
+        self._curve, self._start, self._chord = curve, a, b - a
+        self._offsets = {0.0: np.zeros_like(a), 1.0: np.zeros_like(a)}  # of roots from the chord, by the part of it
+
+    def root_at(self, part: float) -> Array | None:
+        """In the plane across the chord, at that part of the way along it."""
+        on_chord = self._start + part * self._chord
+        root = self._curve.corrected(on_chord + self._likely_offset(part), self._chord)
+        if root is not None:
+            self._offsets[part] = root - on_chord
+        return root
+
+    def _likely_offset(self, part: float) -> Array:
+        """By Lagrange's polynomial through the nearest."""
+        nearest = sorted(self._offsets, key=lambda known: abs(known - part))[:_GUIDES]
+        weights = [math.prod((part - other) / (own - other) for other in nearest if other != own) for own in nearest]
+        return np.asarray(np.dot(weights, [self._offsets[own] for own in nearest]))
+
+
 @dataclass(frozen=True)
 class Zero:
     place: Array
@@ -194,9 +220,9 @@ def zero_between(curve: Curve, a: Array, b: Array, test: Callable[[Array], float
     """
     from scipy.optimize import brentq  # slow to import
 
-    rows = {}
+    span, rows = Span(curve, a, b), {}
     for node in _NODES:
-        place = curve.corrected((a + b) / 2 + _NODES_REACH * node * (b - a), b - a)
+        place = span.root_at(0.5 + _NODES_REACH * node)
         if place is not None and (value := test(place)) is not None:
             rows[node] = [value, *place]
     if len(rows) < _FEWEST_NODES:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +18,7 @@ from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR, Fates
 from modelspec.dynamics.long_run.regime import Regime
 from modelspec.engine.batches import Array
 from modelspec.model import Grid
+from modelspec.numerics.continuation import Span
 from modelspec.numerics.optimisation.local import peak_within
 
 _SUSTAINED = ("stable", True)  # the verdict on a point that is stable and feasible
@@ -152,10 +153,11 @@ def _summits(roots: Roots, describe: Describe, grid: Grid, branch: Stretch) -> I
 
 
 def _peak_between(roots: Roots, describe: Describe, first: Point, last: Point) -> Point | None:
-    start, chord = roots.place(first), roots.place(last) - roots.place(first)
+    span = Span(roots, roots.place(first), roots.place(last))
 
+    @cache
     def point(part: float) -> Point:
-        u = roots.corrected(start + part * chord, chord)
+        u = span.root_at(part)
         return {VALUE: np.nan} if u is None else describe(roots, u)
 
     part = peak_within(lambda part: point(part)[VALUE])

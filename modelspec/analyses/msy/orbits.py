@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from sympy import Symbol
@@ -16,13 +16,14 @@ from modelspec.dynamics.branches.special import SpecialPoint
 from modelspec.dynamics.branches.stretches import Followed, Point, stability_of
 from modelspec.dynamics.long_run.fates import FAILED, PERIODIC, Fates
 from modelspec.dynamics.long_run.regime import Regime
-from modelspec.dynamics.long_run.windows import Window, Windows
+from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array
 from modelspec.model import Grid, Model
 from modelspec.numerics.continuation import Axis, follow, is_beside, lies_on
 from modelspec.numerics.roots import equilibrated
 
 _NUDGE = 2e-5  # of a place, for slopes
+_SAME_SLOPES = 3e-8  # of a place: the slopes change less over this than the error of a run makes them
 _TRACE = 1e-20  # of its scale: a species that is put in to see whether it would grow
 _LEAST, _GONE = 1e-5, 1e-9  # of its scale: a branch ends where a species gets so rare, and a run has lost it
 _FARTHEST = 10  # as a place: a run from further out only wastes time
@@ -36,10 +37,17 @@ _SEEDS, _MOST_BRANCHES = 24, 12
 class _Look:
     """One period from a place, and from places beside it."""
 
+    place: Array
     residuals: Array
     slopes: Array
     eigenvalues: Array
-    window: Window  # its first member is the place itself
+    worth: Array  # the mean of each state, the yields, and the value
+    worth_slopes: Array
+
+    def moved_to(self, u: Array) -> "_Look":
+        """For a place so near that the slopes are the same there, to within their own error."""
+        residuals, worth = self.slopes @ (u - self.place), self.worth_slopes @ (u - self.place)
+        return replace(self, place=u, residuals=self.residuals + residuals, worth=self.worth + worth)
 
 
 class OrbitFamily(Roots):
@@ -62,6 +70,7 @@ class OrbitFamily(Roots):
         dearness = max(beats / _USUAL_BEATS, np.sqrt(len(self._present) / SMALL_MODEL), 1)
         self.longest_step = float(min(_STEP * dearness, _LONGEST_STEP))
         self._looks: dict[bytes, _Look | None] = {}
+        self._latest: _Look | None = None  # of those that took a run
 
     def point(self, u: Array) -> Point:
         return dict.fromkeys(self._carried, 0.0) | super().point(u)
@@ -90,9 +99,17 @@ class OrbitFamily(Roots):
 
     def look(self, u: Array) -> _Look | None:
         if u.tobytes() not in self._looks:
-            has_all = not self._is_below(self._carried_at(u), _LEAST)[self._present].any()
-            self._looks[u.tobytes()] = self._looked(u) if has_all and np.abs(u).max() < _FARTHEST else None
+            self._looks[u.tobytes()] = self._new_look(u)
         return self._looks[u.tobytes()]
+
+    def _new_look(self, u: Array) -> _Look | None:
+        """Newton's last step is mostly so short that the root needs no run of its own."""
+        if self._is_below(self._carried_at(u), _LEAST)[self._present].any() or not np.abs(u).max() < _FARTHEST:
+            return None
+        if self._latest and np.abs(u - self._latest.place).max() < _SAME_SLOPES:
+            return self._latest.moved_to(u)
+        self._latest = self._looked(u)
+        return self._latest
 
     def _looked(self, u: Array) -> _Look | None:
         controls, starts = self._members(u)
@@ -112,7 +129,9 @@ class OrbitFamily(Roots):
         among_present = _slopes(changes, len(u))[:, : len(present)] / stretches
         invasion = window.end[absent, 1 + 2 * len(u) :] / (_TRACE * self._scales[absent]) - np.eye(len(absent))
         eigenvalues = np.concatenate([np.linalg.eigvals(among_present), np.linalg.eigvals(invasion)]).astype(complex)
-        return _Look(*equilibrated(per_head[:, 0], _slopes(per_head, len(u))), eigenvalues, window)
+        residuals, slopes = equilibrated(per_head[:, 0], _slopes(per_head, len(u)))
+        worth = np.vstack([window.mean, window.yields, window.value])
+        return _Look(u.copy(), residuals, slopes, eigenvalues, worth[:, 0], _slopes(worth, len(u)))
 
     def _members(self, u: Array) -> tuple[dict[str, Array], Array]:
         """Controls and starts: the place; one nudge up each axis; two nudges; and a trace of each absent species."""
@@ -164,8 +183,7 @@ class Orbits:
         def describe(roots: Roots, u: Array) -> Point:
             worth = dict.fromkeys(names, np.nan)
             if isinstance(roots, OrbitFamily) and (look := roots.look(u)):
-                window = look.window
-                worth = dict(zip(names, [*window.mean[:, 0], *window.yields[:, 0], window.value[0]], strict=True))
+                worth = dict(zip(names, look.worth, strict=True))
             return {Symbol(name): value for name, value in fixed.items()} | roots.point(u) | worth
 
         return describe
