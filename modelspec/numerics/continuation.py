@@ -123,6 +123,9 @@ def _one_way(curve: Curve, start: Array, direction: Array, ends: tuple[float, fl
             step /= 2
             if step <= _SHORTEST_STEP * curve.precision:
                 return Arc(np.array(places))
+        elif not curve.holds(new):
+            edge = _last_that_holds(curve, last, new)
+            return Arc(np.array(places if edge is None else [*places, edge]))
         elif len(places) > _SHORTEST_LOOP and _is_between(start, last, new):
             return Arc(np.array([*places, start]))
         elif _has_left(new, ends, min(curve.longest_step, _WIDEST_MARGIN)) or not is_wanted(new):
@@ -143,8 +146,21 @@ def _stepped(curve: Curve, last: Array, direction: Array, bend: Array, step: flo
     """Predict along the direction, bending as the last step did, and correct across it."""
     ahead, across = last + step * direction, bend - (bend @ direction) * direction
     new = curve.corrected(ahead + step**2 * across, direction)
-    is_near = new is not None and np.linalg.norm(new - ahead) <= _LARGEST_CORRECTION * step
-    return new if new is not None and is_near and curve.holds(new) else None
+    return new if new is not None and np.linalg.norm(new - ahead) <= _LARGEST_CORRECTION * step else None
+
+
+def _last_that_holds(curve: Curve, inside: Array, outside: Array) -> Array | None:
+    """Where the equations cease to apply between two roots, by halving. None if that is at the first."""
+    span, length = Span(curve, inside, outside), np.linalg.norm(outside - inside)
+    edge, low, high = None, 0.0, 1.0
+    while (high - low) * length > curve.precision:
+        middle = (low + high) / 2
+        root = span.root_at(middle)
+        if root is not None and curve.holds(root):
+            edge, low = root, middle
+        else:
+            high = middle
+    return edge
 
 
 def _heading(curve: Curve, last: Array, new: Array) -> Array:

@@ -27,7 +27,6 @@ from modelspec.symbolic.system import System
 MOST_STATES = 200  # beyond which the eigenvalues along a branch, which cost their cube, would take minutes
 _MOST_FOCI = 60
 _PAST_END = 1e-7  # of the diagram: far beyond the error of a branch's end
-_BACK_FROM_END = 8  # steps, since the last ones are too short to show which way a branch runs
 
 
 class Tracer:
@@ -168,8 +167,9 @@ class Tracer:
 
 def _ends_at_switches(family: CaseRoots, path: Array) -> Iterator[tuple[Change, float]]:
     """Where the branch stops while its equations go on, and the way along the parameter that it runs from there."""
-    for inward in (path, path[::-1]):
-        end, inner, tangent = inward[0], inward[: _BACK_FROM_END + 1][-1], family.tangent(inward[0])
-        beyond = (family.corrected(end + step * tangent, tangent) for step in (_PAST_END, -_PAST_END))
-        if any(u is not None and not family.holds(u) for u in beyond):
-            yield Change(SWITCH, end), 0 if family.case.held else np.sign(inner[-1] - end[-1])
+    for end in path[[0, -1]]:
+        tangent = family.tangent(end)
+        beside = (family.corrected(end + step * tangent, tangent) for step in (_PAST_END, -_PAST_END))
+        beyond = next((u for u in beside if u is not None and not family.holds(u)), None)
+        if beyond is not None:
+            yield Change(SWITCH, end), 0 if family.case.held else np.sign(end[-1] - beyond[-1])
