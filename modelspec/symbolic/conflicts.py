@@ -1,18 +1,20 @@
 """Whether the requirements of a region rule each other out, so that nothing in it need be solved."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from fractions import Fraction
+from functools import lru_cache
+from itertools import permutations
 
 from sympy import Expr, S, Symbol
 
 from modelspec.model.trees import symbols_in
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import replaced
-from modelspec.symbolic.regimes import has_switches
+from modelspec.symbolic.precise import EXACT_NOISE
+from modelspec.symbolic.regimes import Requirement
 
-Need = tuple[Expr, frozenset[int]]  # a level, with numbers for its parameters, and the signs that it may have
+_Pins = tuple[tuple[Symbol, Expr], ...]  # states that must be at a threshold, each with its value
 
 
 @dataclass(frozen=True)
@@ -23,43 +25,49 @@ class _Limit:
     at: Expr
     signs: frozenset[int]
 
-    @cached_property
-    def roughly(self) -> float:
-        return float(self.at)
 
+def in_conflict(needs: Sequence[Requirement]) -> bool:
+    """Their levels have numbers for the parameters. False means only that no conflict is known.
 
-def in_conflict(needs: Sequence[Need]) -> bool:
-    """From the levels that are linear in a single state, once those that must be at a threshold are put there.
-
-    False means that no conflict is known.
+    It goes by the levels that are constant, or linear in a single state, once each pinned state is put in.
     """
-    pinned = tuple((limit.state, limit.at) for limit in _limits(needs, ()) if limit.signs == {0})
-    by_state = defaultdict[Symbol, list[_Limit]](list)
-    for limit in (*_limits(needs, ()), *_limits(needs, pinned)):
-        by_state[limit.state].append(limit)
-    return any(_leave_no_room(a, b) for own in by_state.values() for a in own for b in own)
+    pins = tuple((limit.state, limit.at) for limit in _limits(needs) if limit.signs == {0})
+    left = [_with_pins(need, pins) for need in needs]
+    return any(map(_is_never_met, left)) or any(_leave_no_room(*pair) for pair in permutations(_limits(left), 2))
 
 
-def _leave_no_room(floor: _Limit, ceiling: _Limit) -> bool:
-    if -1 in floor.signs or 1 in ceiling.signs:
+# The regions of a model share most of their requirements, so what is learnt of each is kept.
+@lru_cache(maxsize=4096)
+def _with_pins(need: Requirement, pins: _Pins) -> Requirement:
+    """Only a polynomial is sure to have a value there."""
+    return Requirement(replaced([need.level], dict(pins))[0], need.signs) if need.level.is_polynomial() else need
+
+
+def _is_never_met(need: Requirement) -> bool:
+    if not need.level.is_Rational:
         return False
-    if floor.at == ceiling.at:
-        return 0 not in floor.signs & ceiling.signs
-    return floor.roughly > ceiling.roughly  # as floats, so that the rounding of an irrational constant is no gap
+    top, bottom = need.level.p, need.level.q
+    is_residue = 0 < Fraction(abs(top), bottom) < EXACT_NOISE  # of rounding an irrational constant
+    return not is_residue and (top > 0) - (top < 0) not in need.signs
 
 
-def _limits(needs: Iterable[Need], pinned: tuple[tuple[Symbol, Expr], ...]) -> Iterator[_Limit]:
-    return (limit for level, signs in needs if (limit := _as_limit(level, signs, pinned)))
+def _limits(needs: Sequence[Requirement]) -> list[_Limit]:
+    return [limit for need in needs if (limit := _as_limit(need))]
 
 
 @lru_cache(maxsize=4096)
-def _as_limit(level: Expr, signs: frozenset[int], pinned: tuple[tuple[Symbol, Expr], ...]) -> _Limit | None:
-    """The regions of a model share most of their requirements."""
-    (level,) = replaced([level], dict(pinned))
-    if len(symbols_in(level)) != 1 or has_switches([level]):
+def _as_limit(need: Requirement) -> _Limit | None:
+    if len(symbols_in(need.level)) != 1 or not need.level.is_polynomial():
         return None
-    (state,) = symbols_in(level)
-    slope, (rest,) = Calculus().slope(level, state), replaced([level], {state: S.Zero})
+    (state,) = symbols_in(need.level)
+    slope, (rest,) = Calculus().slope(need.level, state), replaced([need.level], {state: S.Zero})
     if not (slope.is_Rational and rest.is_Rational and slope != 0):
         return None
-    return _Limit(state, -rest / slope, frozenset(sign if slope > 0 else -sign for sign in signs))
+    return _Limit(state, -rest / slope, frozenset(sign if slope > 0 else -sign for sign in need.signs))
+
+
+def _leave_no_room(floor: _Limit, ceiling: _Limit) -> bool:
+    if -1 in floor.signs or 1 in ceiling.signs or floor.state != ceiling.state:
+        return False
+    may_touch = floor.signs & ceiling.signs
+    return _is_never_met(Requirement(ceiling.at - floor.at, may_touch | {1}))

@@ -28,13 +28,17 @@ class _Branch:
 
 
 def exact_roots(
-    equations: Sequence[Expr], unknowns: Sequence[Symbol], scales: Sequence[float], budget: Budget
+    equations: Sequence[Expr],
+    unknowns: Sequence[Symbol],
+    scales: Sequence[float],
+    budget: Budget,
+    never_zero: Sequence[Symbol] = (),
 ) -> RootSet:
-    """`scales` only guide where a continuum is sampled."""
+    """`scales` only guide where a continuum is sampled. Roots at which one of `never_zero` is zero are not sought."""
     ring = Ring(equations, budget, unknowns)
     if len(ring.generators) > len(unknowns):
         raise NotRational
-    return _RootSolver(ring, scales).solve(equations)
+    return _RootSolver(ring, scales).solve(equations, never_zero)
 
 
 class _RootSolver:
@@ -42,9 +46,10 @@ class _RootSolver:
         self._ring, self._budget, self._scales = ring, ring.budget, scales
         self._roots = RootSet(EXACT_NOISE)
 
-    def solve(self, equations: Sequence[Expr]) -> RootSet:
+    def solve(self, equations: Sequence[Expr], never_zero: Sequence[Symbol]) -> RootSet:
         quotients = [self._ring.quotient(equation) for equation in equations]
         nonzero = tuple(factor for _, bottom in quotients for factor in self._factors(bottom))
+        nonzero += tuple(self._ring.quotient(x)[0] for x in never_zero)
         start = _Branch(tuple(self._factors(top) for top, _ in quotients if not top.is_zero()), nonzero, ())
         for leaf in self._leaves(start):
             if free := self._free_variables(leaf):

@@ -56,8 +56,8 @@ def evaluated(poly: Poly, values: Sequence[Any], modulus: Any = None) -> Any:
     for exponents, coefficient in poly.terms():
         term = coefficient
         for value, exponent in zip(values, exponents, strict=True):
-            if exponent:
-                term = term * value ** int(exponent) if modulus is None else term * value ** int(exponent) % modulus
+            for _ in range(exponent):  # and not `**`, which gives NaN for a FLINT interval whose middle is zero
+                term = term * value if modulus is None else term * value % modulus
         total = total + term
     return total
 

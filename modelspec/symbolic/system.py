@@ -166,16 +166,23 @@ class System:
                     for piece in regimes(changes, self.values, budget, sliding=not self.is_map, is_empty=is_empty):
                         yield from self._with_singular_faces(self.case_of(piece, face), budget, set())
 
+    def region(self, own: Case | Piece, is_held: bool) -> list[Requirement]:
+        """All that it requires, at the parameters' values. A held or sliding state has no meaning outside the bounds."""
+        levels = self.values.of_all(need.level for need in own.requirements)
+        needs = [Requirement(level, need.signs) for level, need in zip(levels, own.requirements, strict=True)]
+        return needs + self._within_bounds if is_held or own.slides else needs
+
     @cached_property
-    def within_bounds(self) -> list[Requirement]:
-        """What a held or sliding state needs besides: it has no meaning outside the bounds."""
+    def _within_bounds(self) -> list[Requirement]:
         return [Requirement(x - bound, frozenset({0, 1})) for x, bound in self.lower.items() if bound.is_finite]
 
-    def _is_empty(self, piece: Piece, is_held: bool) -> bool:
-        needs = [*piece.requirements, *(Requirement(slide.level, frozenset({0})) for slide in piece.slides)]
-        if is_held or piece.slides:
-            needs += self.within_bounds
-        return in_conflict([(self.values(need.level), need.signs) for need in needs])
+    def never_zero(self, case: Case) -> list[Symbol]:
+        """The unknowns that its region keeps from zero, as far as is known."""
+        return [x for x in case.unknowns if self._is_empty(case, bool(case.held), zeros=[x])]
+
+    def _is_empty(self, own: Case | Piece, is_held: bool, zeros: Sequence[Symbol] = ()) -> bool:
+        levels = [*self.values.of_all(slide.level for slide in own.slides), *zeros]
+        return in_conflict([*self.region(own, is_held), *(Requirement(level, frozenset({0})) for level in levels)])
 
     def _on_face(self, formulas: Sequence[Expr], face: Mapping[Symbol, Expr]) -> list[Expr] | None:
         try:

@@ -47,10 +47,8 @@ class _Region:
     """Where a case holds, for points with this relative error."""
 
     def __init__(self, system: System, case: Case, noise: float) -> None:
-        self._needs, self._noise = list(case.requirements), noise
-        if case.held or case.slides:
-            self._needs += system.within_bounds
-        self._levels = Precise(system.values.of_all(need.level for need in self._needs))
+        self._needs, self._noise = system.region(case, bool(case.held)), noise
+        self._levels = Precise([need.level for need in self._needs])
 
     def contains(self, point: Point) -> bool:
         return all(map(_meets, self._levels.cleaned(point, self._noise), self._needs))

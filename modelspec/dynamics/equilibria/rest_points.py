@@ -91,7 +91,7 @@ class _Finder:
             return
         scales = [self._landscape.scales.get(x, USUAL_SHARE) for x in case.unknowns]
         try:
-            roots = exact_roots(equations, case.unknowns, scales, self._exact_budget)
+            roots = exact_roots(equations, case.unknowns, scales, self._exact_budget, self._system.never_zero(case))
         except ZeroDivisionError:
             return
         except (NotRational, OverBudget) as reason:
