@@ -1,6 +1,6 @@
 """Building and walking formulas without letting sympy rearrange them."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from functools import lru_cache
 
 from sympy import Add, Expr, Mul, Pow, S, Symbol
@@ -42,15 +42,15 @@ def without_minus(formula: Expr) -> Expr:
     return as_written(Mul, *([] if lead is S.NegativeOne else [-lead]), *rest)
 
 
-def nodes(*formulas: Expr) -> Iterator[Expr]:
-    """Every distinct part of the formulas, each after its own parts, from left to right."""
+def nodes(*formulas: Expr, but: Container[Expr] = ()) -> Iterator[Expr]:
+    """Every distinct part of the formulas, each after its own parts, from left to right. None in `but` is entered."""
     seen: set[Expr] = set()
     pending = [(formula, False) for formula in reversed(formulas)]
     while pending:
         node, ready = pending.pop()
         if ready:
             yield node
-        elif node not in seen:
+        elif node not in seen and node not in but:
             seen.add(node)
             pending.append((node, True))
             pending.extend((part, False) for part in reversed(node.args))
@@ -67,11 +67,15 @@ def _symbols_in(formulas: tuple[Expr, ...]) -> tuple[Symbol, ...]:
     return tuple(node for node in nodes(*formulas) if node.is_Symbol)
 
 
-def rebuilt(formulas: Iterable[Expr], rule: Callable[[Expr, list[Expr]], Expr]) -> list[Expr]:
-    """Rewrite from the leaves up. The rule gets each node and its rewritten arguments."""
-    roots = list(formulas)
-    done: dict[Expr, Expr] = {}
-    for node in nodes(*roots):
+def rebuilt(
+    formulas: Iterable[Expr], rule: Callable[[Expr, list[Expr]], Expr], done: dict[Expr, Expr] | None = None
+) -> list[Expr]:
+    """Rewrite from the leaves up. The rule gets each node and its rewritten arguments.
+
+    `done` keeps what the rule has made of each node, for a caller whose later formulas have many of the same.
+    """
+    roots, done = list(formulas), {} if done is None else done
+    for node in nodes(*roots, but=done):
         done[node] = rule(node, [done[part] for part in node.args])
     return [done[root] for root in roots]
 

@@ -202,7 +202,7 @@ def _nearest_on(places: Array, u: Array) -> tuple[Array, Array]:
 
 
 class Span:
-    """The curve between two places on it. Each root is guessed from those found before, which saves most of the work."""
+    """The curve between two places on it. Each root is guessed from those found before it."""
 
     def __init__(self, curve: Curve, a: Array, b: Array) -> None:
         self._curve, self._start, self._chord = curve, a, b - a

@@ -33,10 +33,7 @@ class _Rounder:
         return self.of_all([formula])[0]
 
     def of_all(self, formulas: Iterable[Expr]) -> list[Expr]:
-        asked = list(formulas)
-        new = [formula for formula in asked if formula not in self._done]
-        self._done.update(zip(new, rebuilt(new, self._at_values), strict=True))
-        return [self._done[formula] for formula in asked]
+        return rebuilt(formulas, self._at_values, self._done)
 
     def _at_values(self, node: Expr, parts: list[Expr]) -> Expr:
         if node.is_Add and self.rounded and len(parts) > _MOST_EXACT_TERMS:

@@ -1,5 +1,6 @@
 """Split formulas with `if`, `min`, `max` and `abs` into smooth ones, each with the region in which it holds."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -76,6 +77,7 @@ class _RegimeSplitter:
     def __init__(self, values: ExactValues, budget: Budget, sliding: bool, is_empty: Callable[[Piece], bool]) -> None:
         self._values, self._budget, self._sliding, self._is_empty = values, budget, sliding, is_empty
         self._surfaces: dict[Expr, tuple[Expr, int]] = {}
+        self._on_sides = defaultdict[tuple[Expr, int], dict[Expr, Expr]](dict)  # pieces share most of their formulas
 
     def _surface(self, node: Expr) -> tuple[Expr, int]:
         """A form of the level that is the same for `x > K/2` and `2*x <= K`, and the sign that relates them."""
@@ -92,7 +94,7 @@ class _RegimeSplitter:
                 return _resolved(node, parts, side * self._surface(node)[1])
             return node if list(node.args) == parts else combined(node, parts)
 
-        return tuple(rebuilt(formulas, rule))
+        return tuple(rebuilt(formulas, rule, self._on_sides[surface, side]))
 
     def split(self, piece: Piece, decided: Mapping[Expr, int]) -> Iterator[Piece]:
         """`decided` holds the side of each surface that has been chosen on the way here."""

@@ -167,7 +167,7 @@ class System:
                         yield from self._with_singular_faces(self.case_of(piece, face), budget, set())
 
     def region(self, own: Case | Piece, is_held: bool) -> list[Requirement]:
-        """All that it requires, at the parameters' values. A held or sliding state has no meaning outside the bounds."""
+        """All that it requires, at the parameters' values. Holding and sliding have no meaning out of bounds."""
         levels = self.values.of_all(need.level for need in own.requirements)
         needs = [Requirement(level, need.signs) for level, need in zip(levels, own.requirements, strict=True)]
         return needs + self._within_bounds if is_held or own.slides else needs

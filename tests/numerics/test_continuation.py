@@ -3,7 +3,7 @@
 import numpy as np
 from pytest import approx
 
-from modelspec.numerics.continuation import Curve, follow, lies_on, zero_between
+from modelspec.numerics.continuation import Curve, Span, follow, lies_on, zero_between
 
 
 class Level(Curve):
@@ -50,3 +50,20 @@ def test_an_endless_curve_is_said_to_be_cut_short():
     curve.most_steps = 200
     arc = follow(curve, np.array([0.3 * np.sin(20), 0.05]), (0, 1))
     assert arc.is_cut_short and len(arc.places) <= 401
+
+
+def test_the_end_of_a_curve_takes_no_more_rows_than_any_other_stretch():
+    places = follow(Level(lambda x, p: x - p * p, lambda u: u[0] < 0.5), np.array([0.25, 0.5]), (0, 1)).places
+    assert places[:, 1].max() == approx(0.5**0.5, abs=1e-10)
+    assert (places[:, 0] > 0.499).sum() <= 2
+
+
+def test_a_span_guesses_a_root_from_those_around_it():
+    asked = []
+    circle = Level(lambda x, p: asked.append(x) or x * x + p * p - 1)
+    span = Span(circle, np.array([0.96, -0.28]), np.array([0.96, 0.28]))
+    for part in (0.4, 0.45, 0.46, 0.47):
+        span.root_at(part)
+    asked.clear()
+    assert span.root_at(0.465) == approx([(1 - 0.0196**2) ** 0.5, -0.0196], abs=1e-14)
+    assert asked[0].real == approx((1 - 0.0196**2) ** 0.5, abs=1e-9)

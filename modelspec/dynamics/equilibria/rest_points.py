@@ -30,6 +30,7 @@ _MOST_INFEASIBLE = 24  # roots kept of one search: ten patches have hundreds, an
 _LARGEST_SIZE = 1e30  # around which starts are spread
 _ROUNDED_DIVISOR = 10**40  # a fraction with a longer one is an irrational constant that was rounded
 _WORK_PER_NODE = 50  # of putting the values into a case's equations
+_WORK_PER_CASE = 1e4  # of setting it up, and of checking its roots against its region
 _TOO_MANY_CASES = "its bounds and switches make too many cases to solve each, so it was searched numerically"
 _MANY_CASES = "its bounds and switches make many cases, so some had only a brief numerical search"
 _NOT_RATIONAL = "the equations are not rational, so they were searched numerically"
@@ -70,15 +71,17 @@ class _Finder:
         self._landscape = _landscape(system, hints)
 
     def find(self) -> Rest:
+        upkeep = 0.0
         try:
             for case in self._system.cases(self._budget):
+                upkeep += _WORK_PER_CASE
                 self._solve(case)
         except OverBudget:
             self._doubts.insert(0, _TOO_MANY_CASES)
             self._search_whole()
         if self._system.skipped_a_limit:
             self._doubts.append("a rate that is 0/0 where a state is zero has a limit there that was not worked out")
-        return self._ledger.rest(self._budget.spent + self._exact_budget.spent)
+        return self._ledger.rest(self._budget.spent + self._exact_budget.spent + upkeep)
 
     def _solve(self, case: Case) -> None:
         fixed = dict(zip(case.fixed, self._values.of_all(case.fixed.values()), strict=True))
