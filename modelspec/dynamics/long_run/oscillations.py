@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from sympy import Rational, Symbol
+from sympy import Rational
 
 from modelspec.dynamics.autonomous import time_span
-from modelspec.dynamics.boxes import whole_parameters
 from modelspec.dynamics.long_run.cycles import Orbit, Tracker, attracts
 from modelspec.dynamics.long_run.fates import CYCLE, UNBOUNDED, Controls, Fates, beside, of_members
 from modelspec.dynamics.long_run.regime import regime_of_flow
@@ -40,10 +39,7 @@ def orbit_diagram(model: Model, over: Grid, execution: Execution) -> Oscillation
     """From the model's own start. Only orbits that have not come to rest are kept."""
     windows = Windows(regime_of_flow(model, over.name), execution)
     count = int(np.clip(_ORBIT_STATES / len(model.states), _FEWEST_ORBITS, _ORBITS))
-    values = np.linspace(over.low, over.high, count)
-    if model.has_memory and Symbol(over.name) in whole_parameters(model):
-        values = np.unique(np.clip(np.rint(values), np.ceil(over.low), np.floor(over.high)))
-    controls = {over.name: values}
+    controls = {over.name: np.linspace(over.low, over.high, count)}
     starts = windows.initial(controls)
     source = windows.sources(starts, windows.origin(controls), is_own=True)
     fates = settle(windows, controls, starts, _ROUNDS_OF_MAP, _STEPS, source=source, shortest=_ORBIT_POINTS)
