@@ -44,8 +44,8 @@ class Rests:
         self._regime, model = regime, regime.model
         self.is_map, self._states = model.kind == "map", [state.symbol for state in model.states]
         self._yields = [Symbol(state.yield_name) for state in model.harvested]
-        self._harvests = Evaluator([at_rest(regime.of_controls(state.harvest)) for state in model.harvested])
-        self._equations = Evaluator([at_rest(regime.of_controls(state.equation)) for state in model.harvested])
+        self._harvests = Evaluator([regime.of_controls(state.harvest) for state in model.harvested])
+        self._equations = Evaluator([regime.of_controls(state.equation) for state in model.harvested])
         constants = {x: f for x, f in model.formulas.items() if x.name not in regime.controls and x not in self._yields}
         self._objective = Evaluator([at_rest(written_out(regime.objective, constants))])
 

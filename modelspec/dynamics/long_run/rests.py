@@ -97,22 +97,29 @@ class KnownRests:
         """Whether each start had a species that is absent there, grows there when rare, and cannot die out."""
         rest, found = self.points[number], np.zeros(starts.shape[1], dtype=bool)
         free = _states_of_jacobian(rest)
-        if rest.behaviour.stability == "stable" or not free or len(self._names) == 1:
+        is_alone = len(self._names) == 1 and not self._model.has_delays  # then only its past could make it crash
+        if rest.behaviour.stability == "stable" or not free or is_alone:
             return found
         is_map = self._model.kind == "map"
         for k, row in enumerate(rest.behaviour.jacobian or ()):
             state, grows = self._names.index(free[k]), row[k] > (1 if is_map else 0)
-            if rest.point[free[k]] == 0 and grows and not (is_map and self._overshoots(state, scale)):
+            if rest.point[free[k]] == 0 and grows and not self._overshoots(state, scale):
                 found |= starts[state] > 0
         return found
 
     def _overshoots(self, state: int, scale: Array) -> bool:
-        """Whether one step of the map can take the species below zero, which is a true extinction."""
+        """Whether a step of a map, or a loss set by the past, can take the species below zero: a true extinction."""
+        if self._model.kind != "map" and not self._model.has_delays:
+            return False
         system = System(self._model)
-        trials = scale.max(axis=1) * 10 ** np.random.default_rng(0).uniform(-6, 2, (_TRIALS, len(self._names)))
-        with np.errstate(all="ignore"):
-            changes = Evaluator(system.changes_at_values)(dict(zip(system.states, trials.T, strict=True)))
-        return bool((changes[state] < -_OVERSHOT * trials[:, state]).any())
+        x, scales = system.states[state], dict(zip(system.states, scale.max(axis=1), strict=True))
+        scales |= {name: scales[past.of] for name, past in system.lagged.items()}
+        parts = 10 ** np.random.default_rng(0).uniform(-6, 2, (_TRIALS, len(scales)))
+        trials = {name: size * part for (name, size), part in zip(scales.items(), parts.T, strict=True)}
+        if not system.is_map:
+            trials[x] = np.zeros(_TRIALS)
+        change = system.values.of_all(system.as_changes(system.lagged_rates))[state]
+        return bool((Evaluator([change])(trials)[0] < -_OVERSHOT * trials[x]).any())
 
     def _gap(self, number: int, states: Array, scale: Array) -> Array:
         place = self._places[number]
