@@ -15,23 +15,13 @@ from pathlib import Path
 
 import numpy as np
 import peers
-from measuring import ROOT, print_table
+from measuring import ROOT, best_time, print_table
 
 import modelspec
 
 FRACTIONS = (0, 0.95, 200)
 STARTS = {"x": (0.032, 1.5, 70), "y": (0.53, 52, 70)}
 TOLERANCES = [10.0**-k for k in (5, 6, 7, 8, 9, 10, 11)]
-
-
-def best_time(work, seconds=0.7):
-    """Warm, and the least of several, since other work on the machine only ever adds time."""
-    times, result = [], work()
-    while sum(times) < seconds or len(times) < 3:
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
 
 
 def best_in_turns(works, seconds=2):

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,6 +34,16 @@ def process(*command, **options):
 
 def modelspec(*arguments, **options):
     return process(os.path.join(os.path.dirname(sys.executable), "modelspec"), *arguments, **options)
+
+
+def best_time(work, seconds=0.7):
+    """Warm, and the least of several, since other work on the machine only ever adds time."""
+    times, result = [], work()
+    while sum(times) < seconds or len(times) < 3:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
 
 
 def print_table(headers, rows):
