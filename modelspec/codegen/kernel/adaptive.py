@@ -22,6 +22,7 @@ from modelspec.codegen.kernel.overlap import (
 )
 from modelspec.codegen.kernel.past import keep_sketch, sketch_path
 from modelspec.codegen.kernel.path import interpolate
+from modelspec.codegen.kernel.recall import close_windows, open_windows
 from modelspec.codegen.kernel.review import (
     choose_method,
     count_steps,
@@ -157,7 +158,9 @@ def _take_step(run: Run, h: float) -> float:
     if run.is_stiff:
         return implicit_step(run, h)
     run.path_start, run.path_length = run.t, h
-    return explicit_step(run, h)
+    error = explicit_step(run, h)
+    run.is_clear_of_bounds = keeps_clear_of_bounds(run, h)
+    return error
 
 
 @hot
@@ -166,20 +169,22 @@ def _take_settled_step(run: Run, h: float) -> float:
     guess_own_path(run, h)
     error, last_change = nan, inf
     for repeat in range(MOST_REPEATS):
+        if run.lane_count > 1:
+            open_windows(run)
         own_error = _take_step(run, h)
         may_serve = own_error < 1 or (repeat == 0 and run.short_lag > 0)  # a first guess may be all that is wrong
         if may_serve and not run.has_path:
             make_path(run)
-        if not (may_serve and has_read_itself(run)):
-            error = own_error
-            break
-        change = unsettledness(run)
+        change = 0.0
+        if may_serve and has_read_itself(run):
+            change = unsettledness(run)
         has_settled = change <= 1 or (repeat > 0 and change * (change / last_change) <= 1)
         if has_settled or not change < last_change:
             error = own_error if has_settled else nan
             break
         last_change = change
         sketch_path(run)
+    close_windows(run)
     run.short_lag = 0
     return error
 
@@ -199,7 +204,7 @@ def _follow_step(run: Run, h: float, arrival: float) -> None:
     if run.remembered_count:
         require_path(run)
         sketch_path(run)
-    is_watched = run.switch_count > 0 or run.lags_vary != 0 or run.is_stiff or not keeps_clear_of_bounds(run, h)
+    is_watched = run.switch_count > 0 or run.lags_vary != 0 or run.is_stiff or not run.is_clear_of_bounds
     if is_watched:
         require_path(run)
         crossing = first_crossing(run, arrival)

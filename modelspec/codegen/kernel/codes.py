@@ -14,6 +14,7 @@ SMALLEST = 1e-280  # a state that falls below this is taken as 0
 STOPS_IN_BATCH = 100  # over which the pace of a run is measured
 LOG_WIDTH = 4  # what happened, to which subject, the time, and a figure
 RECORD_HEAD, ENTRY_HEAD = 4, 3  # numbers, before the values in a record of the past and in an entry of the agenda
+WINDOW = 3  # records of each lag that a step has at hand
 FIRST_ROOM = 32  # for those records and entries
 
 

@@ -11,7 +11,8 @@ from modelspec.codegen.kernel.codes import Halt, Method
 from modelspec.codegen.kernel.course import end
 from modelspec.codegen.kernel.language import Values
 from modelspec.codegen.kernel.numbers import EPSILON, TINY, fill, instant, is_finite
-from modelspec.codegen.kernel.past import break_at, record_at, rounding_of, start_of, start_past
+from modelspec.codegen.kernel.past import break_at, rounding_of, start_of, start_past
+from modelspec.codegen.kernel.recall import record_at
 from modelspec.codegen.kernel.run import Run
 
 _RATE_JUMP = 1e-6  # relative. Where only a higher derivative jumps, the solver's error makes less.

@@ -5,17 +5,9 @@ from math import inf
 from modelspec.codegen.kernel.lags import is_lagging, read_lags
 from modelspec.codegen.kernel.language import hot
 from modelspec.codegen.kernel.numbers import EPSILON, instant, sooner
-from modelspec.codegen.kernel.past import (
-    FURTHEST,
-    drop_sketch,
-    pace_of_record,
-    record_at,
-    rounding_of,
-    sketch_line,
-    sketched,
-    start_of,
-)
+from modelspec.codegen.kernel.past import drop_sketch, rounding_of, sketch_line, start_of
 from modelspec.codegen.kernel.path import INWARD, interpolate
+from modelspec.codegen.kernel.recall import FURTHEST, pace_of_record, record_at, sketched
 from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.kernel.tolerances import allowed_error
 
@@ -80,13 +72,13 @@ def _lags_reach_into_step(run: Run) -> bool:
 def unsettledness(run: Run) -> float:
     """How far the path is from what was sketched, in its middle and at its end, over what is near enough."""
     worst, h = 0.0, run.path_length
-    for name in range(run.remembered_count):
-        i = run.remembered_sources[name]
+    for read in range(run.followed_reads):
+        i = run.remembered_sources[run.read_names[read]]
         if i < run.size:
             middle = 0.0
             for k in INWARD:
                 middle = (middle + run.path[k + 1][i]) / 2
-            change = abs(run.y[i] + middle - sketched(run, name, run.t + h / 2))
-            change += abs(run.new[i] - sketched(run, name, run.t + h))
+            change = abs(run.y[i] + middle - sketched(run, read, run.t + h / 2))
+            change += abs(run.new[i] - sketched(run, read, run.t + h))
             worst = max(worst, change / allowed_error(run, i, run.new[i]))
     return worst / max(_SETTLED, _ROUNDING / run.rtol)

@@ -6,17 +6,15 @@ Records are numbered from 0, and kept in a ring. That of the step being taken is
 from collections.abc import Sequence
 from math import inf
 
-from modelspec.codegen.kernel.codes import MAX_REMEMBERED, RECORD_HEAD, Halt, Method
+from modelspec.codegen.kernel.codes import MAX_REMEMBERED, RECORD_HEAD, Halt
 from modelspec.codegen.kernel.course import end
-from modelspec.codegen.kernel.language import Values, floor, hot, multiply_add, read_burst, rint, write_burst
+from modelspec.codegen.kernel.language import Values, floor, hot, read_burst, write_burst
 from modelspec.codegen.kernel.numbers import instant
-from modelspec.codegen.kernel.path import DEGREE, INWARD
+from modelspec.codegen.kernel.path import DEGREE
 from modelspec.codegen.kernel.run import Run
 
 BEFORE_THE_START = -1.0  # in place of a record's number
 _START, _PACE, _BREAK = range(3)  # in a record's head. The pace is 1 over the step's length.
-_TERMS = DEGREE + 1
-FURTHEST = 2.0  # that a polynomial is carried on beyond its step, in steps
 
 
 def start_past(run: Run) -> None:
@@ -44,8 +42,19 @@ def break_at(run: Run, record: float) -> float:
     return run.past[_place(run, record) + _BREAK]
 
 
-def _terms_of(run: Run, record: float, name: float) -> Sequence[float]:
-    return read_burst(run.past, _first_term(run, record, name), _TERMS)
+def head_of(run: Run, record: float) -> Sequence[float]:
+    """Its start and its pace."""
+    return read_burst(run.past, _place(run, record), 2)
+
+
+def terms_of(run: Run, record: float, name: float) -> Sequence[float]:
+    """A name is known by its number among those that are kept."""
+    return read_burst(run.past, _first_term(run, record, name), DEGREE + 1)
+
+
+def value_of(run: Run, record: float, name: float) -> float:
+    """In a map."""
+    return read_burst(run.past, _first_term(run, record, name), 1)[0]
 
 
 def rounding_of(t: float, then: float) -> float:
@@ -53,80 +62,16 @@ def rounding_of(t: float, then: float) -> float:
     return instant(max(abs(t), abs(then)))
 
 
-# Reading. The model's routines call these, for all lanes at once, so they must bear any time.
-
-
 @hot
-def reads_present(run: Run, t: float, lag: float) -> float:
-    """1 or 0."""
-    is_none = lag < 0.5 if run.method == Method.MAP else lag <= instant(t)
-    return 1.0 if is_none or run.is_at_rest else 0.0
-
-
-@hot
-def record_at(run: Run, lag: int, t: float, then: float) -> float:
-    """The one that holds `then`, within the lag's era. On the border of two it is the later."""
-    if run.method == Method.MAP:
-        return min(max(run.oldest_record, rint(then - run.start)), run.newest_record)
-    leeway = -rounding_of(t, then) if run.reads_from_before else rounding_of(t, then)
-    sought = min(max(then + leeway, run.era_start[lag]), run.era_end[lag])
+def record_holding(run: Run, lag: int, time: float) -> float:
+    """Or the nearest that is kept. The search starts where this lag's last one ended."""
     record = min(max(run.oldest_record, run.last_read[lag]), run.newest_record)
-    while record < run.newest_record and start_of(run, record + 1) <= sought:
+    while record < run.newest_record and start_of(run, record + 1) <= time:
         record += 1
-    while record > run.oldest_record and start_of(run, record) > sought:
+    while record > run.oldest_record and start_of(run, record) > time:
         record -= 1
     run.last_read[lag] = record
     return record
-
-
-@hot
-def part_of_record(run: Run, record: float, then: float) -> float:
-    """How far through its step the time is."""
-    head = read_burst(run.past, _place(run, record), 2)
-    return min(max((then - head[_START]) * head[_PACE], -FURTHEST), 1 + FURTHEST)
-
-
-@hot
-def pace_of_record(run: Run, record: float) -> float:
-    return run.past[_place(run, record) + _PACE]
-
-
-@hot
-def remembered(run: Run, name: float, record: float, x: float) -> float:
-    """As `path.interpolate`, with x a part of the record. A name is known by its number among those that are kept."""
-    if run.method == Method.MAP:
-        return read_burst(run.past, _first_term(run, record, name), 1)[0]
-    terms = _terms_of(run, record, name)
-    value = terms[DEGREE]
-    for k in INWARD:
-        value = multiply_add(value, 1 - x if k % 2 else x, terms[k])
-    return value
-
-
-def remembered_slope(run: Run, name: float, record: float, x: float) -> float:
-    """By x."""
-    terms = _terms_of(run, record, name)
-    value, slope = terms[DEGREE], 0.0
-    for k in INWARD:
-        slope = slope * (1 - x) - value if k % 2 else slope * x + value
-        value = multiply_add(value, 1 - x if k % 2 else x, terms[k])
-    return slope
-
-
-def sketched(run: Run, name: float, t: float) -> float:
-    """What the present step is taken to do, so far: by its sketch, or else by the last record carried on."""
-    return remembered(run, name, run.newest_record, part_of_record(run, run.newest_record, t))
-
-
-@hot
-def pull_of_present(run: Run, name: float, t: float, value: float, lag: float) -> float:
-    """A lag far below the step reads nearly the present, so it takes on a stage's departure from the sketch.
-
-    That is zero once the sketch is right. It lets the sketch settle at once, and a stiff term be stepped as one.
-    """
-    if run.short_lag > 0:
-        return (value - sketched(run, name, t)) * run.short_lag / (run.short_lag + lag)
-    return 0.0
 
 
 # Writing. Members side by side write their sketches together, as none needs its own once it has left the branch.

@@ -1,5 +1,6 @@
 """All that a run knows. Nothing is kept anywhere else, so a run can be left after any step, and resumed."""
 
+from modelspec.codegen.kernel.codes import WINDOW
 from modelspec.codegen.kernel.language import Flags, Routine, Rows, Scratch, Shared, Values, Wholes, shaped
 from modelspec.codegen.kernel.structure import Structure
 
@@ -137,6 +138,13 @@ class Past:
     era_end: Values = shaped("lag_count")
     last_era_end: Values = shaped("lag_count")
 
+    window_use: Scratch = shaped(1)
+    window_first: Scratch = shaped("lag_count")  # a record
+    window_end: Scratch = shaped("lag_count")  # a time
+    window_starts: Rows[Scratch] = shaped(WINDOW, "lag_count")
+    window_paces: Rows[Scratch] = shaped(WINDOW, "lag_count")
+    window_terms: Rows[Scratch] = shaped(8 * WINDOW, "read_count")
+
 
 class Rules:
     """Between stops each switch keeps its mode, a sign or a whole number, so that the rates are smooth."""
@@ -182,6 +190,7 @@ class Stepping:
     aim: float  # where the next step must end, if before the stop
     is_at_stop: bool
     was_rejected: bool
+    is_clear_of_bounds: bool  # as the stages of the last step show
     rate: Values = shaped("size")
     new_rate: Values = shaped("size")
     is_spent: Flags = shaped("switch_count")

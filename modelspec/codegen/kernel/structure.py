@@ -56,6 +56,10 @@ class Structure:
     remembered_sources: Wholes  # for each name that a delay reads, as in `targets`
     term_count: int  # for each of those, in a record of the past
     record_width: int
+    read_count: int  # of the pairs of a name and a lag
+    followed_reads: int  # the first so many are those of the rates and the levels
+    read_names: Wholes
+    read_lags: Wholes
 
     switch_count: int
     slider_count: int  # the first so many switches can hold the state on their threshold

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from modelspec.codegen.kernel import elementary, entries, past, probes, tables
+from modelspec.codegen.kernel import elementary, entries, probes, recall, tables
 from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.llvm.control import control_for
 from modelspec.codegen.llvm.instructions import Function, Module, Target, Value
+from modelspec.codegen.llvm.sources import source_of
 from modelspec.codegen.llvm.translator import Translator
 from modelspec.codegen.program import Listing, Program, Step, Unit
 from modelspec.model.series import GOLDEN, MIXERS
@@ -26,16 +27,12 @@ _OWN_FUNCTIONS = {
 _MOST_LITERALS = 300  # LLVM looks each up among all before it, so more go in a table of our own
 _BLOCK = 100  # steps
 _RUN = Value(Run, "%run")
-# These take the run. The first group also takes the number of a table or a lag.
-_LOOKUPS = {"entry": tables.entry, "row_at": tables.row_at, "record_at": past.record_at}
+_TABLE_FUNCTIONS = {"entry": tables.entry, "row_at": tables.row_at}
 _OF_THE_PAST = (
-    "reads_present",
-    "part_of_record",
-    "pace_of_record",
-    "remembered",
-    "remembered_slope",
-    "pull_of_present",
+    *(recall.reads_present, recall.record_at, recall.part_of_record, recall.pace_of_record),
+    *(recall.remembered, recall.remembered_slope, recall.pull_of_present),
 )
+_RECALLS = {function.__name__: function for function in _OF_THE_PAST}
 
 
 def kernel_module(target: Target) -> str:
@@ -127,9 +124,17 @@ class _ListingPrinter:
             case "return", value:
                 code.lines.append(f"ret {code.module.real} {self._value(value)}")
                 return ""
-            case _, (number,), *values if operation in _LOOKUPS:
-                return self._called(_LOOKUPS[operation], [_RUN, number], map(self._value, values))
+            case "entry" | "row_at", (table,), value:
+                return self._called(_TABLE_FUNCTIONS[operation], [_RUN, table], [self._value(value)])
+            case _ if operation in _RECALLS:
+                return self._recalled(_RECALLS[operation], operands)
         return self._applied(operation, [self._value(operand) for operand in operands])
+
+    def _recalled(self, function: Any, operands: Sequence[int]) -> str:
+        """The number of a lag or of a read is a step like any other, and is passed as an `int`."""
+        whole_count = list(source_of(function).kinds.values()).count(int)
+        numbers = [int(float(self._steps[operand][1])) for operand in operands[:whole_count]]
+        return self._called(function, [_RUN, *numbers], map(self._value, operands[whole_count:]))
 
     def _called(self, function: Any, first: Sequence[Any], values: Iterable[str]) -> str:
         arguments = [*first, *(Value(float, value) for value in values)]
@@ -153,8 +158,6 @@ class _ListingPrinter:
             return self._draw(*values)
         if operation in _OWN_FUNCTIONS and self._is_hot:
             return self._called(_OWN_FUNCTIONS[operation], [], values)
-        if operation in _OF_THE_PAST:
-            return self._called(getattr(past, operation), [_RUN], values)
         return code.call_c(operation, values)
 
     def _draw(self, stream: str, number: str) -> str:

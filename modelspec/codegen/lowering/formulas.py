@@ -159,15 +159,15 @@ class Formulas:
 
     def _earlier(self, lag: Expr) -> tuple[Term, Term]:
         """The time that it reads, and the record of the past which holds that. It is negative before the start."""
-        now, number = self(TIME), self._places.recollection.lags.index(lag)
-        then = now - self(lag)
-        return then, self.tape.write("record_at", (number,), now.index, then.index)
+        then = self(TIME) - self(lag)
+        return then, self.tape.apply("record_at", self._places.recollection.lags[lag], self(TIME), then)
 
     def _past(self, name: Symbol, lag: Expr, history: Expr | None = None) -> Term:
         tape, recollection, now = self.tape, self._places.recollection, self(TIME)
-        (then, record), number = self._earlier(lag), recollection.names[name]
+        (then, record), number = self._earlier(lag), recollection.reads[name, lag]
         is_map = self._places.model.kind == "map"
-        value = tape.apply("remembered", number, record, 0 if is_map else tape.apply("part_of_record", record, then))
+        part = 0 if is_map else tape.apply("part_of_record", recollection.lags[lag], record, then)
+        value = tape.apply("remembered", number, record, part)
         if self._places.table and self._places.variables[name][0] == "y":
             value += tape.apply("pull_of_present", number, now, self(name), self(lag))
         if name in self._stopped_at_zero:

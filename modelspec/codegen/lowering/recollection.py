@@ -1,8 +1,9 @@
 """What the delays of a model need a run to remember, and at which lags."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from sympy import Expr, Symbol
 
@@ -11,17 +12,22 @@ from modelspec.model import operators as op
 from modelspec.model.delays import Unfolder
 from modelspec.model.trees import nodes
 
+Item = TypeVar("Item")
 _HIGHEST_BREAK = 6  # a jump in a higher derivative hardly shows in a step of order 8
 _MOST_STOPS = 1000  # that the lags make from one jump. Error control sees to the breaks of higher order.
 
 
 @dataclass(frozen=True)
 class Recollection:
-    names: Mapping[Symbol, int]  # the number of each in a record of the past
-    first_places: Mapping[Symbol, int]  # among the constants, of its value at the start. A catch has none.
-    lags: tuple[Expr, ...]
-    followed_count: int  # the first so many are read by the rates and the triggers
+    """Its names, lags and reads each have their numbers. Those that the rates and the triggers use come first."""
+
+    names: Mapping[Symbol, int]
+    lags: Mapping[Expr, int]
+    reads: Mapping[tuple[Symbol, Expr], int]  # a name at a lag
+    followed_count: int  # of the lags
+    followed_reads: int
     lags_vary: bool
+    first_places: Mapping[Symbol, int]  # among the constants, of a name's value at the start. A catch has none.
 
     @property
     def highest_break(self) -> int:
@@ -34,19 +40,24 @@ class Recollection:
 def recollection_of(model: Model, unfolded: Unfolder, read: Sequence[Expr], places: Mapping[str, int]) -> Recollection:
     """Of a model and the formulas to be `read` in its runs, once they are `unfolded`."""
     if not unfolded.lags:
-        return Recollection({}, {}, (), 0, False)
+        return Recollection({}, {}, {}, 0, 0, False, {})
     triggers = [event.when for event in model.events if event.when is not None]
-    followed = dict.fromkeys(past.args[1] for past in _pasts_in(model.with_definitions(*model.dynamics(), *triggers)))
-    everything = [*(formula for _, formula in model.placed_formulas()), *read, *unfolded.lags]
-    names = dict.fromkeys(past.args[0] for past in _pasts_in(everything))
+    followed = _reads_in(model.with_definitions(*model.dynamics(), *triggers))
+    reads = [*followed, *_reads_in([*(formula for _, formula in model.placed_formulas()), *read, *unfolded.lags])]
     return Recollection(
-        names={name: number for number, name in enumerate(names)},
-        first_places={name: places[name.name] for name in names if name.name in places},
-        lags=tuple(followed | unfolded.lags),
-        followed_count=len(followed),
+        names=_numbered(name for name, _ in reads),
+        lags=_numbered([*(lag for _, lag in followed), *unfolded.lags]),
+        reads=_numbered(reads),
+        followed_count=len({lag for _, lag in followed}),
+        followed_reads=len(followed),
         lags_vary=not all(map(unfolded.is_constant, unfolded.lags)),
+        first_places={name: places[name.name] for name, _ in reads if name.name in places},
     )
 
 
-def _pasts_in(formulas: Sequence[Expr]) -> list[Expr]:
-    return [node for node in nodes(*formulas) if isinstance(node, op.Past)]
+def _reads_in(formulas: Sequence[Expr]) -> list[tuple[Symbol, Expr]]:
+    return [node.args[:2] for node in nodes(*formulas) if isinstance(node, op.Past)]
+
+
+def _numbered(items: Iterable[Item]) -> dict[Item, int]:
+    return {item: number for number, item in enumerate(dict.fromkeys(items))}

@@ -171,7 +171,7 @@ class _ProgramWriter:
 
     def _lags(self) -> Listing:
         formulas = Frozen(self._places)
-        return _listing("lags", formulas.tape, formulas.all_of(self._past.lags), checked=())
+        return _listing("lags", formulas.tape, formulas.all_of(list(self._past.lags)), checked=())
 
     @property
     def _timings(self) -> list[Expr]:
@@ -272,6 +272,10 @@ class _ProgramWriter:
             "highest_break": past.highest_break,
             "remembered_count": len(past.names),
             "remembered_sources": tuple(place if array == "y" else self._size + place for array, place in sources),
+            "read_count": len(past.reads),
+            "followed_reads": past.followed_reads,
+            "read_names": tuple(past.names[name] for name, _ in past.reads),
+            "read_lags": tuple(past.lags[lag] for _, lag in past.reads),
             "term_count": term_count,
             "record_width": RECORD_HEAD + term_count * len(past.names),
         }
