@@ -176,5 +176,6 @@ def _breakdown(model: Model, program: Program, run: Single, point: Point, index:
         return Failure(status, f"`{name}` blows up at {point.place(name)}", name)
     if run.ending == Halt.STUCK:
         return Failure(status, f"the rate of `{name}` reaches {figure:.3g} at {point.place(name)}{point.pole()}", name)
-    term = point.culprit(name, fatal_terms(model)) or f"the formula for `{name}`"
+    reader = ", with what it reads of the past," if model.has_delays else ""
+    term = point.culprit(name, fatal_terms(model)) or f"the formula for `{name}`{reader}"
     return Failure(status, f"{term} has no finite value at {point.place(name)}", name)

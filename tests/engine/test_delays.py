@@ -108,6 +108,18 @@ def test_a_delayed_yield_is_what_was_taken(load):
     assert final(run, "sold") == approx(0.75 * 2 + 0.25 * 2, rel=1e-10)
 
 
+def test_limits_are_taken_in_the_past(load):
+    run = load("""
+        states: {N: {initial: 1, history: 0}, fox: 0, saturated: 0}
+        equations:
+          N: 0
+          fox: delay(N*log(2/N), 1)
+          saturated: delay((1 - exp(-N))/N, 1)
+        simulation: {end: 2}
+    """).simulate()
+    assert final(run, "fox", "saturated") == approx([math.log(2), 2 - 1 / math.e])
+
+
 def test_a_narrow_peak_in_the_past_is_not_stepped_over(load):
     """An epidemic passes through in a moment, long before the lag reads it."""
     run = load("""

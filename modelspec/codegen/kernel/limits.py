@@ -1,7 +1,7 @@
 """Formulas such as x*y/(x + y) at x = y = 0, which floating point cannot evaluate but which have a limit.
 
-The variables are the states, then the time, then the parameters. Some of them move towards the point, along several
-paths, while each condition keeps the verdict that it has at the point.
+The variables are the states, the time, the parameters, and then each read of the past that is zero. Some of them move
+towards the point, along several paths, while each condition keeps the verdict that it has at the point.
 """
 
 from enum import IntEnum
@@ -70,6 +70,8 @@ def take_limits(run: Run, which: int, t: float, y: Values, modes: Values, out: V
     run.origin[run.size] = t
     for k in range(run.parameter_count):
         run.origin[run.size + 1 + k] = run.constants[run.first_parameter + k]
+    for read in range(run.read_count):
+        run.origin[_first_read(run) + read] = 0
     situation = _situation(run, modes, out, last) if which == Which.FLOWS else nan
     if situation != run.plain_situation or not _takes_deep_values(run, modes, out, last):
         _search(run, which, modes, out, first, last, situation)
@@ -139,15 +141,19 @@ def _takes_deep_values(run: Run, modes: Values, out: Values, last: int) -> bool:
     return are_finite(out, last)
 
 
-def _variable_count(run: Run) -> int:
+def _first_read(run: Run) -> int:
     return run.size + 1 + run.parameter_count
+
+
+def _variable_count(run: Run) -> int:
+    return _first_read(run) + run.read_count
 
 
 def _rank_movers(run: Run, movers: int) -> float:
     """Number the variables that move, from 0. The others get -1."""
     count = 0.0
     for v in range(_variable_count(run)):
-        is_zero, is_parameter = run.origin[v] == 0, v > run.size
+        is_zero, is_parameter = run.origin[v] == 0, v > run.size and v < _first_read(run)
         moves = is_zero and (movers == _Movers.ALL_ZEROS or not is_parameter)
         if movers == _Movers.THE_REST:
             moves = is_finite(run.origin[v]) and (is_parameter or not is_zero)
@@ -162,6 +168,9 @@ def _pace(rank: float, direction: float) -> float:
 
 
 def _set_parameters(run: Run, variables: Values) -> None:
+    """And what stands for the zeros of the past."""
+    for read in range(run.read_count):
+        run.near_zero[read] = variables[_first_read(run) + read]
     constants: Values = run.constants  # so that only this member's are written
     has_changed = False
     for k in range(run.parameter_count):

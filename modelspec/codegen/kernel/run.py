@@ -5,7 +5,7 @@ from modelspec.codegen.kernel.language import Flags, Routine, Rows, Scratch, Sha
 from modelspec.codegen.kernel.structure import Structure
 
 _MARGINS = "switch_count + slider_count + state_count + followed_count"
-_VARIABLES = "size + 1 + parameter_count"
+_VARIABLES = "size + 1 + parameter_count + read_count"
 
 
 class Routines:
@@ -137,6 +137,8 @@ class Past:
     era_start: Values = shaped("lag_count")
     era_end: Values = shaped("lag_count")
     last_era_end: Values = shaped("lag_count")
+
+    near_zero: Values = shaped("read_count")  # what a read gives in place of 0, on the way to a limit
 
     window_use: Scratch = shaped(1)
     window_first: Scratch = shaped("lag_count")  # a record

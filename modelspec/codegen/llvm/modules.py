@@ -74,7 +74,7 @@ class _ListingPrinter:
 
     def print(self, listing: Listing) -> None:
         code, real, self._steps = self._code, self._code.module.real, listing.steps
-        self._arrays |= {name: code.array(name) for name in ("constants", "first_constants", "seen")}
+        self._arrays |= {name: code.array(name) for name in ("constants", "first_constants", "near_zero", "seen")}
         numbers = [step[1] for step in listing.steps if step[0] == "number"]
         if len(numbers) > _MOST_LITERALS and not code.module.target.is_wasm:
             self._numbers = {text: place for place, text in enumerate(numbers)}

@@ -175,6 +175,7 @@ class Formulas:
         first_place = recollection.first_places.get(name)
         at_first = 0.0 if first_place is None else tape.load("first_constants", first_place)
         value = (record < 0).choose(at_first if history is None else self(history), value)
+        value = value.equals(0).choose(tape.load("near_zero", number), value)
         return tape.apply("reads_present", now, self(lag)).differs(0).choose(self(name), value)
 
     # Conditions and switches
