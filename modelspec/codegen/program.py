@@ -42,6 +42,7 @@ class Program:
     units: tuple[Unit, ...]
     places: Mapping[str, int]  # among the constants, of each parameter and of each state's initial value
     tables: tuple[tuple[float, ...], ...]
+    supplied: tuple[str, ...]  # the names of the tables that each member brings
     switch_texts: tuple[str, ...]
     lag_texts: tuple[str, ...]
 

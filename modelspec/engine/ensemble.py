@@ -85,6 +85,7 @@ def run_ensemble(
 ) -> Iterator[Finished]:
     """`points_at` gives the parameters and initial values of the members with these numbers, from 0 to `count`.
 
+    A table that is `op.Supplied` comes with them, by member and row.
     Each measure is read at the end of each run. Memory does not grow with `count`.
     """
     job, done = job_for(model, measures, marks.times, marks.formulas), 0
@@ -140,6 +141,8 @@ def _batches(
     values_each = (
         len(job.marks) * structure.marked_count + structure.reading_count + structure.size + structure.event_count
     )
+    if job.program.supplied:
+        values_each += sum(values.size for values in points_at(np.arange(1)).values())
     size = min(size, max(_VALUES_IN_BATCH // values_each, 64))
     for first in range(0, count, size):
         members = np.arange(first, min(first + size, count))

@@ -36,11 +36,16 @@ class Job:
 
 
 class Launch:
-    """`given` holds parameters, initial values and settings, with a number for each member. The twins come last."""
+    """`given` holds parameters, initial values and settings, with a number for each member. The twins come last.
+
+    It also holds each table that is `op.Supplied`, with a line for each member.
+    """
 
     def __init__(self, job: Job, given: Given, count: int, twins: int = 0) -> None:
         self._program, self._count, structure = job.program, count, job.program.structure
         self._stopped = threading.Event()
+        tables = [np.reshape(given[name], (count, -1)) for name in job.program.supplied]
+        given = {name: values for name, values in given.items() if name not in job.program.supplied}
         places = [name if isinstance(name, Setting) else job.program.places[name] for name in given]
         self._taken = np.zeros(1, dtype=np.int64)
         self.outcomes = np.zeros((1 + structure.state_count + structure.event_count, count))
@@ -55,6 +60,9 @@ class Launch:
             "given_count": len(places),
             "given_places": np.array(places, dtype=np.int64),
             "given": np.array(list(given.values()), dtype=float),
+            "supplied": np.hstack([np.empty((count, 0)), *tables]).ravel(),
+            "supplied_from": np.cumsum([0, *(table.shape[1] for table in tables)], dtype=np.int64),
+            "supplied_count": len(tables),
             "mark_count": len(job.marks),
             "marks": np.array(job.marks, dtype=float),
             "outcomes": self.outcomes,

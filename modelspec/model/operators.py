@@ -160,6 +160,13 @@ class Lookup(Tabulated):
     """The value in a row of the table."""
 
 
+class Supplied(Lookup):
+    """The value in a row of a table that each member of an ensemble brings, under its `word`.
+
+    A row outside that table reads as the nearest. Its own `table` only stands in, where a message needs a value.
+    """
+
+
 class Draw(Operator):
     """Uniform between 0 and 1, from a stream and the number of the draw."""
 

@@ -19,6 +19,9 @@ from modelspec.engine.batches import Batch, run_batch
 from modelspec.engine.compiling import KERNEL
 from modelspec.engine.jobs import job_for
 from modelspec.engine.trajectory import names_in_a_row
+from modelspec.model import TIME
+from modelspec.model import operators as op
+from modelspec.model.trees import substituted
 
 
 def outcomes_in(build, job, batch):
@@ -73,6 +76,16 @@ def test_a_fused_model_reads_its_inputs(spec, load, kind):
     )._model
     rows, _, _ = outcomes_in("fused", job_for(model, [Symbol("x")]), Batch({"x": np.arange(3.0)}, 3, 0))
     assert rows[0, -1] == approx(np.arange(3) + 2 + 3 + 97 * 0.5)
+
+
+@pytest.mark.parametrize("build", ["plain", "lanes", "fused"])
+def test_each_member_brings_its_own_table(load, build):
+    model = load("kind: map\nstates: {x: 0}\nequations: {x: x + t}\nsimulation: {end: 5}")._model
+    row = op.tabulated(op.Supplied, "own", (0.0,))(TIME)
+    job = job_for(model.rewritten(lambda formula: substituted(formula, {TIME: row})), [Symbol("x")])
+    table = np.arange(21.0 * 3).reshape(21, 3) ** 2
+    rows, _, _ = outcomes_in(build, job, Batch({"own": table}, 21, 0))
+    assert list(rows[0, -1]) == list(table @ [1, 1, 3])
 
 
 def test_a_run_can_be_left_after_any_step(load):

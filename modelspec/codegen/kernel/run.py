@@ -40,6 +40,10 @@ class Task:
     given_places: Wholes  # among the constants
     given: Shared  # by place, then member
 
+    supplied: Shared  # by member: its tables, one after another
+    supplied_from: Wholes  # where each of those starts, and lastly their length in all
+    supplied_count: int
+
     has_grid: int  # whether there is a row at each step. If not, there is one at each mark and at the end.
     mark_count: int
     marks: Shared

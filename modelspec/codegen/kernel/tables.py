@@ -1,4 +1,4 @@
-"""Reading the table of an input. Its numbers are data, so new ones compile nothing."""
+"""Reading the table of an input, or one that a member brings. The numbers are data, so new ones compile nothing."""
 
 from modelspec.codegen.kernel.language import floor, hot
 from modelspec.codegen.kernel.run import Run
@@ -11,6 +11,13 @@ def _last_row(run: Run, table: int) -> int:
 def entry(run: Run, table: int, row: float) -> float:
     """A row outside the table reads as the nearest."""
     return run.tables[run.tables_from[table] + min(max(0.0, row), _last_row(run, table))]
+
+
+@hot
+def supplied_entry(run: Run, table: int, row: float) -> float:
+    first, beyond = run.supplied_from[table], run.supplied_from[table + 1]
+    own = max(run.member, 0) * run.supplied_from[run.supplied_count]  # a lane without a member reads too
+    return run.supplied[own + min(max(first, first + row), beyond - 1)]
 
 
 @hot

@@ -27,7 +27,7 @@ _OWN_FUNCTIONS = {
 _MOST_LITERALS = 300  # LLVM looks each up among all before it, so more go in a table of our own
 _BLOCK = 100  # steps
 _RUN = Value(Run, "%run")
-_TABLE_FUNCTIONS = {"entry": tables.entry, "row_at": tables.row_at}
+_TABLE_FUNCTIONS = {"entry": tables.entry, "row_at": tables.row_at, "supplied_entry": tables.supplied_entry}
 _OF_THE_PAST = (
     *(recall.reads_present, recall.record_at, recall.part_of_record, recall.pace_of_record),
     *(recall.remembered, recall.remembered_slope, recall.pull_of_present),
@@ -124,7 +124,7 @@ class _ListingPrinter:
             case "return", value:
                 code.lines.append(f"ret {code.module.real} {self._value(value)}")
                 return ""
-            case "entry" | "row_at", (table,), value:
+            case "entry" | "row_at" | "supplied_entry", (table,), value:
                 return self._called(_TABLE_FUNCTIONS[operation], [_RUN, table], [self._value(value)])
             case _ if operation in _RECALLS:
                 return self._recalled(_RECALLS[operation], operands)

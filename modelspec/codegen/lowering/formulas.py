@@ -44,6 +44,7 @@ class Places:
     switches: Mapping[int, int]  # from a switch's number in the table to its place among the modes
     recollection: Recollection
     tables: dict[type, int] = field(default_factory=dict)  # numbered as they are met
+    supplied: dict[str, int] = field(default_factory=dict)  # likewise
 
     def switch_of(self, node: Expr) -> int | None:
         switch = self.table.find(node) if self.table else None
@@ -137,6 +138,9 @@ class Formulas:
 
     def _function(self, node: Expr, arguments: list[Term]) -> Term:
         tape, x = self.tape, arguments[0]
+        if isinstance(node, op.Supplied):
+            supplied = self._places.supplied
+            return tape.write("supplied_entry", (supplied.setdefault(node.word, len(supplied)),), x.index)
         if isinstance(node, op.Lookup):
             return (x >= 0).choose(self._in_table("entry", node, x), math.nan)
         if isinstance(node, op.Position):  # as `model.series.position`

@@ -4,7 +4,7 @@ from modelspec.codegen.lowering.tape import Tape, Term, operands_of, renumbered
 from modelspec.codegen.program import Listing
 
 _TRUTHS = ("<", "<=", "==", "!=", "and", "or", "xor", "negation")  # a constant holds only a number
-_NEVER_FIXED = ("time", "store", "return", "record_at")
+_NEVER_FIXED = ("time", "store", "return", "record_at", "supplied_entry")
 
 
 class Hoister:

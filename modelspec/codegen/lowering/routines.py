@@ -131,7 +131,9 @@ class _ProgramWriter:
         tables = tuple(tuple(kind.table.tolist()) for kind in self._places.tables)  # type: ignore[attr-defined]
         units = (hot, *(_unit(listings, is_hot=False) for listings in cold))
         switches, lags = tuple(s.text for s in self._switches), tuple(written(folded(x)) for x in self._past.lags)
-        return Program(structure, units, self._parameters | self._initial, tables, switches, lags)
+        return Program(
+            structure, units, self._parameters | self._initial, tables, tuple(self._places.supplied), switches, lags
+        )
 
     # Routines
 
