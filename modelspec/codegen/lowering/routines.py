@@ -23,6 +23,7 @@ from modelspec.codegen.lowering.tape import Number, Tape, Term
 from modelspec.codegen.program import Listing, Program, Unit
 from modelspec.codegen.switch_table import Switch, SwitchTable, table_for
 from modelspec.model import Model
+from modelspec.model import operators as op
 from modelspec.model.delays import Unfolder, folded
 from modelspec.model.printing import written
 from modelspec.model.trees import needed, nodes
@@ -91,6 +92,9 @@ class _ProgramWriter:
         self._past = recollection_of(model, unfolded, read, self._parameters | self._initial)
         self._delayed = set(table.among(unfolded.delayed_parts)) if table else set()
         self._places = Places(model, variables, table, {s.number: k for k, s in enumerate(self._switches)}, self._past)
+        for node in nodes(*(definition.formula for definition in model.with_role("random"))):
+            if isinstance(node, op.Supplied):  # a member brings its draws, whether they are read or not
+                self._places.supplied.setdefault(node.word, len(self._places.supplied))
         self._overridable: list[Overridable] = []
         self._not_finite = set(declared_not_finite(model))
 
