@@ -10,13 +10,14 @@ from importlib.resources import files
 from itertools import groupby
 
 _MACHINERY = "modelspec.codegen.standalone.machinery"
-_PARTS = ("course", "events", "steps", "flow", "bounds", "comparing", "switches", "sliding", "limits", "command")
+_PARTS = ("course", "events", "queueing", "steps", "flow", "bounds", "comparing", "switches", "sliding", "limits")
+_FOR_DELAYS = ("delays", "kept_past", "delayed_course", "delayed_flow")
 _FOR_ARRAYS = ("indexed", "flattening", "array_course", "sparse", "array_switches", "array_limits", "duals")
 # In the order of the file. The first stands above the model, which declares its dimensions with it.
 MODULES = (
     *(f"{_MACHINERY}.{part}" for part in ("dimensions", "arrays")),
     "modelspec.model.decimals",
-    *(f"{_MACHINERY}.{part}" for part in (*_PARTS, *_FOR_ARRAYS)),
+    *(f"{_MACHINERY}.{part}" for part in (*_PARTS, *_FOR_DELAYS, "command", *_FOR_ARRAYS, "array_delays")),
 )
 _PROMISED = ("rates", "jacobian", "outputs", "SimulationError")
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from sympy import Expr, S
 
 from modelspec.codegen.standalone.assembly import globals_in_body
+from modelspec.codegen.standalone.delaying import deepest_nesting, delays_read_now, has_constant_lags
 from modelspec.codegen.standalone.layout import note, returned, wrapped
 from modelspec.codegen.standalone.listing import Entry, EventFamily, Listing
 from modelspec.codegen.standalone.names import string_literal
@@ -15,7 +16,9 @@ from modelspec.codegen.standalone.spelling import Spelling
 from modelspec.codegen.standalone.statements import Statements
 from modelspec.model import Model
 from modelspec.model.arrays import Dimension, Index, array_name
+from modelspec.model.delays import delays_in
 from modelspec.model.records import Input
+from modelspec.model.trees import needed
 from modelspec.symbolic.calculus import Calculus, interior_meanings, net_rates
 from modelspec.symbolic.forms import Arranger, canonical
 
@@ -54,8 +57,7 @@ class Bodies:
         return self._names.actions[f"{event.name} {part}"]
 
     def actions(self) -> list[str]:
-        parts = ((event, part) for event in self._listing.events for part in ("harvest", "set"))
-        return [self.action(event, part) for event, part in parts if getattr(event, part)]
+        return [self.action(event, part) for event in self._listing.events for part in event.actions]
 
     # Functions of the parameters
 
@@ -79,7 +81,7 @@ class Bodies:
 
     def _event(self, event: EventFamily) -> str:
         indices = {self.plain.value(index): self._write.listed([index.dimension]) for index in event.indices}
-        keys = {part: self.action(event, part) for part in ("harvest", "set") if getattr(event, part)}
+        keys = {part: self.action(event, part) for part in event.actions}
         if indices:
             bound = ", ".join(f"{index}={index}" for index in indices)
             keys = {part: f"partial({action}, {bound})" for part, action in keys.items()}
@@ -89,8 +91,9 @@ class Bodies:
         keys |= {} if event.record.is_persistent else {"persistent": "False"}
         keys |= {"values": '"trigger"'} if event.record.reads_at_trigger else {}
         options = "".join(f", {key}={code}" for key, code in keys.items())
+        kind = "QueuedEvent" if event.after or event.priority else "Event"
         if not indices:
-            return f"Event({string_literal(event.name)}{options})"
+            return f"{kind}({string_literal(event.name)}{options})"
         labels = ",".join(
             f"{{{self._write.listed([own.dimension])}.label({self.plain.value(own)})}}"
             if own in event.indices
@@ -99,7 +102,7 @@ class Bodies:
         )
         loops = "".join(f" for {index} in {dimension}.indices" for index, dimension in indices.items())
         name = string_literal(f"{event.name.replace('{', '{{').replace('}', '}}')}[{labels}]")
-        return f"*(Event(f{name}{options}){loops})"
+        return f"*({kind}(f{name}{options}){loops})"
 
     def _of_constants(self, formulas: Iterable[Expr], lines: list[str], result: str) -> str:
         steps = self._write.definitions(formulas, self.plain) if self._model.notation.dimensions else []
@@ -130,7 +133,9 @@ class Bodies:
         return self._of_state(self._needs.landmarks, self.watched, [], calls)
 
     def slopes(self) -> str:
-        model, meanings = self._model, interior_meanings(self._model)
+        meanings = interior_meanings(model := self._model)
+        if self._needs.has_past:  # only in what the rates do not read
+            meanings = {name: meanings[name] for name in needed(model.dynamics(), meanings)}
         calculus, arrange = Calculus(dict(zip(meanings, canonical(meanings.values()), strict=True))), Arranger(model)
         entries = {
             f"({string_literal(row.name)}, {string_literal(column.name)})": arrange(slope)
@@ -140,6 +145,39 @@ class Bodies:
         }
         result = returned({key: self.plain.value(slope) for key, slope in entries.items()})
         return self._of_state(list(entries.values()), self.plain, [], result)
+
+    # Delays
+
+    def delayed(self) -> dict[str, Entry]:
+        """By the name of its function."""
+        return {self._names.delayed[source]: entry for source, entry in self._listing.delayed.items()}
+
+    def dimensions_of(self, delayed: Entry) -> str:
+        is_name = delayed.formulas[0].is_Symbol
+        return self._write.listed(self._listing.dimensions(delayed.name) if is_name else delayed.dimensions)
+
+    def earlier(self, entries: Sequence[Entry], purpose: str) -> str:
+        """As `body`. The solver meets the landmarks of these formulas at their own time."""
+        formulas = [formula for entry in entries for formula in entry.formulas]
+        marks = list(dict.fromkeys(mark for own in formulas for mark in self._needs.earlier_landmarks.get(own, ())))
+        lines, values = self._write.values(entries, purpose, self.watched, self.watched.value)
+        lines += [f"{self.watched.value(mark)}  # a landmark, so that no step passes a narrow peak" for mark in marks]
+        return self._of_state([*formulas, *marks], self.watched, lines, returned(values))
+
+    def delays(self) -> str:
+        delays = delays_read_now(*self._listing.expressions)
+        return self._of_state(delays, self.watched, [], "\n".join(f"    {self.watched.value(own)}" for own in delays))
+
+    def has_constant_lags(self) -> bool:
+        return has_constant_lags(self._model)
+
+    def deepest_nesting(self) -> int:
+        return deepest_nesting(self._model)
+
+    def has_delayed_rates(self) -> bool:
+        return bool(self._needs.has_past and delays_in(*self._model.with_definitions(*self._model.dynamics())))
+
+    # Shared steps
 
     def _of_state(
         self,

@@ -7,13 +7,16 @@ from typing import TypeVar
 
 from sympy import Add, Expr, Mul, S, Symbol
 
+from modelspec.codegen.standalone.delaying import source_of
 from modelspec.model import Assignment, Definition, Event, Model
 from modelspec.model.arrays import Dimension, Index, Label, Reduction, Rule, array_name, element_name
+from modelspec.model.delays import delays_in
 from modelspec.model.records import Quantity
-from modelspec.model.trees import as_written, needed, reciprocal
+from modelspec.model.trees import as_written, needed, reciprocal, symbols_in
 
 _Named = TypeVar("_Named", bound=Quantity | Assignment)
 _TIMES = {"every": "every", "first": "from", "until": "until"}  # the keys of an `Event`, and the spec's
+ACTIONS = ("harvest", "set", "after", "priority")  # the keys that are functions of the state
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,12 @@ class EventFamily:
     at: tuple[Expr, ...]
     harvest: tuple[Entry, ...]
     set: tuple[Entry, ...]
+    after: tuple[Entry, ...]  # one entry or none, as with the next
+    priority: tuple[Entry, ...]
+
+    @property
+    def actions(self) -> dict[str, tuple[Entry, ...]]:
+        return {part: getattr(self, part) for part in ACTIONS if getattr(self, part)}
 
     @property
     def indices(self) -> tuple[Index, ...]:
@@ -66,7 +75,7 @@ class EventFamily:
     @property
     def expressions(self) -> list[Expr]:
         """All of them, with the subscripts."""
-        lines = [line for entry in (*self.harvest, *self.set) for line in entry.lines]
+        lines = [line for entries in self.actions.values() for entry in entries for line in entry.lines]
         own = [*([] if self.when is None else [self.when]), *self.times.values(), *self.at]
         return own + [part for line in lines for part in (*line.subscripts, line.formula)]
 
@@ -83,11 +92,14 @@ class Listing:
         self.definitions = [self._definition(name, own) for name, own in _firsts(model.definitions)]
         self.settings = {key: self._formula(f"simulation.{key}", own) for key, own in model.simulation.numbers.items()}
         self.events = list(self._families())
+        self.history = [self._entry(name, f"{name}.history", s.history) for name, s in _firsts(model.states, "history")]
+        sources = dict(map(source_of, delays_in(*self.expressions)))
+        self.delayed = {source: self._delayed(source, subscripts) for source, subscripts in sources.items()}
 
     @property
     def expressions(self) -> list[Expr]:
         sections = (self.parameters, self.initial, self.minimum, self.equations, self.harvest, self.definitions)
-        lines = [line for section in sections for entry in section for line in entry.lines]
+        lines = [line for section in (*sections, self.history) for entry in section for line in entry.lines]
         own = [part for line in lines for part in (*line.subscripts, line.formula)]
         return [*own, *self.settings.values(), *(part for event in self.events for part in event.expressions)]
 
@@ -98,6 +110,14 @@ class Listing:
         names = {array_name(symbol.name) for symbol in needed(roots, model.defined)}
         entries = (*self.equations, *self.harvest, *triggers, *(own for own in self.definitions if own.name in names))
         return [formula for entry in entries for formula in entry.formulas]
+
+    def with_definitions(self, formulas: Sequence[Expr]) -> list[Expr]:
+        meanings = {entry.symbol: entry.formulas for entry in self.definitions}
+        meanings |= {Symbol(f"yield_{entry.name}"): entry.formulas for entry in self.harvest}
+        found = list(formulas)
+        for formula in found:
+            found += (own for name in symbols_in(formula) for own in meanings.pop(name, ()))
+        return found
 
     def dimensions(self, name: str) -> tuple[Dimension, ...]:
         return self._notation.arrays[name].dimensions if name in self._notation.arrays else ()
@@ -139,6 +159,12 @@ class Listing:
         )
         return Entry(name, self.dimensions(name), (*self._lines(f"{name}.mean"), *middles), definition)
 
+    def _delayed(self, source: Expr, subscripts: tuple[Expr, ...]) -> Entry:
+        """A name is returned as it is, even that of an array."""
+        if source.is_Symbol:
+            return Entry(source.name, (), (Line((), source),))
+        return Entry("value", tuple(index.dimension for index in subscripts), (Line(subscripts, source),))
+
     def _families(self) -> Iterator[EventFamily]:
         for _, events in groupby(self._model.events, key=lambda event: array_name(event.name)):
             members = list(map(self._event, events))
@@ -167,6 +193,9 @@ class Listing:
         def entries(part: str, changes: Iterable[Assignment]) -> tuple[Entry, ...]:
             return tuple(self._entry(name, f"{place}.{part}.{name}", own.formula) for name, own in _firsts(changes))
 
+        def single(part: str, flat: Expr | None) -> tuple[Entry, ...]:
+            return () if flat is None else (Entry(part, (), (Line((), self._formula(f"{place}.{part}", flat)),)),)
+
         given = {key: time for key in _TIMES if (time := getattr(event, key)) is not None}
         return EventFamily(
             name=event.name,
@@ -177,6 +206,8 @@ class Listing:
             at=tuple(self._formula(f"{place}.at.{k}", time) for k, time in enumerate(event.at)),
             harvest=entries("harvest", event.harvest),
             set=entries("set", event.set),
+            after=single("after", event.after),
+            priority=single("priority", event.priority),
         )
 
 
@@ -243,12 +274,12 @@ def _as_one(members: Sequence[EventFamily], key: tuple[Expr, ...]) -> EventFamil
 
     when = None if first.when is None else next(parts)  # in the order of `expressions`
     times, at = {key: next(parts) for key in first.times}, tuple(next(parts) for _ in first.at)
-    harvest, changes = entries(first.harvest), entries(first.set)
-    return EventFamily(array_name(first.name), key, first.record, when, times, at, harvest, changes)
+    actions = {part: entries(getattr(first, part)) for part in ACTIONS}
+    return EventFamily(array_name(first.name), key, first.record, when, times, at, **actions)
 
 
 def _outline(event: EventFamily) -> tuple[object, ...]:
     """All but its formulas."""
-    changes = [[(entry.name, len(entry.lines)) for entry in part] for part in (event.harvest, event.set)]
+    changes = [[(entry.name, len(entry.lines)) for entry in getattr(event, part)] for part in ACTIONS]
     flags = (event.record.at_start, event.record.is_persistent, event.record.reads_at_trigger)
     return event.when is None, list(event.times), len(event.at), changes, flags

@@ -1,6 +1,6 @@
 """Which machinery a model can need."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 
@@ -8,12 +8,14 @@ import sympy
 from sympy import Expr, Mul, S, Symbol
 
 from modelspec.codegen.fragile import owned_formulas
+from modelspec.codegen.standalone.delaying import sketch_of
 from modelspec.codegen.standalone.listing import Listing
 from modelspec.codegen.standalone.watching import Watched
 from modelspec.codegen.switch_table import SwitchTable, table_for
 from modelspec.model import TIME, Model
 from modelspec.model import operators as op
 from modelspec.model.arrays import Element
+from modelspec.model.delays import delays_in
 from modelspec.model.trees import as_written, dependents, is_reciprocal, needed, nodes, symbols_in
 from modelspec.symbolic.calculus import interior_meanings
 
@@ -28,6 +30,8 @@ class xlogy(sympy.Function):  # type: ignore[misc]
 class Needs:
     switches: Watched | None  # those that the solver watches, if there are any
     landmarks: tuple[Expr, ...]
+    earlier_landmarks: Mapping[Expr, tuple[Expr, ...]]  # those of each delayed formula and each history
+    has_past: bool  # whether any formula has a delay
     can_slide: bool
     has_edges: bool  # whether any formula compares or rounds
     has_limits: bool
@@ -35,19 +39,27 @@ class Needs:
 
 
 def needs_of(model: Model, listing: Listing) -> Needs:
+    has_past = bool(listing.delayed)
+    lags = [delay.args[1] for delay in delays_in(*model.with_definitions(*model.dynamics()))]
+    model = sketch_of(model) if has_past else model
     table = table_for(model)
     landmarks = tuple(mark for mark in table.landmarks if not isinstance(mark, op.Comparison)) if table else ()
-    watched = Watched(model, table) if table else None
-    if watched and landmarks and model.notation.dimensions:
+    watched = Watched(model, table, has_past) if table else None
+    if watched and landmarks and (model.notation.dimensions or has_past):
         landmarks = watched.landmarks(listing.watched_formulas())
+    earlier = [*listing.delayed, *(formula for entry in listing.history for formula in entry.formulas)]
+    marked = {x: watched.landmarks(listing.with_definitions([x])) for x in earlier} if watched and has_past else {}
     in_rates = _switches(model, table, *model.dynamics())
+    jumps = [switch for switch in in_rates if not isinstance(switch, op.KINKS)]
     in_triggers = _switches(model, table, *(event.when for event in model.events if event.when is not None))
     moving = dependents(variables_of(model) - {TIME}, model.defined)
     as_listed = listing.expressions if model.notation.dimensions else []  # with what indices alone decide
     return Needs(
-        switches=watched if in_rates or in_triggers or landmarks else None,
+        switches=watched if in_rates or in_triggers or landmarks or has_past else None,
         landmarks=landmarks,
-        can_slide=any(not isinstance(x, op.KINKS) and not moving.isdisjoint(symbols_in(x)) for x in in_rates),
+        earlier_landmarks=marked,
+        has_past=has_past,
+        can_slide=bool(table) and not moving.isdisjoint(symbols_in(*jumps, *lags)),
         has_edges=any(isinstance(node, op.SWITCHES) for node in nodes(*_authors_formulas(model), *as_listed)),
         has_limits=_has_limits(model),
         is_proportional=_is_proportional(model),
@@ -66,6 +78,7 @@ def _authors_formulas(model: Model) -> Iterator[Expr]:
     yield from (*(parameter.value for parameter in model.parameters), *model.simulation.numbers.values())
     yield from (formula for state in model.states for formula in (state.initial, state.minimum))
     yield from (f for e in model.events for f in (e.when, e.every, e.first, e.until, *e.at) if f is not None)
+    yield from (f for e in model.events for f in (e.after, e.priority) if f is not None)
 
 
 def _is_proportional(model: Model) -> bool:

@@ -6,6 +6,7 @@ from sympy import Add, Expr, S, Symbol
 from sympy.printing.numpy import NumPyPrinter
 
 from modelspec.codegen.small_values import without_cancellation
+from modelspec.codegen.standalone.delaying import source_of
 from modelspec.codegen.standalone.names import string_literal
 from modelspec.codegen.standalone.needs import Needs, variables_of, with_xlogy
 from modelspec.codegen.switch_table import in_pairs
@@ -38,7 +39,7 @@ class NumpyPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
         self._names, self._has_edges, self._is_map = names, needs.has_edges, model.kind == "map"
         self._table = needs.switches if watches else None
         # An array is worked out whole, and so with elements whose switches nothing watches.
-        is_probed = self._table and (needs.can_slide or model.notation.arrays)
+        is_probed = self._table and (needs.can_slide or model.notation.arrays or needs.has_past)
         probed = dependents(variables_of(model), model.defined) if is_probed else set()
         self._probed = {Symbol(array_name(symbol.name)) for symbol in probed}
 
@@ -115,6 +116,11 @@ class NumpyPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
         arguments += [] if node.condition is None else [f"where={self.condition(node.condition)}"]
         return f"{node.word}_over({', '.join(arguments)}{', watch=watch' * self.is_watched(node)})"
 
+    def _delay(self, delay: Expr) -> str:
+        source, subscripts = source_of(delay)
+        arguments = [self._names["earlier", source], self.value(delay.args[1]), *map(self.subscript, subscripts)]
+        return f"delay({', '.join(arguments)})"
+
     def lookup(self, formula: op.Lookup, dimensions: str = "") -> str:
         """Of one element's table or, with its `dimensions`, of its whole array's."""
         (row,) = formula.args
@@ -158,6 +164,8 @@ class NumpyPrinter(InfixPrinter, NumPyPrinter):  # type: ignore[misc]
     def _print_Function(self, formula: Expr) -> str:
         if isinstance(formula, op.Lookup):
             return self.lookup(formula)
+        if isinstance(formula, op.Delay):
+            return self._delay(formula)
         if isinstance(formula, Element):
             return f"{self.value(formula.array)}[{', '.join(map(self.subscript, formula.subscripts))}]"
         if isinstance(formula, Reduction):

@@ -7,6 +7,7 @@ from sympy import Expr, S, Symbol
 
 from modelspec.codegen.standalone.assembly import globals_in_body
 from modelspec.codegen.standalone.assigning import assignments
+from modelspec.codegen.standalone.delaying import read_now
 from modelspec.codegen.standalone.layout import note
 from modelspec.codegen.standalone.listing import Entry, Listing, own_indices
 from modelspec.codegen.standalone.names import string_literal
@@ -30,7 +31,7 @@ class Statements:
         self._stocks = {f"yield_{own.name}": (own, growth[own.name], least[own.name]) for own in listing.harvest}
         # Without dimensions, a constant is one expression, with its definitions written out.
         self._inlined = {} if model.notation.dimensions else model.defined
-        defined = {entry.symbol: self._formulas_of(entry) for entry in listing.definitions}
+        defined = {entry.symbol: list(map(read_now, self._formulas_of(entry))) for entry in listing.definitions}
         given = {entry.symbol: entry.formulas for entry in listing.parameters}
         self._order, stages = Ordering(model, defined), Ordering(model, given | defined).stages(given)
         self._constant_stages = [stage for stage in stages if stage.symbols[0] not in self._inlined]
@@ -59,7 +60,8 @@ class Statements:
         return lines, values
 
     def definitions(self, formulas: Iterable[Expr], printer: NumpyPrinter, with_means: bool = False) -> list[str]:
-        return [line for stage in self._order.stages(formulas) for line in self._stage(stage, printer, with_means)]
+        stages = self._order.stages(map(read_now, formulas))
+        return [line for stage in stages for line in self._stage(stage, printer, with_means)]
 
     def _stage(self, stage: Stage, printer: NumpyPrinter, with_means: bool = False) -> Iterator[str]:
         entries = [self._entries[symbol] for symbol in stage.symbols]

@@ -12,6 +12,7 @@ STATES: tuple[str, ...]
 HARVESTED: tuple[str, ...]
 OUTPUTS: tuple[str, ...]
 PARAMETERS: tuple[str, ...]  # as the spec spells them, in the order of the attributes of `p`
+LAGS_ARE_CONSTANT: bool  # only if the spec has delays, as with `history` and `delays`
 
 def parameters(set: Mapping[str, Any] | None = None) -> SimpleNamespace: ...
 def initial_state(p: SimpleNamespace) -> dict[str, float]: ...
@@ -24,4 +25,6 @@ equations: Callable[..., dict[str, Any]]
 harvest: Callable[..., dict[str, Any]]
 named_values: Callable[..., dict[str, Any]]
 triggers: Callable[..., dict[str, Any]]
+history: Callable[..., dict[str, Any]]
+delays: Callable[..., object]
 slopes: Callable[..., dict[tuple[str, str], Any]]
