@@ -78,7 +78,6 @@ def _authors_formulas(model: Model) -> Iterator[Expr]:
     yield from (*(parameter.value for parameter in model.parameters), *model.simulation.numbers.values())
     yield from (formula for state in model.states for formula in (state.initial, state.minimum))
     yield from (f for e in model.events for f in (e.when, e.every, e.first, e.until, *e.at) if f is not None)
-    yield from (f for e in model.events for f in (e.after, e.priority) if f is not None)
 
 
 def _is_proportional(model: Model) -> bool:

@@ -22,8 +22,8 @@ def delay_by_element(deepest: int, formulas: Any, lag: Any, *subscripts: Any) ->
     axes = np.shape(lag)[:-1]
     lags = np.broadcast_to(lag, (*axes, prod(cases))).reshape(prod(axes), *cases)
     watch = here.watch and EachLag(here.watch, lags.shape)
-    values = [np.broadcast_to(own, lags.shape) for own in delayed_values(formulas, lags, replace(here, watch=watch))]
-    array = Indexed(*dimensions, values=np.reshape(values, (*map(len, dimensions), prod(axes), prod(cases))))
+    values = delayed_values(formulas, lags, replace(here, watch=watch))
+    array = Indexed(*dimensions, values=np.reshape(values, (*map(len, dimensions), prod(axes), -1)))
     places, exists = array.locate(subscripts) if dimensions else ((), True)
     return np.where(exists, array.values[*places, np.arange(prod(axes)).reshape(axes)], np.nan)
 
@@ -36,8 +36,10 @@ class EachLag(Frozen):
         self.modes, self.levels, self.kinds = watch.modes, watch.levels, watch.kinds
 
     def mode(self, level: Any, kind: str) -> Any:
-        rows = np.broadcast_to(level, self.shape)
-        return np.array([np.broadcast_to(self.watch.mode(row, kind), row.shape) for row in rows])
+        modes = np.empty(self.shape)
+        for k, row in enumerate(np.broadcast_to(level, self.shape)):
+            modes[k] = self.watch.mode(row, kind)
+        return modes
 
     def replay(self, first: int, shape: Shape, where: Shape) -> Frozen:
         return Frozen(self.watch.replay(first, shape[1:], where[1:]).modes[where[0] :: self.shape[0]])

@@ -9,13 +9,14 @@ from modelspec.codegen.standalone.machinery.arrays import Array, stacked
 from modelspec.codegen.standalone.machinery.delayed_course import DelayedCourse
 from modelspec.codegen.standalone.machinery.flow import Path
 from modelspec.codegen.standalone.machinery.kept_past import NODES
-from modelspec.codegen.standalone.machinery.model import delays
+from modelspec.codegen.standalone.machinery.model import LAGS_ARE_CONSTANT, delays
 from modelspec.codegen.standalone.machinery.switches import PROBE, ROUNDING, Choosing, Frozen, SwitchedFlow, finite_part
 
-# The order of a break is that of the first derivative that jumps there. A lag carries it forward one order higher.
-HIGHEST_ORDER = 5  # beyond which error control is enough
-MOST_ECHOES = 500  # of one break. With many lags, fewer orders are followed.
+# Each lag carries a break forward, as one of the next generation, which is smoother by one derivative.
+LAST_GENERATION = 5  # after which error control is enough
+MOST_ECHOES = 500  # stops from one break. With many lags, fewer generations are followed.
 MOST_DRAFTS = 8  # of a step that is longer than a lag, before it is halved
+MOST_READ = 4  # steps of the past in one step, which so cannot pass over a narrow peak
 AT_REST = 1e-6  # a level that stays this near its threshold, relative to its terms, was held there by a slide
 
 
@@ -43,7 +44,8 @@ class DelayedFlow(SwitchedFlow):
         self.past, self.reach = course.past, 0.0
         super().__init__(course, **watched)
         self.is_delay, self.largest_yet = self.kinds == "piece", abs(course.y)
-        self.orders, self.slid = {course.start: 0}, dict[float, Array]()  # for each break, and the piece after it
+        self.generations = dict[float, int]()  # of each break, by its time
+        self.slid = dict[float, Array]()  # the states that slide in the piece after it
 
     # Steps
 
@@ -59,6 +61,9 @@ class DelayedFlow(SwitchedFlow):
     def step(self, stop: float, longest: float = np.inf) -> tuple[float, Array, Path]:
         """A step that is longer than a lag reads itself. It is taken again until it agrees with what it read."""
         course, past = self.course, self.past
+        longest = min(longest, self.room())
+        if self.solver is not None:
+            self.solver.max_step = longest
         h = min(self.h, stop - course.t, longest)
         for _ in range(MOST_DRAFTS):
             self.reach, past.shortest = h / 4, np.inf
@@ -74,14 +79,23 @@ class DelayedFlow(SwitchedFlow):
             self.h, self.solver = h, None
         return self.step(stop, h / 2)
 
+    def room(self) -> float:
+        t, y = self.course.t, self.course.y
+        if LAGS_ARE_CONSTANT:
+            times = self.read_times + (t - self.since) + 1j * PROBE
+        else:
+            moved = y + 1j * PROBE * finite_part(self.velocity(t, y))
+            times = np.array(self.levels(t + 1j * PROBE, moved, self.modes[:, 0]), dtype=complex)
+        return self.past.room_from(times.real[self.is_delay], times.imag[self.is_delay] / PROBE, MOST_READ)
+
     def follow(self, t: float, y: Array, path: Path, is_stop: bool) -> None:
-        course, self.is_smooth = self.course, True
+        course, self.has_jumped = self.course, False
         if self.past.fault:
             times = course.t + (t - course.t) * NODES
             course.check_lags(times, np.maximum(path(times), course.lower[:, None]))
         self.largest_yet = np.maximum(self.largest_yet, abs(y))
         super().follow(t, y, path, is_stop)
-        if self.is_smooth:
+        if not self.has_jumped:
             self.past.draft_as_before()
 
     # Breaks
@@ -90,37 +104,34 @@ class DelayedFlow(SwitchedFlow):
         course, past, self.reach = self.course, self.past, 0
         y, versions, held, modes = course.y, len(past.versions), self.held, getattr(self, "modes", None)
         super().settle()
-        if modes is None or (course.y != y).any() or len(past.versions) > versions:
-            order = 0
-        else:
-            order = 1 if modes.shape != self.modes.shape or (held != self.held).any() else self.order_since(modes)
-        self.is_smooth = order > 1
-        if order <= self.highest_order():
-            self.add_break(order)
-            self.choose()
+        self.has_jumped = bool((course.y != y).any()) or len(past.versions) > versions
+        if modes is None or self.has_jumped or modes.shape != self.modes.shape or (held != self.held).any():
+            self.add_break(0)
+        elif self.is_followed(generation := self.generation_since(modes)):
+            self.add_break(generation)
 
-    def order_since(self, modes: Array) -> int:
-        """Of the break that the rates have here, as their modes have changed."""
-        orders = [HIGHEST_ORDER + 1]
-        for k in np.flatnonzero(abs(modes - self.modes)[: self.first_in_triggers].max(axis=1, initial=0) != 0):
-            low, high = sorted([modes[k, 0], self.modes[k, 0]])
-            if self.is_delay[k]:
-                orders += [order + 1 for time, order in self.orders.items() if low < time <= high]
-            elif not np.isnan([low, high]).all():
-                orders.append(2 if self.kinds[k] == "kink" else 1)
-        return min(orders)
+    def generation_since(self, modes: Array) -> int:
+        """Of the break that the rates have here, as their modes have changed. A switch makes a new one."""
+        is_same = (modes == self.modes) | (np.isnan(modes) & np.isnan(self.modes))
+        changed = np.flatnonzero(~is_same[: self.first_in_triggers].all(axis=1))
+        if not self.is_delay[changed].all():
+            return 0
+        spans = [sorted([modes[k, 0], self.modes[k, 0]]) for k in changed]
+        passed = (own for time, own in self.generations.items() if any(low < time <= high for low, high in spans))
+        return min(passed, default=LAST_GENERATION) + 1
 
-    def highest_order(self) -> int:
+    def is_followed(self, generation: int) -> bool:
         lags = len(set(self.read_times[: self.first_in_triggers][self.is_delay[: self.first_in_triggers]]))
-        return max(k for k in range(1, HIGHEST_ORDER + 1) if k == 1 or comb(lags + k, k) <= MOST_ECHOES)
+        return generation <= LAST_GENERATION and comb(lags + generation + 1, lags) <= MOST_ECHOES
 
-    def add_break(self, order: int) -> None:
+    def add_break(self, generation: int) -> None:
         t, past = self.course.t, self.past
-        self.orders[t] = min(order, self.orders.get(t, order))
+        self.generations[t] = min(generation, self.generations.get(t, generation))
         self.slid[t] = (self.normals[self.is_sliding, :-1] != 0).any(axis=0)
-        for time in list(self.orders)[: max(past.breaks.searchsorted(t - past.kept_for) - 3, 0)]:
-            del self.orders[time], self.slid[time]
-        past.breaks = np.array([-np.inf, *self.orders, np.inf])
+        for time in list(self.generations)[: max(int(past.breaks.searchsorted(t - past.kept_for)) - 3, 0)]:
+            del self.generations[time], self.slid[time]
+        past.breaks = np.array([-np.inf, *self.generations, np.inf])
+        self.choose()
 
     # Switches
 
@@ -150,7 +161,7 @@ class DelayedFlow(SwitchedFlow):
         noise = noise + ROUNDING * self.past_normals @ np.max(sizes, axis=0)
         noise = np.maximum(noise, self.is_delay * course.instant(course.t))
         self.nearness = np.maximum(self.nearness, noise)
-        return noise
+        return np.asarray(noise)
 
     def freeze(self, chosen: Choosing, noise: Array) -> None:
         super().freeze(chosen, noise)

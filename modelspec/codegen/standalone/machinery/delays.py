@@ -1,4 +1,4 @@
-"""Delays. `delay` finds the time and the state of the formula that calls it, and works out another at an earlier time."""
+"""Delays. `delay` knows the time of the formula that calls it, and works out another at an earlier time."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

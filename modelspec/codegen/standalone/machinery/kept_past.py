@@ -66,6 +66,12 @@ class KeptPast(Past):
     def step_at(self, time: Any, side: Any = "right") -> Any:
         return self.starts[: self.last + 1].searchsorted(time, side) - 1
 
+    def room_from(self, times: Array, speeds: Array, count: int) -> float:
+        """How soon a reading that moves at its speed has passed over so many whole steps."""
+        index = self.step_at(times) + np.where(speeds > 0, count + 1, -count)
+        waits = (self.starts[np.clip(index, 0, self.last)] - times) / speeds
+        return float(waits.min(where=(index <= self.last) & (waits > 0), initial=np.inf))
+
     def end_of(self, piece: Any) -> Any:
         """A piece goes by the time of the break with which it begins."""
         return self.breaks[self.breaks[:-1].searchsorted(piece, "right")]
@@ -93,7 +99,7 @@ class KeptPast(Past):
         return self.nudge(states, time) if self.nudge else states, self.parameters(steps["version"]), is_history
 
     def drag(self, here: Moment, time: Array) -> Array:
-        """The recent past moves with the present. That adds nothing once the draft is right, and gets it there sooner."""
+        """The recent past moves with the present. That adds nothing to a draft that is right, and speeds the rest."""
         weight = np.maximum(1 - np.real(here.t - time) / self.reach, 0) ** 2
         draft = self.along(self.steps[self.step_at(np.real(here.t))], here.t)
         return np.asarray(weight[..., None] * (here.stacked_state() - draft))
