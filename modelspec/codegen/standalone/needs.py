@@ -32,6 +32,7 @@ class Needs:
     landmarks: tuple[Expr, ...]
     earlier_landmarks: Mapping[Expr, tuple[Expr, ...]]  # those of each delayed formula and each history
     has_past: bool  # whether any formula has a delay
+    watches_all_delays: bool  # and not only those in the rates, the triggers and a slide's outputs
     can_slide: bool
     has_edges: bool  # whether any formula compares or rounds
     has_limits: bool
@@ -41,6 +42,7 @@ class Needs:
 def needs_of(model: Model, listing: Listing) -> Needs:
     has_past = bool(listing.delayed)
     lags = [delay.args[1] for delay in delays_in(*model.with_definitions(*model.dynamics()))]
+    events_read_past = bool(delays_in(*(formula for event in listing.events for formula in event.expressions)))
     model = sketch_of(model) if has_past else model
     table = table_for(model)
     landmarks = tuple(mark for mark in table.landmarks if not isinstance(mark, op.Comparison)) if table else ()
@@ -54,12 +56,14 @@ def needs_of(model: Model, listing: Listing) -> Needs:
     in_triggers = _switches(model, table, *(event.when for event in model.events if event.when is not None))
     moving = dependents(variables_of(model) - {TIME}, model.defined)
     as_listed = listing.expressions if model.notation.dimensions else []  # with what indices alone decide
+    can_slide = bool(table) and not moving.isdisjoint(symbols_in(*jumps, *lags))
     return Needs(
         switches=watched if in_rates or in_triggers or landmarks or has_past else None,
         landmarks=landmarks,
         earlier_landmarks=marked,
         has_past=has_past,
-        can_slide=bool(table) and not moving.isdisjoint(symbols_in(*jumps, *lags)),
+        watches_all_delays=has_past and (not lags or (can_slide and events_read_past)),
+        can_slide=can_slide,
         has_edges=any(isinstance(node, op.SWITCHES) for node in nodes(*_authors_formulas(model), *as_listed)),
         has_limits=_has_limits(model),
         is_proportional=_is_proportional(model),

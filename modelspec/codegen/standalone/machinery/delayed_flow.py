@@ -1,20 +1,21 @@
 """Continuous time with delays. The solver stops where a lag passes from one smooth piece of the past to the next."""
 
+from collections import defaultdict
 from math import comb
 from typing import Any
 
 import numpy as np
 
-from modelspec.codegen.standalone.machinery.arrays import Array, stacked
+from modelspec.codegen.standalone.machinery.arrays import Array, flows, stacked
 from modelspec.codegen.standalone.machinery.delayed_course import DelayedCourse
 from modelspec.codegen.standalone.machinery.flow import Path
 from modelspec.codegen.standalone.machinery.kept_past import NODES
-from modelspec.codegen.standalone.machinery.model import LAGS_ARE_CONSTANT, delays
+from modelspec.codegen.standalone.machinery.model import LAGS_ARE_CONSTANT
 from modelspec.codegen.standalone.machinery.switches import PROBE, ROUNDING, Choosing, Frozen, SwitchedFlow, finite_part
 
 # Each lag carries a break forward, as one of the next generation, which is smoother by one derivative.
 LAST_GENERATION = 5  # after which error control is enough
-MOST_ECHOES = 500  # stops from one break. With many lags, fewer generations are followed.
+MOST_ECHOES = 100  # stops from one break. With many lags, fewer generations are followed.
 MOST_DRAFTS = 8  # of a step that is longer than a lag, before it is halved
 MOST_READ = 4  # steps of the past in one step, which so cannot pass over a narrow peak
 AT_REST = 1e-6  # a level that stays this near its threshold, relative to its terms, was held there by a slide
@@ -40,9 +41,11 @@ class ChoosingPieces(Choosing):
 class DelayedFlow(SwitchedFlow):
     course: DelayedCourse
 
-    def __init__(self, course: DelayedCourse, **watched: Any) -> None:
-        self.past, self.reach = course.past, 0.0
+    def __init__(self, course: DelayedCourse, delays: Any = None, **watched: Any) -> None:
+        self.past, self.delays, self.reach = course.past, delays, 0.0
         super().__init__(course, **watched)
+        flows(np.float64(course.t), course.y, course.p, watch := Frozen(defaultdict(np.float64)))
+        self.in_rates = slice(len(watch.levels))
         self.is_delay, self.largest_yet = self.kinds == "piece", abs(course.y)
         self.generations = dict[float, int]()  # of each break, by its time
         self.slid = dict[float, Array]()  # the states that slide in the piece after it
@@ -103,17 +106,20 @@ class DelayedFlow(SwitchedFlow):
     def settle(self) -> None:
         course, past, self.reach = self.course, self.past, 0
         y, versions, held, modes = course.y, len(past.versions), self.held, getattr(self, "modes", None)
+        past.breaks = np.union1d(past.breaks, course.t)  # until it is known whether this is one
         super().settle()
         self.has_jumped = bool((course.y != y).any()) or len(past.versions) > versions
         if modes is None or self.has_jumped or modes.shape != self.modes.shape or (held != self.held).any():
             self.add_break(0)
         elif self.is_followed(generation := self.generation_since(modes)):
             self.add_break(generation)
+        past.breaks = np.array([-np.inf, *self.generations, np.inf])
+        self.keep_to_pieces()
 
     def generation_since(self, modes: Array) -> int:
         """Of the break that the rates have here, as their modes have changed. A switch makes a new one."""
         is_same = (modes == self.modes) | (np.isnan(modes) & np.isnan(self.modes))
-        changed = np.flatnonzero(~is_same[: self.first_in_triggers].all(axis=1))
+        changed = np.flatnonzero(~is_same[self.in_rates].all(axis=1))
         if not self.is_delay[changed].all():
             return 0
         spans = [sorted([modes[k, 0], self.modes[k, 0]]) for k in changed]
@@ -121,7 +127,7 @@ class DelayedFlow(SwitchedFlow):
         return min(passed, default=LAST_GENERATION) + 1
 
     def is_followed(self, generation: int) -> bool:
-        lags = len(set(self.read_times[: self.first_in_triggers][self.is_delay[: self.first_in_triggers]]))
+        lags = len(set(self.read_times[self.in_rates][self.is_delay[self.in_rates]]))
         return generation <= LAST_GENERATION and comb(lags + generation + 1, lags) <= MOST_ECHOES
 
     def add_break(self, generation: int) -> None:
@@ -130,14 +136,13 @@ class DelayedFlow(SwitchedFlow):
         self.slid[t] = (self.normals[self.is_sliding, :-1] != 0).any(axis=0)
         for time in list(self.generations)[: max(int(past.breaks.searchsorted(t - past.kept_for)) - 3, 0)]:
             del self.generations[time], self.slid[time]
-        past.breaks = np.array([-np.inf, *self.generations, np.inf])
-        self.choose()
 
     # Switches
 
     def survey(self, t: Any, y: Array, watch: Frozen) -> dict[str, Any]:
         triggers = super().survey(t, y, watch)
-        delays(np.asarray(t)[()], y, self.course.p, watch)
+        if self.delays:
+            self.delays(np.asarray(t)[()], y, self.course.p, watch)
         return triggers
 
     def chosen(self, sides: Array) -> Choosing:
@@ -165,15 +170,16 @@ class DelayedFlow(SwitchedFlow):
 
     def freeze(self, chosen: Choosing, noise: Array) -> None:
         super().freeze(chosen, noise)
+        self.read_times = np.array([np.ravel(level)[0] for level in chosen.levels])
+        self.refuse_past_slides(chosen.offsets[:, 0])
+
+    def keep_to_pieces(self) -> None:
+        """The margins find where a lag leaves its piece. A constant one says so beforehand."""
         t, is_delay, instant = self.course.t, self.is_delay, self.course.instant(self.course.t)
         begins, ends = self.modes[is_delay], self.past.end_of(self.modes[is_delay])
         self.low[is_delay, :, 0], self.high[is_delay, :, 0] = begins - instant / 2, ends + instant / 2
-        self.read_times = np.array([np.ravel(level)[0] for level in chosen.levels])
-        # That is exact for a constant lag. For any other it is a guess, and the margins find the rest.
-        speeds = self.speeds[is_delay]
-        waits = (np.where(speeds > 0, ends[:, 0], begins[:, 0]) - self.read_times[is_delay]) / speeds
-        self.next_break = t + waits.min(where=(waits > instant) & ~self.is_sliding[is_delay], initial=np.inf)
-        self.refuse_past_slides(chosen.offsets[:, 0])
+        waits = ends[:, 0] - self.read_times[is_delay]
+        self.next_break = t + waits.min(where=(self.speeds[is_delay] == 1) & (waits > instant), initial=np.inf)
 
     def refuse_past_slides(self, offsets: Array) -> None:
         course, pieces = self.course, set(self.modes[self.is_delay, 0]) & self.slid.keys()

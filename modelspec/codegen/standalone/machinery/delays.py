@@ -113,7 +113,7 @@ def delayed_values(formulas: Callable[..., dict[str, Any]], lag: Any, here: Mome
     past.longest = max(past.longest, behind)
     with at_moment(replace(here, depth=here.depth + 1, behind=behind)):
         plain = unwrap(formulas) if np.iscomplexobj(states) else formulas  # a slope has no limits
-        values = list(plain(time[()], np.moveaxis(states, -1, 0), p, *watches).values())
+        values = list(plain(time[()], states.transpose(-1, *range(states.ndim - 1)), p, *watches).values())
     if past.stand_in is not None:
         values = [np.where(is_faulty, past.stand_in, value) for value in values]
     return [np.where(np.isnan(lag), np.nan, value) for value in values] if np.isnan(lag).any() else values

@@ -116,7 +116,7 @@ class KeptPast(Past):
 
     def parameters(self, version: Any) -> Any:
         """As events had left them."""
-        if not self.versions[1:] or np.ptp(version) == 0:
+        if not self.versions[1:] or version.min() == version.max():
             return self.versions[np.ravel(version)[0]]
         used, places = np.unique(version, return_inverse=True)
         each = {name: np.stack([vars(self.versions[k])[name] for k in used], -1) for name in vars(self.versions[0])}
