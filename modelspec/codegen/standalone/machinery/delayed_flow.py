@@ -128,6 +128,7 @@ class DelayedFlow(SwitchedFlow):
 
     def is_followed(self, generation: int) -> bool:
         lags = len(set(self.read_times[self.in_rates][self.is_delay[self.in_rates]]))
+        lags *= 1 if LAGS_ARE_CONSTANT else 3  # one that varies may pass a break, turn back, and pass it again
         return generation <= LAST_GENERATION and comb(lags + generation + 1, lags) <= MOST_ECHOES
 
     def add_break(self, generation: int) -> None:

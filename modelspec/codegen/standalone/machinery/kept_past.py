@@ -22,7 +22,7 @@ class KeptPast(Past):
 
     def __init__(self, course: Course, is_map: bool) -> None:
         super().__init__(course.start, is_map)
-        self.initial, self.lower, self.versions = course.y, course.lower, [course.p]
+        self.initial, self.versions = course.y, [course.p]
         count = len(course.y)
         curve = [("origin", float), ("width", float), ("first", float, count), ("terms", float, (len(NODES), count))]
         self.steps = np.zeros(16, [*curve, ("least", float, count), ("version", int)])
@@ -107,10 +107,7 @@ class KeptPast(Past):
     def with_history(self, states: Array, time: Array, is_history: Array, watch: Any) -> Array:
         time = np.where(is_history, time - time.real + np.minimum(time.real, self.start), self.start)[()]
         for name, value in history(time, self.initial, self.versions[0], *([watch] if watch else [])).items():
-            place = STATES.index(name)
-            if self.lower[place] > -np.inf:
-                value = (watch.max if watch else np.maximum)(value, self.lower[place])
-            is_its = is_history[..., None] & (np.arange(len(self.initial)) == place)
+            is_its = is_history[..., None] & (np.arange(len(self.initial)) == STATES.index(name))
             states = np.where(is_its, np.asarray(value)[..., None], states)
         return states
 
