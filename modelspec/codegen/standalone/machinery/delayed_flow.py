@@ -1,6 +1,5 @@
 """Continuous time with delays. The solver stops where a lag passes from one smooth piece of the past to the next."""
 
-from collections import defaultdict
 from math import comb
 from typing import Any
 
@@ -41,11 +40,11 @@ class ChoosingPieces(Choosing):
 class DelayedFlow(SwitchedFlow):
     course: DelayedCourse
 
-    def __init__(self, course: DelayedCourse, delays: Any = None, **watched: Any) -> None:
+    def __init__(self, course: DelayedCourse, delays: Any = None, has_peaks: bool = False, **watched: Any) -> None:
         self.past, self.delays, self.reach = course.past, delays, 0.0
         super().__init__(course, **watched)
-        flows(np.float64(course.t), course.y, course.p, watch := Frozen(defaultdict(np.float64)))
-        self.in_rates = slice(len(watch.levels))
+        flows(np.float64(course.t), course.y, course.p, watch := Frozen(0 * self.nearness))
+        self.in_rates, self.has_peaks = slice(len(watch.levels)), self.has_peaks or has_peaks
         self.is_delay, self.largest_yet = self.kinds == "piece", abs(course.y)
         self.generations = dict[float, int]()  # of each break, by its time
         self.slid = dict[float, Array]()  # the states that slide in the piece after it
@@ -141,9 +140,11 @@ class DelayedFlow(SwitchedFlow):
     # Switches
 
     def survey(self, t: Any, y: Array, watch: Frozen) -> dict[str, Any]:
+        self.past.is_surveyed = True
         triggers = super().survey(t, y, watch)
         if self.delays:
             self.delays(np.asarray(t)[()], y, self.course.p, watch)
+        self.past.is_surveyed = False
         return triggers
 
     def chosen(self, sides: Array) -> Choosing:

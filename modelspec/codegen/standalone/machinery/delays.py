@@ -24,6 +24,7 @@ class Past:
         self.shortest, self.longest = np.inf, 0.0
         self.fault = ""  # of a lag that cannot be
         self.stand_in: float | None = None  # what such a lag reads
+        self.is_surveyed = False  # for the levels of switches, which take no limits
 
     def recall(self, here: "Moment", time: Array) -> tuple[Array, Any, Any]:
         """The states at earlier times, along the last axis; the parameters then; and which are from a history."""
@@ -112,7 +113,7 @@ def delayed_values(formulas: Callable[..., dict[str, Any]], lag: Any, here: Mome
     behind = here.behind + lag.real.max(where=lag.real > 0, initial=0)
     past.longest = max(past.longest, behind)
     with at_moment(replace(here, depth=here.depth + 1, behind=behind)):
-        plain = unwrap(formulas) if np.iscomplexobj(states) else formulas  # a slope has no limits
+        plain = unwrap(formulas) if past.is_surveyed else formulas
         values = list(plain(time[()], states.transpose(-1, *range(states.ndim - 1)), p, *watches).values())
     if past.stand_in is not None:
         values = [np.where(is_faulty, past.stand_in, value) for value in values]
