@@ -3,7 +3,7 @@
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from functools import lru_cache
 
-from sympy import Add, Expr, Mul, Pow, S, Symbol
+from sympy import Add, Expr, Mul, Pow, Rational, S, Symbol
 
 
 def as_written(node: type, *arguments: Expr) -> Expr:
@@ -85,6 +85,12 @@ def substituted(formula: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
         return replacements.get(node, as_written(node.func, *parts) if parts else node)
 
     return rebuilt([formula], rule)[0]
+
+
+def rounded(formula: Expr, digits: int) -> Expr:
+    """With no number longer than that, unless it is whole."""
+    fractions = (node for node in nodes(formula) if node.is_Rational and not node.is_Integer)
+    return substituted(formula, {node: Rational(f"{float(node):.{digits}g}") for node in fractions})
 
 
 class CircularError(Exception):

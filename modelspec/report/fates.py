@@ -110,6 +110,8 @@ def _how_alone(facts: Facts, here: Equilibrium | None) -> str:
         return "There is a continuum of equilibria, so another start may end elsewhere."
     if here is None:
         return ""
+    if any(e.behaviour.doubt for e in reachable(facts)):
+        return "No other equilibrium is known to be stable."
     return "No other equilibrium is stable." if facts.complete else "No other stable equilibrium was found."
 
 
@@ -220,7 +222,13 @@ def _equilibria_in_words(facts: Facts, names: Names) -> Iterator[tuple[Line, Lin
             kind = "centre" if e.behaviour.kind == "centre" else "neutral equilibrium"
             yield line(has, f"a {kind}, ", where(e), "."), line("Runs that start near it stay near, but do not settle.")
         else:
-            yield line(has, "an equilibrium ", where(e), "."), line("The linear terms do not decide its stability.")
+            doubt = e.behaviour.doubt
+            why = (
+                f"Its stability is not known, since {doubt}."
+                if doubt
+                else "The linear terms do not decide its stability."
+            )
+            yield line(has, "an equilibrium ", where(e), "."), line(why)
     if facts.equilibria.continua and not facts.within_totals:
         shape = {1: "a line", 2: "a surface"}.get(facts.equilibria.continua[0].dimension, "a continuum")
         yield line(has, f"{shape} of equilibria."), ()

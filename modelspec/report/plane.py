@@ -51,6 +51,8 @@ def frame(axes: mpl.Axes, window: Sequence[Grid], model: Model) -> None:
 
 def equilibrium_type(equilibrium: Equilibrium) -> str:
     stability, kind = equilibrium.behaviour.stability, equilibrium.behaviour.kind
+    if equilibrium.behaviour.doubt:
+        return "stability not known"
     return {"saddle": "saddle", "centre": "centre", "degenerate": stability}.get(kind, f"{stability} {kind}")
 
 

@@ -48,7 +48,7 @@ def stability(
     states = list(case.changes)
     try:
         rows = Calculus().jacobian(list(case.changes.values()), states)
-        matrix = [[_entry_at(entry, solution, system, budget) for entry in row] for row in rows]
+        matrix = [[entry_at(entry, solution, system, budget) for entry in row] for row in rows]
         links = [(i, j) for i, row in enumerate(matrix) for j, entry in enumerate(row) if entry != 0]
         claims = []
         for block in strongly_connected_components((range(len(states)), links)):
@@ -62,7 +62,7 @@ def stability(
         return None
 
 
-def _entry_at(entry: Expr, solution: Mapping[Symbol, Expr], system: System, budget: Budget) -> Expr:
+def entry_at(entry: Expr, solution: Mapping[Symbol, Expr], system: System, budget: Budget) -> Expr:
     """N*(N/K)^(p - 1) has a value at N = 0 once N is cancelled, and (u^(1/p))^p is u where it is feasible."""
     point = {**system.values.precise, **{x: precise_value(f, system.values.precise) for x, f in solution.items()}}
     budget.spend(100 * sum(1 for _ in nodes(entry)))

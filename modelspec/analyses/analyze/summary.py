@@ -23,6 +23,7 @@ class Equilibrium:
     jacobian: tuple[tuple[float, ...], ...] | None
     past_jacobian: dict[str, tuple[float, ...]] | None
     linear_system: dict[str, str] | None
+    characteristic_equation: str | None
     eigenvalues: tuple[complex, ...] | None
     eigenvectors: tuple[tuple[complex, ...], ...] | None
     stability: str
@@ -84,6 +85,7 @@ def _texts(formulas: Iterable[Expr]) -> tuple[str, ...]:
 
 def _equilibrium(equilibrium: found.Equilibrium) -> Equilibrium:
     behaviour, formula, linear = equilibrium.behaviour, equilibrium.formula, equilibrium.linear_system(12)
+    equation = equilibrium.characteristic_equation
     return Equilibrium(
         point=equilibrium.point,
         formula=None if formula is None else dict(zip(formula, _texts(formula.values()), strict=True)),
@@ -93,6 +95,7 @@ def _equilibrium(equilibrium: found.Equilibrium) -> Equilibrium:
         jacobian=behaviour.present_jacobian,
         past_jacobian={derived(x): own for x, own in behaviour.lagged.past.items()} if behaviour.lagged else None,
         linear_system=None if linear is None else {name: written(formula) for name, formula in linear.items()},
+        characteristic_equation=None if equation is None else written(equation),
         eigenvalues=behaviour.spectrum.values if behaviour.spectrum else None,
         eigenvectors=behaviour.spectrum.vectors if behaviour.spectrum and behaviour.spectrum.has_vectors else None,
         stability=behaviour.stability,

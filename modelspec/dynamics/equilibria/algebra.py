@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from sympy import Add, Expr, Symbol
 
+from modelspec.dynamics.equilibria.characteristic_equations import CharacteristicEquations, has_lags
 from modelspec.dynamics.equilibria.ledger import RestFamily, RestPoint
 from modelspec.dynamics.equilibria.stability import Behaviour
 from modelspec.model import operators as op
@@ -38,6 +39,7 @@ class EquilibriumFormulas:
     states: dict[str, Expr] | None = None
     feasible_if: Conditions | None = None
     stable_if: Conditions | None = None
+    characteristic_equation: Expr | None = None  # of a model with delays
 
 
 class Algebra:
@@ -51,18 +53,29 @@ class Algebra:
         return tuple(self._relation(op.Same, slide.level) for slide in case.slides)
 
     def of_point(self, rest: RestPoint, behaviour: Behaviour) -> EquilibriumFormulas:
-        states, case = self._system.states, rest.case
+        case = rest.case
         solution = self._solution(case, rest.point, rest.noise) if self._budget.has(_FORMULA_WORK / 10) else None
-        if solution is None or not all(x in solution for x in (*states, *case.unknowns)):
+        if solution is not None and not all(x in solution for x in (*self._system.states, *case.unknowns)):
+            solution = None
+        if behaviour.lagged is None:
+            return self._of_solution(case, solution, behaviour.jacobian is not None and not self._system.lagged)
+        equations = CharacteristicEquations(self._system)
+        factors = equations.factors(rest, solution, Budget(_FORMULA_WORK, self._budget)) if solution else None
+        found = self._of_solution(case, solution, factors is not None and not has_lags(factors))
+        return replace(found, characteristic_equation=equations.written(rest, behaviour.lagged, factors))
+
+    def _of_solution(self, case: Case, solution: Solution | None, jacobian_decides: bool) -> EquilibriumFormulas:
+        if solution is None:
             return EquilibriumFormulas()
+        states = self._system.states
         formulas = self._short([solution[x] for x in states], _LONGEST_FORMULA)
         if formulas is None:
             return EquilibriumFormulas()
         by_name = {x.name: formula for x, formula in zip(states, formulas, strict=True)}
-        return EquilibriumFormulas(by_name, *self._conditions(case, solution, behaviour.jacobian is not None))
+        return EquilibriumFormulas(by_name, *self._conditions(case, solution, jacobian_decides))
 
     def _conditions(
-        self, case: Case, solution: Solution, has_jacobian: bool
+        self, case: Case, solution: Solution, jacobian_decides: bool
     ) -> tuple[Conditions | None, Conditions | None]:
         """For it to be feasible, and to be stable."""
         budget = Budget(_FORMULA_WORK, self._budget)
@@ -72,7 +85,7 @@ class Algebra:
             # It outlives its regime, whose Jacobian would give the wrong conditions for stability.
             return self._short(in_any_regime, _LONGEST_CONDITION), None
         feasible_if = self._short(feasible, _LONGEST_CONDITION)
-        if feasible == conditions.NEVER or not has_jacobian or self._system.lagged:
+        if feasible == conditions.NEVER or not jacobian_decides:
             return feasible_if, None
         stable = conditions.stability(
             self._system, case, solution, feasible if feasible and feasible_if else (), budget

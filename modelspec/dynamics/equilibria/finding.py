@@ -32,6 +32,7 @@ class Equilibrium:
     formula: dict[str, Expr] | None
     feasible_if: tuple[Expr, ...] | None
     stable_if: tuple[Expr, ...] | None
+    characteristic_equation: Expr | None
 
     def linear_system(self, digits: int) -> dict[str, Expr] | None:
         """The rate, or the next value, of each small displacement `u_X` of a state that is not held."""
@@ -97,6 +98,7 @@ def find_equilibria(
             formula=formulas[k].states,
             feasible_if=formulas[k].feasible_if,
             stable_if=formulas[k].stable_if,
+            characteristic_equation=formulas[k].characteristic_equation,
         )
         for k, own in enumerate(points)
     )

@@ -29,6 +29,7 @@ from modelspec.report.blocks import (
 from modelspec.report.naming import listed
 from modelspec.report.profiles import profile_pictures
 from modelspec.report.resting import describe_continuum, describe_totals
+from modelspec.report.sections.characteristic import characteristic_sections
 from modelspec.report.sections.conserved import conserved_findings, conserved_sections
 from modelspec.report.sections.growth import growth_findings, growth_sections
 from modelspec.report.sections.long_run import long_run_section
@@ -40,6 +41,7 @@ _JACOBIAN = "Jacobian"
 _MOST_ROWS = 30
 _MOST_COLUMNS = 6  # states, beyond which a point or a matrix no longer fits the page
 _LEADING = 2  # eigenvalues of a model with arrays
+_MOST_LOCAL = 4  # states, beyond which the slopes at each equilibrium are left to the JSON
 _MOST_PROFILES = 6
 _WIDEST_MATRIX = 130  # characters in a row
 _MOST_ENTRIES = 150
@@ -79,11 +81,17 @@ def sections(facts: Facts) -> list[Section]:
     return [
         long_run_section(facts),
         Section(fates.EQUILIBRIA_SECTION, tuple(_equilibria(facts, shown))),
+        *characteristic_sections(facts, [*shown, *_within_totals(facts)]),
         *growth_sections(facts),
         Section(_JACOBIAN, tuple(_jacobian(facts, shown))),
         *conserved_sections(facts),
         *scaling_sections(facts),
     ]
+
+
+def _within_totals(facts: Facts) -> list[tuple[int, Equilibrium]]:
+    points = facts.within_totals.points[:_MOST_ROWS] if facts.within_totals else ()
+    return list(enumerate(points, start=len(facts.equilibria.points) + 1))
 
 
 def _behaviour(equilibrium: Equilibrium, model: Model) -> Line:
@@ -106,7 +114,8 @@ def _eigenvalues(equilibrium: Equilibrium, model: Model) -> Line:
     if spectrum is None:
         return ("not known" if equilibrium.behaviour.doubt else "no Jacobian here",)
     values = [phrases.complex_number(value, sign="±") for value in spectrum.values if value.imag >= 0]
-    most = _LEADING if summed_arrays(model) else _MOST_COLUMNS
+    are_leading = equilibrium.behaviour.lagged is not None and not spectrum.has_vectors
+    most = _LEADING if summed_arrays(model) or are_leading else _MOST_COLUMNS
     return line("…, " if len(values) > most else "", joined(values[-most:], ", "))
 
 
@@ -126,14 +135,15 @@ def _equilibria(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[
     cut = ""
     if len(shown) < len(found.points):
         cut = f" The table shows {len(shown)}, the feasible and stable first; the JSON result has all."
-    yield paragraph(opening, ignored, cut)
+    doubts = dict.fromkeys(e.behaviour.doubt for _, e in shown if e.behaviour.doubt)
+    yield paragraph(opening, ignored, cut, *(f" Stability is not known where {doubt}." for doubt in doubts))
     if shown:
         yield _point_table(facts, shown)
     if found.continua:
         yield paragraph("These sets of points are equilibria throughout:")
         yield Bullets(tuple(describe_continuum(continuum, model) for continuum in found.continua[:_MOST_ROWS]))
     if within := facts.within_totals:
-        reachable = list(enumerate(within.points[:_MOST_ROWS], start=len(found.points) + 1))
+        reachable = _within_totals(facts)
         scope = ", a run can rest at these. Their stability is against changes that keep the totals."
         yield paragraph("With ", describe_totals(facts), scope, "" if within.complete else " There may be others.")
         yield _point_table(facts, reachable)
@@ -175,7 +185,11 @@ def _point_table(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Block:
 
     columns = ["States, in order"] if len(states) > _MOST_COLUMNS else list(map(phrases.name, [*states, *outputs]))
     rows = [(str(index), *numbers(index, e), _behaviour(e, model), _eigenvalues(e, model)) for index, e in shown]
-    return table(("No.", *columns, "Behaviour", "Multipliers" if facts.model.kind == "map" else "Eigenvalues"), rows)
+    if facts.system.has_lags:
+        roots = "Largest roots" if model.kind == "map" else "Rightmost roots"
+    else:
+        roots = "Multipliers" if model.kind == "map" else "Eigenvalues"
+    return table(("No.", *columns, "Behaviour", roots), rows)
 
 
 def _condition(conditions: Sequence[Expr] | None, always: str) -> Line:
@@ -212,30 +226,45 @@ def _jacobian(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[Bl
         return
     names = [phrases.name(state.name) for state in model.states]
     what = "next values" if model.kind == "map" else "rates"
-    entries = [(i, j, entry) for i, row in enumerate(facts.jacobian) for j, entry in enumerate(row) if entry != 0]
+    by = [*names, *map(phrases.written, facts.past_jacobian)]
+    slopes = [(*row, *(own[i] for own in facts.past_jacobian.values())) for i, row in enumerate(facts.jacobian)]
+    entries = [(i, j, entry) for i, row in enumerate(slopes) for j, entry in enumerate(row) if entry != 0]
     if len(entries) > _MOST_ENTRIES:
         yield paragraph(
             f"It has {len(entries):,} entries that are not zero. The JSON result and the simulator hold them."
         )
         return
-    rows = [[phrases.formula(entry) for entry in row] for row in facts.jacobian] if len(names) <= _MOST_COLUMNS else []
+    rows = [[phrases.formula(entry) for entry in row] for row in slopes] if len(by) <= _MOST_COLUMNS else []
     if rows and sum(max(len(entry.text) for entry in column) for column in zip(*rows, strict=True)) <= _WIDEST_MATRIX:
         yield paragraph(
-            f"The derivatives of the {what}{', net of harvest,' if model.harvested else ''} by ", joined(names), ":"
+            f"The derivatives of the {what}{', net of harvest,' if model.harvested else ''} by ", joined(by), ":"
         )
         yield Equations((phrases.equals(symbol, phrases.matrix(rows)),))
     else:
         yield paragraph(f"The derivatives of the {what}, net of any harvest, that are not zero:")
-        yield table(("Equation", "By", "Derivative"), ((names[i], names[j], phrases.formula(e)) for i, j, e in entries))
-    local = [
-        _local_row(index, e, model.kind == "map")
-        for index, e in shown
-        if e.behaviour.jacobian and len(names) <= 4 and not e.behaviour.lagged
-    ]
-    if local:
-        held = ", leaving out any state that is held at its bound" if any(e.held for _, e in shown) else ""
-        yield paragraph("At each equilibrium", held, ":")
-        yield table(("No.", "Jacobian", "Linear system", "Eigenvalues, with their eigenvectors"), local)
+        yield table(("Equation", "By", "Derivative"), ((names[i], by[j], phrases.formula(e)) for i, j, e in entries))
+    if len(names) <= _MOST_LOCAL:
+        yield from _at_each(facts, shown)
+
+
+def _at_each(facts: Facts, shown: list[tuple[int, Equilibrium]]) -> Iterator[Block]:
+    is_map, linear = facts.model.kind == "map", [(index, e) for index, e in shown if e.behaviour.jacobian]
+    if not linear:
+        return
+    held = ", leaving out any state that is held at its bound" if any(e.held for _, e in shown) else ""
+    yield paragraph("At each equilibrium", held, ":")
+    if facts.system.lagged:
+        yield table(("No.", "Linear system"), ((str(index), _linear_system(e, is_map)) for index, e in linear))
+    else:
+        rows = (_local_row(index, e, is_map) for index, e in linear)
+        yield table(("No.", "Jacobian", "Linear system", "Eigenvalues, with their eigenvectors"), rows)
+
+
+def _linear_system(equilibrium: Equilibrium, is_map: bool) -> Line:
+    rates = (equilibrium.linear_system(4) or {}).items()
+    return joined(
+        (phrases.equals(phrases.change_of(u, is_map, dotted=True), phrases.written(f)) for u, f in rates), ", "
+    )
 
 
 def _local_row(index: int, equilibrium: Equilibrium, is_map: bool) -> tuple[str, Math, Line, Line]:
@@ -250,12 +279,6 @@ def _local_row(index: int, equilibrium: Equilibrium, is_map: bool) -> tuple[str,
     return (
         str(index),
         phrases.matrix([[phrases.number(entry, 4) for entry in row] for row in jacobian]),
-        joined(
-            (
-                phrases.equals(phrases.change_of(u, is_map, dotted=True), phrases.written(f))
-                for u, f in (equilibrium.linear_system(4) or {}).items()
-            ),
-            ", ",
-        ),
+        _linear_system(equilibrium, is_map),
         joined(pairs, "; ", "; "),
     )

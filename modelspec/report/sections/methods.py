@@ -10,7 +10,14 @@ from modelspec.report.caveats import with_code
 from modelspec.version import VERSION
 
 _DEGREES = {0: "none", 1: "linear and logarithmic terms"}
-_SAID_ELSEWHERE = (Code.NO_EQUILIBRIA_SOUGHT, Code.INCOMPLETE, Code.EVENTS_IGNORED, Code.NOT_CONSERVED, Code.RUN_FAILS)
+_SAID_ELSEWHERE = (
+    Code.NO_EQUILIBRIA_SOUGHT,
+    Code.INCOMPLETE,
+    Code.EVENTS_IGNORED,
+    Code.NOT_CONSERVED,
+    Code.RUN_FAILS,
+    Code.STABILITY_UNKNOWN,
+)
 
 
 def methods_section(facts: Facts, member: Member) -> Section:
@@ -80,6 +87,11 @@ def _equilibria(facts: Facts) -> Line:
             residual,
             ".",
         )
+    if facts.system.lags_vary:
+        return line(how, " Their stability is not judged, since a lag varies.")
+    if facts.system.has_lags:
+        roots = "largest roots" if facts.model.kind == "map" else "rightmost roots"
+        return line(how, f" Stability is judged from the {roots} of the characteristic equation.")
     rule = "the moduli of the multipliers" if facts.model.kind == "map" else "the real parts of the eigenvalues"
     return line(how, f" Stability is judged from {rule}, and a centre is claimed only with proof.")
 
