@@ -14,6 +14,7 @@ _LISTED, _MOST_LISTED = 6, 200  # roots: as a rule, and where more do not decay
 _WORK, _QUICK_WORK = 1e10, 3e8  # in the cubes of the sizes of matrices: for one equilibrium, and for one of hundreds
 _MAP_WORK = 4  # a map's multipliers come with their vectors, which take this much longer
 _QUICK_NOISE = 1e-12
+_TIED = 1e-12  # relative: the multipliers of cohorts that never mix are all of one size
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,25 @@ def leading_spectrum(system: LinearDelays, noise: float) -> Spectrum | None:
     return Spectrum(tuple(value for value, _ in listed), (), tuple(growth for _, growth in listed))
 
 
-def leading_roots(system: LinearDelays) -> Array | None:
-    """A quicker form for the points along a branch, which may hold only the first of those that decay."""
+def leading_roots(system: LinearDelays, rare: Array) -> Array | None:
+    """A quicker form for the points along a branch, which may hold only the first of those that decay.
+
+    The `rare` states are at zero, which the others do not change. They cannot swing below it, so only their first root
+    counts.
+    """
+    others = np.setdiff1d(np.arange(system.size), rare)
+    of_rare, of_others = _quick_roots(system.among(rare)), _quick_roots(system.among(others))
+    if of_rare is None or of_others is None:
+        return None
+    if len(of_rare):
+        growth = np.abs(of_rare) if system.is_map else of_rare.real
+        leaders = of_rare[growth >= growth.max() - _TIED * np.abs(of_rare).max()]
+        first = leaders[np.argmax(leaders.real)]
+        of_rare = np.array([first, first.conjugate()] if first.imag else [first])
+    return np.append(of_rare, of_others)
+
+
+def _quick_roots(system: LinearDelays) -> Array | None:
     if (parts := _parts(system, 1, _QUICK_NOISE, _QUICK_WORK)) is None:
         return None
     values = np.concatenate([eigenvalues_of(parts.matrix), *(loop.values for loop in parts.loops)])

@@ -189,7 +189,10 @@ class CaseRoots(Roots):
             return None
         still = 1 if lagged.is_map else 0
         linear = lagged.linear(of_changes + still * np.eye(len(of_changes)), slopes, self.lags(u), self.states)
-        roots = None if linear is None else leading_roots(linear.changed(motion))
+        if linear is None:
+            return None
+        is_rare = [x in self.absent and x in lagged.populations and not self.case.slides for x in self.states]
+        roots = leading_roots(linear.changed(motion), np.flatnonzero(is_rare))
         return None if roots is None else roots - still
 
     def _just_inside(self, u: Array) -> dict[Symbol, float]:

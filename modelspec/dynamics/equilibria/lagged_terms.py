@@ -12,7 +12,6 @@ from modelspec.numerics.arrays import Array
 from modelspec.numerics.linear_delays import LinearDelays
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import replaced
-from modelspec.symbolic.precise import SEARCH_NOISE
 from modelspec.symbolic.regimes import level_of, switches_in
 from modelspec.symbolic.system import System
 
@@ -28,6 +27,7 @@ class LaggedTerms:
     def __init__(self, system: System, constants: Mapping[Symbol, Expr]) -> None:
         """A parameter that is not among the `constants` gets its value from each point."""
         self.is_map, self._pasts, self._row = system.is_map, system.lagged, {x: k for k, x in enumerate(system.states)}
+        self.populations = {x for x, floor in system.least_feasible.items() if floor == 0}
         self._rows_of_pasts = [self._row[past.of] for past in self._pasts.values()]
         rates, lags = replaced(system.lagged_rates, constants), replaced(system.lags, constants)
         self.lags_vary = not {parameter.symbol for parameter in system.model.parameters}.issuperset(symbols_in(*lags))
@@ -46,7 +46,7 @@ class LaggedTerms:
         """Of the rates of these states, by each past. None where they have no value, or change with a switch."""
         point = {**point, **{name: point[past.of] for name, past in self._pasts.items()}}
         levels = zip(self._levels(point), self._levels.sizes(point), strict=True)
-        if any(abs(level) <= SEARCH_NOISE * size for level, size in levels):
+        if any(abs(level) <= FLOAT_NOISE * size for level, size in levels):
             return None
         slopes = np.zeros((len(self._row), len(self._pasts)))
         slopes[self._places] = self._slopes(point)
