@@ -131,7 +131,7 @@ def _undecided(found: Sorted) -> Iterator[Diagnostic]:
 
 def _of_the_past(model: Model) -> Iterator[Diagnostic]:
     if model.has_delays:
-        yield diagnose(Code.CONSTANT_PAST, starts="each start", consequence="and another past may have another fate")
+        yield diagnose(Code.CONSTANT_PAST)
 
 
 def _around(grids: tuple[Grid, ...], facts: Facts) -> list[Grid]:

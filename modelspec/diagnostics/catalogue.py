@@ -383,9 +383,9 @@ class Code(Enum):
     POINTS_MISSED = Message("W330", "there may be other bifurcations: {reason}", "narrow the range")
     CONSTANT_PAST = Message(
         "W332",
-        "{starts} is a constant past, {consequence}",
+        "each start is a constant past, and another past may have another fate",
         "to try another, give the states a `history`, and use `simulate` or `analyze`",
-        "a model with a lag starts from a whole past, and the analysis tried those in which nothing changes",
+        "a model with a lag starts from a whole past, and `basin` tries only those in which nothing changes",
     )
     NO_ELASTICITY = Message(
         "W335",

@@ -92,7 +92,7 @@ def msy(
         survey = Survey(regime, Box.of(regime.model, where_defined(regime, over)), execution)
         found = search(survey)
         elasticities = elasticities_of(model, objective, survey.box, found.best, execution)
-        warnings = (*caveats(survey, found), *gaps(survey, found), *regime.warnings)
+        warnings = (*caveats(survey, found), *gaps(found), *regime.warnings)
     return Yields(
         model=model,
         regime=regime,

@@ -141,16 +141,12 @@ def _is_neutral_cycle(survey: Survey, best: Sustained) -> bool:
     return not attracts(survey.runner.windows, there.points, there.fates)[0]
 
 
-def gaps(survey: Survey, found: SearchResult) -> Iterator[Diagnostic]:
+def gaps(found: SearchResult) -> Iterator[Diagnostic]:
     """What the search left undone."""
     for doubt in dict.fromkeys(doubt for curve in found.curves for doubt in curve.doubts):
         yield diagnose(Code.BRANCHES_MISSED, reason=doubt)
     for curve in found.curves:
         yield from _open_runs(curve, _FEW_OPEN if found.best else 0)
-    by_runs = (loss for losses in found.losses for loss in losses.from_any_start if loss.type is None)
-    if survey.regime.has_memory and (loss := next(by_runs, None)):
-        instead = f"so another past may keep `{loss.species}` {loss.side} {named(loss.at)}"
-        yield diagnose(Code.CONSTANT_PAST, starts="each start but the spec's own", consequence=instead)
     for species, at in (pair for losses in found.losses for pair in losses.unlocated):
         reason = f"runs beyond {named(at)} lose `{species}`, but where no start keeps it any more was not found"
         yield diagnose(Code.PARTLY_SEARCHED, reason=reason)

@@ -50,7 +50,7 @@ class _Foothold:
     """A value of the control, and a state on an attractor that keeps the species there."""
 
     at: float
-    state: Array
+    state: Array  # with memory, the source of a run that comes to it
     level: float  # the species' mean
     is_on_branch: bool = False
 
@@ -114,7 +114,7 @@ class _Ladders:
     def carried(self, values: Array, foothold: _Foothold) -> LongRuns:
         key = values.tobytes(), foothold.state.tobytes()
         if key not in self._made:
-            self._made[key] = self._runner.from_starts(
+            self._made[key] = self._runner.from_footholds(
                 self._points(values), np.tile(foothold.state[:, None], len(values))
             )
         return self._made[key]
@@ -125,8 +125,11 @@ class _Ladders:
             self._made[key] = self._runner.from_own_start(self._points(values))
         return self._made[key]
 
-    def start_on(self, run: LongRuns) -> Array:
-        return np.asarray(self._runner.footholds(run.fates)[:, 0])
+    def foothold_on(self, runs: LongRuns, member: int) -> Array:
+        return np.asarray(self._runner.footholds(runs.fates)[:, member])
+
+    def foothold_at_rest(self, at: float, state: Array) -> Array:
+        return np.asarray(self._runner.footholds_at_rest(self._points(np.array([at])), state[:, None])[:, 0])
 
     def _points(self, values: Array) -> dict[str, Array]:
         return varied(self.curve.fixed, self.curve.grid.name, values)
@@ -158,9 +161,7 @@ class _LossSearch:
 
     def _foothold(self, sample: LongRuns, member: int) -> _Foothold:
         at = float(sample.points[self._control][member])
-        return _Foothold(
-            at, self._ladders.start_on(sample.only(np.array([member]))), float(self._level(sample)[member])
-        )
+        return _Foothold(at, self._ladders.foothold_on(sample, member), float(self._level(sample)[member]))
 
     def find_losses(self) -> None:
         grid, stretches = self._curve.grid, self._kept_stretches()
@@ -191,8 +192,11 @@ class _LossSearch:
             levels = level_along(branch, self._states)
             states = np.array([branch.states[name] for name in self._ladders.regime.carried])
             low, high = (
-                _Foothold(float(branch.at[k]), states[:, k], float(levels[k]), is_on_branch=True)
-                for k in (np.argmin(branch.at), np.argmax(branch.at))
+                _Foothold(at, self._ladders.foothold_at_rest(at, states[:, k]), float(levels[k]), is_on_branch=True)
+                for k, at in (
+                    (np.argmin(branch.at), float(branch.at.min())),
+                    (np.argmax(branch.at), float(branch.at.max())),
+                )
             )
             if np.nanmax(levels) > _ABSENT * self.greatest:
                 yield low, high

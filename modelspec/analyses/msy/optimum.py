@@ -115,6 +115,8 @@ def _better_run(survey: Survey, bar: float) -> tuple[Peak, float] | None:
     # Long runs are dear, and their means have few peaks.
     how = Thoroughness(peaks=4, finalists=1, crowd=5, generations=15, finest=finest)
     places = np.hstack([survey.places, survey.box.places(known.points)[:, survey.places.shape[1] :]])
+    if survey.regime.has_memory and (scores > 0).any():  # where all is lost lies a flat peak, beside the slowest runs
+        scores = np.where(scores == 0, -np.inf, scores)
     peak = climb(survey.scores, places, scores, how)[0]
     if peak.height <= bar:
         return None

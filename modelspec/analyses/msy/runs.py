@@ -4,16 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modelspec.dynamics.autonomous import time_span
 from modelspec.dynamics.boxes import Box, Points
 from modelspec.dynamics.costs import TINY_PART
 from modelspec.dynamics.long_run.cycles import Tracker
 from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR, Fates, beside, of_members
+from modelspec.dynamics.long_run.glides import STAGES
 from modelspec.dynamics.long_run.settling import settle
 from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array
 
 _PILOT, _PILOT_ROUNDS = 4, 4  # a few short runs, to learn how high the stocks can get
 _NUDGE = 1e-7  # of a state's scale: enough to leave an unstable state, and too little to change a basin
+_LAGS_IN_STAGE = 2  # of a glide, so that it takes many turns of a cycle
 _SAME_VALUE, _SURE = 1e-7, 3  # relative, for two runs on one attractor; and errors by which a better one must lead
 
 
@@ -54,29 +57,43 @@ class Runner:
         pilot = self._settled(few, windows.initial(few), _PILOT_ROUNDS, is_own=True)
         self._high = pilot.states[:, pilot.is_settled].max(axis=1, initial=-np.inf)[:, None]
 
-    def from_starts(self, points: Points, starts: Array) -> LongRuns:
-        """With memory, each is a constant past. No firing is pending then, so what events set is as in the spec."""
-        regime = self.windows.regime
-        if any(event.after is not None for event in regime.model.events):
-            is_set = np.isin(regime.carried, [change.name for event in regime.model.events for change in event.set])
-            starts = np.where(is_set[:, None], self.windows.initial(points), starts)
-        return LongRuns(points, self._settled(points, starts, self._rounds, is_own=False))
-
     def _settled(self, points: Points, starts: Array, rounds: int, is_own: bool) -> Fates:
-        states, others = np.split(starts, [len(self.windows.regime.model.states)])
-        nudged = np.vstack([beside(states, _NUDGE), others])
-        source = self.windows.sources(nudged, self.windows.origin(points), is_own)
+        nudged = self._nudged(starts)
+        source = self.windows.sources(points, nudged, is_own)
         return settle(self.windows, points, nudged, rounds, self._steps, source=source)
+
+    def _nudged(self, starts: Array) -> Array:
+        states, others = np.split(starts, [len(self.windows.regime.model.states)])
+        return np.vstack([beside(states, _NUDGE), others])
 
     def from_own_start(self, points: Points) -> LongRuns:
         return LongRuns(points, self._settled(points, self.windows.initial(points), self._rounds, is_own=True))
 
     def footholds(self, fates: Fates) -> Array:
-        """Starts that should lead to the same attractors. As a constant past, a swing's mean is safer than its end."""
-        if not self.windows.regime.has_memory:
-            return fates.end
-        states = np.where(np.isin(fates.kind, [CYCLE, IRREGULAR]), fates.mean, fates.states)
-        return np.vstack([states, fates.end[len(states) :]])
+        """From which runs go on at other controls: where these ended, or with memory where they began."""
+        return fates.source if self.windows.replay else fates.end
+
+    def footholds_at_rest(self, points: Points, states: Array) -> Array:
+        return self.windows.sources(points, self._nudged(states)) if self.windows.replay else states
+
+    def from_footholds(self, points: Points, footholds: Array) -> LongRuns:
+        windows = self.windows
+        if windows.replay is None:
+            return LongRuns(points, self._settled(points, footholds, self._rounds, is_own=False))
+        starts, origin = footholds[: len(windows.regime.carried)], windows.origin(points)
+        stage = self._stage(points, starts, origin)
+        # The run is first given as long to come to its attractor as the glide then takes.
+        time = origin + stage * (2 * STAGES + np.ceil(np.maximum(windows.replay.began(footholds) - origin, 0) / stage))
+        source = windows.replay.gliding(footholds, stage, time)
+        return LongRuns(points, settle(windows, points, starts, self._rounds, self._steps, time=time, source=source))
+
+    def _stage(self, points: Points, starts: Array, time: Array) -> Array:
+        """Of a glide: whole periods, or steps of a map."""
+        model, period = self.windows.regime.model, self.windows.period(points)
+        first, last = time_span(model)
+        stage = np.maximum(_LAGS_IN_STAGE * self.windows.reach(points, starts, time), (last - first or 1) / STAGES)
+        stage = period * np.ceil(stage / period) if self.windows.regime.periods else stage
+        return np.asarray(np.ceil(stage) if model.kind == "map" else stage)
 
     def from_best_start(self, points: Points) -> LongRuns:
         return self.bettered(self.from_own_start(points))
@@ -95,14 +112,17 @@ class Runner:
         if not len(poor):
             return own
         there = of_members(own.points, poor)
-        fates = _improved(own.fates, poor, self.from_starts(there, self._high_starts(there)).fates)
+        fates = _improved(own.fates, poor, self._settled(there, self._high_starts(there), self._rounds, is_own=False))
         if self.remembered:
-            fates = _improved(fates, poor, self.from_starts(there, self._nearest_remembered(there)).fates)
+            fates = _improved(fates, poor, self.from_footholds(there, self._nearest_remembered(there)).fates)
         return LongRuns(own.points, fates)
 
     def _high_starts(self, points: Points) -> Array:
-        starts = self.windows.initial(points)
-        starts[: len(self._high)] = np.maximum(starts[: len(self._high)], self._high)
+        """No firing is pending at a start, so a state that waits for one to undo it must not be raised."""
+        model, starts = self.windows.regime.model, self.windows.initial(points)
+        undone = [change.name for event in model.events if event.after is not None for change in event.set]
+        high = np.where(np.isin([[state.name] for state in model.states], undone), -np.inf, self._high)
+        starts[: len(high)] = np.maximum(starts[: len(high)], high)
         return starts
 
     def _nearest_remembered(self, points: Points) -> Array:

@@ -34,6 +34,7 @@ class _Allowance:
 
 # A slow approach matters less where its end can be solved for, and every season of a run costs dozens of steps.
 _ALONE = _Allowance(scan=(80, 400, 640), line=41, rounds=ROUNDS, steps=STEPS)
+_ALONE_WITH_MEMORY = _Allowance(scan=(38, 120, 200), line=15, rounds=8, steps=100_000)
 _BESIDE_RESTS = _Allowance(scan=(80, 400, 640), line=41, rounds=7, steps=60_000)
 _BESIDE_LARGE_RESTS = _Allowance(scan=(38, 120, 200), line=15, rounds=7, steps=60_000)
 _BESIDE_ORBITS = _Allowance(scan=(38, 120, 200), line=15, rounds=5, steps=60_000)
@@ -46,7 +47,7 @@ class Survey:
         self.names = [state.name for state in regime.model.states]
         self.has_jumps = regime.jumps_within(box)  # no branch can be followed across one
         self.steady: Steady | None = None
-        allowance = _ALONE
+        allowance = _ALONE_WITH_MEMORY if regime.has_memory else _ALONE
         self.is_too_large = len(self.names) > MOST_STATES  # for its steady states to be followed
         if self.is_too_large:
             allowance = _FOR_MANY_STATES
@@ -54,7 +55,9 @@ class Survey:
             self.steady, allowance = Rests(regime), _BESIDE_LARGE_RESTS if regime.model.is_large else _BESIDE_RESTS
         elif regime.is_periodic and not self.has_jumps and not box.whole and not regime.has_memory:
             self.steady, allowance = Orbits(Windows(regime, execution, rtol=_ORBIT_RTOL)), _BESIDE_ORBITS
-        self.runner = Runner(Windows(regime, execution), box, allowance.rounds, allowance.steps)
+        self.runner = Runner(
+            Windows(regime, execution, gliding=regime.controls), box, allowance.rounds, allowance.steps
+        )
         self._count, self._line = allowance.scan[min(len(box.grids), 3) - 1], allowance.line
         self.places = box.scan(self._count)
         self._own = self.runner.from_own_start(box.points(self.places))

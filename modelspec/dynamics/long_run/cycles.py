@@ -9,7 +9,6 @@ from sympy import Add, Mul, S, Symbol
 
 from modelspec.diagnostics import ComputationError
 from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR, Controls, Fates, of_members
-from modelspec.dynamics.long_run.replay import BEGAN
 from modelspec.dynamics.long_run.settling import STEPS, parts_from_twin, settle
 from modelspec.dynamics.long_run.verdicts import SAME_CYCLE
 from modelspec.dynamics.long_run.windows import Windows
@@ -129,11 +128,12 @@ class Tracker:
     def _run(
         self, controls: Controls, fate: Fates, duration: float, step: float, skip: float = 0, **section: float
     ) -> Trajectory:
-        values = {name: float(row[0]) for name, row in controls.items()} | section
-        replay, now = self._windows.replay, float(fate.time[0])
-        given = replay.given(fate.source) if replay else dict(zip(self._regime.carried, fate.end, strict=True))
-        values |= {name: float(row[0]) for name, row in given.items()}
-        start = values.get(BEGAN.name, now)
+        start = now = float(fate.time[0])
+        if replay := self._windows.replay:
+            given, start = replay.given(fate.source, controls), float(replay.began(fate.source)[0])
+        else:
+            given = {**controls, **dict(zip(self._regime.carried, fate.end, strict=True))}
+        values = {name: float(row[0]) for name, row in given.items()} | section
         return self._simulator.run(values, start=start, first_row=now + skip, end=now + duration, step=step)
 
     def _returns(self, controls: Controls, fate: Fates) -> _Returns | None:
@@ -206,7 +206,7 @@ def attracts(windows: Windows, controls: Controls, fates: Fates) -> Array:
         starts,
         _PUSHED_ROUNDS,
         time=cycles.time,
-        source=windows.replay.pushed(cycles.source, pushes, cycles.time) if windows.replay else None,
+        source=windows.replay.pushed(cycles.source, pushes, cycles.time) if windows.replay else cycles.source,
         shortest=cycles.length / 2,
         has_arrived=lambda latest, numbers: is_on_cycle(latest, cycles.only(numbers)),
     )

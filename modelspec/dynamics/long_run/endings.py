@@ -93,7 +93,7 @@ class Classifier:
             return np.asarray(is_known | has_arrived(runs) if has_arrived else is_known)
 
         steps = max(steps * _SMALL_MODEL // max(len(initial), _SMALL_MODEL), _FEWEST_STEPS)
-        source = self._windows.sources(self._at_start(initial), time, is_own=True)
+        source = self._windows.sources(changed, self._at_start(initial), is_own=True)
         fates = settle(self._windows, changed, carried, _ROUNDS, steps, time=time, source=source, has_arrived=can_stop)
         fates = _with_failures(fates, status)
         rests = self.known.reached(fates, initial)

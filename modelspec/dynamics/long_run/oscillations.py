@@ -40,9 +40,7 @@ def orbit_diagram(model: Model, over: Grid, execution: Execution) -> Oscillation
     windows = Windows(regime_of_flow(model, over.name), execution)
     count = int(np.clip(_ORBIT_STATES / len(model.states), _FEWEST_ORBITS, _ORBITS))
     controls = {over.name: np.linspace(over.low, over.high, count)}
-    starts = windows.initial(controls)
-    source = windows.sources(starts, windows.origin(controls), is_own=True)
-    fates = settle(windows, controls, starts, _ROUNDS_OF_MAP, _STEPS, source=source, shortest=_ORBIT_POINTS)
+    fates = settle(windows, controls, windows.initial(controls), _ROUNDS_OF_MAP, _STEPS, shortest=_ORBIT_POINTS)
     if not fates.is_moving.any():
         return None
     moving = of_members(controls, fates.is_moving)
@@ -117,7 +115,7 @@ class CycleSearch:
 
     def _run(self, at: Array, starts: Array, rounds: int, is_own: Array | bool = False) -> Fates:
         windows, controls = self._windows, {self._parameter: at}
-        source = windows.sources(starts, windows.origin(controls), is_own)
+        source = windows.sources(controls, starts, is_own)
         return settle(windows, controls, starts, rounds, _STEPS, source=source, shortest=self._shortest)
 
     def _keep(self, at: Array, fates: Fates) -> None:

@@ -3,14 +3,15 @@
 So each window is run from where the whole run began: its source. As the windows grow, that costs 1.6 times as much.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sympy import Add, Expr, Mul, Rational, S, Symbol
 
-from modelspec.dynamics.long_run.fates import unevenly
+from modelspec.dynamics.long_run.fates import Controls, unevenly
+from modelspec.dynamics.long_run.glides import Glide
 from modelspec.dynamics.long_run.regime import Regime
 from modelspec.engine.batches import Array
 from modelspec.model import TIME, Assignment, Event, Model, Parameter
@@ -33,18 +34,19 @@ def _push(state: int) -> Symbol:
 
 
 class Replay:
-    """Sources are arrays by member. Their rows are values that `model` is given, which `given` names."""
+    """Sources are arrays by member. Their rows are values that `model` is given, and then the plan of a glide."""
 
-    def __init__(self, regime: Regime) -> None:
+    def __init__(self, regime: Regime, gliding: Sequence[str]) -> None:
         self._regime, self._size = regime, len(regime.model.states)
         self._pushes = [_push(k) for k in range(self._size)]
         self._names = [*regime.carried, *(x.name for x in (*self._pushes, _PUSHED_AT, BEGAN, _HAS_HISTORY))]
         self._with_history = [k for k, state in enumerate(regime.model.states) if state.history is not None]
-        self.model = self._with_choice_of_past(regime.model)
         whole = (written_out(formula, regime.model.defined) for formula in (regime.objective, *regime.formulas))
-        self._lags = Evaluator([regime.of_present(lag) for lag in dict.fromkeys(_lags_in(*whole))])
+        lags = dict.fromkeys(_lags_in(*whole))
         waits = dict.fromkeys(event.after for event in regime.model.events if event.after is not None)
-        self._waits = Evaluator([regime.of_present(wait) for wait in waits])
+        self._lags, self._waits = (Evaluator([regime.of_present(time) for time in own]) for own in (lags, waits))
+        self._glide = Glide(regime, lags, gliding)
+        self.model = self._glide.with_stages(self._with_choice_of_past(regime.model))
 
     def _with_choice_of_past(self, model: Model) -> Model:
         """Only the spec's own start has its `history`. Any other has been as it is for ever."""
@@ -68,10 +70,19 @@ class Replay:
             Event(name="<push>", at=(_PUSHED_AT,), set=tuple(pushed)),
         )
 
-    def sources(self, carried: Array, time: Array | float, has_history: Array | bool) -> Array:
+    def sources(self, controls: Controls, carried: Array, time: Array, has_history: Array | bool) -> Array:
         """Of runs that begin with these values, and with no firing pending."""
         no_push = np.zeros((self._size, carried.shape[1]))
-        return np.vstack([carried, no_push, stacked([time, time, has_history], carried[0])])
+        rows = stacked([time, time, has_history], carried[0])
+        return np.vstack([carried, no_push, rows, self._glide.none(controls, rows[0])])
+
+    def gliding(self, sources: Array, stage: Array, ends: Array) -> Array:
+        """The same runs, but from their first controls they glide to whichever they are now given."""
+        beginnings, plan = np.split(sources, [len(self._names)])
+        return np.vstack([beginnings, self._glide.planned(plan, stage, ends)])
+
+    def began(self, sources: Array) -> Array:
+        return np.asarray(sources[self._names.index(BEGAN.name)])
 
     def pushed(self, sources: Array, amounts: Array, time: Array) -> Array:
         """The same runs, but with these amounts added to their states at that time."""
@@ -79,9 +90,16 @@ class Replay:
         pushed[first : first + self._size + 1] = np.vstack([amounts, time])
         return pushed
 
-    def given(self, sources: Array) -> dict[str, Array]:
+    def given(self, sources: Array, controls: Controls) -> dict[str, Array]:
+        """All that `model` needs, the controls too."""
+        beginnings, plan = np.split(sources, [len(self._names)])
         held = {_held(k).name: sources[k] for k in self._with_history}
-        return dict(zip(self._names, sources, strict=True)) | held
+        return {
+            **controls,
+            **dict(zip(self._names, beginnings, strict=True)),
+            **held,
+            **self._glide.given(plan, controls),
+        }
 
     def reach(self, present: Mapping[Symbol, Any], period: Array) -> Array:
         """By member: how long the present may take to have an effect. A lag that varies is read as it is now."""

@@ -29,6 +29,7 @@ _LONGER = 2.6180  # each window than the last. No simple ratio, or a cycle could
 _SHORTEST, _SHORTEST_OF_MAP = 8, 64  # in time, for the first window
 _FEWEST_PERIODS, _USUAL_PERIODS = 8, 100  # of the seasons, in the first window
 _FEWEST_LAGS = 4  # likewise. A run may lie still for one whole lag, and then move.
+_LONGEST_CLIMB = 200  # lags: from the deepest crash that a number can hold
 _USUAL_BEATS = 12  # in a period. Where there are more, a window has fewer periods.
 _EARLY, _SHORTER = 3, 300  # a run that is out of steps in such an early window is fast, and gets shorter ones
 _WANDERINGS, _EARLIEST_CHAOS = 3, 5  # windows in a row, and the first that counts: chaos may be a mere transient
@@ -70,7 +71,7 @@ def settle(
 ) -> Fates:
     """`starts` is by what is carried and by member, at `time`. A member that `has_arrived` is left as it is then.
 
-    A run with memory has come there from its `source`, or else has been there for ever.
+    A run with memory has come there from its `source`, which by default is the spec's own start, with its history.
     """
     with np.errstate(all="ignore"):
         runs = _at_start(windows, controls, starts, time, source, shortest)
@@ -117,7 +118,7 @@ def _at_start(
         scale=scales_of(starts[:size]),
         time=times,
         length=unknown(),
-        source=windows.sources(starts, times) if source is None else source,
+        source=windows.sources(controls, starts, is_own=True) if source is None else source,
         is_open=np.ones(count, dtype=bool),
         shortest=np.zeros(count) + (max((last - first) / 4, _SHORTEST) if shortest is None else shortest),
         first_size=scales_of(starts[:size]).max(axis=0),
@@ -131,9 +132,12 @@ def _at_start(
 
 
 def _after_window(windows: Windows, controls: Controls, runs: _Progress, number: int, steps: int) -> _Progress:
-    begin, length = _kept_from_underflow(windows, controls, runs), _length(windows, controls, runs, number)
+    begin, reach = _kept_from_underflow(windows, controls, runs), windows.reach(controls, runs.end, runs.time)
+    length = _length(windows, controls, runs.shortest, _FEWEST_LAGS * reach, number)
     window = windows.run(controls, begin, runs.time, length, tapered=True, steps=steps, source=runs.source)
-    judged = _judged(windows, runs, begin, window)
+    # After a crash, a stock may climb through a whole window and still be lower than it was.
+    has_crashed = (length < _LONGEST_CLIMB * reach) & (np.abs(runs.begin[: len(runs.scale)]) >= GONE * runs.scale)
+    judged = _judged(windows, runs, begin, window, has_crashed)
     time = runs.time + length if windows.regime.keeps_time else runs.time
     moved = replace(judged, began=runs.time, time=time, length=length)
     # A run that is out of steps is left as it was before this window.
@@ -152,27 +156,26 @@ def _kept_from_underflow(windows: Windows, controls: Controls, runs: Fates) -> A
     return np.vstack([np.where(is_rare, least, states), runs.end[len(states) :]])
 
 
-def _length(windows: Windows, controls: Controls, runs: _Progress, number: int) -> Array:
-    """A whole number of periods, where there are seasons, and of steps in a map."""
+def _length(windows: Windows, controls: Controls, shortest: Array, least: Array, number: int) -> Array:
+    """A whole number of periods, where there are seasons, and of steps in a map. The first is never below `least`."""
     is_map, growth = windows.regime.model.kind == "map", _LONGER**number
-    lags = _FEWEST_LAGS * windows.reach(controls, runs.end, runs.time)
     if not windows.regime.periods:
-        shortest = np.maximum(runs.shortest, lags)
+        shortest = np.maximum(shortest, least)
         return np.asarray(np.ceil(np.maximum(shortest, _SHORTEST_OF_MAP) * growth) if is_map else shortest * growth)
     period = windows.period(controls)
-    first = np.clip(runs.shortest / period, _FEWEST_PERIODS, _USUAL_PERIODS)
+    first = np.clip(shortest / period, _FEWEST_PERIODS, _USUAL_PERIODS)
     first = np.maximum(first * np.minimum(_USUAL_BEATS / windows.beats(controls), 1), 1)
-    length = period * np.ceil(np.maximum(first, lags / period) * growth)
+    length = period * np.ceil(np.maximum(first, least / period) * growth)
     return np.asarray(np.ceil(np.round(length, 9)) if is_map else length)
 
 
-def _judged(windows: Windows, last: _Progress, begin: Array, window: Window) -> _Progress:
+def _judged(
+    windows: Windows, last: _Progress, begin: Array, window: Window, has_crashed: Array | bool = False
+) -> _Progress:
     """Neither a species that is dying out nor a running total keeps a run from being settled."""
     size, now, is_tally = len(last.scale), Averages(window.mean, window.spread), windows.regime.is_tally[:, None]
     scale = np.fmax(last.scale, np.abs(now.mean))
-    is_gone = verdicts.is_gone(now, begin[:size], window.end[:size], scale)
-    if windows.replay:  # after a crash, a stock may climb for many lags and still be lower than it was
-        is_gone &= np.abs(last.begin[:size]) < GONE * scale
+    is_gone = verdicts.is_gone(now, begin[:size], window.end[:size], scale) & ~np.asarray(has_crashed)
     is_excused = is_gone | is_tally
     is_steady = (verdicts.STEADY.holds(now, last.averages) | is_excused).all(axis=0)
     is_alike = (verdicts.WANDERING.holds(now, last.averages) | is_excused).all(axis=0)

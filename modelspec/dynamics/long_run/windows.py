@@ -57,11 +57,12 @@ def running_sum(total: Symbol, term: Expr, is_map: bool) -> State:
 class Windows:
     """A tapered window weighs its ends lightly. Over n turns of a cycle, its mean is then good to about 3/n^5."""
 
-    def __init__(self, regime: Regime, execution: Execution, rtol: float = 1e-10) -> None:
+    def __init__(self, regime: Regime, execution: Execution, rtol: float = 1e-10, gliding: Sequence[str] = ()) -> None:
+        """`gliding` are the controls along which a run with memory may be carried."""
         self.regime, self._execution, model = regime, replace(execution, progress=None), regime.model
         self._states = [state.symbol for state in model.states]
         self._yields = [Symbol(state.yield_name) for state in model.harvested]
-        self.replay = Replay(regime) if regime.has_memory else None
+        self.replay = Replay(regime, gliding) if regime.has_memory else None
         # Such an event would read a sum at its trigger too, and then overwrite all that had been added meanwhile.
         self.counts_catches = any(e.harvest and e.reads_at_trigger and e.after is not None for e in model.events)
         prices = None if self.counts_catches else self._prices()
@@ -166,11 +167,12 @@ class Windows:
         latest = firsts.max(axis=0, initial=time_span(self.regime.model)[0] if self.replay else -np.inf)
         return np.asarray(firsts[0] + period * np.ceil((latest - firsts[0]) / np.where(period, period, 1)))
 
-    def sources(self, carried: Array, time: Array, is_own: Array | bool = False) -> Array:
-        """Of runs that have been at these values until `time`; or, if `is_own`, that have the spec's start and past."""
+    def sources(self, controls: Mapping[str, Array], carried: Array, is_own: Array | bool = False) -> Array:
+        """Of runs that have had these values up to the `origin`; or, if `is_own`, that begin as the spec's run does."""
         if self.replay is None:
             return carried[:0]
-        return self.replay.sources(carried, np.where(is_own, time_span(self.regime.model)[0], time), is_own)
+        began = np.where(is_own, time_span(self.regime.model)[0], self.origin(controls))
+        return self.replay.sources(controls, carried, began, is_own)
 
     def reach(self, controls: Mapping[str, Array], carried: Array, time: Array) -> Array:
         """The longest time from a cause to its effect, which is 0 without memory."""
@@ -197,24 +199,23 @@ class Windows:
     ) -> Window:
         """A member that needs more than so many `steps` of the solver in the window fails, as a run that is too large.
 
-        With memory, it is replayed from its `source`, or else has a constant past. A `twin` begins that part higher.
+        With memory, it is replayed from its `source`. A `twin` begins that part higher.
         """
         size = len(self._states)
         if self.replay:
-            given = self.replay.given(self.sources(carried, start) if source is None else source) | {TWIN.name: twin}
-            steps = steps * (1 + (start - given[BEGAN.name]) / length)
+            assert source is not None, "the present values would not be enough"
+            given = self.replay.given(source, controls) | {TWIN.name: np.array(twin)}
+            steps = steps * (1 + (start - self.replay.began(source)) / length)
         else:
             carried = np.vstack([carried[:size] * (1 + twin * unevenly(size)), carried[size:]])
-            given = dict(zip(self.regime.carried, carried, strict=True))
+            given = {**controls, **dict(zip(self.regime.carried, carried, strict=True))}
         states, values = carried[:size], self._present(controls, carried, start)
         offsets = self._offsets(controls, states, values)
         settings: dict[Any, Any] = {_FROM.name: start, _LENGTH.name: length, _FLAT.name: float(not tapered)}
         settings[Setting.EFFORT] = steps
         settings |= dict(zip(map(str, self._sums), offsets, strict=True))
         settings |= {_start(k).name: row for k, row in enumerate(states)}
-        points = {
-            name: np.broadcast_to(row, carried.shape[1]) for name, row in {**controls, **given, **settings}.items()
-        }
+        points = {name: np.broadcast_to(row, carried.shape[1]) for name, row in (given | settings).items()}
         finished = run_members(self._model, points, [*self.regime.readings, *self._sums], self._execution)
 
         end, sums = np.split(finished.values, [len(carried)])
