@@ -130,9 +130,9 @@ def _cycles(
     flow: Model, grid: Grid, tracer: Tracer, execution: Execution
 ) -> tuple[Oscillations | None, list[Diagnostic]]:
     """With a warning if the runs from beside many of the unstable foci tell nothing."""
-    if not tracer.periods:  # nothing turns anywhere
+    if not (tracer.periods or tracer.unjudged):  # nothing turns anywhere
         return None, []
-    periods = [point.period for point in tracer.special if point.period] or tracer.periods
+    periods = [point.period for point in tracer.special if point.period] or tracer.periods or [0]
     search, foci = CycleSearch(flow, grid.name, float(np.median(periods)), execution), tracer.unstable_foci()
     unknown, tried = (search.around(foci), len(foci[grid.name])) if foci else (0, 0)
     values = _middles(grid, _FROM_AFAR)

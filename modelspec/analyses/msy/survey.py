@@ -34,7 +34,7 @@ class _Allowance:
 
 # A slow approach matters less where its end can be solved for, and every season of a run costs dozens of steps.
 _ALONE = _Allowance(scan=(80, 400, 640), line=41, rounds=ROUNDS, steps=STEPS)
-_ALONE_WITH_MEMORY = _Allowance(scan=(38, 120, 200), line=15, rounds=8, steps=100_000)
+_ALONE_WITH_MEMORY = _Allowance(scan=(38, 120, 200), line=15, rounds=8, steps=STEPS)
 _BESIDE_RESTS = _Allowance(scan=(80, 400, 640), line=41, rounds=7, steps=60_000)
 _BESIDE_LARGE_RESTS = _Allowance(scan=(38, 120, 200), line=15, rounds=7, steps=60_000)
 _BESIDE_ORBITS = _Allowance(scan=(38, 120, 200), line=15, rounds=5, steps=60_000)
@@ -51,7 +51,7 @@ class Survey:
         self.is_too_large = len(self.names) > MOST_STATES  # for its steady states to be followed
         if self.is_too_large:
             allowance = _FOR_MANY_STATES
-        elif regime.is_autonomous and not (self.has_jumps or regime.is_transient or (regime.has_memory and box.whole)):
+        elif regime.has_equilibria and not (self.has_jumps or (regime.has_memory and box.whole)):
             self.steady, allowance = Rests(regime), _BESIDE_LARGE_RESTS if regime.model.is_large else _BESIDE_RESTS
         elif regime.is_periodic and not self.has_jumps and not box.whole and not regime.has_memory:
             self.steady, allowance = Orbits(Windows(regime, execution, rtol=_ORBIT_RTOL)), _BESIDE_ORBITS

@@ -49,7 +49,7 @@ def steady_elasticities(
     if len(steady.state) > _MOST_STATES:
         return None
     if model.has_memory or delays_in(*model.with_definitions(objective)):
-        if not regime_of(model, objective, over).is_autonomous:
+        if not regime_of(model, objective, over).has_equilibria:
             return None  # a window of an orbit would have to carry its past
         # No lag moves an equilibrium. One that a Hopf point stops is then on no edge and at no peak, and so has none.
         model, objective = without_histories(model.rewritten(at_rest)), at_rest(objective)

@@ -67,7 +67,7 @@ def _next_points(windows: Windows, controls: Controls, fates: Fates, execution: 
 
 
 class CycleSearch:
-    """Gathers a flow's attracting cycles, one at each value of a parameter. A turn takes about `period`."""
+    """Gathers a flow's attracting cycles, one at each value. A turn takes about `period`, or 0 if unknown."""
 
     def __init__(self, flow: Model, parameter: str, period: float, execution: Execution) -> None:
         self._parameter, self._names = parameter, [state.name for state in flow.states]
@@ -116,7 +116,7 @@ class CycleSearch:
     def _run(self, at: Array, starts: Array, rounds: int, is_own: Array | bool = False) -> Fates:
         windows, controls = self._windows, {self._parameter: at}
         source = windows.sources(controls, starts, is_own)
-        return settle(windows, controls, starts, rounds, _STEPS, source=source, shortest=self._shortest)
+        return settle(windows, controls, starts, rounds, _STEPS, source=source, shortest=self._shortest or None)
 
     def _keep(self, at: Array, fates: Fates) -> None:
         for member, value in enumerate(at.tolist()):

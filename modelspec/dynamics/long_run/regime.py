@@ -57,6 +57,11 @@ class Regime:
         return not (self.periods or self.model.events)
 
     @property
+    def has_equilibria(self) -> bool:
+        """That can be solved for. A rule that reads the recent catch may let a run rest, but the catch never does."""
+        return self.is_autonomous and not self.is_transient
+
+    @property
     def is_periodic(self) -> bool:
         return self.period is not None and all(event.when is None for event in self.model.events)
 

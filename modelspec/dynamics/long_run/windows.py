@@ -25,6 +25,7 @@ from modelspec.symbolic.forms import Arranger, canonical
 _FROM, _LENGTH, _FLAT, _WEIGHT, _PLACE = (Symbol(f"<{x}>") for x in ("from", "length", "flat", "weight", "place"))
 _PASSING_ZERO = 1e-3  # of the largest state: the least size of one that can be negative
 _ANY_STEPS = 1e15
+_DEARER = 2.5  # a window with memory, which reads its past and is replayed, so it gets that many times fewer steps
 _OWN_NAME = "`<"  # how a message quotes one of the names that are added here, which would mean nothing to the user
 
 
@@ -205,7 +206,7 @@ class Windows:
         if self.replay:
             assert source is not None, "the present values would not be enough"
             given = self.replay.given(source, controls) | {TWIN.name: np.array(twin)}
-            steps = steps * (1 + (start - self.replay.began(source)) / length)
+            steps = steps / _DEARER * (1 + (start - self.replay.began(source)) / length)
         else:
             carried = np.vstack([carried[:size] * (1 + twin * unevenly(size)), carried[size:]])
             given = {**controls, **dict(zip(self.regime.carried, carried, strict=True))}
