@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from sympy import Expr, Rational, S, Symbol
+from sympy import Rational, S, Symbol
 
 from modelspec.diagnostics import Code, Diagnostic, diagnose
 from modelspec.model import TIME, Model
@@ -22,8 +22,7 @@ def time_span(model: Model) -> tuple[float, float]:
 
 def last_scheduled(model: Model) -> float:
     """The time by which every timed event has fired, and every rule that waits for a time has switched."""
-    rules = [*model.formulas.values(), *(f for s in model.states for f in (s.equation, s.harvest) if f is not None)]
-    rules += [event.when for event in model.events if event.when is not None]
+    rules = [*(parameter.value for parameter in model.parameters), *(rule for _, rule in model.placed_formulas())]
     times = [side for n in nodes(*rules) if isinstance(n, Comparison) and TIME in n.args for side in n.args]
     times += [time for e in model.events for time in (*e.at, e.first, e.until) if time is not None]
     start, values = time_span(model)[0], parameter_values(model)
@@ -48,24 +47,11 @@ def autonomous(model: Model, subject: str, always: bool = False) -> tuple[Model,
             )
         )
         frozen = {TIME: Rational(repr(start)), **{Symbol(state.catch_name): S.Zero for state in model.harvested}}
-        model = _with_replaced(model, frozen)
+        model = model.rewritten(lambda formula: substituted(formula, frozen))
     pulsed = [state for state in model.harvested if state.harvest is None]
     # A state that only events took still has a yield and a catch, which outputs may use.
     states = tuple(replace(s, harvest=S.Zero) if s in pulsed else s for s in model.states)
     return replace(model, states=states, events=()), warnings
-
-
-def _with_replaced(model: Model, values: Mapping[Expr, Expr]) -> Model:
-    states = (
-        replace(
-            s,
-            equation=substituted(s.equation, values),
-            harvest=None if s.harvest is None else substituted(s.harvest, values),
-        )
-        for s in model.states
-    )
-    definitions = (replace(d, formula=substituted(d.formula, values)) for d in model.definitions)
-    return replace(model, states=tuple(states), definitions=tuple(definitions))
 
 
 def with_values(model: Model, values: Mapping[str, float]) -> Model:

@@ -246,6 +246,8 @@ def _nearly_gone(run: Trajectory, names: Names) -> Line:
 def _of_run(facts: Facts, run: Trajectory, names: Names) -> Finding:
     """It matters if it stops short of the long run, if that is not known, or if something went wrong in it."""
     model, nearest, ending = facts.model, nearest_stable(facts, run), facts.ending
+    if nearest and model.has_memory and nearest[0] is not equilibrium_reached(facts):
+        nearest = None  # its past may yet carry the run away
     has_settled = nearest is not None and nearest[1] <= _SETTLED
     is_on_its_way = nearest is not None and not has_settled and not (ending and ending.long_run.is_mean)
     final = totals({state.name: float(run.series[state.name][-1]) for state in model.states}, model)

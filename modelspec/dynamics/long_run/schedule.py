@@ -94,7 +94,7 @@ def _in_order_of_firing(events: Sequence[Event], model: Model, clock: Clock) -> 
     for k, event in enumerate(events):
         times = [clock.value(time)[0] for time in event.at]
         if event.when is not None and clock.value(clock.settled_with_definitions(event.when)).all():
-            times.append(last_scheduled(replace(model, events=(replace(event, after=None),))))
+            times.append(last_scheduled(replace(model, events=(Event(name=event.name, when=event.when),))))
         wait, priority = (0 if own is None else clock.at_start(own) for own in (event.after, event.priority))
         firings += [(time + wait, -priority, k) for time in times if time_span(model)[0] <= time < np.inf - wait]
     return [events[k] for *_, k in sorted(firings)]
