@@ -55,9 +55,8 @@ class Survey:
             self.steady, allowance = Rests(regime), _BESIDE_LARGE_RESTS if regime.model.is_large else _BESIDE_RESTS
         elif regime.is_periodic and not self.has_jumps and not box.whole and not regime.has_memory:
             self.steady, allowance = Orbits(Windows(regime, execution, rtol=_ORBIT_RTOL)), _BESIDE_ORBITS
-        self.runner = Runner(
-            Windows(regime, execution, gliding=regime.controls), box, allowance.rounds, allowance.steps
-        )
+        windows = Windows(regime, execution, gliding=regime.controls)
+        self.runner = Runner(windows, box, allowance.rounds, allowance.steps)
         self._count, self._line = allowance.scan[min(len(box.grids), 3) - 1], allowance.line
         self.places = box.scan(self._count)
         self._own = self.runner.from_own_start(box.points(self.places))
