@@ -181,6 +181,7 @@ def test_priorities_are_read_again_after_each_firing():
         (integral("0", "events: {e: {when: 'delay(x, 3 - x) > 9', set: {y: 1}}}"), "cannot be negative"),
         (integral("delay(x, t/2)", "kind: map"), "is 0.5, and must be whole in a map, at t = 1,"),
         (integral("0", "events: {e: {when: x > 2, after: 1 - x, set: {x: 0}}}"), "`after` of the event `e` is -1"),
+        (integral("0", "kind: map\nevents: {e: {when: t > 4, after: x/2, set: {x: 0}}}"), "must be a whole number"),
         (integral("delay(yield_x, 1)", "harvest: {x: 3*(x > 1)}", x="2"), "along which the state slid"),
     ],
 )

@@ -25,8 +25,9 @@ class Firing:
 class QueuedCourse(TriggeredCourse):
     """`queue` holds the firings that are to come, in the order of their triggers."""
 
-    def __init__(self, given: Mapping[str, float] | None, sbml_rules: bool = False, **options: float | None) -> None:
-        super().__init__(given, sbml_rules, **options)
+    def __init__(self, given: Mapping[str, float] | None, is_map: bool = False, **options: Any) -> None:
+        super().__init__(given, **options)
+        self.is_map = is_map
         self.queue: list[Firing] = []
 
     def next_stop(self) -> float:
@@ -57,8 +58,10 @@ class QueuedCourse(TriggeredCourse):
 
     def enqueue(self, is_true: dict[str, Any], timed: Container[str] = ()) -> None:
         for event, changes in self.newly_due(is_true, timed):
-            if (wait := self.value_of(event, "after")) < 0:
-                raise self.error(f"`after` of the event `{event.name}` is {wait:g}, and cannot be negative,")
+            wait = self.value_of(event, "after")
+            if not -self.instant(self.t) <= wait < np.inf or (self.is_map and abs(wait - round(wait)) > 1e-9):
+                rule = "a whole number" if self.is_map else "finite"
+                raise self.error(f"`after` of the event `{event.name}` is {wait:g}, and must be {rule}, 0 or more,")
             self.queue.append(Firing(self.t + wait, event, changes))
 
     def value_of(self, event: Event, key: str) -> float:
