@@ -109,6 +109,11 @@ def test_rk4_keeps_its_order_past_a_jump():
     assert coarse / fine == approx(16, rel=0.05)
 
 
+def test_the_past_of_rk4_keeps_to_a_bound():
+    text = integral("delay(x, 0.2) + delay(x, 0.1)", x="{initial: 0.51, min: 0.5}", dx="-1", end=1)
+    assert_agree(text.replace("end: 1", "end: 1, step: 0.25, method: rk4"))
+
+
 def test_each_element_has_its_own_lag():
     text = f"{FREE}dimensions: {{k: 1..3}}\nstates:\n  x[k]: 1\nequations:\n  x[k]: -delay(x[k], 0.4*k)"
     assert run_of(text, end=2)["x"][-1] == approx([by_steps(2, 0.4 * k) for k in (1, 2, 3)], abs=1e-10)
@@ -148,6 +153,11 @@ def test_rules_and_limits_at_lags_that_differ():
         simulation: {end: 0.5, step: 0.5}
     """)
     assert run["x"][-1] == approx([0.1 + 0.2 * math.log(2), 0.2 + 0.6 * math.log(2)], rel=1e-5)
+
+
+def test_a_limit_beside_a_delay_of_an_array():
+    text = "dimensions: {k: 1..2}\nstates:\n  x[k]: 0\nequations:\n  x[k]: (1 + delay(x[k], k))*(1 - exp(-x[k]))/x[k]"
+    assert run_of(text + "\nkind: map", end=1)["x"][-1] == approx([1, 1])
 
 
 @pytest.mark.parametrize(

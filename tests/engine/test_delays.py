@@ -206,6 +206,16 @@ def test_rk4_keeps_its_order_past_a_jump(load):
     assert coarse / fine == approx(16, rel=0.05)
 
 
+def test_the_past_of_rk4_keeps_to_a_bound(load):
+    run = load("""
+        states: {x: {initial: 0.51, min: 0.5}}
+        equations: {x: -1}
+        outputs: {early: "delay(x, 0.2)", late: "delay(x, 0.1)"}
+        simulation: {end: 1, step: 0.25, method: rk4}
+    """).simulate()
+    assert run["early"].min() == 0.5 and set(run["late"][2:]) == {0.5}
+
+
 def test_each_element_has_its_own_lag(load):
     run = load(f"""{FREE}dimensions: {{p: 1..30}}\nstates:\n  x[p]: 1
 equations:\n  x[p]: -delay(x[p], 0.5 + sqrt(p)/8)\nsimulation: {{end: 6}}""").simulate()

@@ -69,6 +69,8 @@ def _remember_step(run: Run, h: float) -> None:
     for i in range(run.size):
         run.point[i] = max(run.new[i], run.lower[i])
         run.new_rate[i] = run.net[i]
+        if max(run.y[i], run.point[i]) == run.lower[i]:  # it is held there, whatever its rate
+            run.rate[i], run.new_rate[i] = 0, 0
     if run.method == Method.EULER:
         _sketch_line_to_point(run, h)
     else:

@@ -174,8 +174,9 @@ class Formulas:
         value = tape.apply("remembered", number, record, part)
         if self._places.table and self._places.variables[name][0] == "y":
             value += tape.apply("pull_of_present", number, now, self(name), self(lag))
-        if name in self._stopped_at_zero:
-            value = (value < 0).choose(0, value)
+        if name in recollection.bounds:
+            bound = self(recollection.bounds[name])
+            value = (value < bound).choose(bound, value)
         first_place = recollection.first_places.get(name)
         at_first = 0.0 if first_place is None else tape.load("first_constants", first_place)
         value = (record < 0).choose(at_first if history is None else self(history), value)

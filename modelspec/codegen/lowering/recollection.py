@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from sympy import Expr, Symbol
+from sympy import Expr, S, Symbol
 
 from modelspec.model import Model
 from modelspec.model import operators as op
@@ -28,6 +28,7 @@ class Recollection:
     followed_reads: int
     lags_vary: bool
     first_places: Mapping[Symbol, int]  # among the constants, of a name's value at the start. A catch has none.
+    bounds: Mapping[Symbol, Expr]  # below which a polynomial is not read. One that events move is not kept.
 
     @property
     def highest_break(self) -> int:
@@ -40,10 +41,11 @@ class Recollection:
 def recollection_of(model: Model, unfolded: Unfolder, read: Sequence[Expr], places: Mapping[str, int]) -> Recollection:
     """Of a model and the formulas to be `read` in its runs, once they are `unfolded`."""
     if not unfolded.lags:
-        return Recollection({}, {}, {}, 0, 0, False, {})
+        return Recollection({}, {}, {}, 0, 0, False, {}, {})
     triggers = [event.when for event in model.events if event.when is not None]
     followed = _reads_in(model.with_definitions(*model.dynamics(), *triggers))
     reads = [*followed, *_reads_in([*(formula for _, formula in model.placed_formulas()), *read, *unfolded.lags])]
+    bounded = (state for state in model.states if state.minimum is not S.NegativeInfinity)
     return Recollection(
         names=_numbered(name for name, _ in reads),
         lags=_numbered([*(lag for _, lag in followed), *unfolded.lags]),
@@ -52,6 +54,7 @@ def recollection_of(model: Model, unfolded: Unfolder, read: Sequence[Expr], plac
         followed_reads=len(followed),
         lags_vary=not all(map(unfolded.is_constant, unfolded.lags)),
         first_places={name: places[name.name] for name, _ in reads if name.name in places},
+        bounds={s.symbol: s.minimum for s in bounded if unfolded.is_constant(s.minimum)},
     )
 
 

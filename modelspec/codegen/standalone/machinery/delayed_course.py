@@ -52,7 +52,7 @@ class DelayedCourse(Course):
             self.past.fault = ""
             delays(*at)
         if self.past.fault and (fault := self.past.fault_in(lambda: stacked(self.all_values(*at), t))):
-            raise self.error(f"{fault},")
+            raise self.error(f"{fault}, in the step that begins" if np.ndim(t) or t > self.t else f"{fault},")
 
     def all_values(self, *at: Any) -> list[Any]:
         formulas = [named_values, *self.event_formulas()]
@@ -90,7 +90,8 @@ class DelayedSteps(DelayedCourse):
 
     def move_to(self, t: float, y: Array, intended: Container[str] = ()) -> None:
         if t > self.t:
-            end_slopes = (self.slopes[0], self.slopes[-1]) if self.slopes[1:] else ()
+            moves = (self.y > self.lower) | (y > self.lower)  # a state that is held at its bound has no slope
+            end_slopes = (moves * self.slopes[0], moves * self.slopes[-1]) if self.slopes[1:] else ()
             self.draft(t, np.maximum(y, self.lower), *end_slopes)
         super().move_to(t, y, intended)
 

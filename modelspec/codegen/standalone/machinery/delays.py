@@ -86,9 +86,9 @@ def with_past(formulas: Callable[..., Any], *dimensions: Any) -> Callable[..., A
     """Lets a function of `(t, state, p)` call `delay`. The dimensions are those of the array that it returns."""
 
     def timed(t: Any, state: Any, p: Any, *watch: Any, **event_indices: float) -> Any:
-        outer = MOMENT.get(None) or Moment(Past())
-        instant = outer.instant if outer.depth else INSTANT * np.abs(t).max(initial=abs(outer.past.start))
-        here = Moment(outer.past, t, state, p, watch[0] if watch else None, instant, outer.depth, outer.behind)
+        outer, now = MOMENT.get(None) or Moment(Past()), np.asarray(t)
+        instant = outer.instant if outer.depth else INSTANT * abs(now).max(initial=abs(outer.past.start))
+        here = Moment(outer.past, now, state, p, watch[0] if watch else None, instant, outer.depth, outer.behind)
         with at_moment(here):
             return formulas(t, state, p, *watch, **event_indices)
 
@@ -104,7 +104,7 @@ def delay(formulas: Callable[..., dict[str, Any]], lag: Any) -> Any:
 def delayed_values(formulas: Callable[..., dict[str, Any]], lag: Any, here: Moment) -> list[Any]:
     past, watches = here.past, [here.watch] if here.watch else []
     lag, is_faulty = past.usable(np.asarray(lag, dtype=np.result_type(lag, float)), here)
-    time = np.asarray(here.t) - lag
+    time = np.asarray(here.t - lag)
     if np.iscomplexobj(time):  # a lag that grows as fast as the time, but for rounding, holds one moment
         time = np.where(abs(time.imag) < INSTANT * abs(lag.imag), time.real, time)
     states, p, is_history = past.recall(here, time)
