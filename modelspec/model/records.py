@@ -8,15 +8,49 @@ from itertools import product
 from typing import Any, Literal
 
 import numpy as np
-from sympy import Expr, S, Symbol
+from sympy import Add, Expr, Mul, S, Symbol
 
 from modelspec.diagnostics import Diagnostic, Span
 from modelspec.model.arrays import Notation, by_array
 from modelspec.model.operators import Choice, Delay
-from modelspec.model.trees import is_negative, needed, nodes, symbols_in
+from modelspec.model.trees import as_written, is_negative, needed, nodes, reciprocal, symbols_in
 
 TIME = Symbol("t")
 _MOST_EXACT, _MOST_EXACT_ELEMENTS = 16, 6  # states
+FAMILIES = {  # of distributions, with a word for each of their numbers
+    "normal": ("mean", "sd"),
+    "lognormal": ("median", "sdlog"),
+    "uniform": ("low", "high"),
+    "gamma": ("shape", "rate"),
+    "beta": ("a", "b"),
+}
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Its numbers are constant formulas. `model.distributions` works with their values."""
+
+    family: str
+    first: Expr
+    second: Expr
+    within: tuple[Expr, Expr] | None = None
+
+    @property
+    def formulas(self) -> tuple[Expr, ...]:
+        return (self.first, self.second, *(self.within or ()))
+
+    @property
+    def numbers(self) -> dict[str, Expr]:
+        """By the words that end their keys in `Model.places`."""
+        return dict(zip((*FAMILIES[self.family], "least", "most"), self.formulas, strict=False))
+
+    @property
+    def median(self) -> Expr | None:
+        """None where it has no formula."""
+        if self.within or self.family in ("gamma", "beta"):
+            return None
+        middle = as_written(Mul, as_written(Add, self.first, self.second), reciprocal(S(2)))
+        return middle if self.family == "uniform" else self.first
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +68,7 @@ class Quantity:
 class Parameter(Quantity):
     value: Expr
     range: tuple[Expr, Expr] | None = None
+    prior: Distribution | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +79,7 @@ class State(Quantity):
     harvest: Expr | None = None  # continuous; events may harvest a state that has none
     history: Expr | None = None  # before the start, as a formula in t; its initial value if there is none
     is_species: bool = False  # an amount, even if its `minimum` lets a run take it below zero
+    prior: Distribution | None = None  # of its initial value
 
     @property
     def floor(self) -> Expr:
@@ -87,10 +123,14 @@ class Input:
 @dataclass(frozen=True)
 class RandomTerm:
     name: str
-    distribution: str
-    first: Expr  # the mean, or the low end
-    second: Expr  # the standard deviation, or the high end
+    distribution: Distribution
     every: Expr
+    correlation: Expr | None = None  # between the scores of successive draws
+
+    @property
+    def formulas(self) -> tuple[Expr, ...]:
+        """All that its draws rest on."""
+        return (*self.distribution.formulas, *(() if self.correlation is None else (self.correlation,)))
 
 
 @dataclass(frozen=True)
@@ -238,6 +278,17 @@ class Model:
     @cached_property
     def defined(self) -> dict[Symbol, Expr]:
         return {definition.symbol: definition.formula for definition in self.definitions}
+
+    @cached_property
+    def priors(self) -> dict[str, Distribution]:
+        """By the name of each parameter and state that has one."""
+        of_parameters = {own.name: own.prior for own in self.parameters if own.prior is not None}
+        return of_parameters | {own.name: own.prior for own in self.states if own.prior is not None}
+
+    @cached_property
+    def drawn_from(self) -> dict[Symbol, Expr]:
+        """Like `formulas`, but a name with a prior rests on the numbers of that, and not on its value."""
+        return self.formulas | {Symbol(name): as_written(Add, *own.formulas) for name, own in self.priors.items()}
 
     def with_role(self, *roles: str) -> tuple[Definition, ...]:
         return tuple(definition for definition in self.definitions if definition.role in roles)

@@ -14,10 +14,10 @@ from modelspec.commands import Option
 from modelspec.diagnostics import Code, Problems
 from modelspec.model import Grid, Model
 from modelspec.model.arrays import array_name
+from modelspec.spec.constants import Constants
 from modelspec.spec.nodes import Entry, Items, Node, Scalar, Table
 from modelspec.spec.scope import Scope
 from modelspec.spec.tokens import name_key
-from modelspec.spec.values import Constants
 
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]*)?(e[-+]?[0-9]{1,2})?")
 

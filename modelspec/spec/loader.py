@@ -9,6 +9,7 @@ from modelspec.commands import COMMANDS
 from modelspec.diagnostics import Code, Diagnostic, Problems, Source, Span, SpecError, diagnose, suggestion
 from modelspec.model import Model, Request
 from modelspec.spec.dependencies import check_dependencies, warn_of_double_harvest, warn_of_unused
+from modelspec.spec.distributions import with_medians
 from modelspec.spec.document import Document
 from modelspec.spec.nodes import Table
 from modelspec.spec.requests import RequestReader
@@ -60,7 +61,10 @@ def compile_spec(document: Document) -> Spec:
         check_values(model, check_dependencies(model, reader.scope, problems), problems)
         warn_of_double_harvest(model, problems)
         scopes.append(reader.scope)
-        if problems.error_count or document.renamed is not None:  # of SBML's units, only some are read
+        if problems.error_count:
+            return model
+        model = with_medians(model)
+        if document.renamed is not None:  # of SBML's units, only some are read
             return model
         as_declared[variant] = model
         return with_derived_units(model)

@@ -1,12 +1,14 @@
 """A variant over its spec, or a spec over the one that it extends."""
 
 from modelspec.diagnostics import Code, Problems, suggestion
+from modelspec.model.records import FAMILIES
 from modelspec.spec.keys import key_of
-from modelspec.spec.nodes import Entry, Node, Null, Table
+from modelspec.spec.nodes import Entry, Items, Node, Null, Table
 from modelspec.spec.shapes import FILE_KEYS, MAIN_KEYS
 
 
-def merged(base: Table, overlay: Table, problems: Problems) -> Table:
+def merged(base: Table, overlay: Table, problems: Problems, path: tuple[str, ...] = ()) -> Table:
+    """`path` holds the keys that lead to the two tables."""
     entries = dict(base.entries)
     for key, entry in overlay.entries.items():
         same, parts = _same_key(entry, entries), _parts_of(entry, base)
@@ -19,9 +21,19 @@ def merged(base: Table, overlay: Table, problems: Problems) -> Table:
             _give_way(entries, part, entry.value)
         value, old = entry.value, entries[same].record if same in entries else Table()
         if isinstance(value, Table):
-            value = merged(Table() if key in MAIN_KEYS and _differ_in_kind(old, value) else old, value, problems)
+            value = merged(_what_stays(old, value, (*path, key)), value, problems, (*path, key))
         entries[same] = Entry(entry.key, value)
     return Table(entries, overlay.span)
+
+
+def _what_stays(old: Table, new: Table, path: tuple[str, ...]) -> Table:
+    """Values of another kind replace the old ones, and so does a distribution of another family."""
+    if path[-1] in MAIN_KEYS and _differ_in_kind(old, new):
+        return Table()
+    is_distribution = path[2:] == ("prior",) or path[:-1] == ("random",)
+    if is_distribution and any(isinstance(new.get(family), Items) for family in FAMILIES):
+        return old.without(*(family for family in FAMILIES if family not in new.entries))
+    return old
 
 
 def _same_key(entry: Entry, entries: dict[str, Entry]) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from modelspec.diagnostics import Code, Problems, suggestion
+from modelspec.model.records import FAMILIES
 from modelspec.spec.keys import key_of
 from modelspec.spec.nodes import Broken, Entry, Items, Node, Null, Scalar, Table
 from modelspec.spec.shapes import SPEC, Call, Formula, ListOf, Named, Record, Shape, Text, Values
@@ -32,6 +33,12 @@ _SYNONYMS = {
     "past": ("history",),
     "lower": ("min",),
     "minimum": ("min",),
+    "distribution": ("prior",),
+    "gaussian": ("normal",),
+    "bounds": ("within",),
+    "truncate": ("within",),
+    "range": ("within",),
+    "rho": ("correlation",),
 }
 
 
@@ -135,7 +142,13 @@ class _Normaliser:
         if isinstance(node, Null):
             return Table({}, node.span)
         hint = None
-        if isinstance(node, Items):
+        if (
+            isinstance(node, Scalar)
+            and (call := re.fullmatch(r"\s*(\w+)\((.*,.*)\)\s*", node.text))
+            and call[1].lower() in FAMILIES
+        ):
+            hint = f"write `{{{call[1].lower()}: [{call[2]}]}}`"
+        elif isinstance(node, Items):
             hint = "leave out the dashes or the [ ]"
         elif isinstance(node, Scalar) and re.search(r"\w\s*=|\w:\S", node.text):
             hint = "write a colon and a space between each name and its value"
@@ -224,11 +237,16 @@ class _Normaliser:
         return Table({name: Entry(entry.key, self._record(entry.value, shape.commands[name], f"`{name}`"))}, node.span)
 
 
+def _is_key_of(shape: Record, word: str, value: Node) -> bool:
+    """A number under `prior` is the value of an element of that name."""
+    return word in shape.keys and not (isinstance(shape.keys[word], Record) and isinstance(value, Scalar | Items))
+
+
 def _with_main_key(node: Node, shape: Shape) -> Node:
     """`{open: 1, reserve: 0, unit: boats}` is short for `{value: {open: 1, reserve: 0}, unit: boats}`."""
     if not (isinstance(node, Table) and isinstance(shape, Record)):
         return node
-    own = {key: entry for key, entry in node.entries.items() if key.lower() in shape.keys}
+    own = {key: entry for key, entry in node.entries.items() if _is_key_of(shape, key.lower(), entry.value)}
     values = node.without(*own)
     if not values.entries or shape.shorthand in map(str.lower, own):
         return node

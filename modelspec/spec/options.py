@@ -11,13 +11,13 @@ from modelspec.diagnostics import Code, Problems, suggestion
 from modelspec.model import Assignment, Model
 from modelspec.model.arrays import array_name, by_array
 from modelspec.spec.calls import python_hint
+from modelspec.spec.constants import Constants
 from modelspec.spec.grids import GridReader
 from modelspec.spec.nodes import Broken, Node, Scalar, Table
 from modelspec.spec.observations import ObservationReader
 from modelspec.spec.scope import Scope
 from modelspec.spec.spreading import Spreader
 from modelspec.spec.tokens import name_key
-from modelspec.spec.values import Constants
 
 Finish = Callable[[Constants], Any]
 _FORMS = {

@@ -12,6 +12,7 @@ from modelspec.model.arrays import array_name
 from modelspec.model.trees import symbols_in
 from modelspec.spec.calls import call_tree
 from modelspec.spec.dependencies import check_dependencies
+from modelspec.spec.distributions import with_medians
 from modelspec.spec.nodes import Node, Table
 from modelspec.spec.options import OptionReader
 from modelspec.spec.rules import RuleBook
@@ -51,6 +52,7 @@ class RequestReader:
             reason, hint = f"`{command.name}` needs either {choices}", "give exactly one of them"
             self._problems.add(Code.BAD_CALL, options.span, hint, reason=reason)
         constants = check_values(model, check_dependencies(model, self.scope, self._problems), self._problems)
+        model = model if self._problems.error_count else with_medians(model)
         own = {name: finish(constants) for name, finish in parsed.items() if finish}
         grids = (grid for value in own.values() if isinstance(value, tuple) for grid in value if isinstance(grid, Grid))
         for grid in (grid for grid in grids if grid.name in model.notation.arrays):
@@ -79,10 +81,13 @@ class RequestReader:
             for option in SETTINGS
             if option.kind is Kind.NUMBER and (node := options.get(option.name))
         }
-        states = tuple(replace(state, initial=new.get(state.name, state.initial)) for state in model.states)
+        # A value that is set is known, so it loses its prior.
+        states = tuple(replace(s, initial=new[s.name], prior=None) if s.name in new else s for s in model.states)
         overridden = replace(
             model,
-            parameters=tuple(replace(p, value=new.get(p.name, p.value)) for p in model.parameters),
+            parameters=tuple(
+                replace(p, value=new[p.name], prior=None) if p.name in new else p for p in model.parameters
+            ),
             states=states,
             simulation=replace(model.simulation, **settings, method=options.text("method", model.simulation.method)),
             places=places,

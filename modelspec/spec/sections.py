@@ -4,14 +4,14 @@ import re
 from functools import cached_property
 from typing import Literal
 
-from sympy import Add, Expr, Mul, S
+from sympy import Expr, S
 
 from modelspec.diagnostics import Code, Problems, Source, Span, suggestion
 from modelspec.model import Assignment, Definition, Event, Model, Parameter, Simulation, State
 from modelspec.model.arrays import by_array
 from modelspec.model.harvest import yield_definition
-from modelspec.model.records import RandomTerm
-from modelspec.model.trees import as_written, reciprocal
+from modelspec.model.records import Distribution, RandomTerm
+from modelspec.spec.distributions import read_distribution
 from modelspec.spec.early_imports import with_species_marked
 from modelspec.spec.expressions import FAULTY
 from modelspec.spec.inputs import read_inputs
@@ -26,7 +26,6 @@ _FORMULA_SECTIONS: dict[str, Literal["definition", "output", "conserved"]] = {
     "outputs": "output",
     "conserved": "conserved",
 }
-_DISTRIBUTIONS = {"normal": ("mean", "sd"), "uniform": ("low", "high")}
 _TIMING = ("every", "at", "from", "until")
 
 
@@ -135,7 +134,8 @@ class ModelReader:
         name, record = entry.key.text, entry.record
         ends = [self._formula(end, f"{name}.range", "a `range`") for end in record.items("range")]
         value = self._main(entry, "value", f"the parameter `{name}`")
-        return Parameter(name=name, value=value, range=(ends[0], ends[1]) if ends else None, **record.labels)
+        limits = (ends[0], ends[1]) if ends else None
+        return Parameter(name=name, value=value, range=limits, prior=self._prior(entry), **record.labels)
 
     def _definition(self, entry: Entry, role: Literal["definition", "output", "conserved"]) -> Definition:
         return Definition(name=entry.key.text, formula=self._main(entry, "value"), role=role, **entry.record.labels)
@@ -158,6 +158,7 @@ class ModelReader:
                 harvest=harvests.get(name, self._idle_harvest(name)),
                 history=self._moving(record, "history", name, HISTORY),
                 is_species=record.text("species") in ("true", "yes"),
+                prior=self._prior(entry),
                 **record.labels,
             )
             states.append(state)
@@ -167,21 +168,27 @@ class ModelReader:
         """All of an array has a yield and a catch, if any of it has."""
         return S.Zero if self.scope.role(f"yield_{state}") == "yield" and state not in self._harvested else None
 
+    def _distribution(self, node: Node, owner: str, span: Span | None, prefix: str) -> Distribution | None:
+        def read(number: Node, word: str, key: str) -> Expr:
+            return self._formula(number, prefix + word, key)
+
+        return read_distribution(node, owner, span, read, self._problems)
+
+    def _prior(self, entry: Entry) -> Distribution | None:
+        name, own = entry.key.text, entry.record.entries.get("prior")
+        if own is None:
+            return None
+        if span := own.value.span or own.key.span:
+            self._places[f"{name}.prior"] = span
+        return self._distribution(own.value, f"the prior of `{name}`", span, f"{name}.prior_")
+
     def _random(self, entry: Entry) -> tuple[Definition, RandomTerm | None]:
-        """Its definition is its median."""
+        """Its definition is its median. `with_medians` fills in one that has no formula."""
         name, record, median, term = entry.key.text, entry.record, FAULTY, None
-        given = [key for key in _DISTRIBUTIONS if record.get(key) is not None]
-        if len(given) != 1 and not isinstance(entry.value, Broken):
-            expected = "one of `{normal: [mean, sd]}` and `{uniform: [low, high]}`"
-            hint = "for a lognormal factor, use exp() of a normal term"
-            self._problems.add(Code.WRONG_SHAPE, entry.key.span, hint, owner=f"`{name}`", expected=expected)
-        if len(given) == 1 and (items := record.items(kind := given[0])):
-            a, b = (
-                self._formula(x, f"{name}.{word}", f"`{kind}`")
-                for x, word in zip(items, _DISTRIBUTIONS[kind], strict=True)
-            )
-            median = a if kind == "normal" else as_written(Mul, as_written(Add, a, b), reciprocal(S(2)))
-            term = RandomTerm(name, kind, a, b, self._optional(record, "every", name, S.One))
+        if distribution := self._distribution(entry.value, f"`{name}`", entry.key.span, f"{name}."):
+            median = distribution.first if distribution.median is None else distribution.median
+            every = self._optional(record, "every", name, S.One)
+            term = RandomTerm(name, distribution, every, self._optional(record, "correlation", name))
         return Definition(name=name, formula=median, role="random", **record.labels), term
 
     def _assignments(self, table: Table, key: str, place: str, *roles: str) -> tuple[Assignment, ...]:

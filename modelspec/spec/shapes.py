@@ -143,9 +143,23 @@ def _by_name(help: str, each: str) -> Named:
     return Named(help, Formula(each), takes_indices=True)
 
 
+_DISTRIBUTION: dict[str, Shape] = {
+    "normal": ListOf("A normal distribution.", _CONSTANT, ("mean", "sd")),
+    "lognormal": ListOf("A lognormal distribution.", _CONSTANT, ("median", "sd of the log")),
+    "uniform": ListOf("A uniform distribution.", _CONSTANT, ("low", "high")),
+    "gamma": ListOf("A gamma distribution, whose mean is shape/rate.", _CONSTANT, ("shape", "rate")),
+    "beta": ListOf("A beta distribution, whose mean is a/(a + b).", _CONSTANT, ("a", "b")),
+    "within": ListOf("Where the distribution is cut off.", _CONSTANT, ("low", "high")),
+}
+_PRIOR = Record("What is known of the value before any data. `risk` and `posterior` draw from it.", _DISTRIBUTION)
 _PARAMETER = Record(
     "A constant.",
-    {"value": _CONSTANT, **_LABELS, "range": ListOf("The values of interest.", _CONSTANT, ("low", "high"))},
+    {
+        "value": _CONSTANT,
+        **_LABELS,
+        "range": ListOf("The values of interest.", _CONSTANT, ("low", "high")),
+        "prior": _PRIOR,
+    },
     "value",
 )
 _STATE = Record(
@@ -155,6 +169,7 @@ _STATE = Record(
         "min": Formula("Its lower bound: 0 unless given, -inf for none."),
         "history": Formula("What `delay` reads before the start, as a formula in t; the initial value if absent."),
         "species": Text("Whether it is an amount, which is not feasible below 0, whatever its `min`.", FLAG),
+        "prior": _PRIOR,
         **_LABELS,
     },
     "initial",
@@ -191,9 +206,9 @@ _INPUT = Record(
 _RANDOM = Record(
     "A number that is drawn afresh at intervals.",
     {
-        "normal": ListOf("A normal distribution.", _CONSTANT, ("mean", "sd")),
-        "uniform": ListOf("A uniform distribution.", _CONSTANT, ("low", "high")),
+        **_DISTRIBUTION,
         "every": Formula("The time between draws; 1 if absent."),
+        "correlation": Formula("Between successive draws of a normal term, or the logs of a lognormal one."),
         **_LABELS,
     },
 )
@@ -218,7 +233,7 @@ OVERLAY = Record(
         "default_min": Formula("The lower bound of each state that has no `min`: 0 unless given."),
         "definitions": _formulas("Named formulas, in any order."),
         "inputs": Named("Time series that drive the model.", _INPUT, noun="input"),
-        "random": Named("Random terms. All analyses but `risk` use their medians.", _RANDOM, noun="random term"),
+        "random": Named("Random terms. Analyses that do not draw use their medians.", _RANDOM, noun="random term"),
         "equations": _by_name("Each state's rate of change, or in a map its next value.", "Without harvest."),
         "harvest": _by_name("What is taken from a state, and counted as catch.", "The harvest."),
         "outputs": _formulas("Named formulas that a run reports."),

@@ -6,7 +6,7 @@ from sympy import Symbol
 
 from modelspec.diagnostics import Code, Problems
 from modelspec.model import Model
-from modelspec.spec.values import Constants
+from modelspec.spec.constants import Constants
 
 
 def tied(model: Model, name: str, constants: Constants, problems: Problems) -> Model:
@@ -20,5 +20,5 @@ def tied(model: Model, name: str, constants: Constants, problems: Problems) -> M
         hint = f"name an element, such as `{elements[0]}`, or multiply all by a new parameter and vary that"
         problems.add(Code.BAD_VALUE, None, hint, owner=f"`{name}`", fault=fault)
         return model
-    others = (replace(p, value=Symbol(name)) if p.name in names else p for p in model.parameters)
-    return replace(model, parameters=(*others, replace(own[0], name=name)))
+    others = (replace(p, value=Symbol(name), prior=None) if p.name in names else p for p in model.parameters)
+    return replace(model, parameters=(*others, replace(own[0], name=name, prior=None)))

@@ -12,6 +12,7 @@ from modelspec.model.arrays import Rule, by_array
 from modelspec.model.delays import delays_in
 
 _OWNER = "\0"  # in a place, since the name of an event may hold any other sign
+_IN_OWN_UNIT = ("mean", "sd", "median", "low", "high", "least", "most")  # of the numbers of a distribution
 
 
 class Role(Enum):
@@ -80,12 +81,18 @@ class _Gatherer:
             (Role.RATE, "the harvest", f"harvest.{_OWNER}", {s.name: s.harvest for s in model.states}),
         ):
             yield from self._owned(formulas, role, subject + " of `{}`", place)
+        yield from self._of_priors()
         for event in model.events:
             yield from self._of_event(event)
         for key in ("start", "end", "step"):
             yield from self._single(model.simulation.numbers.get(key), Role.TIME, f"`{key}`", f"simulation.{key}")
         for term in model.random:
             yield from self._single(term.every, Role.TIME, "`every`", f"{term.name}.every")
+
+    def _of_priors(self) -> Iterator[Statement]:
+        for word in _IN_OWN_UNIT:
+            numbers = {name: prior.numbers.get(word) for name, prior in self._model.priors.items()}
+            yield from self._owned(numbers, Role.AMOUNT, "a number in the prior of `{}`", f"{_OWNER}.prior_{word}")
 
     def _of_event(self, event: Event) -> Iterator[Statement]:
         place = f"events.{event.name}"

@@ -5,12 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
-from sympy import Expr, Rational, S
+from sympy import Expr, Rational, S, Symbol
 
 from modelspec.dynamics.autonomous import time_span
 from modelspec.model import Event, Model
 from modelspec.model.evaluation import parameter_values, value_of
-from modelspec.model.trees import needed, written_out
+from modelspec.model.printing import written
+from modelspec.model.records import Distribution
+from modelspec.model.trees import dependents, needed, symbols_in, written_out
 from modelspec.symbolic.sameness import are_the_same
 
 Key = tuple[str, str]  # the section, and the name in it
@@ -18,6 +20,7 @@ _ROUNDING = 1e-14  # relative
 _ORDER = (
     "kind",
     "parameters",
+    "priors",
     "inputs",
     "random",
     "initial",
@@ -75,7 +78,7 @@ class _Reader:
         model = self._model
         parameters = {("parameters", p.name): self._constant(p.value) for p in model.parameters}
         others = chain(self._states(), self._definitions(), self._series(), self._events(), self._simulation())
-        return {("kind", ""): Part(model.kind), **parameters, **dict(others)}
+        return {("kind", ""): Part(model.kind), **parameters, **dict(self._priors()), **dict(others)}
 
     def _value(self, formula: Expr) -> float:
         return value_of(written_out(formula, self._meanings), self._values)
@@ -107,9 +110,24 @@ class _Reader:
             source = f"{series.column} in {series.file}"
             yield ("inputs", series.name), Part(source, content=(series.times, series.values))
         for term in self._model.random:
-            first, second, every = map(self._value, (term.first, term.second, term.every))
-            text = f"{term.distribution}({first:zg}, {second:zg}), every {every:g}"
-            yield ("random", term.name), Part(text, content=(term.distribution, first, second, every))
+            (text, content), every = self._distribution(term.distribution), self._value(term.every)
+            correlation = 0.0 if term.correlation is None else self._value(term.correlation)
+            text += f", every {every:g}" + (f", correlation {correlation:g}" if correlation else "")
+            yield ("random", term.name), Part(text, content=(*content, every, correlation))
+
+    def _priors(self) -> Entries:
+        for name, prior in self._model.priors.items():
+            text, content = self._distribution(prior)
+            yield ("priors", name), Part(text, content=content)
+
+    def _distribution(self, own: Distribution) -> tuple[str, tuple[object, ...]]:
+        """In words, and what tells it from another. A number that rests on a prior is known by its formula."""
+        model = self._model
+        drawn = dependents(map(Symbol, model.priors), model.formulas)
+        numbers = [self._value(x) if drawn.isdisjoint(symbols_in(x)) else written(x) for x in own.formulas]
+        first, second, *ends = (number if isinstance(number, str) else f"{number:zg}" for number in numbers)
+        text = f"{own.family}({first}, {second})" + (f" within [{', '.join(ends)}]" if ends else "")
+        return text, (own.family, *numbers)
 
     def _events(self) -> Entries:
         events = self._model.events

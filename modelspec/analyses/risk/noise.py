@@ -35,12 +35,13 @@ def _drawn(term: RandomTerm, number: Expr) -> Expr:
     first, second = (
         as_written(op.Draw, _stream(term), as_written(Add, as_written(Mul, S(2), number), S(k))) for k in (1, 2)
     )
-    if term.distribution == "uniform":
-        return as_written(Add, term.first, as_written(Mul, difference(term.second, term.first), first))
+    own = term.distribution
+    if own.family == "uniform":
+        return as_written(Add, own.first, as_written(Mul, difference(own.second, own.first), first))
     # Box and Muller's transform.
     radius = as_written(Pow, as_written(Mul, S(-2), as_written(op.SMOOTH["log"], first)), S.Half)
     wave = as_written(op.SMOOTH["cos"], as_written(Mul, S(2), S.Pi, second))
-    return as_written(Add, term.first, as_written(Mul, term.second, radius, wave))
+    return as_written(Add, own.first, as_written(Mul, own.second, radius, wave))
 
 
 def randomised(model: Model, asked: Iterable[Expr] = ()) -> Model:

@@ -10,7 +10,7 @@ from modelspec.model import Assignment, Event, Model
 from modelspec.model.arrays import Rule, array_name, by_array
 from modelspec.model.delays import delays_in
 from modelspec.model.evaluation import initial_values, parameter_values, value_of
-from modelspec.model.records import Input, Parameter, Quantity, RandomTerm
+from modelspec.model.records import Distribution, Input, Parameter, Quantity, RandomTerm
 from modelspec.model.trees import written_out
 from modelspec.report import phrases
 from modelspec.report.array_figures import parameter_pictures
@@ -32,6 +32,13 @@ from modelspec.report.blocks import (
 
 _Named = TypeVar("_Named", bound=Quantity | Input | RandomTerm | Assignment)
 _MOST_HARVESTS = 4  # that a sentence spells out
+_LAW_WORDS = {
+    "normal": ("normal, with mean ", " and standard deviation "),
+    "lognormal": ("lognormal, with median ", " and, of its log, standard deviation "),
+    "uniform": ("uniform, from ", " to "),
+    "gamma": ("gamma, with shape ", " and rate "),
+    "beta": ("beta, with shapes ", " and "),
+}
 
 
 def model_sections(model: Model, with_figure: bool = True) -> list[Section]:
@@ -119,20 +126,30 @@ def _source(inputs: Sequence[Input]) -> Line:
     return line(columns, files, f", t = {start:g} to {end:g}")
 
 
-def _distribution(name: str, terms: Sequence[RandomTerm], model: Model) -> tuple[Math, Line]:
-    kinds = {
-        "normal": (("normal, with mean ", "mean"), (" and standard deviation ", "sd")),
-        "uniform": (("uniform, from ", "low"), (" to ", "high")),
-    }
+def _laws(name: str, prefix: str, distributions: Iterable[Distribution], model: Model) -> tuple[Math, Line]:
+    """The heading of a name or an array, and its distributions in words. Their numbers have places after `prefix`."""
     heading, laws = name, []
-    for kind, term in {term.distribution: term for term in terms}.items():
-        pairs = zip(kinds[kind], (term.first, term.second), strict=True)
-        parts = [(words, _rules(model, f"{name}.{key}", formula)) for (words, key), formula in pairs]
-        heading = key_name(name, parts[0][1])
-        laws.append(line(*(line(words, whole_formula(rules)) for words, rules in parts)))
+    for family, own in {own.family: own for own in distributions}.items():
+        parts = [_rules(model, prefix + word, formula) for word, formula in own.numbers.items()]
+        heading, words = key_name(name, parts[0]), (*_LAW_WORDS[family], ", cut off at ", " and ")
+        laws.append(line(*(line(word, whole_formula(rules)) for word, rules in zip(words, parts, strict=False))))
+    return phrases.name(heading), joined(laws, ", or ")
+
+
+def _distribution(name: str, terms: Sequence[RandomTerm], model: Model) -> tuple[Math, Line]:
+    heading, laws = _laws(name, f"{name}.", (term.distribution for term in terms), model)
     every = _stated(model, f"{name}.every", terms[0].every)
     drawn = "; each drawn by itself at intervals of " if terms[1:] else "; drawn at intervals of "
-    return phrases.name(heading), line(joined(laws, ", or "), drawn, every)
+    correlations = [_stated(model, f"{name}.correlation", t.correlation) for t in terms if t.correlation is not None]
+    memory = line(", with a correlation of ", correlations[0], " from one to the next") if correlations else ()
+    return heading, line(laws, drawn, every, memory)
+
+
+def _priors(model: Model) -> Iterator[tuple[Phrase, ...]]:
+    states = {state.name for state in model.states}
+    for name, members in by_array(model.priors).items():
+        heading, laws = _laws(name, f"{name}.prior_", (model.priors[own] for own in members), model)
+        yield line(heading, " at the start" if members[0] in states else ""), laws
 
 
 def _events(model: Model) -> Iterator[Line]:
@@ -202,6 +219,8 @@ def _constants(model: Model) -> Iterator[Block]:
             for name, own in _arrays(model.parameters).items()
         ]
         yield table(("Parameter", "Value", "Range", "Unit", "Meaning"), rows)
+    if model.priors:
+        yield table(("Uncertain value", "Prior"), _priors(model))
 
 
 def _range(parameters: Sequence[Parameter], constant: Callable[[Expr], Line]) -> Line:
