@@ -407,6 +407,17 @@ class Code(Enum):
     ROUGH_SOBOL_INDICES = Message(
         "W339", "the Sobol indices of `{name}` are rough: an interval is {width} wide", "give more `--runs`"
     )
+    AT_VALUE = Message(
+        "W340",
+        "what is uncertain about {names} is left out: {instead}",
+        "`risk` carries the uncertainty into its answer",
+        "a command that does not draw uses the `value` of each name with a prior",
+    )
+    FIXED_MEDIAN = Message(
+        "W341",
+        "the median of `{name}` has no formula, so it stays at {value} even where {names} varied",
+        "`--set` works it out afresh; or scale a term whose numbers are fixed, as in `mean*luck`",
+    )
     NO_EXPLORER = Message(
         "W349",
         "there is no explorer, since `{name}` has {count} parameters, states and definitions, and a page takes {limit}",

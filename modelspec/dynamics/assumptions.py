@@ -1,4 +1,4 @@
-"""What an answer takes for granted about the inputs and the random terms."""
+"""What an answer takes for granted about the inputs, the priors and the random terms."""
 
 from collections.abc import Iterator
 
@@ -9,16 +9,18 @@ from modelspec.diagnostics import Code, Diagnostic, diagnose, listed
 from modelspec.dynamics.autonomous import time_span
 from modelspec.model import Model
 from modelspec.model import operators as op
+from modelspec.model.arrays import by_array
 from modelspec.model.evaluation import constant_value
 from modelspec.model.reach import shortest_lag
 from modelspec.model.records import Input
 from modelspec.model.trees import dependents, needed, nodes, symbols_in
 
+_DRAWING = ("risk", "posterior")
+
 
 def assumptions(model: Model, command: str) -> Iterator[Diagnostic]:
-    if model.random and command != "risk":
-        names = listed(f"`{term.name}`" for term in model.random)
-        yield diagnose(Code.AT_MEDIAN, names=f"terms {names} are" if model.random[1:] else f"term {names} is")
+    if command not in _DRAWING:
+        yield from _undrawn(model, command)
     if command == "risk":
         yield from _chance_triggers(model)
     yield from _events_just_before_rows(model)
@@ -33,6 +35,24 @@ def assumptions(model: Model, command: str) -> Iterator[Diagnostic]:
                 f"say what follows, as in `{series.name} if t < {series.lasts_until:g} else ...`",
                 detail=detail,
             )
+
+
+def _undrawn(model: Model, command: str) -> Iterator[Diagnostic]:
+    if model.random:
+        names = listed(f"`{term.name}`" for term in model.random)
+        yield diagnose(Code.AT_MEDIAN, names=f"terms {names} are" if model.random[1:] else f"term {names} is")
+    for term in (term for term in model.random if term.distribution.median is None):
+        if used := symbols_in(*term.distribution.formulas):
+            median = f"{constant_value(Symbol(term.name), model):.4g}"
+            yield diagnose(Code.FIXED_MEDIAN, name=term.name, value=median, names=_are([x.name for x in used]))
+    if model.priors:
+        instead = "the fit rests on the data alone" if command == "fit" else "this uses the values in the spec"
+        names = listed(f"`{name}`" for name in by_array(model.priors))
+        yield diagnose(Code.AT_VALUE, names=names, instead=instead)
+
+
+def _are(names: list[str]) -> str:
+    return listed(f"`{name}`" for name in names) + (" are" if names[1:] else " is")
 
 
 def is_outlasted(series: Input, model: Model, end: float) -> bool:

@@ -17,7 +17,7 @@ from modelspec.model import Model, Parameter, State
 from modelspec.model.arrays import by_array
 from modelspec.model.evaluation import initial_values, parameter_values, value_of
 from modelspec.model.printing import written
-from modelspec.model.trees import written_out
+from modelspec.model.trees import symbols_in, written_out
 from modelspec.report.figures import stroke
 from modelspec.report.totals import is_summed, summed_arrays
 
@@ -84,6 +84,10 @@ def _handle(handle: Handle, model: Model, base: Model) -> dict[str, Any]:
 def _notes(model: Model) -> Iterator[str]:
     for name in by_array(term.name for term in model.random):
         yield f"The random term {name} is held at its median here. The command modelspec risk draws it."
+    for name in by_array(t.name for t in model.random if t.distribution.median is None and symbols_in(*t.formulas)):
+        yield f"The median of {name} has no formula, and does not follow the sliders."
+    if model.priors:
+        yield "The priors are not used here. The command modelspec risk draws from them."
     inputs = {series.name: series for series in model.inputs}
     for name, members in by_array(inputs).items():
         if any(map(model.always_reads, members)):

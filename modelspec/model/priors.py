@@ -56,8 +56,7 @@ class Priors:
     def _prepare(self, formulas: tuple[Expr, ...], given: frozenset[str]) -> tuple[Evaluator, list[Symbol]]:
         model = self._model
         moved = dependents(map(Symbol, given), model.formulas)
-        meanings = {
-            x: f for x, f in model.formulas.items() if x.name not in given and (x in moved or x not in self._own)
-        }
+        open_names = (x for x in model.formulas if x in moved or x not in self._own)
+        meanings = {x: model.formulas[x] for x in open_names if x.name not in given}
         whole = [written_out(formula, meanings) for formula in formulas]
         return Evaluator(whole), symbols_in(*whole)

@@ -25,6 +25,7 @@ _BESIDE_THE_NUMBER = (
     Code.LUCKY_STEP,
     Code.DATA_DOUBT,
 )
+_LEFT_OUT = {Code.AT_MEDIAN: "random variation", Code.AT_VALUE: "the uncertainty of the parameters"}
 _MOST_IN_A_HEADLINE = 3
 _NAME = re.compile(r"\w+(\[[\w,]+\])?")
 
@@ -78,5 +79,6 @@ def all_caveats(warnings: Iterable[Diagnostic], names: Names) -> Line:
 def caveats(warnings: Iterable[Diagnostic], names: Names) -> Line:
     """Only those that qualify the answer. The others are notes on method."""
     every = list(warnings)
-    no_chance = "This leaves out random variation." if with_code(every, Code.AT_MEDIAN) else ""
+    left_out = [words for code, words in _LEFT_OUT.items() if with_code(every, code)]
+    no_chance = f"This leaves out {' and '.join(left_out)}." if left_out else ""
     return sentences(all_caveats(with_code(every, *_BESIDE_THE_NUMBER), names), no_chance)

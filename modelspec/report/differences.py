@@ -16,6 +16,7 @@ from modelspec.report.blocks import Line, Math, Phrase, line
 
 Row = tuple[Phrase, Sequence[Phrase]]
 _SUBJECTS = {
+    "priors": "prior of ",
     "initial": "initial ",
     "history": "history of ",
     "min": "lower bound of ",
@@ -23,7 +24,13 @@ _SUBJECTS = {
     "harvest": "harvest of ",
 }
 # Of the rules of a section.
-_KEYS = {"history": "{}.history", "min": "{}.min", "equations": "equations.{}", "harvest": "harvest.{}"}
+_KEYS = {
+    "priors": "{}.prior",
+    "history": "{}.history",
+    "min": "{}.min",
+    "equations": "equations.{}",
+    "harvest": "harvest.{}",
+}
 _MOST_ELEMENTS = 4  # of one array, whose differences are listed
 _LONGEST_OVER_ELEMENTS = 100  # characters of a formula, with its sums written out
 

@@ -99,7 +99,7 @@ def _of_rest(facts: Facts, ending: OwnEnding, names: Names) -> Finding:
 
 
 def _assumed(names: Names) -> Line:
-    return caveats(with_code(assumptions(names.model, "simulate"), Code.AT_MEDIAN), names)
+    return caveats(with_code(assumptions(names.model, "simulate"), Code.AT_MEDIAN, Code.AT_VALUE), names)
 
 
 def _how_alone(facts: Facts, here: Equilibrium | None) -> str:

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from sympy import Expr, Mul, Rational, S, Symbol
+from sympy import Expr, Rational, Symbol
 
 from modelspec.diagnostics import Code, Problems, Span, listed
 from modelspec.model import Model
 from modelspec.model.evaluation import constant_value
 from modelspec.model.records import FAMILIES, Distribution, RandomTerm
-from modelspec.model.trees import CircularError, as_written, needed, reciprocal
+from modelspec.model.trees import CircularError, needed
 from modelspec.spec.constants import Constants
 from modelspec.spec.nodes import Broken, Node, Table
 
@@ -127,11 +127,8 @@ def with_medians(model: Model) -> Model:
 
 
 def _worked_out(distribution: Distribution, model: Model) -> Expr:
-    is_scaled = distribution.median_needs == (distribution.first,)  # so that it still follows the rate
-    formulas = (distribution.first, S.One) if is_scaled else distribution.formulas
-    median = _median(distribution.family, *(constant_value(formula, model) for formula in formulas))
-    number = Rational(f"{median:.{_MEDIAN_DIGITS}g}")
-    return as_written(Mul, number, reciprocal(distribution.second)) if is_scaled else number
+    median = _median(distribution.family, *(constant_value(formula, model) for formula in distribution.formulas))
+    return Rational(f"{median:.{_MEDIAN_DIGITS}g}")
 
 
 def _median(family: str, *numbers: float) -> float:

@@ -40,6 +40,7 @@ _SYNONYMS = {
     "range": ("within",),
     "rho": ("correlation",),
 }
+_AS_A_CALL = re.compile(rf"({'|'.join(FAMILIES)})\((.*,.*)\)", re.IGNORECASE)  # a distribution, as other tools write it
 
 
 def normalised(node: Node, shape: Shape, owner: str, problems: Problems, arrays: Collection[str] = ()) -> Node:
@@ -142,11 +143,7 @@ class _Normaliser:
         if isinstance(node, Null):
             return Table({}, node.span)
         hint = None
-        if (
-            isinstance(node, Scalar)
-            and (call := re.fullmatch(r"\s*(\w+)\((.*,.*)\)\s*", node.text))
-            and call[1].lower() in FAMILIES
-        ):
+        if isinstance(node, Scalar) and (call := _AS_A_CALL.fullmatch(node.text.strip())):
             hint = f"write `{{{call[1].lower()}: [{call[2]}]}}`"
         elif isinstance(node, Items):
             hint = "leave out the dashes or the [ ]"

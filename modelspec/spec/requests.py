@@ -83,11 +83,10 @@ class RequestReader:
         }
         # A value that is set is known, so it loses its prior.
         states = tuple(replace(s, initial=new[s.name], prior=None) if s.name in new else s for s in model.states)
+        parameters = (replace(p, value=new[p.name], prior=None) if p.name in new else p for p in model.parameters)
         overridden = replace(
             model,
-            parameters=tuple(
-                replace(p, value=new[p.name], prior=None) if p.name in new else p for p in model.parameters
-            ),
+            parameters=tuple(parameters),
             states=states,
             simulation=replace(model.simulation, **settings, method=options.text("method", model.simulation.method)),
             places=places,

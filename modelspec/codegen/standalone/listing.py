@@ -157,7 +157,16 @@ class Listing:
             replace(low, formula=as_written(Mul, as_written(Add, low.formula, highs[low.subscripts]), reciprocal(S(2))))
             for low in self._lines(f"{name}.low")
         )
-        return Entry(name, self.dimensions(name), (*self._lines(f"{name}.mean"), *middles), definition)
+        lines = (*self._lines(f"{name}.mean"), *self._lines(f"{name}.median"), *middles, *self._worked_out(name))
+        return Entry(name, self.dimensions(name), lines, definition)
+
+    def _worked_out(self, name: str) -> Iterator[Line]:
+        """The medians of a random term that have no formula, and so are numbers."""
+        for term in self._model.random:
+            if array_name(term.name) == name and term.distribution.median is None:
+                pairs = zip(_columns([term.name]), self.dimensions(name), strict=False)
+                labels = tuple(Label(word, dimension) for (word,), dimension in pairs)
+                yield Line(labels, self._model.defined[Symbol(term.name)])
 
     def _delayed(self, source: Expr, subscripts: tuple[Expr, ...]) -> Entry:
         """A name is returned as it is, even that of an array."""

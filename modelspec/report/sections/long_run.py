@@ -45,7 +45,7 @@ def long_run_section(facts: Facts) -> Section:
         blocks.append(paragraph("Where the model ends up from its own start was not established."))
     elif ending.long_run.is_mean or any(map(is_itemised, summed_arrays(facts.model))):
         blocks.append(_levels(facts, ending.long_run))
-    at_median = with_code(assumptions(facts.model, "simulate"), Code.AT_MEDIAN)
+    at_median = with_code(assumptions(facts.model, "simulate"), Code.AT_MEDIAN, Code.AT_VALUE)
     if notes := all_caveats((*(ending.assumptions if ending else ()), *at_median), Names(facts.model)):
         blocks.append(paragraph(notes))
     return Section(fates.LONG_RUN_SECTION, tuple(blocks))
