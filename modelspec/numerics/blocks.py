@@ -49,10 +49,11 @@ def balanced(block: Array) -> Array:
     return similar
 
 
-def eigenvalues_of(matrix: Array) -> Array:
+def eigenvalues_of(matrix: Array, negligible: float = 0) -> Array:
+    """An entry that is `negligible` does not join two blocks of a large one."""
     if len(matrix) <= _PLAIN_EIGENVALUES:
         return np.linalg.eigvals(matrix).astype(complex)
-    return eigenvalues_by_block(matrix, np.finfo(float).eps)[0]
+    return eigenvalues_by_block(np.where(np.abs(matrix) > negligible, matrix, 0), np.finfo(float).eps)[0]
 
 
 def eigenvalues_by_block(matrix: Array, noise: float) -> tuple[Array, Array]:

@@ -172,12 +172,11 @@ class CaseRoots(Roots):
             return None
 
         def motion(flow: Array) -> Array:
-            along = along_thresholds(flow, matrix[:count, count:], matrix[count:, :count])[0]
-            return np.where(np.abs(along) > NOTHING, along, 0)
+            return along_thresholds(flow, matrix[:count, count:], matrix[count:, :count])[0]
 
         try:
             if self.lagged is None:
-                return eigenvalues_of(motion(matrix[:count, :count]))
+                return eigenvalues_of(motion(matrix[:count, :count]), NOTHING)
             return self._leading_roots(self.lagged, u, matrix[:count, :count], motion)
         except np.linalg.LinAlgError:
             return None
@@ -192,7 +191,8 @@ class CaseRoots(Roots):
         if linear is None:
             return None
         is_rare = [x in self.absent and x in lagged.populations and not self.case.slides for x in self.states]
-        roots = leading_roots(linear.changed(motion), np.flatnonzero(is_rare))
+        linear = linear.changed(motion).changed(lambda own: np.where(np.abs(own) > NOTHING, own, 0))
+        roots = leading_roots(linear, np.flatnonzero(is_rare))
         return None if roots is None else roots - still
 
     def _just_inside(self, u: Array) -> dict[Symbol, float]:

@@ -21,6 +21,8 @@ LAGS_VARY = "a lag varies, with time or with the states"
 TOO_MANY_ROOTS = "the model is too large, or a lag too long, for the roots of its characteristic equation to be found"
 NO_SLOPES = "the rates have no derivatives there"
 
+_BLURRED = 1e-3  # of the largest slope: the most that the error of a double equilibrium moves a root
+
 
 class LaggedJudge:
     def __init__(self, system: System, without_lags: Callable[[RestPoint], Behaviour]) -> None:
@@ -80,18 +82,21 @@ def _by_roots(linear: LinearDelays | None, plain: Spectrum | None, attracts_else
     if linear is None or (roots := leading_spectrum(linear, FLOAT_NOISE)) is None:
         return _unknown(TOO_MANY_ROOTS)
     if plain is not None:
-        roots = _with_standstill(roots, plain, 1 if linear.is_map else 0)
+        roots = _with_standstill(roots, plain, linear)
     return Behaviour(
         classified(roots, attracts_elsewhere)[0], _kind(roots, linear.size, attracts_elsewhere), None, roots
     )
 
 
-def _with_standstill(roots: Spectrum, plain: Spectrum, still: float) -> Spectrum:
+def _with_standstill(roots: Spectrum, plain: Spectrum, linear: LinearDelays) -> Spectrum:
     """No lag moves a root at which nothing changes, as at a fold. Without lags, its error there is known far better."""
     on_edge = (value for value, growth in zip(plain.values, plain.growth, strict=True) if growth == 0)
     if not (roots.values and any(not value.imag and value.real >= 0 for value in on_edge)):
         return roots
+    still = 1 if linear.is_map else 0
     nearest = min(roots.values, key=lambda value: abs(value - still))
+    if abs(nearest - still) > _BLURRED * np.abs(linear.matrices).max():  # so many grow that it is not listed
+        return roots
     is_still = [value in (nearest, nearest.conjugate()) for value in roots.values]
     values = (complex(still) if own else value for own, value in zip(is_still, roots.values, strict=True))
     growth = (0 if own else sign for own, sign in zip(is_still, roots.growth, strict=True))
