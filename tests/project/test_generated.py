@@ -64,7 +64,7 @@ def test_it_is_current_and_small():
     assert {result.status for result in modelspec.build(ROOT / "specs", ROOT / "generated", check=True)} == {
         "unchanged"
     }
-    assert len(SPECS) == 15
+    assert len(SPECS) == 16
     assert sum(path.stat().st_size for path in (ROOT / "generated").rglob("*")) < 15e6
 
 
