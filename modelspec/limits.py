@@ -24,5 +24,6 @@ KEPT_RUNS = 50_000_000  # of a sweep that is held in memory, and not streamed
 BASIN_STARTS = 4_000_000
 DATA_ROWS = 50_000
 RISK_RUNS = 10_000_000
+TABLED_DRAWS = 100_000  # of one random term in one run, where they are made before it
 SOBOL_RUNS = 10_000_000
 SHOWN_DIAGNOSTICS = 100

@@ -110,6 +110,12 @@ class Code(Enum):
         "`{name}` starts at {value}, below its `min` of {minimum}",
         "a state has `min: 0` unless it says otherwise; write `min: -inf` for one that may be negative",
     )
+    NOT_DRAWABLE = Message(
+        "E408",
+        "`{name}` cannot be drawn here: {reason}",
+        "docs/spec.md says what a random term may rest on",
+        "a term that is correlated, cut off, gamma, beta or estimated is drawn before the run, and this one cannot be",
+    )
 
     BAD_CALL = Message(
         "E501", "{reason}", "`--help` shows how the command is used", "an option or argument of the call is wrong"

@@ -20,6 +20,13 @@ def time_span(model: Model) -> tuple[float, float]:
     return start, start + 100 if run.end is None else value_of(written_out(run.end, model.defined), values)
 
 
+def ending_at(model: Model, time: float) -> Model:
+    """A fixed step stays as it was, though its default rests on the end."""
+    run, (start, end) = model.simulation, time_span(model)
+    step = Rational(repr((end - start) / 500)) if run.method != "auto" and run.step is None else run.step
+    return replace(model, simulation=replace(run, end=Rational(repr(time)), step=step))
+
+
 def last_scheduled(model: Model) -> float:
     """The time by which every timed event has fired, and every rule that waits for a time has switched."""
     rules = [*(parameter.value for parameter in model.parameters), *(rule for _, rule in model.placed_formulas())]

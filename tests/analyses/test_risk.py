@@ -13,7 +13,7 @@ from support import bundled, codes, failure, load_text
 from sympy import Symbol
 
 import modelspec
-from modelspec.analyses.risk.noise import randomised, streams
+from modelspec.dynamics.noise import randomised, streams
 from modelspec.engine.ensemble import Execution, Marks, run_members
 from modelspec.engine.trajectory import Simulator
 from modelspec.model.series import draw
@@ -32,7 +32,7 @@ YEARS += "equations: {x: g*x}\nharvest: {x: h*x}\nsimulation: {end: 3}"
 
 def test_draws_are_splitmix64_and_uniform():
     assert draw(1234567, 1) == approx(6457827717110365317 / 2**64, rel=1e-14)  # its published first output
-    table = draw(streams(load_text(WALK)._model, 0, np.arange(300.0))["<stream of w>"][:, None], np.arange(300))
+    table = draw(streams(load_text(WALK)._model.random, 0, np.arange(300.0))["<stream of w>"][:, None], np.arange(300))
     assert stats.kstest(table.ravel(), "uniform").pvalue > 0.01
     assert max(abs(np.corrcoef(own[:-1].ravel(), own[1:].ravel())[0, 1]) for own in (table, table.T)) < 0.01
 
@@ -101,7 +101,7 @@ def test_policies_meet_the_same_numbers(load):
 )
 def test_members_draw_and_record_as_single_runs_do(text):
     model = load_text(text)._model
-    points, x, term = streams(model, 1, np.arange(3.0)), model.states[0], model.random[0]
+    points, x, term = streams(model.random, 1, np.arange(3.0)), model.states[0], model.random[0]
     marks = Marks((0.0, 1.0, 3.0), (x.symbol, Symbol(term.name)))
     finished = run_members(randomised(model), points, [x.symbol], Execution(), marks)
     for member, values in enumerate(finished.values.T):
@@ -116,7 +116,7 @@ def test_members_draw_and_record_as_single_runs_do(text):
 
 def test_the_kernel_draws_what_numpy_does():
     model = load_text(WALK.replace("normal: [drift, sd]", "uniform: [drift, sd]"))._model
-    points = streams(model, 1, np.arange(70.0))
+    points = streams(model.random, 1, np.arange(70.0))
     (stream,) = points.values()
     finished = run_members(randomised(model), points, [Symbol("x")], Execution())
     assert finished.values[0] == approx(sum(draw(stream, 2 * year + 1) for year in range(10)), rel=1e-14)

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from sympy import Rational
 
-from modelspec.analyses.fit.likelihood import Likelihood, ending_at
+from modelspec.analyses.fit.likelihood import Likelihood
 from modelspec.analyses.fit.observed import Observed, check_observations, observed
 from modelspec.analyses.fit.optima import optima
 from modelspec.analyses.fit.profiles import End, Profile, profiles
 from modelspec.analyses.fit.residuals import FittedSeries, residual_warnings
 from modelspec.analyses.simulate import fixed_step_warnings, measured_error
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
-from modelspec.dynamics.autonomous import time_span
+from modelspec.dynamics.autonomous import ending_at, time_span
 from modelspec.dynamics.boxes import Box
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution

@@ -6,11 +6,10 @@ from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
-from sympy import Rational
 
 from modelspec.analyses.fit.observed import Observed
 from modelspec.analyses.fit.sigmas import Sigmas
-from modelspec.dynamics.autonomous import time_span
+from modelspec.dynamics.autonomous import ending_at
 from modelspec.dynamics.boxes import Box
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution, Finished, Marks, run_members
@@ -20,13 +19,6 @@ from modelspec.model import Model
 # a very bad score that is still a number, and the later it collapses the better.
 _LEAST = 1e-9
 THRESHOLD = NormalDist().inv_cdf(0.975) ** 2 / 2  # the rise in the nll at which the data reject a point, for 95%
-
-
-def ending_at(model: Model, time: float) -> Model:
-    """A fixed step stays as it was, though its default rests on the end."""
-    run, (start, end) = model.simulation, time_span(model)
-    step = Rational(repr((end - start) / 500)) if run.method != "auto" and run.step is None else run.step
-    return replace(model, simulation=replace(run, end=Rational(repr(time)), step=step))
 
 
 class Likelihood:

@@ -13,12 +13,12 @@ import numpy as np
 from sympy import Add, Expr, Rational, Symbol
 
 from modelspec import limits
-from modelspec.analyses.risk.noise import randomised, streams
 from modelspec.analyses.risk.tally import FAN_RUNS, Tally
 from modelspec.analyses.simulate import fixed_step_warnings
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
 from modelspec.dynamics.autonomous import time_span
 from modelspec.dynamics.costs import named
+from modelspec.dynamics.noise import randomised, streams
 from modelspec.dynamics.watching import FIRST_TIME, WATCH, first_times, watching
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.cautions import counted_warning
@@ -200,7 +200,7 @@ class _Sampler:
     def _members(self, points: Sequence[Mapping[str, float]], members: Array) -> dict[str, Array]:
         """Each policy has the same runs."""
         varied = {name: np.array([point[name] for point in points])[members // self._runs] for name in points[0]}
-        return varied | streams(self._model, self._seed, members % self._runs)
+        return varied | streams(self._model.random, self._seed, members % self._runs)
 
     def _warn_of(self, notes: Mapping[tuple[str, str], int], runs: int, is_own: bool) -> None:
         taken = {state.name for state in self._model.harvested}
