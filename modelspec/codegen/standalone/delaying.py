@@ -67,7 +67,7 @@ def deepest_nesting(model: Model) -> int:
         depths[node] = max((depths[part] for part in parts), default=0)
         if isinstance(node, op.Delay):
             depths[node] = max(depths[node], 1 + depths[node.args[0]])
-    return max(depths.values())
+    return max([1, *depths.values()])
 
 
 def _with_each_delay(formula: Expr, change: Callable[[Expr, Expr], Expr]) -> Expr:

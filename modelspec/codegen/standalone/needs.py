@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr, Mul, S, Symbol
 
 from modelspec.codegen.fragile import owned_formulas
-from modelspec.codegen.standalone.delaying import sketch_of
+from modelspec.codegen.standalone.delaying import all_delays, sketch_of, sketched_now
 from modelspec.codegen.standalone.listing import Listing
 from modelspec.codegen.standalone.watching import Watched
 from modelspec.codegen.switch_table import SwitchTable, table_for
@@ -36,6 +36,7 @@ class Needs:
     can_slide: bool
     has_edges: bool  # whether any formula compares or rounds
     has_limits: bool
+    delays_have_limits: bool  # they are sought only if so, as a delayed array may have elements without a value
     is_proportional: bool
 
 
@@ -43,31 +44,37 @@ def needs_of(model: Model, listing: Listing) -> Needs:
     has_past = bool(listing.delayed)
     lags = [delay.args[1] for delay in delays_in(*model.with_definitions(*model.dynamics()))]
     events_read_past = bool(delays_in(*(formula for event in listing.events for formula in event.expressions)))
+    delayed = [sketched_now(delay.args[0]) for delay in all_delays(model)] if has_past else []
     model = sketch_of(model) if has_past else model
     table = table_for(model)
-    landmarks = tuple(mark for mark in table.landmarks if not isinstance(mark, op.Comparison)) if table else ()
     watched = Watched(model, table, has_past) if table else None
+    landmarks = tuple(mark for mark in table.landmarks if not isinstance(mark, op.Comparison)) if table else ()
     if watched and landmarks and (model.notation.dimensions or has_past):
         landmarks = watched.landmarks(listing.watched_formulas())
-    earlier = [*listing.delayed, *(formula for entry in listing.history for formula in entry.formulas)]
-    marked = {x: watched.landmarks(listing.with_definitions([x])) for x in earlier} if watched and has_past else {}
     in_rates = _switches(model, table, *model.dynamics())
     jumps = [switch for switch in in_rates if not isinstance(switch, op.KINKS)]
     in_triggers = _switches(model, table, *(event.when for event in model.events if event.when is not None))
     moving = dependents(variables_of(model) - {TIME}, model.defined)
     as_listed = listing.expressions if model.notation.dimensions else []  # with what indices alone decide
     can_slide = bool(table) and not moving.isdisjoint(symbols_in(*jumps, *lags))
+    limits = set(_limits(model))
     return Needs(
         switches=watched if in_rates or in_triggers or landmarks or has_past else None,
         landmarks=landmarks,
-        earlier_landmarks=marked,
+        earlier_landmarks=_earlier_landmarks(listing, watched) if watched and has_past else {},
         has_past=has_past,
         watches_all_delays=has_past and (not lags or (can_slide and events_read_past)),
         can_slide=can_slide,
         has_edges=any(isinstance(node, op.SWITCHES) for node in nodes(*_authors_formulas(model), *as_listed)),
-        has_limits=_has_limits(model),
+        has_limits=bool(limits),
+        delays_have_limits=not limits.isdisjoint(nodes(*model.with_definitions(*delayed))),
         is_proportional=_is_proportional(model),
     )
+
+
+def _earlier_landmarks(listing: Listing, watched: Watched) -> dict[Expr, tuple[Expr, ...]]:
+    formulas = [*listing.delayed, *(formula for entry in listing.history for formula in entry.formulas)]
+    return {formula: watched.landmarks(listing.with_definitions([formula])) for formula in formulas}
 
 
 def _switches(model: Model, table: SwitchTable | None, *formulas: Expr) -> list[Expr]:
@@ -119,8 +126,8 @@ def with_xlogy(product: Expr) -> Expr:
     return as_written(Mul, *factors)
 
 
-def _has_limits(model: Model) -> bool:
-    """Whether zero can meet infinity. N/K has no limit at K = 0, but (1 - exp(-m))/m has one at m = 0."""
+def _limits(model: Model) -> Iterator[Expr]:
+    """The parts in which zero can meet infinity. N/K has no limit at K = 0, but (1 - exp(-m))/m has one at m = 0."""
     variables = variables_of(model)
     reads: dict[Expr, set[Symbol]] = {}
     poles: dict[Expr, set[Symbol]] = {}  # the names that can make each part infinite
@@ -134,10 +141,11 @@ def _has_limits(model: Model) -> bool:
         poles[node] = set().union(_pole(node, model), *(poles[part] for part in parts))
         for one, other in ((a, b) for a in parts if poles[a] for b in parts if b is not a):
             if node.is_Mul and reads[other] & (variables if poles[one] & variables else poles[one]):
-                return True
+                yield node
+                break
             if node.is_Add and poles[one] & poles[other] & variables:
-                return True
-    return False
+                yield node
+                break
 
 
 def _pole(node: Expr, model: Model) -> set[Symbol]:

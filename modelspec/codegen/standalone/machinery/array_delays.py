@@ -12,10 +12,10 @@ from modelspec.codegen.standalone.machinery.indexed import Indexed, common_shape
 from modelspec.codegen.standalone.machinery.switches import Frozen
 
 
-def delay_by_element(deepest: int, formulas: Any, lag: Any, *subscripts: Any) -> Any:
+def delay_by_element(formulas: Any, lag: Any, *subscripts: Any, deepest_nesting: int) -> Any:
     """The whole array is worked out at every lag, and each element takes its own."""
     here, dimensions = MOMENT.get(), formulas.dimensions
-    if here.depth == deepest:  # as when each element is a delay of the one before: none reads this far
+    if here.depth == deepest_nesting:  # no element reads further, though its array may rest on itself
         return np.nan
     of_modes = np.shape(here.watch.modes[0]) if here.watch and len(here.watch.modes) else ()
     cases = common_shape(np.shape(here.t), here.stacked_state().shape[:-1], cases_of(regrouped(here.p)), of_modes)

@@ -59,6 +59,7 @@ class DelayedCourse(Course):
         return [*flows(*at), *(value for each in formulas for value in each(*at).values())]
 
     def event_formulas(self) -> list[Callable[..., dict[str, Any]]]:
+        """A model without events has neither them nor `triggers`."""
         own = [part for event in getattr(self, "events", ()) for part in vars(event).values() if callable(part)]
         return [*own, *filter(None, [globals().get("triggers")])]
 

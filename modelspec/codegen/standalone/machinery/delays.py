@@ -13,7 +13,7 @@ from modelspec.codegen.standalone.machinery.arrays import Array, arguments, stac
 from modelspec.codegen.standalone.machinery.course import INSTANT
 
 MOMENT = ContextVar[Any]("moment")
-STAND_INS = (np.nan, 1e300, -1e300)  # whatever rests on a value changes with one of these
+STAND_INS = (1e30, -1e30, np.nan)  # whatever rests on a value changes with one of these
 
 
 class Past:
