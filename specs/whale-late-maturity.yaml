@@ -12,7 +12,7 @@ parameters:
   A: {value: 0.8, range: [0, 4], description: resilience}
   z: {value: 2.39, description: degree of compensation}
   T: {value: 8, range: [0, 20], unit: years, description: age at maturity}
-  F: {value: 0.02, range: [0, 0.08], description: harvest rate}
+  F: {value: 0.02, range: [0, 0.15], description: harvest rate}
 
 states:
   N: {initial: 0.2*K, unit: whales, description: adult whales}
@@ -35,7 +35,7 @@ variants:
 
 analyses:
   - msy:
-      over: {F: [0, 0.06]}
+      over: {F: [0, 0.15]}
   - sweep:
       title: Late maturity slows the recovery
       vary: {T: [0, 20, 21]}

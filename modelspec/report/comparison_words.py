@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from modelspec.analyses.compare import Compared, Comparison
+from modelspec.diagnostics import Code
 from modelspec.dynamics.long_run.fates import IRREGULAR
 from modelspec.report import phrases, stock_words
 from modelspec.report.blocks import Finding, Line, Weight, joined, line, sentences
-from modelspec.report.caveats import but, caveats
+from modelspec.report.caveats import but, caveats, with_code
 from modelspec.report.comparison_table import (
     MOST_MODELS,
     Levels,
@@ -113,6 +114,8 @@ def _other_msy(found: Comparison, entries: list[_Entry]) -> Line:
         return ()
     change, entry, reference = most
     what, cost = largest_what(usual, found.model), but(reference.remarks, entry.names)
+    if with_code([*usual.remarks, *reference.remarks], Code.ON_EDGE):
+        cost = line(cost, "; but a best policy is on the edge of the range that was searched")
     verb = "are" if usual.objective and first.names.is_plural(usual.objective.name) else "is"
     return line("The ", what, f" {verb} {_higher(change)} in {entry.called} than in {first.called}", cost, ".")
 

@@ -131,3 +131,9 @@ def test_chaos_is_no_cycle(load):
     text = "kind: map\nparameters: {a: 3}\nstates: {N: 0.5}\nequations: {N: N*exp(a*(1 - N))}\n"
     models = load(text + "variants: {two: {parameters: {a: 2.2}}}").compare().to_dict()["models"]
     assert [own["long_run"]["regime"] for own in models] == ["irregular", "cycle"]
+
+
+def test_an_msy_that_its_range_cuts_off_says_so(spec, shell):
+    path = spec(BASE + "variants: {fast: {parameters: {r: 2}}}\nanalyses:\n  - msy: {over: {E: [0, 0.5]}}\n")
+    opening = " ".join(shell(f"compare {path}").out.split("\n\n")[0].split())
+    assert "200% higher" in opening and "edge of" in opening

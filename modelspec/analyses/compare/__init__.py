@@ -21,7 +21,8 @@ from modelspec.model import Assignment, Model, Request
 from modelspec.model.printing import written
 from modelspec.spec.entrants import Entrant
 
-_OF_REFERENCES = {code.value.code for code in (Code.DEPLETES, Code.NO_MARGIN, Code.NOTHING_FEASIBLE, Code.OTHER_FATE)}
+_QUALIFYING = (Code.DEPLETES, Code.NO_MARGIN, Code.NOTHING_FEASIBLE, Code.OTHER_FATE, Code.ON_EDGE)
+_OF_REFERENCES = {code.value.code for code in _QUALIFYING}
 Known = MutableMapping[tuple[object, ...], Outcome]
 
 
