@@ -155,3 +155,13 @@ def test_cycles_are_found_where_a_lag_varies(load):
     plain = model.simulate(set={"a": cycles["at"]["a"][-1]}, end=300, step=0.005)["N"][-10_000:]
     assert min(cycles["at"]["a"]) > math.pi - 2
     assert cycles["states"]["N"][-1] == approx([plain.min(), plain.max()], rel=1e-4)
+
+
+def test_a_loss_along_a_lag_is_doubted(load):
+    """Recruits die on the way, so the stock is lost where 2*exp(-tau/2) is below 0.6."""
+    model = load(
+        "parameters: {tau: 1}\nstates: {N: 1}\nharvest: {N: 0.1*N}\n"
+        "equations:\n  N: 2*exp(-tau/2)*delay(N, tau) - 0.5*N - N^2"
+    )
+    found = model.msy(over={"tau": (0, 4)})
+    assert found.value == approx(0.14) and any("carried along `tau`" in own.message for own in found.warnings)

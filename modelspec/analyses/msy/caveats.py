@@ -52,6 +52,7 @@ def caveats(survey: Survey, found: SearchResult) -> Iterator[Diagnostic]:
     yield from _ties(survey, best, found)
     for detail in _averaging(survey, best, curves):
         yield diagnose(Code.LONG_RUN, detail=detail)
+    yield from _early_losses(survey, found)
     own = survey.runner.from_own_start(as_points(best.at)).fates
     if own.value[0] < best.value - _SHORTFALL * abs(best.value) - 3 * (own.error[0] + best.uncertainty):
         means = dict(zip(survey.names, own.mean[:, 0].tolist(), strict=True))
@@ -69,6 +70,14 @@ def _depletions(survey: Survey, best: Sustained, curves: Sequence[YieldCurve]) -
             yield from depletions({stock: level}, {stock: usual}, "in the long run", "at best")
         else:
             yield from depletions({stock: level}, initial, "in the long run", "at the start")
+
+
+def _early_losses(survey: Survey, found: SearchResult) -> Iterator[Diagnostic]:
+    replay = survey.runner.windows.replay
+    for curve, losses in zip(found.curves, found.losses, strict=True):
+        if replay and losses.from_any_start and not replay.can_glide(curve.grid.name):
+            reason = f"no run can be carried along `{curve.grid.name}`, so another past may keep a stock that is lost"
+            yield diagnose(Code.PARTLY_SEARCHED, reason=reason)
 
 
 def _margins(best: Sustained, curves: Sequence[YieldCurve]) -> Iterator[Diagnostic]:

@@ -33,13 +33,13 @@ class Glide:
         fixed = [*regime.periods, *lags, *(state.minimum for state in model.states)]
         fixed += [event.first for event in model.events if event.first is not None]
         barred = {*symbols_in(*map(regime.of_controls, fixed)), *whole_parameters(model)}
-        self._controls = [name for name in controls if Symbol(name) not in barred]
+        self.controls = [name for name in controls if Symbol(name) not in barred]
 
     def with_stages(self, model: Model) -> Model:
-        if not self._controls:
+        if not self.controls:
             return model
         left = as_written(Mul, difference(_ENDS, TIME), reciprocal(STAGES * _STAGE))
-        gaps = {name: as_written(Mul, left, left, difference(_first(name), _aim(name))) for name in self._controls}
+        gaps = {name: as_written(Mul, left, left, difference(_first(name), _aim(name))) for name in self.controls}
         stages = Event(
             name="<glide>",
             every=_STAGE,
@@ -47,13 +47,13 @@ class Glide:
             until=as_written(Add, _ENDS, S.Half * _STAGE),
             set=tuple(Assignment(name, as_written(Add, _aim(name), gap)) for name, gap in gaps.items()),
         )
-        names = (_STAGE, _ENDS, *map(_aim, self._controls), *map(_first, self._controls))
+        names = (_STAGE, _ENDS, *map(_aim, self.controls), *map(_first, self.controls))
         added = (Parameter(name=x.name, value=S.One) for x in names)
         return replace(model, parameters=(*model.parameters, *added), events=(stages, *model.events))
 
     def none(self, controls: Mapping[str, Array], start: Array) -> Array:
         """A plan that is over before the run starts."""
-        return np.array(np.broadcast_arrays(1, start - 1, *(controls[name] for name in self._controls)))
+        return np.array(np.broadcast_arrays(1, start - 1, *(controls[name] for name in self.controls)))
 
     def planned(self, plan: Array, stage: Array, ends: Array) -> Array:
         """From the same first controls."""
@@ -61,7 +61,7 @@ class Glide:
 
     def given(self, plan: Array, controls: Mapping[str, Array]) -> dict[str, Array]:
         stage, ends, *firsts = plan
-        given = {_STAGE.name: stage, _ENDS.name: ends} if self._controls else {}
-        for name, first in zip(self._controls, firsts, strict=True):
+        given = {_STAGE.name: stage, _ENDS.name: ends} if self.controls else {}
+        for name, first in zip(self.controls, firsts, strict=True):
             given |= {name: first, _first(name).name: first, _aim(name).name: controls[name]}
         return given

@@ -76,6 +76,9 @@ class Replay:
         rows = stacked([time, time, has_history], carried[0])
         return np.vstack([carried, no_push, rows, self._glide.none(controls, rows[0])])
 
+    def can_glide(self, control: str) -> bool:
+        return control in self._glide.controls
+
     def gliding(self, sources: Array, stage: Array, ends: Array) -> Array:
         """The same runs, but from their first controls they glide to whichever they are now given."""
         beginnings, plan = np.split(sources, [len(self._names)])
