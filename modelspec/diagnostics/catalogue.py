@@ -116,6 +116,9 @@ class Code(Enum):
         "docs/spec.md says what a random term may rest on",
         "a term that is correlated, cut off, gamma, beta or estimated is drawn before the run, and this one cannot be",
     )
+    BAD_DRAWS = Message(
+        "E409", "the draws in `{file}` cannot be used: {reason}", "`posterior --out` writes them afresh"
+    )
 
     BAD_CALL = Message(
         "E501", "{reason}", "`--help` shows how the command is used", "an option or argument of the call is wrong"
@@ -423,6 +426,11 @@ class Code(Enum):
         "W341",
         "the median of `{name}` has no formula, so it stays at {value} even where {names} varied",
         "`--set` works it out afresh; or scale a term whose numbers are fixed, as in `mean*luck`",
+    )
+    STALE_DRAWS = Message(
+        "W342",
+        "{policy}the draws in `{file}` no longer fit the model, so the answer does not rest on the data: {reason}",
+        "run `posterior` on the model as it now stands",
     )
     NO_EXPLORER = Message(
         "W349",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sympy import Expr, Symbol
@@ -24,13 +24,7 @@ from modelspec.model.trees import needed
 
 _ROUNDING = 1e-9  # of an interval: a time so near to its start is in it
 _FARTHEST_SCORE = 38.0  # of a value at the very end of its range; no chance beyond it is a float
-
-
-class Known(NamedTuple):
-    """The values of a term in some intervals, which include the first of the run."""
-
-    intervals: range
-    values: Array  # by member and interval
+Known = tuple[range, Array]  # some intervals, which include the first of the run, and the values by member in those
 
 
 class NoiseTables:
@@ -50,7 +44,7 @@ class NoiseTables:
         asked: Iterable[Expr] = (),
         varied: Mapping[str, Array] | None = None,
     ) -> None:
-        self._plain, self._terms, self._priors = model, {term.name: term for term in terms}, Priors(model)
+        self._plain, self._terms, self.priors = model, {term.name: term for term in terms}, Priors(model)
         self._varied, asked = varied or {}, tuple(asked)
         self._formulas = [*asked, *(formula for _, formula in model.placed_formulas())]
         for term in terms:
@@ -99,9 +93,10 @@ class NoiseTables:
         term, own = self._terms[name], self.intervals[name]
         law, fixed = self._law(term, given), slice(-own.start, 1 - own.start)
         if known is not None:
-            first, beyond = max(own.start, known.intervals.start), min(own.stop, known.intervals.stop)
+            stored, values = known
+            first, beyond = max(own.start, stored.start), min(own.stop, stored.stop)
             fixed = slice(first - own.start, beyond - own.start)
-            past = known.values[:, first - known.intervals.start : beyond - known.intervals.start]
+            past = values[:, first - stored.start : beyond - stored.start]
         if term.correlation is not None:
             scores = scores.copy()
             if known is not None:
@@ -113,12 +108,12 @@ class NoiseTables:
         return table
 
     def _law(self, term: RandomTerm, given: Mapping[str, Any]) -> Law:
-        numbers = self._priors.constants(term.distribution.formulas, given)
+        numbers = self.priors.constants(term.distribution.formulas, given)
         return Law(term.distribution.family, *(np.reshape(number, (-1, 1)) for number in numbers))
 
     def _correlation(self, term: RandomTerm, given: Mapping[str, Any]) -> Array:
         """As a column. One that is impossible is NaN, so that its run fails."""
-        (correlation,) = self._priors.constants([term.correlation], given)
+        (correlation,) = self.priors.constants([term.correlation], given)
         return np.reshape(np.where(np.abs(correlation) < 1, correlation, np.nan), (-1, 1))
 
     def _check(self, term: RandomTerm) -> None:
@@ -137,7 +132,7 @@ class NoiseTables:
         (start, end), every = time_span(model), constant_value(term.every, model)
         ends = (model.simulation.start, model.simulation.end)
         starts, stops = (
-            usual if own is None else self._priors.constants([own], self._varied)[0]
+            usual if own is None else self.priors.constants([own], self._varied)[0]
             for own, usual in zip(ends, (start, end), strict=True)
         )
         earliest = -math.ceil(max(self._reaches(term), default=0) / every - _ROUNDING)
@@ -175,7 +170,7 @@ class NoiseTables:
         if is_drawn or not Unfolder(model).is_constant(lag) or delays_in(*model.with_definitions(lag)):
             reason = "a delay reads it with a lag that changes, or has a prior"
             raise _refusal(term, model, reason, "keep the term outside that `delay`")
-        return float(np.max(self._priors.constants([lag], self._varied)[0]))
+        return float(np.max(self.priors.constants([lag], self._varied)[0]))
 
 
 def _refusal(term: RandomTerm, model: Model, reason: str, hint: str) -> SpecError:

@@ -18,6 +18,6 @@ def write_csv(file: TextIO, columns: Mapping[str, Any], with_header: bool) -> No
     writer = csv.writer(file, lineterminator="\n")
     if with_header:
         writer.writerow(columns)
-    for first in range(0, len(columns["t"]), _ROWS_AT_ONCE):
+    for first in range(0, len(next(iter(columns.values()))), _ROWS_AT_ONCE):
         block = np.transpose([values[first : first + _ROWS_AT_ONCE] for values in columns.values()]) + 0.0
         writer.writerows([cell_text(x) for x in row] for row in block.tolist())

@@ -12,6 +12,7 @@ from sympy import Add, Expr, Mul, S, Symbol
 
 from modelspec.diagnostics import Diagnostic, Span
 from modelspec.model.arrays import Notation, by_array
+from modelspec.model.draws import StoredDraws
 from modelspec.model.operators import Choice, Delay
 from modelspec.model.trees import as_written, is_negative, needed, nodes, reciprocal, symbols_in
 
@@ -245,6 +246,7 @@ class Model:
     events: tuple[Event, ...] = ()
     inputs: tuple[Input, ...] = ()
     random: tuple[RandomTerm, ...] = ()
+    draws: StoredDraws | None = None
     simulation: Simulation = Simulation()
     # Where things were written, for later messages: keyed by a declared name, `simulation.end` or `events.cull.at`.
     places: Mapping[str, Span] = field(default_factory=dict, compare=False, repr=False)

@@ -10,7 +10,7 @@ from modelspec.model import TIME, Model
 from modelspec.model.arrays import array_name
 from modelspec.model.delays import delays_in
 from modelspec.model.trees import CircularError, dependents, is_negative, needed, symbols_in, without_minus
-from modelspec.spec.document import FIT_MARK
+from modelspec.spec.document import FIT_MARK, POSTERIOR_MARK
 from modelspec.spec.expressions import FAULTY, where_named
 from modelspec.spec.scope import HISTORY, Scope, Use
 
@@ -116,6 +116,6 @@ def warn_of_unused(scopes: Iterable[Scope], observed: Iterable[str], problems: P
             if (role := scope.role(symbol.name)) in ("parameter", "definition", "input", "random") and span:
                 declared.setdefault(symbol, (role, span))
     unused = [(symbol, *declared[symbol]) for symbol in declared if symbol not in used]
-    unused = [own for own in unused if not (own[2] and own[2].source.text.startswith(FIT_MARK))]
+    unused = [own for own in unused if not (own[2] and own[2].source.text.startswith((FIT_MARK, POSTERIOR_MARK)))]
     for symbol, role, span in unused[: limits.SHOWN_DIAGNOSTICS]:
         problems.add(Code.UNUSED, span, role=role.replace("random", "random term"), name=symbol)

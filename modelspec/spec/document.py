@@ -20,6 +20,7 @@ from modelspec.version import FORMAT
 
 SUFFIXES = (".yaml", ".yml")
 FIT_MARK = "# Written by `modelspec fit`"
+POSTERIOR_MARK = "# Written by `modelspec posterior`"
 _NOT_INHERITED = ("name", "title", "description", "variants", "analyses")
 # Windows keeps all but the last for devices; the last is the page that lists the models.
 _TAKEN_NAMES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|index\.html", re.IGNORECASE)
@@ -47,7 +48,7 @@ class Document:
 
     @property
     def data_files(self) -> list[Path]:
-        """Those of its inputs, its arrays and its fits, and of the specs that it is compared with."""
+        """Those of its inputs, its arrays, its draws and its fits, and of the specs that it is compared with."""
         trees = (self.tree, *self.variants.values())
         named: list[Node | None] = [file for tree in trees for file in files_in(tree)]
         named += [call.table("fit").get("data") for call in self.tree.items("analyses") if isinstance(call, Table)]
@@ -61,10 +62,11 @@ class Document:
 
 
 def files_in(tree: Table) -> list[Node]:
-    """Each `file` that an input or the value of an array names."""
+    """Each `file` that an input or the value of an array names, and that of the `draws`."""
     records = [entry.record for section in DECLARING for entry in tree.table(section).entries.values()]
     values = [record.table(key) for record in records for key in MAIN_KEYS]
-    return [file for table in (*records, *values) if (file := table.get("file"))]
+    named = [*(table.get("file") for table in (*records, *values)), tree.get("draws")]
+    return [file for file in named if isinstance(file, Scalar)]
 
 
 def is_safe_name(name: str) -> bool:

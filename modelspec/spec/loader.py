@@ -11,6 +11,7 @@ from modelspec.model import Model, Request
 from modelspec.spec.dependencies import check_dependencies, warn_of_double_harvest, warn_of_unused
 from modelspec.spec.distributions import with_medians
 from modelspec.spec.document import Document
+from modelspec.spec.draws import with_draws
 from modelspec.spec.nodes import Table
 from modelspec.spec.requests import RequestReader
 from modelspec.spec.scope import Scope
@@ -63,7 +64,7 @@ def compile_spec(document: Document) -> Spec:
         scopes.append(reader.scope)
         if problems.error_count:
             return model
-        model = with_medians(model)
+        model = with_draws(with_medians(model), tree.get("draws"), problems)
         if document.renamed is not None:  # of SBML's units, only some are read
             return model
         as_declared[variant] = model

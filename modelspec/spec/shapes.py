@@ -234,6 +234,7 @@ OVERLAY = Record(
         "definitions": _formulas("Named formulas, in any order."),
         "inputs": Named("Time series that drive the model.", _INPUT, noun="input"),
         "random": Named("Random terms. Analyses that do not draw use their medians.", _RANDOM, noun="random term"),
+        "draws": Text("A CSV file of joint draws, relative to this one, such as `posterior --out` writes."),
         "equations": _by_name("Each state's rate of change, or in a map its next value.", "Without harvest."),
         "harvest": _by_name("What is taken from a state, and counted as catch.", "The harvest."),
         "outputs": _formulas("Named formulas that a run reports."),

@@ -9,7 +9,7 @@ from sympy import Symbol
 
 import modelspec
 from modelspec.dynamics.noise import fresh_scores, randomised, stream_of, streams
-from modelspec.dynamics.noise_tables import Known, NoiseTables
+from modelspec.dynamics.noise_tables import NoiseTables
 from modelspec.engine.ensemble import Execution, run_members
 
 LAGGED = """
@@ -51,7 +51,7 @@ def test_a_correlated_term_is_stationary_before_the_start_too(load):
 
 
 def test_a_correlated_term_goes_on_from_what_is_known(load):
-    model, known = load(CORRELATED)._model, {"w": Known(range(-1, 2), 2 * np.exp([[1.0, 5, -1]]))}
+    model, known = load(CORRELATED)._model, {"w": (range(-1, 2), 2 * np.exp([[1.0, 5, -1]]))}
     table = NoiseTables(model, model.random[:1]).values({"w": np.zeros((1, 6))}, {"rho": np.array([0.5])}, known)
     assert np.log(table["w"][0] / 2) == approx([0.5, 1, 5, -1, -0.5, -0.25])
 
