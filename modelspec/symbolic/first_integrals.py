@@ -118,10 +118,15 @@ class _Ansatz:
             top = ring.quotient(rate)[0]
             for factor, _ in [] if top.is_zero() else factored(top, self._budget)[1]:
                 formula = ring.formula(factor)
-                if formula not in found and formula.has(*self._states) and formula.is_polynomial(*self._states):
+                if formula not in found and self._is_of_states(formula) and formula.is_polynomial(*self._states):
                     ratio = tidied(change_of(formula, self._rates, False) / formula, self._budget)
                     found += [] if sympy.denom(ratio).has(formula, -formula) else [formula]
         return found
+
+    def _is_of_states(self, formula: Expr) -> bool:
+        """And of nothing else that changes, as the time or an earlier value does."""
+        changing = [x for x in symbols_in(formula) if x not in self._parameters]
+        return bool(changing) and all(x in self._rates for x in changing)
 
     def _change(self, trial: Expr) -> Expr:
         if trial not in self._changes:

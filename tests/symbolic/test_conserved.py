@@ -81,3 +81,10 @@ def test_a_leak_in_a_short_season_is_found(analyze):
 def test_drift_is_measured(analyze):
     analysis = analyze(f"states: {{x: {FREE}, y: {FREE}}}\nequations: {{x: y, y: -x}}", method="euler", step=0.1, end=1)
     assert analysis.conserved[0].drift == approx(1.01**10 - 1)
+
+
+@pytest.mark.parametrize("inflow", ["t", "delay(Y, 2)"])
+def test_what_flows_in_is_not_taken_for_a_constant(analyze, inflow):
+    """With a constant inflow c, the sum log(X - c) + Y would be conserved."""
+    analysis = analyze(f"states: {{X: 2, Y: 1}}\nequations: {{X: '{inflow} - X', Y: 1}}\nsimulation: {{end: 1}}")
+    assert derived(analysis) == []
