@@ -65,8 +65,9 @@ class Unfolder:
     def _shifted(self, node: Expr, lag: Expr, time: Expr) -> Expr:
         if isinstance(node, op.Past):
             name, inner_lag = node.args[:2]
-            total = as_written(Add, lag, self._earlier(inner_lag, lag, time))
-            self.lags[total] = None
+            inner_then = self._earlier(inner_lag, lag, time)
+            total = as_written(Add, lag, inner_then)
+            self.lags |= {inner_then: None, total: None}
             return self._past(name, total)
         if node.args:
             self.delayed_parts[node] = None

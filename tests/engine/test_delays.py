@@ -137,6 +137,12 @@ PANTOGRAPH = sum(4**n / math.factorial(n) / 2 ** (n * (n - 1) / 2) for n in rang
 VARYING = {
     "in proportion to time": ("x: 1", "delay(x, t/2)", 4, PANTOGRAPH),
     "since the start of the year": ("x: 1", "-0.5*delay(x, mod(t, 1))", 5.5, 0.5**5 * 0.75),
+    "that stands still, beside a short one": (
+        "x: 1",
+        "-delay(x, 1e-10) - delay(x, mod(t, 1))/2",
+        1,
+        1.5 / math.e - 0.5,
+    ),
     "that outruns time": ("x: {initial: 1, history: 3}", "delay(x, max(0, 2*(t - 1)))", 3, 2 * math.e - 1 + 3),
     # x = t up to 1. Then t - x/2 - 1/2 turns positive, and x' = 2.
     "that rests on the state": ("x: {initial: 0, history: -1}", "1 + (delay(x, x/4 + 3/4) >= 0)", 3, 5),
@@ -173,6 +179,29 @@ def test_a_delay_of_what_slides_is_refused(load):
         harvest: {N: 3 if N > 1 else 0}
     """)
     assert "slides along `N > 1`" in failure(model.simulate).message
+
+
+def test_nor_is_a_side_guessed_for_a_past_that_slid_along_a_moving_threshold(load):
+    model = load("""
+        states: {x: 3, y: 0}
+        equations:
+          x: x
+          y: delay(x, 1) > 2 + sin(t - 1)
+        harvest: {x: 5*x*(x > 2 + sin(t))}
+    """)
+    assert "slides along `delay(x, 1) >" in failure(model.simulate).message
+
+
+def test_a_past_that_slid_along_a_fixed_threshold_is_on_it(load):
+    run = load("""
+        states: {N: 2, above: 0, reached: 0}
+        equations:
+          N: 1
+          above: delay(N, 1) > 0.7
+          reached: delay(N, 1) >= 0.7
+        harvest: {N: 3.6 if N > 0.7 else 0}
+    """).simulate(end=10)
+    assert final(run, "above", "reached") == approx([1.5, 10])
 
 
 def test_a_map(load):
@@ -238,6 +267,7 @@ def test_only_the_longest_lag_is_kept(load):
     [
         ("equations:\n  x: delay(x, 2 - t)", "the lag `2 - t` is negative at t = 2,"),
         ("equations: {x: 1}\noutputs:\n  y: delay(t, 3 - x)", "the lag `3 - x` is negative"),
+        ("equations:\n  x: delay(delay(x, t/2), 2)", "the lag `(t - 2)/2` is negative at t = 0,"),
         ("kind: map\nequations:\n  x: delay(x, t/2)", "is 0.5 at t = 1, and a map moves in steps of 1"),
         ("equations: {x: 1}\nevents: {e: {when: x > 2, after: 1 - x, set: {x: 0}}}", "`after` of the event `e` is neg"),
     ],

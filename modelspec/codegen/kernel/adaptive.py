@@ -33,7 +33,7 @@ from modelspec.codegen.kernel.review import (
     review_rounding,
 )
 from modelspec.codegen.kernel.rows import write_row, write_rows_of_instant
-from modelspec.codegen.kernel.rules import note_reached
+from modelspec.codegen.kernel.rules import check_reads_of_slides, note_reached
 from modelspec.codegen.kernel.run import Run
 from modelspec.codegen.kernel.thresholds import check_slides_add_up
 from modelspec.codegen.kernel.tolerances import follow_tolerances, start_tolerances, time_blur
@@ -69,6 +69,8 @@ def pass_stop(run: Run) -> None:
     if run.is_sliding:
         check_slides_add_up(run)
         _note_readers_of_slides(run)
+    if run.followed_count and run.has_slid:
+        check_reads_of_slides(run)
     if is_going(run):
         write_rows_of_instant(run)
     if run.t >= run.end:

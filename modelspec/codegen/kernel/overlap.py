@@ -4,7 +4,7 @@ from math import inf
 
 from modelspec.codegen.kernel.lags import is_lagging, read_lags
 from modelspec.codegen.kernel.language import hot
-from modelspec.codegen.kernel.numbers import EPSILON, instant, sooner
+from modelspec.codegen.kernel.numbers import EPSILON, copy, instant, sooner
 from modelspec.codegen.kernel.past import drop_sketch, rounding_of, sketch_line, start_of
 from modelspec.codegen.kernel.path import INWARD, interpolate
 from modelspec.codegen.kernel.recall import FURTHEST, pace_of_record, record_at, sketched
@@ -24,18 +24,28 @@ _SAMPLES = 4  # in a step, of the lags that vary
 def latest_arrival(run: Run, target: float) -> float:
     """Of the next step, which is otherwise bound for the target."""
     drop_sketch(run)
+    wanted = min(run.h, target - run.t)
     if run.lags_vary:
+        read_lags(run, run.t + wanted, run.y)
+        copy(run.lag_values, run.later_lags, run.followed_count)
         read_lags(run, run.t, run.y)
     longest, run.shortest_lag = inf, inf
     for k in range(run.followed_count):
-        lag = run.lag_values[k]
-        if is_lagging(run.t, lag):
-            run.shortest_lag = min(run.shortest_lag, lag)
-            beyond = record_at(run, k, run.t, run.t - lag) + _MOST_RECORDS
-            longest = min(longest, start_of(run, beyond) - (run.t - lag) if beyond < run.record_count else inf)
-    if min(min(run.h, longest), target - run.t) < _WORTH_REPEATING * run.shortest_lag:
+        if is_lagging(run.t, run.lag_values[k]):
+            run.shortest_lag = min(run.shortest_lag, run.lag_values[k])
+            longest = min(longest, _time_to_pass_records(run, k, wanted))
+    if wanted < _WORTH_REPEATING * run.shortest_lag:
         longest = min(longest, run.shortest_lag)
     return sooner(run.t + max(longest, instant(run.t)), target)
+
+
+@hot
+def _time_to_pass_records(run: Run, k: int, wanted: float) -> float:
+    """The most that one step may. A lag that grows reads the past more slowly than time goes, or not at all."""
+    then = run.t - run.lag_values[k]
+    beyond = record_at(run, k, run.t, then) + _MOST_RECORDS
+    speed = 1 - (run.later_lags[k] - run.lag_values[k]) / wanted if run.lags_vary else 1.0
+    return (start_of(run, beyond) - then) / speed if beyond < run.record_count and speed > 0 else inf
 
 
 @hot

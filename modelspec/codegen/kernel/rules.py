@@ -1,5 +1,7 @@
 """Choosing, at a stop, the rules that hold until the next: each switch's mode, and which triggers are true."""
 
+from modelspec.codegen.kernel.codes import Halt
+from modelspec.codegen.kernel.course import end
 from modelspec.codegen.kernel.language import Flags, Values
 from modelspec.codegen.kernel.modes import choose_modes, offset
 from modelspec.codegen.kernel.motion import flows, hold, level_change, read_gradients, time_slope, velocity
@@ -10,6 +12,7 @@ from modelspec.codegen.kernel.thresholds import apply_sides, choose_upper_modes,
 
 _ROUNDING = 1e-13  # of a level, relative to the size of its terms
 _FURTHEST_DRIFT = 1e7  # times that. A level further from its threshold has jumped across.
+_BLURRED = 1e-4  # of the past terms of a level: the most that the error of their slope adds up to in a run
 _GRAZING = 1e3  # a crossing is uncertain if the solver's error could move it by a thousandth of the run so far
 
 
@@ -30,8 +33,12 @@ def note_reached(run: Run) -> None:
         _find_grazed(run)
 
 
+def _size_of_past_terms(run: Run, k: int) -> float:
+    return run.gradient[run.gradient_count + run.switch_count + k]
+
+
 def _size_of_terms(run: Run, k: int) -> float:
-    size = run.gradient[run.gradient_count + run.switch_count + k]
+    size = _size_of_past_terms(run, k)
     for e in range(run.gradient_from[k], run.gradient_from[k + 1]):
         size += abs(run.gradient[e] * run.y[run.gradient_states[e]])
     return size
@@ -49,6 +56,17 @@ def _find_grazed(run: Run) -> None:
         is_slow = _level_speed(run, k) * (run.t - run.start) < _GRAZING * run.rtol * _size_of_terms(run, k)
         if is_slow and run.reached[k] > 0 and not run.is_on_slide[k] and run.grazed == NONE:
             run.grazed = k
+
+
+def check_reads_of_slides(run: Run) -> None:
+    """A level that reads a slide along its own moving threshold is all solver error, which must not choose its side."""
+    velocity(run, run.t, run.y, run.net)
+    read_gradients(run, run.t, run.y)
+    run.watch(run.t, run.y, run.modes, run.levels)
+    for k in range(run.switch_count):
+        blur, travel = _BLURRED * _size_of_past_terms(run, k), _level_speed(run, k) * (run.t - run.start)
+        if abs(offset(run, k, run.levels[k])) < blur and travel > 0 and travel < blur and not run.is_on_slide[k]:
+            end(run, Halt.SLIDE_IN_DELAY, k, 0)
 
 
 def read_triggers(run: Run, looks_ahead: bool) -> None:

@@ -134,6 +134,7 @@ class Past:
     reads_from_before: bool  # where a time is on the border of two records
 
     lag_values: Scratch = shaped("lag_count")
+    later_lags: Values = shaped("lag_count")  # at the end of the step that is wanted
     longest_lag: float  # in the whole run, if that is known
     shortest_lag: float  # in the present step
     short_lag: float  # 0 unless the step is longer than a lag
