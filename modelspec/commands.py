@@ -85,6 +85,7 @@ SETTINGS = (
     Option("atol", Kind.NUMBER, "The absolute tolerance of each solver step."),
     Option("method", Kind.TEXT, "How an ODE is integrated.", METHODS),
 )
+PEELS = Option("peels", Kind.WHOLE, "Estimate again with the last 1 to N times left out, and give Mohn's rho.")
 CAPTIONS = (
     Option("title", Kind.TEXT, "The heading of this section of the report."),
     Option("description", Kind.TEXT, "A paragraph that opens this section of the report."),
@@ -233,6 +234,7 @@ COMMANDS = {
                 ),
                 Option("time", Kind.TEXT, "The column of times, if neither its name nor its place shows that."),
                 Option("sheet", Kind.TEXT, "The sheet of a workbook."),
+                PEELS,
             ),
             runs_many=True,
             writes=("SPEC", "Save the estimates as a spec that extends this one."),
@@ -247,6 +249,7 @@ COMMANDS = {
                 Option("ever", Kind.CONDITION, "Give the chance that this holds at some time."),
                 Option("since", Kind.TIME, "Count the condition and the catch from this time on."),
                 Option("vary", Kind.GRIDS, "Try N policies from LO to HI.", most_points=limits.FAMILY_RUNS),
+                Option("accept", Kind.NUMBER, "Find the policy with the largest catch whose chance is at most this."),
             ),
             runs_many=True,
         ),

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from modelspec.analyses.fit import Fitted
-    from modelspec.analyses.risk import Policy, Risks, Spread
+    from modelspec.analyses.risk import Risks
+    from modelspec.analyses.risk.policies import Policy, Spread
 
 
 class Fit(Result):
@@ -27,6 +28,8 @@ class Fit(Result):
     error: str
     undetermined: Sequence[str]
     observations: Mapping[str, Mapping[str, Any]]
+    mohn_rho: Mapping[str, float] | None
+    peels: Sequence[Mapping[str, Any]]
 
     def _take(self) -> None:
         vars(self).update(self._outcome.data())
@@ -44,7 +47,7 @@ class Fit(Result):
 
 
 class Risk(Result):
-    """Without a condition, `probability` and `interval` are None."""
+    """Without a condition, `probability`, `interval` and `worst_year` are None."""
 
     _command = "risk"
     _outcome: "Risks"
@@ -53,14 +56,20 @@ class Risk(Result):
     interval: tuple[float, float] | None
     final: "Mapping[str, Spread]"
     catch_rate: "Spread | None"
+    worst_year: float | None
+    catch_variation: float | None
     runs: int
     seed: int
     policies: "Sequence[Policy]"
+    accept: float | None
+    best: "Policy | None"
+    includes: Mapping[str, Any]
     fan: Mapping[str, Any]
 
     def _take(self) -> None:
         found = self._outcome
         vars(self).update(found.data(), final=found.own.final, catch_rate=found.own.catch_rate, policies=found.policies)
+        self.best = found.best
 
     def to_frame(self) -> "DataFrame":
         """A row for each policy of `vary`, or else for the spec's own."""
@@ -74,4 +83,5 @@ def _row(policy: "Policy") -> dict[str, Any]:
     rate = {} if policy.catch_rate is None else {"catch_rate": policy.catch_rate}
     spreads = frames.side_by_side(policy.final, rate)
     numbers = {f"{name} {key}": value for name, spread in spreads.items() for key, value in vars(spread).items()}
-    return frames.side_by_side(policy.at, chance, numbers)
+    yearly = {"worst_year": policy.worst_year, "catch_variation": policy.catch_variation}
+    return frames.side_by_side(policy.at, chance, numbers, {key: x for key, x in yearly.items() if x is not None})

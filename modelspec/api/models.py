@@ -198,6 +198,7 @@ class Model(Picklable):
         time: str | None = None,
         sheet: str | None = None,
         sigma: Mapping[str, Value] | None = None,
+        peels: int | None = None,
         **options: Unpack[Placed],
     ) -> Fit:
         """Estimate `{"name": (low, high)}` from `data`: a file, a DataFrame or a dict of arrays.
@@ -205,7 +206,7 @@ class Model(Picklable):
         `observe` maps columns to the formulas that predict them, and `sigma` maps them to standard deviations.
         """
         own = {"data": data, "observe": observe, "estimate": estimate, "error": error, "time": time, "sheet": sheet}
-        return self._typed(Fit, {**own, "sigma": sigma, **options})
+        return self._typed(Fit, {**own, "sigma": sigma, "peels": peels, **options})
 
     def risk(
         self,
@@ -215,10 +216,15 @@ class Model(Picklable):
         ever: str | None = None,
         since: Value | None = None,
         vary: Grids | None = None,
+        accept: Value | None = None,
         **options: Unpack[Placed],
     ) -> Risk:
-        """Draw the random terms in many runs, and give the chance that the condition `ever` holds at some time."""
-        return self._typed(Risk, {"runs": runs, "seed": seed, "ever": ever, "since": since, "vary": vary, **options})
+        """Draw all that is uncertain in many runs, and give the chance that the condition `ever` holds at some time.
+
+        Among the policies of `vary`, `best` has the largest mean catch at a chance of at most `accept`.
+        """
+        own = {"runs": runs, "seed": seed, "ever": ever, "since": since, "vary": vary, "accept": accept}
+        return self._typed(Risk, {**own, **options})
 
     @python_hints()
     def report(

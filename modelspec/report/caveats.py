@@ -11,6 +11,7 @@ from modelspec.report.naming import Names
 from modelspec.report.totals import TOTAL
 
 _BESIDE_THE_NUMBER = (
+    Code.STALE_DRAWS,
     Code.DEPLETES,
     Code.UNDETERMINED,
     Code.CORRELATED_ERRORS,

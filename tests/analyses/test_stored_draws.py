@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from pytest import approx
-from support import failure, write
+from scipy import stats
+from support import codes, failure, write
 
 import modelspec
 from modelspec.api.saving import save_draws
@@ -74,3 +75,55 @@ def test_a_file_that_cannot_be_used(load, tmp_path, text, code, words):
         write(tmp_path / "own.csv", text)
     fault = failure(lambda: load(WALK + "draws: own.csv"), modelspec.SpecError)
     assert fault.code == code and words in f"{fault.message} {fault.hint}" and fault.span
+
+
+def test_each_run_has_one_draw_with_its_past_and_then_fresh_numbers(saved):
+    model, then = modelspec.load(saved()), 6 * DRIFT + W[:, :3].sum(axis=1)
+    past = model.risk(runs=2 * COUNT, end=2003, since=2003, ever="x < 1")
+    assert (past.probability, past.final["x"].mean, past.warnings) == (np.mean(then < 1), approx(then.mean()), ())
+    assert past.includes == {
+        "estimated": ("drift", "seen", "x", "w"),
+        "stored_draws": 200,
+        "priors": (),
+        "random": ("w",),
+    }
+    expected = then + 2 * DRIFT + 1.5 * W[:, 3]  # the last of `w` acts on 2004, and half of it again on 2005
+    later = model.risk(runs=40_000, since=2005, ever="x < 1")
+    assert later.probability == approx(stats.norm.cdf(1, expected, np.sqrt(0.75)).mean(), abs=0.003)
+
+
+def test_more_runs_cannot_make_up_for_few_draws(load, tmp_path):
+    drift = np.random.default_rng(0).normal(size=COUNT)
+    write(tmp_path / "own.csv", "drift\n" + "\n".join(map(str, drift)))
+    model = load(WALK + "draws: own.csv")
+    for ever, hits in {"drift > 1": int((drift > 1).sum()), "drift > 9": 0}.items():
+        found = model.risk(runs=20_000, ever=ever)
+        assert found.interval == approx(stats.binomtest(hits, COUNT).proportion_ci(method="wilson"), abs=0.012)
+    assert found.includes["priors"] == ("seen", "x")
+    write(tmp_path / "own.csv", "drift\n" + "\n".join(map(str, np.repeat(drift[:20], 10))))
+    low, high = load(WALK + "draws: own.csv").risk(runs=2000, ever="drift > 0").interval
+    assert high - low > 0.3, "as for 20 draws, and not for 200"
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"set": {"Q": 3}}, None),
+        ({"vary": {"Q": (0, 1, 3)}}, None),
+        ({"set": {"loss": 1}}, "the past has changed: `x` is"),
+        ({"vary": {"loss": (0, 1, 3)}}, "with `loss` = 0.5, the draws"),
+        ({"set": {"seen": 1}}, "`seen` cannot be set alone"),
+    ],
+)
+def test_only_a_change_to_the_past_voids_the_draws(saved, options, words):
+    warnings = modelspec.load(saved()).risk(runs=20, **options).warnings
+    assert codes(warnings) == (["W342"] if words else []) and (not words or words in warnings[0].message)
+
+
+def test_a_spec_that_was_edited_since(saved, spec):
+    out = saved()
+    spec(WALK.replace("[0, 5]", "[0, 0.1]"))
+    assert "a prior" in modelspec.load(out).risk(runs=20).warnings[0].message
+    assert failure(lambda: modelspec.load(out).risk(start=2001), modelspec.SpecError).code == "E409"
+    spec(WALK.replace("0.5}", "0.5, every: 2}"))
+    assert "the times of `w`" in failure(modelspec.load(out).risk, modelspec.SpecError).message

@@ -1,4 +1,4 @@
-"""What may happen under random terms: the chance that a condition ever holds, and the spread of the outcomes."""
+"""What may happen by chance: how likely it is that a condition ever holds, and the spread of the outcomes."""
 
 import math
 from collections import Counter
@@ -6,26 +6,28 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from functools import partial
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from sympy import Add, Expr, Rational, Symbol
 
 from modelspec import limits
-from modelspec.analyses.risk.tally import FAN_RUNS, Tally
+from modelspec.analyses.risk.intervals import interval_of
+from modelspec.analyses.risk.policies import Policy, best_within, spread_of
+from modelspec.analyses.risk.tally import FAN_RUNS, Layout, Sample, Tally
 from modelspec.analyses.simulate import fixed_step_warnings
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
 from modelspec.dynamics.autonomous import time_span
+from modelspec.dynamics.chances import Chances, Included
 from modelspec.dynamics.costs import named
-from modelspec.dynamics.noise import randomised, streams
-from modelspec.dynamics.watching import FIRST_TIME, WATCH, first_times, watching
+from modelspec.dynamics.hindcast import misfits
+from modelspec.dynamics.watching import FIRST_TIME, LAST_YEAR, WATCH, first_times, watching_yearly, year_before
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.cautions import counted_warning
 from modelspec.engine.ensemble import Execution, Marks, run_ensemble
 from modelspec.model import Assignment, Grid, Model
 from modelspec.model.arrays import array_name, by_array
-from modelspec.model.evaluation import constant_value
+from modelspec.model.evaluation import constant_value, initial_values, parameter_values
 from modelspec.model.records import grid_points
 from modelspec.processes import core_count
 
@@ -34,24 +36,8 @@ _RUNS = 10_000
 _DOUBTS = ("grazing", "event_on_slide")  # notes that bear on whether an event or the condition came about
 _FAN_TIMES, _FAN_COLUMNS, _SAMPLES = 100, 4, 3
 _FAN_OUTPUTS = 2
-_Z = NormalDist().inv_cdf(0.975)
-
-
-@dataclass(frozen=True)
-class Spread:
-    mean: float
-    q05: float
-    q50: float
-    q95: float
-
-
-@dataclass(frozen=True)
-class Policy:
-    at: dict[str, float]
-    probability: float | None
-    interval: tuple[float, float] | None
-    final: dict[str, Spread]  # of each column; and of the total of an array of stocks or catches, under its name
-    catch_rate: Spread | None  # all that is taken in a run, per unit of time
+_MOST_YEARS = 2000  # units of time, at each of which every run is read
+_ROUNDING = 1e-9  # of a unit of time, or of the span
 
 
 @dataclass(frozen=True)
@@ -74,6 +60,9 @@ class Risks:
     catch_rates: Array  # of each of the first runs
     grids: tuple[Grid, ...]
     policies: tuple[Policy, ...]
+    accept: float | None
+    best: Policy | None
+    includes: Included
     warnings: tuple[Diagnostic, ...]
 
     def data(self) -> dict[str, Any]:
@@ -87,16 +76,11 @@ class Risks:
             "runs": self.runs,
             "seed": self.seed,
             "policies": list(map(asdict, self.policies)),
+            "accept": self.accept,
+            "best": self.best and asdict(self.best),
+            "includes": asdict(self.includes),
             "fan": {"t": self.fan.times, "quantiles": bands, "probability": self.fan.risk},
         }
-
-
-def wilson(hits: int, count: int) -> tuple[float, float]:
-    """Wilson's 95% interval of a proportion, which keeps its width at 0 and at 1."""
-    middle, half = hits + _Z**2 / 2, _Z * math.sqrt(hits * (count - hits) / count + _Z**2 / 4)
-    return 0.0 if not hits else (middle - half) / (count + _Z**2), 1.0 if hits == count else (middle + half) / (
-        count + _Z**2
-    )
 
 
 def risk(
@@ -106,15 +90,56 @@ def risk(
     ever: Assignment | None = None,
     vary: tuple[Grid, ...] = (),
     since: float | None = None,
+    accept: float | None = None,
     execution: Execution | None = None,
 ) -> Risks:
-    sampler = _Sampler(model, runs, seed, ever, since, execution or Execution())
+    execution, points = execution or Execution(), grid_points(vary) if vary else []
+    _check_call(model, runs, since)
+    since = time_span(model)[0] if since is None else since
+    if accept is not None:
+        _check_choice(model, accept, ever, vary, since)
+    sampler = _Sampler(model, runs, seed, ever, since, points, execution)
+    doubts = misfits(model, points, execution)
     (own,) = sampler.policies([{}], with_fan=True)
-    policies = tuple(sampler.policies(grid_points(vary), with_fan=False)) if vary else ()
-    warnings = (*sampler.warnings, *fixed_step_warnings(model))
+    policies = tuple(sampler.policies(points, with_fan=False)) if points else ()
+    best, caveats = (None, []) if accept is None else best_within(accept, policies, vary)
     return Risks(
-        model, ever, runs, seed, sampler.since, own, sampler.fan, sampler.catch_rates, vary, policies, warnings
+        model=model,
+        ever=ever,
+        runs=runs,
+        seed=seed,
+        since=since,
+        own=own,
+        fan=sampler.fan,
+        catch_rates=sampler.catch_rates,
+        grids=vary,
+        policies=policies,
+        accept=accept,
+        best=best,
+        includes=sampler.chances.included,
+        warnings=(*doubts, *caveats, *sampler.warnings, *fixed_step_warnings(model)),
     )
+
+
+def _check_call(model: Model, runs: int, since: float | None) -> None:
+    start, end = time_span(model)
+    if not (model.random or model.priors):
+        hint = "add one, as in `random: {w: {normal: [0, 0.2]}}`, and use it; or give a parameter a `prior`"
+        raise _refuse("this model has no random terms, and no priors", hint)
+    if not 2 <= runs <= limits.RISK_RUNS:
+        raise _refuse(f"`runs` is {runs:,}, and must be from 2 to {limits.RISK_RUNS:,}")
+    if since is not None and not (start <= since <= end and (model.kind == "ode" or (since - start) % 1 == 0)):
+        raise _refuse(f"`since` is {since:g}, and must be a time of the run, from {start:g} to {end:g}")
+
+
+def _check_choice(model: Model, accept: float, ever: Assignment | None, vary: Sequence[Grid], since: float) -> None:
+    if accept > 1:
+        raise _refuse(f"`accept` is {accept:g}, and must be a chance, of at most 1", "for 5%, write 0.05")
+    if ever is None or not vary:
+        raise _refuse("`accept` needs both `ever` and `vary`", "it picks among those policies, by the chance of that")
+    if not model.harvested or since == time_span(model)[1]:
+        hint = "put what is taken under `harvest`, and let `since` come before the end"
+        raise _refuse("`accept` picks the largest catch, and there is none", hint)
 
 
 def _refuse(reason: str, hint: str | None = None) -> SpecError:
@@ -123,26 +148,24 @@ def _refuse(reason: str, hint: str | None = None) -> SpecError:
 
 class _Sampler:
     def __init__(
-        self, model: Model, runs: int, seed: int, ever: Assignment | None, since: float | None, how: Execution
+        self,
+        model: Model,
+        runs: int,
+        seed: int,
+        ever: Assignment | None,
+        since: float,
+        points: Sequence[Mapping[str, float]],
+        execution: Execution,
     ) -> None:
-        self._start, self._end = time_span(model)
-        self.since = self._start if since is None else since
-        if not model.random:
-            raise _refuse(
-                "this model has no random terms", "add one, as in `random: {w: {normal: [0, 0.2]}}`, and use it"
-            )
-        if not 2 <= runs <= limits.RISK_RUNS:
-            raise _refuse(f"`runs` is {runs:,}, and must be from 2 to {limits.RISK_RUNS:,}")
-        if since is not None and not (
-            self._start <= since <= self._end and (model.kind == "ode" or (since - self._start) % 1 == 0)
-        ):
-            raise _refuse(f"`since` is {since:g}, and must be a time of the run, from {self._start:g} to {self._end:g}")
-        self._model, self._runs, self._seed, self._ever, self._execution = model, runs, seed, ever, how
-        self._random = randomised(model, [ever.formula] if ever else [])
+        self._model, self._runs, self._ever, self._execution = model, runs, ever, execution
+        (self._start, self._end), self._since = time_span(model), since
+        self.chances = Chances(model, seed, [ever.formula] if ever else [], _varied_values(model, points))
+        self._random, self._stored = self.chances.model, self.chances.rows(np.arange(runs)) if model.draws else None
         if ever is not None:
-            opening = (model.simulation.start or Rational(0)) if since is None else Rational(repr(float(since)))
-            is_needed = self.since > self._start or any(event.when is None for event in model.events)
-            self._random = watching(self._random, ever.formula, opening if is_needed else None)
+            opening = (model.simulation.start or Rational(0)) if since == self._start else Rational(repr(float(since)))
+            is_needed = since > self._start or any(event.when is None for event in model.events)
+            by_steps = model.kind == "map" or (model.simulation.method != "auto" and self._unit() >= 1)
+            self._random = watching_yearly(self._random, ever.formula, opening if is_needed else None, since, by_steps)
         self._columns, self._catches = [c.name for c in model.columns], [s.catch_name for s in model.harvested]
         stocks = (*(s.name for s in model.states), *(s.yield_name for s in model.harvested), *self._catches)
         self._arrays = {name: members for name, members in by_array(stocks).items() if members != [name]}
@@ -170,37 +193,53 @@ class _Sampler:
     def _formula(self, name: str) -> Expr:
         return Add(*map(Symbol, self._arrays.get(name, [name])))
 
+    def _unit(self) -> float:
+        """A fixed step, or else the time between two draws."""
+        model = self._model
+        between_draws = model.random[0].every if model.random else None
+        formula = between_draws if model.simulation.method == "auto" else model.simulation.step
+        return (self._end - self._start) / 500 if formula is None else constant_value(formula, model)
+
     def _fan_times(self) -> Array:
         """On the steps of a map or of a fixed method, and on the draws of an ODE unless those are few."""
-        model, span = self._model, self._end - self._start
-        formula = model.random[0].every if model.simulation.method == "auto" else model.simulation.step
-        unit = span / 500 if formula is None else constant_value(formula, model)
+        model, span, unit = self._model, self._end - self._start, self._unit()
         if model.kind == "map" or (model.simulation.method == "auto" and span < 20 * unit):
             unit = 1.0 if model.kind == "map" else span / 50
         spacing = unit * max(math.ceil(span / (unit or 1) / _FAN_TIMES), 1) or 1
-        inside = self._start + spacing * np.arange(math.ceil(span / spacing - 1e-9))
-        return np.unique([*inside[np.abs(inside - self.since) > 1e-9 * span], self.since, self._end])
+        inside = self._start + spacing * np.arange(math.ceil(span / spacing - _ROUNDING))
+        return np.unique([*inside[np.abs(inside - self._since) > _ROUNDING * span], self._since, self._end])
+
+    @property
+    def _has_years(self) -> bool:
+        return self._end - self._since <= _MOST_YEARS
+
+    def _years(self) -> Array:
+        """The times at which each unit of time begins; only the first, if they are too many."""
+        count = math.floor(self._end - self._since + _ROUNDING) if self._has_years else 0
+        return np.asarray(np.minimum(self._since + np.arange(count + 1), self._end))
 
     def policies(self, points: Sequence[Mapping[str, float]], with_fan: bool) -> Iterator[Policy]:
-        drawn = self._fan_columns() if with_fan else []
-        times = self._fan_times() if with_fan else np.array([self.since])
-        marks = Marks(tuple(times.tolist()), tuple(map(self._formula, [*drawn, *self._catches])))
-        measures = [Symbol("t"), *map(Symbol, self._columns), *([FIRST_TIME] if self._ever is not None else [])]
-        tally = Tally(self._runs, len(measures), times, self.since, len(drawn))
+        drawn, fan_times = (self._fan_columns(), self._fan_times()) if with_fan else ([], np.empty(0))
+        times = np.union1d(fan_times, years := self._years())
+        marked = [*map(self._formula, drawn), Add(*map(Symbol, self._catches))]
+        measures = [Symbol("t"), *map(Symbol, self._columns)]
+        if self._ever is not None:
+            marked, measures = [*marked, year_before(self._since)], [*measures, FIRST_TIME, LAST_YEAR]
+        layout = Layout(len(measures), len(drawn), len(times), times.searchsorted(fan_times), times.searchsorted(years))
+        tally, marks = Tally(self._runs, layout), Marks(tuple(times.tolist()), tuple(marked))
         count, points_at = self._runs * len(points), partial(self._members, points)
         for finished in run_ensemble(self._random, count, points_at, measures, self._execution, marks):
             for sample in tally.add(finished):
                 self._check(points[sample.number], sample.status, sample.failure, with_fan)
-                rows = _runs_where(sample.status == Status.OK, sample.rows)
                 if with_fan:
-                    self._keep_fan(times, dict(zip(drawn, tally.paths, strict=True)), rows)
-                yield self._policy(dict(points[sample.number]), rows)
+                    self._keep_fan(fan_times, dict(zip(drawn, tally.paths, strict=True)), sample)
+                yield self._policy(dict(points[sample.number]), sample)
         self._warn_of(tally.notes, count, is_own=with_fan)
 
     def _members(self, points: Sequence[Mapping[str, float]], members: Array) -> dict[str, Array]:
         """Each policy has the same runs."""
         varied = {name: np.array([point[name] for point in points])[members // self._runs] for name in points[0]}
-        return varied | streams(self._model.random, self._seed, members % self._runs)
+        return self.chances.points(members % self._runs, varied)
 
     def _warn_of(self, notes: Mapping[tuple[str, str], int], runs: int, is_own: bool) -> None:
         taken = {state.name for state in self._model.harvested}
@@ -229,37 +268,48 @@ class _Sampler:
             )
         )
 
-    def _rates(self, rows: Array) -> Array:
-        catches = rows[[1 + self._columns.index(name) for name in self._catches]].sum(axis=0)
-        return np.asarray((catches - rows[-1]) / np.where(rows[0] > self.since, rows[0] - self.since, np.nan))
+    def _rates(self, sample: Sample) -> Array:
+        """Of the runs that did not fail."""
+        ends = sample.ends
+        catches = ends[[1 + self._columns.index(name) for name in self._catches]].sum(axis=0)
+        rates = (catches - sample.earlier_catch) / np.where(ends[0] > self._since, ends[0] - self._since, np.nan)
+        return np.asarray(rates[sample.status == Status.OK])
 
-    def _keep_fan(self, times: Array, paths: dict[str, Array], rows: Array) -> None:
+    def _keep_fan(self, times: Array, paths: dict[str, Array], sample: Sample) -> None:
         whole = {name: _whole_runs(own) for name, own in paths.items()}
         samples = {name: own[:, :_SAMPLES].T.copy() for name, own in whole.items() if own.size}
         quantiles = {name: _bands(whole[name], self._execution.jobs or core_count()) for name in samples}
-        held = np.sort(first_times(rows[-2])) if self._ever else None
+        held = np.sort(_first_times(sample)[sample.status == Status.OK]) if self._ever else None
         risk = None if held is None else np.searchsorted(held, times + 1e-12 * np.abs(times), "right") / len(held)
         self.fan = Fan(times, quantiles, samples, risk)
-        self.catch_rates = self._rates(rows)[:FAN_RUNS]
+        self.catch_rates = self._rates(sample)[:FAN_RUNS]
 
-    def _policy(self, at: dict[str, float], rows: Array) -> Policy:
-        count, probability, interval = rows.shape[1], None, None
+    def _policy(self, at: dict[str, float], sample: Sample) -> Policy:
+        is_ok = sample.status == Status.OK
+        count, probability, interval, worst_year = int(is_ok.sum()), None, None, None
         if self._ever is not None:
-            hits = int(np.isfinite(first_times(rows[-2])).sum())
-            probability = hits / count if count else None
-            interval = wilson(hits, self._runs)[0], wilson(hits + self._runs - count, self._runs)[1]
-        ends = dict(zip(self._columns, rows[1:], strict=False))
+            is_hit = np.isfinite(_first_times(sample))
+            interval = interval_of(is_hit, self._stored)[0], interval_of(is_hit | ~is_ok, self._stored)[1]
+            probability = int(is_hit.sum()) / count if count else None
+            worst_year = int(sample.hits_by_year.max()) / count if count and self._has_years else None
+        ends = dict(zip(self._columns, _runs_where(is_ok, sample.ends)[1:], strict=False))
         ends |= {array: np.sum([ends[name] for name in members], axis=0) for array, members in self._arrays.items()}
-        final = {name: _spread(row) for name, row in ends.items()}
-        has_rate = self._catches and self.since < self._end
-        return Policy(at, probability, interval, final, _spread(self._rates(rows)) if has_rate else None)
+        final = {name: spread_of(row) for name, row in ends.items()}
+        rate = spread_of(self._rates(sample)) if self._catches and self._since < self._end else None
+        change, catch = float(sample.catch_change[is_ok].sum()), float(sample.yearly_catch[is_ok].sum())
+        variation = change / catch if catch > 0 and math.isfinite(change) else None
+        return Policy(at, probability, interval, final, rate, worst_year, variation)
 
 
-def _spread(values: Array) -> Spread:
-    """Undefined if any run has no value, since the others alone would be a biased sample."""
-    if not (len(values) and np.isfinite(values).all()):
-        return Spread(*[math.nan] * 4)
-    return Spread(float(values.mean()), *np.quantile(values, (0.05, 0.5, 0.95)).tolist())
+def _first_times(sample: Sample) -> Array:
+    """At which the condition held. They are not finite where it never did, or the run failed."""
+    return first_times(sample.ends[-2])
+
+
+def _varied_values(model: Model, points: Sequence[Mapping[str, float]]) -> dict[str, Array]:
+    """All values of what the policies vary: theirs, and then the model's own."""
+    own = {symbol.name: value for symbol, value in (parameter_values(model) | initial_values(model)).items()}
+    return {name: np.array([point[name] for point in (*points, own)]) for name in (points[0] if points else ())}
 
 
 def _bands(paths: Array, threads: int) -> Array:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from modelspec.analyses.risk import Policy, Risks, Spread
+from modelspec.analyses.risk import Risks
+from modelspec.analyses.risk.policies import Policy, Spread
+from modelspec.diagnostics import Code
 from modelspec.dynamics.assumptions import assumptions
 from modelspec.model import Model
 from modelspec.model.evaluation import parameter_values
@@ -26,12 +28,13 @@ from modelspec.report.blocks import (
     sentences,
     table,
 )
-from modelspec.report.caveats import caveats
+from modelspec.report.caveats import caveats, with_code
 from modelspec.report.figures import GREY, fit_to_data, label, stroke_of, stroke_of_model, time_label
 from modelspec.report.grid_axes import set_scale
+from modelspec.report.included import what_is_included
 from modelspec.report.naming import Names
 from modelspec.report.plane import add_legend, axis_title
-from modelspec.report.policies import control_title
+from modelspec.report.policies import BEST, control_title
 from modelspec.report.stock_words import stated
 from modelspec.report.totals import TOTAL, shown_name, telling_outputs
 
@@ -40,6 +43,12 @@ _MOST_ROWS = 25
 _MOST_OUTPUTS = 3
 _MOST_IN_LEGEND = 12
 _NAMED_POLICIES = 5
+_STEADY = 5e-5  # a variation of the catch that is not worth a sentence
+_OF_THE_CHOICE = (Code.NOTHING_FEASIBLE, Code.ON_EDGE)
+
+
+def _percent(part: float | None) -> str:
+    return "" if part is None else phrases.percent(round(part, 7))
 
 
 def _percentages(policy: Policy) -> list[str]:
@@ -101,8 +110,9 @@ def _outputs_at_the_end(found: Risks, names: Names) -> Line:
     return line("Nine runs of ten end with ", first, *also, ".") if first else ()
 
 
-def findings(found: Risks) -> Iterator[Finding]:
-    own, names, end = found.own, Names(found.model), found.fan.times[-1]
+def _of_its_own(found: Risks, names: Names) -> Finding:
+    own, end = found.own, found.fan.times[-1]
+    others = (warning for warning in found.warnings if not with_code([warning], *_OF_THE_CHOICE))
     if found.ever is not None and (percentages := _percentages(own)):
         since, (chance, low, high) = phrases.moment(found.since), percentages
         when = (
@@ -116,7 +126,7 @@ def findings(found: Risks) -> Iterator[Finding]:
             f"The 95% interval of that estimate is {low} to {high}"
             if own.probability
             else f"No run of {found.runs:,} met it, and that bound has 95% confidence"
-        ) + ", with the parameters taken as known."
+        ) + (", with the parameters taken as known." if not found.model.priors else ".")
     else:
         name = _main_stock(found)
         between = _between(_final(own, name), phrases.unit_of(name, found.model))
@@ -125,18 +135,67 @@ def findings(found: Risks) -> Iterator[Finding]:
     if (rate := own.catch_rate) is not None and rate.mean:
         mean = phrases.amount(rate.mean, _catch_unit(found), 3)
         catch = line("The catch averages ", mean, "; in nine runs of ten its mean is ", _between(rate, ""), ".")
-    yield Finding(
+    return Finding(
         subject=f"risk that {found.ever.name if found.ever else ''} since {found.since}",
         headline=stated(clause, _own_policy(found, names)),
         details=sentences(
             error,
+            _in_the_worst_year(own, found) if own.worst_year != own.probability else "",
             catch,
             _outputs_at_the_end(found, names),
-            caveats((*found.warnings, *assumptions(found.model, "risk")), names),
+            what_is_included(found.includes, found.model) if found.model.priors or found.model.draws else "",
+            caveats((*others, *assumptions(found.model, "risk")), names),
         ),
         weight=Weight.RISK,
         section=_TITLE,
     )
+
+
+def _in_the_worst_year(policy: Policy, found: Risks) -> str:
+    unit = found.model.simulation.one_time_unit(found.model.kind)
+    return f"In any one {unit} the chance is at most {_percent(policy.worst_year)}." if policy.worst_year else ""
+
+
+def _of_the_best(found: Risks, names: Names) -> Finding:
+    assert found.ever is not None and found.accept is not None
+    best, condition = found.best, names.condition(found.ever.formula, "is", "are")
+    within = line("the chance that ", condition, f" at {phrases.percent(found.accept)} or less")
+    details: list[Phrase] = []
+    if best is None or best.catch_rate is None or best.interval is None:
+        headline = line("No policy that was tried keeps ", within, ".")
+    else:
+        catch = phrases.amount(best.catch_rate.mean, _catch_unit(found), 3)
+        headline = line(
+            "The largest mean catch that keeps ", within, " is ", catch, ", at ", names.settings(best.at), "."
+        )
+        unit = found.model.simulation.one_time_unit(found.model.kind)
+        details = [
+            f"That chance is then {_chance(best)}"
+            + (
+                ", so the sample leaves open whether it is within the limit."
+                if best.interval[1] > found.accept
+                else "."
+            ),
+            _in_the_worst_year(best, found) if best.worst_year != best.probability else "",
+            f"The catch changes by {_percent(best.catch_variation)} from one {unit} to the next, on average."
+            if (best.catch_variation or 0) > _STEADY
+            else "",
+        ]
+    doubts = with_code(found.warnings, Code.STALE_DRAWS, *_OF_THE_CHOICE)
+    return Finding(
+        subject=f"best within a risk of {found.accept} that {found.ever.name} since {found.since}",
+        headline=headline,
+        details=sentences(*details, caveats(doubts, names)),
+        weight=Weight.DECISION,
+        section=_TITLE,
+    )
+
+
+def findings(found: Risks) -> Iterator[Finding]:
+    names = Names(found.model)
+    if found.accept is not None:
+        yield _of_the_best(found, names)
+    yield _of_its_own(found, names)
 
 
 def _draw_fan(axes: mpl.Axes, found: Risks, name: str) -> None:
@@ -257,6 +316,17 @@ def _against_catch(axes: mpl.Axes, found: Risks) -> None:
         _name_some_policies(axes, found)
 
 
+def _mark_the_best(panels: Sequence[mpl.Axes], found: Risks) -> None:
+    if found.accept is None:
+        return
+    for axes in panels:
+        axes.axhline(found.accept, color=GREY, linestyle=(0, (4, 3)), linewidth=0.9, label="accepted")
+    _as_percent(panels[0], max(panels[0].get_ylim()[1] / 1.1, found.accept))
+    if (best := found.best) and best.probability is not None:
+        for axes, place in zip(panels, (best.at[found.grids[-1].name], *_mean_catches([best])), strict=True):
+            axes.plot(place, best.probability, **BEST)
+
+
 def _trade_off(found: Risks) -> mpl.Figure:
     has_catch = found.own.catch_rate is not None
     page = mpl.Figure(figsize=(7.5, 3.6), layout="constrained")
@@ -264,6 +334,7 @@ def _trade_off(found: Risks) -> mpl.Figure:
     _against_control(panels[0], found)
     if has_catch:
         _against_catch(panels[1], found)
+    _mark_the_best(panels, found)
     panels[-1].margins(x=0.1)
     if len(_curves(found)) <= _MOST_IN_LEGEND:
         add_legend(page)
@@ -290,16 +361,21 @@ def _policies(found: Risks) -> Iterator[Block]:
         [
             *(phrases.number(x, 4) for x in p.at.values()),
             _chance(p),
+            _percent(p.worst_year),
             phrases.number(p.catch_rate.mean, 4) if p.catch_rate else "",
+            _percent(p.catch_variation),
             *(phrases.number(_final(p, name).q50, 4) for name in ends),
         ]
-        for p in found.policies[:: -(-len(found.policies) // _MOST_ROWS)]
+        for k, p in enumerate(found.policies)
+        if k % -(-len(found.policies) // _MOST_ROWS) == 0 or p is found.best
     ]
     yield table(
         (
             *map(phrases.name, names),
             "Risk",
+            f"In the worst {found.model.simulation.one_time_unit(found.model.kind)}",
             f"Mean catch ({_catch_unit(found)})",
+            "Its variation",
             *(line("Median final ", phrases.name(name)) for name in ends),
         ),
         rows,
@@ -328,6 +404,6 @@ def sections(found: Risks) -> list[Section]:
         ),
         table(("At the end", "Mean", "5%", "Median", "95%", "Unit"), rows),
         *(_policies(found) if found.policies else ()),
-        paragraph(method, " The parameters are taken as known."),
+        paragraph(method, " ", what_is_included(found.includes, model)),
     ]
     return [Section(_TITLE, tuple(blocks))]
