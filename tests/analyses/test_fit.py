@@ -309,3 +309,12 @@ def test_the_drawn_run_has_the_fixed_step_that_was_fitted(fit):
     found = fit(GROWTH.replace("end: 3", "end: 50, method: euler"))
     drawn, seen = found.plot().axes[0].lines[0], found.observations["count"]
     assert np.interp(seen["t"], *drawn.get_data()) == approx(seen["fitted"], rel=1e-9)
+
+
+def test_peels_are_regressions_of_fewer_times(fit):
+    found, lines = fit(peels=3), [np.polyfit(T[:n], np.log(COUNTS[:n]), 1) for n in (12, 11, 10, 9)]
+    assert [peel["estimates"]["r"] for peel in found.peels] == approx([line[0] for line in lines[1:]])
+    revisions = [math.expm1(np.polyval(lines[k] - lines[0], T[-1 - k])) for k in (1, 2, 3)]
+    assert found.mohn_rho == approx({"N": np.mean(revisions)}, rel=1e-5)
+    assert "Mohn's rho is" in repr(found) and len(found.plot().axes[0].lines) == 4
+    assert failure(lambda: fit(peels=10), modelspec.SpecError).hint == "at most 9 can be left out"

@@ -5,19 +5,20 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sympy import Rational
+from sympy import Rational, Symbol
 
 from modelspec.analyses.fit.likelihood import Likelihood
 from modelspec.analyses.fit.observed import Observed, check_observations, observed
 from modelspec.analyses.fit.optima import optima
+from modelspec.analyses.fit.peels import Peel, Retrospective, peeled, retrospective_data, times_of
 from modelspec.analyses.fit.profiles import End, Profile, profiles
 from modelspec.analyses.fit.residuals import FittedSeries, residual_warnings
 from modelspec.analyses.simulate import fixed_step_warnings, measured_error
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
 from modelspec.dynamics.autonomous import ending_at, time_span
-from modelspec.dynamics.boxes import Box
+from modelspec.dynamics.boxes import Box, as_points
 from modelspec.engine.batches import Array
-from modelspec.engine.ensemble import Execution
+from modelspec.engine.ensemble import Execution, Marks, run_members
 from modelspec.engine.trajectory import Simulator
 from modelspec.model import Assignment, Definition, Grid, Model
 from modelspec.spec.observations import DataFile
@@ -39,6 +40,7 @@ class Fitted:
     profiles: dict[str, Array]  # rows of a value and the rise in the nll
     series: tuple[FittedSeries, ...]
     nll: float
+    retrospective: Retrospective | None
     warnings: tuple[Diagnostic, ...]
 
     @property
@@ -67,6 +69,7 @@ class Fitted:
             "error": self.error,
             "undetermined": [name for name, sides in self.open_sides.items() if any(sides)],
             "observations": series,
+            **retrospective_data(self.retrospective),
         }
 
 
@@ -76,6 +79,7 @@ def fit(
     observe: tuple[tuple[str, Assignment], ...],
     estimate: tuple[Grid, ...],
     error: str = "lognormal",
+    peels: int = 0,
     execution: Execution | None = None,
     **_: str,  # `time` and `sheet`, which have served to read the data
 ) -> Fitted:
@@ -84,8 +88,9 @@ def fit(
     box = replace(Box.of(model, estimate, (own.formula for own in series)), decades=_DECADE)
     is_lognormal = error == "lognormal"
     check_observations(model, box, data, series, is_lognormal)
+    shorter, execution = peeled(series, peels, fewest=len(box.grids) + 1), execution or Execution()
     with np.errstate(all="ignore"):
-        found, walked = profiles(optima(Likelihood(model, box, series, is_lognormal, execution or Execution()), model))
+        found, walked = profiles(optima(Likelihood(model, box, series, is_lognormal, execution), model))
         likelihood, best, box = found.likelihood, found.places[:, :1], found.likelihood.box
         by_name = {grid.name: profile for grid, profile in zip(box.grids, walked, strict=True)}
         _check_predictions(likelihood, best, series)
@@ -94,6 +99,10 @@ def fit(
         fitted = _beside_the_data(likelihood, best, series, curves)
         nll = float(likelihood.cost(likelihood.misfit(best))[0])
         walls = list(_walls(likelihood, by_name))
+        refits = [
+            _refit(Likelihood(model, box, own, is_lognormal, execution), model, own, estimates) for own in shorter
+        ]
+    paths = tuple(_peel(model, own, refit) for own, refit in zip(shorter, refits, strict=True))
     return Fitted(
         model=model,
         file=data.name,
@@ -105,9 +114,11 @@ def fit(
         profiles={x: np.column_stack([box.values(x, own.places), own.rises]) for x, own in by_name.items()},
         series=fitted,
         nll=nll,
+        retrospective=Retrospective(_peel(model, series, estimates), paths) if peels else None,
         warnings=(
             *_weak_points(box, estimates, by_name),
             *walls,
+            *_peels_on_edges(box, estimates, paths),
             *residual_warnings(fitted, is_lognormal),
             *notes,
             *data.warnings,
@@ -115,6 +126,32 @@ def fit(
             *fixed_step_warnings(model),
         ),
     )
+
+
+def _refit(
+    likelihood: Likelihood, model: Model, series: Sequence[Observed], whole: Mapping[str, float]
+) -> dict[str, float]:
+    """The whole search again, and a descent from the estimates of all the data."""
+    found = optima(likelihood, model)
+    found = found.led_from(found.likelihood.box.place(whole))
+    best = found.places[:, [np.argmin(found.nll)]]
+    _check_predictions(found.likelihood, best, series)
+    return found.likelihood.box.point(best[:, 0])
+
+
+def _peel(model: Model, series: Sequence[Observed], estimates: Mapping[str, float]) -> Peel:
+    times, states = times_of(series), [state.name for state in model.states]
+    marks = Marks(tuple(times.tolist()), tuple(map(Symbol, states)))
+    run = run_members(ending_at(model, float(times[-1])), as_points(estimates), (), Execution(jobs=1), marks)
+    return Peel(times, dict(zip(states, run.values.reshape(len(states), -1), strict=True)), estimates)
+
+
+def _peels_on_edges(box: Box, estimates: Mapping[str, float], peels: Sequence[Peel]) -> Iterator[Diagnostic]:
+    """The range, and not the data, then decides a part of Mohn's rho."""
+    for name in (grid.name for grid in box.grids if grid.name not in box.edges(estimates)):
+        if peel := next((own for own in peels if name in box.edges(own.estimates)), None):
+            value = f"{peel.estimates[name]:z.6g} with the data to t = {peel.times[-1]:zg}"
+            yield diagnose(Code.ON_EDGE, None, "widen the range, or use fewer `peels`", name=name, value=value)
 
 
 def _value(box: Box, name: str, end: End) -> float:

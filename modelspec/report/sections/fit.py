@@ -28,6 +28,7 @@ from modelspec.report.blocks import (
 from modelspec.report.caveats import caveats
 from modelspec.report.figures import GREY, fit_to_data, label, stroke_of, time_label
 from modelspec.report.naming import Names, listed
+from modelspec.report.peels import peel_blocks, peel_figure, rho_sentence
 from modelspec.report.plane import add_legend
 from modelspec.report.policies import control_title
 
@@ -60,6 +61,7 @@ def findings(found: Fitted) -> Iterator[Finding]:
         details=sentences(
             line("The 95% intervals are " if shown[1:] else "The 95% interval is ", intervals, "."),
             f"It also estimates {more} more." if more else "",
+            rho_sentence(found.retrospective, found.model),
             caveats(found.warnings, names),
         ),
         weight=Weight.OUTCOME,
@@ -128,6 +130,10 @@ def _draw(found: Fitted, own: FittedSeries, top: mpl.Axes, bottom: mpl.Axes) -> 
 
 
 def figure(found: Fitted) -> mpl.Figure:
+    return peel_figure(found.retrospective, found.model) if found.retrospective else _beside_the_data(found)
+
+
+def _beside_the_data(found: Fitted) -> mpl.Figure:
     shown = found.series[:_MOST_SERIES]
     page = mpl.Figure(figsize=(7.5, 5.2), layout="constrained")
     tops, bottoms = page.subplots(2, len(shown), sharex="col", squeeze=False, height_ratios=(2, 1))
@@ -194,7 +200,7 @@ def sections(found: Fitted) -> list[Section]:
         Picture(
             "fit",
             line("The data in ", Verbatim(found.file), " beside the fitted run, and the residuals."),
-            lambda: figure(found),
+            lambda: _beside_the_data(found),
         ),
         table(
             (
@@ -209,5 +215,6 @@ def sections(found: Fitted) -> list[Section]:
         Picture(
             "profiles", line("The profile likelihoods. An interval ends at the dashed line."), lambda: _profiles(found)
         ),
+        *peel_blocks(found.retrospective, found.model),
     )
     return [Section(_TITLE, blocks)]
