@@ -9,7 +9,7 @@ from typing import Literal
 import sympy
 from sympy import Expr, S, Symbol
 
-from modelspec.model import TIME
+from modelspec.model import TIME, Model
 from modelspec.model import operators as op
 from modelspec.model.delays import delays_in
 from modelspec.model.trees import nodes, symbols_in, written_out
@@ -128,3 +128,13 @@ class Conservation:
         declared = [c.formula for c in self.quantities if c.origin == "declared" and c.holds]
         formulas = [*values.of_all(canonical(declared)), *first_integrals(rates, system.is_map, {}).formulas]
         return [f for f in formulas if symbols_in(f) and set(symbols_in(f)) <= set(system.states)]
+
+
+def states_in_totals(model: Model) -> list[str]:
+    """Those of a sum that neither the rates nor the events change, if what a lag holds in transit is counted in."""
+    system = System(model)
+    changed = {change.name for event in model.events for change in (*event.set, *event.harvest)}
+    rates = dict(zip(system.states, system.interior_rates, strict=True))
+    totals = linear_totals(rates, system.is_map, system.values.precise).formulas
+    members = ([x.name for x in symbols_in(total) if x in rates] for total in totals)
+    return [name for names in members if changed.isdisjoint(names) for name in names]

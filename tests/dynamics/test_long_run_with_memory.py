@@ -165,3 +165,17 @@ def test_a_loss_along_a_lag_is_doubted(load):
     )
     found = model.msy(over={"tau": (0, 4)})
     assert found.value == approx(0.14) and any("carried along `tau`" in own.message for own in found.warnings)
+
+
+@pytest.mark.parametrize("tau", [0, 4])
+def test_a_better_start_adds_nothing_to_a_closed_pool(load, tau):
+    """At rest R = 0.3 + E. The rest of the 2.5 is P, and R*P*tau in transit."""
+    model = load(f"""
+        parameters: {{E: 0.1}}
+        states: {{R: 2, P: {{initial: 0.5, history: 0}}}}
+        equations: {{R: "delay(0.3*P + yield_P, {tau}) - R*P", P: R*P - 0.3*P}}
+        harvest: {{P: E*P}}
+    """)
+    efforts = np.linspace(0, 2.2, 10_001)
+    yields = efforts * (2.2 - efforts) / (1 + (0.3 + efforts) * tau)
+    assert model.msy(over={"E": (0, 3)}).value == approx(yields.max(), rel=1e-5)

@@ -1,6 +1,7 @@
 """Where runs end up under given controls: from the spec's own start, and from starts that may do better."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from modelspec.dynamics.long_run.glides import STAGES
 from modelspec.dynamics.long_run.settling import settle
 from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array
+from modelspec.symbolic.conserved import states_in_totals
 
 _PILOT, _PILOT_ROUNDS = 4, 4  # a few short runs, to learn how high the stocks can get
 _NUDGE = 1e-7  # of a state's scale: enough to leave an unstable state, and too little to change a basin
@@ -112,18 +114,23 @@ class Runner:
         if not len(poor):
             return own
         there = of_members(own.points, poor)
-        fates = _improved(own.fates, poor, self._settled(there, self._high_starts(there), self._rounds, is_own=False))
+        is_own = bool(self._in_totals)  # a history sets what is in transit, which is part of a total
+        fates = _improved(own.fates, poor, self._settled(there, self._high_starts(there), self._rounds, is_own))
         if self.remembered:
             fates = _improved(fates, poor, self.from_footholds(there, self._nearest_remembered(there)).fates)
         return LongRuns(own.points, fates)
 
     def _high_starts(self, points: Points) -> Array:
-        """No firing is pending at a start, so a state that waits for one to undo it must not be raised."""
+        """No state is raised that would add to a conserved total; nor one that a pending firing would have to undo."""
         model, starts = self.windows.regime.model, self.windows.initial(points)
         undone = [change.name for event in model.events if event.after is not None for change in event.set]
-        high = np.where(np.isin([[state.name] for state in model.states], undone), -np.inf, self._high)
+        high = np.where(np.isin([[state.name] for state in model.states], [*undone, *self._in_totals]), -np.inf, self._high)
         starts[: len(high)] = np.maximum(starts[: len(high)], high)
         return starts
+
+    @cached_property
+    def _in_totals(self) -> list[str]:
+        return states_in_totals(self.windows.regime.model)
 
     def _nearest_remembered(self, points: Points) -> Array:
         known = LongRuns.joined(*self.remembered)
