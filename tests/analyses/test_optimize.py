@@ -102,6 +102,18 @@ def test_runs_that_fail_are_reported(load):
     assert (found.best["u"], codes(found.warnings)) == (approx(1 / 3, rel=1e-5), ["W317"])
 
 
+def test_a_whole_control_does_not_tie_with_itself(load):
+    model = load("""
+        kind: map
+        parameters: {h: 0.1, k: 2}
+        states: {N: 1}
+        equations: {N: "0.8*N + delay(N/(1 + N), k)"}
+        harvest: {N: h*N}
+    """)
+    found = model.optimize(over={"h": (0, 0.9), "k": (1, 5)}, maximize="catch_N")
+    assert "W315" not in codes(found.warnings)
+
+
 def test_a_plateau_is_not_unique(load):
     assert "W315" in codes(load(landscape("min(u, 0.5)")).optimize(over={"u": (0, 1)}, maximize="x").warnings)
 

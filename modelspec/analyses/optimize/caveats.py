@@ -31,8 +31,9 @@ def surroundings(trials: Trials, best: Best, value: float) -> Iterator[Diagnosti
     place, (highest, *others) = box.place(best.point), best.peaks
     for peak in others:
         is_tied = highest.height - peak.height <= _TIED * abs(value)
-        if is_tied and np.abs(peak.place - place).max() > _APART and box.point(peak.place) != best.point:
-            yield diagnose(Code.NOT_UNIQUE, other=named(box.point(peak.place)))
+        other = box.point(peak.place)  # many places round to one value of a whole control
+        if is_tied and np.abs(box.place(other) - place).max() > _APART:
+            yield diagnose(Code.NOT_UNIQUE, other=named(other))
             return
 
 
