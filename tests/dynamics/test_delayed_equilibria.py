@@ -274,3 +274,10 @@ def test_no_flow_is_drawn(load):
 def test_the_terminal_gives_the_equation_and_the_roots(shell, spec):
     answer = shell(f"analyze {spec(HUTCHINSON)}").out
     assert "lambda + (r - E)*exp(-tau*lambda) = 0" in answer and "-0.391433 ± 1.27234i" in answer
+
+
+def test_the_terminal_says_whether_a_point_is_on_a_stable_branch(shell, spec):
+    varying = spec(HUTCHINSON.replace("N, tau)", "N, tau + N/100)"))
+    assert "not known" in shell(f"bifurcate {varying} --over E=0.5:1.5").out
+    unstable = spec("{parameters: {b: 1}, states: {x: {initial: 0, min: -inf}}, equations: {x: '-b*delay(x, 1)'}}")
+    assert "That changes no stable equilibrium" in shell(f"bifurcate {unstable} --over b=7:8").out

@@ -244,6 +244,10 @@ def _where_it_spirals(diagram: Diagram, names: Names) -> Line:
     return listed(line(f"{point.spirals} ", _value(name, point.at[name], names, k)) for k, point in enumerate(turns))
 
 
+def _knows_stability(diagram: Diagram) -> bool:
+    return not with_code(diagram.warnings, Code.STABILITY_UNKNOWN)
+
+
 def _overview(diagram: Diagram, names: Names) -> tuple[Line, Line]:
     """For a diagram with no point that has a plain consequence."""
     over = diagram.over
@@ -251,7 +255,9 @@ def _overview(diagram: Diagram, names: Names) -> tuple[Line, Line]:
     span = line(span, names.amount(over.name, over.high, 6))
     every = (line(f"a {_KINDS[p.type][0]} bifurcation at ", phrases.point(p.at, diagram.model)) for p in diagram.points)
     if distinct := list(dict.fromkeys(every)):  # mirror images come at the same value
-        return line("There is ", listed(distinct), ",", span, "."), ()
+        may_matter = any(_stable_sides(point, diagram) or _is_on_edge(point, over) for point in diagram.points)
+        aside = "That changes no stable equilibrium." if _knows_stability(diagram) and not may_matter else ""
+        return line("There is ", listed(distinct), ",", span, "."), sentences(aside)
     nothing = line("No bifurcation of a feasible equilibrium was found", span, ".")
     where = _where_it_spirals(diagram, names)
     return (line("The approach to equilibrium oscillates ", where, "."), nothing) if where else (nothing, ())
@@ -319,7 +325,7 @@ def sections(diagram: Diagram) -> list[Section]:
             _condition(p, diagram, 9),
             phrases.point(totals(p.state, diagram.model), diagram.model, 6),
             _what_happens(p),
-            "" if shown == stable else "yes" if p in stable else "no",
+            "" if shown == stable else "yes" if p in stable else "no" if _knows_stability(diagram) else "not known",
         )
         for p in shown
     ]
