@@ -437,3 +437,8 @@ class Code(Enum):
         "there is no explorer, since `{name}` has {count} parameters, states and definitions, and a page takes {limit}",
         "to explore it, make a copy with shorter dimensions",
     )
+    DELAY_OF_CONSTANT = Message(
+        "W353",
+        "`{formula}` never changes, so to delay it by `{lag}` has no effect",
+        "the lag comes second, as in `delay(N, tau)`",
+    )

@@ -89,6 +89,7 @@ class Failure:
     status: Status
     message: str
     subject: str = ""  # the state or the event at fault
+    hint: str | None = None
 
 
 def why_it_fails(model: Model, job: Job, given: Mapping[str, float]) -> str:
@@ -103,7 +104,8 @@ def failure_of(model: Model, program: Program, run: Single) -> Failure:
     point = Point(model, {TIME: memory.number("t")} | {Symbol(name): value for name, value in values.items()})
     status, index, figure = status_of(run.ending), int(memory.number("subject")), memory.number("figure")
     if run.ending in (Halt.BAD_LAG, Halt.BAD_AFTER):
-        return Failure(status, _bad_lag(model, program, run, index, figure))
+        hint = "a lag or a wait is a length of time, as in `delay(N, 2)`; bound it with `max`, or round it with `floor`"
+        return Failure(status, _bad_lag(model, program, run, index, figure), hint=hint)
     if status == Status.INVALID:
         return Failure(status, _refusal(model, run, index, figure, constants[len(Setting) :]))
     if run.ending in _LIMITS:

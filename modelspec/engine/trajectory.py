@@ -84,7 +84,7 @@ class Simulator:
     def _error(self, failure: Failure) -> ModelspecError:
         """With the place in the spec."""
         if failure.status == Status.INVALID:
-            return SpecError(diagnose(Code.BAD_CALL, reason=failure.message))
+            return SpecError(diagnose(Code.BAD_CALL, None, failure.hint, reason=failure.message))
         places, detail = self._model.places, failure.message
         if failure.status == Status.BLOW_UP:
             (state,) = (state for state in self._model.states if state.name == failure.subject)

@@ -8,7 +8,8 @@ from modelspec import limits
 from modelspec.diagnostics import Code, Problems, Span
 from modelspec.model import TIME, Model
 from modelspec.model.arrays import array_name
-from modelspec.model.delays import delays_in
+from modelspec.model.delays import Unfolder, delays_in
+from modelspec.model.printing import written
 from modelspec.model.trees import CircularError, dependents, is_negative, needed, symbols_in, without_minus
 from modelspec.spec.document import FIT_MARK, POSTERIOR_MARK
 from modelspec.spec.expressions import FAULTY, where_named
@@ -68,7 +69,8 @@ def _without_circles(model: Model, scope: Scope, problems: Problems) -> dict[Sym
                 uses = [use for use in scope.uses if own[0] in symbols_in(use.formula)]
                 span = span or uses[0].scalar.part(*where_named(uses[0].scalar, own[0].name))
             if any(delays_in(meanings[symbol]) for symbol in error.chain):
-                hint = "only a state can rest on its own past, as that needs a start: make one of these a state"
+                remedy = f"write the harvest's formula in place of `{own[0]}`" if own else "make one of these a state"
+                hint = f"only a state can rest on its own past, as that needs a start: {remedy}"
             problems.add(Code.CIRCULAR, span, hint, name=first, chain=" → ".join(map(str, error.chain)))
             meanings[first] = FAULTY
         else:
@@ -100,6 +102,17 @@ def warn_of_double_harvest(model: Model, problems: Problems) -> None:
         losses = [without_minus(term) for term in Add.make_args(state.equation) if is_negative(term)]
         if state.harvest is not None and _factors(state.harvest) in map(_factors, losses):
             problems.add(Code.HARVESTED_TWICE, model.places.get(f"harvest.{state.name}"), name=state.name)
+
+
+def warn_of_swapped_delays(model: Model, problems: Problems) -> None:
+    """`delay(tau, N)` is valid, and is just `tau`."""
+    if not delays_in(*(formula for _, formula in model.placed_formulas())):
+        return
+    is_constant = Unfolder(model).is_constant
+    for place, formula in model.placed_formulas():
+        for delayed, lag in (delay.args for delay in delays_in(formula)):
+            if place in model.places and is_constant(delayed) and not is_constant(lag):
+                problems.add(Code.DELAY_OF_CONSTANT, model.places[place], formula=written(delayed), lag=written(lag))
 
 
 def _factors(term: Expr) -> frozenset[Expr]:

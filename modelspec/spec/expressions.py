@@ -22,6 +22,7 @@ from modelspec.spec.tokens import FormulaError, Token, name_key, tokenize
 # Stands in for a part whose fault has been reported.
 FAULTY = Symbol("<faulty>")
 NOT_FINITE = (S.Infinity, S.NegativeInfinity, S.NaN)
+_EARLIER_TIME = re.compile(r"[(\[]\s*t\s*[-−]\s*(?P<lag>[\w.*/^]{1,40})\s*[)\]]")
 
 
 def parse_formula(scalar: Scalar, names: Mapping[str, Symbol], problems: Problems) -> Expr:
@@ -79,11 +80,20 @@ class FormulaParser:
             reason, hint, token = f"the formula ends after `{self._text(last)}`", "finish it, or remove this", last
         elif token.text == ")":
             hint = "a value or an opening bracket is missing before it"
+        elif earlier := self._hint_for_earlier_value():
+            hint = earlier
         elif token.text in ("[", "]"):
             hint = "group with round brackets; square ones hold the indices of an array, which needs `dimensions`"
         elif token.text == "if":
             hint = "write `a if condition else b`, in brackets if it is part of a larger formula"
         return FormulaError(Code.SYNTAX, token.start, token.end, hint, reason=reason)
+
+    def _hint_for_earlier_value(self) -> str | None:
+        """Where one is written as a textbook has it: `N(t - tau)` or `N[t - 1]`."""
+        found = _EARLIER_TIME.match(self._scalar.text, self._next.start)
+        if found is None or self._last.kind != "name":
+            return None
+        return f"for its earlier value, write `delay({self._text(self._last)}, {found['lag']})`"
 
     def _number_with_comma(self, digits: str) -> FormulaError | None:
         before, text = self._last, self._scalar.text
@@ -184,6 +194,8 @@ class FormulaParser:
             hint = "write a number without spaces or separators"
         elif last.kind == "name" and bracket and bracket[0] == "(t)":
             hint = f"write just `{left}`"
+        elif earlier := self._hint_for_earlier_value():
+            hint = f"{earlier}; for a product, {hint}"
         elif token.kind == "name" and self._meaning(token) is None and token.text not in FUNCTIONS:
             hint += ", or if this is a unit, put it under `unit`" if token.start > last.end else ""
             self._report(Code.MISSING_OPERATOR, last.start, token.end, hint, left=left, right=right)

@@ -8,7 +8,12 @@ from modelspec import limits
 from modelspec.commands import COMMANDS
 from modelspec.diagnostics import Code, Diagnostic, Problems, Source, Span, SpecError, diagnose, suggestion
 from modelspec.model import Model, Request
-from modelspec.spec.dependencies import check_dependencies, warn_of_double_harvest, warn_of_unused
+from modelspec.spec.dependencies import (
+    check_dependencies,
+    warn_of_double_harvest,
+    warn_of_swapped_delays,
+    warn_of_unused,
+)
 from modelspec.spec.distributions import with_medians
 from modelspec.spec.document import Document
 from modelspec.spec.draws import with_draws
@@ -64,6 +69,7 @@ def compile_spec(document: Document) -> Spec:
         scopes.append(reader.scope)
         if problems.error_count:
             return model
+        warn_of_swapped_delays(model, problems)
         model = with_draws(with_medians(model), tree.get("draws"), problems)
         if document.renamed is not None:  # of SBML's units, only some are read
             return model

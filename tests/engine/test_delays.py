@@ -273,7 +273,8 @@ def test_only_the_longest_lag_is_kept(load):
     ],
 )
 def test_a_lag_that_goes_wrong_in_the_run(load, text, words):
-    assert words in failure(load("states: {x: 1}\n" + text).simulate, modelspec.SpecError).message
+    error = failure(load("states: {x: 1}\n" + text).simulate, modelspec.SpecError)
+    assert words in error.message and "length of time" in error.hint
 
 
 LATE = """

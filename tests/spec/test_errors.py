@@ -72,6 +72,8 @@ MISTAKES = [
     ("E302", rate(">\n    r*N\n    - 'growth'".replace("'", "")), "10:7", ""),
     ("E303", rate("2N*r*K"), "8:6", "`2*N`"),
     ("E303", rate("r(1 - N)*K"), "8:6", "`r*(1 - N)`"),
+    ("E303", rate("r*N*(1 - N(t - 2)/K)"), "8:15", "`delay(N, 2)`"),
+    ("E301", rate("r*N[t-1]*K"), "8:9", "`delay(N, 1)`"),
     ("E303", edited("1e3", "1000 tonnes"), "4:6", "`unit`"),
     ("E304", rate("sqr(N)*r*K"), "8:6", "`sqrt`"),
     ("E305", rate("log(N, 10)*r*K"), "8:6", "log(x)/log(base)"),
@@ -98,6 +100,8 @@ MISTAKES = [
     ("E407", edited("N: 10", "N: -1"), "6:6", "min"),
     ("W101", edited("  r: 0.5", "  r: 0.5\n  spare: 1"), "4:3", ""),
     ("W102", LOGISTIC.encode("cp1252"), "1:8", "UTF-8"),
+    ("E403", rate("r*K*delay(N - yield_N, 1)") + "harvest: {N: N/2}", "8:20", "in place of `yield_N`"),
+    ("W353", rate("r*delay(K, N)"), "8:6", "comes second"),
     ("W103", rate("r*N*(1 - N/K) - N*r") + "harvest: {N: r*N}", "11:14", ""),
 ]
 

@@ -124,7 +124,9 @@ class Runner:
         """No state is raised that would add to a conserved total; nor one that a pending firing would have to undo."""
         model, starts = self.windows.regime.model, self.windows.initial(points)
         undone = [change.name for event in model.events if event.after is not None for change in event.set]
-        high = np.where(np.isin([[state.name] for state in model.states], [*undone, *self._in_totals]), -np.inf, self._high)
+        high = np.where(
+            np.isin([[state.name] for state in model.states], [*undone, *self._in_totals]), -np.inf, self._high
+        )
         starts[: len(high)] = np.maximum(starts[: len(high)], high)
         return starts
 
