@@ -135,6 +135,11 @@ def states_in_totals(model: Model) -> list[str]:
     system = System(model)
     changed = {change.name for event in model.events for change in (*event.set, *event.harvest)}
     rates = dict(zip(system.states, system.interior_rates, strict=True))
-    totals = linear_totals(rates, system.is_map, system.values.precise).formulas
-    members = ([x.name for x in symbols_in(total) if x in rates] for total in totals)
-    return [name for names in members if changed.isdisjoint(names) for name in names]
+    lagged_rates = dict(zip(system.states, system.lagged_interior_rates, strict=True))
+    found: list[Symbol] = []
+    for total in linear_totals(rates, system.is_map, system.values.precise).formulas:
+        members = [x for x in symbols_in(total) if x in rates]
+        if changed.isdisjoint(x.name for x in members):
+            in_transit = system.pasts.read_by([change_of(total, lagged_rates, system.is_map)]).values()
+            found += [*members, *(past.of for past in in_transit)]
+    return [x.name for x in found]

@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from modelspec.spec.document import read_document
+from modelspec.spec.loader import compile_spec
+from modelspec.symbolic.conserved import states_in_totals
+
 HUTCHINSON = "parameters: {tau: 2}\nstates: {N: 0.5}\nequations: {N: 'N*(1 - delay(N, tau))'}\n"
 MACKEY_GLASS = """
     parameters: {tau: 17}
@@ -179,3 +183,9 @@ def test_a_better_start_adds_nothing_to_a_closed_pool(load, tau):
     efforts = np.linspace(0, 2.2, 10_001)
     yields = efforts * (2.2 - efforts) / (1 + (0.3 + efforts) * tau)
     assert model.msy(over={"E": (0, 3)}).value == approx(yields.max(), rel=1e-5)
+
+
+def test_a_state_that_sets_what_is_in_transit_is_part_of_the_total(spec):
+    """Juveniles mature at a fixed size, so the growth over the last `age` is conserved."""
+    text = "states: {N: 1, age: 1, other: 1}\nequations: {N: -N, age: '1 - N/delay(N, age)', other: -other}"
+    assert sorted(states_in_totals(compile_spec(read_document(spec(text))).base)) == ["N", "age"]
