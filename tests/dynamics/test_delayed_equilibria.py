@@ -281,3 +281,8 @@ def test_the_terminal_says_whether_a_point_is_on_a_stable_branch(shell, spec):
     assert "not known" in shell(f"bifurcate {varying} --over E=0.5:1.5").out
     unstable = spec("{parameters: {b: 1}, states: {x: {initial: 0, min: -inf}}, equations: {x: '-b*delay(x, 1)'}}")
     assert "That changes no stable equilibrium" in shell(f"bifurcate {unstable} --over b=7:8").out
+
+
+def test_a_diagram_that_follows_nothing_rules_nothing_out(shell, spec):
+    in_transit = spec("{parameters: {m: 1}, states: {x: 1}, equations: {x: 'm*(delay(x, 1) - x)'}}")
+    assert "nothing is known of bifurcations" in " ".join(shell(f"bifurcate {in_transit} --over m=1:2").out.split())

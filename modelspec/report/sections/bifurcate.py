@@ -253,6 +253,8 @@ def _overview(diagram: Diagram, names: Names) -> tuple[Line, Line]:
     over = diagram.over
     span = line(" as ", names.does(over.name, "goes", "go"), " from ", phrases.number(over.low), " to ")
     span = line(span, names.amount(over.name, over.high, 6))
+    if not diagram.branches and with_code(diagram.warnings, Code.BRANCHES_MISSED):
+        return line("No equilibrium was followed", span, ", so nothing is known of bifurcations."), ()
     every = (line(f"a {_KINDS[p.type][0]} bifurcation at ", phrases.point(p.at, diagram.model)) for p in diagram.points)
     if distinct := list(dict.fromkeys(every)):  # mirror images come at the same value
         may_matter = any(_stable_sides(point, diagram) or _is_on_edge(point, over) for point in diagram.points)
@@ -333,5 +335,9 @@ def sections(diagram: Diagram) -> list[Section]:
     blocks += [table(("Point", "At", "State", "What happens", "On a stable branch"), rows)] if rows else []
     if more := len(every) - len(shown):
         blocks.append(paragraph(f"The JSON result has {more} more."))
+    if not diagram.branches:
+        return [
+            Section(_TITLE, (*blocks, paragraph(f"No branch was found at {diagram.searches} values across the range.")))
+        ]
     method = f"Every equilibrium found at {diagram.searches} values across the range was followed."
     return [Section(_TITLE, (*blocks, paragraph(method, " A closed loop between two of those would be missed.")))]
