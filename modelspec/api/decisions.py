@@ -39,6 +39,7 @@ class Msy(Result):
     yields: Point | None
     uncertainty: float | None
     elasticities: Mapping[str, float | None] | None
+    quantiles: Mapping[str, Any] | None
     losses: "Sequence[Loss]"
     losses_from_start: "Sequence[Loss]"
     losses_of_elements: "Sequence[Loss]"

@@ -45,7 +45,7 @@ def _undrawn(model: Model, command: str) -> Iterator[Diagnostic]:
         if used := symbols_in(*term.distribution.formulas):
             median = f"{constant_value(Symbol(term.name), model):.4g}"
             yield diagnose(Code.FIXED_MEDIAN, name=term.name, value=median, names=_are([x.name for x in used]))
-    if model.priors:
+    if model.priors and not (model.draws and command == "msy"):
         instead = "the fit rests on the data alone" if command == "fit" else "this uses the values in the spec"
         names = listed(f"`{name}`" for name in by_array(model.priors))
         yield diagnose(Code.AT_VALUE, names=names, instead=instead)

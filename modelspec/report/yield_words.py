@@ -1,7 +1,7 @@
 """The findings on a sustainable yield."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from sympy import Symbol
@@ -205,6 +205,20 @@ def further_losses(found: Yields) -> Line:
     return () if every == _beyond(found, names) else every
 
 
+def _over_the_draws(found: Yields, names: Names) -> Line:
+    if (quantiles := found.quantiles) is None:
+        return line("This leaves out the uncertainty of the parameters." if found.model.draws else "")
+
+    def between(levels: Mapping[str, float], unit: str) -> Line:
+        return line("between ", phrases.number(levels["q025"], 3), " and ", phrases.amount(levels["q975"], unit, 3))
+
+    controls = (
+        line(names.the(x), " ", between(own, phrases.unit_of(x, found.model))) for x, own in quantiles.at.items()
+    )
+    largest = line("the largest ", subject_of(found, names), " ", between(quantiles.value, unit_of_value(found)))
+    return line("The data put ", largest, ", and ", joined(controls), ", each with 95% probability.")
+
+
 def _caveats(found: Yields, names: Names) -> Line:
     of_the_mean = [own for own in with_code(found.warnings, Code.LONG_RUN) if own not in found.regime.warnings]
     return sentences(
@@ -232,7 +246,14 @@ def findings(found: Yields) -> Iterator[Finding]:
     yield Finding(
         subject=subject,
         headline=_headline(found, best, names),
-        details=sentences(_formulas(best), margin, _stocks(found, best, names), beyond, _caveats(found, names)),
+        details=sentences(
+            _formulas(best),
+            _over_the_draws(found, names),
+            margin,
+            _stocks(found, best, names),
+            beyond,
+            _caveats(found, names),
+        ),
         weight=Weight.DECISION,
         section=TITLE,
         also_on=tuple(map(threshold, (*limit, *(loss.at for loss in losses)))),

@@ -2,6 +2,7 @@
 
 `survey` runs the model over the ranges and lays out `curves` of its steady states, which are `rests` or `orbits`.
 `optimum` finds the best of either, `losses` where a species goes, and `caveats` what must be said beside the answer.
+`quantiles` spreads the answer over a spec's stored draws.
 """
 
 from collections.abc import Iterable
@@ -15,6 +16,7 @@ from modelspec.analyses.msy.curves import YieldCurve
 from modelspec.analyses.msy.elasticities import elasticities_of
 from modelspec.analyses.msy.losses import Loss
 from modelspec.analyses.msy.optimum import search
+from modelspec.analyses.msy.quantiles import Quantiles, quantiles_of
 from modelspec.analyses.msy.ranges import check_constants, where_defined
 from modelspec.analyses.msy.steady import VALUE, mean_of
 from modelspec.analyses.msy.survey import Survey
@@ -22,6 +24,7 @@ from modelspec.analyses.msy.sustained import Sustained
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, SpecError, diagnose
 from modelspec.dynamics.boxes import Box
 from modelspec.dynamics.elasticities.records import Elasticities
+from modelspec.dynamics.hindcast import misfits
 from modelspec.dynamics.long_run.regime import Regime, all_harvest, regime_of
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
@@ -39,6 +42,7 @@ class Yields:
     objective: Assignment | None  # None for all the harvest
     best: Sustained | None
     elasticities: Elasticities | None  # of the best value
+    quantiles: Quantiles | None
     curves: tuple[YieldCurve, ...]  # along each control, through the best point
     plane: Array | None  # the values on a square grid, if there are two controls
     losses: tuple[Loss, ...]  # beyond which no attractor keeps the species
@@ -53,6 +57,7 @@ class Yields:
         return {
             **best,
             "elasticities": self.elasticities and self.elasticities.by_parameter,
+            "quantiles": self.quantiles and asdict(self.quantiles),
             "losses": [asdict(loss) for loss in self.losses],
             "losses_from_start": [asdict(loss) for loss in self.losses_from_start],
             "losses_of_elements": [asdict(loss) for loss in self.losses_of_elements],
@@ -93,6 +98,10 @@ def msy(
         found = search(survey)
         elasticities = elasticities_of(model, objective, survey.box, found.best, execution)
         warnings = (*caveats(survey, found), *gaps(found), *regime.warnings)
+        quantiles = None
+        if model.draws and found.best:
+            quantiles, doubts = quantiles_of(model, objective, regime, survey.box, found.best, execution)
+            warnings += (*misfits(model, (), execution), *doubts)
     return Yields(
         model=model,
         regime=regime,
@@ -100,6 +109,7 @@ def msy(
         objective=of,
         best=found.best,
         elasticities=elasticities,
+        quantiles=quantiles,
         curves=tuple(replace(curve, summits=()) for curve in found.curves),  # no pickle can carry a summit's solver
         plane=survey.plane(),
         losses=_joined(own.from_any_start for own in found.losses),

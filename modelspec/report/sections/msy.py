@@ -9,6 +9,7 @@ import numpy as np
 
 from modelspec.analyses.msy import Yields
 from modelspec.analyses.msy.curves import YieldCurve
+from modelspec.analyses.msy.quantiles import Quantiles
 from modelspec.analyses.msy.steady import VALUE, mean_of
 from modelspec.analyses.msy.sustained import Sustained
 from modelspec.dynamics.branches.stretches import Stretch
@@ -26,11 +27,12 @@ from modelspec.report.blocks import (
 )
 from modelspec.report.elasticities.tables import elasticity_blocks
 from modelspec.report.figures import GREY, fit_to_data, label, stroke_of
+from modelspec.report.included import what_is_included
 from modelspec.report.naming import Names
 from modelspec.report.plane import add_legend, axis_title
 from modelspec.report.policies import BEST, control_axis, control_panels, draw_plane
 from modelspec.report.profiles import profile_pictures
-from modelspec.report.totals import groups, itemised, shown_name, shown_states, totals
+from modelspec.report.totals import TOTAL, groups, itemised, shown_name, shown_states, totals
 from modelspec.report.yield_words import TITLE, findings, further_losses, outputs_at_best, subject_of, unit_of_value
 
 __all__ = ["figure", "findings", "sections"]
@@ -183,6 +185,20 @@ def _numbers(found: Yields, best: Sustained) -> Iterator[Block]:
     yield table(("Stock", *columns, "Unit"), stocks)
 
 
+def _quantiles(found: Yields, quantiles: Quantiles) -> Iterator[Block]:
+    model, read = found.model, " at rest" if found.regime.is_autonomous else ", mean"
+    named = [(line("Largest ", subject_of(found, Names(model))), quantiles.value, unit_of_value(found))]
+    named += [(line("At ", phrases.name(x)), own, phrases.unit_of(x, model)) for x, own in quantiles.at.items()]
+    named += [
+        (line(phrases.name(x), read), quantiles.mean[x.removeprefix(TOTAL)], phrases.unit_of(x, model))
+        for x in _shown_stocks(found)
+    ]
+    rows: list[list[Phrase]] = [[name, *(phrases.number(x, 4) for x in own.values()), unit] for name, own, unit in named]
+    yield table(("Over the draws", "2.5%", "Median", "97.5%", "Unit"), rows)
+    method = f"Each of {quantiles.draws:,} draws is at its own best policy, with any random term at its median. "
+    yield paragraph(method, what_is_included(quantiles.includes, model))
+
+
 def _caption(found: Yields) -> Line:
     notes = []
     if len(found.curves) > 1:
@@ -200,6 +216,7 @@ def sections(found: Yields) -> list[Section]:
     blocks: list[Block] = [Picture("yield-curve", _caption(found), lambda: figure(found))]
     if found.best:
         blocks += _numbers(found, found.best)
+        blocks += _quantiles(found, found.quantiles) if found.quantiles else ()
         blocks += profile_pictures("best-profile", "under the best policy", {"": (found.model, found.best.mean)})
     if lost := further_losses(found):
         blocks.append(paragraph(lost))
