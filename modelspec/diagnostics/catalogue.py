@@ -432,6 +432,11 @@ class Code(Enum):
         "{policy}the draws in `{file}` no longer fit the model, so the answer does not rest on the data: {reason}",
         "run `posterior` on the model as it now stands",
     )
+    PRIOR_KEPT = Message(
+        "W343",
+        "the variant `{variant}` changes the value of `{name}` but not its prior, so `risk` does not use that value",
+        "write `prior: null` to fix it there, or give it a `prior` of its own",
+    )
     NO_EXPLORER = Message(
         "W349",
         "there is no explorer, since `{name}` has {count} parameters, states and definitions, and a page takes {limit}",

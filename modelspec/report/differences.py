@@ -36,7 +36,7 @@ _LONGEST_OVER_ELEMENTS = 100  # characters of a formula, with its sums written o
 
 
 def subject_of(difference: Difference, article: str = "") -> Line:
-    if difference.section in ("kind", "events", "simulation"):
+    if difference.section in ("kind", "draws", "events", "simulation"):
         return line(difference.name or difference.section)
     what = _SUBJECTS.get(difference.section, "")
     return line(article + what if what else "", phrases.name(difference.name))

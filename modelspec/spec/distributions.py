@@ -8,11 +8,14 @@ from sympy import Expr, Rational, Symbol
 
 from modelspec.diagnostics import Code, Problems, Span, listed
 from modelspec.model import Model
+from modelspec.model.arrays import array_name
 from modelspec.model.evaluation import constant_value
 from modelspec.model.records import FAMILIES, Distribution, RandomTerm
 from modelspec.model.trees import CircularError, needed
 from modelspec.spec.constants import Constants
+from modelspec.spec.keys import key_of
 from modelspec.spec.nodes import Broken, Node, Table
+from modelspec.spec.shapes import MAIN_KEYS
 
 _FORMS = listed((f"`{{{family}: [{', '.join(words)}]}}`" for family, words in FAMILIES.items()), "or")
 _MEDIAN_DIGITS = 15
@@ -113,6 +116,20 @@ def _check_times(model: Model, constants: Constants) -> None:
         if drawn := [symbol for symbol in needed([formula], model.formulas) if symbol.name in model.priors]:
             fault, hint = f"rests on `{drawn[0]}`, which has a prior", "it must be the same in every run"
             constants.refuse(place, f"`{place.rpartition('.')[2]}`", fault, hint)
+
+
+def warn_of_kept_priors(variant: Model, overlay: Table, problems: Problems) -> None:
+    drawn = {*variant.priors, *map(array_name, variant.priors)}
+    for entry in (entry for key in ("parameters", "states") for entry in overlay.table(key).entries.values()):
+        key, given = key_of(entry.key), entry.record.entries
+        name = entry.key.text.replace(" ", "")
+        is_whole = not key.positions or not set(key.words).isdisjoint(variant.notation.dimensions)
+        if (
+            (key.name if is_whole else name) in drawn
+            and "prior" not in given
+            and not given.keys().isdisjoint(MAIN_KEYS)
+        ):
+            problems.add(Code.PRIOR_KEPT, entry.key.span, variant=variant.variant, name=name)
 
 
 def with_medians(model: Model) -> Model:

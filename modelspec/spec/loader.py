@@ -14,7 +14,7 @@ from modelspec.spec.dependencies import (
     warn_of_swapped_delays,
     warn_of_unused,
 )
-from modelspec.spec.distributions import with_medians
+from modelspec.spec.distributions import warn_of_kept_priors, with_medians
 from modelspec.spec.document import Document
 from modelspec.spec.draws import with_draws
 from modelspec.spec.nodes import Table
@@ -78,6 +78,8 @@ def compile_spec(document: Document) -> Spec:
 
     base = read(document.tree, None)
     variants = {name: read(tree, name) for name, tree in document.variants.items()}
+    for name, variant_model in variants.items():
+        warn_of_kept_priors(variant_model, document.overlays[name], problems)
     problems.extend(unit_warnings(as_declared.values()))
     requests, calls = [], []
     names_are_known = scopes[0].is_whole and not any(scope.disputed for scope in scopes)

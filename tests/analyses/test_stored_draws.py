@@ -127,3 +127,27 @@ def test_a_spec_that_was_edited_since(saved, spec):
     assert failure(lambda: modelspec.load(out).risk(start=2001), modelspec.SpecError).code == "E409"
     spec(WALK.replace("0.5}", "0.5, every: 2}"))
     assert "the times of `w`" in failure(modelspec.load(out).risk, modelspec.SpecError).message
+
+
+STOCK = """
+draws: own.csv
+parameters:
+  r: {value: 0.3, prior: {lognormal: [0.3, 1]}}
+  K: {value: 260, prior: {lognormal: [260, 1]}}
+  u: 0
+states: {B: 20}
+equations: {B: r*B*(1 - B/K)}
+harvest: {B: u*B}
+"""
+
+
+@pytest.mark.parametrize(("harvest", "high", "near"), [("u*B", 0.2, 2e-3), ("u", 1000, 1e-2)], ids=["effort", "quota"])
+def test_the_reference_points_of_each_draw(load, tmp_path, harvest, high, near):
+    r, K = np.array([[0.3], [260]]) * np.random.default_rng(0).lognormal(0, 0.3, (2, 40))
+    write(tmp_path / "own.csv", "r,K\n" + "".join(f"{a},{b}\n" for a, b in zip(r, K, strict=True)))
+    found, effort = load(STOCK.replace("u*B", harvest)).msy(over={"u": (0, high)}), np.minimum(r / 2, high)
+    stock, own = K * (1 - effort / r), found.quantiles
+    expected = (effort * stock, effort if harvest == "u*B" else effort * stock, stock)
+    for levels, values in zip((own["value"], own["at"]["u"], own["mean"]["B"]), expected, strict=True):
+        assert list(levels.values()) == approx(np.quantile(values, [0.025, 0.5, 0.975]), rel=near)
+    assert ("W314" in codes(found.warnings)) == (high == 0.2) and "40 stored draws" in " ".join(repr(found).split())

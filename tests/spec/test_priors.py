@@ -102,6 +102,7 @@ def test_a_variant_replaces_a_distribution_or_removes_it(load):
     text = NESTED + "variants: {other: {parameters: {m: {prior: {gamma: [1, 2]}}, x: {prior: null}}}}"
     priors = load(text, variant="other")._model.priors
     assert {name: own.family for name, own in priors.items()} == {"m": "gamma", "N": "lognormal"}
+    assert codes(load(NESTED + "variants: {other: {parameters: {m: 3, spread: 1}}}").warnings) == ["W343"]
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ _ORDER = (
     "kind",
     "parameters",
     "priors",
+    "draws",
     "inputs",
     "random",
     "initial",
@@ -119,6 +120,9 @@ class _Reader:
         for name, prior in self._model.priors.items():
             text, content = self._distribution(prior)
             yield ("priors", name), Part(text, content=content)
+        if draws := self._model.draws:
+            numbers = tuple(column.tobytes() for column in draws.columns().values())
+            yield ("draws", ""), Part(f"{draws.count:,} in {draws.file}", content=numbers)
 
     def _distribution(self, own: Distribution) -> tuple[str, tuple[object, ...]]:
         """In words, and what tells it from another. A number that rests on a prior is known by its formula."""

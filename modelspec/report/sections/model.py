@@ -221,6 +221,9 @@ def _constants(model: Model) -> Iterator[Block]:
         yield table(("Parameter", "Value", "Range", "Unit", "Meaning"), rows)
     if model.priors:
         yield table(("Uncertain value", "Prior"), _priors(model))
+    if draws := model.draws:
+        until = "" if draws.end is None else f", given the data to t = {draws.end:zg}"
+        yield paragraph("The file ", Verbatim(draws.file), f" holds {draws.count:,} joint draws{until}.")
 
 
 def _range(parameters: Sequence[Parameter], constant: Callable[[Expr], Line]) -> Line:

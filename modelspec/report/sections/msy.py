@@ -193,7 +193,9 @@ def _quantiles(found: Yields, quantiles: Quantiles) -> Iterator[Block]:
         (line(phrases.name(x), read), quantiles.mean[x.removeprefix(TOTAL)], phrases.unit_of(x, model))
         for x in _shown_stocks(found)
     ]
-    rows: list[list[Phrase]] = [[name, *(phrases.number(x, 4) for x in own.values()), unit] for name, own, unit in named]
+    rows: list[list[Phrase]] = [
+        [name, *(phrases.number(x, 4) for x in own.values()), unit] for name, own, unit in named
+    ]
     yield table(("Over the draws", "2.5%", "Median", "97.5%", "Unit"), rows)
     method = f"Each of {quantiles.draws:,} draws is at its own best policy, with any random term at its median. "
     yield paragraph(method, what_is_included(quantiles.includes, model))
