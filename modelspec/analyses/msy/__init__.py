@@ -51,7 +51,7 @@ class Yields:
     warnings: tuple[Diagnostic, ...]
 
     def data(self) -> dict[str, Any]:
-        best = {own.name: getattr(self.best, own.name, None) for own in fields(Sustained)}
+        best = {own.name: getattr(self.best, own.name, None) for own in fields(Sustained) if own.name != "attracts"}
         if best["formula"] is not None:
             best["formula"] = {name: derived(formula) for name, formula in best["formula"].items()}
         return {

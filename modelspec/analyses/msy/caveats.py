@@ -14,7 +14,6 @@ from modelspec.diagnostics import Code, Diagnostic, diagnose
 from modelspec.dynamics.boxes import as_points
 from modelspec.dynamics.branches.tracing import MOST_STATES
 from modelspec.dynamics.costs import MOST_NAMED, depletions, named, on_edges
-from modelspec.dynamics.long_run.cycles import attracts
 from modelspec.dynamics.long_run.fates import CYCLE, IRREGULAR
 from modelspec.dynamics.long_run.regime import all_harvest
 from modelspec.dynamics.species import totals_of
@@ -132,22 +131,12 @@ def _averaging(survey: Survey, best: Sustained, curves: Sequence[YieldCurve]) ->
     if best.regime == IRREGULAR:
         mean = f"the value is a mean, good to about {best.uncertainty:.2g}"
         yield f"the run was not seen to repeat itself there, so {mean}, and the best controls are known only roughly"
-        if any(_is_beside_a_centre(best, curve) for curve in curves):
+        if best.is_beside_a_centre(curves):
             yield _NEUTRAL
     if best.regime == CYCLE:
         yield "the model settles on a cycle there, and the value is the mean over it"
-        if _is_neutral_cycle(survey, best):
+        if not best.attracts:
             yield _NEUTRAL
-
-
-def _is_beside_a_centre(best: Sustained, curve: YieldCurve) -> bool:
-    at = best.at[curve.grid.name]
-    return any(b.stability == "undetermined" and b.at.min() < at < b.at.max() for b in curve.branches)
-
-
-def _is_neutral_cycle(survey: Survey, best: Sustained) -> bool:
-    there = survey.runner.from_best_start(as_points(best.at))
-    return not attracts(survey.runner.windows, there.points, there.fates)[0]
 
 
 def gaps(found: SearchResult) -> Iterator[Diagnostic]:

@@ -46,9 +46,10 @@ def search(survey: Survey) -> SearchResult:
     if better := _better_run(survey, bar):
         peak, resolution = better
         best = of_run(survey, box.point(peak.place), resolution)
-        if not is_single:
-            curves, losses = _with_losses(survey, survey.curves_through(best.at))
-        return SearchResult(best, (), curves, losses)
+        through = (curves, losses) if is_single else _with_losses(survey, survey.curves_through(best.at))
+        # Just past a Hopf point, a swing may grow so slowly that it passes for a cycle.
+        if best.attracts or best.is_beside_a_centre(through[0]) or not summits:
+            return SearchResult(best, (), *through)
     if summits:
         return SearchResult(of_summit(survey, summits[0], curves), summits, curves, losses)
     if not is_single:

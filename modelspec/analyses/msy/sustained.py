@@ -13,8 +13,8 @@ from modelspec.analyses.msy.survey import Survey
 from modelspec.dynamics.boxes import as_points
 from modelspec.dynamics.branches.special import SWITCH, SpecialPoint
 from modelspec.dynamics.branches.stretches import Point
-from modelspec.dynamics.long_run.cycles import Tracker
-from modelspec.dynamics.long_run.fates import EQUILIBRIUM, IRREGULAR, PERIODIC, Fates
+from modelspec.dynamics.long_run.cycles import Tracker, attracts
+from modelspec.dynamics.long_run.fates import CYCLE, EQUILIBRIUM, IRREGULAR, PERIODIC, Fates
 from modelspec.engine.trajectory import Simulator
 from modelspec.numerics.spectra import growth_rates
 
@@ -38,6 +38,12 @@ class Sustained:
     after: dict[str, float] | None  # the state just after the pulse
     yields: dict[str, float]
     uncertainty: float  # of `value`, where that is an average over a run
+    attracts: bool = True  # false for a cycle to which a run does not come back after a push
+
+    def is_beside_a_centre(self, curves: Sequence[YieldCurve]) -> bool:
+        """Then orbits that do not attract may last all the same."""
+        neutral = ((own, self.at[c.grid.name]) for c in curves for own in c.branches if own.stability == "undetermined")
+        return any(branch.at.min() < at < branch.at.max() for branch, at in neutral)
 
 
 def of_run(survey: Survey, at: dict[str, float], resolution: float) -> Sustained:
@@ -61,6 +67,7 @@ def of_run(survey: Survey, at: dict[str, float], resolution: float) -> Sustained
         after=_after_pulse(survey, at, carried | state, fate) if kind == PERIODIC else None,
         yields={s.name: float(y) for s, y in zip(survey.regime.model.harvested, fate.yields[:, 0], strict=True)},
         uncertainty=float(fate.error[0]),
+        attracts=kind != CYCLE or bool(attracts(survey.runner.windows, as_points(at), fate)[0]),
     )
 
 
