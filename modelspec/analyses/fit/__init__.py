@@ -8,13 +8,13 @@ import numpy as np
 from sympy import Rational, Symbol
 
 from modelspec.analyses.fit.likelihood import Likelihood
-from modelspec.analyses.fit.observed import Observed, check_observations, observed
+from modelspec.analyses.fit.observed import Observed, check_observations, observed, started
 from modelspec.analyses.fit.optima import optima
 from modelspec.analyses.fit.peels import Peel, Retrospective, peeled, retrospective_data, times_of
 from modelspec.analyses.fit.profiles import End, Profile, profiles
 from modelspec.analyses.fit.residuals import FittedSeries, residual_warnings
 from modelspec.analyses.simulate import fixed_step_warnings, measured_error
-from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose, listed
+from modelspec.diagnostics import Code, ComputationError, Diagnostic, counted, diagnose, listed
 from modelspec.dynamics.autonomous import ending_at, time_span
 from modelspec.dynamics.boxes import Box, as_points
 from modelspec.engine.batches import Array
@@ -84,10 +84,10 @@ def fit(
     **_: str,  # `time` and `sheet`, which have served to read the data
 ) -> Fitted:
     series = [observed(data, own, *named) for own, named in zip(data.series, observe, strict=True)]
-    model, notes = _started(model, series)
+    model, notes = started(model, series)
     box = replace(Box.of(model, estimate, (own.formula for own in series)), decades=_DECADE)
     is_lognormal = error == "lognormal"
-    check_observations(model, box, data, series, is_lognormal)
+    check_observations(model, [grid.name for grid in box.grids], data, series, is_lognormal, _refusals(box, series))
     shorter, execution = peeled(series, peels, fewest=len(box.grids) + 1), execution or Execution()
     with np.errstate(all="ignore"):
         found, walked = profiles(optima(Likelihood(model, box, series, is_lognormal, execution), model))
@@ -154,14 +154,26 @@ def _peels_on_edges(box: Box, estimates: Mapping[str, float], peels: Sequence[Pe
             yield diagnose(Code.ON_EDGE, None, "widen the range, or use fewer `peels`", name=name, value=value)
 
 
+def _refusals(box: Box, series: Sequence[Observed]) -> Iterator[Diagnostic]:
+    for name in sorted(box.whole):
+        reason = f"`{name}` sets a time that takes only whole numbers, and so cannot be estimated"
+        hint = f"fit the rest at each of its values, with `--set {name}=...`, and compare the AICs"
+        yield diagnose(Code.BAD_CALL, None, hint, reason=reason)
+    count, has_unknown_error = sum(len(own.times) for own in series), not any(own.sigma for own in series)
+    if all(len(own.times) for own in series) and count < len(box.grids) + has_unknown_error:
+        unknowns = counted(len(box.grids), "value") + (" and the error" if has_unknown_error else "")
+        reason = f"the data have {counted(count, 'observation')}, too few to estimate {unknowns}"
+        yield diagnose(Code.BAD_CALL, reason=reason)
+
+
 def _value(box: Box, name: str, end: End) -> float:
     return float(box.values(name, np.array(end.place)))
 
 
 def _check_predictions(likelihood: Likelihood, best: Array, series: Sequence[Observed]) -> None:
-    residuals = likelihood.residuals_of(likelihood.predictions(best))
-    for own, errors in zip(series, likelihood.by_series(residuals[:, 0]), strict=True):
-        if (k := likelihood.first_collapse(errors)) is not None:
+    residuals = likelihood.matching.residuals_of(likelihood.predictions(best))
+    for own, errors in zip(series, likelihood.matching.by_series(residuals[:, 0]), strict=True):
+        if (k := likelihood.matching.first_collapse(errors)) is not None:
             hint = "widen the ranges; or, if the formula can be zero or negative, use `--error normal`"
             prediction = f"the prediction of `{own.column}` at t = {own.times[k]:zg}"
             reason = f"even at the best point, {prediction} is zero or less"
@@ -172,22 +184,10 @@ def _beside_the_data(
     likelihood: Likelihood, best: Array, series: Sequence[Observed], curves: Sequence[tuple[Array, Array]]
 ) -> tuple[FittedSeries, ...]:
     predictions = likelihood.predictions(best)
-    residuals = likelihood.residuals_of(predictions)
+    residuals = likelihood.matching.residuals_of(predictions)
     sigmas = likelihood.sigmas.of(residuals, likelihood.sigmas.stated(likelihood.box.points(best)))
-    columns = (likelihood.by_series(own[:, 0]) for own in (predictions, residuals, sigmas))
+    columns = (likelihood.matching.by_series(own[:, 0]) for own in (predictions, residuals, sigmas))
     return tuple(FittedSeries(*own) for own in zip(series, likelihood.sigmas.sources, *columns, curves, strict=True))
-
-
-def _started(model: Model, series: Sequence[Observed]) -> tuple[Model, list[Diagnostic]]:
-    """Nobody means a run from the year 0."""
-    times = np.concatenate([own.times for own in series])
-    if model.simulation.start is not None or not len(times) or times.min() <= max(100, 3 * np.ptp(times)):
-        return model, []
-    first, last = (Rational(repr(float(time))) for time in (times.min(), times.max()))
-    end = model.simulation.end if time_span(model)[1] >= times.max() else last
-    detail = f"the spec has no `start`, so the run starts at the first observation, t = {times.min():zg}"
-    note = diagnose(Code.DATA_DOUBT, None, "give `simulation: {start: ...}`", detail=detail)
-    return replace(model, simulation=replace(model.simulation, start=first, end=end)), [note]
 
 
 def _fitted_run(

@@ -7,17 +7,15 @@ from statistics import NormalDist
 
 import numpy as np
 
+from modelspec.analyses.fit.matching import Matching
 from modelspec.analyses.fit.observed import Observed
 from modelspec.analyses.fit.sigmas import Sigmas
 from modelspec.dynamics.autonomous import ending_at
 from modelspec.dynamics.boxes import Box
 from modelspec.engine.batches import Array
-from modelspec.engine.ensemble import Execution, Finished, Marks, run_members
+from modelspec.engine.ensemble import Execution, Finished, run_members
 from modelspec.model import Model
 
-# With lognormal errors, a prediction counts as at least this part of the observation. A stock that collapses then gets
-# a very bad score that is still a number, and the later it collapses the better.
-_LEAST = 1e-9
 THRESHOLD = NormalDist().inv_cdf(0.975) ** 2 / 2  # the rise in the nll at which the data reject a point, for 95%
 
 
@@ -25,16 +23,9 @@ class Likelihood:
     """A misfit is an array by row and member: the residual of each observation, then the log of each stated sigma."""
 
     def __init__(self, model: Model, box: Box, series: Sequence[Observed], is_lognormal: bool, how: Execution) -> None:
-        self.box, self._is_lognormal = box, is_lognormal
+        self.box, self.matching = box, Matching(series, is_lognormal)
         self.sigmas = Sigmas(model, [grid.name for grid in box.grids], series, is_lognormal)
-        times = np.unique(np.concatenate([own.times for own in series]))
-        self._model = ending_at(model, float(times[-1]))
-        self._marks = Marks(tuple(times.tolist()), tuple(own.formula for own in series))
-        self._rows = np.concatenate(
-            [k * len(times) + np.searchsorted(times, own.times) for k, own in enumerate(series)]
-        )
-        self._values = np.concatenate([own.values for own in series])[:, None]
-        self._counts = np.array([len(own.times) for own in series])
+        self._model = ending_at(model, self.matching.marks.times[-1])
         self._execution = replace(how, progress=None)
 
     def within(self, box: Box) -> "Likelihood":
@@ -44,32 +35,22 @@ class Likelihood:
         return other
 
     def _runs(self, places: Array) -> Finished:
-        return run_members(self._model, self.box.points(places), (), self._execution, self._marks)
+        return run_members(self._model, self.box.points(places), (), self._execution, self.matching.marks)
 
     def predictions(self, places: Array) -> Array:
         """By observation and member, NaN where a run fails."""
-        return np.asarray(self._runs(places).values[self._rows])
+        return np.asarray(self._runs(places).values[self.matching.rows])
 
     def failure_at(self, place: Array) -> str:
         finished = self._runs(place[:, None])
         return finished.why(0) if len(finished.failed) else ""
 
-    def residuals_of(self, predictions: Array) -> Array:
-        if not self._is_lognormal:
-            return np.asarray(self._values - predictions)
-        return np.asarray(-np.log(np.maximum(predictions / self._values, _LEAST)))
-
     def misfit_of(self, predictions: Array, places: Array) -> Array:
         stated = self.sigmas.stated(self.box.points(places))
-        return np.vstack([self.residuals_of(predictions), np.log(np.where(stated > 0, stated, np.nan))])
+        return np.vstack([self.matching.residuals_of(predictions), np.log(np.where(stated > 0, stated, np.nan))])
 
     def misfit(self, places: Array) -> Array:
         return self.misfit_of(self.predictions(places), places)
-
-    def first_collapse(self, residuals: Array) -> int | None:
-        """The place, among one series' residuals, of the first prediction that was raised to count."""
-        found = np.flatnonzero(residuals >= -np.log(_LEAST) * (1 - 1e-9))
-        return int(found[0]) if self._is_lognormal and len(found) else None
 
     def trouble_at(self, place: Array) -> str:
         """Why the search found no score at this place."""
@@ -79,7 +60,7 @@ class Likelihood:
 
     def _scattered(self, misfit: Array) -> tuple[Array, Array]:
         """The residuals and their sigmas."""
-        residuals, logs = np.split(misfit, [len(self._values)])
+        residuals, logs = np.split(misfit, [len(self.matching.rows)])
         return residuals, self.sigmas.of(residuals, np.exp(logs))
 
     def cost(self, misfit: Array) -> Array:
@@ -94,6 +75,3 @@ class Likelihood:
         standard = residuals / sigmas
         of_logs = (1 - np.square(standard[self.sigmas.is_stated])) / np.sqrt(2)
         return np.vstack([1 / sigmas, np.full(of_logs.shape, np.sqrt(2))]), np.vstack([standard, of_logs])
-
-    def by_series(self, values: Array) -> list[Array]:
-        return np.split(values, np.cumsum(self._counts)[:-1])

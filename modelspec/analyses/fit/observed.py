@@ -1,16 +1,15 @@
 """The observations of a fit, and the checks that they can be fitted."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from sympy import Expr, Symbol
+from sympy import Expr, Rational, Symbol
 
-from modelspec.diagnostics import Code, Diagnostic, SpecError, counted, diagnose
+from modelspec.diagnostics import Code, Diagnostic, SpecError, diagnose
 from modelspec.dynamics.assumptions import is_outlasted
 from modelspec.dynamics.autonomous import time_span
-from modelspec.dynamics.boxes import Box
 from modelspec.engine.batches import Array
 from modelspec.formats.tables import Series
 from modelspec.model import Assignment, Model
@@ -60,30 +59,38 @@ def _matched(errors: Series, series: Series, seen: Array, data: DataFile) -> Arr
     return np.asarray(values)
 
 
-def check_observations(model: Model, box: Box, data: DataFile, series: Sequence[Observed], is_lognormal: bool) -> None:
-    """Raises SpecError."""
+def started(model: Model, series: Sequence[Observed]) -> tuple[Model, list[Diagnostic]]:
+    """Nobody means a run from the year 0."""
+    times = np.concatenate([own.times for own in series])
+    if model.simulation.start is not None or not len(times) or times.min() <= max(100, 3 * np.ptp(times)):
+        return model, []
+    first, last = (Rational(repr(float(time))) for time in (times.min(), times.max()))
+    end = model.simulation.end if time_span(model)[1] >= times.max() else last
+    detail = f"the spec has no `start`, so the run starts at the first observation, t = {times.min():zg}"
+    note = diagnose(Code.DATA_DOUBT, None, "give `simulation: {start: ...}`", detail=detail)
+    return replace(model, simulation=replace(model.simulation, start=first, end=end)), [note]
+
+
+def check_observations(
+    model: Model,
+    estimated: Sequence[str],
+    data: DataFile,
+    series: Sequence[Observed],
+    is_lognormal: bool,
+    refusals: Iterable[Diagnostic],
+) -> None:
+    """Raises SpecError, also for the command's own `refusals`."""
     faults = [fault for own in data.series for fault in _impossible_rows(model, own, data, is_lognormal)]
     for own, rows in zip(series, data.series, strict=True):
-        faults += _impossible_sigmas(model, box, own, rows, data)
+        faults += _impossible_sigmas(model, estimated, own, rows, data)
     reasons = [f"the column `{own.column}` has no observations" for own in series if not len(own.times)]
-    count, unknowns = sum(len(own.times) for own in series), counted(len(box.grids), "value")
-    has_unknown_error = not any(own.sigma for own in series)
-    if not reasons and count < len(box.grids) + has_unknown_error:
-        unknowns += " and the error" if has_unknown_error else ""
-        reasons.append(f"the data have {counted(count, 'observation')}, too few to estimate {unknowns}")
-    refusals = [*map(_not_estimable, sorted(box.whole)), *(diagnose(Code.BAD_CALL, reason=r) for r in reasons)]
+    refusals = [*refusals, *(diagnose(Code.BAD_CALL, reason=reason) for reason in reasons)]
     if faults or refusals:
         raise SpecError(*faults[:_MOST_FAULTS], *refusals)
     last = max(own.times.max() for own in series)
     if late := [own for own in model.inputs if is_outlasted(own, model, last)]:
         reason = f"the observations go on to t = {last:g}, but the input `{late[0].name}` ends at {late[0].times[-1]:g}"
         raise SpecError(diagnose(Code.BAD_CALL, None, "add the missing rows to its file", reason=reason))
-
-
-def _not_estimable(name: str) -> Diagnostic:
-    reason = f"`{name}` sets a time that takes only whole numbers, and so cannot be estimated"
-    hint = f"fit the rest at each of its values, with `--set {name}=...`, and compare the AICs"
-    return diagnose(Code.BAD_CALL, None, hint, reason=reason)
 
 
 def _impossible_rows(model: Model, series: Series, data: DataFile, is_lognormal: bool) -> Iterator[Diagnostic]:
@@ -102,12 +109,14 @@ def _impossible_rows(model: Model, series: Series, data: DataFile, is_lognormal:
             yield series.fault(k, f"t = {time:g} falls between two steps of this map", data.span, "round the times")
 
 
-def _impossible_sigmas(model: Model, box: Box, own: Observed, series: Series, data: DataFile) -> Iterator[Diagnostic]:
+def _impossible_sigmas(
+    model: Model, estimated: Sequence[str], own: Observed, series: Series, data: DataFile
+) -> Iterator[Diagnostic]:
     """One that rests on an estimate is judged in the search."""
     if own.sigma is None:
         return
     names = {*symbols_in(own.sigma.formula), *needed([own.sigma.formula], model.formulas)}
-    if any(Symbol(grid.name) in names for grid in box.grids):
+    if any(Symbol(name) in names for name in estimated):
         return
     (sigmas,) = Evaluator([written_out(own.sigma.formula, model.defined)])({**parameter_values(model), **own.beside})
     for row, sigma in zip(np.flatnonzero(~np.isnan(series.values)), np.atleast_1d(sigmas), strict=False):
