@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from modelspec.version import VERSION
 
 if TYPE_CHECKING:
-    from modelspec.api.data import Fit, Risk
+    from modelspec.api.data import Fit, Posterior, Risk
     from modelspec.api.decisions import Comparison, Msy, Optimum
     from modelspec.api.dynamics import Basin, Bifurcations, Drift, Phase
     from modelspec.api.exchange import import_sbml
@@ -43,6 +43,7 @@ __all__ = [
     "Msy",
     "Optimum",
     "Phase",
+    "Posterior",
     "Risk",
     "Run",
     "Sensitivity",
@@ -62,7 +63,7 @@ _HOMES = {
     **dict.fromkeys(("Analysis", "Family", "Run", "Sweep"), "api.results"),
     **dict.fromkeys(("Basin", "Bifurcations", "Drift", "Phase"), "api.dynamics"),
     **dict.fromkeys(("Comparison", "Msy", "Optimum"), "api.decisions"),
-    **dict.fromkeys(("Fit", "Risk"), "api.data"),
+    **dict.fromkeys(("Fit", "Posterior", "Risk"), "api.data"),
     **dict.fromkeys(("Built", "build"), "builder.building"),
     **dict.fromkeys(("ComputationError", "Diagnostic", "ModelspecError", "SpecError"), "diagnostics"),
     "Sensitivity": "api.sensitivities",

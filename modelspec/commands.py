@@ -20,6 +20,7 @@ class Kind(Enum):
     NAMES = "NAME"  # names in the model
     FORMULAS = "EXPR"
     FORMULA = "FORMULA"
+    PAIR = "EXPR,EXPR"
     CONDITIONS = "CONDITION"
     CONDITION = "TEST"
     TIME = "T"  # a constant expression, of either sign
@@ -84,6 +85,21 @@ SETTINGS = (
     Option("rtol", Kind.NUMBER, "The relative tolerance of each solver step."),
     Option("atol", Kind.NUMBER, "The absolute tolerance of each solver step."),
     Option("method", Kind.TEXT, "How an ODE is integrated.", METHODS),
+)
+OBSERVATIONS = (
+    Option("data", Kind.FILE, "The observations: a CSV, TSV or xlsx file.", required=True),
+    Option("observe", Kind.OBSERVED, "A column, and the formula that predicts it.", required=True),
+)
+ABOUT_THE_DATA = (
+    Option("error", Kind.TEXT, "How observations scatter; lognormal if absent.", ("lognormal", "normal")),
+    Option(
+        "sigma",
+        Kind.SIGMAS,
+        "A column's standard deviation, of the logs if lognormal: a number, a formula of parameters, "
+        "or a column of the data. It is estimated if absent.",
+    ),
+    Option("time", Kind.TEXT, "The column of times, if neither its name nor its place shows that."),
+    Option("sheet", Kind.TEXT, "The sheet of a workbook."),
 )
 PEELS = Option("peels", Kind.WHOLE, "Estimate again with the last 1 to N times left out, and give Mohn's rho.")
 CAPTIONS = (
@@ -222,22 +238,29 @@ COMMANDS = {
             "specs/hake-assessment.yaml --data specs/hake-simulated.csv --observe index=q*B "
             "--estimate r --estimate K --estimate q",
             (
-                Option("data", Kind.FILE, "The observations: a CSV, TSV or xlsx file.", required=True),
-                Option("observe", Kind.OBSERVED, "A column, and the formula that predicts it.", required=True),
+                *OBSERVATIONS,
                 Option("estimate", Kind.RANGES, "A parameter or an initial value, and its range.", required=True),
-                Option("error", Kind.TEXT, "How observations scatter; lognormal if absent.", ("lognormal", "normal")),
-                Option(
-                    "sigma",
-                    Kind.SIGMAS,
-                    "A column's standard deviation, of the logs if lognormal: a number, a formula of parameters, "
-                    "or a column of the data. It is estimated if absent.",
-                ),
-                Option("time", Kind.TEXT, "The column of times, if neither its name nor its place shows that."),
-                Option("sheet", Kind.TEXT, "The sheet of a workbook."),
+                *ABOUT_THE_DATA,
                 PEELS,
             ),
             runs_many=True,
             writes=("SPEC", "Save the estimates as a spec that extends this one."),
+        ),
+        Command(
+            "posterior",
+            "Estimate from priors and data, with process error.",
+            "specs/hake-assessment.yaml --data specs/hake-simulated.csv --observe index=q*B --of r*K/4",
+            (
+                *OBSERVATIONS,
+                *ABOUT_THE_DATA,
+                Option("of", Kind.FORMULAS, "A formula to estimate too, read at the last observation."),
+                Option("kobe", Kind.PAIR, "The stock and the pressure on it, each over its reference: B/Bmsy,F/Fmsy."),
+                Option("draws", Kind.WHOLE, "How many effective draws to go on to; 1,000 if absent."),
+                Option("seed", Kind.WHOLE, "The same seed gives the same draws; 0 if absent."),
+                PEELS,
+            ),
+            runs_many=True,
+            writes=("SPEC", "Save a spec that extends this one, with the draws in a CSV file beside it."),
         ),
         Command(
             "risk",

@@ -25,5 +25,7 @@ BASIN_STARTS = 4_000_000
 DATA_ROWS = 50_000
 RISK_RUNS = 10_000_000
 TABLED_DRAWS = 100_000  # of one random term in one run, where they are made before it
+SAMPLED_UNKNOWNS = 1_000  # of a posterior: values with priors, and draws of random terms
+EFFECTIVE_DRAWS = 100_000
 SOBOL_RUNS = 10_000_000
 SHOWN_DIAGNOSTICS = 100

@@ -1,9 +1,12 @@
-"""What `fit` and `risk` return. Attributes have the names of the JSON keys."""
+"""What `fit`, `posterior` and `risk` return. Attributes have the names of the JSON keys."""
 
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from modelspec.api import frames
 from modelspec.api.results import Result
@@ -12,6 +15,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from modelspec.analyses.fit import Fitted
+    from modelspec.analyses.posterior import Sampled
+    from modelspec.analyses.posterior.summaries import Kobe, Summary
     from modelspec.analyses.risk import Risks
     from modelspec.analyses.risk.policies import Policy, Spread
 
@@ -44,6 +49,41 @@ class Fit(Result):
 
         assert self._spec is not None
         save_fit(self._outcome, self._spec, Path(path))
+
+
+class Posterior(Result):
+    """`draws` has those of each name in `summary`, one whole chain after another."""
+
+    _command = "posterior"
+    _outcome: "Sampled"
+
+    summary: "Mapping[str, Summary]"
+    series: Mapping[str, Any]
+    draws: Mapping[str, NDArray[np.float64]]
+    converged: bool
+    unmoved: Sequence[str]
+    kobe: "Kobe | None"
+    default_priors: Mapping[str, Mapping[str, Sequence[float]]]
+    error: str
+    seed: int
+    observations: Mapping[str, Mapping[str, Any]]
+    mohn_rho: Mapping[str, float] | None
+    peels: Sequence[Mapping[str, Any]]
+
+    def _take(self) -> None:
+        vars(self).update(self._outcome.data(), draws=self._outcome.draws)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each draw, and a column for each name in `summary`."""
+        return frames.from_blocks([self.draws])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """As a spec that extends this one, with the draws beside it. It overwrites only what `posterior` wrote."""
+        from modelspec.api.saving import save_draws
+
+        assert self._spec is not None
+        found = self._outcome
+        save_draws(found.model, found.draws, found.pasts, found.end, found.file, self._spec, Path(path))
 
 
 class Risk(Result):

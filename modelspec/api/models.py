@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, cast, overloa
 from numpy.typing import ArrayLike
 
 from modelspec.analyses.dispatch import answer
-from modelspec.api.data import Fit, Risk
+from modelspec.api.data import Fit, Posterior, Risk
 from modelspec.api.decisions import Comparison, Msy, Optimum
 from modelspec.api.dynamics import Basin, Bifurcations, Drift, Phase
 from modelspec.api.hints import python_hints
@@ -37,10 +37,8 @@ Value = float | str  # a number, or a constant formula such as "K/2"
 Grids = Mapping[str, Iterable[Value] | Mapping[str, Iterable[Value]]]
 Ranges = Mapping[str, tuple[Value, Value]]
 Typed = TypeVar("Typed", bound=Result)
-_RESULTS = {
-    kind._command: kind
-    for kind in (Run, Analysis, Sweep, Phase, Basin, Bifurcations, Drift, Msy, Optimum, Fit, Risk, Sensitivity)
-}
+_KINDS = (Run, Analysis, Sweep, Phase, Basin, Bifurcations, Drift, Msy, Optimum, Fit, Posterior, Risk, Sensitivity)
+_RESULTS = {kind._command: kind for kind in _KINDS}
 
 
 class Overrides(TypedDict, total=False):
@@ -207,6 +205,30 @@ class Model(Picklable):
         """
         own = {"data": data, "observe": observe, "estimate": estimate, "error": error, "time": time, "sheet": sheet}
         return self._typed(Fit, {**own, "sigma": sigma, "peels": peels, **options})
+
+    def posterior(
+        self,
+        *,
+        data: "str | os.PathLike[str] | DataFrame | Mapping[str, Iterable[Any]]",
+        observe: Mapping[str, str],
+        error: str | None = None,
+        sigma: Mapping[str, Value] | None = None,
+        time: str | None = None,
+        sheet: str | None = None,
+        of: Sequence[str] | str | None = None,
+        kobe: tuple[str, str] | None = None,
+        draws: int | None = None,
+        seed: int | None = None,
+        peels: int | None = None,
+        **options: Unpack[Placed],
+    ) -> Posterior:
+        """Sample each name that has a prior, and the past of each random term, given `data` as for `fit`.
+
+        The formulas in `of` and `kobe` are read at the last observation. `draws` counts effective ones.
+        """
+        given = {"data": data, "observe": observe, "error": error, "sigma": sigma, "time": time, "sheet": sheet}
+        own = {"of": of, "kobe": kobe, "draws": draws, "seed": seed, "peels": peels}
+        return self._typed(Posterior, {**given, **own, **options})
 
     def risk(
         self,

@@ -23,7 +23,7 @@ def shelf_of(spec: "Spec") -> Shelf:
     model, commands = spec.base, {request.command for request in spec.requests}
     if model.notation.dimensions:
         return Shelf.STRUCTURED
-    if model.inputs or model.random or "fit" in commands:
+    if model.inputs or model.random or commands & {"fit", "posterior"}:
         return Shelf.DATA
     if model.events:
         return Shelf.EVENTS

@@ -51,6 +51,8 @@ def click_option(option: Option) -> click.Option:
 def option_value(option: Option, given: Any) -> Any:
     if option.kind is Kind.NUMBERS:
         return None if given is None else given.split(",")
+    if option.kind is Kind.PAIR:
+        return None if given is None else _split_at_commas(given)
     if option.kind is Kind.POINTS:
         return [_named(option, _split_at_commas(text)) for text in given]
     is_named = option.kind in (Kind.VALUES, Kind.OBSERVED, Kind.SIGMAS, Kind.RANGES, Kind.GRIDS)
@@ -152,14 +154,14 @@ def _compare(command: Command, specs: Sequence[Path], options: dict[str, Any], g
     _answer(command, ask, given)
 
 
-def _saving(ask: Callable[..., Any], model: "Model", out: Path) -> Callable[..., "Result"]:
-    from modelspec.api.saving import check_fit_path
+def _saving(command: Command, ask: Callable[..., Any], model: "Model", out: Path) -> Callable[..., "Result"]:
+    from modelspec.api.saving import check_draws_path, check_fit_path
 
     def ask_and_save(**how: Any) -> Any:
         (result := ask(**how)).save(out)
         return result
 
-    check_fit_path(out, model._spec)
+    (check_fit_path if command.name == "fit" else check_draws_path)(out, model._spec)
     return ask_and_save
 
 
@@ -173,7 +175,7 @@ def analysis_command(command: Command) -> click.Command:
 
             model = load(spec, given["variant"])
             ask = partial(model._answer, command.name, options)
-            _answer(command, _saving(ask, model, given["out"]) if given.get("out") else ask, given)
+            _answer(command, _saving(command, ask, model, given["out"]) if given.get("out") else ask, given)
 
     parameters: list[click.Parameter] = [
         click.Argument(["spec"], type=Path, nargs=-1 if command.name == "compare" else 1, required=True),

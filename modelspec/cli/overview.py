@@ -7,7 +7,7 @@ _QUESTIONS = {
     "What happens over time?": ("simulate", "sweep", "drift"),
     "Where does it end up?": ("analyze", "phase", "basin", "bifurcate"),
     "How much can be taken?": ("msy", "optimize", "compare"),
-    "How sure is that?": ("fit", "risk", "sensitivity"),
+    "How sure is that?": ("fit", "posterior", "risk", "sensitivity"),
     "How do I hand it in?": ("build", "report", "export"),
 }
 

@@ -437,6 +437,30 @@ class Code(Enum):
         "the variant `{variant}` changes the value of `{name}` but not its prior, so `risk` does not use that value",
         "write `prior: null` to fix it there, or give it a `prior` of its own",
     )
+    POOR_SAMPLE = Message(
+        "W344",
+        "{subject} is poor, so its numbers cannot be trusted: {reason}",
+        "more `--draws` buy more work; or narrow the priors, or fix what the data cannot tell apart",
+        "the chains of a posterior had not converged when the budget of work ran out",
+    )
+    SEVERAL_MODES = Message(
+        "W345",
+        "the posterior of `{name}` has several modes, with {share} of it below {value}, so its median says little",
+        "look at its figure; a prior `within` a range keeps to one mode",
+    )
+    PRIOR_UNMOVED = Message(
+        "W346", "the data leave the {priors}", "what rests on such a prior is assumed, and not estimated"
+    )
+    PRIOR_STRAINED = Message(
+        "W347",
+        "the data press `{name}` against the {end} end of its prior, which holds it back",
+        "widen the prior; if it follows, the model may not suit the data",
+    )
+    RUNS_RULED_OUT = Message(
+        "W348",
+        "{share} of the draws from the priors fail, and count as impossible; in one, {reason}",
+        "if they are possible, guard the formula; if not, cut the priors off with `within`",
+    )
     NO_EXPLORER = Message(
         "W349",
         "there is no explorer, since `{name}` has {count} parameters, states and definitions, and a page takes {limit}",

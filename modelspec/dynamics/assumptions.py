@@ -24,7 +24,7 @@ def assumptions(model: Model, command: str) -> Iterator[Diagnostic]:
     if command == "risk":
         yield from _chance_triggers(model)
     yield from _events_just_before_rows(model)
-    for series in model.inputs if command != "fit" else ():
+    for series in model.inputs if command not in ("fit", "posterior") else ():
         if is_outlasted(series, model, time_span(model)[1]):
             detail = (
                 f"`{series.name}` ends at t = {series.times[-1]:g}, and keeps that last value to the end of the run"

@@ -25,6 +25,10 @@ _BESIDE_THE_NUMBER = (
     Code.RUNS_FAIL,
     Code.LUCKY_STEP,
     Code.DATA_DOUBT,
+    Code.POOR_SAMPLE,
+    Code.SEVERAL_MODES,
+    Code.PRIOR_UNMOVED,
+    Code.PRIOR_STRAINED,
 )
 _LEFT_OUT = {Code.AT_MEDIAN: "random variation", Code.AT_VALUE: "the uncertainty of the parameters"}
 _MOST_IN_A_HEADLINE = 3

@@ -32,7 +32,7 @@ from modelspec.report.totals import shown_states, summed_arrays
 from modelspec.report.unit_caveats import unit_caveats
 
 _OPENING = "Findings"
-_DECISIONS = ("msy", "optimize", "compare", "fit", "risk")
+_DECISIONS = ("msy", "optimize", "compare", "fit", "posterior", "risk")
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ _EXAMPLES = {
     Kind.NAMES: '["N"]',
     Kind.FORMULA: '"N/K"',
     Kind.FORMULAS: '["N", "N/K"]',
+    Kind.PAIR: '("B/Bmsy", "F/Fmsy")',
     Kind.CONDITION: '"N > 10"',
     Kind.CONDITIONS: '["N > 10"]',
     Kind.NUMBERS: "[0.1, 0.01]",

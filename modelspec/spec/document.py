@@ -51,7 +51,7 @@ class Document:
         """Those of its inputs, its arrays, its draws and its fits, and of the specs that it is compared with."""
         trees = (self.tree, *self.variants.values())
         named: list[Node | None] = [file for tree in trees for file in files_in(tree)]
-        named += [call.table("fit").get("data") for call in self.tree.items("analyses") if isinstance(call, Table)]
+        named += [fit.get("data") for fit in _fits_in(self.tree)]
         others = (path for rival in self.rivals.values() if isinstance(rival, Document) for path in rival.data_files)
         return list(dict.fromkeys([*(declared_path(file) for file in named if isinstance(file, Scalar)), *others]))
 
@@ -116,6 +116,12 @@ class _Extended(NamedTuple):
     observed: frozenset[str] = frozenset()
 
 
+def _fits_in(tree: Table) -> list[Table]:
+    """The options of each analysis that estimates from data."""
+    calls = (call for call in tree.items("analyses") if isinstance(call, Table))
+    return [call.table(command) for call in calls for command in ("fit", "posterior")]
+
+
 def _extended(path: Path, problems: Problems, children: tuple[Path, ...], named_at: Span | None) -> _Extended:
     source, renamed = read_source(path, problems, named_at)
     if any(path.samefile(child) for child in children):
@@ -134,7 +140,7 @@ def _extended(path: Path, problems: Problems, children: tuple[Path, ...], named_
     parent_path = path.parent / parent.text.strip().replace("\\", "/")
     inherited, sources, renamed, observed = _extended(parent_path, problems, (*children, path), parent.span)
     tree = _own_tree(parsed, source, problems, arrays_in(inherited))  # the shape of an entry depends on those
-    fits = (call.table("fit") for call in inherited.items("analyses") if isinstance(call, Table))
+    fits = _fits_in(inherited)
     formulas = (text for fit in fits for key in ("observe", "sigma") for text in as_plain(fit.table(key)).values())
     observed |= {word for text in formulas for word in re.findall(r"\w+", str(text))}
     whole = merged(inherited.without(*_NOT_INHERITED).without_nulls(), tree.without("variants"), problems)

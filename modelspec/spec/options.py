@@ -91,6 +91,11 @@ class OptionReader:
                 return tuple(map(self._column, self._by_element(scalars)))
             case Kind.FORMULAS:
                 return tuple(map(self._formula, self._by_element(scalars)))
+            case Kind.PAIR:
+                if len(scalars) not in (0, 2):
+                    owner, hint = f"`{option.name}`", "give them in order, as in `B/Bmsy, F/Fmsy`"
+                    self._problems.add(Code.WRONG_SHAPE, node.span, hint, owner=owner, expected="two formulas")
+                return tuple(map(self._formula, scalars))
             case Kind.CONDITIONS:
                 return tuple(map(self._condition, scalars))
             case Kind.OBSERVED:

@@ -106,6 +106,7 @@ def _option(option: Option) -> Shape:
         Kind.FLAG: Text(option.help, FLAG),
         Kind.NAMES: ListOf(option.help, Text("A name in the model.")),
         Kind.FORMULAS: ListOf(option.help, Formula("A formula of any names in the model.")),
+        Kind.PAIR: ListOf(option.help, Formula("A formula of any names in the model.")),
         Kind.FORMULA: Formula(option.help),
         Kind.CONDITIONS: ListOf(option.help, Formula("A condition on any names in the model.")),
         Kind.SPECS: ListOf(option.help, Text("A spec.")),

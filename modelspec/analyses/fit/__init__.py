@@ -50,16 +50,6 @@ class Fitted:
         return 2 * self.nll + 2 * (len(self.estimates) + found)
 
     def data(self) -> dict[str, Any]:
-        series = {
-            own.observed.column: {
-                "t": own.observed.times,
-                "observed": own.observed.values,
-                "fitted": own.fitted,
-                "residuals": own.residuals,
-                "sigma": own.sigmas,
-            }
-            for own in self.series
-        }
         return {
             "estimates": self.estimates,
             "intervals": self.intervals,
@@ -68,7 +58,7 @@ class Fitted:
             "aic": self.aic,
             "error": self.error,
             "undetermined": [name for name, sides in self.open_sides.items() if any(sides)],
-            "observations": series,
+            "observations": {own.observed.column: own.data() for own in self.series},
             **retrospective_data(self.retrospective),
         }
 

@@ -33,6 +33,10 @@ class FittedSeries:
         """The root mean square, where the rows differ."""
         return float(self.sigmas[0] if self.has_one_sigma else np.sqrt(np.mean(self.sigmas**2)))
 
+    def data(self) -> dict[str, Array]:
+        seen = {"t": self.observed.times, "observed": self.observed.values}
+        return {**seen, "fitted": self.fitted, "residuals": self.residuals, "sigma": self.sigmas}
+
 
 def residual_warnings(series: Sequence[FittedSeries], is_lognormal: bool) -> Iterator[Diagnostic]:
     for own in series:

@@ -9,6 +9,7 @@ import numpy as np
 from modelspec.analyses.fit import Fitted
 from modelspec.analyses.fit.likelihood import THRESHOLD
 from modelspec.analyses.fit.residuals import FittedSeries
+from modelspec.model import Model
 from modelspec.model.trees import symbols_in
 from modelspec.report import mpl, phrases
 from modelspec.report.blocks import (
@@ -123,10 +124,14 @@ def _draw(found: Fitted, own: FittedSeries, top: mpl.Axes, bottom: mpl.Axes) -> 
     top.plot(seen.times, seen.values, "o", color="black", markersize=3.5, label="observed")
     top.set_ylabel(label(f"{seen.column} = {seen.text}", 30))
     fit_to_data(top)
-    bottom.axhline(0, color=GREY, linewidth=0.9)
-    bottom.vlines(seen.times, 0, own.residuals, color=GREY, linewidth=0.8)
-    bottom.plot(seen.times, own.residuals, "o", color="black", markersize=3.5)
-    bottom.set(ylabel="log(observed/fitted)" if is_log else "observed − fitted", xlabel=time_label(found.model))
+    draw_residuals(bottom, own, is_log, found.model)
+
+
+def draw_residuals(axes: mpl.Axes, own: FittedSeries, is_log: bool, model: Model) -> None:
+    axes.axhline(0, color=GREY, linewidth=0.9)
+    axes.vlines(own.observed.times, 0, own.residuals, color=GREY, linewidth=0.8)
+    axes.plot(own.observed.times, own.residuals, "o", color="black", markersize=3.5)
+    axes.set(ylabel="log(observed/fitted)" if is_log else "observed − fitted", xlabel=time_label(model))
 
 
 def figure(found: Fitted) -> mpl.Figure:

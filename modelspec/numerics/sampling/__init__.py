@@ -1,0 +1,1 @@
+"""Drawing from a posterior whose unknowns are standard normal scores before the data are seen."""

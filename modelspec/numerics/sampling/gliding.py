@@ -1,0 +1,140 @@
+"""The dear move: Hamiltonian motion along the surface, by RATTLE steps, corrected by Metropolis's rule."""
+
+import numpy as np
+
+from modelspec.numerics.arrays import Array
+from modelspec.numerics.sampling.hopping import LONGEST_HOP, Hoppers
+from modelspec.numerics.sampling.relief import Relief, fitted_relief
+from modelspec.numerics.sampling.surface import Frames, Surface
+from modelspec.numerics.sampling.target import Target, squares
+from modelspec.numerics.sampling.tempering import CHAINS
+
+_SHORTEST = 1.6  # of a glide, in time: a quarter of a swing in a standard normal density
+_MOST_STEPS = 24
+_LEAP = 0.7  # the length aims to take the slowest parameter this part of the way to an independent value
+_ACCEPTED = 0.7  # the share of glides at which the stride aims
+_LONGEST_STRIDE = 1.0
+_CAUTIOUS, _CAUTIOUS_STRIDE = 0.1, 0.25  # this share of glides takes shorter steps, to get in and out of tight places
+_STRAYED = 4  # in the energy, whose standard deviation is about the root of half the number of unknowns
+_SAME_POINT = 0.05  # well above the error of a landing, and well below the distance to another
+
+
+class Gliders:
+    """Walkers, chain after chain. Each glide follows some `hops`, which cross gaps and jumps that it cannot."""
+
+    def __init__(self, target: Target, hoppers: Hoppers, hops: int, random: np.random.Generator) -> None:
+        self._target, self._random, self._hoppers, self._hops = target, random, hoppers, hops
+        self.stride, self.length = 0.3, _SHORTEST
+        self._relief = Relief.flat(target.size + target.observations)
+        self._met: list[tuple[Array, Array, Array]] = []  # points, their heights, and their walkers
+        misses = np.median(squares(target.misfit(hoppers.scores)[0])) / target.observations
+        self._place(hoppers.scores, 1 if hoppers.power == 1 or misses < 1 else misses**-0.5)
+        self._learn()
+
+    @property
+    def is_sharp(self) -> bool:
+        return self._surface.sharpness == 1
+
+    def regroup(self, sharpening: float) -> None:
+        """For the warm-up only."""
+        self._place(self._without_strays(), min(sharpening * self._surface.sharpness, 1))
+
+    def _place(self, scores: Array, sharpness: float) -> None:
+        if self._met and not self.is_sharp:
+            self._met = []
+        self._surface = Surface(self._target, sharpness)
+        self._frames = self._surface.frames(scores)
+        self._note(self._frames, np.arange(len(scores)))
+
+    def _note(self, frames: Frames, walkers: Array) -> None:
+        has_height = np.isfinite(frames.heights)
+        self._met.append((frames.points[has_height], frames.heights[has_height], walkers[has_height]))
+
+    def _learn(self) -> None:
+        """From the later points, since the earlier may be far from the posterior."""
+        points, heights, walkers = map(np.concatenate, zip(*self._met[len(self._met) // 3 :], strict=True))
+        if len(points):
+            self._relief = fitted_relief(points, heights, walkers, self._target.parameters, self._random)
+        self._target.work += min(len(points), 2000) * (points.shape[1] + 100) ** 2 / 8
+
+    def _without_strays(self) -> Array:
+        """On the surface all modes are about as wide, so one of far higher energy has no mass. Its walkers leave."""
+        energies, scores = np.nan_to_num(self._frames.energies, nan=np.inf), self.scores
+        is_sound = energies <= np.quantile(energies, 0.25, method="lower") + _STRAYED * np.sqrt(self._target.size + 10)
+        chains = np.arange(len(scores)) * CHAINS // len(scores)
+        for stray in np.flatnonzero(~is_sound):
+            own = is_sound & (chains == chains[stray])
+            scores[stray] = scores[self._random.choice(np.flatnonzero(own if own.any() else is_sound))]
+        return scores
+
+    @property
+    def scores(self) -> Array:
+        return self._frames.points[:, : self._target.size].copy()
+
+    @property
+    def likelihoods(self) -> Array:
+        residuals = self._frames.points[:, self._target.size :]
+        return np.asarray(-squares(residuals / self._surface.sharpness) / 2 - self._frames.log_sigmas.sum(axis=1))
+
+    def move(self, adapts: bool) -> None:
+        if self.is_sharp:
+            self._hop()
+        self._glide(adapts)
+        if adapts:
+            self._learn()
+
+    def _hop(self) -> None:
+        hoppers = self._hoppers
+        hoppers.place(self.scores, self.likelihoods)
+        hoppers.power, hoppers.stride = 1, LONGEST_HOP  # a short one would not repay its new frame
+        for _ in range(self._hops):
+            hoppers.move(adapts=False)
+        if len(moved := np.flatnonzero((hoppers.scores != self.scores).any(axis=1))):
+            self._frames.take(moved, self._surface.frames(hoppers.scores[moved]))
+
+    def _glide(self, adapts: bool) -> None:
+        random, frames, count = self._random, self._frames, len(self._frames.points)
+        strides = self.stride * random.uniform(0.7, 1.3, (count, 1))
+        strides[random.random(count) < _CAUTIOUS] *= _CAUTIOUS_STRIDE
+        momenta = frames.along(random.standard_normal(frames.points.shape))
+        before = frames.energies + squares(momenta) / 2
+        moving = np.arange(count)
+        for _ in range(min(round(random.uniform(0.7, 1.3) * self.length / self.stride), _MOST_STEPS)):
+            if len(moving):
+                went_on, frames, momenta = self._step(frames, momenta, strides[moving])
+                moving = moving[went_on]
+                if adapts:
+                    self._note(frames, moving)
+
+        gains = before[moving] - frames.energies - squares(momenta) / 2
+        accepted = -random.exponential(size=len(moving)) < gains
+        if adapts:
+            self._adapt(moving[accepted], frames.points[accepted])
+        self._frames.take(moving[accepted], frames.only(accepted))
+
+    def _adapt(self, moved: Array, ends: Array) -> None:
+        starts = self._frames.points[:, : self._target.parameters]
+        self.stride = min(self.stride * np.exp(len(moved) / len(starts) - _ACCEPTED), _LONGEST_STRIDE)
+        if len(moved) and starts.size:
+            leaps = np.square(ends[:, : starts.shape[1]] - starts[moved]).mean(axis=0) / (2 * starts.var(axis=0))
+            growth = np.clip(_LEAP / np.nan_to_num(leaps, nan=1).min(), 0.25, 4) ** 0.25
+            self.length = max(min(self.length * growth, _MOST_STEPS * self.stride), _SHORTEST)
+
+    def _step(self, frames: Frames, momenta: Array, strides: Array) -> tuple[Array, Frames, Array]:
+        """Which walkers went on, with their frames and momenta. A step counts only if it can be taken back."""
+        surface = self._surface
+        landings = surface.landed(
+            frames, frames.points + strides * frames.along(momenta + strides / 2 * self._forces(frames))
+        )
+        landed = np.flatnonzero(np.isfinite(landings).all(axis=1))
+        if not len(landed):
+            return landed, frames.only(landed), momenta[landed]
+        starts, strides = frames.points[landed], strides[landed]
+        ends = surface.frames(landings[landed, : self._target.size])
+        travels = ends.along(ends.points - starts)
+        came_back = squares(surface.landed(ends, ends.points - travels) - starts) < _SAME_POINT**2
+        momenta = travels / strides + strides / 2 * ends.along(self._forces(ends))
+        return landed[came_back], ends.only(came_back), momenta[came_back]
+
+    def _forces(self, frames: Frames) -> Array:
+        return np.asarray(-frames.points - self._relief.gradients(frames.points))
