@@ -142,7 +142,9 @@ def save_draws(
     spacing = -(-sum(map(len, columns.values())) // _MOST_CELLS)
     write_csv(text := io.StringIO(), {name: column[::spacing] for name, column in columns.items()}, with_header=True)
     write_file(table, text.getvalue().encode())
-    sections = _overlay(model, spec, out.parent, {name: float(np.median(draws)) for name, draws in own.items()})
+    sections = _overlay(
+        model, spec, out.parent, {name: float(f"{np.median(draws):.6g}") for name, draws in own.items()}
+    )
     comments = [f"{POSTERIOR_MARK}, from {data}.", "# The values here are medians. `risk` and `msy` use the draws."]
     title = f"{model.title}, estimated" + (f" as {model.variant}" if model.variant else "")
     _write_spec(out, spec, comments, title, sections | {"draws": table.name})

@@ -16,6 +16,7 @@ from modelspec.model import Model
 from modelspec.model.draws import StoredDraws
 from modelspec.model.evaluation import constant_value
 from modelspec.model.records import RandomTerm
+from modelspec.model.trees import needed
 
 if TYPE_CHECKING:
     from modelspec.dynamics.noise_tables import NoiseTables
@@ -67,11 +68,14 @@ class Chances:
 
     def points(self, runs: Array, policy: Mapping[str, Array], rows: Array | None = None) -> dict[str, Array]:
         """Of the runs with these numbers. The `policy` overrides a prior, and `rows` the choice of stored draws."""
-        plain = streams((term for term in self._plain.random if term not in self._tabled), self._seed, runs)
         if self._tables is None:
-            return {**policy, **plain}
+            return {**policy, **streams(self._plain.random, self._seed, runs)}
+        if rows is None and policy and self._sources.isdisjoint(policy):  # all policies then share the same draws
+            distinct, places = np.unique(runs, return_inverse=True)
+            return {name: own[places] for name, own in self.points(distinct, {}).items()} | dict(policy)
         rows = self.rows(runs) if rows is None else rows
         given = self.values(runs, policy, rows)
+        plain = streams((term for term in self._plain.random if term not in self._tabled), self._seed, runs)
         scores = {term.name: self._scores(term, self._tables.intervals[term.name], runs) for term in self._tabled}
         known = {name: (self._pasts[name], past) for name, past in self._pasts_of(rows).items()}
         return given | plain | self._tables.points(self._tables.values(scores, given, known))
@@ -92,6 +96,13 @@ class Chances:
         given, priors = self.values(rows, policy, rows), self._tables.priors
         of_values = (priors.law(self._plain.priors[name], given).log_density(given[name]) for name in self._stored)
         return np.asarray(sum(of_values, np.zeros(len(rows))) + self._tables.log_density(self._pasts_of(rows), given))
+
+    @cached_property
+    def _sources(self) -> set[str]:
+        """The parameters on which the priors and the tables rest."""
+        model = self._plain
+        formulas = [formula for own in (*model.priors.values(), *self._tabled) for formula in own.formulas]
+        return {symbol.name for symbol in needed(formulas, model.formulas)}
 
     @cached_property
     def _shuffled(self) -> Array:

@@ -51,7 +51,7 @@ def peel_figure(found: Retrospective, model: Model) -> mpl.Figure:
         axes.plot(found.whole.times, found.whole.stocks[name], color="black", linewidth=2, label="all the data")
         for number, peel in enumerate(found.peels):
             colour, text = (
-                stroke_of_model(number)["color"],
+                stroke_of_model(number + 1)["color"],
                 f"to {peel.times[-1]:zg}" if number < _MOST_IN_LEGEND else None,
             )
             axes.plot(

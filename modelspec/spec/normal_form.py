@@ -215,6 +215,10 @@ class _Normaliser:
             hint, meant = f"`{word}` belongs at the top level of a spec, with no indentation", None
         elif word == "max" and "min" in shape.keys:
             hint, meant = "a state has no upper bound; limit its rate with `if` or `min`", None
+        elif word == "priors" or (word in (*FAMILIES, "within") and "prior" in shape.keys):
+            hint, meant = "write a prior as in `r: {value: 1, prior: {normal: [1, 0.2], within: [0, 2]}}`", None
+        elif word.startswith("half") and "within" in shape.keys:
+            hint, meant = "for a half-normal, write `{normal: [0, sd], within: [0, inf]}`", None
         hint = hint or suggestion(word, shape.keys, or_list=True)
         self.problems.add(Code.UNKNOWN_KEY, entry.key.span, hint, key=entry.key.text, owner=owner)
         return None if meant in present else meant

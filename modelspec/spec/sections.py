@@ -127,7 +127,8 @@ class ModelReader:
     def _main(self, entry: Entry, key: str, constant: str = "") -> Expr:
         node = entry.record.get(key)
         if node is None and isinstance(entry.value, Table):
-            self._problems.add(Code.MISSING_KEY, entry.key.span, owner=f"`{entry.key.text}`", key=key)
+            hint = "add it, for the commands that do not draw from its prior" if entry.record.get("prior") else None
+            self._problems.add(Code.MISSING_KEY, entry.key.span, hint, owner=f"`{entry.key.text}`", key=key)
         return self._formula(node, entry.key.text, constant)
 
     def _parameter(self, entry: Entry) -> Parameter:

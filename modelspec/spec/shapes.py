@@ -144,13 +144,17 @@ def _by_name(help: str, each: str) -> Named:
     return Named(help, Formula(each), takes_indices=True)
 
 
+def _pair(help: str, first: str, second: str) -> ListOf:
+    return ListOf(help, _CONSTANT, (first, second), hint="write the two numbers alone, in that order, between [ ]")
+
+
 _DISTRIBUTION: dict[str, Shape] = {
-    "normal": ListOf("A normal distribution.", _CONSTANT, ("mean", "sd")),
-    "lognormal": ListOf("A lognormal distribution.", _CONSTANT, ("median", "sd of the log")),
-    "uniform": ListOf("A uniform distribution.", _CONSTANT, ("low", "high")),
-    "gamma": ListOf("A gamma distribution, whose mean is shape/rate.", _CONSTANT, ("shape", "rate")),
-    "beta": ListOf("A beta distribution, whose mean is a/(a + b).", _CONSTANT, ("a", "b")),
-    "within": ListOf("Where the distribution is cut off.", _CONSTANT, ("low", "high")),
+    "normal": _pair("A normal distribution.", "mean", "sd"),
+    "lognormal": _pair("A lognormal distribution.", "median", "sd of the log"),
+    "uniform": _pair("A uniform distribution.", "low", "high"),
+    "gamma": _pair("A gamma distribution, whose mean is shape/rate.", "shape", "rate"),
+    "beta": _pair("A beta distribution, whose mean is a/(a + b).", "a", "b"),
+    "within": _pair("Where the distribution is cut off.", "low", "high"),
 }
 _PRIOR = Record("What is known of the value before any data. `risk` and `posterior` draw from it.", _DISTRIBUTION)
 _PARAMETER = Record(

@@ -114,6 +114,8 @@ def test_a_variant_replaces_a_distribution_or_removes_it(load):
         ("[0, 10]", "[0, 10], within: [11, 12]", "E406", "no chance"),
         ("[0, 10]", "[0, 10], beta: [1, 1]", "E203", "keep one"),
         ("{uniform: [0, 10]}", "'uniform(0, 10)'", "E203", "{uniform: [0, 10]}"),
+        ("[0, 10]}", "[0, 10]}, within: [0, 1]", "E201", "write a prior as in"),
+        ("value: 5, ", "", "E202", "do not draw"),
         ("[m, 1]", "[-m, 1]", "E406", "write exp(m)"),
         ("spread: 3", "spread: 0", "E406", "no spread"),
         ("0.5", "1", "E406", "between -1 and 1"),

@@ -12,7 +12,7 @@ import numpy as np
 from sympy import Add, Expr, Rational, Symbol
 
 from modelspec import limits
-from modelspec.analyses.risk.intervals import interval_of
+from modelspec.analyses.risk.intervals import Intervals
 from modelspec.analyses.risk.policies import Policy, best_within, spread_of
 from modelspec.analyses.risk.tally import FAN_RUNS, Layout, Sample, Tally
 from modelspec.analyses.simulate import fixed_step_warnings
@@ -160,7 +160,8 @@ class _Sampler:
         self._model, self._runs, self._ever, self._execution = model, runs, ever, execution
         (self._start, self._end), self._since = time_span(model), since
         self.chances = Chances(model, seed, [ever.formula] if ever else [], _varied_values(model, points))
-        self._random, self._stored = self.chances.model, self.chances.rows(np.arange(runs)) if model.draws else None
+        self._random = self.chances.model
+        self._intervals = Intervals(model.draws, self.chances.rows(np.arange(runs if model.draws else 0)))
         if ever is not None:
             opening = (model.simulation.start or Rational(0)) if since == self._start else Rational(repr(float(since)))
             is_needed = since > self._start or any(event.when is None for event in model.events)
@@ -257,6 +258,8 @@ class _Sampler:
         if failed.total() == len(status) and is_needed:
             raise ComputationError(diagnose(Code.NO_ANSWER, what="result", reason=f"every run fails: {example}"))
         hint = "they are left out of the spreads, and the interval allows for either fate"
+        if self.chances.included.priors:
+            hint += "; if a prior gives impossible values, such as a negative sd, cut it off with `within`"
         self.warnings.append(
             diagnose(
                 Code.RUNS_FAIL,
@@ -289,7 +292,7 @@ class _Sampler:
         count, probability, interval, worst_year = int(is_ok.sum()), None, None, None
         if self._ever is not None:
             is_hit = np.isfinite(_first_times(sample))
-            interval = interval_of(is_hit, self._stored)[0], interval_of(is_hit | ~is_ok, self._stored)[1]
+            interval = self._intervals.of(is_hit)[0], self._intervals.of(is_hit | ~is_ok)[1]
             probability = int(is_hit.sum()) / count if count else None
             worst_year = int(sample.hits_by_year.max()) / count if count and self._has_years else None
         ends = dict(zip(self._columns, _runs_where(is_ok, sample.ends)[1:], strict=False))

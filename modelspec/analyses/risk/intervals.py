@@ -6,9 +6,11 @@ from statistics import NormalDist
 import numpy as np
 
 from modelspec.engine.batches import Array
+from modelspec.model.draws import StoredDraws
 
 _Z = NormalDist().inv_cdf(0.975)
 _STRETCHES = 30  # of consecutive stored draws, which are taken to be independent of each other
+_FOR_FEW_STRETCHES = (2.045 / _Z) ** 2  # Student's quantile for that many, in the place of the normal one
 
 
 def wilson(hits: float, count: float) -> tuple[float, float]:
@@ -18,21 +20,39 @@ def wilson(hits: float, count: float) -> tuple[float, float]:
     return low if hits else 0.0, 1.0 if hits == count else high
 
 
-def interval_of(is_hit: Array, rows: Array | None) -> tuple[float, float]:
-    """`rows` says which stored draw each run had, if there are any."""
-    worth = 1.0 if rows is None else 1 / _inflation(is_hit, rows)
-    return wilson(worth * int(is_hit.sum()), worth * len(is_hit))
+class Intervals:
+    """Runs that share a stored draw are worth less than as many others, and so are the neighbouring draws of a chain.
 
-
-def _inflation(is_hit: Array, rows: Array) -> float:
-    """Of the variance, since runs share draws, and the draws of a chain resemble their neighbours.
-
-    One more draw, all of whose runs differ from the usual, stands for those that the sample missed. So where no run
-    meets the condition, the bound is that for as many runs as there are draws.
+    `rows` says which of the `draws` each run has.
     """
-    chance, draws = is_hit.mean(), len(np.unique(rows))
-    by_draw = np.bincount(rows, is_hit - chance)
-    by_stretch = np.array([own.sum() for own in np.array_split(by_draw, min(_STRETCHES, len(by_draw)))])
-    squares = max(np.square(own).sum() * len(own) / max(len(own) - 1, 1) for own in (by_draw, by_stretch))
-    each = len(rows) / draws
-    return max(float((squares + each**2) / (len(rows) * chance * (1 - chance) + each)), 1.0)
+
+    def __init__(self, draws: StoredDraws | None, rows: Array) -> None:
+        self._rows = rows if draws else None
+        if draws:
+            columns = (own - own.mean() for own in (*draws.values.values(), *draws.reached.values()) if np.ptp(own))
+            alike = max(float(np.median([_by_stretch(own) / _squares(own) for own in columns] or [1])), 1)
+            self._runs_as_one = max(alike * len(rows) / draws.count, 1)
+
+    def of(self, is_hit: Array) -> tuple[float, float]:
+        worth = 1.0 if self._rows is None else 1 / self._inflation(is_hit, self._rows)
+        return wilson(worth * int(is_hit.sum()), worth * len(is_hit))
+
+    def _inflation(self, is_hit: Array, rows: Array) -> float:
+        """Of the variance. One more independent draw, whose runs all differ from the usual, stands for those missed.
+
+        So where no run meets the condition, the bound is that for as many runs as there are independent draws.
+        """
+        chance, missed = is_hit.mean(), self._runs_as_one
+        by_draw = np.bincount(rows, is_hit - chance)
+        squares = max(_squares(by_draw), _FOR_FEW_STRETCHES * _by_stretch(by_draw))
+        return max(float((squares + missed**2) / (len(rows) * chance * (1 - chance) + missed)), 1.0)
+
+
+def _squares(deviations: Array) -> float:
+    """The variance of their sum, if they are independent."""
+    return float(np.square(deviations).sum() * len(deviations) / max(len(deviations) - 1, 1))
+
+
+def _by_stretch(deviations: Array) -> float:
+    """The same, if only stretches of them are."""
+    return _squares(np.array([own.sum() for own in np.array_split(deviations, min(_STRETCHES, len(deviations)))]))

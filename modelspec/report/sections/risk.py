@@ -186,7 +186,7 @@ def _of_the_best(found: Risks, names: Names) -> Finding:
         subject=f"best within a risk of {found.accept} that {found.ever.name} since {found.since}",
         headline=headline,
         details=sentences(*details, caveats(doubts, names)),
-        weight=Weight.DECISION,
+        weight=Weight.RISK,
         section=_TITLE,
     )
 
