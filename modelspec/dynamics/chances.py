@@ -101,7 +101,8 @@ class Chances:
     def _sources(self) -> set[str]:
         """The parameters on which the priors and the tables rest."""
         model = self._plain
-        formulas = [formula for own in (*model.priors.values(), *self._tabled) for formula in own.formulas]
+        formulas = [formula for prior in model.priors.values() for formula in prior.formulas]
+        formulas += [formula for term in self._tabled for formula in term.formulas]
         return {symbol.name for symbol in needed(formulas, model.formulas)}
 
     @cached_property

@@ -98,7 +98,8 @@ def test_more_runs_cannot_make_up_for_few_draws(load, tmp_path):
     model = load(WALK + "draws: own.csv")
     for ever, hits in {"drift > 1": int((drift > 1).sum()), "drift > 9": 0}.items():
         found = model.risk(runs=20_000, ever=ever)
-        assert found.interval == approx(stats.binomtest(hits, COUNT).proportion_ci(method="wilson"), abs=0.012)
+        (low, high), alone = found.interval, stats.binomtest(hits, COUNT).proportion_ci(method="wilson")
+        assert low <= alone.low and alone.high <= high + 1e-12 and high - low < 1.5 * (alone.high - alone.low)
     assert found.includes["priors"] == ("seen", "x")
     write(tmp_path / "own.csv", "drift\n" + "\n".join(map(str, np.repeat(drift[:20], 10))))
     low, high = load(WALK + "draws: own.csv").risk(runs=2000, ever="drift > 0").interval
