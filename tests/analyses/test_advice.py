@@ -80,6 +80,14 @@ def test_each_year_counts_by_itself(load, options):
     assert found.catch_variation == approx((1 / 3) / (1 / 2), rel=0.015)
 
 
+def test_runs_of_different_lengths_have_no_yearly_figures(load):
+    found = load(YEARS.replace("1996", "T") + "parameters: {T: 1993}").risk(
+        ever="w < 0.2", vary={"T": (1991.5, 1995.5, 2)}
+    )
+    assert [own.probability for own in found.policies] == approx([1 - 0.8**2, 1 - 0.8**6], abs=0.015)
+    assert {(own.worst_year, own.catch_variation) for own in found.policies} == {(None, None)}
+
+
 def test_a_condition_that_lasts_counts_in_each_year(load):
     found = load(YEARS).risk(ever="catch_N > 0.2 and t < 1993.5", runs=500)
     assert found.worst_year == found.probability > 0.9

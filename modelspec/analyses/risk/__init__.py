@@ -21,7 +21,15 @@ from modelspec.dynamics.autonomous import time_span
 from modelspec.dynamics.chances import Chances, Included
 from modelspec.dynamics.costs import named
 from modelspec.dynamics.hindcast import misfits
-from modelspec.dynamics.watching import FIRST_TIME, LAST_YEAR, WATCH, first_times, watching_yearly, year_before
+from modelspec.dynamics.watching import (
+    FIRST_TIME,
+    LAST_YEAR,
+    WATCH,
+    first_times,
+    watching,
+    watching_yearly,
+    year_before,
+)
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.cautions import counted_warning
 from modelspec.engine.ensemble import Execution, Marks, run_ensemble
@@ -29,6 +37,7 @@ from modelspec.model import Assignment, Grid, Model
 from modelspec.model.arrays import array_name, by_array
 from modelspec.model.evaluation import constant_value, initial_values, parameter_values
 from modelspec.model.records import grid_points
+from modelspec.model.trees import needed
 from modelspec.processes import core_count
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -160,13 +169,7 @@ class _Sampler:
         self._model, self._runs, self._ever, self._execution = model, runs, ever, execution
         (self._start, self._end), self._since = time_span(model), since
         self.chances = Chances(model, seed, [ever.formula] if ever else [], _varied_values(model, points))
-        self._random = self.chances.model
         self._intervals = Intervals(model.draws, self.chances.rows(np.arange(runs if model.draws else 0)))
-        if ever is not None:
-            opening = (model.simulation.start or Rational(0)) if since == self._start else Rational(repr(float(since)))
-            is_needed = since > self._start or any(event.when is None for event in model.events)
-            by_steps = model.kind == "map" or (model.simulation.method != "auto" and self._unit() >= 1)
-            self._random = watching_yearly(self._random, ever.formula, opening if is_needed else None, since, by_steps)
         self._columns, self._catches = [c.name for c in model.columns], [s.catch_name for s in model.harvested]
         stocks = (*(s.name for s in model.states), *(s.yield_name for s in model.harvested), *self._catches)
         self._arrays = {name: members for name, members in by_array(stocks).items() if members != [name]}
@@ -210,26 +213,42 @@ class _Sampler:
         inside = self._start + spacing * np.arange(math.ceil(span / spacing - _ROUNDING))
         return np.unique([*inside[np.abs(inside - self._since) > _ROUNDING * span], self._since, self._end])
 
-    @property
-    def _has_years(self) -> bool:
-        return self._end - self._since <= _MOST_YEARS
+    def _has_years(self, varied: Iterable[str]) -> bool:
+        """Not if they are too many, or differ between the policies."""
+        model = self._model
+        ends = [end for end in (model.simulation.start, model.simulation.end) if end is not None]
+        is_moved = not set(map(Symbol, varied)).isdisjoint(needed(ends, model.formulas))
+        return self._end - self._since <= _MOST_YEARS and not is_moved
+
+    def _watching(self, condition: Expr, is_yearly: bool) -> Model:
+        model, since = self._model, self._since
+        opening = (model.simulation.start or Rational(0)) if since == self._start else Rational(repr(float(since)))
+        opening = opening if since > self._start or any(event.when is None for event in model.events) else None
+        if not is_yearly:
+            return watching(self.chances.model, condition, opening)
+        by_steps = model.kind == "map" or (model.simulation.method != "auto" and self._unit() >= 1)
+        return watching_yearly(self.chances.model, condition, opening, since, by_steps)
 
     def _years(self) -> Array:
-        """The times at which each unit of time begins; only the first, if they are too many."""
-        count = math.floor(self._end - self._since + _ROUNDING) if self._has_years else 0
+        """The times at which each unit of time begins."""
+        count = math.floor(self._end - self._since + _ROUNDING)
         return np.asarray(np.minimum(self._since + np.arange(count + 1), self._end))
 
     def policies(self, points: Sequence[Mapping[str, float]], with_fan: bool) -> Iterator[Policy]:
         drawn, fan_times = (self._fan_columns(), self._fan_times()) if with_fan else ([], np.empty(0))
-        times = np.union1d(fan_times, years := self._years())
+        is_yearly = self._has_years(points[0])
+        years = self._years() if is_yearly else np.array([self._since])
+        times, model = np.union1d(fan_times, years), self.chances.model
         marked = [*map(self._formula, drawn), Add(*map(Symbol, self._catches))]
         measures = [Symbol("t"), *map(Symbol, self._columns)]
         if self._ever is not None:
-            marked, measures = [*marked, year_before(self._since)], [*measures, FIRST_TIME, LAST_YEAR]
+            model, measures = self._watching(self._ever.formula, is_yearly), [*measures, FIRST_TIME]
+        if self._ever is not None and is_yearly:
+            marked, measures = [*marked, year_before(self._since)], [*measures, LAST_YEAR]
         layout = Layout(len(measures), len(drawn), len(times), times.searchsorted(fan_times), times.searchsorted(years))
         tally, marks = Tally(self._runs, layout), Marks(tuple(times.tolist()), tuple(marked))
         count, points_at = self._runs * len(points), partial(self._members, points)
-        for finished in run_ensemble(self._random, count, points_at, measures, self._execution, marks):
+        for finished in run_ensemble(model, count, points_at, measures, self._execution, marks):
             for sample in tally.add(finished):
                 self._check(points[sample.number], sample.status, sample.failure, with_fan)
                 if with_fan:
@@ -282,7 +301,7 @@ class _Sampler:
         whole = {name: _whole_runs(own) for name, own in paths.items()}
         samples = {name: own[:, :_SAMPLES].T.copy() for name, own in whole.items() if own.size}
         quantiles = {name: _bands(whole[name], self._execution.jobs or core_count()) for name in samples}
-        held = np.sort(_first_times(sample)[sample.status == Status.OK]) if self._ever else None
+        held = np.sort(self._first_times(sample)[sample.status == Status.OK]) if self._ever else None
         risk = None if held is None else np.searchsorted(held, times + 1e-12 * np.abs(times), "right") / len(held)
         self.fan = Fan(times, quantiles, samples, risk)
         self.catch_rates = self._rates(sample)[:FAN_RUNS]
@@ -291,10 +310,10 @@ class _Sampler:
         is_ok = sample.status == Status.OK
         count, probability, interval, worst_year = int(is_ok.sum()), None, None, None
         if self._ever is not None:
-            is_hit = np.isfinite(_first_times(sample))
+            is_hit = np.isfinite(self._first_times(sample))
             interval = self._intervals.of(is_hit)[0], self._intervals.of(is_hit | ~is_ok)[1]
             probability = int(is_hit.sum()) / count if count else None
-            worst_year = int(sample.hits_by_year.max()) / count if count and self._has_years else None
+            worst_year = int(sample.hits_by_year.max()) / count if count and sample.hits_by_year is not None else None
         ends = dict(zip(self._columns, _runs_where(is_ok, sample.ends)[1:], strict=False))
         ends |= {array: np.sum([ends[name] for name in members], axis=0) for array, members in self._arrays.items()}
         final = {name: spread_of(row) for name, row in ends.items()}
@@ -303,10 +322,9 @@ class _Sampler:
         variation = change / catch if catch > 0 and math.isfinite(change) else None
         return Policy(at, probability, interval, final, rate, worst_year, variation)
 
-
-def _first_times(sample: Sample) -> Array:
-    """At which the condition held. They are not finite where it never did, or the run failed."""
-    return first_times(sample.ends[-2])
+    def _first_times(self, sample: Sample) -> Array:
+        """At which the condition held. They are not finite where it never did, or the run failed."""
+        return first_times(sample.ends[1 + len(self._columns)])
 
 
 def _varied_values(model: Model, points: Sequence[Mapping[str, float]]) -> dict[str, Array]:

@@ -21,16 +21,16 @@ class Sample:
     earlier_catch: Array  # before that time
     yearly_catch: Array  # the mean over the whole years
     catch_change: Array  # the mean absolute change from one of those to the next
-    hits_by_year: Array  # the runs in which the condition held, with the part of a year that is left at the end
+    hits_by_year: Array | None  # the runs in which the condition held; the last year is what is left at the end
     status: Array
     failure: str  # why the first one that failed did
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The marks hold `drawn` values for the fan, the catch, and lastly the year before in which the condition held.
+    """The marks hold `drawn` values for the fan, and then the catch.
 
-    If there is a condition, the last measure is the last year in which it held.
+    If a condition is watched by the year, `year_before` follows those, and the last measure is LAST_YEAR.
     """
 
     measures: int
@@ -91,7 +91,7 @@ class Tally:
         status, *self._status = np.split(np.concatenate(self._status), [self._runs])
         earlier, yearly, change = rows[-3:]
         failure = self._failures.get(number, "")
-        return Sample(number, rows[:-3], earlier, yearly, change, self._hits[number], status, failure)
+        return Sample(number, rows[:-3], earlier, yearly, change, self._hits.get(number), status, failure)
 
 
 def _mean(by_year: Array) -> Array:
