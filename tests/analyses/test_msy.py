@@ -320,3 +320,12 @@ def test_a_stock_that_is_lost_is_no_negative_zero(load, r):
     found = model.msy(over={"E": (0, 0.9)}, of="yield_N - 100*M")
     assert (found.at["E"], str(found.state["M"])) == (approx(r), "0.0")
     assert "in the long run the stock is 0, against" in found.warnings[0].message
+
+
+def test_the_pulse_that_empties_a_stock_is_no_sustained_yield(load):
+    """The most that a logistic stock regrows between pulses is K*tanh(r/4)."""
+    model = load(
+        "parameters: {r: 0.3, K: 260, F: 0}\nstates: {B: K}\nequations: {B: r*B*(1 - B/K)}\n"
+        "events: {p: {every: 1, harvest: {B: F}}}\nsimulation: {end: 33}"
+    )
+    assert model.msy(over={"F": (0, 60)}).value == approx(260 * math.tanh(0.3 / 4), rel=1e-6)

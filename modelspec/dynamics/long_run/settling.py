@@ -235,7 +235,10 @@ def _with_seasons_told(windows: Windows, controls: Controls, runs: _Progress, st
     again = windows.run(here, own.end, own.time, windows.period(here), tapered=False, steps=steps)
     repeated = _judged(windows, replace(own, mean=again.mean, spread=again.spread, value=again.value), own.end, again)
     is_back = verdicts.has_repeated(own.end, again.end)
-    is_back[:size] |= verdicts.is_gone(Averages(again.mean, again.spread), own.states, again.end[:size], own.scale)
+    is_gone = verdicts.is_gone(Averages(again.mean, again.spread), own.states, again.end[:size], own.scale)
+    is_back[:size] |= is_gone & (
+        np.abs(own.states) < GONE * own.scale
+    )  # not if this period's pulse took the last of it
     is_exact = is_back.all(axis=0) & (own.kind == UNSETTLED) & repeated.is_settled
     runs = runs.updated(members[is_exact], repeated.only(is_exact))
     has_returned = verdicts.has_returned(own.states, again.end[:size], own.scale)[~windows.regime.is_tally].all(axis=0)
