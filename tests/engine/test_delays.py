@@ -120,6 +120,17 @@ def test_limits_are_taken_in_the_past(load):
     assert final(run, "fox", "saturated") == approx([math.log(2), 2 - 1 / math.e])
 
 
+@pytest.mark.parametrize("growth", ["N*log(5/delay(N, 1))", "N*(log(5) - log(delay(N, 1)))", "N*(log(5) - log(N))"])
+def test_a_state_may_read_the_yield_of_a_lost_stock_whose_rate_is_a_limit(load, growth):
+    run = load(f"""
+        states: {{N: 4, landed: 0}}
+        equations: {{N: "{growth}", landed: yield_N}}
+        harvest: {{N: 3}}
+        simulation: {{end: 10}}
+    """).simulate()
+    assert final(run, "N", "landed") == approx([0, final(run, "catch_N")])
+
+
 def test_a_narrow_peak_in_the_past_is_not_stepped_over(load):
     """An epidemic passes through in a moment, long before the lag reads it."""
     run = load("""

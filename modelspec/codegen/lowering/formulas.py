@@ -121,12 +121,16 @@ class Formulas:
         # The limit of x*log(K/x) at zero is taken here, since a Fox stock that is fished out meets it at every stage.
         for logarithm in (factor for factor in factors if isinstance(factor, sympy.log)):
             parts = [f.base if is_reciprocal(f) else f for f in sympy.Mul.make_args(logarithm.args[0])]
-            for x in (x for x in parts if x.is_Symbol and x in factors):
-                is_gone = self(x) <= 0 if x in self._stopped_at_zero else self(x).equals(0)
-                checks = [self(f).is_finite() for f in factors if f != logarithm]
+            pairs = [(f, x) for x in parts for f in factors if _name_in(x).is_Symbol and _name_in(f) == _name_in(x)]
+            for outer, x in pairs:
+                checks = [self._is_gone(own) for own in dict.fromkeys((outer, x))]
+                checks += [self(f).is_finite() for f in factors if f != logarithm]
                 checks += [(self(f) > 0) & self(f).is_finite() for f in parts if f != x]
-                product = reduce(Term.__and__, checks, is_gone).choose(0, product)
+                product = reduce(Term.__and__, checks).choose(0, product)
         return product
+
+    def _is_gone(self, x: Expr) -> Term:
+        return self(x) <= 0 if x in self._stopped_at_zero else self(x).equals(0)
 
     def _power(self, base: Term, exponent: Expr) -> Term:
         if exponent is S.Half:
@@ -237,6 +241,11 @@ class Formulas:
         return ((a <= b if isinstance(node, op.Least) else a >= b) | a.differs(a)).choose(a, b)
 
 
+def _name_in(node: Expr) -> Expr:
+    """N for an earlier value of N, and otherwise the node itself."""
+    return node.args[0] if isinstance(node, op.Past) else node
+
+
 def _sign(x: Term) -> Term:
     return (x > 0).choose(1, (x < 0).choose(-1, abs(x)))
 
@@ -255,9 +264,10 @@ class Frozen(Formulas):
         if self._places.switch_of(node) is None:
             return super()._kink(node, a, b)
         side = self.mode(node)
-        if isinstance(node, op.Magnitude):
-            return side * a
-        return (side <= 0 if isinstance(node, op.Least) else side >= 0).choose(a, b) + 0 * side  # passes a NaN on
+        is_first = side <= 0 if isinstance(node, op.Least) else side >= 0
+        frozen = side * a if isinstance(node, op.Magnitude) else is_first.choose(a, b)
+        # A level that is 0/0 has no side. The way to its limit must still give values.
+        return side.differs(side).choose(super()._kink(node, a, b), frozen)
 
 
 class Overridable(Formulas):
