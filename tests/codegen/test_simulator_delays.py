@@ -282,3 +282,7 @@ def random_models(draw):
 @given(random_models())
 def test_random_models(text):
     assert_agree(text)
+
+
+def test_a_fox_stock_with_a_lag_may_be_fished_out():
+    assert_agree("states: {N: 4}\nequations: {N: 'N*log(5/delay(N, 1))'}\nharvest: {N: 3}\nsimulation: {end: 6}")

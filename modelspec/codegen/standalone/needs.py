@@ -15,7 +15,7 @@ from modelspec.codegen.switch_table import SwitchTable, table_for
 from modelspec.model import TIME, Model
 from modelspec.model import operators as op
 from modelspec.model.arrays import Element
-from modelspec.model.delays import delays_in
+from modelspec.model.delays import at_rest, delays_in
 from modelspec.model.trees import as_written, dependents, is_reciprocal, needed, nodes, symbols_in
 from modelspec.symbolic.calculus import interior_meanings
 
@@ -117,7 +117,7 @@ def with_xlogy(product: Expr) -> Expr:
     """x*log(K/x) as xlogy(x, K/x), which is 0 at x = 0. A Fox stock that is fished out is there for good."""
     factors = list(product.args)
     for logarithm in (factor for factor in product.args if isinstance(factor, sympy.log)):
-        inside = (part.base if is_reciprocal(part) else part for part in Mul.make_args(logarithm.args[0]))
+        inside = (at_rest(part.base if is_reciprocal(part) else part) for part in Mul.make_args(logarithm.args[0]))
         if (
             x := next((part for part in inside if isinstance(part, Symbol | Element) and part in factors), None)
         ) is not None:
