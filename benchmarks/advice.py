@@ -10,7 +10,8 @@ HAKE, DATA = ROOT / "specs/hake-assessment.yaml", ROOT / "specs/hake-simulated.c
 AS_AN_ODE = f"""
 extends: {HAKE.as_posix()}
 kind: ode
-equations: {{B: surplus + B*(0 if t < 2025 else luck)}}
+draws: null
+equations: {{B: surplus + B*(luck - 1)}}
 variants:
   threshold: {{definitions: {{policy: 2*F*B if B > 0.4*K else 0}}}}
 """
@@ -32,8 +33,8 @@ def main():
         jobs = {
             "`fit` of four values to 25 years, with intervals: a map": ("fit", HAKE, *FIT),
             "the same, as an ODE": ("fit", ode, *FIT),
-            "`risk`, 20,000 runs of 75 years: a map": ("risk", HAKE, *RISK),
-            "the same, as an ODE ": ("risk", ode, *RISK),
+            "`risk`, 20,000 runs of 55 years, with stored draws: a map": ("risk", HAKE, *RISK),
+            "the same, as an ODE and from the priors": ("risk", ode, *RISK),
             "the same, sliding along a threshold": ("risk", ode, *RISK, "--variant", "threshold"),
             "`msy` of an effort": ("msy", ROOT / "specs/cod-effort.yaml", "--over", "E=0:1"),
             "`msy` of a pulse": ("msy", ROOT / "specs/pulse-harvest.yaml", "--over", "f=0:1"),
@@ -42,7 +43,7 @@ def main():
                 *("--maximize", "catch_V", "--over", "f=0:1"),
             ),
         }
-        print_table(("Whole process", "Seconds"), [(name.strip(), seconds(*job)) for name, job in jobs.items()])
+        print_table(("Whole process", "Seconds"), [(name, seconds(*job)) for name, job in jobs.items()])
 
 
 if __name__ == "__main__":

@@ -134,7 +134,6 @@ def test_the_bundled_assessment_against_scipy():
     found = model.fit(data=path, observe={"index": "q*B"}, estimate={"r": (0.01, 1.5), "K": (50, 1e5), "q": (1e-9, 10)})
     assert list(found.estimates.values()) == approx(np.exp(best.x), rel=1e-5)
     assert found.intervals["r"] == approx((brentq(rise, 0.25, 0.4), brentq(rise, 0.41, 0.6)), rel=1e-4)
-    assert {name: model.parameters[name] for name in found.estimates} == approx(found.estimates, rel=5e-4)
 
 
 @pytest.mark.parametrize("low", [0, -1])

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy import stats
-from support import bundled, codes, failure, load_text
+from support import ROOT, bundled, codes, failure, load_text
 from sympy import Symbol
 
 import modelspec
@@ -148,11 +148,14 @@ def test_mistakes(load, old, new, words):
 
 def test_the_bundled_quota_against_numpy():
     found = bundled("hake-assessment", "quota").risk(since=2025, ever="B < 0.2*K")
-    stock, least = np.full(40_000, bundled("hake-assessment").simulate(end=2025)["B"][-1]), np.inf
-    for luck in np.random.default_rng(0).normal(0, 0.1, (50, 40_000)):
-        stock = np.maximum((stock + 0.4035 * stock * (1 - stock / 1015)) * np.exp(luck) - 0.4035 * 1015 / 4, 0)
-        least = np.minimum(least, stock)
-    assert found.probability == approx((least < 203).mean(), abs=0.015)
+    table = np.genfromtxt(ROOT / "specs/hake-draws.csv", delimiter=",", skip_header=1, usecols=range(29))
+    r, capacity, _, sd, *past = np.tile(table, (30, 1)).T
+    landings = np.genfromtxt(ROOT / "specs/hake-simulated.csv", delimiter=",", skip_header=3)[:, 1]
+    future = np.random.default_rng(0).normal(1, sd, (30, len(sd)))
+    stocks = [capacity]
+    for luck, catch in zip([*past, *future], [*landings, *[90] * 30], strict=True):
+        stocks.append(np.maximum((stocks[-1] + r * stocks[-1] * (1 - stocks[-1] / capacity)) * luck - catch, 0))
+    assert found.probability == approx((np.min(stocks[25:], axis=0) < 0.2 * capacity).mean(), abs=0.015)
 
 
 def test_a_noise_that_its_bound_cuts_off(load):

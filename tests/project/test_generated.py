@@ -25,6 +25,7 @@ RELATIVE_NOISE = 1e-7
 NOISE_OF_DIFFERENCES = {"residuals": RELATIVE_NOISE, "changes": RELATIVE_NOISE, "drift": 1e-8}
 NOISE_OF_DIFFERENCES |= {"elasticities": 1e-5}  # as the docs promise
 NOISE_OF_ZERO = 1e-15
+SAMPLED_FINDING = re.compile("These are medians|the chance that the stock is overfished")
 DECIMAL = re.compile(r"(\d+\.\d+(?:e-?\d+)?)")
 
 
@@ -51,9 +52,21 @@ def agree(place, fresh, committed):
     return fresh == committed
 
 
+def without_samples(data):
+    """Another last digit sends a Markov chain another way. Returns the rest, and the summaries of the samples."""
+    sampled = [own.pop("result")["summary"] for own in data["analyses"] if own["command"] == "posterior"]
+    data["findings"] = [own for own in data["findings"] if not (sampled and SAMPLED_FINDING.search(own))]
+    return leaves(data), [own for summary in sampled for own in summary.values()]
+
+
 def assert_as_committed(new):
     old = ROOT / "generated" / new.name
-    fresh, committed = (leaves(json.loads((folder / "analysis.json").read_bytes())) for folder in (new, old))
+    (fresh, new_sample), (committed, old_sample) = (
+        without_samples(json.loads((folder / "analysis.json").read_bytes())) for folder in (new, old)
+    )
+    for ours, theirs in zip(new_sample, old_sample, strict=True):
+        # Five standard errors of the difference of two medians, each from 1,000 effective draws.
+        assert ours["q50"] == pytest.approx(theirs["q50"], abs=0.072 * (theirs["q975"] - theirs["q025"]))
     assert fresh.keys() == committed.keys()
     assert {at: (fresh[at], value) for at, value in committed.items() if not agree(at, fresh[at], value)} == {}
     assert (new / "simulator.py").read_text(encoding="utf-8") == (old / "simulator.py").read_text(encoding="utf-8")

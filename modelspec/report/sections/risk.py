@@ -143,12 +143,16 @@ def _of_its_own(found: Risks, names: Names) -> Finding:
             _in_the_worst_year(own, found) if own.worst_year != own.probability else "",
             catch,
             _outputs_at_the_end(found, names),
-            what_is_included(found.includes, found.model) if found.model.priors or found.model.draws else "",
+            _included(found),
             caveats((*others, *assumptions(found.model, "risk")), names),
         ),
-        weight=Weight.RISK,
+        weight=Weight.RISK if found.accept is None else Weight.EVIDENCE,
         section=_TITLE,
     )
+
+
+def _included(found: Risks) -> Phrase:
+    return what_is_included(found.includes, found.model) if found.model.priors or found.model.draws else ""
 
 
 def _in_the_worst_year(policy: Policy, found: Risks) -> str:
@@ -159,23 +163,18 @@ def _in_the_worst_year(policy: Policy, found: Risks) -> str:
 def _of_the_best(found: Risks, names: Names) -> Finding:
     assert found.ever is not None and found.accept is not None
     best, condition = found.best, names.condition(found.ever.formula, "is", "are")
-    within = line("the chance that ", condition, f" at {phrases.percent(found.accept)} or less")
+    within = f"within a risk of {phrases.percent(found.accept)}"
+    when = line(" at some time from ", phrases.moment(found.since), " to ", phrases.number(found.fan.times[-1]))
     details: list[Phrase] = []
     if best is None or best.catch_rate is None or best.interval is None:
-        headline = line("No policy that was tried keeps ", within, ".")
+        headline = line(f"No policy that was tried is {within} that ", condition, when, ".")
     else:
         catch = phrases.amount(best.catch_rate.mean, _catch_unit(found), 3)
-        headline = line(
-            "The largest mean catch that keeps ", within, " is ", catch, ", at ", names.settings(best.at), "."
-        )
+        headline = line(f"The largest mean catch {within} is ", catch, ", at ", names.settings(best.at), ".")
+        doubt = ", so the sample leaves open whether it is within the limit" if best.interval[1] > found.accept else ""
         unit = found.model.simulation.one_time_unit(found.model.kind)
         details = [
-            f"That chance is then {_chance(best)}"
-            + (
-                ", so the sample leaves open whether it is within the limit."
-                if best.interval[1] > found.accept
-                else "."
-            ),
+            line("The chance that ", condition, when, f" is then {_chance(best)}{doubt}."),
             _in_the_worst_year(best, found) if best.worst_year != best.probability else "",
             f"The catch changes by {_percent(best.catch_variation)} from one {unit} to the next, on average."
             if (best.catch_variation or 0) > _STEADY
@@ -185,7 +184,7 @@ def _of_the_best(found: Risks, names: Names) -> Finding:
     return Finding(
         subject=f"best within a risk of {found.accept} that {found.ever.name} since {found.since}",
         headline=headline,
-        details=sentences(*details, caveats(doubts, names)),
+        details=sentences(*details, _included(found), caveats(doubts, names)),
         weight=Weight.RISK,
         section=_TITLE,
     )
