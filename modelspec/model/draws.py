@@ -1,7 +1,9 @@
 """Joint draws that were stored in a file, and the names of its columns."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +33,19 @@ class StoredDraws:
     end: float | None = None  # the time of the last observation
     reached: Mapping[str, Array] = field(default_factory=dict)  # some states, at that time
     log_prior: Array | None = None  # the density of the values and the pasts
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, StoredDraws) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    @cached_property
+    def _digest(self) -> bytes:
+        """A model is compared each time that its program is looked up."""
+        columns = self.columns()
+        numbers = np.array(list(columns.values())).tobytes()
+        return hashlib.sha256(repr((self.file, *columns)).encode() + numbers).digest()
 
     @property
     def count(self) -> int:
