@@ -108,8 +108,9 @@ class NoiseTables:
         return table
 
     def _law(self, term: RandomTerm, given: Mapping[str, Any]) -> Law:
-        numbers = self.priors.constants(term.distribution.formulas, given)
-        return Law(term.distribution.family, *(np.reshape(number, (-1, 1)) for number in numbers))
+        if (law := self.priors.law(term.distribution, given)).is_single:
+            return law
+        return Law(law.family, *(np.reshape(number, (-1, 1)) for number in (law.first, law.second, law.low, law.high)))
 
     def _correlation(self, term: RandomTerm, given: Mapping[str, Any]) -> Array:
         """As a column. One that is impossible is NaN, so that its run fails."""

@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from modelspec.model.score_tables import ScoreTable
+
 Array = NDArray[np.float64]
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _ABOVE_ZERO, _BELOW_ONE = float(np.finfo(float).tiny), math.nextafter(1, 0)  # so that rounding leaves the support open
@@ -103,8 +105,10 @@ class Law:
         with np.errstate(all="ignore"):
             if self._family.value_at and not self._is_cut:
                 found = self._family.value_at(self.first, self.second, score)
+            elif self.is_single and np.ndim(score):
+                found = self._table(np.asarray(score, dtype=float))
             else:
-                found = np.clip(self._by_nearer_tail(np.asarray(score, dtype=float)), *self._ends)
+                found = self._by_nearer_tail(np.asarray(score, dtype=float))
             return np.where(self.is_valid, found, np.nan)
 
     def score(self, value: Any) -> Array:
@@ -132,6 +136,15 @@ class Law:
         """Whether its numbers are possible, and leave some chance between its ends."""
         are_finite = np.isfinite(self.first) & np.isfinite(self.second)
         return are_finite & self._family.is_valid(self.first, self.second) & np.isfinite(self._log_mass)
+
+    @cached_property
+    def is_single(self) -> bool:
+        """Whether it is the same for every member."""
+        return not any(map(np.ndim, (self.first, self.second, self.low, self.high)))
+
+    @cached_property
+    def _table(self) -> ScoreTable:
+        return ScoreTable(self._by_nearer_tail, self.log_density)
 
     @property
     def _family(self) -> _Family:
@@ -180,7 +193,7 @@ class Law:
         found, is_low = np.empty(below.shape), below < above
         found[is_low] = self._family.with_below(first[is_low], second[is_low], below[is_low])
         found[~is_low] = self._family.with_above(first[~is_low], second[~is_low], above[~is_low])
-        return found
+        return np.asarray(np.clip(found, *self._ends))
 
 
 def _log_between(below_left: Any, above_left: Any, below_right: Any, above_right: Any) -> Any:

@@ -24,6 +24,7 @@ class Priors:
         in_order = needed(map(Symbol, self.names), model.drawn_from)
         self._in_order = [symbol.name for symbol in in_order if symbol.name in model.priors]
         self._prepared: dict[tuple[tuple[Expr, ...], frozenset[str]], tuple[Evaluator, list[Symbol]]] = {}
+        self._single_laws: dict[tuple[Distribution, frozenset[str]], Law] = {}
 
     def values(self, scores: Mapping[str, Any], given: Mapping[str, Any] | None = None) -> dict[str, Array]:
         """Of each name with a prior, in the order of `names`. One that is `given` needs no score."""
@@ -43,7 +44,12 @@ class Priors:
 
     def law(self, distribution: Distribution, given: Mapping[str, Any]) -> Law:
         """Of a prior or a random term, for each member."""
-        return Law(distribution.family, *self.constants(distribution.formulas, given))
+        if known := self._single_laws.get(key := (distribution, frozenset(given))):
+            return known
+        law = Law(distribution.family, *self.constants(distribution.formulas, given))
+        if not any(x.name in given for x in self._prepared[distribution.formulas, key[1]][1]):
+            self._single_laws[key] = law  # which keeps its table
+        return law
 
     def constants(self, formulas: Sequence[Expr], given: Mapping[str, Any]) -> list[Any]:
         """The values of constant formulas. One that rests on nothing `given` is a single number."""

@@ -17,7 +17,7 @@ AGREED = 1.01  # an R-hat
 # In more dimensions, or with noise among the unknowns, hops were seen to agree on a part of the posterior only.
 _MOST_FOR_HOPS = 10
 _HOPPERS = 256
-_FEWEST_GLIDERS, _MOST_GLIDERS = 16, 64
+_FEWEST_GLIDERS, _MOST_GLIDERS = 16, 128
 _DEAR = 1e7  # work for a draw, at which the overhead of a call no longer counts, and fewer walkers warm up sooner
 _SETTLED = 1.5  # effective draws for each walker in one window, which end the warm-up
 _FORGETTING = 4  # effective draws for each walker, at the least: with fewer, one that is stuck would not show
@@ -27,7 +27,7 @@ _KEPT_FOR_EACH = 12  # draws in memory, at most, for each effective one that is 
 _SHARPENING = 1.4  # from one glide to the next
 _FOR_TEMPERING = 0.15  # of the budget, at most
 _FOR_HOPS = 0.25  # of what glides would cost: the work for which hops alone are tried first
-_AMONG_GLIDES, _MOST_AMONG_GLIDES = 0.05, 50  # likewise, for the hops between two glides; and their number
+_AMONG_GLIDES, _MOST_AMONG_GLIDES = 0.02, 50  # likewise, for the hops between two glides; and their number
 _HOPELESS = 4  # budgets: if glides would cost more, hops have it all
 
 

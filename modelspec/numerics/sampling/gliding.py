@@ -98,13 +98,8 @@ class Gliders:
         strides[random.random(count) < _CAUTIOUS] *= _CAUTIOUS_STRIDE
         momenta = frames.along(random.standard_normal(frames.points.shape))
         before = frames.energies + squares(momenta) / 2
-        moving = np.arange(count)
-        for _ in range(min(round(random.uniform(0.7, 1.3) * self.length / self.stride), _MOST_STEPS)):
-            if len(moving):
-                went_on, frames, momenta = self._step(frames, momenta, strides[moving])
-                moving = moving[went_on]
-                if adapts:
-                    self._note(frames, moving)
+        steps = min(round(random.uniform(0.7, 1.3) * self.length / self.stride), _MOST_STEPS)
+        moving, frames, momenta = self._travel(frames, momenta, strides, steps, adapts)
 
         gains = before[moving] - frames.energies - squares(momenta) / 2
         accepted = -random.exponential(size=len(moving)) < gains
@@ -120,21 +115,31 @@ class Gliders:
             growth = np.clip(_LEAP / np.nan_to_num(leaps, nan=1).min(), 0.25, 4) ** 0.25
             self.length = max(min(self.length * growth, _MOST_STEPS * self.stride), _SHORTEST)
 
-    def _step(self, frames: Frames, momenta: Array, strides: Array) -> tuple[Array, Frames, Array]:
-        """Which walkers went on, with their frames and momenta. A step counts only if it can be taken back."""
-        surface = self._surface
-        landings = surface.landed(
-            frames, frames.points + strides * frames.along(momenta + strides / 2 * self._forces(frames))
-        )
-        landed = np.flatnonzero(np.isfinite(landings).all(axis=1))
-        if not len(landed):
-            return landed, frames.only(landed), momenta[landed]
-        starts, strides = frames.points[landed], strides[landed]
-        ends = surface.frames(landings[landed, : self._target.size])
-        travels = ends.along(ends.points - starts)
-        came_back = squares(surface.landed(ends, ends.points - travels) - starts) < _SAME_POINT**2
-        momenta = travels / strides + strides / 2 * ends.along(self._forces(ends))
-        return landed[came_back], ends.only(came_back), momenta[came_back]
+    def _travel(
+        self, frames: Frames, momenta: Array, strides: Array, steps: int, notes: bool
+    ) -> tuple[Array, Frames, Array]:
+        """The walkers that took all the steps, with their last frames and momenta.
+
+        A step counts only if it can be taken back. That is tried together with the next, which starts from its frame.
+        """
+        surface, moving = self._surface, np.arange(len(momenta))
+        onward = strides * frames.along(momenta + strides / 2 * self._forces(frames))
+        landings = surface.landed(frames, onward[:, None])[:, 0]
+        goes_on = np.isfinite(landings).all(axis=1)
+        for left in reversed(range(steps)):
+            if not goes_on.any():
+                break
+            moving, strides, starts = moving[goes_on], strides[goes_on], frames.points[goes_on]
+            frames = surface.frames(landings[goes_on, : self._target.size])
+            travels, kicks = frames.along(frames.points - starts), strides * frames.along(self._forces(frames))
+            momenta = travels / strides + kicks / 2
+            ways = [-travels, travels + strides * kicks] if left else [-travels]
+            found = surface.landed(frames, np.stack(ways, axis=1))
+            came_back, landings = squares(found[:, 0] - starts) < _SAME_POINT**2, found[:, -1]
+            goes_on = came_back & np.isfinite(landings).all(axis=1)
+            if notes:
+                self._note(frames.only(came_back), moving[came_back])
+        return moving[goes_on], frames.only(goes_on), momenta[goes_on]
 
     def _forces(self, frames: Frames) -> Array:
         return np.asarray(-frames.points - self._relief.gradients(frames.points))

@@ -15,9 +15,9 @@ from modelspec.numerics.sampling.target import Target, squares
 
 _DIFFERENCE = 1e-8  # in a score: about the root of the rounding error
 _NEARER = 0.1  # of the way to an aim
-_ON_SURFACE = 1e-3  # in standard deviations of the observations
+_ON_SURFACE = 3e-3  # in standard deviations of the observations
 _DISTINCT = 1e-8  # the squared angle below which two corrections count as parallel
-_MOST_CORRECTIONS, _REMEMBERED = 16, 3
+_MOST_CORRECTIONS, _REMEMBERED = 12, 3
 
 
 @dataclass(frozen=True)
@@ -45,18 +45,21 @@ class Frames:
             getattr(self, field.name)[members] = getattr(others, field.name)
 
     def across(self, gaps: Array) -> Array:
-        """The shortest move that, to first order, takes these `gaps` off the residuals' excess over the point's."""
+        """The shortest moves that, to first order, take these `gaps` off the residuals' excess over the point's.
+
+        A walker may have several, so both are by walker, aim and coordinate.
+        """
         size, count = self.slopes.shape[1:]
         if count <= size:
-            pulls = _solved(self.whitening, gaps)
-            return np.hstack([-_times(self.slopes, pulls), pulls])
-        shifts = _solved(self.whitening, _times(self.slopes, gaps))
-        return np.hstack([-shifts, gaps - _times(self.slopes.mT, shifts)])
+            pulls = gaps @ self.whitening.mT @ self.whitening
+            return np.concatenate([-pulls @ self.slopes.mT, pulls], axis=2)
+        shifts = gaps @ self.slopes.mT @ self.whitening.mT @ self.whitening
+        return np.concatenate([-shifts, gaps - shifts @ self.slopes], axis=2)
 
     def along(self, vectors: Array) -> Array:
-        """Their parts that lie in the surface."""
-        of_scores, of_residuals = np.hsplit(vectors, [self.slopes.shape[1]])
-        return np.asarray(vectors + self.across(_times(self.slopes.mT, of_scores) - of_residuals))
+        """The parts that lie in the surface, of one vector for each walker."""
+        of_scores, of_residuals = np.split(vectors[:, None], [self.slopes.shape[1]], axis=2)
+        return np.asarray(vectors + self.across(of_scores @ self.slopes - of_residuals)[:, 0])
 
 
 @dataclass(frozen=True)
@@ -79,14 +82,17 @@ class Surface:
             np.hstack([scores, residuals[:, 0]]), log_sigmas, slopes, whitening, log_sigmas.sum(axis=1) + log_area
         )
 
-    def landed(self, frames: Frames, aims: Array) -> Array:
-        """Where each aim meets the surface, going at right angles to its frame. NaN if that is not found."""
-        seeking, found = np.flatnonzero(np.isfinite(aims).all(axis=1)), np.full(aims.shape, np.nan)
-        if not len(seeking):
-            return found
+    def landed(self, frames: Frames, ways: Array) -> Array:
+        """Where the surface is met, by going each way along its frame, and then at right angles to that.
+
+        Both are by walker, aim and coordinate. A landing that is not found is NaN.
+        """
+        shape = ways.shape
+        starts, ways = np.repeat(frames.points, shape[1], axis=0), ways.reshape(-1, shape[2])
+        found = np.full(ways.shape, np.nan)
         # An unstable stock may collapse at the aim itself. So the bend of the surface is measured nearer, and extended.
-        bends = self._corrections(frames, frames.points + _NEARER * (aims - frames.points), seeking)[0]
-        points = aims + bends / _NEARER**2
+        bends = self._corrections(frames, starts + _NEARER * ways, np.arange(len(ways)))[0]
+        points = starts + ways + bends / _NEARER**2
         seeking = np.flatnonzero(np.isfinite(points).all(axis=1))
         ends: deque[Array] = deque(maxlen=_REMEMBERED)
         moves: deque[Array] = deque(maxlen=_REMEMBERED)
@@ -100,16 +106,17 @@ class Surface:
             moves.append(corrections)
             ends.append(points + corrections)
             points[seeking] = _hastened(*(np.stack([own[seeking] for own in past], axis=1) for past in (ends, moves)))
-        return found
+        return found.reshape(shape)
 
     def _corrections(self, frames: Frames, points: Array, members: Array) -> tuple[Array, Array]:
         """Newton's step for every point, which is 0 but for these members; and how far those are off the surface."""
-        size, gaps = self.target.size, np.zeros(frames.log_sigmas.shape)
+        size, aims = self.target.size, len(points) // len(frames.points)
         residuals, log_sigmas = self._misfit(points[members, :size])
-        excess = residuals - points[members, size:]
+        excess, gaps = residuals - points[members, size:], np.zeros((len(points), self.target.observations))
         # In the frame's own sigmas, since in those a change of sigma leaves the slopes as they were.
-        gaps[members] = excess * np.exp(log_sigmas - frames.log_sigmas[members])
-        return frames.across(gaps), np.sqrt(squares(excess))
+        gaps[members] = excess * np.exp(log_sigmas - frames.log_sigmas[members // aims])
+        corrections = frames.across(gaps.reshape(len(frames.points), aims, -1))
+        return corrections.reshape(points.shape), np.sqrt(squares(excess))
 
     def _misfit(self, scores: Array) -> tuple[Array, Array]:
         residuals, log_sigmas = self.target.misfit(scores)
@@ -122,7 +129,7 @@ def _hastened(ends: Array, moves: Array) -> Array:
     directions = np.nan_to_num(moves / lengths[:, :, None])
     overlaps = directions @ directions.mT + _DISTINCT * np.eye(moves.shape[1])
     weights = np.linalg.solve(overlaps, 1 / lengths[:, :, None])[:, :, 0] / lengths
-    return _times(ends.mT, weights / weights.sum(axis=1, keepdims=True))
+    return np.asarray(np.einsum("wk,wkc->wc", weights / weights.sum(axis=1, keepdims=True), ends))
 
 
 def _whitening(slopes: Array) -> Array:
@@ -134,11 +141,3 @@ def _whitening(slopes: Array) -> Array:
         root, fault = dpotrf(gram.T, lower=False, overwrite_a=True)
         gram[:] = np.nan if fault else dtrtri(root, lower=False, overwrite_c=True)[0].T
     return np.asarray(grams)
-
-
-def _times(matrices: Array, vectors: Array) -> Array:
-    return np.asarray((matrices @ vectors[:, :, None])[:, :, 0])
-
-
-def _solved(whitening: Array, vectors: Array) -> Array:
-    return _times(whitening.mT, _times(whitening, vectors))
