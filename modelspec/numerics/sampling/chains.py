@@ -17,8 +17,8 @@ AGREED = 1.01  # an R-hat
 # In more dimensions, or with noise among the unknowns, hops were seen to agree on a part of the posterior only.
 _MOST_FOR_HOPS = 10
 _HOPPERS = 256
-_FEWEST_GLIDERS, _MOST_GLIDERS = 16, 128
-_DEAR = 1e7  # work for a draw, at which the overhead of a call no longer counts, and fewer walkers warm up sooner
+_GLIDERS = (32, 64, 128)  # many share the overhead of each call, but few warm up sooner
+_WORK_OF_GLIDERS = 3e8  # for an independent draw of each, at which those two balance
 _SETTLED = 1.5  # effective draws for each walker in one window, which end the warm-up
 _FORGETTING = 4  # effective draws for each walker, at the least: with fewer, one that is stuck would not show
 _FIRST_HOPS, _FIRST_GLIDES = 24, 4  # moves in the first window
@@ -81,7 +81,7 @@ class _Sampler:
 
     def _by_glides(self) -> Sample:
         target, work = self._target, _work_of_gliding(self._target)
-        self._thin(count := _MOST_GLIDERS if work < _DEAR else _FEWEST_GLIDERS)
+        self._thin(count := max((own for own in _GLIDERS if own * work < _WORK_OF_GLIDERS), default=_GLIDERS[0]))
         hops = _AMONG_GLIDES * count * work / (count * target.work_of_a_run + 2 * WORK_OF_A_CALL)
         gliders = Gliders(target, self._hoppers, int(np.clip(hops, 1, _MOST_AMONG_GLIDES)), self._random)
         until, moves = (target.work + self._budget) / 2, _FIRST_GLIDES
@@ -131,5 +131,5 @@ class _Sampler:
 def _work_of_gliding(target: Target) -> float:
     """For an independent draw: some ten steps, each with a frame and a dozen corrections."""
     return 10 * (
-        target.work_of_a_frame + (target.size + 12) * target.work_of_a_run + 12 * WORK_OF_A_CALL / _MOST_GLIDERS
+        target.work_of_a_frame + (target.size + 12) * target.work_of_a_run + 12 * WORK_OF_A_CALL / _GLIDERS[-1]
     )

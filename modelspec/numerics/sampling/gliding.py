@@ -4,6 +4,7 @@ import numpy as np
 
 from modelspec.numerics.arrays import Array
 from modelspec.numerics.sampling.hopping import LONGEST_HOP, Hoppers
+from modelspec.numerics.sampling.nudging import jumping, nudged
 from modelspec.numerics.sampling.relief import Relief, fitted_relief
 from modelspec.numerics.sampling.surface import Frames, Surface
 from modelspec.numerics.sampling.target import Target, squares
@@ -13,7 +14,7 @@ _SHORTEST = 1.6  # of a glide, in time: a quarter of a swing in a standard norma
 _MOST_STEPS = 24
 _LEAP = 0.7  # the length aims to take the slowest parameter this part of the way to an independent value
 _ACCEPTED = 0.7  # the share of glides at which the stride aims
-_LONGEST_STRIDE = 1.0
+_STRIDES = (0.02, 1.0)
 _CAUTIOUS, _CAUTIOUS_STRIDE = 0.1, 0.25  # this share of glides takes shorter steps, to get in and out of tight places
 _STRAYED = 4  # in the energy, whose standard deviation is about the root of half the number of unknowns
 _SAME_POINT = 0.05  # well above the error of a landing, and well below the distance to another
@@ -28,6 +29,7 @@ class Gliders:
         self._relief = Relief.flat(target.size + target.observations)
         self._met: list[tuple[Array, Array, Array]] = []  # points, their heights, and their walkers
         misses = np.median(squares(target.misfit(hoppers.scores)[0])) / target.observations
+        self._is_jumping = np.zeros(target.size, dtype=bool)
         self._place(hoppers.scores, 1 if hoppers.power == 1 or misses < 1 else misses**-0.5)
         self._learn()
 
@@ -42,8 +44,11 @@ class Gliders:
     def _place(self, scores: Array, sharpness: float) -> None:
         if self._met and not self.is_sharp:
             self._met = []
-        self._surface = Surface(self._target, sharpness)
+        self._surface = Surface(self._target, sharpness, self._is_jumping)
         self._frames = self._surface.frames(scores)
+        is_flat = ~(self._frames.slopes.any(axis=(0, 2)) | self._is_jumping)
+        self._is_jumping |= jumping(self._target, scores, is_flat, self._random)
+        self._is_gliding = np.append(~self._is_jumping, np.ones(self._target.observations, dtype=bool))
         self._note(self._frames, np.arange(len(scores)))
 
     def _note(self, frames: Frames, walkers: Array) -> None:
@@ -84,19 +89,23 @@ class Gliders:
             self._learn()
 
     def _hop(self) -> None:
-        hoppers = self._hoppers
+        hoppers, random = self._hoppers, self._random
         hoppers.place(self.scores, self.likelihoods)
         hoppers.power, hoppers.stride = 1, LONGEST_HOP  # a short one would not repay its new frame
         for _ in range(self._hops):
             hoppers.move(adapts=False)
-        if len(moved := np.flatnonzero((hoppers.scores != self.scores).any(axis=1))):
-            self._frames.take(moved, self._surface.frames(hoppers.scores[moved]))
+        # A parameter such as the chance of a catastrophe is hemmed in by the draws, and needs more tries.
+        turns = np.flatnonzero(self._is_jumping)
+        turns = np.append(turns, np.repeat(turns[turns < self._target.parameters], len(turns) // 4))
+        scores = nudged(self._target, hoppers.scores, hoppers.likelihoods, random.permutation(turns), random)
+        if len(moved := np.flatnonzero((scores != self.scores).any(axis=1))):
+            self._frames.take(moved, self._surface.frames(scores[moved]))
 
     def _glide(self, adapts: bool) -> None:
         random, frames, count = self._random, self._frames, len(self._frames.points)
         strides = self.stride * random.uniform(0.7, 1.3, (count, 1))
         strides[random.random(count) < _CAUTIOUS] *= _CAUTIOUS_STRIDE
-        momenta = frames.along(random.standard_normal(frames.points.shape))
+        momenta = frames.along(random.standard_normal(frames.points.shape) * self._is_gliding)
         before = frames.energies + squares(momenta) / 2
         steps = min(round(random.uniform(0.7, 1.3) * self.length / self.stride), _MOST_STEPS)
         moving, frames, momenta = self._travel(frames, momenta, strides, steps, adapts)
@@ -109,10 +118,10 @@ class Gliders:
 
     def _adapt(self, moved: Array, ends: Array) -> None:
         starts = self._frames.points[:, : self._target.parameters]
-        self.stride = min(self.stride * np.exp(len(moved) / len(starts) - _ACCEPTED), _LONGEST_STRIDE)
+        self.stride = float(np.clip(self.stride * np.exp(len(moved) / len(starts) - _ACCEPTED), *_STRIDES))
         if len(moved) and starts.size:
             leaps = np.square(ends[:, : starts.shape[1]] - starts[moved]).mean(axis=0) / (2 * starts.var(axis=0))
-            growth = np.clip(_LEAP / np.nan_to_num(leaps, nan=1).min(), 0.25, 4) ** 0.25
+            growth = np.clip(_LEAP / np.nan_to_num(leaps[~self._is_jumping[: len(leaps)]], nan=1).min(initial=1), 0.25, 4) ** 0.25
             self.length = max(min(self.length * growth, _MOST_STEPS * self.stride), _SHORTEST)
 
     def _travel(
@@ -142,4 +151,4 @@ class Gliders:
         return moving[goes_on], frames.only(goes_on), momenta[goes_on]
 
     def _forces(self, frames: Frames) -> Array:
-        return np.asarray(-frames.points - self._relief.gradients(frames.points))
+        return np.asarray(-(frames.points + self._relief.gradients(frames.points)) * self._is_gliding)

@@ -68,12 +68,14 @@ class Surface:
 
     target: Target
     sharpness: float
+    is_held: Array  # by unknown: whether the surface is only a slice, at each walker's own value of it
 
     def frames(self, scores: Array) -> Frames:
         count, size = scores.shape
         shifted = scores[:, None] + _DIFFERENCE * np.eye(size + 1, size, -1)
         residuals, log_sigmas = (own.reshape(count, size + 1, -1) for own in self._misfit(shifted.reshape(-1, size)))
         slopes = (residuals[:, 1:] - residuals[:, :1]) / _DIFFERENCE
+        slopes[:, self.is_held] = 0
         whitening = _whitening(slopes)
         log_area = -np.log(np.diagonal(whitening, axis1=1, axis2=2)).sum(axis=1)
         self.target.work += count * self.target.work_of_a_frame
