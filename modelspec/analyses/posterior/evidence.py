@@ -21,7 +21,7 @@ _TRIAL_RUNS = 5
 _TRIAL_EFFORTS = np.geomspace(1, 1e6, 35)
 # A vague prior has corners in which a run is next to endless. It is left off, and counted among those that fail.
 _PATIENCE, _LEAST_PATIENCE = 300, 30_000  # usual runs, and units of effort
-_STAGES = {"map": 10, "euler": 5, "rk4": 20, "auto": 6}  # workings of the model's formulas, for a unit of effort
+_STAGES = {"map": 10, "euler": 5, "rk4": 20, "auto": 4}  # workings of the model's formulas, for a unit of effort
 
 
 class Evidence:

@@ -86,7 +86,8 @@ class _Sampler:
         gliders = Gliders(target, self._hoppers, int(np.clip(hops, 1, _MOST_AMONG_GLIDES)), self._random)
         until, moves = (target.work + self._budget) / 2, _FIRST_GLIDES
         while not gliders.is_sharp:
-            gliders.move(adapts=True)
+            gliders.move()
+            gliders.tune()
             gliders.regroup(_SHARPENING if target.work < until / 2 else np.inf)
         while True:
             window = self._window(gliders, moves, until)
@@ -115,17 +116,19 @@ class _Sampler:
         return window.worst.ess >= _SETTLED * window.count
 
     def _drawn(self, window: Trace, limit: float) -> Sample:
-        """The moves no longer adapt, so each walker is a Markov chain of its own."""
+        """The moves are tuned only between stretches, which grow. Within one, each walker is a chain of its own."""
         wanted = max(self._draws, _FORGETTING * window.count)
         trace = Trace(self._target, window.walkers, self._watch, 2 * (_KEPT_FOR_EACH * wanted // (2 * window.count)))
-        moves = max(round(window.moves * wanted / window.worst.ess), 8)
+        needed = window.moves * wanted / window.worst.ess
         while True:
-            self._expected = self._target.work + 1.2 * moves * window.work / window.moves
-            trace.extend(moves, adapts=False, until=limit)
+            self._expected = self._target.work + 1.2 * (needed - trace.moves) * window.work / window.moves
+            moves = np.clip(needed - trace.moves, max(trace.moves / 5, 4), max(trace.moves, 2 * window.moves))
+            trace.extend(round(moves), adapts=False, until=limit)
             found = Sample(trace.scores, trace.worst, wanted, self._failing)
             if found.is_good or self._target.work > limit:
                 return found
-            moves = round(trace.moves * np.clip(1.1 * wanted / found.worst.ess - 1, 0.2, 1))
+            needed = trace.moves * max(1.1 * wanted / found.worst.ess, 1.1)
+            window.walkers.tune()
 
 
 def _work_of_gliding(target: Target) -> float:

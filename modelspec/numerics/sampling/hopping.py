@@ -28,6 +28,7 @@ class Hoppers:
         self.power, self.stride = 1.0, 1.0
         self._mixtures: Sequence[Mixture] = ()
         self._distances: list[Array] = []
+        self._accepted: list[float] = []  # the share of each move, since the last tuning
 
     def place(self, scores: Array, likelihoods: Array) -> None:
         self.scores, self.likelihoods, self._distances = scores, likelihoods, []
@@ -35,7 +36,11 @@ class Hoppers:
     def follow(self, mixtures: Sequence[Mixture]) -> None:
         self._mixtures, self._distances = mixtures, []
 
-    def move(self, adapts: bool) -> None:
+    def tune(self) -> None:
+        self.stride = min(self.stride * np.exp(np.mean(self._accepted) - _ACCEPTED), LONGEST_HOP)
+        self._accepted = []
+
+    def move(self) -> None:
         shares = list(zip(self._mixtures, np.split(self.scores, len(self._mixtures)), strict=True))
         self._distances = self._distances or [mixture.distances(scores) for mixture, scores in shares]
         proposals = (self._proposed(*share, own) for share, own in zip(shares, self._distances, strict=True))
@@ -49,8 +54,7 @@ class Hoppers:
         self.likelihoods = np.where(accepted, likelihoods, self.likelihoods)
         for own, new, moved in zip(self._distances, distances, np.split(accepted, len(distances)), strict=True):
             own[:, moved] = new[:, moved]
-        if adapts:
-            self.stride = min(self.stride * np.exp(accepted.mean() - _ACCEPTED), LONGEST_HOP)
+        self._accepted.append(accepted.mean())
 
     def _proposed(self, mixture: Mixture, scores: Array, distances: Array) -> tuple[Array, Array, Array]:
         """The new places, their distances, and the log of the chance of the way back over that of the way there."""

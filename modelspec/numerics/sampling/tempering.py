@@ -106,7 +106,8 @@ def _stir(walkers: Hoppers) -> float:
     first, correlation = standardised(), 1.0
     for _ in range(_MOST_MOVES // 3):
         for _ in range(3):
-            walkers.move(adapts=True)
+            walkers.move()
+            walkers.tune()
         if (correlation := float((first * standardised()).mean())) < _FORGOTTEN:
             break
     return correlation

@@ -21,7 +21,10 @@ class Walkers(Protocol):
     @property
     def likelihoods(self) -> Array: ...
 
-    def move(self, adapts: bool) -> None: ...
+    def move(self) -> None: ...
+
+    def tune(self) -> None:
+        """By the moves since the last tuning."""
 
 
 class Trace:
@@ -41,7 +44,9 @@ class Trace:
         for _ in range(moves):
             if self._target.work > until and len(self._places) >= 4:
                 break
-            self.walkers.move(adapts)
+            self.walkers.move()
+            if adapts:
+                self.walkers.tune()
             self.moves += 1
             if self.moves % self._gap == 0:
                 self._places.append(np.column_stack([self.walkers.scores, self.walkers.likelihoods]))
