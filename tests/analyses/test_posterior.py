@@ -122,7 +122,7 @@ def test_a_state_space_model_agrees_with_kalmans_filter(load):
 
 
 def test_intervals_cover_the_truth_as_often_as_they_claim(load):
-    """Each truth is drawn from the priors, so its rank among the draws is uniform. The benchmarks make a larger study."""
+    """Each truth is drawn from the priors, so its rank among the draws is uniform. A benchmark does more of this."""
     model = load("""
         kind: map
         parameters:

@@ -24,7 +24,7 @@ _FORGETTING = 4  # effective draws for each walker, at the least: with fewer, on
 _FIRST_HOPS, _FIRST_GLIDES = 24, 4  # moves in the first window
 _WINDOW_ROOM = 48
 _KEPT_FOR_EACH = 12  # draws in memory, at most, for each effective one that is wanted
-_SHARPENING = 1.4  # from one glide to the next
+_SHARPENING = 1.6  # from one glide to the next
 _FOR_TEMPERING = 0.15  # of the budget, at most
 _FOR_HOPS = 0.25  # of what glides would cost: the work for which hops alone are tried first
 _AMONG_GLIDES, _MOST_AMONG_GLIDES = 0.02, 50  # likewise, for the hops between two glides; and their number
@@ -87,8 +87,8 @@ class _Sampler:
         until, moves = (target.work + self._budget) / 2, _FIRST_GLIDES
         while not gliders.is_sharp:
             gliders.move()
-            gliders.tune()
             gliders.regroup(_SHARPENING if target.work < until / 2 else np.inf)
+            gliders.tune()
         while True:
             window = self._window(gliders, moves, until)
             gliders.regroup(1)

@@ -12,7 +12,7 @@ from modelspec.numerics.sampling.tempering import CHAINS
 
 _LENGTHS = (1.6, 8.0)  # of a glide, in time. The shortest is a quarter of a swing in a standard normal density.
 _STRIDES = (0.02, 1.0)
-_MOST_STEPS = 24
+_MOST_STEPS, _MOST_WHILE_BLUNT = 24, 5
 _LEAP = 0.75  # the length aims to take the slowest parameter this part of the way to an independent value
 _ACCEPTED = 0.72  # the share of glides at which the stride aims
 _CAUTIOUS, _CAUTIOUS_STRIDE = 0.1, 0.25  # this share of glides takes shorter steps, to get in and out of tight places
@@ -58,7 +58,7 @@ class Gliders:
         if not self._records:
             return
         accepted, *leaps = np.mean(self._records, axis=0)
-        self.stride = float(np.clip(self.stride * np.exp(accepted - _ACCEPTED), *_STRIDES))
+        self.stride = float(np.clip(self.stride * np.exp(accepted**2 - _ACCEPTED**2), *_STRIDES))
         if accepted:
             growth = np.clip(_LEAP * accepted / min(leaps, default=1), 0.25, 4) ** 0.25
             self.length = float(np.clip(min(self.length * growth, _MOST_STEPS * self.stride), *_LENGTHS))
@@ -113,7 +113,8 @@ class Gliders:
         random, frames, count = self._random, self._frames, len(self._frames.points)
         strides = self.stride * random.uniform(0.7, 1.3, (count, 1))
         strides[random.random(count) < _CAUTIOUS] *= _CAUTIOUS_STRIDE
-        steps = min(round(random.uniform(0.7, 1.3) * self.length / self.stride), _MOST_STEPS)
+        most = _MOST_STEPS if self.is_sharp else _MOST_WHILE_BLUNT
+        steps = min(round(random.uniform(0.7, 1.3) * self.length / self.stride), most)
         momenta = frames.along(random.standard_normal(frames.points.shape) * self._is_gliding)
         before = frames.energies + squares(momenta) / 2
 
@@ -131,7 +132,7 @@ class Gliders:
         surface, moving = self._surface, np.arange(len(momenta))
         onward = strides * frames.along(momenta + strides / 2 * self._forces(frames))
         landings = surface.landed(frames, onward[:, None])[:, 0]
-        goes_on = np.isfinite(landings).all(axis=1)
+        goes_on: Array = np.asarray(np.isfinite(landings).all(axis=1))
         for left in reversed(range(steps)):
             if not goes_on.any():
                 break

@@ -15,6 +15,7 @@ from modelspec.numerics.sampling.target import Target
 
 _BENDS, _MOST_ALONE = 80, 8  # and the parameters that have three to themselves
 _MOST_POINTS, _MOST_NOTES = 2500, 400
+_ENOUGH_POINTS = 1000  # with fewer, the guess is held closer to a plane over the parameters
 _RIDGE = 1e-5  # for each point, on the parameters and the bends
 _RIDGES = (1e-3, 1e-1, 1e3)  # the choices for the other coordinates, which are many and mostly idle
 _OUTLYING = 30  # median deviations of a height: no smooth guess will reach it
@@ -80,8 +81,9 @@ class Survey:
         bends = np.hypot(1, standard[:, :parameters] @ directions + offsets)
         features = np.hstack([standard, bends - bends.mean(axis=0)])
 
+        caution = max(_ENOUGH_POINTS / len(points), 1) ** 2.5
         counts = [parameters, points.shape[1] - parameters, _BENDS]
-        choices = [np.repeat([_RIDGE, for_others, _RIDGE], counts) for for_others in _RIDGES]
+        choices = [np.repeat([_RIDGE, for_others * caution, _RIDGE * caution], counts) for for_others in _RIDGES]
         trials = _ridged(features[~is_test], heights[~is_test], choices)
         errors = [np.abs(features[is_test] @ weights - heights[is_test]).sum() for weights in trials]
         tilts, sizes = np.split(_ridged(features, heights, [choices[np.argmin(errors)]])[0], [-_BENDS])
