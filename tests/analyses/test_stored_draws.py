@@ -152,3 +152,20 @@ def test_the_reference_points_of_each_draw(load, tmp_path, harvest, high, near):
     for levels, values in zip((own["value"], own["at"]["u"], own["mean"]["B"]), expected, strict=True):
         assert list(levels.values()) == approx(np.quantile(values, [0.025, 0.5, 0.975]), rel=near)
     assert ("W314" in codes(found.warnings)) == (high == 0.2) and "40 stored draws" in " ".join(repr(found).split())
+
+
+def test_a_draw_is_not_lost_by_starting_where_another_does(load, tmp_path):
+    """From 260, a map with K = 50 overshoots to nothing."""
+    K = np.array([50, 60, 260, 300])
+    write(tmp_path / "own.csv", "r,K,B\n" + "".join(f"0.3,{own},{own}\n" for own in K))
+    text = STOCK.replace("B: 20", "B: {initial: 260, prior: {lognormal: [K, 1]}}").replace("B: r*B", "B: B + r*B")
+    found = load("kind: map" + text.replace("u*B", "u")).msy(over={"u": (0, 40)})
+    assert list(found.quantiles["value"].values()) == approx(np.quantile(0.3 * K / 4, [0.025, 0.5, 0.975]), rel=1e-3)
+
+
+def test_a_draw_that_starts_below_its_threshold_has_the_yield_of_a_rebuilt_stock(load, tmp_path):
+    K, B = np.array([150, 260, 300, 500]), np.linspace(0, 500, 5001)[:, None]
+    write(tmp_path / "own.csv", "r,K\n" + "".join(f"0.3,{own}\n" for own in K))
+    found = load(STOCK.replace("r*B*", "r*B*(B/K - 0.07)*")).msy(over={"u": (0, 0.1)})
+    largest = (0.3 * B * (B / K - 0.07) * (1 - B / K)).max(axis=0)
+    assert list(found.quantiles["value"].values()) == approx(np.quantile(largest, [0.025, 0.5, 0.975]), rel=1e-3)

@@ -5,11 +5,11 @@ the full search found them.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from modelspec.analyses.msy.runs import LongRuns, Runner
 from modelspec.analyses.msy.sustained import Sustained
@@ -23,7 +23,8 @@ from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
 from modelspec.model import Grid, Model
-from modelspec.model.evaluation import parameter_values
+from modelspec.model.evaluation import initial_values, parameter_values
+from modelspec.model.records import Parameter
 from modelspec.model.trees import needed
 
 LEVELS = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
@@ -58,6 +59,7 @@ def quantiles_of(
     count = len(next(iter(values.values()), [0])) - 1
     if not values:
         return None, [_none("nothing that was estimated acts in the long run")]
+    model, values = _with_drawn_starts(model, values)
     ranges = tuple(Grid(name, float(own.min()), float(own.max()), 2) for name, own in values.items())
     try:
         wider = regime_of(model, objective, (*box.grids, *ranges))
@@ -80,13 +82,17 @@ def quantiles_of(
 
 
 def _drawn(model: Model, regime: Regime) -> tuple[dict[str, Array], Included]:
-    """Of each uncertain parameter that acts in the long run: some draws, evenly spaced, and lastly its own value."""
+    """Of each uncertain value that bears on the long run: some draws, evenly spaced, and lastly the spec's own."""
     assert model.draws is not None
-    lasting, own = regime.model, {symbol.name: value for symbol, value in parameter_values(model).items()}
+    lasting, own = (
+        regime.model,
+        {x.name: value for x, value in (parameter_values(model) | initial_values(model)).items()},
+    )
     formulas = [regime.objective, *regime.formulas, *(time for event in lasting.events for time in event.timing)]
     formulas += [end for state in lasting.states for end in (state.initial, state.minimum)]
     meanings = {x: formula for x, formula in lasting.formulas.items() if x.name not in regime.controls}
     names = [x.name for x in needed(formulas, meanings) if x.name in model.priors]
+    names += [state.name for state in lasting.states if state.name in model.priors and state.name not in names]
     cost = len(lasting.states) * (1 if regime.is_autonomous and not regime.has_memory else _DEARER)
     count = min(model.draws.count, int(np.clip(_STATES_IN_ALL // cost, _FEWEST_DRAWS, _MOST_DRAWS)))
     rows = np.linspace(0, model.draws.count - 1, count, dtype=int)
@@ -94,6 +100,15 @@ def _drawn(model: Model, regime: Regime) -> tuple[dict[str, Array], Included]:
     values, included = chances.values(rows, {}, rows), chances.included
     estimated, sampled = (tuple(x for x in kind if x in names) for kind in (included.estimated, included.priors))
     return {x: np.append(values[x], own[x]) for x in names}, Included(estimated, included.stored_draws, sampled, ())
+
+
+def _with_drawn_starts(model: Model, values: Mapping[str, Array]) -> tuple[Model, dict[str, Array]]:
+    """Each initial value that is drawn becomes a parameter. From another's start, a draw may be lost."""
+    starts = {state.name: f"<initial {state.name}>" for state in model.states if state.name in values}
+    added = (Parameter(name=starts[own.name], value=own.initial) for own in model.states if own.name in starts)
+    states = (replace(own, initial=Symbol(starts[own.name])) if own.name in starts else own for own in model.states)
+    model = replace(model, parameters=(*model.parameters, *added), states=tuple(states))
+    return model, {starts.get(name, name): own for name, own in values.items()}
 
 
 class _Search:
@@ -110,7 +125,9 @@ class _Search:
         everyone, size = np.arange(self._count), len(usual)
         starts = np.hstack([self._box.scan(3**size), np.minimum(np.outer(usual, _MULTIPLES), 1)])
         trials = np.repeat(starts[:, :, None], self._count, axis=2)
-        best, places = _winners(self._runner.from_own_start(self._points(trials, everyone)), trials)
+        from_own = self._runner.from_own_start(self._points(trials, everyone))
+        self._runner.learn_heights(from_own)
+        best, places = _winners(self._runner.bettered(from_own), trials)
         steps = np.full(self._count, _FIRST_STEP)
         for _ in range(_MOST_MOVES):
             if not len(members := np.flatnonzero(self._is_open(steps, places))):

@@ -57,7 +57,11 @@ class Runner:
         self.remembered: list[LongRuns] = []  # attractors that were reached by changing a control gradually
         few = box.points(box.scan(_PILOT))
         pilot = self._settled(few, windows.initial(few), _PILOT_ROUNDS, is_own=True)
-        self._high = pilot.states[:, pilot.is_settled].max(axis=1, initial=-np.inf)[:, None]
+        self._high = _highest(pilot)
+
+    def learn_heights(self, runs: LongRuns) -> None:
+        """Stocks that are built up will start at least as high as any of these came."""
+        self._high = np.maximum(self._high, _highest(runs.fates))
 
     def _settled(self, points: Points, starts: Array, rounds: int, is_own: bool) -> Fates:
         nudged = self._nudged(starts)
@@ -138,6 +142,10 @@ class Runner:
         known = LongRuns.joined(*self.remembered)
         offsets = self._box.places(points)[:, :, None] - self._box.places(known.points)[:, None]
         return np.asarray(self.footholds(known.fates)[:, np.abs(offsets).max(axis=0).argmin(axis=1)])
+
+
+def _highest(fates: Fates) -> Array:
+    return np.asarray(fates.states[:, fates.is_settled].max(axis=1, initial=-np.inf)[:, None])
 
 
 def _improved(fates: Fates, members: Array, other: Fates) -> Fates:
