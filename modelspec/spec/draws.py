@@ -1,9 +1,10 @@
 """The file of joint draws that a spec names."""
 
-import csv
 import math
+import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -11,23 +12,28 @@ from pathlib import Path
 import numpy as np
 
 from modelspec.diagnostics import Code, Problems, SpecError, diagnose, suggestion
-from modelspec.formats.cells import Unreadable
-from modelspec.formats.text import decoded
+from modelspec.formats import numbers
+from modelspec.formats.cells import Cell, Unreadable, readings
+from modelspec.formats.layouts import Row
 from modelspec.model import Model
 from modelspec.model.draws import AT, DATA_END, END, LOG_PRIOR, RUN_START, Array, Past, StoredDraws
 from modelspec.spec.nodes import Node, Scalar
 from modelspec.spec.source import declared_path, read_bytes
 
 _FEWEST_DRAWS = 2
+_HEADER_ROWS = 20  # in which the names are sought
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # not a spreadsheet's error, such as #DIV/0!
+# The row numbers of R and pandas, and what Stan, JAGS and ArviZ write beside the draws.
+_BOOKKEEPING = re.compile(r"|\.?(chain|iter|iteration|draw)|deviance|\w+__", re.IGNORECASE)
 _IF_MISSING = "`posterior --out` writes it beside the spec; keep the two together, or remove `draws`"
 
 
 def with_draws(model: Model, file: Node | None, problems: Problems) -> Model:
     if not isinstance(file, Scalar):
         return model
-    path = declared_path(file)
+    path, drawn = declared_path(file), frozenset((*model.priors, *(term.name for term in model.random)))
     try:
-        draws = _sorted(path.name, _columns(read_bytes(path, file.span, is_large=True), path), model)
+        draws = _sorted(path.name, _columns(read_bytes(path, file.span, is_large=True), path, drawn), model)
     except SpecError as error:
         is_missing = not path.exists()
         problems.extend(replace(own, hint=_IF_MISSING) if is_missing else own for own in error.diagnostics)
@@ -39,33 +45,67 @@ def with_draws(model: Model, file: Node | None, problems: Problems) -> Model:
 
 
 @lru_cache(maxsize=1)  # each variant names the same file
-def _columns(data: bytes, path: Path) -> dict[str, Array]:
-    rows = [(number, row) for number, row in enumerate(_cells(decoded(data, path)[0]), 1) if row]
-    if len(rows) <= _FEWEST_DRAWS:
+def _columns(data: bytes, path: Path, drawn: frozenset[str]) -> dict[str, Array]:
+    """`drawn` are the names that have a prior or are random."""
+    separator, (header, *rows) = _table(data, path, drawn)
+    if len(rows) < _FEWEST_DRAWS:
         raise Unreadable(f"it needs a row of names, and at least {_FEWEST_DRAWS} draws")
-    names = [name.strip() for name in rows[0][1]]
-    if len(set(names)) < len(names):
-        raise Unreadable(f"it has the column `{Counter(names).most_common(1)[0][0]}` twice")
-    table = np.array([_numbers(number, row, names) for number, row in rows[1:]])
-    return dict(zip(names, table.T, strict=True))
+    names = list(map(str, header.cells))
+    for row in rows:
+        if len(row.cells) < len(names) or any(cell != "" for cell in row.cells[len(names) :]):
+            hint = "a draw needs one for each; with decimal commas, save it with semicolons between the columns"
+            raise Unreadable(f"row {row.number} has {len(row.cells)} cells, where there are {len(names)} names", hint)
+    places = [k for k, name in enumerate(names) if name in drawn or not _BOOKKEEPING.fullmatch(name)]
+    for name, count in Counter(names[k] for k in places).most_common(1):
+        if count > 1:
+            raise Unreadable(f"it has the column `{name}` twice")
+    mark = _decimal_mark(rows, places, separator)
+    return {names[k]: _numbers(rows, k, names[k], mark) for k in places}
 
 
-def _cells(text: str) -> Iterator[list[str]]:
-    try:
-        yield from csv.reader(text.splitlines())
-    except csv.Error as error:
-        raise Unreadable(f"it is no CSV file: {error}") from None
+def _table(data: bytes, path: Path, drawn: frozenset[str]) -> tuple[str, list[Row]]:
+    """The separator, and the rows from the first that has one of those names. Blank rows and comments are left out."""
+    for sheet in readings(data, path, ""):
+        rows = [Row(number, cells) for number, cells in sheet.rows if _has_content(cells)]
+        for first, row in enumerate(rows[:_HEADER_ROWS]):
+            if _is_header(row, drawn):
+                return sheet.separator, rows[first:]
+    hint = suggestion("", sorted(drawn), or_list=True) or "give what was estimated a `prior`, or remove `draws`"
+    raise Unreadable("it has no column for a name with a prior, or for a random term", hint)
 
 
-def _numbers(number: int, row: Sequence[str], names: Sequence[str]) -> list[float]:
-    hint = "it has commas between its cells, and a decimal point"
-    if len(row) != len(names):
-        raise Unreadable(f"row {number} has {len(row)} cells, where there are {len(names)} names", hint)
-    values = list(map(_number, row))
-    if not all(map(math.isfinite, values)):
-        k = next(k for k, value in enumerate(values) if not math.isfinite(value))
-        raise Unreadable(f"row {number} has no number in the column `{names[k][:40]}`", hint)
-    return values
+def _has_content(cells: Sequence[Cell]) -> bool:
+    return any(cell != "" for cell in cells) and not _COMMENT.match(str(cells[0]))
+
+
+def _is_header(row: Row, drawn: frozenset[str]) -> bool:
+    headings = (str(cell).partition(AT) for cell in row.cells)
+    return any(name in drawn and (not at or math.isfinite(_number(time))) for name, at, time in headings)
+
+
+def _decimal_mark(rows: Sequence[Row], places: Sequence[int], separator: str) -> str:
+    """By the first cell that shows it."""
+    shown = (mark for row in rows for mark in numbers.marks_shown(row.cells[k] for k in places))
+    if mark := next(shown, None):
+        return mark
+    for row in rows:
+        for cell in filter(numbers.is_ambiguous, (row.cells[k] for k in places)):
+            if "," in str(cell) or separator == ";":
+                reason = f"`{cell}` in row {row.number} could have a decimal mark or a thousands separator"
+                raise Unreadable(reason, "save it without grouped digits, or with a fourth decimal")
+    return "."
+
+
+def _numbers(rows: Sequence[Row], place: int, name: str, mark: str) -> Array:
+    cells = [row.cells[place] for row in rows]
+    with suppress(ValueError):  # plain numbers are read many times faster
+        if mark == "." and np.isfinite(plain := np.array(cells, dtype=float)).all():
+            return plain
+    values = [numbers.value_with(cell, mark) for cell in cells]
+    if None in values:
+        hint = "a draw needs all its values, with one decimal mark throughout"
+        raise Unreadable(f"row {rows[values.index(None)].number} has no number in the column `{name[:40]}`", hint)
+    return np.array(values)
 
 
 def _number(text: str) -> float:
@@ -90,8 +130,6 @@ def _sorted(file: str, columns: dict[str, Array], model: Model) -> StoredDraws:
         elif heading not in (RUN_START, DATA_END, LOG_PRIOR):
             hint = suggestion(heading, model.priors) or "run `posterior` again; a variant may say `draws: null`"
             raise Unreadable(f"its column `{heading}` is for nothing in the model that has a prior or is random", hint)
-    if not (values or pasts):
-        raise Unreadable("it has no column for a name with a prior, or for a random term")
     start, end = (float(columns[key][0]) if key in columns else None for key in (RUN_START, DATA_END))
     in_order = {
         x: Past(np.array(sorted(own)), np.column_stack([own[t] for t in sorted(own)])) for x, own in pasts.items()

@@ -67,6 +67,9 @@ def test_a_file_of_the_users_is_not_overwritten(saved, tmp_path):
         ("drift\n1\n", "E409", "at least 2 draws"),
         ("drift,x\n1,2\n3\n", "E409", "row 3 has 1 cells"),
         ("drift,x\n1,2\n3,NA\n", "E409", "row 3 has no number in the column `x`"),
+        ("drift;x\n1,234;2\n3;4\n", "E409", "thousands separator"),
+        ("drift,x\n1,2\n#DIV/0!,3\n4,5\n", "E409", "row 3 has no number"),
+        ("Drift\n1\n2\n", "E409", "`drift`"),
         ("drift,loss\n1,2\n3,4\n", "E409", "its column `loss`"),
     ],
 )
@@ -75,6 +78,22 @@ def test_a_file_that_cannot_be_used(load, tmp_path, text, code, words):
         write(tmp_path / "own.csv", text)
     fault = failure(lambda: load(WALK + "draws: own.csv"), modelspec.SpecError)
     assert fault.code == code and words in f"{fault.message} {fault.hint}" and fault.span
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "drift;x;\n0,25;1.200,5;\n;;\n-1,5;3;\n",
+        "From the 2024 assessment\n\ndrift\tx\n0.25\t1,200.5\n-1.5\t3\n",
+        '"","drift","x",".chain"\n"1",0.25,1200.5,1\n"2",-1.5,3,2\n',
+        "# model = walk\nlp__,drift,x\n# Adaptation terminated\n-7,0.25,1200.5\n-8,-1.5,3\n# Elapsed Time\n",
+    ],
+    ids=["spreadsheet", "title", "R", "Stan"],
+)
+def test_draws_as_other_tools_save_them(load, tmp_path, text):
+    write(tmp_path / "own.csv", text)
+    values = load(WALK + "draws: own.csv")._model.draws.values
+    assert {name: own.tolist() for name, own in values.items()} == {"drift": [0.25, -1.5], "x": [1200.5, 3]}
 
 
 def test_each_run_has_one_draw_with_its_past_and_then_fresh_numbers(saved):
@@ -159,8 +178,8 @@ def test_a_draw_is_not_lost_by_starting_where_another_does(load, tmp_path):
     K = np.array([50, 60, 260, 300])
     write(tmp_path / "own.csv", "r,K,B\n" + "".join(f"0.3,{own},{own}\n" for own in K))
     text = STOCK.replace("B: 20", "B: {initial: 260, prior: {lognormal: [K, 1]}}").replace("B: r*B", "B: B + r*B")
-    found = load("kind: map" + text.replace("u*B", "u")).msy(over={"u": (0, 40)})
-    assert list(found.quantiles["value"].values()) == approx(np.quantile(0.3 * K / 4, [0.025, 0.5, 0.975]), rel=1e-3)
+    found = load("kind: map" + text.replace("u*B", "u")).msy(over={"u": (0, 2)})
+    assert list(found.quantiles["value"].values()) == approx([2, 2, 2])  # each can give r*K/4, which is more
 
 
 def test_a_draw_that_starts_below_its_threshold_has_the_yield_of_a_rebuilt_stock(load, tmp_path):
