@@ -471,3 +471,8 @@ class Code(Enum):
         "`{formula}` never changes, so to delay it by `{lag}` has no effect",
         "the lag comes second, as in `delay(N, tau)`",
     )
+    PAST_COUNTED = Message(
+        "W355",
+        "the time of the data, up to t = {end}, counts too, though no policy can change it",
+        "for advice, give `since` the time at which the policy begins; or give it the start, to count all",
+    )

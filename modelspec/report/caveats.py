@@ -12,6 +12,7 @@ from modelspec.report.totals import TOTAL
 
 _BESIDE_THE_NUMBER = (
     Code.STALE_DRAWS,
+    Code.PAST_COUNTED,
     Code.DEPLETES,
     Code.UNDETERMINED,
     Code.CORRELATED_ERRORS,

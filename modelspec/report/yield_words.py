@@ -248,8 +248,8 @@ def findings(found: Yields) -> Iterator[Finding]:
         headline=_headline(found, best, names),
         details=sentences(
             _formulas(best),
-            _over_the_draws(found, names),
             margin,
+            _over_the_draws(found, names),
             _stocks(found, best, names),
             beyond,
             _caveats(found, names),

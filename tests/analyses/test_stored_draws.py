@@ -111,6 +111,13 @@ def test_each_run_has_one_draw_with_its_past_and_then_fresh_numbers(saved):
     assert later.probability == approx(stats.norm.cdf(1, expected, np.sqrt(0.75)).mean(), abs=0.003)
 
 
+def test_a_risk_that_counts_the_past_unasked_says_so(saved):
+    model, choice = modelspec.load(saved()), {"runs": 20, "ever": "x < 1", "vary": {"Q": (0, 1, 2)}, "accept": 0.01}
+    found = model.risk(**choice)
+    assert "W355" in codes(found.warnings) and "W355" not in codes(model.risk(**choice, since=2000).warnings)
+    assert all(words in " ".join(repr(found).split()) for words in ("up to t = 2003, counts too", "The least risk is"))
+
+
 def test_more_runs_cannot_make_up_for_few_draws(load, tmp_path):
     drift = np.random.default_rng(0).normal(size=COUNT)
     write(tmp_path / "own.csv", "drift\n" + "\n".join(map(str, drift)))
@@ -136,7 +143,7 @@ def test_more_runs_cannot_make_up_for_few_draws(load, tmp_path):
     ],
 )
 def test_only_a_change_to_the_past_voids_the_draws(saved, options, words):
-    warnings = modelspec.load(saved()).risk(runs=20, **options).warnings
+    warnings = modelspec.load(saved()).risk(runs=20, since=2003, **options).warnings
     assert codes(warnings) == (["W342"] if words else []) and (not words or words in warnings[0].message)
 
 

@@ -104,6 +104,7 @@ def risk(
 ) -> Risks:
     execution, points = execution or Execution(), grid_points(vary) if vary else []
     _check_call(model, runs, since)
+    of_the_span = _past_counted(model) if since is None else []
     since = time_span(model)[0] if since is None else since
     if accept is not None:
         _check_choice(model, accept, ever, vary, since)
@@ -126,7 +127,7 @@ def risk(
         accept=accept,
         best=best,
         includes=sampler.chances.included,
-        warnings=(*doubts, *caveats, *sampler.warnings, *fixed_step_warnings(model)),
+        warnings=(*doubts, *of_the_span, *caveats, *sampler.warnings, *fixed_step_warnings(model)),
     )
 
 
@@ -139,6 +140,14 @@ def _check_call(model: Model, runs: int, since: float | None) -> None:
         raise _refuse(f"`runs` is {runs:,}, and must be from 2 to {limits.RISK_RUNS:,}")
     if since is not None and not (start <= since <= end and (model.kind == "ode" or (since - start) % 1 == 0)):
         raise _refuse(f"`since` is {since:g}, and must be a time of the run, from {start:g} to {end:g}")
+
+
+def _past_counted(model: Model) -> list[Diagnostic]:
+    """A bad year long ago would make every policy look risky, and old catches would blur their means."""
+    (start, end), data_end = time_span(model), model.draws.end if model.draws else None
+    if data_end is None or not start < data_end < end:
+        return []
+    return [diagnose(Code.PAST_COUNTED, end=f"{data_end:zg}")]
 
 
 def _check_choice(model: Model, accept: float, ever: Assignment | None, vary: Sequence[Grid], since: float) -> None:

@@ -25,6 +25,7 @@ from modelspec.report.blocks import (
     joined,
     line,
     paragraph,
+    plain,
     sentences,
     table,
 )
@@ -43,6 +44,7 @@ _MOST_ROWS = 25
 _MOST_OUTPUTS = 3
 _MOST_IN_LEGEND = 12
 _NAMED_POLICIES = 5
+_TICKS = 5  # intervals, so that labels of six digits fit in half a page
 _STEADY = 5e-5  # a variation of the catch that is not worth a sentence
 _OF_THE_CHOICE = (Code.NOTHING_FEASIBLE, Code.ON_EDGE)
 
@@ -160,6 +162,12 @@ def _in_the_worst_year(policy: Policy, found: Risks) -> str:
     return f"In any one {unit} the chance is at most {_percent(policy.worst_year)}." if policy.worst_year else ""
 
 
+def _the_safest(found: Risks, names: Names) -> Line:
+    known = (policy for policy in found.policies if policy.probability is not None)
+    safest = min(known, key=lambda policy: policy.probability or 0, default=None)
+    return line(f"The least risk is {_chance(safest)}, at ", names.settings(safest.at), ".") if safest else ()
+
+
 def _of_the_best(found: Risks, names: Names) -> Finding:
     assert found.ever is not None and found.accept is not None
     best, condition = found.best, names.condition(found.ever.formula, "is", "are")
@@ -168,6 +176,7 @@ def _of_the_best(found: Risks, names: Names) -> Finding:
     details: list[Phrase] = []
     if best is None or best.catch_rate is None or best.interval is None:
         headline = line(f"No policy that was tried is {within} that ", condition, when, ".")
+        details = [_the_safest(found, names)]
     else:
         catch = phrases.amount(best.catch_rate.mean, _catch_unit(found), 3)
         headline = line(f"The largest mean catch {within} is ", catch, ", at ", names.settings(best.at), ".")
@@ -180,7 +189,7 @@ def _of_the_best(found: Risks, names: Names) -> Finding:
             if (best.catch_variation or 0) > _STEADY
             else "",
         ]
-    doubts = with_code(found.warnings, Code.STALE_DRAWS, *_OF_THE_CHOICE)
+    doubts = with_code(found.warnings, Code.STALE_DRAWS, Code.PAST_COUNTED, Code.ON_EDGE)
     return Finding(
         subject=f"best within a risk of {found.accept} that {found.ever.name} since {found.since}",
         headline=headline,
@@ -278,11 +287,15 @@ def _mean_catches(curve: list[Policy]) -> list[float]:
     return [policy.catch_rate.mean if policy.catch_rate else np.nan for policy in curve]
 
 
+def _setting(name: str, value: float) -> str:
+    return f"{name} = {plain(line(phrases.number(value, 4)))}"
+
+
 def _draw_curves(axes: mpl.Axes, found: Risks, place: Callable[[list[Policy]], list[float]]) -> None:
     along = found.grids[-1].name
     for number, curve in enumerate(_curves(found)):
         middle, *ends = _heights(found, curve)
-        text = label(", ".join(f"{name} = {value:z.3g}" for name, value in curve[0].at.items() if name != along))
+        text = label(", ".join(_setting(name, value) for name, value in curve[0].at.items() if name != along))
         style: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 1.2, "label": text or None}
         axes.errorbar(place(curve), middle, np.abs(ends - middle), **style, **stroke_of_model(number))
 
@@ -292,8 +305,9 @@ def _name_some_policies(axes: mpl.Axes, found: Risks) -> None:
     (curve,), (grid,) = _curves(found), found.grids
     catches, heights = _mean_catches(curve), _heights(found, curve)[0]
     for k in np.unique(np.linspace(0, len(curve) - 1, _NAMED_POLICIES, dtype=int)):
-        text, side = label(f"{grid.name} = {curve[k].at[grid.name]:z.3g}"), "right" if k else "left"
-        axes.annotate(text, (catches[k], heights[k]), (-6, 5), textcoords="offset points", fontsize=8, ha=side)
+        text, side = label(_setting(grid.name, curve[k].at[grid.name])), "right" if k else "left"
+        offset = (-6, 5) if k else (6, -8)  # the first has no room on its left, and the second's label is above it
+        axes.annotate(text, (catches[k], heights[k]), offset, textcoords="offset points", fontsize=8, ha=side)
 
 
 def _against_control(axes: mpl.Axes, found: Risks) -> None:
@@ -330,6 +344,8 @@ def _trade_off(found: Risks) -> mpl.Figure:
     has_catch = found.own.catch_rate is not None
     page = mpl.Figure(figsize=(7.5, 3.6), layout="constrained")
     panels = page.subplots(1, 1 + has_catch, sharey=True, squeeze=False)[0]
+    for axes in panels:
+        axes.locator_params(axis="x", nbins=_TICKS)
     _against_control(panels[0], found)
     if has_catch:
         _against_catch(panels[1], found)
