@@ -208,6 +208,18 @@ def test_two_pulses(load):
     assert found.at == approx({"f": 1 - math.exp(-0.5), "g": 1 - math.exp(-0.6)}, rel=1e-4)
 
 
+@pytest.mark.parametrize(("start", "every"), [(1985, 1), (200, 0.125), (-3000, 1)])
+def test_a_pulse_counts_once_whatever_the_calendar(load, start, every):
+    found = load(f"""
+        parameters: {{f: 0.1}}
+        states: {{x: 1}}
+        equations: {{x: x*(1 - x)}}
+        events: {{take: {{every: {every}, harvest: {{x: f*x}}}}}}
+        simulation: {{start: {start}}}
+    """).msy(over={"f": (0, 1)})
+    assert (found.value, found.at["f"]) == approx((math.tanh(every / 4) / every, 1 - math.exp(-every / 2)), rel=1e-4)
+
+
 def test_a_ridge_is_not_unique(load):
     found = load(stock(LOGISTIC, "q*u*N", "", "r: 0.5, K: 100, u: 1, q: 0.1")).msy(over={"u": (0, 5), "q": (0, 1)})
     assert (found.value, found.at["u"] * found.at["q"]) == approx((12.5, 0.25))

@@ -16,6 +16,7 @@ from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution, Finished, run_members
 from modelspec.model import TIME, Assignment, Definition, Event, Model, Parameter, Simulation, State
 from modelspec.model import operators as op
+from modelspec.model.decimals import TIE
 from modelspec.model.delays import delays_in
 from modelspec.model.evaluation import Evaluator, stacked
 from modelspec.model.trees import as_written, difference, reciprocal, substituted, symbols_in
@@ -140,7 +141,9 @@ class Windows:
         if event.every is None or event.until is not None:
             return counted
         whole_run = _FROM + _LENGTH - BEGAN if self.replay else _LENGTH
-        short = S.Half if self.regime.model.kind == "map" else whole_run / 10**9
+        # The engine takes times that are close for their size as one instant, so a calendar year needs a wider gap.
+        gap = whole_run / 10**9 + Rational(repr(TIE)) * op.Magnitude(_FROM)
+        short = S.Half if self.regime.model.kind == "map" else gap
         return replace(counted, until=Arranger(self.regime.model)(_FROM + _LENGTH - short))
 
     def _at(self, formulas: Evaluator, controls: Mapping[str, Array]) -> Array:
