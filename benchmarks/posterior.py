@@ -3,7 +3,7 @@
     python benchmarks/posterior.py [--data FILE] [--peers PYTHON]
 
 The model is Meyer and Millar's (1999) for albacore. FILE has the columns year, catch and index; without it they are
-simulated. PYTHON has numpyro and nutpie, if this one has not.
+simulated. PYTHON has numpyro, nutpie and pymc, if this one has not.
 """
 
 import argparse

@@ -28,7 +28,7 @@ _SHARPENING = 1.6  # from one glide to the next
 _FOR_TEMPERING = 0.15  # of the budget, at most
 _FOR_HOPS = 0.25  # of what glides would cost: the work for which hops alone are tried first
 _AMONG_GLIDES, _MOST_AMONG_GLIDES = 0.02, 50  # likewise, for the hops between two glides; and their number
-_HOPELESS = 4  # budgets: if glides would cost more, hops have it all
+_HOPELESS, _FAIR_TRY = 4, 0.2  # budgets: a move that would need the first is not tried, or is given up after the second
 
 
 @dataclass(frozen=True)
@@ -125,9 +125,10 @@ class _Sampler:
             moves = np.clip(needed - trace.moves, max(trace.moves / 5, 4), max(trace.moves, 2 * window.moves))
             trace.extend(round(moves), adapts=False, until=limit)
             found = Sample(trace.scores, trace.worst, wanted, self._failing)
-            if found.is_good or self._target.work > limit:
-                return found
             needed = trace.moves * max(1.1 * wanted / found.worst.ess, 1.1)
+            is_hopeless = trace.work > _FAIR_TRY * limit and needed * trace.work / trace.moves > _HOPELESS * limit
+            if found.is_good or is_hopeless or self._target.work > limit:
+                return found
             window.walkers.tune()
 
 

@@ -25,7 +25,7 @@ from modelspec.report.blocks import (
 )
 from modelspec.report.caveats import caveats
 from modelspec.report.naming import Names, capitalised, listed
-from modelspec.report.peels import peel_blocks, rho_sentence
+from modelspec.report.peels import peel_blocks, peel_figure, rho_sentence
 from modelspec.report.posterior_figures import history_figure, kobe_figure, priors_figure, share_of_draws
 
 _TITLE = "Posterior"
@@ -115,6 +115,8 @@ def findings(found: Sampled) -> Iterator[Finding]:
 
 
 def figure(found: Sampled) -> mpl.Figure:
+    if found.retrospective:
+        return peel_figure(found.retrospective, found.model)
     return kobe_figure(found, found.kobe) if found.kobe else history_figure(found)
 
 
