@@ -83,7 +83,7 @@ class Posterior(Result):
 
         assert self._spec is not None
         found = self._outcome
-        save_draws(found.model, found.draws, found.pasts, found.end, found.file, self._spec, Path(path))
+        save_draws(found.model, found.values, found.pasts, found.end, found.file, self._spec, Path(path))
 
 
 class Risk(Result):

@@ -29,9 +29,14 @@ def _panels(page: mpl.FigureBase, count: int, across: int) -> list[mpl.Axes]:
     return list(panels[:count])
 
 
+def _across(count: int) -> int:
+    return min(count, 2 if count == 4 else 3)
+
+
 def _draw_band(axes: mpl.Axes, times: Array, band: Band, colour: str) -> None:
     axes.fill_between(times, band.q025, band.q975, color=colour, alpha=0.2, linewidth=0, label="95% interval")
     axes.plot(times, band.q50, color=colour, label="median")
+    axes.xaxis.set_major_locator(mpl.MaxNLocator("auto", steps=[1, 2, 5, 10]))  # no half years
 
 
 def _draw_series(found: Sampled, own: FittedSeries, band: Band, top: mpl.Axes, bottom: mpl.Axes) -> None:
@@ -59,7 +64,7 @@ def _path_names(found: Sampled) -> list[str]:
 
 def _draw_paths(page: mpl.FigureBase, found: Sampled) -> None:
     names = _path_names(found)
-    for axes, name in zip(_panels(page, len(names), min(len(names), 2)), names, strict=True):
+    for axes, name in zip(_panels(page, len(names), _across(len(names))), names, strict=True):
         band = found.paths.bands[name.removeprefix(TOTAL)]
         _draw_band(axes, found.paths.times, band, stroke_of(name, found.model)["color"])
         axes.set(xlabel=time_label(found.model), ylabel=axis_title(name, found.model, width=24))
@@ -68,7 +73,8 @@ def _draw_paths(page: mpl.FigureBase, found: Sampled) -> None:
 
 def history_figure(found: Sampled) -> mpl.Figure:
     """The stocks with their bands, above the data beside their predictions, and the residuals."""
-    heights = (2.2 * -(-len(_path_names(found)) // 2), 4)
+    count = len(_path_names(found))
+    heights = (2.2 * -(-count // _across(count)), 4)
     page = mpl.Figure(figsize=(7.5, sum(heights) + 0.4), layout="constrained")
     grid = page.add_gridspec(2, height_ratios=heights)
     _draw_paths(page.add_subfigure(grid[0]), found)
@@ -103,10 +109,10 @@ def _draw_prior(axes: mpl.Axes, before: Array, after: Array) -> None:
 
 def priors_figure(found: Sampled) -> mpl.Figure:
     names, states = list(found.priors)[:_MOST_PRIORS], {state.name for state in found.model.states}
-    across = min(len(names), 2 if len(names) == 4 else 3)
+    across = _across(len(names))
     page = mpl.Figure(figsize=(7.5, 0.4 + 1.8 * -(-len(names) // across)), layout="constrained")
     for axes, name in zip(_panels(page, len(names), across), names, strict=True):
-        _draw_prior(axes, found.before[name], found.draws[name])
+        _draw_prior(axes, found.before[name], found.values[name])
         axes.set_xlabel(axis_title(name, found.model, "initial " if name in states else "", 66 // across))
     add_legend(page)
     return page

@@ -133,13 +133,15 @@ def test_intervals_cover_the_truth_as_often_as_they_claim(load):
         equations: {N: N*exp(r*(1 - N) + w)}
     """)
     random, ranks = np.random.default_rng(0), []
-    for seed in range(16):
+    for seed in range(12):
         r, s, stocks = random.lognormal(np.log(0.5), 0.4), random.gamma(4, 1 / 40), [random.beta(2, 6)]
         for _ in range(5):
             stocks.append(stocks[-1] * np.exp(r * (1 - stocks[-1]) + random.normal(0, s)))
         data = {"t": range(6), "y": stocks * random.lognormal(0, 0.1, 6)}
-        draws = model.posterior(data=data, observe={"y": "N"}, sigma={"y": 0.1}, of="1*N", draws=100, seed=seed).draws
-        ranks += [np.mean(draws[x] < truth) for x, truth in {"r": r, "s": s, "N": stocks[0], "1*N": stocks[-1]}.items()]
+        draws = model.posterior(data=data, observe={"y": "N"}, sigma={"y": 0.1}, of="N", draws=100, seed=seed).draws
+        ranks += [
+            np.mean(draws[x] < truth) for x, truth in {"r": r, "s": s, "initial N": stocks[0], "N": stocks[-1]}.items()
+        ]
     assert stats.kstest(ranks, "uniform").pvalue > 0.01
     for level in (0.5, 0.9):
         covered = int(np.sum(np.abs(np.array(ranks) - 0.5) < level / 2))

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
 
 from modelspec.numerics.sampling.chains import sample
 from modelspec.numerics.sampling.convergence import mixing, valley
@@ -74,6 +75,16 @@ def test_draws_that_act_only_in_jumps():
     assert_follows(
         found.scores[..., 0], grid, stats.norm.pdf(grid) * stats.norm.cdf(grid) ** 2 * stats.norm.sf(grid) ** 6
     )
+
+
+def test_one_seed_gives_one_answer_with_any_threads():
+    mixer = np.random.default_rng(0).normal(size=(40, 40))
+
+    def with_threads(count):
+        with threadpool_limits(count):
+            return sampled(lambda z: z @ mixer - 1, 40, parameters=2, budget=3e8).scores
+
+    assert np.array_equal(with_threads(1), with_threads(2))
 
 
 def test_a_budget_that_runs_out():

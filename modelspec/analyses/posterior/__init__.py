@@ -26,6 +26,7 @@ from modelspec.numerics.sampling.chains import Sample, sample
 from modelspec.numerics.sampling.tempering import NoStart
 from modelspec.spec.observations import DataFile
 
+INITIAL = "initial "  # before a name with a prior, if its last value is asked for too
 _USUAL_DRAWS = 1000
 _BUDGET = 1.2e11  # of work for those, which is a minute or two. More draws get more.
 _MOST_WATCHED_STOCKS = 8
@@ -40,7 +41,8 @@ class Sampled:
     seed: int
     priors: dict[str, Distribution]  # the model's, and those of the sigmas that were not given
     before: dict[str, Array]  # draws from those
-    draws: dict[str, Array]  # of those names and of each formula that was asked for, one whole chain after another
+    values: dict[str, Array]  # and from their posteriors, one whole chain after another
+    draws: dict[str, Array]  # the same by the keys of the summary, with each formula that was asked for
     pasts: dict[str, Past]
     summary: dict[str, Summary]
     paths: Paths
@@ -107,6 +109,7 @@ def posterior(
             seed=seed,
             priors=whole.priors,
             before=found.unknowns.values(before),
+            values=found.values,
             draws=found.draws,
             pasts=found.unknowns.pasts(found.scores),
             summary=found.summary,
@@ -119,7 +122,7 @@ def posterior(
             warnings=(
                 *doubts.poor_sample(found.sample, found.summary),
                 *(warning for own in refits for warning in own.doubts_of_a_peel()),
-                *doubts.several_modes(names, found.scores, found.draws),
+                *doubts.several_modes(names, found.scores, found.values),
                 *doubts.about_priors(names, found.scores),
                 *doubts.failed_runs(found.sample, found.evidence),
                 *found.lacking_values(),
@@ -166,7 +169,10 @@ class _Estimate:
         self.scores = self.sample.scores.reshape(-1, self.unknowns.size)
         self.series = doubts.beside_the_data(self.evidence, self.scores, series)
         last = at_the_end(self.unknowns, self.scores, self._watched, how)
-        self.draws = {name: last[name] for name in self._asked} | self.unknowns.values(self.scores)
+        self.values, self.draws = self.unknowns.values(self.scores), {name: last[name] for name in self._asked}
+        for name, own in self.values.items():
+            has_moved = name in self._asked and not np.array_equal(own, last[name])
+            self.draws[INITIAL + name if has_moved else name] = own
         self.summary = {name: Summary.of(own) for name, own in self.draws.items()}
         self.paths = paths(model, self.unknowns, self.scores, series, asked, how)
 
@@ -183,7 +189,7 @@ class _Estimate:
 
     def peel(self) -> Peel:
         states = {state.name: self.paths.bands[state.name].q50 for state in self._model.states}
-        return Peel(self.paths.times, states, {name: self.summary[name].q50 for name in self.unknowns.names})
+        return Peel(self.paths.times, states, {name: float(np.median(own)) for name, own in self.values.items()})
 
     def doubts_of_a_peel(self) -> Iterator[Diagnostic]:
         return doubts.poor_sample(self.sample, self.summary, f"the sample for the data to t = {self.unknowns.end:zg}")

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from modelspec.numerics.arrays import Array
 from modelspec.numerics.sampling.convergence import Mixing
@@ -47,7 +48,8 @@ def sample(
     target: Target, watch: Watch, draws: int, budget: float, seed: int, progress: Callable[[float], None]
 ) -> Sample:
     """Until all that is watched has so many effective `draws`, or the `budget` of work is spent. Raises NoStart."""
-    with np.errstate(all="ignore"):
+    # The rounding of linear algebra rests on how many threads share it, and a chain magnifies any difference.
+    with np.errstate(all="ignore"), threadpool_limits(1, "blas"):
         return _Sampler(target, watch, draws, budget, seed, progress).run()
 
 

@@ -9,6 +9,7 @@ from collections import deque
 from dataclasses import dataclass, fields
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from modelspec.numerics.arrays import Array
 from modelspec.numerics.sampling.target import Target, squares
@@ -135,8 +136,6 @@ def _hastened(ends: Array, moves: Array) -> Array:
 
 
 def _whitening(slopes: Array) -> Array:
-    from scipy.linalg.lapack import dpotrf, dtrtri  # slow to import
-
     grams = slopes.mT @ slopes if slopes.shape[2] <= slopes.shape[1] else slopes @ slopes.mT
     grams += np.eye(grams.shape[1])
     for gram in grams:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from modelspec.analyses.posterior import Sampled
+from modelspec.analyses.posterior import INITIAL, Sampled
 from modelspec.analyses.posterior.summaries import Kobe, Summary
 from modelspec.report import mpl, phrases
 from modelspec.report.blocks import (
@@ -44,14 +44,17 @@ def _interval(own: Summary) -> Line:
 
 
 def _symbol(found: Sampled, name: str) -> Line:
-    if name not in found.model.priors:
+    if name.startswith(INITIAL):
+        return line(INITIAL, phrases.name(name.removeprefix(INITIAL)))
+    if name not in found.model.priors or INITIAL + name in found.summary:
         return line(phrases.name(name) if name.isidentifier() else Verbatim(name))
-    return line("initial " if any(state.name == name for state in found.model.states) else "", phrases.name(name))
+    return line(INITIAL if any(state.name == name for state in found.model.states) else "", phrases.name(name))
 
 
 def _estimates(found: Sampled) -> Finding:
     names, columns = Names(found.model), listed(Verbatim(own.observed.column) for own in found.series)
-    asked = [name for name in found.summary if name not in found.priors]
+    of_priors = {INITIAL + name if INITIAL + name in found.summary else name for name in found.priors}
+    asked = [name for name, own in found.summary.items() if name not in of_priors and math.isfinite(own.q50)]
     shown = (asked or [name for name in found.priors if name not in found.unmoved] or [*found.priors])[
         :_MOST_IN_A_FINDING
     ]
@@ -126,7 +129,7 @@ def _summary_table(found: Sampled) -> Iterator[Block]:
             _symbol(found, name),
             phrases.number(own.q50, _digits(own) + 1),
             _interval(own),
-            phrases.unit_of(name, found.model),
+            phrases.unit_of(name.removeprefix(INITIAL), found.model),
             "" if math.isnan(own.rhat) else f"{own.rhat:.3f}",
             "" if math.isnan(own.ess) else f"{own.ess:,.0f}",
         )
