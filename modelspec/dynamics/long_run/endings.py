@@ -28,6 +28,7 @@ from modelspec.dynamics.long_run.windows import Windows
 from modelspec.engine.batches import Array, Status
 from modelspec.engine.ensemble import Execution, run_members
 from modelspec.model import Model, Simulation
+from modelspec.model.decimals import TIE
 from modelspec.model.evaluation import initial_values, parameter_values, stacked
 
 _ROUNDS = 24  # the last is 1e10 times the first. Only a run that creeps gets so far within its steps.
@@ -167,7 +168,8 @@ class Classifier:
 
     def _history(self, start: float, end: float) -> Model:
         model, lasting = self._model, {event.name: event for event in self.regime.model.events}
-        until = Rational(repr(end - (0.5 if model.kind == "map" else _BEFORE_END * (end - start))))
+        short = 0.5 if model.kind == "map" else _BEFORE_END * (end - start) + TIE * abs(end)
+        until = Rational(repr(end - short))
         events = (replace(e, until=until) if e.name in lasting and e.every is not None else e for e in model.events)
         simulation = Simulation(
             start=Rational(repr(start)),
