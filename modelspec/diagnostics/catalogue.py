@@ -476,3 +476,8 @@ class Code(Enum):
         "the time of the data, up to t = {end}, counts too, though no policy can change it",
         "for advice, give `since` the time at which the policy begins; or give it the start, to count all",
     )
+    PULSES_UNSEEN = Message(
+        "W356",
+        "`{name}` is the continuous harvest only, and leaves out what the event `{event}` takes",
+        "`{catch} - delay({catch}, 1)` is all that was taken in the last unit of time",
+    )

@@ -1,6 +1,6 @@
 """What an answer takes for granted about the inputs, the priors and the random terms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from sympy import Symbol
@@ -49,6 +49,15 @@ def _undrawn(model: Model, command: str) -> Iterator[Diagnostic]:
         instead = "the fit rests on the data alone" if command == "fit" else "this uses the values in the spec"
         names = listed(f"`{name}`" for name in by_array(model.priors))
         yield diagnose(Code.AT_VALUE, names=names, instead=instead)
+
+
+def pulses_unseen(model: Model, names: Iterable[str]) -> Iterator[Diagnostic]:
+    """If these names rest on the yield of a stock that events harvest. A pressure made of that would look too low."""
+    symbols = list(map(Symbol, names))
+    read = {*symbols, *needed(symbols, model.defined)}
+    takers = {taken.name: event.name for event in model.events for taken in event.harvest}
+    for state in (own for own in model.harvested if own.name in takers and Symbol(own.yield_name) in read):
+        yield diagnose(Code.PULSES_UNSEEN, name=state.yield_name, event=takers[state.name], catch=state.catch_name)
 
 
 def _are(names: list[str]) -> str:

@@ -195,3 +195,18 @@ def test_a_draw_that_starts_below_its_threshold_has_the_yield_of_a_rebuilt_stock
     found = load(STOCK.replace("r*B*", "r*B*(B/K - 0.07)*")).msy(over={"u": (0, 0.1)})
     largest = (0.3 * B * (B / K - 0.07) * (1 - B / K)).max(axis=0)
     assert list(found.quantiles["value"].values()) == approx(np.quantile(largest, [0.025, 0.5, 0.975]), rel=1e-3)
+
+
+def test_a_pressure_that_misses_the_catch_of_events_is_flagged(load):
+    model = load("""
+        parameters: {K: {value: 10, prior: {lognormal: [10, 0.2]}}}
+        states: {B: K}
+        equations: {B: K - B}
+        events: {take: {every: 1, harvest: {B: 1}}}
+        outputs: {F: yield_B/B}
+    """)
+    data = {"data": {"t": [1, 2, 3], "n": [9, 8, 9]}, "observe": {"n": "B"}, "sigma": {"n": 0.2}, "draws": 100}
+    found = model.posterior(**data, kobe=("B/K", "F"))
+    assert "W356" in codes(found.warnings) and "0 in every draw" in " ".join(repr(found).split())
+    found = model.posterior(**data, kobe=("B/K", "catch_B - delay(catch_B, 1)"))
+    assert "W356" not in codes(found.warnings) and found.summary["catch_B - delay(catch_B, 1)"].q50 == approx(1)

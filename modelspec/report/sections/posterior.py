@@ -104,6 +104,9 @@ def _status(found: Sampled, kobe: Kobe) -> Finding:
                 _symbol(found, kobe.pressure),
                 " is above 1.",
             ),
+            "The pressure is 0 in every draw: check that its formula sees the catch, as a yield misses that of events."
+            if not found.draws[kobe.pressure].any()
+            else "",
             "They rest on a poor sample." if not found.is_converged else "",
         ),
         weight=Weight.OUTCOME,
