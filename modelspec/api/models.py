@@ -17,7 +17,7 @@ from modelspec.api.results import Analysis, Family, Result, Run, Sweep
 from modelspec.api.sensitivities import Sensitivity
 from modelspec.commands import COMMANDS, EXPORT
 from modelspec.diagnostics import Code, Diagnostic
-from modelspec.dynamics.assumptions import assumptions, pulses_unseen
+from modelspec.dynamics.assumptions import assumptions
 from modelspec.model.evaluation import parameter_values
 from modelspec.spec.bundled import located
 from modelspec.spec.document import read_document
@@ -290,8 +290,6 @@ class Model(Picklable):
         unused = (warning for warning in self.warnings if warning.code == Code.UNUSED.value.code)
         outdated = [warning for warning in unused if any(f"`{name}`" in warning.message for name in request.reads)]
         warnings = (*(w for w in self.warnings if w not in outdated), *assumptions(outcome.model, command))
-        if command == "posterior":
-            warnings += tuple(pulses_unseen(outcome.model, request.reads))
         return (Family if getattr(outcome, "is_family", False) else _RESULTS[command])(outcome, warnings, self._spec)
 
     def __repr__(self) -> str:

@@ -1,9 +1,9 @@
 """What an answer takes for granted about the inputs, the priors and the random terms."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from modelspec.diagnostics import Code, Diagnostic, diagnose, listed
 from modelspec.dynamics.autonomous import time_span
@@ -51,10 +51,9 @@ def _undrawn(model: Model, command: str) -> Iterator[Diagnostic]:
         yield diagnose(Code.AT_VALUE, names=names, instead=instead)
 
 
-def pulses_unseen(model: Model, names: Iterable[str]) -> Iterator[Diagnostic]:
-    """If these names rest on the yield of a stock that events harvest. A pressure made of that would look too low."""
-    symbols = list(map(Symbol, names))
-    read = {*symbols, *needed(symbols, model.defined)}
+def pulses_unseen(model: Model, formulas: Sequence[Expr]) -> Iterator[Diagnostic]:
+    """If the formulas rest on the yield of a stock that events harvest. A pressure made of that would look too low."""
+    read = set(needed(formulas, model.defined))
     takers = {taken.name: event.name for event in model.events for taken in event.harvest}
     for state in (own for own in model.harvested if own.name in takers and Symbol(own.yield_name) in read):
         yield diagnose(Code.PULSES_UNSEEN, name=state.yield_name, event=takers[state.name], catch=state.catch_name)

@@ -1,10 +1,9 @@
 """A variant over its spec, or a spec over the one that it extends."""
 
 from modelspec.diagnostics import Code, Problems, suggestion
-from modelspec.model.records import FAMILIES
 from modelspec.spec.keys import key_of
 from modelspec.spec.nodes import Entry, Items, Node, Null, Table
-from modelspec.spec.shapes import FILE_KEYS, MAIN_KEYS
+from modelspec.spec.shapes import FAMILIES, FILE_KEYS, MAIN_KEYS
 
 
 def merged(base: Table, overlay: Table, problems: Problems, path: tuple[str, ...] = ()) -> Table:

@@ -5,10 +5,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from modelspec.diagnostics import Code, Problems, suggestion
-from modelspec.model.records import FAMILIES
 from modelspec.spec.keys import key_of
 from modelspec.spec.nodes import Broken, Entry, Items, Node, Null, Scalar, Table
-from modelspec.spec.shapes import SPEC, Call, Formula, ListOf, Named, Record, Shape, Text, Values
+from modelspec.spec.shapes import FAMILIES, SPEC, Call, Formula, ListOf, Named, Record, Shape, Text, Values
 
 # What people write, coming from other tools, for a key that is spelt quite differently here.
 _SYNONYMS = {

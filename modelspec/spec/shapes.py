@@ -156,6 +156,7 @@ _DISTRIBUTION: dict[str, Shape] = {
     "beta": _pair("A beta distribution, whose mean is a/(a + b).", "a", "b"),
     "within": _pair("Where the distribution is cut off.", "low", "high"),
 }
+FAMILIES = tuple(key for key in _DISTRIBUTION if key != "within")
 _PRIOR = Record("What is known of the value before any data. `risk` and `posterior` draw from it.", _DISTRIBUTION)
 _PARAMETER = Record(
     "A constant.",

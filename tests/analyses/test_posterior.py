@@ -175,7 +175,7 @@ def test_runs_that_fail_are_impossible(load):
 
 def test_a_prior_that_holds_the_data_back(load):
     found = on_a_line(load(LINE.replace("normal: [1, 2]", "uniform: [0, 1.5]")))
-    assert any("`slope` against the upper end" in own.message for own in found.warnings)
+    assert any(own.code == "W347" and "`slope` against the upper end" in own.message for own in found.warnings)
 
 
 def test_a_poor_sample_is_called_one(load, monkeypatch):

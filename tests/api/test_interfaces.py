@@ -124,7 +124,7 @@ def test_new(shell, tmp_path):
 def test_the_public_names():
     """A name that is exported stays for good, so adding one is a decision."""
     classes = "Analysis Basin Bifurcations Built Comparison ComputationError Diagnostic Drift Family Fit Model"
-    more = "ModelspecError Msy Optimum Phase Risk Run Sensitivity SpecError Sweep"
+    more = "ModelspecError Msy Optimum Phase Posterior Risk Run Sensitivity SpecError Sweep"
     functions = "build check import_sbml load new schema"
     assert " ".join(modelspec.__all__) == f"{classes} {more} {functions}"
     assert all(callable(getattr(modelspec, name)) for name in modelspec.__all__)

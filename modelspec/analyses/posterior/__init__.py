@@ -17,6 +17,7 @@ from modelspec.analyses.posterior.summaries import Kobe, Summary
 from modelspec.analyses.posterior.unknowns import Unknowns, refusals, with_sigmas
 from modelspec.analyses.simulate import fixed_step_warnings
 from modelspec.diagnostics import Code, ComputationError, Diagnostic, diagnose
+from modelspec.dynamics.assumptions import pulses_unseen
 from modelspec.engine.batches import Array
 from modelspec.engine.ensemble import Execution
 from modelspec.model import Assignment, Model
@@ -126,6 +127,7 @@ def posterior(
                 *doubts.about_priors(names, found.scores),
                 *doubts.failed_runs(found.sample, found.evidence),
                 *found.lacking_values(),
+                *pulses_unseen(model, formulas),
                 *residual_warnings(found.series, is_lognormal),
                 *notes,
                 *data.warnings,
