@@ -1,6 +1,7 @@
 """What `delay` means: a formula at an earlier time, which comes down to the past of the names in it."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 from sympy import Add, Expr, Symbol
 
@@ -10,7 +11,13 @@ from modelspec.model.trees import as_written, dependents, difference, nodes, reb
 
 
 def delays_in(*formulas: Expr) -> list[Expr]:
-    return [node for node in nodes(*formulas) if isinstance(node, op.Delay)]
+    return list(_delays_in(formulas))
+
+
+@lru_cache(maxsize=4096)
+def _delays_in(formulas: tuple[Expr, ...]) -> tuple[Expr, ...]:
+    """Every call of a model checks its formulas again."""
+    return tuple(node for node in nodes(*formulas) if isinstance(node, op.Delay))
 
 
 def at_rest(formula: Expr) -> Expr:
