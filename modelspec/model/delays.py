@@ -7,7 +7,7 @@ from sympy import Add, Expr, Symbol
 
 from modelspec.model import operators as op
 from modelspec.model.records import TIME, Model
-from modelspec.model.trees import as_written, dependents, difference, nodes, rebuilt, symbols_in
+from modelspec.model.trees import as_written, dependents, difference, nodes, rebuilt, symbols_in, with_parts
 
 
 def delays_in(*formulas: Expr) -> list[Expr]:
@@ -24,7 +24,7 @@ def at_rest(formula: Expr) -> Expr:
     """Where nothing changes, the past is the present. That does not hold of a formula that reads the time."""
 
     def rule(node: Expr, parts: list[Expr]) -> Expr:
-        return parts[0] if isinstance(node, op.Delay) else as_written(node.func, *parts) if parts else node
+        return parts[0] if isinstance(node, op.Delay) else with_parts(node, parts)
 
     return rebuilt([formula], rule)[0] if delays_in(formula) else formula
 
@@ -58,7 +58,7 @@ class Unfolder:
 
     def _unfolded(self, node: Expr, parts: list[Expr]) -> Expr:
         if not isinstance(node, op.Delay):
-            return as_written(node.func, *parts) if parts else node
+            return with_parts(node, parts)
         formula, lag = parts
         self.lags[lag] = None
         return self._earlier(formula, lag, difference(TIME, lag))
@@ -99,7 +99,7 @@ def folded(formula: Expr) -> Expr:
             return as_written(op.Delay, *parts[:2])
         if isinstance(node, op.Before):
             return difference(TIME, parts[0])
-        return as_written(node.func, *parts) if parts else node
+        return with_parts(node, parts)
 
     return rebuilt([formula], rule)[0]
 

@@ -10,6 +10,11 @@ def as_written(node: type, *arguments: Expr) -> Expr:
     return node(*arguments, evaluate=False)
 
 
+def with_parts(node: Expr, parts: list[Expr]) -> Expr:
+    """The same kind of node with these arguments. A leaf stays as it is."""
+    return as_written(node.func, *parts) if parts else node
+
+
 def negated(formula: Expr) -> Expr:
     if (formula.is_Rational and formula.p > 0) or formula is S.Infinity:
         return -formula
@@ -82,7 +87,7 @@ def rebuilt(
 
 def substituted(formula: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
     def rule(node: Expr, parts: list[Expr]) -> Expr:
-        return replacements.get(node, as_written(node.func, *parts) if parts else node)
+        return replacements.get(node, with_parts(node, parts))
 
     return rebuilt([formula], rule)[0]
 

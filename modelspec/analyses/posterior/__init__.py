@@ -101,7 +101,7 @@ def posterior(
             _Estimate(whole, own, is_lognormal, asked, draws, seed, _for_part(how, k, 1 + peels))
             for k, own in enumerate((series, *shorter))
         )
-        names, is_good = found.unknowns.names, found.sample.is_good
+        names = found.unknowns.names
         before = np.random.default_rng(seed).standard_normal((_PRIOR_DRAWS, len(names)))
         return Sampled(
             model=model,
@@ -117,16 +117,11 @@ def posterior(
             paths=found.paths,
             series=found.series,
             kobe=Kobe.of(kobe[0].name, kobe[1].name, found.draws) if kobe else None,
-            is_converged=is_good,
+            is_converged=found.sample.is_good,
             unmoved=doubts.unmoved(names, found.scores),
             retrospective=Retrospective(found.peel(), tuple(own.peel() for own in refits)) if peels else None,
             warnings=(
-                *doubts.poor_sample(found.sample, found.summary),
-                *(warning for own in refits for warning in own.doubts_of_a_peel()),
-                *doubts.several_modes(names, found.scores, found.values),
-                *doubts.about_priors(names, found.scores),
-                *doubts.failed_runs(found.sample, found.evidence),
-                *found.lacking_values(),
+                *_doubts_of_the_samples(found, refits),
                 *pulses_unseen(model, formulas),
                 *residual_warnings(found.series, is_lognormal),
                 *notes,
@@ -135,6 +130,16 @@ def posterior(
                 *fixed_step_warnings(model),
             ),
         )
+
+
+def _doubts_of_the_samples(found: "_Estimate", refits: list["_Estimate"]) -> Iterator[Diagnostic]:
+    yield from doubts.poor_sample(found.sample, found.summary)
+    for refit in refits:
+        yield from refit.doubts_of_a_peel()
+    yield from doubts.several_modes(found.unknowns.names, found.scores, found.values)
+    yield from doubts.about_priors(found.unknowns.names, found.scores)
+    yield from doubts.failed_runs(found.sample, found.evidence)
+    yield from found.lacking_values()
 
 
 def _bad_count(draws: int) -> Iterator[Diagnostic]:

@@ -8,7 +8,7 @@ from math import inf
 
 from modelspec.codegen.kernel.calendar import is_between_steps
 from modelspec.codegen.kernel.codes import Halt, Method
-from modelspec.codegen.kernel.course import end
+from modelspec.codegen.kernel.course import end, is_going
 from modelspec.codegen.kernel.language import Values
 from modelspec.codegen.kernel.numbers import EPSILON, TINY, fill, instant, is_finite
 from modelspec.codegen.kernel.past import break_at, rounding_of, start_of, start_past
@@ -37,7 +37,7 @@ def require_lags(run: Run, t: float, y: Values) -> None:
     """Reads them, and ends the run if one cannot be a lag."""
     read_lags(run, t, y)
     for k in range(run.lag_count):
-        if not is_valid_lag(run, t, run.lag_values[k]) and run.ending == Halt.GOING:
+        if not is_valid_lag(run, t, run.lag_values[k]) and is_going(run):
             run.t = t
             end(run, Halt.BAD_LAG, k, run.lag_values[k])
 

@@ -12,7 +12,6 @@ from modelspec.codegen.kernel.language import Rows
 from modelspec.codegen.kernel.run import Run, Spare
 
 ALIGNMENT = 8  # words, which make a line of the processor's cache
-ROUTINES = ("derive", "prepare", "flows", "watch", "gradients", "lags", "actions", "read", "mark")
 # What the kernel leaves to the C library, in the order of `Run.c_functions`.
 C_FUNCTIONS = (
     *("pow", "exp", "expm1", "log", "log1p", "log10", "tgamma"),

@@ -14,7 +14,7 @@ from modelspec.codegen.kernel.tolerances import allowed_error
 MOST_REPEATS = 12
 _WORTH_REPEATING = 6  # lags in a step. Fewer cost less one by one.
 _MOST_RECORDS = 6  # that one step passes over, so that it cannot miss a narrow peak in the past
-_SHORT = 0.25  # of the step: a lag that `past.pull_of_present` takes as half the present
+_SHORT = 0.25  # of the step: a lag that `recall.pull_of_present` takes as half the present
 _SETTLED = 0.3  # of the error that is allowed in a step
 _ROUNDING = 1e3 * EPSILON  # of a path's higher terms
 _SAMPLES = 4  # in a step, of the lags that vary

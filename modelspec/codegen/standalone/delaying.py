@@ -10,7 +10,7 @@ from modelspec.model import Model
 from modelspec.model import operators as op
 from modelspec.model.arrays import Element, free_indices
 from modelspec.model.delays import Unfolder, delays_in
-from modelspec.model.trees import as_written, needed, nodes, rebuilt
+from modelspec.model.trees import as_written, needed, nodes, rebuilt, with_parts
 
 
 def source_of(delay: Expr) -> tuple[Expr, tuple[Expr, ...]]:
@@ -72,6 +72,6 @@ def deepest_nesting(model: Model) -> int:
 
 def _with_each_delay(formula: Expr, change: Callable[[Expr, Expr], Expr]) -> Expr:
     def rule(node: Expr, parts: list[Expr]) -> Expr:
-        return change(*parts) if isinstance(node, op.Delay) else as_written(node.func, *parts) if parts else node
+        return change(*parts) if isinstance(node, op.Delay) else with_parts(node, parts)
 
     return rebuilt([formula], rule)[0] if delays_in(formula) else formula

@@ -13,7 +13,7 @@ from modelspec.model import TIME, Model, State
 from modelspec.model import operators as op
 from modelspec.model.arrays import Element, GreatestOver, Index, Label, LeastOver, Reduction, array_name, free_indices
 from modelspec.model.delays import delays_in
-from modelspec.model.trees import as_written, nodes, rebuilt, substituted, symbols_in
+from modelspec.model.trees import nodes, rebuilt, substituted, symbols_in, with_parts
 from modelspec.spec.expansion import Expander, ExpansionError
 from modelspec.spec.tokens import name_key
 
@@ -61,7 +61,7 @@ class Watched:
         def sketched(node: Expr, parts: list[Expr]) -> Expr:
             if node != TIME and (node.is_Symbol or isinstance(node, _NAMED_IN_A_SKETCH)):
                 return names.setdefault(node, Symbol(f"part {len(names)}"))
-            return as_written(node.func, *parts) if parts else node
+            return with_parts(node, parts)
 
         roots = list(formulas)
         terms = [part for node in nodes(*roots) if isinstance(node, Reduction) for part in node.args[:2]]

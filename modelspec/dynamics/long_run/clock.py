@@ -14,7 +14,7 @@ from modelspec.model import TIME, Grid, Model
 from modelspec.model import operators as op
 from modelspec.model.delays import at_rest, delays_in
 from modelspec.model.evaluation import Evaluator, initial_values
-from modelspec.model.trees import as_written, nodes, rebuilt, substituted, symbols_in, written_out
+from modelspec.model.trees import as_written, nodes, rebuilt, substituted, symbols_in, with_parts, written_out
 from modelspec.symbolic.calculus import Calculus
 from modelspec.symbolic.forms import Arranger, canonical
 from modelspec.symbolic.precise import scattered
@@ -92,7 +92,7 @@ class Clock:
         return TIME in names and names <= {TIME, *self._trials} and not delays_in(formula)
 
     def _settled_node(self, node: Expr, parts: list[Expr]) -> Expr:
-        node = as_written(node.func, *parts) if parts else node
+        node = with_parts(node, parts)
         if isinstance(node, op.Choice) and isinstance(parts[1], op.Truth):
             chosen, condition, *others = parts
             if condition.args[0]:
@@ -156,7 +156,7 @@ def _without_steps(node: Expr, parts: list[Expr]) -> Expr:
     """floor(t) keeps pace with t."""
     if isinstance(node, op.RoundDown | op.RoundUp):
         return parts[0]
-    return as_written(node.func, *parts) if parts else node
+    return with_parts(node, parts)
 
 
 def _is_cyclic(node: Expr) -> bool:

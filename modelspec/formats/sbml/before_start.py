@@ -14,6 +14,7 @@ from modelspec.model.trees import (
     rebuilt,
     substituted,
     symbols_in,
+    with_parts,
     written_out,
 )
 
@@ -34,7 +35,7 @@ def with_rates_from_the_start(formula: Expr, named: Mapping[Symbol, Expr]) -> Ex
             delayed = written_out(parts[0], rules)
             rates = {x: as_written(op.Choice, x, has_begun, S.Zero) for x in symbols_in(delayed) if is_rate(x)}
             parts = [substituted(delayed, rates), parts[1]]
-        return as_written(node.func, *parts) if parts else node
+        return with_parts(node, parts)
 
     return rebuilt([formula], rule)[0]
 
@@ -65,7 +66,7 @@ class Beginning:
         def rule(node: Expr, parts: list[Expr]) -> Expr:
             if isinstance(node, op.Delay):
                 return substituted(parts[0], {CLOCK: difference(CLOCK, parts[1])})
-            return as_written(node.func, *parts) if parts else node
+            return with_parts(node, parts)
 
         return rebuilt([written_out(formula, self._timed)], rule)[0]
 
